@@ -1,0 +1,21 @@
+"""Array types shared by all four packages."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Observation = NDArray[np.float32]
+Lane = Any
+"""A number for one airport, or an array with an entry for each airport of a batch."""
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def frozen(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Mark an array read-only, so that it can be shared."""
+    array.flags.writeable = False
+    return array

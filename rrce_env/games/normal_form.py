@@ -1,0 +1,121 @@
+"""Games given by a full table."""
+
+import hashlib
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Floats, Ints, frozen
+from ..errors import InputError
+from .base import Game
+
+
+class NormalFormGame(Game):
+    """`costs[i, a1, ..., an]` is player i's cost. Names are labels, and no part of equality."""
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        *,
+        title: str = "",
+        player_names: Sequence[str] | None = None,
+        action_names: Sequence[Sequence[str]] | None = None,
+    ) -> None:
+        table = checks.cost_array(costs, "costs")
+        if table.ndim < 2 or len(table) != table.ndim - 1 or not table.size:
+            raise InputError(f"costs must have shape (n, m1, ..., mn), got {table.shape}")
+        self._table = frozen(table)
+        self._title = str(title)
+        self._players = None if player_names is None else _names(player_names, len(table))
+        self._actions = None
+        if action_names is not None:
+            lists = checks.items(action_names, "action_names")
+            if len(lists) != len(table):
+                raise InputError(f"expected {len(table)} lists of action names, got {len(lists)}")
+            self._actions = tuple(map(_names, lists, self.n_actions))
+
+    @classmethod
+    def from_payoffs(
+        cls,
+        payoffs: ArrayLike,
+        *,
+        title: str = "",
+        player_names: Sequence[str] | None = None,
+        action_names: Sequence[Sequence[str]] | None = None,
+    ) -> Self:
+        """The game whose costs are the negated `payoffs`."""
+        costs = -checks.cost_array(payoffs, "payoffs")
+        return cls(costs, title=title, player_names=player_names, action_names=action_names)
+
+    @property
+    def n_actions(self) -> tuple[int, ...]:
+        return self._table.shape[1:]
+
+    @property
+    def title(self) -> str:
+        return self._title
+
+    @property
+    def player_names(self) -> tuple[str, ...]:
+        return self._players or super().player_names
+
+    @property
+    def action_names(self) -> tuple[tuple[str, ...], ...]:
+        return self._actions or super().action_names
+
+    def cost_table(self) -> Floats:
+        return self._table.copy()
+
+    def profile_costs(self, profiles: Ints) -> Floats:
+        return np.asarray(self._table[:, *profiles.T].T)
+
+    def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
+        for player, table in enumerate(self.above_floor):
+            index = [column[:, None] for column in profiles.T]
+            index[player] = np.arange(self.n_actions[player])[None].repeat(len(profiles), axis=0)
+            yield table[tuple(index)]
+
+    def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
+        profiles = list(zip(*strategies, strict=True))
+        for player, table in enumerate(self.above_floor):
+            yield np.array([expect(table, profile, (player,)) for profile in profiles])
+
+    @cached_property
+    def above_floor(self) -> Floats:
+        """The table, less each player's smallest cost."""
+        return frozen(self._table - self.cost_floor.reshape(-1, *[1] * self.n_players))
+
+    @cached_property
+    def cost_floor(self) -> Floats:
+        return frozen(self._table.reshape(self.n_players, -1).min(axis=1))
+
+    @cached_property
+    def cost_span(self) -> Floats:
+        return frozen(self.above_floor.reshape(self.n_players, -1).max(axis=1))
+
+    @cached_property
+    def cost_key(self) -> Hashable:
+        return "normal form", self.n_actions, hashlib.sha256(self._table.data).digest()
+
+
+def expect(table: Floats, profile: Sequence[Floats], keep: tuple[int, ...]) -> Floats:
+    """The expectation of `table` over the mixed strategies of all players but those in `keep`."""
+    for player in reversed(range(len(profile))):
+        if player not in keep:
+            table = (
+                table @ profile[player]
+                if player == table.ndim - 1
+                else (np.moveaxis(table, player, -1) @ profile[player])
+            )
+    return table
+
+
+def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
+    checked = checks.items(names, "names")
+    if len(checked) != count:
+        raise InputError(f"expected {count} names, got {len(checked)}: {checks.brief(names)}")
+    return tuple(map(str, checked))

@@ -1,0 +1,259 @@
+"""One round's competition for the runways."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, limits
+from ..arrays import Bools, Floats, Ints, Observation, frozen
+from ..errors import InputError
+from ..rules import UNLIMITED, Rules
+from .base import Game
+from .polymatrix import PolymatrixGame
+
+TOO_BIG = (
+    'At this size use RRCECoordinator(search="guided") or CECoordinator(method="columns"), '
+    "with a collision penalty above the cost of yielding and an objective that rises with costs."
+)
+
+
+class Stakes(NamedTuple):
+    """All that a runway game's costs depend on."""
+
+    yield_costs: Floats  # (n, r + 1): by the number of runways claimed
+    conflict_prices: Floats  # (n,)
+    access: Ints  # (n,): masks of the runways that a queue may claim now
+    claim_limits: Ints  # (n,)
+
+
+class RunwayGame(Game):
+    """Each queue occupies or yields each runway.
+
+    Action 0 occupies every runway and 2^r − 1 yields them all; the first runway is the most
+    significant bit. An illegal action costs what is left of it after its unusable claims are
+    dropped. Get one from `RunwayGame.paper`, `info["game"]` or `Scenario.game`.
+    """
+
+    def __init__(self, rules: Rules, state: bytes) -> None:
+        self._rules = rules
+        self._state = state
+
+    @classmethod
+    def paper(
+        cls,
+        rates: ArrayLike,
+        runways: int,
+        collision_penalty: float = 5000,
+        yield_penalty: float = 5,
+    ) -> Self:
+        """The game of Im et al.: C^ij is ν_i times the sum over runways of [[δ, 0], [ρ, ρ]]."""
+        listed = checks.items(rates, "rates")
+        n = checks.integer(len(listed), "the number of queues", 1, limits.QUEUES)
+        runways = checked_runway_count(runways)
+        rules = Rules(
+            stakes="rate",
+            n_runways=runways,
+            capacity=UNLIMITED,
+            round_minutes=checks.number(yield_penalty, "yield_penalty"),
+            collision_penalty=checks.number(collision_penalty, "collision_penalty"),
+            threshold=n / 10,
+            names=tuple(f"queue {i}" for i in range(n)),
+            rates=tuple(checks.number(rate, f"rates[{i}]") for i, rate in enumerate(listed)),
+            weights=(1.0,) * n,
+            allowed=(2**runways - 1,) * n,
+        )
+        observation = np.zeros(rules.observation_size, dtype=np.float32)
+        observation[rules.layout.open] = 1
+        return cls(rules, observation.tobytes())
+
+    @property
+    def rules(self) -> Rules:
+        return self._rules
+
+    @property
+    def n_actions(self) -> tuple[int, ...]:
+        return (2**self.n_runways,) * self.n_players
+
+    @property
+    def n_players(self) -> int:
+        return self._rules.n_queues
+
+    @property
+    def n_runways(self) -> int:
+        return self._rules.n_runways
+
+    @property
+    def threshold(self) -> float:
+        return self._rules.threshold
+
+    @property
+    def player_names(self) -> tuple[str, ...]:
+        return self._rules.names
+
+    @property
+    def action_names(self) -> tuple[tuple[str, ...], ...]:
+        """One letter per runway: O occupies it, Y yields it."""
+        names = tuple("".join("YO"[bit] for bit in row) for row in self._rules.tables.bits[::-1])
+        return (names,) * self.n_players
+
+    @property
+    def observation(self) -> Observation:
+        return np.frombuffer(self._state, dtype=np.float32)
+
+    @property
+    def round(self) -> int:
+        return int(self.observation[-1])
+
+    @property
+    def backlog(self) -> Ints:
+        """The aircraft waiting in each queue."""
+        return self.observation[self._rules.layout.backlog].astype(np.int64)
+
+    @property
+    def ages(self) -> Ints:
+        """`[i, k]`: rounds waited by queue i's next aircraft once k runways have served it."""
+        ages = self.observation[self._rules.layout.ages]
+        return ages.astype(np.int64).reshape(self.n_players, self.n_runways)
+
+    @property
+    def usable_runways(self) -> Bools:
+        """`[i, k]`: whether runway k is open and queue i is allowed on it."""
+        return np.asarray(self._rules.tables.bits[self.stakes.access] > 0)
+
+    @cached_property
+    def stakes(self) -> Stakes:
+        rules, backlog = self._rules, self.backlog
+        is_open = self.observation[rules.layout.open] > 0
+        access = np.array(rules.allowed) & (is_open @ rules.tables.values)
+        claimed = np.arange(rules.n_runways + 1)
+        return Stakes(
+            frozen(rules.unit_costs[:, None] * rules.yield_units(backlog[:, None], claimed)),
+            frozen(rules.unit_conflicts * rules.conflict_units(backlog)),
+            frozen(access),
+            frozen(np.minimum(rules.claim_limit(backlog), rules.tables.counts[access])),
+        )
+
+    def action_for(self, owners: ArrayLike) -> Ints:
+        """The action that gives runway k to queue `owners[k]`, or to nobody where that is −1."""
+        try:
+            shifted = np.asarray(owners) + 1
+            checks.indices(shifted, (self.n_runways,), self.n_players + 1, "owners")
+        except (TypeError, ValueError):
+            raise InputError(
+                f"owners must be {self.n_runways} queues, each from -1 (nobody) to "
+                f"{self.n_players - 1}, got {checks.brief(owners)}"
+            ) from None
+        return owners_to_actions(self._rules, shifted - 1)
+
+    def legal_actions(self, player: int) -> Ints:
+        return np.flatnonzero(self.legal[self._player(player)])
+
+    @cached_property
+    def legal(self) -> Bools:
+        """`[i, a]`: whether queue i can use every claim of action a."""
+        return frozen(self._rules.all_runways - self._kept_claims == np.arange(2**self.n_runways))
+
+    def matrix(self, i: int, j: int) -> Floats:
+        """The paper's C^ij: rows are i's actions, columns j's. Zero for i = j."""
+        own, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
+        if i == j:
+            return np.zeros((len(own), len(other)))
+        return self._pair_costs(np.full(len(own), i), own, other)
+
+    def legal_polymatrix(self) -> PolymatrixGame:
+        """The same game of two or more queues, with each one's legal actions numbered from 0."""
+        queues, actions = np.nonzero(self.legal)
+        limits.enforce(len(actions) ** 2, limits.TABLE_ENTRIES, "entries of all matrices", TOO_BIG)
+        claims = self._rules.all_runways - actions
+        sizes = tuple(self.legal.sum(axis=1).tolist())
+        return PolymatrixGame._from_matrix(sizes, self._pair_costs(queues, claims, claims))
+
+    def _pair_costs(self, queues: Ints, claims: Ints, other_claims: Ints) -> Floats:
+        """Row k: what `queues[k]` pays for `claims[k]` against one opponent's claims."""
+        counts = self._rules.tables.counts
+        share = self.stakes.yield_costs[queues, counts[claims]] / (self.n_players - 1)
+        overlap = counts[claims[:, None] & other_claims]
+        return np.asarray(share[:, None] + self.stakes.conflict_prices[queues, None] * overlap)
+
+    def profile_costs(self, profiles: Ints) -> Floats:
+        stakes, tables = self.stakes, self._rules.tables
+        claims = self._rules.usable_claims(profiles, stakes.access, stakes.claim_limits)
+        bits = tables.bits[claims]
+        rivals = (bits @ (bits.sum(axis=1) - 1)[:, :, None])[:, :, 0]
+        own = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
+        return np.asarray(own + stakes.conflict_prices * rivals)
+
+    def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
+        claims = self._kept_claims[np.arange(self.n_players)[:, None], profiles.T]
+        return self._responses(self._float_bits[claims])
+
+    def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
+        pairs = zip(strategies, self._kept_claims, strict=True)
+        return self._responses(np.array([x @ self._float_bits[kept] for x, kept in pairs]))
+
+    def _responses(self, claimed: Floats) -> Iterator[Floats]:
+        """From the `(n, k, r)` chances that each queue claims each runway."""
+        stakes = self.stakes
+        prices = (claimed.sum(axis=0) - claimed) * stakes.conflict_prices[:, None, None]
+        counts = self._rules.tables.counts[self._kept_claims]
+        own = (stakes.yield_costs - self.cost_floor[:, None])[
+            np.arange(self.n_players)[:, None], counts
+        ]
+        for player, kept in enumerate(self._kept_claims):
+            yield prices[player] @ self._float_bits[kept].T + own[player]
+
+    @cached_property
+    def _float_bits(self) -> Floats:
+        return self._rules.tables.bits.astype(np.float64)
+
+    @cached_property
+    def _kept_claims(self) -> Ints:
+        """`(n, m)`: the claims that are left of each action."""
+        stakes, actions = self.stakes, np.arange(2**self.n_runways)
+        return self._rules.usable_claims(
+            actions, stakes.access[:, None], stakes.claim_limits[:, None]
+        )
+
+    @cached_property
+    def cost_floor(self) -> Floats:
+        return frozen(self.stakes.yield_costs[np.arange(self.n_players), self.stakes.claim_limits])
+
+    @cached_property
+    def cost_span(self) -> Floats:
+        # Costs are convex in the number of claims, so the worst case is at one end or the other.
+        stakes = self.stakes
+        rivals = max(int(np.count_nonzero(stakes.claim_limits)) - 1, 0)
+        all_conflict = stakes.conflict_prices * stakes.claim_limits * rivals
+        return frozen(np.maximum(stakes.yield_costs[:, 0] - self.cost_floor, all_conflict))
+
+    @cached_property
+    def cost_key(self) -> Hashable:
+        return self._rules.stakes, *(part.tobytes() for part in self.stakes)
+
+    def _value(self) -> Hashable:
+        return self._rules, self._state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._rules, self._state)
+
+    def __repr__(self) -> str:
+        return (
+            f"RunwayGame(stakes={self._rules.stakes!r}, queues={self.n_players}, "
+            f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())})"
+        )
+
+
+def checked_runway_count(count: Any) -> int:
+    count = checks.integer(count, "the number of runways", 1)
+    advice = "A queue has 2^r actions; merge like runways into one of a higher capacity."
+    limits.enforce(count, limits.RUNWAYS, "the number of runways", advice)
+    return int(count)
+
+
+def owners_to_actions(rules: Rules, owners: Ints) -> Ints:
+    """Actions `(..., n)` from the queue `(..., r)` that gets each runway; −1 is nobody."""
+    owned = owners[..., None, :] == np.arange(rules.n_queues)[:, None]
+    return np.asarray(rules.all_runways - owned @ rules.tables.values)

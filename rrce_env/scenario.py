@@ -1,0 +1,327 @@
+"""An airport and its demand."""
+
+import dataclasses
+import datetime
+import os
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks, limits
+from .arrays import Floats, Ints
+from .errors import InputError
+from .games.runway import RunwayGame, checked_runway_count
+from .rules import UNLIMITED, Rules
+
+HOURS = 24
+MINUTES_PER_DAY = HOURS * 60
+Dates = str | datetime.date | tuple[str | datetime.date, str | datetime.date]
+
+
+@dataclasses.dataclass(frozen=True)
+class Queue:
+    """A player: aircraft that wait in one line.
+
+    `rate` is the mean number that join per round, or 24 such rates, one for each hour of the day.
+    `runways` names or numbers the runways that the queue may use; `None` is all of them.
+    """
+
+    name: str
+    rate: float | Sequence[float] = 0.0
+    weight: float = 1.0
+    kind: str = "mixed"
+    runways: Sequence[str | int] | None = None
+
+    def __post_init__(self) -> None:
+        of = f"of queue {checks.brief(checks.text(self.name, 'the name of a queue'))}"
+        rate: float | tuple[float, ...]
+        if isinstance(self.rate, list | tuple | np.ndarray):
+            hourly = checks.items(self.rate, f"the rate {of}")
+            if len(hourly) != HOURS:
+                raise InputError(f"the hourly rates {of} must be 24, got {len(hourly)}")
+            rate = tuple(checks.number(x, f"an hourly rate {of}", most=limits.RATE) for x in hourly)
+        else:
+            rate = checks.number(self.rate, f"the rate {of}", most=limits.RATE)
+        _assign(self, rate=rate, weight=_positive(self.weight, f"the weight {of}"))
+        checks.choice(self.kind, ("arrival", "departure", "mixed"), f"kind {of}:")
+        if self.runways is not None:
+            _assign(self, runways=checks.items(self.runways, f"the runways {of}"))
+            if not self.runways:
+                raise InputError(f"the runways {of} must not be empty; leave them out for all")
+
+
+@dataclasses.dataclass(frozen=True)
+class Runway:
+    """A runway, closed in the rounds `first` to `last`, both included, of each closure."""
+
+    name: str
+    closures: Sequence[Sequence[int]] = ()
+
+    def __post_init__(self) -> None:
+        what = f"a closure of runway {checks.brief(checks.text(self.name, 'the name of a runway'))}"
+        spans = []
+        for span in checks.items(self.closures, what):
+            ends = checks.items(span, f"{what}, such as [10, 20],")
+            rounds = tuple(checks.integer(end, what, most=limits.ROUNDS) for end in ends)
+            if len(rounds) != 2 or rounds[0] > rounds[1]:
+                raise InputError(f"{what} must be [first, last], got {checks.brief(span)}")
+            spans.append(rounds)
+        _assign(self, closures=tuple(spans))
+
+
+@dataclasses.dataclass(frozen=True)
+class Day:
+    """One episode of scheduled traffic: for each queue, its flights' minutes after midnight."""
+
+    date: str
+    minutes: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        what = f"the minutes of day {checks.brief(checks.text(self.date, 'the date of a day'))}"
+        minutes = tuple(
+            tuple(sorted(checks.number(x, what, most=1e7) for x in checks.items(queue, what)))
+            for queue in checks.items(self.minutes, what)
+        )
+        _assign(self, minutes=minutes)
+
+    @property
+    def aircraft(self) -> int:
+        return sum(map(len, self.minutes))
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Scenario:
+    """Queues, runways and what is at stake; docs/scenarios.md explains each argument."""
+
+    queues: tuple[Queue, ...]
+    runways: tuple[Runway, ...]
+    capacity: int | None
+    round_minutes: float
+    horizon: int
+    stakes: str
+    collision_penalty: float
+    threshold: float
+    days: tuple[Day, ...] = dataclasses.field(repr=False)
+    name: str
+    row_report: str = dataclasses.field(compare=False, repr=False)
+
+    def __init__(
+        self,
+        queues: Sequence[Queue],
+        runways: int | Sequence[Runway] = 1,
+        *,
+        capacity: int | None = 1,
+        round_minutes: float = 5,
+        horizon: int | None = None,
+        stakes: str = "backlog",
+        collision_penalty: float | None = None,
+        threshold: float | None = None,
+        days: Sequence[Day] = (),
+        name: str = "custom",
+        row_report: str = "",
+    ) -> None:
+        queues = _named(queues, Queue, "queues", limits.QUEUES)
+        if not isinstance(runways, Sequence):
+            runways = [Runway(f"R{k}") for k in range(checked_runway_count(runways))]
+        round_minutes = _positive(round_minutes, "round_minutes")
+        if capacity is not None:
+            capacity = checks.integer(capacity, "capacity", 1, limits.AIRCRAFT_PER_QUEUE)
+        if collision_penalty is None:
+            collision_penalty = 1000 * round_minutes
+        if threshold is None:
+            threshold = len(queues) / 10 if stakes == "rate" else round_minutes
+        most = limits.SCENARIO_NUMBER
+        _assign(
+            self,
+            queues=queues,
+            runways=_named(runways, Runway, "runways", limits.RUNWAYS),
+            capacity=capacity,
+            round_minutes=round_minutes,
+            stakes=checks.choice(stakes, ("backlog", "rate"), "stakes"),
+            collision_penalty=checks.number(collision_penalty, "collision_penalty", most=most),
+            threshold=checks.number(threshold, "threshold", most=most),
+            days=checks.items(days, "days"),
+            name=checks.text(name, "the scenario's name"),
+            row_report=row_report,
+        )
+        self._check_days()
+        horizon = self._default_horizon() if horizon is None else horizon
+        _assign(self, horizon=checks.integer(horizon, "the horizon in rounds", 1, limits.ROUNDS))
+        self._check_traffic()
+        _assign(self, _allowed=tuple(map(self._runway_mask, self.queues)))
+
+    @staticmethod
+    def load(source: "str | os.PathLike[str] | Scenario") -> "Scenario":
+        """A built-in by its name, or a TOML file by its path. A `Scenario` is returned as it is."""
+        from .catalogue import load_scenario
+
+        return load_scenario(source)
+
+    @staticmethod
+    def from_schedule(
+        path: str | os.PathLike[str],
+        airport: str | None = None,
+        date: Dates | None = None,
+        runways: int | Sequence[Runway] = 1,
+        capacity: int | None = 1,
+        round_minutes: float = 2,
+        group_by: str | None = None,
+        flown_only: bool = False,
+        date_order: str | None = None,
+    ) -> "Scenario":
+        """Take the demand from a flight schedule; see docs/schedules.md.
+
+        `row_report` of the result says how many rows were used, and why others were not.
+        """
+        from .formats.schedule import read_schedule
+
+        demand = read_schedule(path, airport, date, group_by, flown_only, date_order)
+        return demand.scenario(runways, capacity, round_minutes)
+
+    def on_days(self, dates: Dates) -> Self:
+        """The same queues on some of the schedule's days, to split training from testing."""
+        from .formats.clock import date_span
+
+        first, last = date_span(dates)
+        days = [day for day in self.days if first.isoformat() <= day.date <= last.isoformat()]
+        if not days:
+            has = f"{self.days[0].date} to {self.days[-1].date}" if self.days else "no schedule"
+            raise InputError(f"no day from {first} to {last} in the scenario, which has {has}")
+        return dataclasses.replace(self, days=tuple(days))
+
+    def game(self, observation: ArrayLike) -> RunwayGame:
+        """The game that the environment shows along with `observation`."""
+        state = np.asarray(observation, dtype=np.float32)
+        if state.shape != (self.rules.observation_size,):
+            raise InputError(
+                f"an observation of {self.name!r} has shape ({self.rules.observation_size},), "
+                f"got {state.shape}"
+            )
+        backlog = state[self.rules.layout.backlog]
+        if not ((backlog >= 0) & (backlog <= UNLIMITED) & (backlog == backlog.round())).all():
+            raise InputError(
+                f"expected a raw observation, which starts with whole backlogs, got {backlog}"
+            )
+        return RunwayGame(self.rules, state.tobytes())
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(
+            stakes=self.stakes,
+            n_runways=len(self.runways),
+            capacity=self.capacity or UNLIMITED,
+            round_minutes=self.round_minutes,
+            collision_penalty=self.collision_penalty,
+            threshold=self.threshold,
+            names=tuple(queue.name for queue in self.queues),
+            rates=tuple(self._mean_rates()),
+            weights=tuple(queue.weight for queue in self.queues),
+            allowed=self.__dict__["_allowed"],
+        )
+
+    @cached_property
+    def hourly_rates(self) -> Floats:
+        """`(24, n)`: each queue's Poisson rate per round in each hour of the day."""
+        return np.stack([np.broadcast_to(queue.rate, HOURS) for queue in self.queues], axis=1)
+
+    @property
+    def stationary(self) -> bool:
+        """Whether every round has the same rates and the same open runways."""
+        varies = self.days or np.ptp(self.hourly_rates, axis=0).any()
+        return not varies and not any(runway.closures for runway in self.runways)
+
+    def round_of(self, minutes: ArrayLike) -> Ints:
+        # The nudge keeps 0.3 / 0.1 in round 3.
+        return np.floor(np.asarray(minutes) / self.round_minutes + 1e-9).astype(np.int64)
+
+    def hour_of(self, rounds: Ints) -> Ints:
+        return ((rounds * self.round_minutes / 60 + 1e-9) % HOURS).astype(np.int64)
+
+    def open_runways(self, first: int, count: int) -> Ints:
+        """The mask of the open runways in each of `count` rounds from `first` on."""
+        masks = np.full(count, self.rules.all_runways)
+        for runway, value in zip(self.runways, self.rules.tables.values, strict=True):
+            for start, end in runway.closures:
+                masks[max(start - first, 0) : max(end + 1 - first, 0)] &= ~value
+        return masks
+
+    def _mean_rates(self) -> list[float]:
+        if self.days:
+            flights = np.array([list(map(len, day.minutes)) for day in self.days])
+            return list((flights.mean(axis=0) * self.round_minutes / MINUTES_PER_DAY).tolist())
+        return [float(np.mean(queue.rate)) for queue in self.queues]
+
+    def _runway_mask(self, queue: Queue) -> int:
+        names = [runway.name for runway in self.runways]
+        mask = 0
+        for runway in names if queue.runways is None else queue.runways:
+            what = f"runway of queue {checks.brief(queue.name)}"
+            if isinstance(runway, str):
+                runway = names.index(checks.choice(runway, names, f"{what}:"))
+            elif checks.integer(runway, f"a {what}") >= len(names):
+                raise InputError(
+                    f"a {what} must be from 0 to {len(names) - 1}, got {checks.brief(runway)}"
+                )
+            mask |= 1 << (len(names) - 1 - int(runway))
+        return mask
+
+    def _check_days(self) -> None:
+        for day in self.days:
+            if not isinstance(day, Day) or len(day.minutes) != len(self.queues):
+                raise InputError(
+                    f"each day must be a Day with flights for {len(self.queues)} queues, "
+                    f"got {checks.brief(day)}"
+                )
+        if self.days and self.hourly_rates.any():
+            raise InputError("demand comes from rates or from a schedule's days, not from both")
+
+    def _default_horizon(self) -> int:
+        if not self.days:
+            return 288
+        last_minute = max(max(queue, default=0) for day in self.days for queue in day.minutes)
+        closed = [span[1] for runway in self.runways for span in runway.closures]
+        # Time to serve the whole day after its last flight, wasting every other round.
+        last_event = max([int(self.round_of(last_minute)), *closed])
+        return last_event + 1 + 2 * max(day.aircraft for day in self.days)
+
+    def _check_traffic(self) -> None:
+        peaks = self.hourly_rates.max(axis=0) * self.horizon
+        advice = "Lower the rates or the horizon."
+        limits.enforce(
+            int(peaks.max()), limits.AIRCRAFT_PER_QUEUE, "aircraft per queue and episode", advice
+        )
+        limits.enforce(
+            int(peaks.sum()), limits.AIRCRAFT_PER_EPISODE, "aircraft per episode", advice
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+def _assign(instance: object, **fields: object) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+def _positive(value: Any, what: str) -> float:
+    checked = checks.number(value, what, positive=True, most=1e6)
+    if checked < 1e-6:
+        raise InputError(f"{what} must be at least 1e-06, got {checked:g}")
+    return checked
+
+
+def _named(values: Any, kind: type[Queue | Runway], what: str, most: int) -> tuple[Any, ...]:
+    listed = checks.items(values, what)
+    checks.integer(len(listed), f"the number of {what}", 1, most)
+    for value in listed:
+        if not isinstance(value, kind):
+            raise InputError(f"{what} must be {kind.__name__} objects, got {checks.brief(value)}")
+    name, uses = Counter(value.name for value in listed).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{uses} {what} are named {checks.brief(name)}; names must differ")
+    return listed

@@ -1,0 +1,28 @@
+"""Independent random streams from one seed."""
+
+import enum
+
+import numpy as np
+
+
+class Stream(enum.IntEnum):
+    """What a stream is for. Equal seeds must not tie the lottery to the traffic."""
+
+    TRAFFIC = 1
+    COORDINATOR = 2
+    PLAYERS = 3
+    LOTTERY = 4
+    SEARCH = 5
+
+
+def fresh_seed() -> int:
+    return int(np.random.default_rng().integers(2**63))
+
+
+def generator(seed: int, stream: Stream, episode: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), episode)))
+
+
+def coordinator_seed(seed: int, episode: int) -> int:
+    """The seed that a coordinator is reset with; 31 bits, which every library accepts."""
+    return int(generator(seed, Stream.COORDINATOR, episode).integers(2**31))

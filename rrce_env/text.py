@@ -1,0 +1,10 @@
+"""Keeping users' text harmless."""
+
+import re
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
+    return _CONTROLS.sub(lambda found: repr(found.group())[1:-1], text)
