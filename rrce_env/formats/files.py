@@ -1,0 +1,213 @@
+"""Opening text as people save it, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import json
+import lzma
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from .. import checks, limits
+from ..errors import InputError, LimitError
+
+FilePath = str | os.PathLike[str]
+
+_FALLBACK = "rrce_windows_1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
+_BTS_SIDE_FILES = ("documentation", "term", "readme")
+# What the standard library raises for a damaged, encrypted or exotic archive.
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
+
+
+def checked_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
+        raise InputError(f"expected a path, got {checks.brief(path)}")
+    return Path(path)
+
+
+@contextlib.contextmanager
+def open_text(
+    path: FilePath, most_bytes: int | None = None, longest_line: int | None = None
+) -> Iterator[IO[str]]:
+    """Stream a plain, gzipped or zipped file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    source = checked_path(path)
+    try:
+        with contextlib.ExitStack() as stack:
+            stream, most = _unpack(source, stack, most_bytes)
+            buffered = io.BufferedReader(_Metered(stream, source, most, longest_line), 2**16)
+            encoding = _encoding(buffered.peek(64)[:64])
+            errors = _FALLBACK if encoding == "utf-8-sig" else "strict"
+            yield stack.enter_context(io.TextIOWrapper(buffered, encoding, errors, newline=None))
+    except UnicodeError as error:
+        raise InputError(
+            f"{source} is not text in UTF-8, UTF-16 or Windows-1252 ({error})"
+        ) from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"cannot read {source}: {getattr(error, 'strerror', '') or error}"
+        ) from None
+
+
+def read_text(path: FilePath) -> str:
+    with open_text(path, limits.DOCUMENT_BYTES) as stream:
+        return stream.read()
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    """Readers, and a crash, see the old file or the new one, never a part."""
+    target = checked_path(path)
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_json(path: FilePath, document: Any) -> None:
+    write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def read_versioned_json(path: FilePath, kind: str, newest: int) -> dict[str, Any]:
+    """A JSON object that says `"format": kind`, in a version that this release knows."""
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f"{path} is not a file of the format {kind!r}")
+    check_version(document.get("version"), newest, str(path))
+    return document
+
+
+def check_version(version: Any, newest: int, what: str) -> None:
+    if checks.integer(version, f"the format version of {what}", 1) > newest:
+        raise InputError(
+            f"{what} has format version {checks.brief(version)}, and this release reads up to "
+            f"{newest}. Upgrade rrce-env."
+        )
+
+
+def _unpack(
+    path: Path, stack: contextlib.ExitStack, most_bytes: int | None
+) -> tuple[IO[bytes] | gzip.GzipFile, int | None]:
+    """The file's content, and how many bytes it may have."""
+    raw = stack.enter_context(path.open("rb"))
+    magic = raw.peek(4)[:4]
+    most = most_bytes or limits.UNPACKED_BYTES
+    if magic.startswith(b"\x1f\x8b"):
+        return stack.enter_context(gzip.GzipFile(fileobj=raw)), most
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path} is a spreadsheet; save it as CSV")
+    if magic not in (b"PK\x03\x04", b"PK\x05\x06"):
+        return raw, most_bytes
+    try:
+        archive = stack.enter_context(zipfile.ZipFile(raw))
+        member = _only_member(archive, path)
+        limits.enforce(member.file_size, most, f"bytes in {path}", "Unpack or split it first.")
+        return stack.enter_context(archive.open(member)), most
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise zipfile.BadZipFile(str(error)) from None
+
+
+def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
+    if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+        raise InputError(f"{path} is a spreadsheet; save it as CSV")
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not Path(member.filename).name.startswith(".")
+    ]
+    tables = [
+        member
+        for member in members
+        if (name := Path(member.filename.lower())).suffix in _TABLE_SUFFIXES
+        and name.stem not in _BTS_SIDE_FILES
+    ]
+    candidates = tables or members
+    if len(candidates) != 1:
+        names = checks.brief([member.filename for member in candidates])
+        raise InputError(f"{path} must hold one table, but holds {names}; unpack the one you want")
+    return candidates[0]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
+class _Metered(io.RawIOBase):
+    """Stops a stream at its limits, whatever size its header declares."""
+
+    def __init__(
+        self,
+        stream: IO[bytes] | gzip.GzipFile,
+        path: Path,
+        most_bytes: int | None,
+        longest_line: int | None,
+    ) -> None:
+        self._stream, self._path = stream, path
+        self._most_bytes, self._longest_line = most_bytes, longest_line
+        self._total = self._since_line_end = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self._stream.read(min(len(buffer), 2**16))
+        self._total += len(chunk)
+        ends_a_line = b"\n" in chunk or b"\r" in chunk
+        self._since_line_end = 0 if ends_a_line else self._since_line_end + len(chunk)
+        if self._most_bytes and self._total > self._most_bytes:
+            raise LimitError(
+                f"{self._path} holds more than the limit of {self._most_bytes // 2**20} MiB"
+            )
+        if self._longest_line and self._since_line_end > self._longest_line:
+            raise LimitError(
+                f"{self._path} has a line past the limit of {self._longest_line // 2**20} MiB"
+            )
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
