@@ -1,0 +1,84 @@
+"""The interface of a coordinator, and the cache of the solvers."""
+
+import abc
+from collections import OrderedDict
+from collections.abc import Hashable
+
+import numpy as np
+
+from rrce_env import Game, checks, seeding
+from rrce_env.arrays import Ints
+
+from .solution import Solution, checked_game
+
+
+class Coordinator(abc.ABC):
+    """Announces a lottery for each game, and recommends draws from it. Implement `solve`."""
+
+    def __init__(self, seed: int | None = None) -> None:
+        self._reseed(seeding.fresh_seed() if seed is None else seed)
+
+    @abc.abstractmethod
+    def solve(self, game: Game) -> Solution:
+        """The distribution that `recommend` draws from."""
+
+    def recommend(self, game: Game) -> Ints:
+        """One action per player."""
+        return self.solve(game).sample(self.rng)
+
+    def reset(self, seed: int | None = None) -> None:
+        """Start an episode. With a seed, it is as if the coordinator had been made with it."""
+        if seed is not None:
+            self._reseed(seed)
+
+    def _reseed(self, seed: int) -> None:
+        self._seed = checks.integer(seed, "seed")
+        self.rng = seeding.generator(self._seed, seeding.Stream.LOTTERY)
+
+
+class Solver(Coordinator):
+    """A coordinator whose answer is a function of the costs and the seed, and so can be cached."""
+
+    _MOST_GAMES = 4096
+    _MOST_NUMBERS = 2**25
+
+    def __init__(self, seed: int | None = None) -> None:
+        self._cache: OrderedDict[Hashable, tuple[Solution, int]] = OrderedDict()
+        self._numbers = 0
+        super().__init__(seed)
+
+    @abc.abstractmethod
+    def _solve(self, game: Game, search: "Search") -> Solution: ...
+
+    def solve(self, game: Game) -> Solution:
+        exact = checked_game(game).cost_key, game.threshold
+        seeded = exact, self._search_key()
+        for key in (exact, seeded):
+            if key in self._cache:
+                self._cache.move_to_end(key)
+                return self._cache[key][0]
+        search = Search(*self._search_key())
+        solution = self._solve(game, search)
+        size = len(solution.weights) * sum(game.n_actions)
+        self._cache[seeded if search.used else exact] = solution, size
+        self._numbers += size
+        while len(self._cache) > 1 and (
+            len(self._cache) > self._MOST_GAMES or self._numbers > self._MOST_NUMBERS
+        ):
+            self._numbers -= self._cache.popitem(last=False)[1][1]
+        return solution
+
+    def _search_key(self) -> tuple[int, int]:
+        return self._seed, 0
+
+
+class Search:
+    """The randomness of one solve. An answer that drew none stays cached across seeds."""
+
+    def __init__(self, seed: int, episode: int) -> None:
+        self._seed, self._episode = seed, episode
+        self.used = False
+
+    def generator(self) -> np.random.Generator:
+        self.used = True
+        return seeding.generator(self._seed, seeding.Stream.SEARCH, self._episode)

@@ -1,0 +1,85 @@
+"""A trained policy as a coordinator."""
+
+import itertools
+from typing import Self
+
+import numpy as np
+
+from rrce_env import InputError, RunwayGame, Scenario, checks
+from rrce_env.arrays import Floats, Ints
+from rrce_env.env import ScenarioLike
+from rrce_env.features import Features
+from rrce_env.formats.files import FilePath
+from rrce_env.rules import Rules
+from rrce_env.wrappers import game_pick_masks
+
+from .policy_folder import StoredPolicy, load_policy
+from .rules import Rule
+
+
+class LearnedCoordinator(Rule):
+    """Gives each runway to the policy's likeliest queue among those that can use it.
+
+    The network runs in numpy, so using a policy needs no torch.
+    """
+
+    def __init__(self, policy: StoredPolicy) -> None:
+        super().__init__(0)
+        self.scenario = policy.scenario
+        """The scenario that the policy was trained on."""
+        self._features = Features(policy.scenario, policy.reward)
+        self._layers = _layers(policy, self._features.size)
+
+    @classmethod
+    def load(cls, path: FilePath, scenario: ScenarioLike | None = None) -> Self:
+        """Read a folder of `rrce-train`, and check that it fits `scenario` if one is given."""
+        coordinator = cls(load_policy(path))
+        if scenario is not None:
+            coordinator._check_fit(Scenario.load(scenario).rules)
+        return coordinator
+
+    def _owners(self, game: RunwayGame) -> Ints:
+        self._check_fit(game.rules)
+        *hidden, (weight, bias) = self._layers
+        signal = self._features(game.observation).astype(np.float64)
+        for inner_weight, inner_bias in hidden:
+            signal = np.tanh(inner_weight @ signal + inner_bias)
+        scores = (weight @ signal + bias).reshape(game.n_runways, game.n_players)
+        return np.asarray(np.where(game_pick_masks(game), scores, -np.inf).argmax(axis=1))
+
+    def _check_fit(self, other: Rules) -> None:
+        own = self.scenario.rules
+        if (own.names, own.n_runways) != (other.names, other.n_runways):
+            raise InputError(
+                f"the policy does not fit the scenario: it was trained on {self.scenario.name!r} "
+                f"with {_shape(own)}, but the scenario has {_shape(other)}"
+            )
+
+
+def _shape(rules: Rules) -> str:
+    names = ", ".join(map(checks.brief, rules.names[:20]))
+    return f"{rules.n_queues} queues × {rules.n_runways} runways ({names})"
+
+
+def _layers(policy: StoredPolicy, inputs: int) -> list[tuple[Floats, Floats]]:
+    layers = []
+    for index in itertools.count():
+        if f"actor.{index}.weight" not in policy.arrays:
+            break
+        weight, bias = (
+            checks.cost_array(policy.arrays.get(name, np.zeros(0)), f"the policy's {name}")
+            for name in (f"actor.{index}.weight", f"actor.{index}.bias")
+        )
+        if bias.ndim != 1 or weight.shape != (len(bias), inputs):
+            raise InputError(
+                f"the policy does not fit its scenario: layer {index} has shape {weight.shape}, "
+                f"expected {(bias.size, inputs)}"
+            )
+        layers.append((weight, bias))
+        inputs = len(bias)
+    rules = policy.scenario.rules
+    if not layers or inputs != rules.n_queues * rules.n_runways:
+        raise InputError(
+            f"the policy does not fit its scenario: it has {inputs} outputs for {_shape(rules)}"
+        )
+    return layers

@@ -1,0 +1,52 @@
+"""Distributions over joint actions, in reduced-rank form."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rrce_env import Game
+from rrce_env.arrays import Floats, Ints
+
+Mixed = Sequence[Floats]
+"""A mixed profile: one probability vector per player."""
+
+
+class Lottery(NamedTuple):
+    """With chance `weights[k]`, the players draw independently from component k.
+
+    Components are `profiles` `(k, n)` when all are pure, else `mixed`, a `(k, m_i)` array each.
+    """
+
+    weights: Floats
+    profiles: Ints | None = None
+    mixed: Sequence[Floats] = ()
+
+    def responses(self, game: Game) -> Iterator[Floats]:
+        if self.profiles is None:
+            return game.mixed_responses(self.mixed)
+        return game.pure_responses(self.profiles)
+
+    def strategies(self, n_actions: Sequence[int]) -> list[Floats]:
+        if self.profiles is None:
+            return list(self.mixed)
+        return [one_hot(column, m) for column, m in zip(self.profiles.T, n_actions, strict=True)]
+
+
+def one_hot(actions: Ints, count: int) -> Floats:
+    return np.asarray(actions[:, None] == np.arange(count), dtype=np.float64)
+
+
+def certain(profile: Ints) -> Lottery:
+    return Lottery(np.ones(1), profile[None])
+
+
+def from_mixed(weights: Floats, mixed: Sequence[Floats]) -> Lottery:
+    """Components that are all pure are kept as profiles."""
+    if all(np.count_nonzero(strategy) == len(weights) for strategy in mixed):
+        return Lottery(weights, np.array([strategy.argmax(axis=1) for strategy in mixed]).T)
+    return Lottery(weights, None, mixed)
+
+
+def independent(profile: Mixed) -> Lottery:
+    return from_mixed(np.ones(1), [strategy[None] for strategy in profile])

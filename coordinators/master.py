@@ -1,0 +1,181 @@
+"""The one master LP: the best lottery over the columns found so far, warm-started in HiGHS.
+
+With weights w on the columns and expected costs c = Σ_k w_k c_k, J is the value of
+
+    minimise  n·t + Σ_i v_i   subject to   c_i − t − v_i ≤ 0,   0 ≤ v_i ≤ Δ,   Σ_k w_k = 1,
+
+and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the incentive rows
+Σ_k w_k regret_k(i, a, b) ≤ 0; a lottery over Nash equilibria needs none.
+"""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from rrce_env import SolverError
+from rrce_env.arrays import Floats, Ints
+
+from .deadline import Deadline, OutOfTime
+
+_INFINITY = highspy.kHighsInf
+_NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+MAGNITUDE = 10.0
+"""Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
+
+
+class Linear(NamedTuple):
+    """Minimise `prices @ costs`."""
+
+    prices: Floats
+
+
+class Threshold(NamedTuple):
+    """Minimise `factor` times J with threshold `delta`."""
+
+    delta: float
+    factor: float = 1.0
+
+
+Goal = Linear | Threshold
+
+
+class Entries(NamedTuple):
+    """Incentive coefficients of some columns, sorted by column."""
+
+    columns: Ints
+    rows: Ints
+    values: Floats
+
+
+class Duals(NamedTuple):
+    """In the game's units, an outcome's *energy* is `prices @ (costs − floor)` plus `multipliers`
+    times its scaled regrets. It improves the master if its energy is below `cutoff`, and no
+    correlated equilibrium has an objective below the least energy plus `constant`."""
+
+    prices: Floats
+    multipliers: Floats
+    cutoff: float
+    constant: float
+
+
+def quiet_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected the program; the costs may span too many magnitudes")
+
+
+def supporting_prices(goal: Threshold, prices: Floats) -> tuple[Floats, float]:
+    """Prices λ ≥ 0 near the given ones and a κ, such that the goal is at least λ·c − κ for all c."""
+    prices = np.maximum(prices, 0)
+    prices *= len(prices) / prices.sum()
+    return goal.factor * prices, goal.factor * goal.delta * float(np.maximum(prices - 1, 0).sum())
+
+
+class Master:
+    def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
+        """Costs come in above `floor`, and are stored as (cost − origin) / scale; an origin that
+        most columns share keeps the matrix sparse."""
+        self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
+        self._n = n = len(floor)
+        self._highs = highs = quiet_highs()
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("simplex_strategy", 4)  # Primal: new columns keep the basis feasible.
+        highs.setOptionValue("small_matrix_value", 1e-12)
+        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        rows = n + 1 + incentive_rows
+        lower, upper = np.full(rows, -_INFINITY), np.zeros(rows)
+        lower[n] = upper[n] = 1
+        accepted(highs.addRows(rows, lower, upper, *_NO_ENTRIES))
+        # The columns v_1 ... v_n, then t.
+        starts, zeros = np.arange(n + 1, dtype=np.int32), np.zeros(n + 1)
+        indices = np.concatenate([starts[:n], starts[:n]])
+        accepted(highs.addCols(n + 1, zeros, zeros, zeros, 2 * n, starts, indices, -np.ones(2 * n)))
+
+    def aim(self, goal: Goal) -> None:
+        n, self._goal = self._n, goal
+        lower, upper, costs = np.zeros(n + 1), np.zeros(n + 1), np.ones(n + 1)
+        if isinstance(goal, Linear):
+            self._unit = float(np.abs(goal.prices).max()) or 1.0
+            lower[:n], upper[:n], costs[:n] = -_INFINITY, _INFINITY, goal.prices / self._unit
+            row_lower = row_upper = np.zeros(n)
+        else:
+            self._unit = goal.factor
+            lower[n], upper[n], costs[n] = -_INFINITY, _INFINITY, n
+            upper[:n] = goal.delta / self._scale
+            level = self._floor - self._floor.max() + self._origin
+            row_lower, row_upper = np.full(n, -_INFINITY), (level.max() - level) / self._scale
+        first = np.arange(n + 1, dtype=np.int32)
+        accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
+        accepted(self._highs.changeColsCost(n + 1, first, costs))
+        accepted(self._highs.changeRowsBounds(n, first[:n], row_lower, row_upper))
+
+    def add(self, costs: Floats, regrets: Entries | None = None) -> None:
+        """Add columns: `(k, n)` costs above the floor, and regrets as shares of the cost span."""
+        count, n = costs.shape
+        dense = np.ones((count, n + 1))
+        dense[:, :n] = (costs - self._origin) / self._scale
+        columns, rows = (np.abs(dense) > 1e-12).nonzero()
+        values = dense[columns, rows]
+        if regrets is not None:
+            columns = np.concatenate([columns, regrets.columns])
+            order = columns.argsort(kind="stable")
+            columns = columns[order]
+            rows = np.concatenate([rows, regrets.rows + n + 1])[order]
+            values = np.concatenate([values, regrets.values * MAGNITUDE])[order]
+        starts = columns.searchsorted(np.arange(count)).astype(np.int32)
+        zeros, unbounded = np.zeros(count), np.full(count, _INFINITY)
+        accepted(
+            self._highs.addCols(
+                count, zeros, zeros, unbounded, len(values), starts, rows.astype(np.int32), values
+            )
+        )
+
+    def retire(self, column: int) -> None:
+        accepted(self._highs.changeColBounds(self._n + 1 + column, 0, 0))
+
+    def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
+        """The columns' weights, and the duals."""
+        self._run(deadline)
+        n, solution = self._n, self._highs.getSolution()
+        weights = np.array(solution.col_value[n + 1 :])
+        duals = np.array(solution.row_dual)
+        if isinstance(self._goal, Linear):
+            prices, discount = self._goal.prices, 0.0
+        else:
+            prices, discount = supporting_prices(self._goal, -duals[:n])
+        unit = self._unit * self._scale
+        return weights, Duals(
+            prices,
+            np.maximum(-duals[n + 1 :], 0) * (unit * MAGNITUDE),
+            float(duals[n] * unit + prices @ self._origin - 2e-9 * unit),
+            float(prices @ self._floor - discount),
+        )
+
+    def _run(self, deadline: Deadline) -> None:
+        highs, status = self._highs, highspy.HighsModelStatus
+        # On numerical trouble: once more from no basis by the dual simplex, then by interior point.
+        for retry in (None, ("simplex_strategy", 1), ("solver", "ipm")):
+            if retry:
+                highs.clearSolver()
+                highs.setOptionValue(*retry)
+            if deadline.remaining < _INFINITY:
+                highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
+            highs.run()
+            result = highs.getModelStatus()
+            if retry:
+                highs.setOptionValue("simplex_strategy", 4)
+                highs.setOptionValue("solver", "simplex")
+            if result == status.kOptimal:
+                return
+            if result == status.kTimeLimit:
+                raise OutOfTime
+        raise SolverError(
+            f"HiGHS could not solve the master LP: {highs.modelStatusToString(result)}"
+        )

@@ -1,0 +1,1 @@
+"""Finding one Nash equilibrium from a given start."""

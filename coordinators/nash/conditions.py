@@ -1,0 +1,80 @@
+"""The KKT conditions of a game, on one vector that holds all players' strategies."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rrce_env import NormalFormGame, PolymatrixGame, limits
+from rrce_env.arrays import Bools, Floats, Ints
+from rrce_env.games.polymatrix import action_slices
+
+from ..general import Tabular
+
+
+class Start(NamedTuple):
+    """Where a search begins: a weight above 0 for each action, and a guess of the support."""
+
+    weights: Floats
+    support: Bools
+
+    @classmethod
+    def random(cls, size: int, rng: np.random.Generator) -> Self:
+        weights, multipliers = rng.standard_exponential((2, size)) + 1e-12
+        return cls(weights, weights > multipliers)
+
+
+class Conditions:
+    """Each player's costs are scaled to a span of 1, so that one tolerance fits every game."""
+
+    def __init__(self, game: Tabular) -> None:
+        sizes = game.n_actions
+        limits.enforce(sum(sizes) ** 2, limits.TABLE_ENTRIES, "squared number of actions")
+        self.slices = action_slices(sizes)
+        self.starts: Ints = np.array([own.start for own in self.slices])
+        self.players: Ints = np.arange(len(sizes)).repeat(sizes)
+        self.size = len(self.players)
+        scales = np.where(game.cost_span > 0, game.cost_span, 1)
+        self.matrix: Floats | None = None
+        """The costs are `matrix @ x` in polymatrix and two-player games."""
+        if isinstance(game, PolymatrixGame):
+            self.matrix = game.above_floor / scales[self.players, None]
+            return
+        assert isinstance(game, NormalFormGame)
+        self._tables = [
+            np.ascontiguousarray(np.moveaxis(table, player, 0)) / scale
+            for player, (table, scale) in enumerate(zip(game.above_floor, scales, strict=True))
+        ]
+        if len(sizes) == 2:
+            self.matrix = self.linearise(np.zeros(self.size))[1]
+
+    def linearise(self, x: Floats) -> tuple[Floats, Floats]:
+        """The cost of every action at `x`, and its derivative by `x`."""
+        if self.matrix is not None:
+            return self.matrix @ x, self.matrix
+        costs, jacobian = np.empty(self.size), np.zeros((self.size, self.size))
+        for player, (own, table) in enumerate(zip(self.slices, self._tables, strict=True)):
+            others = self.slices[:player] + self.slices[player + 1 :]
+            before = [np.ones(1)]
+            for other in others[:-1]:
+                before.append(np.outer(before[-1], x[other]).ravel())
+            for other, chances in zip(reversed(others), reversed(before), strict=False):
+                table = table.reshape(len(table), len(chances), -1)
+                jacobian[own, other] = chances @ table
+                table = table @ x[other]
+            costs[own] = table.ravel()
+        return costs, jacobian
+
+    def normalise(self, x: Floats) -> Floats:
+        x = np.where(x > 1e-15, x, 0)
+        return np.asarray(x / np.add.reduceat(x, self.starts)[self.players])
+
+    def regrets(self, costs: Floats) -> Floats:
+        return np.asarray(costs - np.minimum.reduceat(costs, self.starts)[self.players])
+
+    def hold(self, x: Floats, costs: Floats) -> bool:
+        """Whether every action that `x` plays is a best response."""
+        return bool((x * self.regrets(costs) <= 1e-10 * x * costs + 1e-15).all())
+
+    def best(self, values: Floats) -> Ints:
+        """The position of each player's highest value."""
+        return self.starts + np.array([values[own].argmax() for own in self.slices])

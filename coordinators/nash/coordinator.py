@@ -1,0 +1,28 @@
+"""No coordination."""
+
+from rrce_env import Game
+
+from ..base import Search, Solver
+from ..solution import Solution, verified
+from .search import NashSearch
+
+
+class NashCoordinator(Solver):
+    """The queues play a Nash equilibrium, pure or mixed, found from a random start.
+
+    The start is drawn once per episode: a new one each round would itself be a shared lottery.
+    """
+
+    def reset(self, seed: int | None = None) -> None:
+        self._episode += 1
+        super().reset(seed)
+
+    def _reseed(self, seed: int) -> None:
+        super()._reseed(seed)
+        self._episode = 0
+
+    def _search_key(self) -> tuple[int, int]:
+        return self._seed, self._episode
+
+    def _solve(self, game: Game, search: Search) -> Solution:
+        return verified(game, NashSearch(game).find(search.generator()), None)

@@ -1,0 +1,82 @@
+"""Lemke's algorithm for polymatrix and two-player games.
+
+Each action's cost gets a surcharge z·g. For large z every player plays its action of least g; the
+algorithm follows that equilibrium until z = 0. Strategies are bounded, so the path has no other
+end, and the lexicographic rule keeps it from cycling on ties.
+"""
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from rrce_env.arrays import Floats, Ints
+
+from ..deadline import Deadline
+from .conditions import Conditions
+
+_PIVOT_TOLERANCE = 1e-11
+
+
+def lemke(
+    conditions: Conditions, matrix: Floats, weights: Floats, most_pivots: int, deadline: Deadline
+) -> Floats | None:
+    """An equilibrium up to the rounding of the pivots, or `None` if they break down or run out."""
+    size, players = conditions.size, conditions.players
+    favourites = conditions.best(weights)
+    favourite = favourites[players]
+    # Solve w = q + Mz + z0·d. For a favourite action, w is its probability and z its regret; for
+    # any other action, z is its probability and w its regret.
+    regret = matrix - matrix[favourite]
+    q = regret[:, favourites].sum(axis=1)
+    slopes = regret - regret[:, favourite]
+    slopes[np.arange(size), favourite] = 1
+    slopes[favourites] = -1.0 * (players == np.arange(len(favourites))[:, None])
+    slopes[favourites, favourites] = 0
+    q[favourites] = 1
+    cover = np.log(weights[favourite] / weights) + 1e-3
+    cover[favourites] = 0
+
+    artificial = 2 * size
+    tableau = np.asfortranarray(np.column_stack([np.eye(size), -slopes, -cover, q]))
+    basis = np.arange(size)
+    if q.min() < 0:
+        entering, direction = artificial, cover
+        for _ in range(most_pivots):
+            deadline.check()
+            row = _leaving_row(tableau, direction, basis == artificial)
+            if row is None:
+                return None
+            pivot_row = tableau[row] / tableau[row, entering]
+            tableau = dger(
+                -1.0, tableau[:, entering].copy(), pivot_row, a=tableau, overwrite_a=True
+            )
+            tableau[row] = pivot_row
+            leaving, basis[row] = int(basis[row]), entering
+            if leaving == artificial:
+                break
+            entering = (leaving + size) % (2 * size)
+            direction = tableau[:, entering]
+        else:
+            return None
+    values = np.zeros(2 * size + 1)
+    values[basis] = tableau[:, -1]
+    x = values[size:artificial]
+    x[favourites] = values[favourites]
+    return x if np.allclose(np.add.reduceat(x, conditions.starts), 1, atol=1e-3) else None
+
+
+def _leaving_row(
+    tableau: Floats, direction: Floats, is_artificial: np.typing.NDArray[np.bool_]
+) -> int | None:
+    """The minimum ratio test. Ties go to the artificial variable, then by the basis's inverse."""
+    rows: Ints = (direction > _PIVOT_TOLERANCE).nonzero()[0]
+    if not len(rows):
+        return None
+    for column in range(-1, len(tableau)):
+        ratios = tableau[rows, column] / direction[rows]
+        least = ratios[ratios.argmin()]
+        rows = rows[ratios <= least + 1e-12 * (1 + abs(least))]
+        if len(rows) == 1:
+            break
+        if column == -1 and is_artificial[rows].any():
+            return int(is_artificial.argmax())
+    return int(rows[0])

@@ -1,0 +1,115 @@
+"""Which method runs when."""
+
+import numpy as np
+
+from rrce_env import Game, RunwayGame, SolverError
+from rrce_env.arrays import Floats, Ints
+
+from .. import incentives
+from ..deadline import NEVER, Deadline
+from ..general import general_form, joint_actions, legal_counts
+from ..lottery import Lottery, certain, independent
+from .conditions import Conditions, Start
+from .lemke import lemke
+from .logit import follow_logit_path
+from .newton import newton
+
+NEWTON_STEPS = 8
+ATTEMPTS = 12
+PIVOTS = 4000
+"""The first attempt's limit. Path lengths vary widely, so each later one gets half as many more."""
+PATH_STEPS = 3000
+_MOST_UPDATES = 5 * 10**9  # Table entries touched per attempt; this keeps large games to minutes.
+_MOST_RUNWAY_ACTIONS = 512
+
+
+class NashSearch:
+    """Finds verified equilibria of one game, as lotteries of one component."""
+
+    def __init__(self, game: Game, attempts: int = ATTEMPTS) -> None:
+        self._game, self._attempts = game, attempts
+        self._size = sum(game.n_actions)
+        large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _MOST_RUNWAY_ACTIONS
+        self._general = None if large else general_form(game)
+        if self._general:
+            self._conditions = Conditions(self._general.game)
+
+    def find(
+        self, rng: np.random.Generator, near: Ints | None = None, deadline: Deadline = NEVER
+    ) -> Lottery:
+        """An equilibrium from a random start, or from one that favours the profile `near`."""
+        game = self._game
+        for attempt in range(self._attempts):
+            # Drawn for illegal actions too, so that a start means the same in every round's game.
+            start = Start.random(self._size, rng)
+            if near is not None:
+                chosen = np.cumsum((0, *game.n_actions[:-1])) + near
+                start.weights[chosen] += start.weights.max()
+                start.support[:] = False
+            if isinstance(game, RunwayGame) and (attempt or not self._general):
+                found: Lottery | None = certain(_best_responses(game, start.weights, deadline))
+            else:
+                found = self._from_conditions(start, attempt, deadline)
+            if found is not None and incentives.measure(game, found).hold:
+                return found
+        raise SolverError(
+            f"no Nash equilibrium within the iteration limit, from {self._attempts} starts. Try another "
+            "seed, or CECoordinator with a time_limit, which needs no Nash equilibrium."
+        )
+
+    def _from_conditions(self, start: Start, attempt: int, deadline: Deadline) -> Lottery | None:
+        assert self._general is not None
+        conditions = self._conditions
+        if isinstance(self._game, RunwayGame):
+            legal = self._game.legal.ravel()
+            start = Start(start.weights[legal], start.support[legal])
+        prior = conditions.normalise(start.weights)
+        start.support[conditions.best(prior)] = True
+        x = newton(conditions, prior, start.support, NEWTON_STEPS, deadline)
+        if x is None and conditions.matrix is None:
+            affordable = _MOST_UPDATES // (self._game.n_players * joint_actions(self._game))
+            x = follow_logit_path(conditions, prior, min(PATH_STEPS, affordable), deadline)
+        elif x is None:
+            affordable = _MOST_UPDATES // conditions.size**2
+            x = self._pivot(start, min(int(PIVOTS * 1.5**attempt), affordable), deadline)
+        if x is None:
+            return None
+        return self._general.restore(independent([x[own] for own in conditions.slices]))
+
+    def _pivot(self, start: Start, most_pivots: int, deadline: Deadline) -> Floats | None:
+        conditions = self._conditions
+        assert conditions.matrix is not None
+        x = lemke(conditions, conditions.matrix, start.weights, most_pivots, deadline)
+        if x is None:
+            return None
+        x = conditions.normalise(np.where(x > 1e-13, x, 0))
+        if conditions.hold(x, conditions.matrix @ x):
+            return x
+        # Solving once on the support removes the rounding that the pivots have gathered.
+        polished = newton(conditions, x, x > 0, 2, deadline)
+        return x if polished is None else polished
+
+
+def _best_responses(game: RunwayGame, weights: Floats, deadline: Deadline) -> Ints:
+    """Queues take turns to improve. A runway game has a weighted potential, so this ends."""
+    stakes, tables = game.stakes, game.rules.tables
+    bits, counts = tables.bits[::-1], tables.counts[::-1]
+    weights = weights.reshape(game.legal.shape) * game.legal
+    profile = weights.argmax(axis=1)
+    load = bits[profile].sum(axis=0)
+    order = np.argsort(weights.max(axis=1))
+    for _ in range(PIVOTS):
+        deadline.check()
+        before = profile.copy()
+        for queue in order:
+            load -= bits[profile[queue]]
+            costs = stakes.yield_costs[queue, counts] + stakes.conflict_prices[queue] * (
+                bits @ load
+            )
+            costs[~game.legal[queue]] = np.inf
+            if costs.min() < costs[profile[queue]] - game.tie_tolerance[queue] / 2:
+                profile[queue] = costs.argmin()
+            load += bits[profile[queue]]
+        if (profile == before).all():
+            break
+    return np.asarray(profile)
