@@ -1,0 +1,57 @@
+"""PPO's settings."""
+
+import dataclasses
+from typing import Any, Self
+
+from rrce_env import InputError, checks
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The defaults are tuned on `hub`, and serve `paper` and `laguardia` unchanged."""
+
+    steps: int = 1_000_000
+    """Rounds to train on, over all envs; rounded up to whole rollouts."""
+    seed: int = 0
+    n_envs: int = 64
+    n_steps: int = 32
+    """Rounds per env in one rollout."""
+    batch_size: int = 512
+    n_epochs: int = 4
+    gamma: float = 0.9
+    """A round's decision stops mattering within a few rounds; a longer view only adds noise."""
+    gae_lambda: float = 0.6
+    learning_rate: float = 2e-3
+    """At the start; it falls linearly to 0 at `steps`."""
+    ent_coef: float = 0.003
+    width: int = 64
+    """Of the two hidden layers, in both the actor and the critic."""
+    checkpoints: int = 20
+    """How often the policy is evaluated and saved."""
+    eval_episodes: int = 8
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.type is float:
+                checks.number(value, field.name, most=1)
+            else:
+                checks.integer(value, field.name, 0 if field.name == "seed" else 1, 2**32 - 1)
+        if self.batch_size < 2 or self.rollout % self.batch_size:
+            raise InputError(
+                f"batch_size must be at least 2 and divide n_envs × n_steps = {self.rollout}, "
+                f"got {self.batch_size}"
+            )
+
+    @property
+    def rollout(self) -> int:
+        return self.n_envs * self.n_steps
+
+    @property
+    def total_steps(self) -> int:
+        return -(-self.steps // self.rollout) * self.rollout
+
+    def changed(self, values: dict[str, Any]) -> Self:
+        for name in values:
+            checks.choice(name, [field.name for field in dataclasses.fields(self)], "setting")
+        return dataclasses.replace(self, **values)
