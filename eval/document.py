@@ -1,0 +1,77 @@
+"""A report, whether it goes to the terminal or to a page."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+_GAP, _WIDEST_NAME = 2, 24
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    is_prose: bool = False
+    """Cells are sentences, which wrap; else they are numbers, which do not."""
+
+    def fitted(self, width: int) -> Iterator["Table"]:
+        """Split a table that is too wide into several, each led by the first column."""
+        if self.is_prose:
+            yield self
+            return
+        lines = [self.header, *self.rows]
+        widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+        groups: list[list[int]] = []
+        room = 0
+        for index in range(1, len(widths)):
+            if widths[index] + _GAP > room:
+                groups.append([0])
+                room = width - min(widths[0], _WIDEST_NAME)
+            groups[-1].append(index)
+            room -= widths[index] + _GAP
+        for group in groups:
+            header, *rows = ([line[index] for index in group] for line in lines)
+            yield Table(header, rows)
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    table: Table | None = None
+    figure: tuple[str, Callable[[], bytes]] | None = None
+    """A file name, and how to draw it; it is drawn only for a folder."""
+    in_terminal: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    title: str
+    summary: dict[str, Any]
+    sections: list[Section]
+    tables: dict[str, Sequence[Mapping[str, Any]]]
+    """Tidy data, by the name of its CSV file."""
+
+
+def number(value: float, digits: int = 4, sign: str = "") -> str:
+    if abs(value) < 1e-11:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:{sign}.{digits - 1}e}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:{sign},.{min(decimals, 4)}f}"
+
+
+def estimate(mean: float, interval: Sequence[float | None], sign: str = "") -> str:
+    """`mean ± half the interval`, with no more decimals than the interval supports."""
+    low, high = interval
+    if low is None or high is None or high - low <= 1e-11 * max(abs(mean), 1):
+        return f"{mean:{sign},.0f}" if mean == round(mean) and 0 < abs(mean) < 1e7 else number(mean, 4, sign)
+    reach = (high - low) / 2
+    if not 1e-5 <= reach < 1e6 or abs(mean) >= 1e7:
+        return f"{mean:{sign}.2e} ± {reach:.0e}"
+    decimals = max(1 - math.floor(math.log10(reach)), 0)
+    return f"{mean:{sign},.{decimals}f} ± {reach:,.{decimals}f}"

@@ -1,0 +1,32 @@
+"""A report in 80 columns."""
+
+from rich import box
+from rich.table import Table as RichTable
+
+from rrce_env import cli
+from rrce_env.text import printable
+
+from .document import Report
+
+_WIDTH = 80
+
+
+def show(report: Report) -> None:
+    console = cli.console()
+    console.width = min(console.width, _WIDTH)
+    console.print(printable(report.title), style="bold")
+    for section in report.sections:
+        if not section.in_terminal:
+            continue
+        console.print(f"\n{printable(section.title)}", style="bold")
+        if section.text:
+            console.print(printable(section.text))
+        for part in section.table.fitted(console.width) if section.table else ():
+            table = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+            for index, name in enumerate(part.header):
+                is_number = index > 0 and not part.is_prose
+                table.add_column(printable(name), justify="right" if is_number else "left", overflow="fold")
+            for row in part.rows:
+                table.add_row(*map(printable, row), end_section=part.is_prose)
+            console.print()
+            console.print(table)
