@@ -7,6 +7,8 @@ game is then such an assignment. A queue's cost is convex in its number of runwa
 is a maximum-weight matching of runways to the queues' first, second, ... runway.
 """
 
+import itertools
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -15,6 +17,8 @@ from rrce_env.arrays import Floats, Ints
 from rrce_env.games.runway import owners_to_actions
 
 from .lottery import Lottery
+
+_MOST_ROTATED = 2000
 
 
 class Assignments:
@@ -91,6 +95,33 @@ class Assignments:
             owners = np.column_stack([earlier, new])[(new < 0) | (held < self._limits[new])]
         wanted = self._has_room(owners) @ self._usable
         return np.asarray(owners[~(wanted & (owners < 0)).any(axis=1)])
+
+    def treat_equals_alike(self, lottery: Lottery) -> Lottery:
+        """Rotate the roles among queues with the same stakes, so that their order favours none.
+
+        A convex objective that treats all players alike cannot rise by it.
+        """
+        classes: dict[bytes, list[int]] = {}
+        stakes = np.column_stack(self.game.stakes)
+        for queue in self._limits.nonzero()[0].tolist():
+            classes.setdefault(stakes[queue].tobytes(), []).append(queue)
+        equals = [np.array(queues) for queues in classes.values() if len(queues) > 1]
+        if not equals or lottery.profiles is None:
+            return lottery
+        # One uniform number turns every class, so the rotations add up and do not multiply.
+        cuts = np.unique([turn / len(own) for own in equals for turn in range(len(own) + 1)])
+        if len(cuts) * len(lottery.weights) > _MOST_ROTATED:
+            return lottery
+        merged: dict[bytes, float] = {}
+        for start, end in itertools.pairwise(cuts.tolist()):
+            order = np.arange(self.game.n_players)
+            for own in equals:
+                order[own] = own[np.arange(len(own)) - int((start + end) / 2 * len(own))]
+            for profile, weight in zip(lottery.profiles[:, order], lottery.weights, strict=True):
+                key = profile.tobytes()
+                merged[key] = merged.get(key, 0.0) + weight * (end - start)
+        profiles = np.frombuffer(b"".join(merged), dtype=np.int64).reshape(len(merged), -1)
+        return Lottery(np.array(list(merged.values())), profiles)
 
     def spread(self, lottery: Lottery) -> Lottery:
         """A lottery of the same costs that serves as many queues as it can in every round.

@@ -11,14 +11,13 @@ from rrce_env.env import ScenarioLike
 from rrce_env.features import Features
 from rrce_env.formats.files import FilePath
 from rrce_env.rules import Rules
-from rrce_env.wrappers import game_pick_masks
 
 from .policy_folder import StoredPolicy, load_policy
 from .rules import Rule
 
 
 class LearnedCoordinator(Rule):
-    """Gives each runway to the policy's likeliest queue among those that can use it.
+    """Gives each runway to the policy's likeliest queue, as PPO's deterministic `predict` does.
 
     The network runs in numpy, so using a policy needs no torch.
     """
@@ -45,7 +44,7 @@ class LearnedCoordinator(Rule):
         for inner_weight, inner_bias in hidden:
             signal = np.tanh(inner_weight @ signal + inner_bias)
         scores = (weight @ signal + bias).reshape(game.n_runways, game.n_players)
-        return np.asarray(np.where(game_pick_masks(game), scores, -np.inf).argmax(axis=1))
+        return np.asarray(scores.argmax(axis=1))
 
     def _check_fit(self, other: Rules) -> None:
         own = self.scenario.rules

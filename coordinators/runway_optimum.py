@@ -5,7 +5,7 @@ from rrce_env import Game
 from .assignment import Assignments
 from .columns import Columns, pure_columns
 from .deadline import NEVER, Deadline
-from .objectives import Objective
+from .objectives import ConvexObjective, Objective
 from .optimise import is_proved, optimise, proved_bound
 from .pricing.equilibria import AssignmentPricer
 from .solution import Solution, verified
@@ -24,6 +24,9 @@ def best_over_assignments(
     outcome = optimise(columns, objective, AssignmentPricer(assignments), deadline)
     if outcome is None:
         return None, False
-    lottery = assignments.spread(columns.lottery(outcome.weights))
+    lottery = columns.lottery(outcome.weights)
+    if not isinstance(objective, ConvexObjective):
+        lottery = assignments.treat_equals_alike(lottery)
+    lottery = assignments.spread(lottery)
     solution = verified(game, lottery, objective, proved_bound(outcome, objective, game))
     return solution, not outcome.finished or is_proved(solution, objective, columns.span)

@@ -72,7 +72,7 @@ class Traffic:
         return joining, is_open
 
     def _day(self, airport: int) -> list[Ints]:
-        return self._days[sum(self.episodes[airport]) % len(self._days)]
+        return self._days[self._scenario.day_of(*self.episodes[airport])]
 
     def _seek(self, airport: int, seed: int, number: int) -> None:
         """Each episode has its own stretch of the seed's stream; a jump is cheaper than seeding."""

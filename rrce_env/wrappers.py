@@ -9,7 +9,7 @@ from . import checks
 from .arrays import Bools, Ints, Observation
 from .env import runway_env_of
 from .features import Features, pick_masks
-from .games.runway import RunwayGame, owners_to_actions
+from .games.runway import owners_to_actions
 from .scenario import Scenario
 
 
@@ -31,7 +31,8 @@ class OneQueuePerRunway(
 
     def action_masks(self) -> Bools:
         """`(r·n,)`, runway by runway: the queues that can use it. MaskablePPO reads this."""
-        return game_pick_masks(self._base.game).ravel()
+        game = self._base.game
+        return pick_masks(game.usable_runways & (game.stakes.claim_limits > 0)[:, None]).ravel()
 
 
 class ScaledObservation(
@@ -57,7 +58,3 @@ def pick_space(scenario: Scenario) -> gym.spaces.MultiDiscrete:
 def feature_space(features: Features) -> gym.spaces.Box:
     # The arcsinh of the largest float32 is below 100.
     return gym.spaces.Box(-100, 100, (features.size,), np.float32)
-
-
-def game_pick_masks(game: RunwayGame) -> Bools:
-    return pick_masks(game.usable_runways & (game.stakes.claim_limits > 0)[:, None])
