@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rrce_env import Game, RunwayGame, limits
-from rrce_env.arrays import Floats, Ints
+from rrce_env.arrays import Bools, Floats, Ints
 from rrce_env.games.runway import owners_to_actions
 
 from .lottery import Lottery
@@ -30,7 +30,7 @@ class Assignments:
         self._limits = stakes.claim_limits
         self._usable = game.usable_runways & (self._limits > 0)[:, None]
         self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
-        self._in_demand = self._usable.any(axis=0)
+        self._in_demand: Bools = np.asarray(self._usable.any(axis=0))
 
     @staticmethod
     def of(game: Game) -> "Assignments | None":
@@ -148,7 +148,7 @@ class Assignments:
         owners[:, runways] = ends[:-1].searchsorted(points)
         return Lottery(weights[kept] / weights[kept].sum(), self.profiles(owners))
 
-    def _has_room(self, owners: Ints) -> np.typing.NDArray[np.bool_]:
+    def _has_room(self, owners: Ints) -> Bools:
         held = np.zeros((len(owners), self.game.n_players + 1), dtype=np.int8)
         for column in owners.T:
             held[np.arange(len(owners)), column] += 1

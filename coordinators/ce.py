@@ -1,16 +1,18 @@
 """The optimal correlated equilibrium."""
 
+import math
+
 from rrce_env import Game, RunwayGame, SolverError, checks, limits
 from rrce_env.games.runway import TOO_BIG
 
 from .base import Search, Solver
 from .columns import Columns
 from .deadline import Deadline, OutOfTime
-from .dense import solve_dense
-from .general import general_form, legal_counts
+from .dense import DenseProgram
+from .general import Tabular, general_form, legal_counts
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
-from .optimise import is_proved, optimise, proved_bound, required
+from .optimise import Optimum, optimise
 from .pricing.outcomes import OutcomePricer
 from .runway_optimum import best_over_assignments
 from .solution import Solution, verified
@@ -40,46 +42,55 @@ class CECoordinator(Solver):
 
     def _solve(self, game: Game, search: Search) -> Solution:
         objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
-        if self._method == "dense":
-            lottery, bound = solve_dense(game, objective, deadline)
-            return _optimal(verified(game, lottery, objective, bound), objective, game)
-        so_far, final = best_over_assignments(game, objective, deadline)
-        if so_far and final:
-            return so_far
-        try:
-            solution = self._generate_columns(game, objective, search, deadline)
-        except OutOfTime:
-            if so_far is None:
-                raise
-            return so_far
-        cut_short = so_far and not deadline.remaining and so_far.objective < solution.objective
-        return so_far if so_far and cut_short else solution
+        found = []
+        if self._method != "dense" and (
+            optimum := best_over_assignments(game, objective, deadline)
+        ):
+            found.append(optimum)
+        if not found or (found[0].finished and not found[0].proved):
+            try:
+                found.append(self._over_all_outcomes(game, objective, search, deadline))
+            except OutOfTime:
+                if not found:
+                    raise
+        bound = max((own.bound for own in found if own.bound is not None), default=None)
+        solutions = [verified(game, own.lottery, objective, bound) for own in found]
+        best = min(solutions, key=lambda solution: solution.objective)
+        if self._time_limit is None and not found[-1].proved:
+            raise SolverError(
+                f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
+                f"{bound}. Pass a time_limit to accept that."
+            )
+        return best
 
-    def _generate_columns(
+    def _over_all_outcomes(
         self, game: Game, objective: Objective, search: Search, deadline: Deadline
-    ) -> Solution:
+    ) -> Optimum:
+        counts = legal_counts(game)
+        if self._method == "dense":
+            limits.enforce(
+                math.prod(counts) * sum(counts),
+                limits.DENSE_CE_NONZEROS,
+                "coefficients of the dense CE program",
+                'Use CECoordinator(method="columns").',
+            )
         advice = TOO_BIG if isinstance(game, RunwayGame) else "Use RRCECoordinator."
-        rows = sum(m * m for m in legal_counts(game))
+        rows = sum(m * m for m in counts)
         limits.enforce(rows, limits.INCENTIVE_ROWS, "incentive constraints of the CE", advice)
-        general, rng = general_form(game), search.generator()
-        pricer = OutcomePricer(general.game, rng, deadline)
-        columns = Columns(general.game, with_incentives=True)
-        try:
-            # A Nash equilibrium is a CE, so the master is feasible from its first solve on.
-            nash = NashSearch(general.game, attempts=2)
-            columns.add([nash.find(rng, deadline=deadline.share(0.2))])
-        except SolverError:
-            columns.find_first_equilibrium(pricer, deadline)
-        outcome = required(optimise(columns, objective, pricer, deadline))
-        lottery = general.restore(columns.lottery(outcome.weights))
-        solution = verified(game, lottery, objective, proved_bound(outcome, objective, game))
-        return solution if self._time_limit else _optimal(solution, objective, game)
+        general = general_form(game)
+        if self._method == "dense":
+            optimum = optimise(DenseProgram(general.game, deadline), objective)
+        else:
+            optimum = optimise(_first_columns(general.game, search, deadline), objective)
+        return optimum._replace(lottery=general.restore(optimum.lottery))
 
 
-def _optimal(solution: Solution, objective: Objective, game: Game) -> Solution:
-    if not is_proved(solution, objective, game.cost_span):
-        raise SolverError(
-            f"found a CE with objective {solution.objective:.9g}, but could prove only the bound "
-            f'{solution.lower_bound}. Pass time_limit with method="columns" to accept that.'
-        )
-    return solution
+def _first_columns(game: Tabular, search: Search, deadline: Deadline) -> Columns:
+    rng = search.generator()
+    columns = Columns(game, OutcomePricer(game, rng, deadline), deadline, with_incentives=True)
+    try:
+        # A Nash equilibrium is a CE, so the master is feasible from its first solve on.
+        columns.add([NashSearch(game, attempts=2).find(rng, deadline=deadline.share(0.2))])
+    except SolverError:
+        columns.find_first_equilibrium()
+    return columns

@@ -12,7 +12,8 @@ from rrce_env.arrays import Floats, Ints
 from . import incentives
 from .deadline import NEVER, Deadline, OutOfTime
 from .lottery import Lottery, from_mixed, one_hot
-from .master import Duals, Entries, Goal, Linear, Master
+from .master import Duals, Entries, Master
+from .program import Goal, Linear, Outcome, padded
 
 
 class Offer(NamedTuple):
@@ -33,12 +34,6 @@ class Pricer(Protocol):
         """
 
 
-class Outcome(NamedTuple):
-    weights: Floats
-    bound: float
-    finished: bool
-
-
 def pure_columns(profiles: Ints) -> list[Lottery]:
     return [Lottery(np.ones(len(profiles)), profiles)] if len(profiles) else []
 
@@ -46,8 +41,12 @@ def pure_columns(profiles: Ints) -> list[Lottery]:
 class Columns:
     """The master, and the pure and mixed profiles that its columns stand for."""
 
-    def __init__(self, game: Game, *, with_incentives: bool) -> None:
+    def __init__(
+        self, game: Game, pricer: Pricer, deadline: Deadline = NEVER, *, with_incentives: bool
+    ) -> None:
+        self._pricer, self._deadline = pricer, deadline
         self.game, self._with_incentives = game, with_incentives
+        self._has_answer = False
         self._seen: set[bytes] = set()
         self._profiles = np.zeros((0, game.n_players), dtype=np.int64)
         self._mixed: dict[int, Sequence[Floats]] = {}
@@ -71,23 +70,26 @@ class Columns:
                 self._add_pure(lottery.profiles)
         return len(self.costs) - before
 
-    def find_first_equilibrium(self, pricer: Pricer, deadline: Deadline) -> None:
+    def find_first_equilibrium(self) -> None:
         """Start an empty master with no Nash equilibrium, from a stand-in that tempts nobody and
         costs more than any outcome. The master leaves it as soon as its columns hold a CE."""
         n = self.game.n_players
         self._append(np.full((1, n), -1), 2 * self.span[None], None)
-        while (outcome := self.minimise(Linear(np.ones(n)), pricer, deadline, 1)).weights[0] > 0:
-            deadline.check()
+        while (outcome := self.minimise(Linear(np.ones(n)), 1)).weights[0] > 0:
             if outcome.finished:
                 raise SolverError("found no correlated equilibrium to start from")
         self._master.retire(0)
+        self._has_answer = False
 
-    def minimise(
-        self, goal: Goal, pricer: Pricer, deadline: Deadline = NEVER, rounds: float = math.inf
-    ) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
         """Solve and price in turn, until no column is left, `rounds` times, or the time is up."""
+        pricer, deadline = self._pricer, self._deadline
         self._master.aim(goal)
-        weights, duals = self._master.solve(deadline if rounds else NEVER)
+        # Until there is an answer to fall back on, the time limit must not take it away.
+        if self._has_answer:
+            deadline.check()
+        weights, duals = self._master.solve(deadline if self._has_answer else NEVER)
+        self._has_answer = True
         bound, finished = -math.inf, False
         try:
             while rounds > 0:
@@ -103,13 +105,7 @@ class Columns:
                 rounds -= 1
         except OutOfTime:
             pass
-        return Outcome(self.padded(np.where(weights > 1e-13, weights, 0)), bound, finished)
-
-    def padded(self, weights: Floats) -> Floats:
-        """Weights from before the last columns were added."""
-        full = np.zeros(len(self.costs))
-        full[: len(weights)] = weights / weights.sum()
-        return full
+        return Outcome(padded(weights, len(self.costs)), bound, finished)
 
     def lottery(self, weights: Floats) -> Lottery:
         used = weights.nonzero()[0]

@@ -30,7 +30,7 @@ def measure(game: Game, lottery: Lottery) -> Incentives:
     for player, responses in enumerate(lottery.responses(game)):
         if profiles is None:
             chances = lottery.mixed[player].T * weights
-            actions = chances.any(axis=1).nonzero()[0]
+            actions = np.flatnonzero(chances.any(axis=1))
             chances = chances[actions]
         else:
             column = profiles[:, player]

@@ -17,27 +17,17 @@ from rrce_env import SolverError
 from rrce_env.arrays import Floats, Ints
 
 from .deadline import Deadline, OutOfTime
+from .program import Goal, Linear, supporting_prices
 
 _INFINITY = highspy.kHighsInf
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
-
-
-class Linear(NamedTuple):
-    """Minimise `prices @ costs`."""
-
-    prices: Floats
-
-
-class Threshold(NamedTuple):
-    """Minimise `factor` times J with threshold `delta`."""
-
-    delta: float
-    factor: float = 1.0
-
-
-Goal = Linear | Threshold
+TOLERANCES = {
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
 class Entries(NamedTuple):
@@ -70,13 +60,6 @@ def accepted(status: Any) -> None:
         raise SolverError("HiGHS rejected the program; the costs may span too many magnitudes")
 
 
-def supporting_prices(goal: Threshold, prices: Floats) -> tuple[Floats, float]:
-    """Prices λ ≥ 0 near the given ones and a κ, such that the goal is at least λ·c − κ for all c."""
-    prices = np.maximum(prices, 0)
-    prices *= len(prices) / prices.sum()
-    return goal.factor * prices, goal.factor * goal.delta * float(np.maximum(prices - 1, 0).sum())
-
-
 class Master:
     def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
         """Costs come in above `floor`, and are stored as (cost − origin) / scale; an origin that
@@ -86,9 +69,8 @@ class Master:
         self._highs = highs = quiet_highs()
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_strategy", 4)  # Primal: new columns keep the basis feasible.
-        highs.setOptionValue("small_matrix_value", 1e-12)
-        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        for option in TOLERANCES.items():
+            highs.setOptionValue(*option)
         rows = n + 1 + incentive_rows
         lower, upper = np.full(rows, -_INFINITY), np.zeros(rows)
         lower[n] = upper[n] = 1
@@ -146,10 +128,7 @@ class Master:
         n, solution = self._n, self._highs.getSolution()
         weights = np.array(solution.col_value[n + 1 :])
         duals = np.array(solution.row_dual)
-        if isinstance(self._goal, Linear):
-            prices, discount = self._goal.prices, 0.0
-        else:
-            prices, discount = supporting_prices(self._goal, -duals[:n])
+        prices, discount = supporting_prices(self._goal, -duals[:n])
         unit = self._unit * self._scale
         return weights, Duals(
             prices,

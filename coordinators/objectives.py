@@ -24,7 +24,7 @@ class Objective(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class FairnessThreshold(Objective):
-    """The paper's J = Σ_i max(c_i, c_max − Δ): the total cost while all are within Δ of the worst."""
+    """The paper's J = Σ_i max(c_i, c_max − Δ): the total while all are within Δ of the worst."""
 
     delta: float
 
@@ -73,12 +73,7 @@ class ConvexObjective(Objective):
 
     def __call__(self, costs: ArrayLike) -> float:
         values = np.asarray(costs, dtype=float)
-        variable = import_cvxpy().Variable(len(values), value=values)
-        expression = self.expression(variable)
-        with np.errstate(all="ignore"):
-            value = float(np.asarray(expression.value).item())
-            outside = any(np.max(rule.violation()) > 1e-6 for rule in expression.domain)
-        return np.inf if outside or np.isnan(value) else value
+        return value_of(self.expression(import_cvxpy().Variable(len(values), value=values)))
 
     def expression(self, costs: Any) -> Any:
         try:
@@ -93,9 +88,17 @@ class ConvexObjective(Objective):
             )
         if not expression.is_convex():
             raise InputError(f"f must be convex by cvxpy's rules, but is {expression.curvature}")
-        if any(variable is not costs for variable in expression.variables()):
+        if {own.id for own in expression.variables()} - {own.id for own in costs.variables()}:
             raise InputError("f must depend on the costs alone, with no variables of its own")
         return expression
+
+
+def value_of(expression: Any) -> float:
+    """At its variables' present values; infinite outside its domain."""
+    with np.errstate(all="ignore"):
+        value = float(np.asarray(expression.value).item())
+        outside = any(np.max(rule.violation()) > 1e-6 for rule in expression.domain)
+    return np.inf if outside or np.isnan(value) else value
 
 
 def import_cvxpy() -> Any:

@@ -96,7 +96,7 @@ def _split_players(
 
 
 def _outer_sums(blocks: list[Floats], rows: int) -> Floats:
-    """`[row, number]`: the sum of one entry of each block's row, for all choices in row-major order."""
+    """`[row, number]`: the sum of one entry per block, for all choices in row-major order."""
     sums = np.zeros((rows, 1))
     for block in reversed(blocks):
         sums = (block[:, :, None] + sums[:, None, :]).reshape(rows, -1)

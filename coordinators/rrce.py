@@ -1,13 +1,16 @@
 """Reduced rank correlated equilibria: the best lottery over some Nash equilibria."""
 
-from rrce_env import Game, SolverError, checks
+import contextlib
+
+from rrce_env import Game, LimitError, SolverError, checks
 
 from .base import Search, Solver
 from .columns import Columns, Pricer, pure_columns
 from .general import joint_actions
+from .lottery import Lottery
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
-from .optimise import optimise, required
+from .optimise import optimise
 from .pricing.equilibria import Chain, ListPricer, SteeredPricer
 from .pure import pure_nash_equilibria
 from .runway_optimum import best_over_assignments
@@ -37,40 +40,37 @@ class RRCECoordinator(Solver):
         self._restarts = checks.integer(restarts, "restarts", 1)
 
     def _solve(self, game: Game, search: Search) -> Solution:
-        objective, so_far = objective_for(game, self._objective), None
-        if self._search == "guided":
-            so_far, final = best_over_assignments(game, objective)
-            if so_far and final:
-                return so_far
-        columns = Columns(game, with_incentives=False)
-        if so_far:
-            columns.add([so_far._lottery])
+        objective, bound = objective_for(game, self._objective), None
+        first: list[Lottery] = []
+        if self._search == "guided" and (optimum := best_over_assignments(game, objective)):
+            if optimum.proved:
+                return verified(game, optimum.lottery, objective, optimum.bound)
+            first, bound = [optimum.lottery], optimum.bound
         begin = {"guided": self._guided, "random": self._random, "brute": self._brute}
-        pricer = begin[self._search](columns, search)
+        equilibria, pricer = begin[self._search](game, search)
+        columns = Columns(game, pricer, with_incentives=False)
+        columns.add(first + equilibria)
         # A convex objective's slope changes with each new equilibrium, and should steer the next.
-        outcome = required(optimise(columns, objective, pricer, rounds_per_slope=1))
-        bound = so_far.lower_bound if so_far else None
-        return verified(game, columns.lottery(outcome.weights), objective, bound)
+        lottery = optimise(columns, objective, rounds_per_slope=1).lottery
+        return verified(game, lottery, objective, bound)
 
-    def _guided(self, columns: Columns, search: Search) -> Pricer:
-        game = columns.game
+    def _guided(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
         steered = SteeredPricer(game, search.generator(), self._restarts)
-        columns.add([steered.first()])
-        if joint_actions(game) <= _QUICK_TO_ENUMERATE and len(pure := pure_nash_equilibria(game)):
-            return Chain(ListPricer(game, pure), steered)
-        return steered
+        if joint_actions(game) <= _QUICK_TO_ENUMERATE:
+            with contextlib.suppress(LimitError):
+                if len(pure := pure_nash_equilibria(game)):
+                    return pure_columns(pure[:1]), Chain(ListPricer(game, pure), steered)
+        return [steered.first()], steered
 
-    def _random(self, columns: Columns, search: Search) -> Pricer:
-        nash, rng = NashSearch(columns.game), search.generator()
-        columns.add([nash.find(rng) for _ in range(self._restarts)])
-        return Chain()
+    def _random(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
+        nash, rng = NashSearch(game), search.generator()
+        return [nash.find(rng) for _ in range(self._restarts)], Chain()
 
-    def _brute(self, columns: Columns, search: Search) -> Pricer:
-        pure = pure_nash_equilibria(columns.game)
+    def _brute(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
+        pure = pure_nash_equilibria(game)
         if not len(pure):
             raise SolverError(
                 'the game has no pure Nash equilibrium, so search="brute" has nothing to mix. Use '
                 'search="guided" or search="random" (rrce, rrce-random), which find mixed ones too.'
             )
-        columns.add(pure_columns(pure[:1]))
-        return ListPricer(columns.game, pure)
+        return pure_columns(pure[:1]), ListPricer(game, pure)

@@ -26,7 +26,7 @@ class Solution:
     """`(n,)`: each player's expected cost."""
     objective: float
     incentive_gap: float
-    """The most that a player gains in expectation by swapping one recommended action for another."""
+    """The most that a player gains on average by swapping one recommended action for another."""
     lower_bound: float | None
     """No correlated equilibrium has a lower objective; `None` where nothing is proved."""
     _lottery: Lottery = dataclasses.field(repr=False)

@@ -86,7 +86,9 @@ def _print(game: Game, solution: Solution, objective: str) -> None:
 
 
 def _spell(strategy: Floats, names: Sequence[str]) -> str:
-    played = [(printable(names[a]) or str(a + 1), strategy[a]) for a in strategy.nonzero()[0]]
+    played = [
+        (printable(names[a]) or str(a + 1), strategy[a]) for a in strategy.nonzero()[0].tolist()
+    ]
     if len(played) == 1:
         return played[0][0]
     return "\n".join(f"{name} ({chance:.6g})" for name, chance in played)

@@ -83,7 +83,9 @@ class PaperTrial:
 
     def run(self) -> Result:
         _warm_up(self.algorithm)
-        seed = seeding.coordinator_seed(self.seed, self.key[1] * 100 + self.queues * 10 + self.runways)
+        seed = seeding.coordinator_seed(
+            self.seed, self.key[1] * 100 + self.queues * 10 + self.runways
+        )
         started = time.perf_counter()
         game = RunwayGame.paper(PAPER_RATES[: self.queues], self.runways)
         coordinator = _paper_algorithm(self.algorithm)

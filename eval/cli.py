@@ -41,9 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add_objective_options(comparing)
     sweeping = command("frontier", "Sweep the threshold: delay against fairness.", _plan_frontier)
     _add_episode_options(sweeping, "fcfs,round-robin,max-weight")
-    sweeping.add_argument("--thresholds", metavar="X,Y", help="default: 0 to 256 times the scenario's")
+    sweeping.add_argument(
+        "--thresholds", metavar="X,Y", help="default: 0 to 256 times the scenario's"
+    )
     reproducing = command("paper", "Reproduce the paper.", lambda o: paper.plan(o.trials, o.seed))
-    reproducing.add_argument("--trials", type=cli.whole_number(1, 10**4), default=50, metavar="N", help="default: 50")
+    reproducing.add_argument(
+        "--trials", type=cli.whole_number(1, 10**4), default=50, metavar="N", help="default: 50"
+    )
     redrawing = command("report", "Redraw a folder's report from its stored results.", None)
     redrawing.add_argument("out", type=Path, metavar="DIR")
     redrawing.add_argument("--baseline", metavar="NAME", help="for the paired differences")
@@ -61,12 +65,32 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_episode_options(parser: argparse.ArgumentParser, coordinators: str) -> None:
     add, names = parser.add_argument, ", ".join([*SOLVERS, *RULES, "ppo"])
-    add("--coordinators", default=coordinators, metavar="A,B", help=f"{names}, or module:name (default: %(default)s)")
-    add("--policy", action="append", default=[], metavar="[NAME=]DIR", help="from rrce-train; may be repeated")
-    add("--episodes", type=cli.whole_number(1, 10**6), metavar="N", help="default: 20, or each day of a range once")
+    add(
+        "--coordinators",
+        default=coordinators,
+        metavar="A,B",
+        help=f"{names}, or module:name (default: %(default)s)",
+    )
+    add(
+        "--policy",
+        action="append",
+        default=[],
+        metavar="[NAME=]DIR",
+        help="from rrce-train; may be repeated",
+    )
+    add(
+        "--episodes",
+        type=cli.whole_number(1, 10**6),
+        metavar="N",
+        help="default: 20, or each day of a range once",
+    )
     add("--players", choices=PLAYERS, default="obedient", help="default: obedient")
     add("--noise", type=float, metavar="P", help="a noisy queue's chance of a slip (default: 0.1)")
-    add("--baseline", metavar="NAME", help="for the paired differences (default: fcfs, or the first)")
+    add(
+        "--baseline",
+        metavar="NAME",
+        help="for the paired differences (default: fcfs, or the first)",
+    )
     cli.add_scenario_options(parser)
 
 
@@ -93,7 +117,9 @@ def _plan_comparison(options: argparse.Namespace) -> Plan:
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     chosen = entrants.gather(_listed(options.coordinators), options.policy, scenario, objective)
     settings = {"objective": options.objective, "threshold": scenario.threshold}
-    return compare.plan("compare", scenario, chosen, _episode_settings(options, scenario) | settings)
+    return compare.plan(
+        "compare", scenario, chosen, _episode_settings(options, scenario) | settings
+    )
 
 
 def _plan_frontier(options: argparse.Namespace) -> Plan:
@@ -103,11 +129,17 @@ def _plan_frontier(options: argparse.Namespace) -> Plan:
         try:
             thresholds = list(map(float, options.thresholds.split(",")))
         except ValueError:
-            raise InputError(f"--thresholds takes numbers such as 0,10,20, got {options.thresholds!r}") from None
-    sweep: dict[str, float | None] = {f"rrce Δ={x:.10g}": x for x in sorted(thresholds) if x != float("inf")}
+            raise InputError(
+                f"--thresholds takes numbers such as 0,10,20, got {options.thresholds!r}"
+            ) from None
+    sweep: dict[str, float | None] = {
+        f"rrce Δ={x:.10g}": x for x in sorted(thresholds) if x != float("inf")
+    }
     sweep["rrce Δ=∞"] = None
     chosen = {
-        name: entrants.built_in("rrce", scenario, Utilitarian() if x is None else FairnessThreshold(x))
+        name: entrants.built_in(
+            "rrce", scenario, Utilitarian() if x is None else FairnessThreshold(x)
+        )
         for name, x in sweep.items()
     }
     if (others := _listed(options.coordinators)) or options.policy:
@@ -142,7 +174,9 @@ def _experiment(options: argparse.Namespace) -> Report:
             complete(plan, results, options.jobs, options.scheduler)
         except KeyboardInterrupt:
             kept = f"Finished work is in {options.out}; the same command does the rest."
-            raise KeyboardInterrupt(kept if options.out else "With --out, finished work is kept.") from None
+            raise KeyboardInterrupt(
+                kept if options.out else "With --out, finished work is kept."
+            ) from None
         return _stored_report(experiment, results, options.out)
 
 
@@ -154,7 +188,9 @@ def _redraw(options: argparse.Namespace) -> Report:
         return _stored_report(experiment, store.Store(options.out), options.out)
 
 
-def _stored_report(experiment: store.Experiment, results: store.Store, folder: Path | None) -> Report:
+def _stored_report(
+    experiment: store.Experiment, results: store.Store, folder: Path | None
+) -> Report:
     try:
         report = build_report(experiment, results)
     except InputError:

@@ -50,7 +50,9 @@ def report(experiment: Experiment, finished: Finished) -> Report:
     baseline = _baseline(experiment, runs)
     means = {name: summarise([run["metrics"] for run in own]) for name, own in runs.items()}
     differences = {
-        name: summarise([_minus(a["metrics"], b["metrics"]) for a, b in zip(own, runs[baseline], strict=True)])
+        name: summarise(
+            [_minus(a["metrics"], b["metrics"]) for a, b in zip(own, runs[baseline], strict=True)]
+        )
         for name, own in runs.items()
         if baseline is not None and name != baseline
     }
@@ -73,7 +75,10 @@ def report(experiment: Experiment, finished: Finished) -> Report:
 
 
 def _sections(
-    scenario: Scenario, experiment: Experiment, summary: dict[str, Any], runs: dict[str, list[Result]]
+    scenario: Scenario,
+    experiment: Experiment,
+    summary: dict[str, Any],
+    runs: dict[str, list[Result]],
 ) -> list[Section]:
     means, queues, names = summary["coordinators"], summary["queue_delays"], scenario.rules.names
     reading = "Means over episodes ± half the 95% interval; delays are minutes per aircraft."
@@ -84,11 +89,16 @@ def _sections(
     if "fcfs" in runs and scenario.capacity != 1:
         reading += _FCFS_NOTE
     sweep = experiment["settings"].get("sweep")
-    backlogs = {name: np.mean([run["backlog"] for run in own], axis=0) for name, own in runs.items()}
+    backlogs = {
+        name: np.mean([run["backlog"] for run in own], axis=0) for name, own in runs.items()
+    }
     hours = rounds_per_point(scenario) * scenario.round_minutes / 60
     # A sweep's many lines would hide each other, so its ends stand for it.
     shown = [name for name in runs if name not in list(sweep or ())[1:-1]]
-    per_queue = [[q, *("no aircraft" if own[q] is None else number(own[q], 3) for own in queues.values())] for q in names]
+    per_queue = [
+        [q, *("no aircraft" if own[q] is None else number(own[q], 3) for own in queues.values())]
+        for q in names
+    ]
     sections = [
         Section(
             "Delay and fairness",
@@ -102,7 +112,7 @@ def _sections(
     ]
     if summary["differences"]:
         title = f"Paired differences from {summary['baseline']}"
-        text = "Each coordinator less the baseline, on the same traffic. An interval that holds 0 shows no difference."
+        text = "Each coordinator less the baseline, on the same traffic."
         sections.append(Section(title, text, _metric_table(summary["differences"], "+")))
     return [
         *sections,
@@ -116,7 +126,10 @@ def _sections(
         Section(
             "Backlog over the day",
             "Aircraft left waiting after a round, averaged over episodes.",
-            figure=("backlog.png", functools.partial(figures.backlog, {n: backlogs[n] for n in shown}, hours)),
+            figure=(
+                "backlog.png",
+                functools.partial(figures.backlog, {n: backlogs[n] for n in shown}, hours),
+            ),
         ),
     ]
 
@@ -159,7 +172,9 @@ def _tidy(scenario: Scenario, seed: int, runs: dict[str, list[Result]]) -> dict[
             for queue, aircraft, minutes in zip(
                 scenario.rules.names, run["queue_aircraft"], run["queue_minutes"], strict=True
             ):
-                queues.append(key | {"queue": queue, "aircraft": aircraft, "delay_minutes": minutes})
+                queues.append(
+                    key | {"queue": queue, "aircraft": aircraft, "delay_minutes": minutes}
+                )
     return {"episodes.csv": episodes, "queues.csv": queues}
 
 

@@ -69,7 +69,11 @@ def estimate(mean: float, interval: Sequence[float | None], sign: str = "") -> s
     """`mean ± half the interval`, with no more decimals than the interval supports."""
     low, high = interval
     if low is None or high is None or high - low <= 1e-11 * max(abs(mean), 1):
-        return f"{mean:{sign},.0f}" if mean == round(mean) and 0 < abs(mean) < 1e7 else number(mean, 4, sign)
+        return (
+            f"{mean:{sign},.0f}"
+            if mean == round(mean) and 0 < abs(mean) < 1e7
+            else number(mean, 4, sign)
+        )
     reach = (high - low) / 2
     if not 1e-5 <= reach < 1e6 or abs(mean) >= 1e7:
         return f"{mean:{sign}.2e} ± {reach:.0e}"

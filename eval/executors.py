@@ -72,7 +72,8 @@ def _on_cluster(tasks: Iterator[Task], address: str) -> Results:
             client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
         except TimeoutError:
             raise RRCEError(f"the Dask scheduler at {address} has no workers") from None
-        running, finished = {}, distributed.as_completed(loop=client.loop)
+        running: dict[object, Task] = {}
+        finished = distributed.as_completed(loop=client.loop)
         window = max(4 * sum(client.nthreads().values()), 16)
         while True:
             for task in itertools.islice(tasks, window - len(running)):

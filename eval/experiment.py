@@ -28,7 +28,9 @@ class Finished(NamedTuple):
     failed: dict[str, str]
 
 
-def describe(command: str, settings: Mapping[str, Any], series: list[str], count: int, **more: Any) -> Experiment:
+def describe(
+    command: str, settings: Mapping[str, Any], series: list[str], count: int, **more: Any
+) -> Experiment:
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return {
         "format": store.FORMAT,

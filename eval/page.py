@@ -24,5 +24,7 @@ def write_report(folder: Path, report: Report) -> None:
             images[name] = base64.b64encode(image).decode()
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["text"] = printable
-    template = environment.from_string((Path(__file__).parent / "report.html.j2").read_text("utf-8"))
+    template = environment.from_string(
+        (Path(__file__).parent / "report.html.j2").read_text("utf-8")
+    )
     write_atomically(folder / "report.html", template.render(report=report, images=images))

@@ -40,7 +40,10 @@ def report(experiment: Experiment, finished: Finished) -> Report:
     # A claim rests on all settings, so a failure leaves none.
     compared = [] if finished.failed else claims(rows, trials)
     summary = {
-        "seeds": {"seed": experiment["settings"]["seed"], "trials": list(range(experiment["count"]))},
+        "seeds": {
+            "seed": experiment["settings"]["seed"],
+            "trials": list(range(experiment["count"])),
+        },
         "results": rows,
         "claims": [claim._asdict() for claim in compared],
     }
@@ -48,13 +51,15 @@ def report(experiment: Experiment, finished: Finished) -> Report:
         Section(
             "The paper's claims",
             "RRCE is rrce-random here, as in the paper, and a setting's figure is its median.",
-            Table(["claim", "paper", "measured", "why"], [list(c) for c in compared], is_prose=True),
+            Table(
+                ["claim", "paper", "measured", "why"], [list(c) for c in compared], is_prose=True
+            ),
             in_terminal=True,
         ),
         Section(
             "Computation time",
-            "Medians, uncached. Solver time (dotted) is solve(); total time (solid) adds making the "
-            "game and the coordinator. ce prices by assignment; ce-dense is the paper's program.",
+            "Medians, uncached. Solver time (dotted) is solve(); total time (solid) adds making "
+            "the game and coordinator. ce prices by assignment; ce-dense is the paper's program.",
             _by_setting(rows, "total_seconds", 1000, "ms"),
             ("time.png", functools.partial(paper_figures.times, rows)),
         ),
@@ -66,9 +71,12 @@ def report(experiment: Experiment, finished: Finished) -> Report:
         ),
         Section(
             "Average cost",
-            "Medians; the last column is the share of trials in which nash found a mixed equilibrium.",
+            "Medians; mixed is the share of trials in which nash found a mixed equilibrium.",
             _by_setting(rows, "average_cost"),
-            ("average_cost.png", functools.partial(paper_figures.quality, trials, "average_cost", "average cost")),
+            (
+                "average_cost.png",
+                functools.partial(paper_figures.quality, trials, "average_cost", "average cost"),
+            ),
             in_terminal=True,
         ),
     ]
@@ -85,7 +93,10 @@ def _by_setting(rows: list[Row], metric: str, factor: float = 1, unit: str = "")
     lines = []
     for (queues, runways), group in itertools.groupby(rows, lambda r: (r["queues"], r["runways"])):
         own = {row["algorithm"]: row for row in group}
-        cells = [f"{number(own[a][metric] * factor)} {unit}".strip() if a in own else "" for a in ALGORITHMS]
+        cells = [
+            f"{number(own[a][metric] * factor)} {unit}".strip() if a in own else ""
+            for a in ALGORITHMS
+        ]
         if metric == "average_cost":
             cells.append(f"{own['nash']['mixed_share']:.0%}" if "nash" in own else "")
         lines.append([f"n={queues} r={runways}", *cells])

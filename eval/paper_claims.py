@@ -22,14 +22,22 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
     def savings(metric: str, algorithm: str, reference: str, most: int = 2**21) -> list[float]:
         """Per setting, the share of the reference's median that the algorithm saves."""
         own, other = (
-            {(r["queues"], r["runways"]): r[metric] for r in rows if r["algorithm"] == name and r["joint_actions"] <= most}
+            {
+                (r["queues"], r["runways"]): r[metric]
+                for r in rows
+                if r["algorithm"] == name and r["joint_actions"] <= most
+            }
             for name in (algorithm, reference)
         )
         return [1 - own[setting] / value for setting, value in other.items() if value > 0]
 
     def time_at_2_9(algorithm: str) -> float:
         own, dense = (
-            next(r["total_seconds"] for r in rows if (r["algorithm"], r["joint_actions"]) == (name, 2**9))
+            next(
+                r["total_seconds"]
+                for r in rows
+                if (r["algorithm"], r["joint_actions"]) == (name, 2**9)
+            )
             for name in (algorithm, "ce-dense")
         )
         return float(own / dense)
@@ -70,7 +78,9 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
         Claim(
             "... than the mixed equilibrium of 2 queues, 1 runway",
             "50.4%",
-            f"{1 - smallest['average_cost'] / statistics.median(mixed):.1%}" if mixed else "no trial found it",
+            f"{1 - smallest['average_cost'] / statistics.median(mixed):.1%}"
+            if mixed
+            else "no trial found it",
             "The paper's largest saving matches this one game.",
         ),
         Claim(

@@ -15,7 +15,9 @@ def times(rows: list[Row]) -> bytes:
                 # Several settings share a number of joint actions; their median is drawn.
                 by_size = _grouped(rows, name, "joint_actions", metric)
                 medians = [1000 * statistics.median(values) for values in by_size.values()]
-                (handles[name],) = axes.plot(list(by_size), medians, linestyle=line, markersize=4, **style)
+                (handles[name],) = axes.plot(
+                    list(by_size), medians, linestyle=line, markersize=4, **style
+                )
         axes.set_xscale("log", base=2)
         axes.set_yscale("log")
         plotting.plain_log_scale(axes.yaxis)
@@ -36,8 +38,12 @@ def quality(trials: list[Row], metric: str, label: str) -> bytes:
                 for queues, values in _grouped(own, name, "queues", metric).items():
                     middle = statistics.median(values)
                     bars = [[middle - min(values)], [max(values) - middle]]
-                    handles[name] = axes.errorbar(queues + shift, middle, bars, linestyle="", markersize=3.5, **style)
-            axes.set(title=f"{runways} runway{'s' * (runways > 1)}", xlabel="queues", xticks=range(2, 8))
+                    handles[name] = axes.errorbar(
+                        queues + shift, middle, bars, linestyle="", markersize=3.5, **style
+                    )
+            axes.set(
+                title=f"{runways} runway{'s' * (runways > 1)}", xlabel="queues", xticks=range(2, 8)
+            )
         panels[0].set(ylabel=label, yscale="log")
         plotting.plain_log_scale(panels[0].yaxis)
         add_legend(figure, plotting, handles)

@@ -25,7 +25,10 @@ def build_report(experiment: Experiment, results: Store) -> Report:
         [name, ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
         for name, value in (facts | experiment["packages"]).items()
     ]
-    sections = [*report.sections, Section("Settings and versions", table=Table(["name", "value"], rows, True))]
+    sections = [
+        *report.sections,
+        Section("Settings and versions", table=Table(["name", "value"], rows, True)),
+    ]
     if finished.failed:
         reasons = Table(["coordinator", "reason"], list(map(list, finished.failed.items())), True)
         sections.insert(0, Section("Failed", table=reasons, in_terminal=True))

@@ -61,11 +61,15 @@ class Store:
             try:
                 if line.strip():
                     record = json.loads(line, parse_constant=_refuse_constant)
-                    self.results[str(record["series"]), int(record["number"])] = dict(record["result"])
+                    self.results[str(record["series"]), int(record["number"])] = dict(
+                        record["result"]
+                    )
             except (ValueError, KeyError, TypeError, RecursionError):
                 # A kill can cut the last line short; its task simply runs again.
                 if number <= len(lines):
-                    raise InputError(f"{log}, line {number} is damaged; delete that line to redo it") from None
+                    raise InputError(
+                        f"{log}, line {number} is damaged; delete that line to redo it"
+                    ) from None
 
     def _check_same(self, stored: Experiment, wanted: Experiment) -> None:
         def identity(experiment: Experiment) -> dict[str, Any]:

@@ -22,10 +22,14 @@ def show(report: Report) -> None:
         if section.text:
             console.print(printable(section.text))
         for part in section.table.fitted(console.width) if section.table else ():
-            table = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+            table = RichTable(
+                box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False
+            )
             for index, name in enumerate(part.header):
                 is_number = index > 0 and not part.is_prose
-                table.add_column(printable(name), justify="right" if is_number else "left", overflow="fold")
+                table.add_column(
+                    printable(name), justify="right" if is_number else "left", overflow="fold"
+                )
             for row in part.rows:
                 table.add_row(*map(printable, row), end_section=part.is_prose)
             console.print()

@@ -65,7 +65,7 @@ class EpisodeRecorder:
     @property
     def queue_minutes(self) -> Floats:
         """Each queue's total delay."""
-        return self._rounds_waited * self._rules.round_minutes
+        return self._rounds_waited.astype(np.float64) * self._rules.round_minutes
 
     def metrics(self) -> dict[str, float]:
         rules, minutes, rounds = self._rules, self.queue_minutes, max(self._rounds, 1)

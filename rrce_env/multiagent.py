@@ -21,7 +21,7 @@ else:
 ByAgent = dict[str, Any]
 
 
-class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):
+class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     """Agents are the scenario's queues, by name.
 
     ## Action
@@ -47,7 +47,7 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):
         self._coordinator = None if coordinator is None else checked_recommender(coordinator)
         self.scenario, self.render_mode = env.scenario, env.render_mode
         self.possible_agents = list(env.scenario.rules.names)
-        self.agents = []
+        self.agents: list[str] = []
         self.state_space = env.observation_space
         self._n_actions = m = 2 ** len(env.scenario.runways)
         self.action_spaces = {agent: gym.spaces.Discrete(m) for agent in self.possible_agents}

@@ -94,15 +94,15 @@ class Rules:
     def unit_costs(self) -> Floats:
         """Each queue's cost of one of the `yield_units`."""
         if self.stakes == "rate":
-            return (self.n_queues - 1) * self.round_minutes * np.array(self.rates)
+            return np.asarray((self.n_queues - 1) * self.round_minutes * np.array(self.rates))
         return self.delay_prices / 2
 
     @cached_property
     def unit_conflicts(self) -> Floats:
         """Each queue's cost of one of the `conflict_units`."""
         if self.stakes == "rate":
-            return self.collision_penalty * np.array(self.rates)
-        return self.collision_penalty * np.array(self.weights) / 2
+            return np.asarray(self.collision_penalty * np.array(self.rates))
+        return np.asarray(self.collision_penalty * np.array(self.weights) / 2)
 
     def claim_limit(self, backlog: Lane) -> Lane:
         """How many runways a queue can use."""
@@ -113,7 +113,7 @@ class Rules:
 
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
         """Claim masks, less the runways outside `access` and the last ones past the limit."""
-        return self.tables.first[~actions & access, claim_limits]
+        return np.asarray(self.tables.first[~actions & access, claim_limits])
 
     def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
         """For claiming `claimed` runways that nobody else claims."""

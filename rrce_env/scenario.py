@@ -236,14 +236,14 @@ class Scenario:
 
     def round_of(self, minutes: ArrayLike) -> Ints:
         # The nudge keeps 0.3 / 0.1 in round 3.
-        return np.floor(np.asarray(minutes) / self.round_minutes + 1e-9).astype(np.int64)
+        return np.asarray(np.asarray(minutes) / self.round_minutes + 1e-9, dtype=np.int64)
 
     def day_of(self, seed: int, episode: int) -> int:
         """Which of the schedule's days an episode plays."""
         return (seed + episode) % len(self.days)
 
     def hour_of(self, rounds: Ints) -> Ints:
-        return ((rounds * self.round_minutes / 60 + 1e-9) % HOURS).astype(np.int64)
+        return np.asarray((rounds * self.round_minutes / 60 + 1e-9) % HOURS, dtype=np.int64)
 
     def open_runways(self, first: int, count: int) -> Ints:
         """The mask of the open runways in each of `count` rounds from `first` on."""

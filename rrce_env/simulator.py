@@ -140,7 +140,7 @@ class Simulator:
 
     def _rivals(self, claims: list[Lane]) -> list[Lane]:
         """Per queue, the other claimants of each runway that it claims, added up."""
-        rivals = [0] * len(claims)
+        rivals: list[Lane] = [0] * len(claims)
         for bit in self._bits:
             claiming = [bit[mask] for mask in claims]
             others = sum(claiming) - 1

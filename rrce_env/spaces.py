@@ -10,7 +10,7 @@ from .scenario import Scenario
 _STANDING_BOUND = 1e37
 
 
-def observation_space(scenario: Scenario) -> spaces.Box:
+def observation_space(scenario: Scenario) -> spaces.Box[np.float32]:
     layout = scenario.rules.layout
     low = np.zeros(scenario.rules.observation_size, dtype=np.float32)
     high = np.full_like(low, scenario.horizon)

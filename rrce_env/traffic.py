@@ -102,4 +102,4 @@ class Traffic:
 
     def _scheduled(self, airport: int, rounds: Ints) -> Ints:
         edges = np.append(rounds, rounds[-1] + 1)
-        return np.diff([queue.searchsorted(edges) for queue in self._day(airport)]).T
+        return np.array([np.diff(queue.searchsorted(edges)) for queue in self._day(airport)]).T

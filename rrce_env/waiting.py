@@ -7,7 +7,6 @@ import numpy as np
 
 from .arrays import Ints, Lane
 
-
 # Rings a power of two apart would all compete for the same few lines of the processor's cache.
 _PADDING = 20
 
@@ -47,7 +46,7 @@ class WaitingLines:
     def ages(
         self, now: Lane, departed: list[Lane], backlog: list[Lane], positions: list[int]
     ) -> list[Lane]:
-        """Queue by queue, the rounds waited by the aircraft at each position; 0 if there is none."""
+        """Queue by queue, the rounds waited by the aircraft at each position, if any."""
         joined_in: Any = self._rings.take if self._batched else self._rings.item
         wrap = self._size - 1
         return [

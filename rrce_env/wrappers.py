@@ -55,6 +55,6 @@ def pick_space(scenario: Scenario) -> gym.spaces.MultiDiscrete:
     return gym.spaces.MultiDiscrete([len(scenario.queues)] * len(scenario.runways))
 
 
-def feature_space(features: Features) -> gym.spaces.Box:
+def feature_space(features: Features) -> gym.spaces.Box[np.float32]:
     # The arcsinh of the largest float32 is below 100.
     return gym.spaces.Box(-100, 100, (features.size,), np.float32)

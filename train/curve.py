@@ -64,8 +64,8 @@ def _draw(title: str, metric: str, points: list[Point], references: dict[str, fl
         steps, values = [p["steps"] for p in points], [p[metric] for p in points]
         axes.plot(steps, values, "o-", color=plotting.COLOURS[0], markersize=4, label="ppo")
         if points[0]["low"] is not None:
-            band = ([point[end] for point in points] for end in ("low", "high"))
-            axes.fill_between(steps, *band, color=plotting.COLOURS[0], alpha=0.15, linewidth=0)
+            low, high = ([point[end] for point in points] for end in ("low", "high"))
+            axes.fill_between(steps, low, high, color=plotting.COLOURS[0], alpha=0.15, linewidth=0)
         for (name, value), colour in zip(references.items(), plotting.COLOURS[1:], strict=False):
             axes.axhline(value, color=colour, linestyle="--", label=f"{name}: {value:.4g}")
         # The first points are far above the rest, and would flatten what matters.

@@ -66,7 +66,7 @@ class Learner:
 
     def arrays(self) -> Arrays:
         policy = self.model.policy
-        layers = [*policy.mlp_extractor.policy_net[::2], policy.action_net]
+        layers = [*list(policy.mlp_extractor.policy_net)[::2], policy.action_net]
         tensors = {f"ppo.{name}": value for name, value in policy.state_dict().items()}
         for index, layer in enumerate(layers):
             tensors |= {

@@ -77,4 +77,4 @@ class Conditions:
 
     def best(self, values: Floats) -> Ints:
         """The position of each player's highest value."""
-        return self.starts + np.array([values[own].argmax() for own in self.slices])
+        return np.array([own.start + values[own].argmax() for own in self.slices])

@@ -8,7 +8,7 @@ end, and the lexicographic rule keeps it from cycling on ties.
 import numpy as np
 from scipy.linalg.blas import dger
 
-from rrce_env.arrays import Floats, Ints
+from rrce_env.arrays import Bools, Floats, Ints
 
 from ..deadline import Deadline
 from .conditions import Conditions
@@ -64,9 +64,7 @@ def lemke(
     return x if np.allclose(np.add.reduceat(x, conditions.starts), 1, atol=1e-3) else None
 
 
-def _leaving_row(
-    tableau: Floats, direction: Floats, is_artificial: np.typing.NDArray[np.bool_]
-) -> int | None:
+def _leaving_row(tableau: Floats, direction: Floats, is_artificial: Bools) -> int | None:
     """The minimum ratio test. Ties go to the artificial variable, then by the basis's inverse."""
     rows: Ints = (direction > _PIVOT_TOLERANCE).nonzero()[0]
     if not len(rows):

@@ -53,8 +53,8 @@ class NashSearch:
             if found is not None and incentives.measure(game, found).hold:
                 return found
         raise SolverError(
-            f"no Nash equilibrium within the iteration limit, from {self._attempts} starts. Try another "
-            "seed, or CECoordinator with a time_limit, which needs no Nash equilibrium."
+            f"no Nash equilibrium within the iteration limit, from {self._attempts} starts. "
+            "Try another seed, or CECoordinator with a time_limit, which needs none."
         )
 
     def _from_conditions(self, start: Start, attempt: int, deadline: Deadline) -> Lottery | None:

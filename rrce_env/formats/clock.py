@@ -121,7 +121,7 @@ def landing_offset(departs: float, lands: float, origin: str, destination: str) 
     """How many days after its date of departure a flight lands, from its two local times.
 
     Flying west can put the clock back by less than three hours; an earlier time than that is on
-    the next day. Guam and Saipan, the BTS airports past the date line, are 20 hours ahead of Hawaii.
+    the next day. Guam and Saipan, past the date line, are 20 hours ahead of Hawaii.
     """
     ahead = ("GUM", "SPN")
     lead = 20 * 60 * ((destination in ahead) - (origin in ahead))

@@ -3,15 +3,18 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from ..errors import InputError
 from . import clock
-from .table import Table
+from .table import Batch, Cells, Row, Table
 
 UNDATED = 0
-Row = list[str]
+_ELSEWHERE, _OTHER_DAYS = "are at other airports", "are on other days"
+_Value = TypeVar("_Value")
 
 
 class Flight(NamedTuple):
@@ -33,7 +36,6 @@ class Selection:
     days: set[int] = dataclasses.field(default_factory=set)
     """The dates of the airport's rows."""
     names_airlines: bool = False
-    has_arrivals: bool = False
     is_simple: bool = False
 
 
@@ -45,54 +47,101 @@ def select(
     order: str | None,
 ) -> Selection:
     """One pass over the rows. With no airport or no span, the first row's stands in."""
-    columns = table.columns
-    if airport is not None and "origin" not in columns:
+    if airport is not None and "origin" not in table.columns:
         raise InputError(f"{table.source} has no origin column, so leave out the airport")
-    chosen = Selection(
-        airport,
-        skipped=table.skipped,
-        names_airlines="airline" in columns,
-        has_arrivals="destination" in columns and "lands" in columns,
-        is_simple=table.is_simple,
-    )
-    day_of = _day_reader(table, order)
-    origin_of = _optional(table, _code, "origin")
-    destination_of = table.reader(_code, "destination") if chosen.has_arrivals else None
-    airline_of = _optional(table, _name if table.is_simple else _code, "airline")
-    departs = table.reader(_minute, "departs")
-    lands = table.reader(_minute, "lands") if chosen.has_arrivals else departs
-    flew = _flown_reader(table) if flown_only else None
-    origins, days, skipped = chosen.origins, chosen.days, chosen.skipped
-    for row in table:
-        chosen.rows += 1
-        day, origin = day_of(row), origin_of(row)
-        origins[origin] += 1
-        if airport is None:
-            airport = chosen.airport = origin
-        leaves = origin == airport
-        arrives = destination_of is not None and destination_of(row) == airport
-        if not (leaves or arrives):
-            skipped["are at other airports"] += 1
-            continue
-        days.add(day)
-        first, last = span = span or (day, day)
+    selector = _Selector(table, airport, span, flown_only, order)
+    for row in table.rows(selector.sift):
+        selector.take(row)
+    selector.chosen.rows = selector.chosen.origins.total() + table.skipped["repeat the header"]
+    return selector.chosen
+
+
+class _Selector:
+    def __init__(
+        self,
+        table: Table,
+        airport: str | None,
+        span: tuple[int, int] | None,
+        flown_only: bool,
+        order: str | None,
+    ) -> None:
+        def optional(parse: Callable[[str], _Value], role: str) -> Cells[_Value] | None:
+            return table.reader(parse, role) if role in table.columns else None
+
+        self._span = span
+        self._day = _day_reader(table, order)
+        self._origin = optional(_code, "origin")
+        self._airline = optional(_name if table.is_simple else _code, "airline")
+        self._departs = table.reader(_minute, "departs")
+        self._lands = optional(_minute, "lands")
+        self._destination = None if self._lands is None else optional(_code, "destination")
+        ends = ("origin",) if self._destination is None else ("origin", "destination")
+        self._route = None if self._origin is None else table.reader(self._route_number, *ends)
+        self._origins: dict[str, int] = {}
+        self._flew = _flown_reader(table) if flown_only else None
+        self.chosen = Selection(
+            airport,
+            skipped=table.skipped,
+            names_airlines=self._airline is not None,
+            is_simple=table.is_simple,
+        )
+
+    def sift(self, batch: Batch) -> Iterable[int]:
+        """Count the rows that are far from the chosen airport and days; pick the others."""
+        chosen = self.chosen
+        if chosen.airport is None or self._span is None or self._route is None or chosen.is_simple:
+            return range(batch.size)
+        days = np.fromiter(self._day.of_all(batch), np.int64, batch.size)
+        routes = np.fromiter(self._route.of_all(batch), np.int64, batch.size)
+        here = routes % 2 > 0
+        picked = here & self._may_touch_span(days)
+        for origin, count in zip(
+            self._origins, np.bincount(routes[~picked] // 2).tolist(), strict=False
+        ):
+            chosen.origins[origin] += count
+        chosen.days.update(days[here].tolist())
+        chosen.skipped[_ELSEWHERE] += int(np.count_nonzero(~here))
+        chosen.skipped[_OTHER_DAYS] += int(np.count_nonzero(here & ~picked))
+        return list(picked.nonzero()[0].tolist())
+
+    def take(self, row: Row) -> None:
+        chosen, day = self.chosen, self._day(row)
+        origin = "" if self._origin is None else self._origin(row)
+        chosen.origins[origin] += 1
+        if chosen.airport is None:
+            chosen.airport = origin
+        arrives = self._destination is not None and self._destination(row) == chosen.airport
+        if origin != chosen.airport and not arrives:
+            chosen.skipped[_ELSEWHERE] += 1
+            return
+        chosen.days.add(day)
+        first, last = self._span = self._span or (day, day)
         events = []
-        if leaves and first <= day <= last:
-            events.append((day, departs(row), "departure"))
-        if arrives and first - 2 <= day <= last + 1:
-            landing = day + clock.landing_offset(departs(row), lands(row), origin, airport)
+        if origin == chosen.airport and first <= day <= last:
+            events.append((day, self._departs(row), "departure"))
+        if arrives and self._lands is not None and self._may_touch_span(day):
+            lands = self._lands(row)
+            landing = day + clock.landing_offset(self._departs(row), lands, origin, chosen.airport)
             if day == UNDATED or first <= landing <= last:
-                events.append((day and landing, lands(row), "arrival"))
-        flown = [event for event in events if flew is None or flew(row, event[2])]
-        if flown:
-            airline = airline_of(row)
+                events.append((day and landing, lands, "arrival"))
+        if flown := [event for event in events if self._flew is None or self._flew(row, event[2])]:
+            airline = "" if self._airline is None else self._airline(row)
             chosen.flights += [Flight(on, minute, airline, kind) for on, minute, kind in flown]
         elif events:
-            skipped["were cancelled or diverted"] += 1
+            chosen.skipped["were cancelled or diverted"] += 1
         else:
-            skipped["land on another day" if first <= day <= last else "are on other days"] += 1
-    chosen.rows += skipped["repeat the header"]
-    return chosen
+            chosen.skipped["land on another day" if first <= day <= last else _OTHER_DAYS] += 1
+
+    def _route_number(self, *ends: str) -> int:
+        """Twice the number of the origin, plus 1 if either end is the chosen airport."""
+        codes = list(map(_code, ends))
+        number = self._origins.setdefault(codes[0], len(self._origins))
+        return 2 * number + (self.chosen.airport in codes)
+
+    def _may_touch_span(self, day: Any) -> Any:
+        """Across the date line, a flight can land two days after its date, or the day before."""
+        assert self._span is not None
+        return (self._span[0] - 2 <= day) & (day <= self._span[1] + 1)
 
 
 def _name(text: str) -> str:
@@ -109,11 +158,7 @@ def _minute(text: str) -> float:
     return clock.minute_of_day(clock.split_stamp(text)[1])
 
 
-def _optional(table: Table, parse: Callable[[str], str], role: str) -> Callable[[Row], str]:
-    return table.reader(parse, role) if role in table.columns else lambda row: ""
-
-
-def _day_reader(table: Table, order: str | None) -> Callable[[Row], int]:
+def _day_reader(table: Table, order: str | None) -> Cells[int]:
     parts = ("year", "month", "day")
 
     def from_parts(*cells: str) -> int:
@@ -168,4 +213,4 @@ def _flown_reader(table: Table) -> Callable[[Row, str], bool]:
             f"{table.source} has no column CANCELLED or DEP_TIME, so flown_only cannot tell "
             "which flights were flown"
         )
-    return lambda row, kind: took_off(row) and (kind != "arrival" or not landed or landed(row))
+    return lambda row, kind: took_off(row) and (kind != "arrival" or landed is None or landed(row))

@@ -82,7 +82,7 @@ class NormalFormGame(Game):
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
         profiles = list(zip(*strategies, strict=True))
         for player, table in enumerate(self.above_floor):
-            yield np.array([expect(table, profile, (player,)) for profile in profiles])
+            yield np.array([_against(table, profile, player) for profile in profiles])
 
     @cached_property
     def above_floor(self) -> Floats:
@@ -102,15 +102,11 @@ class NormalFormGame(Game):
         return "normal form", self.n_actions, hashlib.sha256(self._table.data).digest()
 
 
-def expect(table: Floats, profile: Sequence[Floats], keep: tuple[int, ...]) -> Floats:
-    """The expectation of `table` over the mixed strategies of all players but those in `keep`."""
-    for player in reversed(range(len(profile))):
-        if player not in keep:
-            table = (
-                table @ profile[player]
-                if player == table.ndim - 1
-                else (np.moveaxis(table, player, -1) @ profile[player])
-            )
+def _against(table: Floats, profile: Sequence[Floats], player: int) -> Floats:
+    """The expectation of `table` over the mixed strategies of all but `player`."""
+    for other in reversed(range(len(profile))):
+        if other != player:
+            table = np.moveaxis(table, other, -1) @ profile[other]
     return table
 
 
