@@ -49,7 +49,7 @@ def solve_milp(energy: PairEnergy, cutoff: float, deadline: Deadline) -> tuple[I
     program.num_col_, program.num_row_ = n_columns, n_rows
     program.col_cost_ = (np.concatenate(costs) / unit).tolist()
     program.col_lower_, program.col_upper_ = np.zeros(n_columns), np.ones(n_columns)
-    program.row_lower_ = program.row_upper_ = (np.arange(n_rows) < n) * 1.0
+    program.row_lower_ = program.row_upper_ = [1.0] * n + [0.0] * (n_rows - n)
     program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
     program.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType

@@ -7,6 +7,7 @@ import io
 import json
 import lzma
 import os
+import re
 import secrets
 import zipfile
 import zlib
@@ -43,6 +44,9 @@ _DAMAGE = (
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeDecodeError):
         raise error
+    # Western text never has six accented letters in a row; another code page's words do.
+    if re.match(rb"[\x80-\xff]{6}", error.object[error.start : error.start + 6]):
+        raise error
     return error.object[error.start : error.end].decode("cp1252"), error.end
 
 
@@ -70,7 +74,7 @@ def open_text(
             yield stack.enter_context(io.TextIOWrapper(buffered, encoding, errors, newline=None))
     except UnicodeError as error:
         raise InputError(
-            f"{source} is not text in UTF-8, UTF-16 or Windows-1252 ({error})"
+            f"{source} is not text in UTF-8, UTF-16 or Windows-1252 ({error}); save it as UTF-8"
         ) from None
     except _DAMAGE as error:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -70,11 +71,11 @@ class _Selector:
 
         self._span = span
         self._day = _day_reader(table, order)
-        self._origin = optional(_code, "origin")
+        self._origin = optional(_airport, "origin")
         self._airline = optional(_name if table.is_simple else _code, "airline")
         self._departs = table.reader(_minute, "departs")
         self._lands = optional(_minute, "lands")
-        self._destination = None if self._lands is None else optional(_code, "destination")
+        self._destination = None if self._lands is None else optional(_airport, "destination")
         ends = ("origin",) if self._destination is None else ("origin", "destination")
         self._route = None if self._origin is None else table.reader(self._route_number, *ends)
         self._origins: dict[str, int] = {}
@@ -134,7 +135,7 @@ class _Selector:
 
     def _route_number(self, *ends: str) -> int:
         """Twice the number of the origin, plus 1 if either end is the chosen airport."""
-        codes = list(map(_code, ends))
+        codes = list(map(_airport, ends))
         number = self._origins.setdefault(codes[0], len(self._origins))
         return 2 * number + (self.chosen.airport in codes)
 
@@ -145,13 +146,28 @@ class _Selector:
 
 
 def _name(text: str) -> str:
-    if not text.strip() or "\n" in text.strip():
+    # Fixed-width exports pad with NUL.
+    name = unicodedata.normalize("NFC", text).replace("\0", " ").strip()
+    if not name or "\n" in name:
         raise ValueError("expected a name on one line")
-    return " ".join(text.split())
+    return " ".join(name.split())
+
+
+def folded(name: str) -> str:
+    """The same for spellings that differ only in case or in the width of their letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _code(text: str) -> str:
-    return _name(text).upper()
+    return folded(_name(text)).upper()
+
+
+def _airport(text: str) -> str:
+    # A damaged code would pass for another airport's, and its row would go unseen.
+    code = _code(text)
+    if not re.fullmatch(r"\w+([ -]\w+)*", code) or code.isdigit():
+        raise ValueError("expected an airport's code")
+    return code
 
 
 def _minute(text: str) -> float:

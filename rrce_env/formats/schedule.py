@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..scenario import Dates, Day, Queue, Runway, Scenario
 from . import clock
 from .files import FilePath, open_text
-from .flights import UNDATED, Flight, Selection, select
+from .flights import UNDATED, Flight, Selection, folded, select
 from .table import CellError, Table
 
 GROUPINGS = ("airline", "direction", "both")
@@ -170,9 +170,9 @@ def _queue_names(chosen: Selection, group_by: str | None, source: str) -> list[s
     uses = Counter(flight.airline for flight in chosen.flights)
     spelling: dict[str, str] = {}
     for name in sorted(uses, key=lambda name: (-uses[name], name)):
-        spelling.setdefault(name.casefold(), name)
+        spelling.setdefault(folded(name), name)
     pattern = {"airline": "{0}", "direction": "{1}s", "both": "{0} {1}s"}[group_by]
-    return [pattern.format(spelling[f.airline.casefold()], f.kind) for f in chosen.flights]
+    return [pattern.format(spelling[folded(f.airline)], f.kind) for f in chosen.flights]
 
 
 def _report(chosen: Selection, days: list[int], span: tuple[int, int] | None) -> str:

@@ -178,17 +178,8 @@ class Table:
                 f"{self.source}, line {self.line}, column {width + 1}: the row has {len(row)} "
                 f"cells and the header {width}. Quote a cell that holds {self._delimiter!r}."
             )
-        if len(row) < width and not self.is_simple:
-            self._check_not_shifted(row)
         row += [""] * (width - len(row))
         return True
-
-    def _check_not_shifted(self, row: Row) -> None:
-        # With a cell missing, a row could pass for another airport's and go unseen.
-        for role in ("origin", "destination"):
-            if role in self.columns and not re.search(r"[A-Za-z]", row[self.columns[role]]):
-                problem = "the row lacks a cell; expected an airport"
-                raise self.error(role, row[self.columns[role]], problem)
 
 
 class Cells(dict[Any, _Value], Generic[_Value]):

@@ -1,0 +1,35 @@
+"""python -m benchmarks [--write] [NAME ...]"""
+
+import argparse
+import importlib
+import re
+
+from .report import DOCS, hardware
+
+NAMES = ("solvers", "scaling", "quality", "envs", "schedules", "jobs", "learning")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {' '.join(NAMES)}")
+    parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(NAMES):
+        parser.error(f"unknown benchmark {min(unknown)}; choose from {', '.join(NAMES)}")
+    if options.write:
+        _replace("hardware", hardware())
+    for name in options.names or NAMES:
+        text = importlib.import_module(f"benchmarks.{name}").run(options.write)
+        print(f"\n## {name}\n\n{text}", flush=True)
+        if options.write:
+            _replace(name, text)
+
+
+def _replace(name: str, text: str) -> None:
+    page = DOCS / "benchmarks.md"
+    block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    page.write_text(block.sub(lambda _: text + "\n", page.read_text("utf-8"), 1), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+"""PPO with the default settings against the true optimum, on 50 unseen episodes."""
+
+import tempfile
+from pathlib import Path
+
+from coordinators import RRCECoordinator
+
+from .contestants import paper_game
+from .jobs import command, compare
+from .report import duration, table
+
+_EPISODES = ("--episodes", 50, "--seed", 1)
+
+
+def run(write: bool) -> str:
+    optimal = compare("--coordinators", "optimal", *_EPISODES)[1]["optimal"]["weighted_delay"]
+    exact = RRCECoordinator(seed=0).solve(paper_game(4, 2)).objective
+    rows = []
+    for scenario, metric, best, name, target in (
+        ("hub", "weighted_delay", optimal, "`optimal`", "5%"),
+        ("paper", "objective", exact, "RRCE's exact J", "1%"),
+    ):
+        for seed in range(3):
+            with tempfile.TemporaryDirectory() as parent:
+                folder, own = Path(parent) / "policy", ("--scenario", scenario)
+                seconds, _ = command("rrce-train", *own, "--seed", seed, "--out", folder)
+                metrics = compare(*own, "--coordinators", "ppo", "--policy", folder, *_EPISODES)[1]
+            score = metrics["ppo"][metric]
+            cells = f"{metric} {score:.3f}", f"{name} {best:.3f}", f"{score / best - 1:.2%}"
+            rows.append([f"`{scenario}`", seed, duration(seconds), *cells, target])
+    return table(["Scenario", "Seed", "Training", "PPO", "Best possible", "Excess", "Target"], rows)
