@@ -12,11 +12,12 @@ _SMALL = (3, 2, 0)
 def run(write: bool) -> str:
     rows = []
 
+    def spelt(own: Measurement) -> str:
+        return f"{duration(own.seconds)}, {own.megabytes:,.0f} MB"
+
     def row(work: str, ours: Measurement, name: str, peer: Measurement, target: str) -> None:
-        cells = (f"{duration(own.seconds)}, {own.megabytes:,.0f} MB" for own in (ours, peer))
-        rows.append(
-            [work, next(cells), name, next(cells), times(peer.seconds / ours.seconds), target]
-        )
+        speed_up = times(peer.seconds / ours.seconds)
+        rows.append([work, spelt(ours), name, spelt(peer), speed_up, target])
 
     def bounded(ours: Measurement) -> str:
         objective, bound = ours.result
@@ -37,7 +38,8 @@ def run(write: bool) -> str:
     row(f"CE, 7 × 8, slowest of 5 games: {bounded(ours)}", ours, *yardstick, "1×, 1 GB")
     for players in (20, 40):
         ours = measure(c.our_ce, players, 4, 0, 10, warm_up=_SMALL)
-        row(f"CE, {players} × 4, `time_limit=10`: {bounded(ours)}", ours, *yardstick, "12 s")
+        work = f"CE, {players} × 4, `time_limit=10`: {bounded(ours)}"
+        rows.append([work, spelt(ours), "", "", "", "12 s"])
     for name in ("rrce", "ce"):
         ours = measure(c.our_runway, name, 300, 8, warm_up=(name, 2, 1))
         row(f"`{name}`, 300 queues, 8 runways: {bounded(ours)}", ours, *yardstick, "1×, 500 MB")

@@ -74,7 +74,7 @@ class Columns:
         """Start an empty master with no Nash equilibrium, from a stand-in that tempts nobody and
         costs more than any outcome. The master leaves it as soon as its columns hold a CE."""
         n = self.game.n_players
-        self._append(np.full((1, n), -1), 2 * self.span[None], None)
+        self._append(np.full((1, n), -1), np.full((1, n), 2 * self.span.max() or 1.0), None)
         while (outcome := self.minimise(Linear(np.ones(n)), 1)).weights[0] > 0:
             if outcome.finished:
                 raise SolverError("found no correlated equilibrium to start from")

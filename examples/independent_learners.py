@@ -3,6 +3,8 @@
 Each queue is a bandit: for each recommendation, it tracks the mean reward of each action.
 """
 
+import dataclasses
+
 import numpy as np
 
 import rrce_env
@@ -10,7 +12,9 @@ from coordinators import RRCECoordinator
 
 EPISODES = 10
 
-env = rrce_env.parallel_env(scenario="paper", coordinator=RRCECoordinator())
+# At the paper's penalty of 5000, the others' exploring alone makes a runway too risky to claim.
+scenario = dataclasses.replace(rrce_env.Scenario.load("paper"), collision_penalty=100)
+env = rrce_env.parallel_env(scenario, coordinator=RRCECoordinator())
 rng = np.random.default_rng(0)
 n_actions = env.action_space(env.possible_agents[0]).n
 totals = {agent: np.zeros((n_actions, n_actions)) for agent in env.possible_agents}

@@ -28,6 +28,10 @@ class DateOrderError(ValueError):
     """A date such as 01/02/2024, which cannot be read without knowing the order."""
 
 
+class NoSuchDate(ValueError):
+    """Numbers that make no date in the order they were read in."""
+
+
 def whole_number(text: str) -> int:
     """`626`, and a spreadsheet's `626.0` or `626,0`; but `1.000` could be a thousand."""
     text = text.strip()
@@ -89,7 +93,7 @@ def day_of(year: int, month: int, day: int) -> int:
     try:
         return datetime.date(year, month, day).toordinal()
     except ValueError:
-        raise ValueError(f"year {year}, month {month}, day {day} is no date") from None
+        raise NoSuchDate(f"year {year}, month {month}, day {day} is no date") from None
 
 
 def iso(day: int) -> str:

@@ -38,6 +38,7 @@ class Selection:
     """The dates of the airport's rows."""
     names_airlines: bool = False
     is_simple: bool = False
+    remark: str = ""
 
 
 def select(

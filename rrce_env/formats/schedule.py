@@ -117,6 +117,8 @@ def _select_in_any_order(
         try:
             readings.append(read(order))
         except CellError as error:
+            if not isinstance(error.__cause__, clock.NoSuchDate):
+                raise
             errors.append(error)
         if readings and is_from_bts:
             break
@@ -124,6 +126,8 @@ def _select_in_any_order(
         raise max(errors, key=lambda error: error.line)
     if readings[0] != readings[-1]:
         raise InputError(f"{ambiguity}. Settle it with date_order (--date-order) dmy or mdy.")
+    if errors:
+        readings[0].remark = f" Dates are read in the one order that line {errors[0].line} allows."
     return readings[0]
 
 
@@ -186,7 +190,7 @@ def _report(chosen: Selection, days: list[int], span: tuple[int, int] | None) ->
         report += (
             f" Night arrivals on {clock.iso(days[0])} are missing: the day before has no rows."
         )
-    return report
+    return report + chosen.remark
 
 
 def _runs(days: list[int]) -> list[str]:

@@ -1,0 +1,76 @@
+import pickle
+
+import numpy as np
+import oracles
+import pytest
+from generated import games, seeds
+from hypothesis import given
+
+from coordinators import FairnessThreshold, RRCECoordinator, Solution
+from coordinators.lottery import certain
+from coordinators.solution import verified
+from rrce_env import InputError, RunwayGame, Scenario, SolverError
+
+GAME = RunwayGame.paper([1, 2], 1)
+
+
+@given(games, seeds)
+def test_the_check_measures_any_lottery_as_the_dense_table_does(game, seed):
+    rng = np.random.default_rng(seed)
+    pure = [np.eye(m)[rng.integers(m, size=3)] for m in game.n_actions]
+    for strategies in (pure, [rng.dirichlet(np.ones(m), 3) for m in game.n_actions]):
+        solution = Solution.from_strategies(game, rng.dirichlet(np.ones(3)), strategies)
+        assert solution.incentive_gap == pytest.approx(
+            oracles.incentive_gap(game, solution), abs=1e-8
+        )
+
+
+def test_no_solver_can_return_a_non_equilibrium():
+    with pytest.raises(SolverError, match="player 1 gains 10"):
+        verified(GAME, certain(np.array([1, 1])), None)
+
+
+def test_samples_follow_the_lottery():
+    solution = Solution.from_strategies(
+        GAME, [0.25, 0.75], [[[1, 0], [0.2, 0.8]], [[0, 1], [0.5, 0.5]]]
+    )
+    rng, counts = np.random.default_rng(0), np.zeros((2, 2))
+    for _ in range(4000):
+        counts[tuple(solution.sample(rng))] += 1
+    np.testing.assert_allclose(counts / 4000, [[0.075, 0.325], [0.3, 0.3]], atol=0.025)
+    with pytest.raises(InputError, match="sum to 1"):
+        Solution.from_strategies(GAME, [0.5], [[[1, 0]], [[0, 1]]])
+
+
+def test_the_objective_follows_the_papers_formula():
+    assert FairnessThreshold(2)([10, 1, 3]) == 3 * 10 - 2 * 2
+    assert FairnessThreshold(2)([10, 9, 8]) == 27
+
+
+def test_the_cache_keys_on_costs_and_is_bounded(monkeypatch):
+    def hub_game(backlog, age):
+        return Scenario.load("hub").game([backlog, 1, 2, 3, age, *[0] * 7, 1, 1, 0, 0, 0, 0, age])
+
+    monkeypatch.setattr(RRCECoordinator, "_MOST_GAMES", 3)
+    coordinator = RRCECoordinator(seed=0)
+    first = coordinator.solve(hub_game(1, age=0))
+    assert hub_game(1, age=0) != hub_game(1, age=5)
+    assert coordinator.solve(hub_game(1, age=5)) is first
+    coordinator.recommend(hub_game(1, age=0))[:] = -1
+    assert coordinator.recommend(hub_game(1, age=0)).min() >= 0
+    with pytest.raises(ValueError, match="read-only"):
+        first.weights[0] = 0
+    for backlog in range(2, 6):
+        coordinator.solve(hub_game(backlog, age=0))
+    assert coordinator.solve(hub_game(1, age=0)) is not first
+
+
+def test_a_seed_repeats_the_recommendations():
+    def draws(coordinator):
+        return [coordinator.recommend(GAME).tolist() for _ in range(40)]
+
+    used = RRCECoordinator(search="random", restarts=9, seed=5)
+    draws(used)
+    used.reset(seed=1)
+    twin = pickle.loads(pickle.dumps(used))
+    assert draws(used) == draws(twin) == draws(RRCECoordinator(None, "random", 9, 1)) != draws(used)

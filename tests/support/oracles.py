@@ -1,0 +1,90 @@
+"""Slow, plain answers from a game's dense table, sharing no code with the solvers."""
+
+import functools
+import itertools
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def profiles_of(game):
+    return list(itertools.product(*map(range, game.n_actions)))
+
+
+def table_of(game):
+    costs = game.costs(profiles_of(game))
+    return costs.T.reshape(game.n_players, *game.n_actions)
+
+
+def joint_distribution(solution):
+    components = zip(*solution.strategies, strict=True)
+    tensors = [functools.reduce(np.multiply.outer, component) for component in components]
+    return np.tensordot(solution.weights, tensors, 1)
+
+
+def incentive_rows(table):
+    """Row (i, a, b) holds what i gains by playing b, at each joint action that tells it a."""
+    rows = []
+    for player, costs in enumerate(table):
+        own = np.moveaxis(costs, player, 0)
+        for told, played in itertools.product(range(len(own)), repeat=2):
+            row = np.zeros(own.shape)
+            row[told] = own[told] - own[played]
+            rows.append(np.moveaxis(row, 0, player).ravel())
+    return np.array(rows)
+
+
+def incentive_gap(game, solution):
+    return float((incentive_rows(table_of(game)) @ joint_distribution(solution).ravel()).max())
+
+
+def assert_equilibrium(game, solution):
+    table, joint = table_of(game), joint_distribution(solution)
+    assert joint.min() >= 0
+    assert abs(joint.sum() - 1) < 1e-9
+    gap, spread = incentive_gap(game, solution), np.ptp(table)
+    rounding = 1e-14 * np.abs(table).max()
+    assert gap <= 1e-7 * spread + rounding
+    assert abs(gap - solution.incentive_gap) <= 1e-10 * spread + rounding
+    expected = table.reshape(len(table), -1) @ joint.ravel()
+    np.testing.assert_allclose(solution.costs, expected, rtol=1e-9, atol=1e-10 * spread)
+    for player, strategy in enumerate(solution.strategies):
+        assert set(strategy.nonzero()[1]) <= set(game.legal_actions(player))
+
+
+def best_ce(game, delta=None):
+    """J of the best CE, with the variables (joint, c_max, terms); the total cost for no `delta`."""
+    table = table_of(game)
+    n, size = len(table), table[0].size
+    costs, rows = table.reshape(n, -1), incentive_rows(table)
+    upper = [np.hstack([rows, np.zeros((len(rows), n + 1))])]
+    upper.append(np.hstack([costs, -np.ones((n, 1)), np.zeros((n, n))]))
+    upper.append(np.hstack([costs, np.zeros((n, 1)), -np.eye(n)]))
+    limits = [0.0] * (len(rows) + 2 * n)
+    if delta is not None:
+        upper.append(np.hstack([np.zeros((n, size)), np.ones((n, 1)), -np.eye(n)]))
+        limits += [delta] * n
+    found = linprog(
+        [0] * (size + 1) + [1] * n,
+        np.vstack(upper),
+        limits,
+        [[1] * size + [0] * (n + 1)],
+        [1],
+        [(0, None)] * size + [(None, None)] * (n + 1),
+    )
+    assert found.success
+    return found.fun
+
+
+def pure_equilibria(game):
+    table = table_of(game)
+    legal = [game.legal_actions(i).tolist() for i in range(game.n_players)]
+    return [
+        list(profile)
+        for profile in itertools.product(*legal)
+        if all(
+            table[i][profile] <= table[i][(*profile[:i], other, *profile[i + 1 :])] + 1e-12
+            for i in range(game.n_players)
+            for other in legal[i]
+        )
+    ]

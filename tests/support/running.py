@@ -1,0 +1,49 @@
+"""The installed commands, run as a user runs them."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
+
+
+def words(command, *arguments):
+    return [str(Path(sys.executable).with_name(command)), *map(str, arguments)]
+
+
+def run(command, *arguments, status=0, **options):
+    done = subprocess.run(
+        words(command, *arguments), capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def summary(*arguments, **options):
+    return strict_json(run("rrce-eval", *arguments, "--json", **options).stdout)
+
+
+def without_timings(value):
+    if isinstance(value, list):
+        return list(map(without_timings, value))
+    if not isinstance(value, dict):
+        return value
+    return {k: without_timings(v) for k, v in value.items() if not k.endswith(("_ms", "_seconds"))}
+
+
+def wait_until(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.02)

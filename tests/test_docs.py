@@ -1,0 +1,74 @@
+"""Every example, and every snippet of the manual, runs as written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from running import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXPECTED_OUTPUT = {
+    "agent_loop": r"\d+ weighted minutes",
+    "animation": "wrote 24 frames",
+    "independent_learners": "episode 9: obeyed 100%",
+    "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
+    "own_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
+    "stable_baselines": r"PPO -\d+, RRCE -\d+",
+}
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def output_of(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_examples(script, tmp_path):
+    assert re.search(EXPECTED_OUTPUT[script.stem], output_of([sys.executable, script], tmp_path))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_snippets(page, tmp_path):
+    """`sh` blocks run first, then the `python` blocks as one script. A comment after a print is
+    its output. Commands that install, or take minutes, stand in `text` blocks."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    output_of(["bash", "-ec", "\n".join(blocks(page, "sh"))], tmp_path)
+    code = "\n".join(blocks(page, "python"))
+    printed = output_of([sys.executable, "-c", code], tmp_path).splitlines()
+    assert printed == re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_links_lead_somewhere(page):
+    for target, _, heading in (
+        link.partition("#")
+        for link in re.findall(r"\]\((?!https:)(.+?)\)", page.read_text("utf-8"))
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert heading in [
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+            ]
