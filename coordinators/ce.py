@@ -1,15 +1,16 @@
 """The optimal correlated equilibrium."""
 
+import contextlib
 import math
 
-from rrce_env import Game, RunwayGame, SolverError, checks, limits
+from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, checks, limits
 from rrce_env.games.runway import TOO_BIG
 
 from .base import Search, Solver
 from .columns import Columns
 from .deadline import Deadline, OutOfTime
 from .dense import DenseProgram
-from .general import Tabular, general_form, legal_counts
+from .general import General, general_form, joint_actions, legal_counts
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
 from .optimise import Optimum, optimise
@@ -81,16 +82,23 @@ class CECoordinator(Solver):
         if self._method == "dense":
             optimum = optimise(DenseProgram(general.game, deadline), objective)
         else:
-            optimum = optimise(_first_columns(general.game, search, deadline), objective)
+            optimum = optimise(_first_columns(general, search, deadline), objective)
         return optimum._replace(lottery=general.restore(optimum.lottery))
 
 
-def _first_columns(game: Tabular, search: Search, deadline: Deadline) -> Columns:
-    rng = search.generator()
+def _first_columns(general: General, search: Search, deadline: Deadline) -> Columns:
+    game, rng = general.game, search.generator()
     columns = Columns(game, OutcomePricer(game, rng, deadline), deadline, with_incentives=True)
-    try:
-        # A Nash equilibrium is a CE, so the master is feasible from its first solve on.
-        columns.add([NashSearch(game, attempts=2).find(rng, deadline=deadline.share(0.2))])
-    except SolverError:
+    # A Nash equilibrium is a CE, so the master is feasible from its first solve on. In a large
+    # table of three or more players, though, finding one takes longer than all the rest.
+    is_slow = isinstance(game, NormalFormGame) and game.n_players > 2 and joint_actions(game) > 500
+    if not is_slow:
+        # A runway game's equilibria are quick to find, and a lottery over them is a good start.
+        count = game.n_players if isinstance(general.original, RunwayGame) else 1
+        with contextlib.suppress(SolverError):
+            nash, soon = NashSearch(game, attempts=2), deadline.share(0.2)
+            for _ in range(count):
+                columns.add([nash.find(rng, deadline=soon)])
+    if not len(columns.costs):
         columns.find_first_equilibrium()
     return columns

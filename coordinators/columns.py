@@ -1,5 +1,6 @@
 """Column generation, shared by the exact CE and by RRCE."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -14,6 +15,8 @@ from .deadline import NEVER, Deadline, OutOfTime
 from .lottery import Lottery, from_mixed, one_hot
 from .master import Duals, Entries, Master
 from .program import Goal, Linear, Outcome, padded
+
+_SLACKS = (1e-3, 1e-5, 1e-7)
 
 
 class Offer(NamedTuple):
@@ -75,7 +78,11 @@ class Columns:
         costs more than any outcome. The master leaves it as soon as its columns hold a CE."""
         n = self.game.n_players
         self._append(np.full((1, n), -1), np.full((1, n), 2 * self.span.max() or 1.0), None)
-        while (outcome := self.minimise(Linear(np.ones(n)), 1)).weights[0] > 0:
+        goal = Linear(np.ones(n))
+        self._master.aim(goal)
+        for slack in _SLACKS:
+            self._gather(slack, self._deadline.share(0.4))
+        while (outcome := self.minimise(goal, 1)).weights[0] > 0:
             if outcome.finished:
                 raise SolverError("found no correlated equilibrium to start from")
         self._master.retire(0)
@@ -83,7 +90,7 @@ class Columns:
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
         """Solve and price in turn, until no column is left, `rounds` times, or the time is up."""
-        pricer, deadline = self._pricer, self._deadline
+        deadline = self._deadline
         self._master.aim(goal)
         # Until there is an answer to fall back on, the time limit must not take it away.
         if self._has_answer:
@@ -91,10 +98,12 @@ class Columns:
         weights, duals = self._master.solve(deadline if self._has_answer else NEVER)
         self._has_answer = True
         bound, finished = -math.inf, False
-        try:
-            while rounds > 0:
-                in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
-                for offer in pricer.offers(duals, in_use, deadline):
+        with contextlib.suppress(OutOfTime):
+            if self._with_incentives and rounds == math.inf:
+                bound = max(self._gather(slack, deadline.share(0.25)) for slack in _SLACKS)
+                weights, duals = self._master.solve(deadline)
+            while rounds > 0 and not (finished := bound >= duals.cutoff + duals.constant):
+                for offer in self._offers(weights, duals, deadline):
                     bound = max(bound, offer.least_energy + duals.constant)
                     if self.add(offer.columns):
                         break
@@ -103,9 +112,29 @@ class Columns:
                     break
                 weights, duals = self._master.solve(deadline)
                 rounds -= 1
-        except OutOfTime:
-            pass
         return Outcome(padded(weights, len(self.costs)), bound, finished)
+
+    def _gather(self, slack: float, deadline: Deadline) -> float:
+        """Collect columns under slightly loose incentives, and return a bound.
+
+        The exact rows all pass through the origin, where the simplex method stalls. The loose
+        lotteries are no equilibria and are never returned; their duals give true bounds.
+        """
+        bound = -math.inf
+        self._master.loosen(slack)
+        with contextlib.suppress(OutOfTime):
+            while True:
+                weights, duals = self._master.solve(deadline)
+                offer = next(self._offers(weights, duals, deadline), Offer())
+                bound = max(bound, offer.least_energy + duals.constant)
+                if not self.add(offer.columns):
+                    break
+        self._master.loosen(0)
+        return bound
+
+    def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
+        in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
+        return self._pricer.offers(duals, in_use, deadline)
 
     def lottery(self, weights: Floats) -> Lottery:
         used = weights.nonzero()[0]

@@ -128,11 +128,10 @@ def _is_tangent(mix: _Mix, expression: Any, offsets: Any, radius: float) -> bool
 
 
 def _attempts(problem: Any) -> Iterator[str]:
-    """Solve at ever looser tolerances, then with bolder scaling, and yield each status."""
+    """Solve at ever looser tolerances, and yield each status."""
     cp = import_cvxpy()
-    for reach, tolerance in itertools.product((1e4, 1e12), (1e-11, 1e-9, 1e-8)):
+    for tolerance in (1e-11, 1e-9, 1e-8):
         options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-        options |= {"equilibrate_min_scaling": 1 / reach, "equilibrate_max_scaling": reach}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The status says the same, and is acted on.

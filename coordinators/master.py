@@ -20,6 +20,7 @@ from .deadline import Deadline, OutOfTime
 from .program import Goal, Linear, supporting_prices
 
 _INFINITY = highspy.kHighsInf
+_DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
@@ -68,7 +69,7 @@ class Master:
         self._n = n = len(floor)
         self._highs = highs = quiet_highs()
         highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("simplex_strategy", 4)  # Primal: new columns keep the basis feasible.
+        self._strategy = _PRIMAL
         for option in TOLERANCES.items():
             highs.setOptionValue(*option)
         rows = n + 1 + incentive_rows
@@ -119,6 +120,15 @@ class Master:
             )
         )
 
+    def loosen(self, slack: float) -> None:
+        """Let each incentive row be missed by between one and two times `slack`; 0 is exact."""
+        rows = np.arange(self._n + 1, self._highs.getNumRow(), dtype=np.int32)
+        # Multiples of the golden ratio are spread evenly, and no two are equal.
+        upper = slack * MAGNITUDE * (1 + rows * 0.6180339887 % 1)
+        lower = np.full(len(rows), -_INFINITY)
+        accepted(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+        self._strategy = _DUAL
+
     def retire(self, column: int) -> None:
         accepted(self._highs.changeColBounds(self._n + 1 + column, 0, 0))
 
@@ -139,18 +149,21 @@ class Master:
 
     def _run(self, deadline: Deadline) -> None:
         highs, status = self._highs, highspy.HighsModelStatus
-        # On numerical trouble: once more from no basis by the dual simplex, then by interior point.
-        for retry in (None, ("simplex_strategy", 1), ("solver", "ipm")):
+        # New columns leave the basis primal feasible, and new bounds leave it dual feasible. On
+        # numerical trouble: once more from no basis, then by interior point.
+        # The limit on pivots ends a cycle.
+        most_pivots = 1000 + 5 * (highs.getNumRow() + highs.getNumCol())
+        highs.setOptionValue("simplex_iteration_limit", most_pivots)
+        first, self._strategy = self._strategy, _PRIMAL
+        for retry, method in enumerate((("simplex", first), ("simplex", _DUAL), ("ipm", _DUAL))):
             if retry:
                 highs.clearSolver()
-                highs.setOptionValue(*retry)
+            highs.setOptionValue("solver", method[0])
+            highs.setOptionValue("simplex_strategy", method[1])
             if deadline.remaining < _INFINITY:
                 highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
             highs.run()
             result = highs.getModelStatus()
-            if retry:
-                highs.setOptionValue("simplex_strategy", 4)
-                highs.setOptionValue("solver", "simplex")
             if result == status.kOptimal:
                 return
             if result == status.kTimeLimit:

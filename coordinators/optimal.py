@@ -29,7 +29,6 @@ class _Plan(NamedTuple):
     served: Ints  # (assignments, n): the most that each queue can send
     after_service: Floats  # the relative value of each vector of backlogs left waiting
     weighted_delay: float
-    lost: float
 
 
 class OptimalCoordinator(Rule):
@@ -117,7 +116,7 @@ def _plan(scenario: Scenario) -> _Plan:
             f"aircraft; the limit is {MOST_LOST:.2%}. {_INSTEAD}"
         )
     per_aircraft = float(change.mean()) / demand if demand else 0.0
-    return _Plan(owners, served, after_service.reshape((size,) * n), per_aircraft, lost)
+    return _Plan(owners, served, after_service.reshape((size,) * n), per_aircraft)
 
 
 def _assignments(scenario: Scenario) -> tuple[Ints, Ints]:

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from . import clock
 from .table import Batch, Cells, Row, Table
 
 UNDATED = 0
 _ELSEWHERE, _OTHER_DAYS = "are at other airports", "are on other days"
+_FEWER = "Choose fewer days."
 _Value = TypeVar("_Value")
 
 
@@ -54,6 +56,8 @@ def select(
     selector = _Selector(table, airport, span, flown_only, order)
     for row in table.rows(selector.sift):
         selector.take(row)
+        kept = len(selector.chosen.flights)
+        limits.enforce(kept, limits.SCHEDULE_FLIGHTS, f"flights from {table.source}", _FEWER)
     selector.chosen.rows = selector.chosen.origins.total() + table.skipped["repeat the header"]
     return selector.chosen
 

@@ -38,7 +38,7 @@ def claimed(folder: Path, manifest: str) -> Iterator[bool]:
     except filelock.Timeout:
         raise InputError(f"another run is writing to {folder}") from None
     try:
-        for leftover in folder.glob(".*.partial"):
+        for leftover in folder.glob(".*.????????.partial"):
             leftover.unlink()
         yield check_usable(folder, manifest)
     finally:

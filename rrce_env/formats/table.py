@@ -85,6 +85,9 @@ class Table:
         while text := self._stream.read(2**16) + self._stream.readline():
             before = self.line
             limits.enforce(before, limits.SCHEDULE_ROWS, f"lines in {self.source}", "Split it.")
+            if text.isspace():
+                self.line += text.count("\n")
+                continue
             batch = self._batch(text)
             if batch is None:
                 yield from self._one_by_one(io.StringIO(text).readlines())

@@ -92,8 +92,9 @@ def test_an_objective_that_is_infinite_at_every_pure_equilibrium():
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e9, 0), (1, 1e6), (1e-6, -1e-3)])
-@pytest.mark.parametrize("objective", [Minimax(), ConvexObjective(cp.max)])
-def test_scale_and_shift_change_nothing(scale, shift, objective):
+@pytest.mark.parametrize("convex", [False, True])
+def test_scale_and_shift_change_nothing(scale, shift, convex):
+    objective = ConvexObjective(lambda c: scale * cp.max(c / scale)) if convex else Minimax()
     table = random_game(3, 3, 5).cost_table()
     expected = oracles.best_ce(NormalFormGame(table), 0) / 3
     solution = CECoordinator(objective, seed=0).solve(NormalFormGame(table * scale + shift))
@@ -205,3 +206,25 @@ def test_brute_search_with_no_pure_equilibrium_names_another():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e9])
+@pytest.mark.parametrize("f", [cp.max, cp.sum_squares])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_badly_scaled_objective_is_solved_or_refused_but_never_wrong(scale, f, seed):
+    table = random_game(3, 3, seed).cost_table()
+    expected = CECoordinator(ConvexObjective(f), "dense").solve(NormalFormGame(table)).objective
+    try:
+        found = CECoordinator(ConvexObjective(f), seed=0).solve(NormalFormGame(table * scale))
+    except SolverError as error:
+        assert "Scale the costs inside f" in str(error)  # noqa: PT017
+    else:
+        assert f(found.costs / scale).value == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_zero_sum_game_has_its_value():
+    costs = np.random.default_rng(0).random((20, 20))
+    worst, mix = cp.Variable(), cp.Variable(20, nonneg=True)
+    value = cp.Problem(cp.Minimize(worst), [mix @ costs <= worst, cp.sum(mix) == 1]).solve(cp.HIGHS)
+    solution = CECoordinator(seed=0).solve(NormalFormGame([costs, -costs]))
+    np.testing.assert_allclose(solution.costs, [value, -value], atol=1e-7)
