@@ -60,7 +60,8 @@ class CECoordinator(Solver):
         if self._time_limit is None and not found[-1].proved:
             raise SolverError(
                 f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
-                f"{bound}. Pass a time_limit to accept that."
+                f"{bound}; the costs may span too many orders of magnitude. Pass a time_limit to "
+                "accept that."
             )
         return best
 

@@ -19,7 +19,7 @@ from rrce_env.env import ScenarioLike
 from .rules import Rule
 
 MOST_LOST = 1e-4
-_MOST_SWEEPS = 3000
+_EARLY_CHECK, _MOST_SWEEPS = 150, 3000
 _LEAST_TRUNCATION, _MOST_TRUNCATION = 10, 400
 _INSTEAD = "max-weight is near the optimum at any size."
 
@@ -96,25 +96,22 @@ def _plan(scenario: Scenario) -> _Plan:
         [np.ravel_multi_index(tuple(np.maximum(grid - s[:, None], 0)), (size,) * n) for s in served]
     )
 
-    values = np.zeros(size**n)
-    for _ in range(_MOST_SWEEPS):
+    values, demand = np.zeros(size**n), float(rates.sum())
+    for sweep in range(1, _MOST_SWEEPS):
         after_service = delay + _along_each_axis(arrivals, values)
-        updated = after_service[successors].min(axis=0)
+        options = after_service[successors]
+        updated = options.min(axis=0)
         change = updated - values
         values = updated - updated[0]
-        if np.ptp(change) <= 1e-6 * max(change.max(), rules.delay_prices.min()):
+        settled = np.ptp(change) <= 1e-6 * max(change.max(), rules.delay_prices.min())
+        # Busy runways settle slowly, so they are also checked on the way.
+        if settled or sweep == _EARLY_CHECK:
+            moves = successors[options.argmin(axis=0), np.arange(size**n)]
+            _check_losses(arrivals, moves, grid.sum(axis=0), demand)
+        if settled:
             break
     else:
         raise SolverError(f"value iteration did not settle; the runways are too busy. {_INSTEAD}")
-
-    moves = successors[after_service[successors].argmin(axis=0), np.arange(size**n)]
-    demand = float(rates.sum())
-    lost = 1 - _throughput(arrivals, moves, grid.sum(axis=0)) / demand if demand else 0.0
-    if lost > MOST_LOST:
-        raise LimitError(
-            f"optimal truncates backlogs at {size - 1}, which would lose {lost:.2%} of the "
-            f"aircraft; the limit is {MOST_LOST:.2%}. {_INSTEAD}"
-        )
     per_aircraft = float(change.mean()) / demand if demand else 0.0
     return _Plan(owners, served, after_service.reshape((size,) * n), per_aircraft)
 
@@ -137,14 +134,18 @@ def _along_each_axis(matrices: list[Floats], values: Floats) -> Floats:
     return values
 
 
-def _throughput(arrivals: list[Floats], moves: Ints, totals: Ints) -> float:
-    """Aircraft served per round in the long run."""
+def _check_losses(arrivals: list[Floats], moves: Ints, totals: Ints, demand: float) -> None:
+    """Follow the distribution of the backlogs from empty queues to the long run."""
     forwards = [matrix.T for matrix in arrivals]
     chances = np.zeros(len(moves))
     chances[0] = 1
     for _ in range(_MOST_SWEEPS):
         left: Floats = np.bincount(moves, chances, len(moves))  # type: ignore[assignment]
         chances, before = _along_each_axis(forwards, left), chances
+        if demand - (chances - left) @ totals > MOST_LOST * demand + 1e-12:
+            raise LimitError(
+                f"optimal truncates backlogs at {len(arrivals[0]) - 1}, which would lose more "
+                f"than the limit of {MOST_LOST:.2%} of the aircraft. {_INSTEAD}"
+            )
         if np.abs(chances - before).sum() < 1e-7:
-            break
-    return float(chances @ (totals - totals[moves]))
+            return

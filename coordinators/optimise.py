@@ -33,8 +33,15 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
     if goal := _goal_of(objective, game):
         outcome = program.minimise(goal)
         # These objectives rise with costs, and no cost is below its floor.
-        bound = max(outcome.bound, objective(game.cost_floor))
-        slack = 1e-8 * game.n_players * program.span.max() + 1e-13 * np.abs(game.cost_floor).sum()
+        least = objective(game.cost_floor)
+        bound = max(outcome.bound, least)
+        span = game.n_players * float(program.span.max())
+        # A penalty that is never paid widens the span, and must not excuse a poor answer.
+        paid = objective(game.cost_floor + outcome.weights @ program.costs) - least
+        rounding = 1e-13 * np.abs(game.cost_floor).sum() + 1e-12 * span * (
+            outcome.weights.max() < 1
+        )
+        slack = min(1e-8 * span, 1e-5 * paid) + rounding
     elif found := minimise_convex(program, objective, rounds_per_slope):
         outcome, slack = found
         bound = outcome.bound

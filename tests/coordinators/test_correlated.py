@@ -1,3 +1,4 @@
+import contextlib
 import json
 
 import cvxpy as cp
@@ -228,3 +229,12 @@ def test_a_zero_sum_game_has_its_value():
     value = cp.Problem(cp.Minimize(worst), [mix @ costs <= worst, cp.sum(mix) == 1]).solve(cp.HIGHS)
     solution = CECoordinator(seed=0).solve(NormalFormGame([costs, -costs]))
     np.testing.assert_allclose(solution.costs, [value, -value], atol=1e-7)
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e12, 1e15])
+def test_a_huge_penalty_gives_the_optimum_or_an_error(penalty):
+    game = RunwayGame.paper([1, 1, 1], 2, penalty)
+    assert CECoordinator().solve(game).objective == pytest.approx(40)
+    for method, own in (("dense", game), ("columns", game.legal_polymatrix())):
+        with contextlib.suppress(*[SolverError] * (penalty > 1e9)):
+            assert CECoordinator(method=method, seed=0).solve(own).objective == pytest.approx(40)

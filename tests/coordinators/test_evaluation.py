@@ -179,6 +179,7 @@ def test_the_optimum_of_hub():
             LimitError,
             "limit of 400,000.*max-weight",
         ),
+        (Scenario([Queue(name, 0.245) for name in "abcd"]), LimitError, "truncates backlogs at 24"),
         (Scenario([Queue("a", 2)]), InputError, "demand exceeds capacity"),
     ],
 )
