@@ -43,7 +43,7 @@ def measure(game: Game, lottery: Lottery) -> Incentives:
         costs.append(sum(obeying.tolist()))
         gaps.append(max((obeying - np.minimum.reduce(table, 1)).tolist()))
     above_floor = np.array(costs)
-    if profiles is not None and len(weights) == 1:
+    if lottery.is_certain:
         tolerance = game.tie_tolerance
     else:
         # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.

@@ -22,6 +22,10 @@ class Lottery(NamedTuple):
     profiles: Ints | None = None
     mixed: Sequence[Floats] = ()
 
+    @property
+    def is_certain(self) -> bool:
+        return self.profiles is not None and len(self.weights) == 1
+
     def responses(self, game: Game) -> Iterator[Floats]:
         if self.profiles is None:
             return game.mixed_responses(self.mixed)

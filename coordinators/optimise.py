@@ -30,30 +30,24 @@ class OutsideDomain(SolverError):
 
 def optimise(program: Program, objective: Objective, rounds_per_slope: float = math.inf) -> Optimum:
     game = program.game
+    slack = None
     if goal := _goal_of(objective, game):
         outcome = program.minimise(goal)
-        # These objectives rise with costs, and no cost is below its floor.
-        least = objective(game.cost_floor)
-        bound = max(outcome.bound, least)
-        span = game.n_players * float(program.span.max())
-        # A penalty that is never paid widens the span, and must not excuse a poor answer.
-        paid = objective(game.cost_floor + outcome.weights @ program.costs) - least
-        rounding = 1e-13 * np.abs(game.cost_floor).sum() + 1e-12 * span * (
-            outcome.weights.max() < 1
-        )
-        slack = min(1e-8 * span, 1e-5 * paid) + rounding
     elif found := minimise_convex(program, objective, rounds_per_slope):
         outcome, slack = found
-        bound = outcome.bound
     else:
         raise OutsideDomain
+    lottery, bound = program.lottery(outcome.weights), outcome.bound
     value = objective(game.cost_floor + outcome.weights @ program.costs)
-    return Optimum(
-        program.lottery(outcome.weights),
-        bound if bound > -math.inf else None,
-        outcome.finished,
-        bool(value - bound <= slack),
-    )
+    if slack is None:
+        # The built-in objectives rise with costs, and no cost is below its floor.
+        least, span = objective(game.cost_floor), game.n_players * float(program.span.max())
+        bound = max(bound, least)
+        # A penalty that is never paid widens the span, and must not excuse a poor answer.
+        slack = min(1e-8 * span, 1e-5 * (value - least)) + 1e-13 * np.abs(game.cost_floor).sum()
+        slack += 0 if lottery.is_certain else 1e-12 * span
+    proved = bool(value - bound <= slack)
+    return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
 
 
 def _goal_of(objective: Objective, game: Game) -> Goal | None:

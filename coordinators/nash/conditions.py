@@ -65,7 +65,7 @@ class Conditions:
         return costs, jacobian
 
     def normalise(self, x: Floats) -> Floats:
-        x = np.where(x > 1e-15, x, 0)
+        x = np.where(x > 1e-15 * np.maximum.reduceat(x, self.starts)[self.players], x, 0)
         return np.asarray(x / np.add.reduceat(x, self.starts)[self.players])
 
     def regrets(self, costs: Floats) -> Floats:
