@@ -19,14 +19,10 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
         joint = max(row["joint_actions"] for row in rows if row["algorithm"] == algorithm)
         return f"2^{joint.bit_length() - 1}"
 
-    def savings(metric: str, algorithm: str, reference: str, most: int = 2**21) -> list[float]:
+    def savings(metric: str, algorithm: str, reference: str) -> list[float]:
         """Per setting, the share of the reference's median that the algorithm saves."""
         own, other = (
-            {
-                (r["queues"], r["runways"]): r[metric]
-                for r in rows
-                if r["algorithm"] == name and r["joint_actions"] <= most
-            }
+            {(r["queues"], r["runways"]): r[metric] for r in rows if r["algorithm"] == name}
             for name in (algorithm, reference)
         )
         return [1 - own[setting] / value for setting, value in other.items() if value > 0]
@@ -45,8 +41,15 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
     def spell_time(ratio: float) -> str:
         return f"{1 - ratio:.0%} less" if ratio <= 1 else f"{ratio:.1f} times as much"
 
+    exact = {(r["queues"], r["runways"]): r["average_cost"] for r in rows if r["algorithm"] == "ce"}
+
     def gap(most: int) -> float:
-        return max(map(abs, savings("average_cost", "rrce-random", "ce", most)))
+        """In the worst single trial."""
+        return max(
+            abs(float(t["average_cost"] / exact[t["queues"], t["runways"]]) - 1)
+            for t in trials
+            if t["algorithm"] == "rrce-random" and t["joint_actions"] <= most
+        )
 
     nash = [trial for trial in trials if trial["algorithm"] == "nash"]
     mixed_share = statistics.fmean(trial["mixed"] for trial in nash)
@@ -62,7 +65,7 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
             f"to {largest('ce-dense')}.",
         ),
         Claim(
-            "RRCE's gap to CE in average cost",
+            "RRCE's gap to CE in average cost, in the worst trial",
             "at most 0.066%",
             f"at most {gap(_PAPERS_LARGEST_CE):.3%} up to 2^9; {gap(2**21):.3%} in all 18",
             "The gap is 0 once the restarts find equilibria that span the optimum. It depends "
@@ -72,8 +75,8 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
             "Less cost than Nash",
             "1.8% to 50.4%",
             f"{min(costs):.1%} to {max(costs):.1%}",
-            "A pure equilibrium wastes no runway, and can cost less on average than a fair "
-            "lottery. Only mixed ones waste.",
+            "Only mixed equilibria waste runways, so the saving is small wherever the median "
+            "equilibrium is a pure one.",
         ),
         Claim(
             "... than the mixed equilibrium of 2 queues, 1 runway",

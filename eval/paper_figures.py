@@ -44,8 +44,10 @@ def quality(trials: list[Row], metric: str, label: str) -> bytes:
             axes.set(
                 title=f"{runways} runway{'s' * (runways > 1)}", xlabel="queues", xticks=range(2, 8)
             )
-        panels[0].set(ylabel=label, yscale="log")
-        plotting.plain_log_scale(panels[0].yaxis)
+        panels[0].set_ylabel(label)
+        if metric == "gini":
+            panels[0].set_yscale("log")
+            plotting.plain_log_scale(panels[0].yaxis)
         add_legend(figure, plotting, handles)
         return bytes(plotting.png(figure))
 
