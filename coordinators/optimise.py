@@ -45,7 +45,8 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
         bound = max(bound, least)
         # A penalty that is never paid widens the span, and must not excuse a poor answer.
         slack = min(1e-8 * span, 1e-5 * (value - least)) + 1e-13 * np.abs(game.cost_floor).sum()
-        slack += 0 if lottery.is_certain else 1e-12 * span
+        dust = outcome.weights * (outcome.weights < 1e-9)
+        slack += game.n_players * float((dust @ program.costs).max())
     proved = bool(value - bound <= slack)
     return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
 
