@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from rrce_env import plotting
+from coordinators.reporting import plotting
 
 from . import contestants as c
 from .measure import measure

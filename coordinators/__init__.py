@@ -2,15 +2,15 @@
 
 from .base import Coordinator
 from .ce import CECoordinator
-from .evaluation import evaluate
+from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
+from .harness.episodes import evaluate
 from .learned import LearnedCoordinator
+from .learning.as_policy import as_policy
 from .nash.coordinator import NashCoordinator
+from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, Minimax, Utilitarian
 from .optimal import OptimalCoordinator
-from .policy_adapter import as_policy
-from .pure import pure_nash_equilibria
 from .rrce import RRCECoordinator
-from .rules import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
 from .solution import Solution
 
 __all__ = [

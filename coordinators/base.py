@@ -6,8 +6,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from rrce_env import Game, checks, seeding
-from rrce_env.arrays import Ints
+from rrce_env import Game
+from rrce_env.support import checks, seeding
+from rrce_env.support.arrays import Ints
 
 from .solution import Solution, checked_game
 

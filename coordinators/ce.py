@@ -3,20 +3,21 @@
 import contextlib
 import math
 
-from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, checks, limits
+from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
 from rrce_env.games.runway import TOO_BIG
+from rrce_env.support import checks
 
 from .base import Search, Solver
-from .columns import Columns
-from .deadline import Deadline, OutOfTime
-from .dense import DenseProgram
-from .general import General, general_form, joint_actions, legal_counts
+from .mixing.best_lottery import Optimum, optimise
+from .mixing.columns import Columns
+from .mixing.dense import DenseProgram
+from .mixing.over_assignments import best_over_assignments
+from .mixing.pricing.outcomes import OutcomePricer
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
-from .optimise import Optimum, optimise
-from .pricing.outcomes import OutcomePricer
-from .runway_optimum import best_over_assignments
 from .solution import Solution, verified
+from .support.deadline import Deadline, OutOfTime
+from .support.general_form import General, general_form, joint_actions, legal_counts
 
 
 class CECoordinator(Solver):

@@ -5,15 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from rrce_env import InputError, RunwayGame, Scenario, checks
-from rrce_env.arrays import Floats, Ints
+from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import ScenarioLike
-from rrce_env.features import Features
 from rrce_env.formats.files import FilePath
 from rrce_env.rules import Rules
+from rrce_env.simulation.features import Features
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats, Ints
 
-from .policy_folder import StoredPolicy, load_policy
-from .rules import Rule
+from .dispatch import Rule
+from .learning.policy_folder import StoredPolicy, load_policy
 
 
 class LearnedCoordinator(Rule):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrce_env import Game
-from rrce_env.arrays import Floats, Ints
+from rrce_env.support.arrays import Floats, Ints
 
 Mixed = Sequence[Floats]
 """A mixed profile: one probability vector per player."""

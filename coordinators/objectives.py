@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, checks
+from rrce_env import Game, InputError
 from rrce_env.metrics import fairness_objective
+from rrce_env.support import checks
 
 
 class Objective(abc.ABC):

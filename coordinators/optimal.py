@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import pdtr
 
 from rrce_env import InputError, LimitError, RunwayGame, Scenario, SolverError, limits
-from rrce_env.arrays import Floats, Ints
-from rrce_env.demand import overload
 from rrce_env.env import ScenarioLike
+from rrce_env.simulation.demand import overload
+from rrce_env.support.arrays import Floats, Ints
 
-from .rules import Rule
+from .dispatch import Rule
 
 MOST_LOST = 1e-4
 _EARLY_CHECK, _MOST_SWEEPS = 150, 3000

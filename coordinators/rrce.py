@@ -2,19 +2,20 @@
 
 import contextlib
 
-from rrce_env import Game, LimitError, SolverError, checks
+from rrce_env import Game, LimitError, SolverError
+from rrce_env.support import checks
 
 from .base import Search, Solver
-from .columns import Columns, Pricer, pure_columns
-from .general import joint_actions
 from .lottery import Lottery
+from .mixing.best_lottery import optimise
+from .mixing.columns import Columns, Pricer, pure_columns
+from .mixing.over_assignments import best_over_assignments
+from .mixing.pricing.equilibria import Chain, ListPricer, SteeredPricer
+from .nash.pure import pure_nash_equilibria
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
-from .optimise import optimise
-from .pricing.equilibria import Chain, ListPricer, SteeredPricer
-from .pure import pure_nash_equilibria
-from .runway_optimum import best_over_assignments
 from .solution import Solution, verified
+from .support.general_form import joint_actions
 
 _QUICK_TO_ENUMERATE = 2**21
 

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, SolverError, checks
-from rrce_env.arrays import Floats, Ints, frozen
+from rrce_env import Game, InputError, SolverError
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats, Ints, frozen
 
 from . import incentives
 from .lottery import Lottery, from_mixed

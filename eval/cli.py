@@ -10,12 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from coordinators import FairnessThreshold, Utilitarian
-from coordinators.players import PLAYERS
-from coordinators.registry import RULES, SOLVERS, add_objective_options, named_objective
-from rrce_env import InputError, Scenario, checks, cli
+from coordinators.commands import cli
+from coordinators.commands.objective_options import add_objective_options, named_objective
+from coordinators.commands.scenario_options import add_scenario_options, scenario_from
+from coordinators.harness import store
+from coordinators.harness.players import PLAYERS
+from coordinators.harness.registry import RULES, SOLVERS
+from coordinators.reporting.console import note
+from rrce_env import InputError, Scenario
 from rrce_env.formats import folders
+from rrce_env.support import checks
 
-from . import compare, entrants, paper, store, terminal
+from . import compare, entrants, paper, terminal
 from .document import Report
 from .experiment import Plan, complete
 from .page import write_report
@@ -91,7 +97,7 @@ def _add_episode_options(parser: argparse.ArgumentParser, coordinators: str) -> 
         metavar="NAME",
         help="for the paired differences (default: fcfs, or the first)",
     )
-    cli.add_scenario_options(parser)
+    add_scenario_options(parser)
 
 
 def _episode_settings(options: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
@@ -112,7 +118,7 @@ def _listed(text: str) -> list[str]:
 
 def _plan_comparison(options: argparse.Namespace) -> Plan:
     objective = named_objective(options.objective, options.threshold)
-    scenario = cli.scenario_from(options) or Scenario.load("hub")
+    scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     chosen = entrants.gather(_listed(options.coordinators), options.policy, scenario, objective)
@@ -123,7 +129,7 @@ def _plan_comparison(options: argparse.Namespace) -> Plan:
 
 
 def _plan_frontier(options: argparse.Namespace) -> Plan:
-    scenario = cli.scenario_from(options) or Scenario.load("hub")
+    scenario = scenario_from(options) or Scenario.load("hub")
     thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
     if options.thresholds is not None:
         try:
@@ -157,9 +163,9 @@ def _run(options: argparse.Namespace) -> int:
     else:
         terminal.show(report)
     if options.out:
-        cli.note(f"report: {options.out / 'report.html'}")
+        note(f"report: {options.out / 'report.html'}")
     for name, reason in report.summary["failed"].items():
-        cli.note(f"rrce-eval: {name} failed: {reason}")
+        note(f"rrce-eval: {name} failed: {reason}")
     return 1 if report.summary["failed"] else 0
 
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from coordinators.players import Players
-from coordinators.tasks import EpisodeTask, Result, rounds_per_point
-from rrce_env import Scenario, checks
+from coordinators.harness.players import Players
+from coordinators.harness.store import Experiment
+from coordinators.harness.tasks import EpisodeTask, Result, rounds_per_point
+from rrce_env import Scenario
 from rrce_env.formats import scenario_file
 from rrce_env.metrics import summarise
+from rrce_env.support import checks
 
 from . import figures
 from .document import Report, Section, Table, estimate, number
 from .entrants import Entrant
 from .experiment import Finished, Plan, describe
-from .store import Experiment
 
 _FCFS_NOTE = (
     " A runway serves one queue per round, so at this capacity fcfs leaves slots unused that a "

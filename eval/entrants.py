@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from coordinators import LearnedCoordinator
+from coordinators.harness.registry import RULES, SOLVERS, make_coordinator
+from coordinators.learning.policy_folder import MANIFEST
 from coordinators.objectives import Objective
-from coordinators.policy_folder import MANIFEST
-from coordinators.registry import RULES, SOLVERS, make_coordinator
-from rrce_env import InputError, Scenario, checks
+from rrce_env import InputError, Scenario
+from rrce_env.support import checks
 
 
 class Entrant(NamedTuple):

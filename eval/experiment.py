@@ -6,12 +6,12 @@ import platform
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from coordinators.tasks import Result, Task
-from rrce_env import InputError, __version__, cli
-
-from . import store
-from .executors import execute
-from .store import Experiment, Store
+from coordinators.harness import store
+from coordinators.harness.executors import execute
+from coordinators.harness.store import Experiment, Store
+from coordinators.harness.tasks import Result, Task
+from coordinators.reporting.console import ProgressBar, note
+from rrce_env import InputError, __version__
 
 _PACKAGES = ("numpy", "scipy", "gymnasium", "highspy", "cvxpy")
 
@@ -48,7 +48,7 @@ def complete(plan: Plan, results: Store, jobs: int, scheduler: str | None) -> No
     series, count = plan.experiment["series"], plan.experiment["count"]
     total, done = len(series) * count, len(results.results)
     if done:
-        cli.note(f"{done} of {total} tasks are stored already")
+        note(f"{done} of {total} tasks are stored already")
     if done == total:
         return
     failed: set[str] = set()
@@ -60,7 +60,7 @@ def complete(plan: Plan, results: Store, jobs: int, scheduler: str | None) -> No
                     yield plan.task(name, number)
 
     with (
-        cli.ProgressBar(plan.experiment["command"], total, done) as bar,
+        ProgressBar(plan.experiment["command"], total, done) as bar,
         contextlib.closing(execute(missing(), jobs, scheduler)) as finished,
     ):
         for task, result in finished:

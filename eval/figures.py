@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rrce_env.arrays import Floats
+from rrce_env.support.arrays import Floats
 
 Means = Mapping[str, Mapping[str, Any]]
 _MARKERS = "os^Dv<>PXh"
@@ -24,7 +24,7 @@ def canvas(width: float, height: float) -> Iterator[tuple[Any, Any]]:
     """A figure and the plotting module; matplotlib is imported only when something is drawn."""
     from matplotlib.figure import Figure
 
-    from rrce_env import plotting
+    from coordinators.reporting import plotting
 
     with plotting.style():
         yield Figure(figsize=(width, height)), plotting

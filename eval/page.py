@@ -7,7 +7,7 @@ import jinja2
 
 from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically, write_json
-from rrce_env.text import printable
+from rrce_env.support.text import printable
 
 from .document import Report
 

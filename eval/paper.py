@@ -5,13 +5,13 @@ import itertools
 import statistics
 from typing import Any
 
-from coordinators.tasks import PaperTrial
+from coordinators.harness.store import Experiment
+from coordinators.harness.tasks import PaperTrial
 
 from . import paper_figures
 from .document import Report, Section, Table, number
 from .experiment import Finished, Plan, describe
 from .paper_claims import Row, claims
-from .store import Experiment
 
 ALGORITHMS = ("nash", "ce", "ce-dense", "rrce-random", "rrce-brute", "rrce")
 _MOST_DENSE_ACTIONS = 2**12

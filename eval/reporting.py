@@ -2,10 +2,11 @@
 
 import dataclasses
 
+from coordinators.harness.store import Experiment, Store
+
 from . import compare, paper
 from .document import Report, Section, Table
 from .experiment import collect
-from .store import Experiment, Store
 
 _BUILDERS = {"compare": compare.report, "frontier": compare.report, "paper": paper.report}
 

@@ -3,8 +3,8 @@
 from rich import box
 from rich.table import Table as RichTable
 
-from rrce_env import cli
-from rrce_env.text import printable
+from coordinators.reporting.console import console
+from rrce_env.support.text import printable
 
 from .document import Report
 
@@ -12,16 +12,16 @@ _WIDTH = 80
 
 
 def show(report: Report) -> None:
-    console = cli.console()
-    console.width = min(console.width, _WIDTH)
-    console.print(printable(report.title), style="bold")
+    screen = console()
+    screen.width = min(screen.width, _WIDTH)
+    screen.print(printable(report.title), style="bold")
     for section in report.sections:
         if not section.in_terminal:
             continue
-        console.print(f"\n{printable(section.title)}", style="bold")
+        screen.print(f"\n{printable(section.title)}", style="bold")
         if section.text:
-            console.print(printable(section.text))
-        for part in section.table.fitted(console.width) if section.table else ():
+            screen.print(printable(section.text))
+        for part in section.table.fitted(screen.width) if section.table else ():
             table = RichTable(
                 box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False
             )
@@ -32,5 +32,5 @@ def show(report: Report) -> None:
                 )
             for row in part.rows:
                 table.add_row(*map(printable, row), end_section=part.is_prose)
-            console.print()
-            console.print(table)
+            screen.print()
+            screen.print(table)

@@ -6,12 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from . import catalogue, checks, rendering, spaces
-from .arrays import Ints, Observation
+from . import catalogue, rendering
 from .errors import InputError
 from .games.runway import RunwayGame
 from .scenario import Scenario
-from .simulator import Simulator
+from .simulation import spaces
+from .simulation.simulator import Simulator
+from .support import checks
+from .support.arrays import Ints, Observation
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 

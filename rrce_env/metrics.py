@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
 from .rules import Rules
+from .support.arrays import Floats, Ints
 
 
 def fairness_objective(costs: Floats, threshold: float | Floats) -> Floats:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from . import checks, rendering, seeding
-from .arrays import Ints, Observation
+from . import rendering
 from .env import RunwayEnv, ScenarioLike
 from .errors import InputError, import_extra
 from .protocol import Recommender, checked_recommender, start_episode
+from .support import checks, seeding
+from .support.arrays import Ints, Observation
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv

@@ -2,8 +2,8 @@
 
 from typing import Any, Protocol
 
-from . import checks
 from .errors import InputError
+from .support import checks
 
 
 class Recommender(Protocol):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .arrays import Floats, Ints, Lane, frozen
+from .support.arrays import Floats, Ints, Lane, frozen
 
 UNLIMITED = 2**24
 """The capacity of a runway that clears a whole queue."""

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from . import checks, seeding
-from .arrays import Bools, Observation
 from .env import ScenarioLike
 from .errors import InputError, import_extra
-from .features import Features, pick_masks
 from .games.runway import owners_to_actions
 from .scenario import Scenario
-from .simulator import Simulator
+from .simulation.features import Features, pick_masks
+from .simulation.simulator import Simulator
+from .support import checks, seeding
+from .support.arrays import Bools, Observation
 from .wrappers import feature_space, pick_space
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 """An airport and its demand."""
 
 import dataclasses
-import datetime
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -11,15 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, limits
-from .arrays import Floats, Ints
+from . import limits
 from .errors import InputError
 from .games.runway import RunwayGame, checked_runway_count
 from .rules import UNLIMITED, Rules
-
-HOURS = 24
-MINUTES_PER_DAY = HOURS * 60
-Dates = str | datetime.date | tuple[str | datetime.date, str | datetime.date]
+from .support import checks
+from .support.arrays import Floats, Ints
+from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
 
 
 @dataclasses.dataclass(frozen=True)
@@ -177,15 +174,13 @@ class Scenario:
 
         `row_report` of the result says how many rows were used, and why others were not.
         """
-        from .formats.schedule import read_schedule
+        from .formats.schedules.reader import read_schedule
 
         demand = read_schedule(path, airport, date, group_by, flown_only, date_order)
         return demand.scenario(runways, capacity, round_minutes)
 
     def on_days(self, dates: Dates) -> Self:
         """The same queues on some of the schedule's days, to split training from testing."""
-        from .formats.clock import date_span
-
         first, last = date_span(dates)
         days = [day for day in self.days if first.isoformat() <= day.date <= last.isoformat()]
         if not days:

@@ -8,13 +8,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from . import catalogue, checks, rendering, seeding, spaces
-from .arrays import Bools, Floats, Ints, Observation
-from .batch_info import BatchInfo, games_of
+from . import catalogue, rendering
 from .env import RunwayEnv, ScenarioLike, chosen_episode
 from .errors import InputError
 from .scenario import Scenario
-from .simulator import Outcome, Simulator
+from .simulation import spaces
+from .simulation.batch_info import BatchInfo, games_of
+from .simulation.simulator import Outcome, Simulator
+from .support import checks, seeding
+from .support.arrays import Bools, Floats, Ints, Observation
 
 
 class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):

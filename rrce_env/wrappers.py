@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from . import checks
-from .arrays import Bools, Ints, Observation
 from .env import runway_env_of
-from .features import Features, pick_masks
 from .games.runway import owners_to_actions
 from .scenario import Scenario
+from .simulation.features import Features, pick_masks
+from .support import checks
+from .support.arrays import Bools, Ints, Observation
 
 
 class OneQueuePerRunway(

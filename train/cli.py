@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from coordinators.policy_folder import MANIFEST, StoredPolicy, load_policy
-from rrce_env import InputError, Scenario, cli
+from coordinators.commands import cli
+from coordinators.commands.scenario_options import add_scenario_options, scenario_from
+from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy
+from coordinators.reporting.console import note
+from rrce_env import InputError, Scenario
 from rrce_env.errors import import_extra
 from rrce_env.formats import folders
-from rrce_env.simulator import REWARDS, default_reward
-from rrce_env.text import printable
+from rrce_env.simulation.simulator import REWARDS, default_reward
+from rrce_env.support.text import printable
 
 from .settings import Settings
 
@@ -26,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"one of: {names}")
     add("--resume", action="store_true", help="go on from the checkpoint in --out")
     add("--tensorboard", action="store_true", help="log to DIR/tensorboard")
-    cli.add_scenario_options(parser)
+    add_scenario_options(parser)
     return cli.run(parser, _train, arguments)
 
 
 def _train(options: argparse.Namespace) -> int:
-    scenario, changes = cli.scenario_from(options), _changed_settings(options)
+    scenario, changes = scenario_from(options), _changed_settings(options)
     settings = Settings() if options.resume else Settings().changed(changes)
     if folders.check_usable(options.out, MANIFEST) and not options.resume:
         raise InputError(
@@ -49,9 +52,7 @@ def _train(options: argparse.Namespace) -> int:
             scenario, reward = earlier.scenario, earlier.reward
         else:
             if options.resume:
-                cli.note(
-                    f"{options.out} holds no checkpoint, so training starts from the beginning"
-                )
+                note(f"{options.out} holds no checkpoint, so training starts from the beginning")
             settings, scenario = settings.changed(changes), scenario or Scenario.load("hub")
             reward = default_reward(scenario, options.reward)
         print(

@@ -56,7 +56,7 @@ def write_curve(
 def _draw(title: str, metric: str, points: list[Point], references: dict[str, float]) -> bytes:
     from matplotlib.figure import Figure
 
-    from rrce_env import plotting
+    from coordinators.reporting import plotting
 
     with plotting.style():
         figure = Figure(figsize=(7, 4))

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from coordinators import LearnedCoordinator
-from coordinators.policy_folder import StoredPolicy, save_policy
-from rrce_env import InputError, Scenario, checks, cli
+from coordinators.learning.policy_folder import StoredPolicy, save_policy
+from coordinators.reporting.console import ProgressBar
+from rrce_env import InputError, Scenario
+from rrce_env.support import checks
 
 from .curve import Judge, Point, write_curve
 from .learner import Learner
@@ -64,7 +66,7 @@ def train(
     try:
         if not points:
             checkpoint()
-        with cli.ProgressBar("training", max(settings.total_steps, done), done) as bar:
+        with ProgressBar("training", max(settings.total_steps, done), done) as bar:
             for stop in stops:
                 if stop > learner.model.num_timesteps:
                     learner.learn_until(stop, bar.show)

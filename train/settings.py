@@ -3,7 +3,8 @@
 import dataclasses
 from typing import Any, Self
 
-from rrce_env import InputError, checks
+from rrce_env import InputError
+from rrce_env.support import checks
 
 
 @dataclasses.dataclass(frozen=True)

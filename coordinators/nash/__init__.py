@@ -1,1 +1,1 @@
-"""Finding one Nash equilibrium from a given start."""
+"""Finding Nash equilibria: one from a given start, or all the pure ones."""

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rrce_env import NormalFormGame, PolymatrixGame, limits
-from rrce_env.arrays import Bools, Floats, Ints
 from rrce_env.games.polymatrix import action_slices
+from rrce_env.support.arrays import Bools, Floats, Ints
 
-from ..general import Tabular
+from ..support.general_form import Tabular
 
 
 class Start(NamedTuple):

@@ -8,9 +8,9 @@ end, and the lexicographic rule keeps it from cycling on ties.
 import numpy as np
 from scipy.linalg.blas import dger
 
-from rrce_env.arrays import Bools, Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
-from ..deadline import Deadline
+from ..support.deadline import Deadline
 from .conditions import Conditions
 
 _PIVOT_TOLERANCE = 1e-11

@@ -7,9 +7,9 @@ degenerate game. A predictor-corrector follows it, and Newton's method finishes 
 
 import numpy as np
 
-from rrce_env.arrays import Floats
+from rrce_env.support.arrays import Floats
 
-from ..deadline import Deadline
+from ..support.deadline import Deadline
 from .conditions import Conditions
 from .newton import newton
 

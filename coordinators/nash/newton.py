@@ -8,9 +8,9 @@ process does, but can cycle, so it gets few steps.
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from rrce_env.arrays import Bools, Floats
+from rrce_env.support.arrays import Bools, Floats
 
-from ..deadline import Deadline
+from ..support.deadline import Deadline
 from .conditions import Conditions
 
 # Keeps a degenerate support's equations solvable, by a pull towards the present point.

@@ -3,12 +3,12 @@
 import numpy as np
 
 from rrce_env import Game, RunwayGame, SolverError
-from rrce_env.arrays import Floats, Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
-from ..deadline import NEVER, Deadline
-from ..general import general_form, joint_actions, legal_counts
 from ..lottery import Lottery, certain, independent
+from ..support.deadline import NEVER, Deadline
+from ..support.general_form import general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
 from .lemke import lemke
 from .logit import follow_logit_path

@@ -15,8 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from .. import checks, limits
+from .. import limits
 from ..errors import InputError, LimitError
+from ..support import checks
 
 FilePath = str | os.PathLike[str]
 

@@ -5,11 +5,12 @@ import re
 
 import numpy as np
 
-from .. import checks, limits
-from ..arrays import Floats
+from .. import limits
 from ..errors import InputError
 from ..games.base import Game
 from ..games.normal_form import NormalFormGame
+from ..support import checks
+from ..support.arrays import Floats
 from .files import FilePath, read_text, write_atomically
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s,{}"]+', re.DOTALL)

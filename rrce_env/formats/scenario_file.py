@@ -6,10 +6,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..demand import warn_if_overloaded
 from ..errors import InputError
 from ..scenario import Day, Queue, Runway, Scenario
+from ..simulation.demand import warn_if_overloaded
+from ..support import checks
 from .files import FilePath, check_version, read_text
 
 VERSION = 1

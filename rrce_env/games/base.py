@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, limits
-from ..arrays import Floats, Ints, frozen
+from .. import limits
 from ..errors import InputError
+from ..support import checks
+from ..support.arrays import Floats, Ints, frozen
 
 
 class Game(abc.ABC):

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Floats, Ints, frozen
 from ..errors import InputError
+from ..support import checks
+from ..support.arrays import Floats, Ints, frozen
 from .base import Game
 
 

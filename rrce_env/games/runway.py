@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, limits
-from ..arrays import Bools, Floats, Ints, Observation, frozen
+from .. import limits
 from ..errors import InputError
 from ..rules import UNLIMITED, Rules
+from ..support import checks
+from ..support.arrays import Bools, Floats, Ints, Observation, frozen
 from .base import Game
 from .polymatrix import PolymatrixGame
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from running import DATA, run, wait_until, words
 
 from coordinators import FCFSCoordinator, LearnedCoordinator, evaluate
-from coordinators.policy_folder import StoredPolicy, load_policy, save_policy
+from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
 
 TINY = ("--scenario", "paper", "--set", "eval_episodes=1")

@@ -1,0 +1,65 @@
+"""What the three commands share: the parser, errors and the exit status."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rrce_env.errors import DemandWarning, InputError, RRCEError
+from rrce_env.support import checks
+from rrce_env.version import __version__
+
+from ..reporting.console import note
+
+
+def make_parser(command: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=command, description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"{command} {__version__}")
+    return parser
+
+
+def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            value: int | str = int(text.replace(",", ""))
+        except ValueError:
+            value = text
+        try:
+            return checks.integer(value, "the value", least, most)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def run(
+    parser: argparse.ArgumentParser,
+    action: Callable[[argparse.Namespace], int],
+    arguments: Sequence[str] | None,
+) -> int:
+    """The exit status: 0, 1 for failed work, 2 for bad input, 130 after Ctrl-C."""
+    options = parser.parse_args(arguments)
+
+    def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+        note(f"{parser.prog}: warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DemandWarning)
+        warnings.showwarning = show_warning
+        try:
+            if reconfigure := getattr(sys.stdout, "reconfigure", None):
+                reconfigure(errors="backslashreplace")
+            status = action(options)
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (RRCEError, OSError, MemoryError) as error:
+            note(f"{parser.prog}: error: {str(error) or 'out of memory'}")
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt as interrupt:
+            note(f"{parser.prog}: stopped. {interrupt}".strip())
+            return 130

@@ -1,0 +1,58 @@
+"""The flags that name an airport."""
+
+import argparse
+
+from rrce_env import InputError, Scenario
+from rrce_env.formats.schedules.reader import GROUPINGS
+from rrce_env.support.dates import DATE_ORDERS
+
+from ..reporting.console import note
+
+_SCHEDULE_OPTIONS = (
+    "airport",
+    "date",
+    "runways",
+    "capacity",
+    "round_minutes",
+    "group_by",
+    "flown_only",
+    "date_order",
+)
+
+
+def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the airport")
+    source = group.add_mutually_exclusive_group()
+    source.add_argument(
+        "--scenario", metavar="NAME", help="hub (default), paper, laguardia, or a TOML file"
+    )
+    source.add_argument("--schedule", metavar="FILE", help="a flight schedule: CSV, .zip or .gz")
+    add = group.add_argument
+    add("--airport", metavar="CODE", help="the schedule's airport")
+    add("--date", metavar="DAY[..DAY]", help="the schedule's day, or a range: one day per episode")
+    add("--runways", type=int, metavar="N", help="runways for the schedule (default: 1)")
+    add("--capacity", type=int, metavar="N", help="aircraft per runway and round (default: 1)")
+    add("--round-minutes", type=float, metavar="X", help="length of a round (default: 2)")
+    add("--group-by", choices=GROUPINGS, help="what makes a queue (default: airline, if named)")
+    add("--flown-only", action="store_true", default=None, help="leave out cancelled flights")
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
+    add("--days", metavar="DAY[..DAY]", help="play only these days of --date, with all its queues")
+
+
+def scenario_from(options: argparse.Namespace) -> Scenario | None:
+    """The scenario that the flags name, if any."""
+    given = {
+        name: value for name in _SCHEDULE_OPTIONS if (value := getattr(options, name)) is not None
+    }
+    if options.schedule is not None:
+        scenario = Scenario.from_schedule(options.schedule, **given)
+        note(scenario.row_report)
+    elif given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --schedule FILE")
+    elif options.scenario is not None:
+        scenario = Scenario.load(options.scenario)
+    elif options.days is not None:
+        raise InputError("--days needs --schedule FILE")
+    else:
+        return None
+    return scenario if options.days is None else scenario.on_days(options.days)

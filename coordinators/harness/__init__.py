@@ -1,0 +1,1 @@
+"""Running coordinators: episodes, players, tasks, executors and the store of results."""

@@ -1,0 +1,1 @@
+"""Trained policies: their folders, and adapters to and from RL libraries."""

@@ -1,0 +1,93 @@
+"""The folder that holds a trained policy: `policy.json`, and the arrays file that it names.
+
+Arrays are plain `.npy` data, so reading a stranger's folder runs none of their code. A save writes
+a new arrays file and then replaces `policy.json`, so the folder is whole at every moment.
+"""
+
+import dataclasses
+import hashlib
+import io
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrce_env import InputError, Scenario, __version__, limits
+from rrce_env.formats import files, scenario_file
+from rrce_env.simulation.simulator import REWARDS
+from rrce_env.support import checks
+
+MANIFEST = "policy.json"
+_FORMAT, _VERSION = "rrce-env policy", 1
+_ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.npz")
+
+
+@dataclasses.dataclass(frozen=True)
+class StoredPolicy:
+    scenario: Scenario
+    reward: str
+    training: dict[str, Any]
+    """Settings, progress and reward normalisation. Only training reads these."""
+    arrays: dict[str, np.typing.NDArray[Any]]
+    """`actor.K.weight` and `actor.K.bias` are the layers; the rest is for `--resume`."""
+
+
+def save_policy(folder: Path, policy: StoredPolicy) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **policy.arrays)
+    name = _arrays_name(buffer.getvalue())
+    files.write_atomically(folder / name, buffer.getvalue())
+    manifest = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "rrce_env": __version__,
+        "arrays": name,
+        "reward": policy.reward,
+        "training": policy.training,
+        "scenario": scenario_file.to_document(policy.scenario),
+    }
+    files.write_json(folder / MANIFEST, manifest)
+    for old in folder.iterdir():
+        if _ARRAYS.fullmatch(old.name) and old.name != name:
+            old.unlink()
+
+
+def load_policy(path: files.FilePath) -> StoredPolicy:
+    folder = files.checked_path(path)
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} is not a policy folder: it has no {MANIFEST}. See rrce-train.")
+    manifest = files.read_versioned_json(folder / MANIFEST, _FORMAT, _VERSION)
+    try:
+        name, training = manifest.get("arrays"), manifest.get("training")
+        if not (isinstance(name, str) and _ARRAYS.fullmatch(name) and isinstance(training, dict)):
+            raise InputError("it lacks the name of its arrays, or its training record")
+        return StoredPolicy(
+            scenario_file.from_document(manifest.get("scenario")),
+            checks.choice(manifest.get("reward"), REWARDS, "reward"),
+            training,
+            _read_arrays(folder / name),
+        )
+    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        raise InputError(f"the policy in {folder} is damaged: {error}") from None
+
+
+def _arrays_name(content: bytes) -> str:
+    return f"arrays-{hashlib.sha256(content).hexdigest()[:16]}.npz"
+
+
+def _read_arrays(path: Path) -> dict[str, np.typing.NDArray[Any]]:
+    limits.enforce(path.stat().st_size, limits.UNPACKED_BYTES, f"bytes of {path.name}")
+    content = path.read_bytes()
+    if _arrays_name(content) != path.name:
+        raise InputError(f"{path.name} does not match the checksum in its name")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.enforce(unpacked, limits.UNPACKED_BYTES, f"bytes in {path.name}")
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(
+                io.BytesIO(archive.read(name)), allow_pickle=False
+            )
+            for name in archive.namelist()
+        }

@@ -1,0 +1,63 @@
+"""From an objective to the linear programs' goals, and from their weights to a solution."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrce_env import Game, SolverError
+
+from ..lottery import Lottery
+from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian
+from .convex import minimise_convex
+from .goals import Goal, Linear, Program, Threshold
+
+
+class Optimum(NamedTuple):
+    lottery: Lottery
+    bound: float | None
+    """No CE has a lower objective."""
+    finished: bool
+    """The search ended because it had nothing more to offer, and not because time was up."""
+    proved: bool
+    """The bound meets the objective, up to the solvers' tolerances."""
+
+
+class OutsideDomain(SolverError):
+    def __init__(self) -> None:
+        super().__init__("no equilibrium was found at which the objective is finite")
+
+
+def optimise(program: Program, objective: Objective, rounds_per_slope: float = math.inf) -> Optimum:
+    game = program.game
+    slack = None
+    if goal := _goal_of(objective, game):
+        outcome = program.minimise(goal)
+    elif found := minimise_convex(program, objective, rounds_per_slope):
+        outcome, slack = found
+    else:
+        raise OutsideDomain
+    lottery, bound = program.lottery(outcome.weights), outcome.bound
+    value = objective(game.cost_floor + outcome.weights @ program.costs)
+    if slack is None:
+        # The built-in objectives rise with costs, and no cost is below its floor.
+        least, span = objective(game.cost_floor), game.n_players * float(program.span.max())
+        bound = max(bound, least)
+        # A penalty that is never paid widens the span, and must not excuse a poor answer.
+        slack = min(1e-8 * span, 1e-5 * (value - least)) + 1e-13 * np.abs(game.cost_floor).sum()
+        dust = outcome.weights * (outcome.weights < 1e-9)
+        slack += game.n_players * float((dust @ program.costs).max())
+    proved = bool(value - bound <= slack)
+    return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
+
+
+def _goal_of(objective: Objective, game: Game) -> Goal | None:
+    """The objective as one linear program's goal, if it is a built-in one."""
+    n = game.n_players
+    if isinstance(objective, Minimax):
+        return Threshold(0.0, 1 / n)
+    if isinstance(objective, FairnessThreshold):
+        spread = (game.cost_floor + game.cost_span).max() - game.cost_floor.min()
+        # A threshold that no two costs can differ by leaves the plain sum.
+        return Threshold(objective.delta) if objective.delta < spread else Linear(np.ones(n))
+    return Linear(np.ones(n)) if isinstance(objective, Utilitarian) else None

@@ -1,0 +1,68 @@
+"""What column generation and the dense program have in common."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rrce_env import Game
+from rrce_env.support.arrays import Floats
+
+from ..lottery import Lottery
+
+
+class Linear(NamedTuple):
+    """Minimise `prices @ costs`."""
+
+    prices: Floats
+
+
+class Threshold(NamedTuple):
+    """Minimise `factor` times J with threshold `delta`."""
+
+    delta: float
+    factor: float = 1.0
+
+
+Goal = Linear | Threshold
+
+
+class Outcome(NamedTuple):
+    weights: Floats
+    bound: float
+    finished: bool
+
+
+class Program(Protocol):
+    """Chooses weights on columns, each of which is a joint action or a Nash equilibrium."""
+
+    game: Game
+    costs: Floats
+    """`(k, n)`: the columns' costs above the floor."""
+    span: Floats
+    """How far each player's cost can range over the columns."""
+
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+        """`rounds` limits how often new columns are sought."""
+
+    def lottery(self, weights: Floats) -> Lottery: ...
+
+
+def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
+    """Prices λ near `duals` and a κ, such that the goal is at least λ·c − κ for all costs c.
+
+    For J these are any λ ≥ 0 that sum to n, with κ = Δ Σ_i max(λ_i − 1, 0). So a bound from them
+    holds whatever the solver's rounding.
+    """
+    if isinstance(goal, Linear):
+        return goal.prices, 0.0
+    prices = np.maximum(duals, 0)
+    prices *= len(prices) / prices.sum()
+    return goal.factor * prices, goal.factor * goal.delta * float(np.maximum(prices - 1, 0).sum())
+
+
+def padded(weights: Floats, count: int) -> Floats:
+    """Weights from before the last columns were added, less the solver's rounding."""
+    full = np.zeros(count)
+    full[: len(weights)] = np.where(weights > 1e-13, weights, 0)
+    return np.asarray(full / full.sum())

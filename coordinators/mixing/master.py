@@ -1,0 +1,173 @@
+"""The one master LP: the best lottery over the columns found so far, warm-started in HiGHS.
+
+With weights w on the columns and expected costs c = Σ_k w_k c_k, J is the value of
+
+    minimise  n·t + Σ_i v_i   subject to   c_i − t − v_i ≤ 0,   0 ≤ v_i ≤ Δ,   Σ_k w_k = 1,
+
+and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the incentive rows
+Σ_k w_k regret_k(i, a, b) ≤ 0; a lottery over Nash equilibria needs none.
+"""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from rrce_env import SolverError
+from rrce_env.support.arrays import Floats, Ints
+
+from ..support.deadline import Deadline, OutOfTime
+from .goals import Goal, Linear, supporting_prices
+
+_INFINITY = highspy.kHighsInf
+_DUAL, _PRIMAL = 1, 4
+_NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+MAGNITUDE = 10.0
+"""Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
+TOLERANCES = {
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+
+class Entries(NamedTuple):
+    """Incentive coefficients of some columns, sorted by column."""
+
+    columns: Ints
+    rows: Ints
+    values: Floats
+
+
+class Duals(NamedTuple):
+    """In the game's units, an outcome's *energy* is `prices @ (costs − floor)` plus `multipliers`
+    times its scaled regrets. It improves the master if its energy is below `cutoff`, and no
+    correlated equilibrium has an objective below the least energy plus `constant`."""
+
+    prices: Floats
+    multipliers: Floats
+    cutoff: float
+    constant: float
+
+
+def quiet_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected the program; the costs may span too many magnitudes")
+
+
+class Master:
+    def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
+        """Costs come in above `floor`, and are stored as (cost − origin) / scale; an origin that
+        most columns share keeps the matrix sparse."""
+        self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
+        self._n = n = len(floor)
+        self._highs = highs = quiet_highs()
+        highs.setOptionValue("presolve", "off")
+        self._strategy = _PRIMAL
+        for option in TOLERANCES.items():
+            highs.setOptionValue(*option)
+        rows = n + 1 + incentive_rows
+        lower, upper = np.full(rows, -_INFINITY), np.zeros(rows)
+        lower[n] = upper[n] = 1
+        accepted(highs.addRows(rows, lower, upper, *_NO_ENTRIES))
+        # The columns v_1 ... v_n, then t.
+        starts, zeros = np.arange(n + 1, dtype=np.int32), np.zeros(n + 1)
+        indices = np.concatenate([starts[:n], starts[:n]])
+        accepted(highs.addCols(n + 1, zeros, zeros, zeros, 2 * n, starts, indices, -np.ones(2 * n)))
+
+    def aim(self, goal: Goal) -> None:
+        n, self._goal = self._n, goal
+        lower, upper, costs = np.zeros(n + 1), np.zeros(n + 1), np.ones(n + 1)
+        if isinstance(goal, Linear):
+            self._unit = float(np.abs(goal.prices).max()) or 1.0
+            lower[:n], upper[:n], costs[:n] = -_INFINITY, _INFINITY, goal.prices / self._unit
+            row_lower = row_upper = np.zeros(n)
+        else:
+            self._unit = goal.factor
+            lower[n], upper[n], costs[n] = -_INFINITY, _INFINITY, n
+            upper[:n] = goal.delta / self._scale
+            level = self._floor - self._floor.max() + self._origin
+            row_lower, row_upper = np.full(n, -_INFINITY), (level.max() - level) / self._scale
+        first = np.arange(n + 1, dtype=np.int32)
+        accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
+        accepted(self._highs.changeColsCost(n + 1, first, costs))
+        accepted(self._highs.changeRowsBounds(n, first[:n], row_lower, row_upper))
+
+    def add(self, costs: Floats, regrets: Entries | None = None) -> None:
+        """Add columns: `(k, n)` costs above the floor, and regrets as shares of the cost span."""
+        count, n = costs.shape
+        dense = np.ones((count, n + 1))
+        dense[:, :n] = (costs - self._origin) / self._scale
+        columns, rows = (np.abs(dense) > 1e-12).nonzero()
+        values = dense[columns, rows]
+        if regrets is not None:
+            columns = np.concatenate([columns, regrets.columns])
+            order = columns.argsort(kind="stable")
+            columns = columns[order]
+            rows = np.concatenate([rows, regrets.rows + n + 1])[order]
+            values = np.concatenate([values, regrets.values * MAGNITUDE])[order]
+        starts = columns.searchsorted(np.arange(count)).astype(np.int32)
+        zeros, unbounded = np.zeros(count), np.full(count, _INFINITY)
+        accepted(
+            self._highs.addCols(
+                count, zeros, zeros, unbounded, len(values), starts, rows.astype(np.int32), values
+            )
+        )
+
+    def loosen(self, slack: float) -> None:
+        """Let each incentive row be missed by between one and two times `slack`; 0 is exact."""
+        rows = np.arange(self._n + 1, self._highs.getNumRow(), dtype=np.int32)
+        # Multiples of the golden ratio are spread evenly, and no two are equal.
+        upper = slack * MAGNITUDE * (1 + rows * 0.6180339887 % 1)
+        lower = np.full(len(rows), -_INFINITY)
+        accepted(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+        self._strategy = _DUAL
+
+    def retire(self, column: int) -> None:
+        accepted(self._highs.changeColBounds(self._n + 1 + column, 0, 0))
+
+    def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
+        """The columns' weights, and the duals."""
+        self._run(deadline)
+        n, solution = self._n, self._highs.getSolution()
+        weights = np.array(solution.col_value[n + 1 :])
+        duals = np.array(solution.row_dual)
+        prices, discount = supporting_prices(self._goal, -duals[:n])
+        unit = self._unit * self._scale
+        return weights, Duals(
+            prices,
+            np.maximum(-duals[n + 1 :], 0) * (unit * MAGNITUDE),
+            float(duals[n] * unit + prices @ self._origin - 2e-9 * unit),
+            float(prices @ self._floor - discount),
+        )
+
+    def _run(self, deadline: Deadline) -> None:
+        highs, status = self._highs, highspy.HighsModelStatus
+        # New columns leave the basis primal feasible, and new bounds leave it dual feasible. On
+        # numerical trouble: once more from no basis, then by interior point.
+        # The limit on pivots ends a cycle.
+        most_pivots = 1000 + 5 * (highs.getNumRow() + highs.getNumCol())
+        highs.setOptionValue("simplex_iteration_limit", most_pivots)
+        first, self._strategy = self._strategy, _PRIMAL
+        for retry, method in enumerate((("simplex", first), ("simplex", _DUAL), ("ipm", _DUAL))):
+            if retry:
+                highs.clearSolver()
+            highs.setOptionValue("solver", method[0])
+            highs.setOptionValue("simplex_strategy", method[1])
+            if deadline.remaining < _INFINITY:
+                highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
+            highs.run()
+            result = highs.getModelStatus()
+            if result == status.kOptimal:
+                return
+            if result == status.kTimeLimit:
+                raise OutOfTime
+        raise SolverError(
+            f"HiGHS could not solve the master LP: {highs.modelStatusToString(result)}"
+        )

@@ -1,0 +1,95 @@
+"""Pricing over Nash equilibria, for RRCE."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrce_env import Game, NormalFormGame, SolverError
+from rrce_env.support.arrays import Ints
+
+from ...lottery import Lottery
+from ...nash.assignments import Assignments
+from ...nash.search import NashSearch
+from ...support.deadline import NEVER, Deadline
+from ...support.general_form import general_form
+from ..columns import Offer, pure_columns
+from ..master import Duals
+from .energy import PairEnergy, lowest_in_table
+
+
+class AssignmentPricer:
+    """Exact over all outcomes of a runway game, while no price is negative."""
+
+    def __init__(self, assignments: Assignments) -> None:
+        self._assignments = assignments
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        deadline.check()
+        assignments, game = self._assignments, self._assignments.game
+        profile = assignments.profiles(assignments.cheapest(np.maximum(duals.prices, 0)))[None]
+        costs = game.profile_costs(profile)[0] - game.cost_floor
+        # A player with a negative price could lower the energy by up to its whole span.
+        least = np.maximum(duals.prices, 0) @ costs + np.minimum(duals.prices, 0) @ game.cost_span
+        yield Offer(pure_columns(profile) if duals.prices @ costs < duals.cutoff else (), least)
+
+
+class ListPricer:
+    """Picks from a list of pure equilibria, so that the master holds only a few of them."""
+
+    def __init__(self, game: Game, profiles: Ints) -> None:
+        self._profiles = profiles
+        chunks = np.array_split(profiles, len(profiles) // 2**14 + 1)
+        self._costs = np.concatenate([game.profile_costs(chunk) for chunk in chunks])
+        self._costs -= game.cost_floor
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        energies = self._costs @ duals.prices
+        best = energies.argsort(kind="stable")[:20]
+        yield Offer(pure_columns(self._profiles[best[energies[best] < duals.cutoff]]))
+
+
+class SteeredPricer:
+    """Starts each Nash search near a joint action that is cheap at the present prices."""
+
+    def __init__(self, game: Game, rng: np.random.Generator, restarts: int) -> None:
+        self._general, self._search = general_form(game), NashSearch(game)
+        self._rng, self._restarts = rng, restarts
+        self._tried: set[bytes] = set()
+
+    def first(self) -> Lottery:
+        self._restarts -= 1
+        return self._search.find(self._rng)
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        starts = self._cheap_profiles(duals)
+        while self._restarts > 0:
+            self._restarts -= 1
+            # Every other start is random: cheap joint actions tend to lead to the same few.
+            near = next(starts, None) if self._restarts % 2 else None
+            try:
+                yield Offer([self._search.find(self._rng, near)])
+            except SolverError:
+                return
+
+    def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
+        game, count = self._general.game, len(self._tried) + 20
+        if isinstance(game, NormalFormGame):
+            found = lowest_in_table(game, duals, count)
+        else:
+            drawn = self._rng.integers(game.n_actions, size=(32, game.n_players))
+            found = PairEnergy(game, duals).descend(drawn, count, NEVER)
+        for profile in self._general.original_profiles(found.profiles):
+            if profile.tobytes() not in self._tried:
+                self._tried.add(profile.tobytes())
+                yield profile
+
+
+class Chain:
+    """Asks pricers in turn."""
+
+    def __init__(self, *pricers: AssignmentPricer | ListPricer | SteeredPricer) -> None:
+        self._pricers = pricers
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        for pricer in self._pricers:
+            yield from pricer.offers(duals, in_use, deadline)

@@ -1,0 +1,78 @@
+"""The lowest pair energy as a MILP, for games too large to enumerate.
+
+Binary x picks each player's action; z[a, b] ≥ 0 is a pair's joint choice, and sums to x on both
+sides.
+"""
+
+import itertools
+import math
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from rrce_env import SolverError
+from rrce_env.support.arrays import Ints
+
+from ...support.deadline import Deadline
+from ..master import accepted, quiet_highs
+from .energy import PairEnergy
+
+
+def pair_variables(sizes: tuple[int, ...]) -> int:
+    return (sum(sizes) ** 2 - sum(m * m for m in sizes)) // 2
+
+
+def solve_milp(energy: PairEnergy, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
+    """No profile or the best one found, if it is below `cutoff`; and a bound on all energies."""
+    size, n = len(energy.matrix), len(energy.sizes)
+    rows, columns = [np.arange(n).repeat(energy.sizes)], [np.arange(size)]
+    values, costs = [np.ones(size)], [np.zeros(size)]
+    n_rows, n_columns = n, size
+    for first, second in itertools.combinations(energy.slices, 2):
+        block = energy.matrix[first, second]
+        if not block.any():
+            continue
+        for own, labels in zip((first, second), np.indices(block.shape), strict=True):
+            count = own.stop - own.start
+            rows += [n_rows + labels.ravel(), n_rows + np.arange(count)]
+            columns += [n_columns + np.arange(block.size), np.arange(own.start, own.stop)]
+            values += [np.ones(block.size), -np.ones(count)]
+            n_rows += count
+        costs.append(block.ravel())
+        n_columns += block.size
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    matrix = sparse.csc_array(entries, shape=(n_rows, n_columns))
+    unit = float(np.abs(energy.matrix).max()) / 1e3 or 1.0
+
+    program = highspy.HighsLp()
+    program.num_col_, program.num_row_ = n_columns, n_rows
+    program.col_cost_ = (np.concatenate(costs) / unit).tolist()
+    program.col_lower_, program.col_upper_ = np.zeros(n_columns), np.ones(n_columns)
+    program.row_lower_ = program.row_upper_ = [1.0] * n + [0.0] * (n_rows - n)
+    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+    program.a_matrix_.value_ = matrix.data
+    kinds = highspy.HighsVarType
+    program.integrality_ = [kinds.kInteger] * size + [kinds.kContinuous] * (n_columns - size)
+    highs = quiet_highs()
+    accepted(highs.passModel(program))
+    deadline.check()
+    for option, value in (
+        ("mip_rel_gap", 0.0),
+        ("mip_abs_gap", 1e-8),
+        ("time_limit", deadline.remaining),
+    ):
+        highs.setOptionValue(option, value)
+    highs.run()
+
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+        raise SolverError(
+            f"HiGHS could not solve the pricing MILP: {highs.modelStatusToString(status)}"
+        )
+    profiles = np.zeros((0, n), dtype=np.int64)
+    if info.primal_solution_status == 2 and info.objective_function_value * unit < cutoff:
+        chosen = np.array(highs.getSolution().col_value[:size])
+        profiles = np.array([[chosen[own].argmax() for own in energy.slices]])
+    bound = info.mip_dual_bound
+    return profiles, bound * unit if math.isfinite(bound) else -math.inf

@@ -1,0 +1,62 @@
+"""Pricing over all joint actions, for the exact CE."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrce_env import NormalFormGame, limits
+from rrce_env.support.arrays import Ints
+
+from ...support.deadline import NEVER, Deadline
+from ...support.general_form import Tabular
+from ..columns import Offer, pure_columns
+from ..master import Duals
+from .energy import Found, PairEnergy, lowest_in_table
+from .enumeration import enumerate_lowest
+from .milp import pair_variables, solve_milp
+
+ENUMERATED_PROFILES = 2**50
+"""Up to here the end is proved by enumeration, and past it by the MILP."""
+_COLUMNS = 40
+_STARTS = 32
+
+
+class OutcomePricer:
+    def __init__(self, game: Tabular, rng: np.random.Generator, deadline: Deadline) -> None:
+        self._game, self._rng = game, rng
+        self._small = math.prod(game.n_actions) <= 2**24
+        self._enumerable = math.prod(game.n_actions) <= ENUMERATED_PROFILES
+        self._provable = self._enumerable or pair_variables(game.n_actions) <= limits.MILP_VARIABLES
+        if not self._provable and deadline.remaining == math.inf:
+            limits.enforce(
+                pair_variables(game.n_actions),
+                limits.MILP_VARIABLES,
+                "variables of the MILP that proves a CE optimal",
+                "Pass time_limit to get a CE and a bound, or use RRCECoordinator.",
+            )
+        # Local search proves little, so the last part of a time limit goes to the bound.
+        self._searching = deadline.share(0.7)
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        def offer(found: Found, least_energy: float) -> Offer:
+            return Offer(pure_columns(found.below(duals.cutoff)), least_energy)
+
+        deadline.check()
+        game = self._game
+        if isinstance(game, NormalFormGame):
+            found = lowest_in_table(game, duals, _COLUMNS)
+            yield offer(found, found.energies[0])
+            return
+        energy = PairEnergy(game, duals)
+        for starts in (_STARTS,) if self._small else (_STARTS, 16 * _STARTS):
+            drawn = self._rng.integers(game.n_actions, size=(starts, game.n_players))
+            found = energy.descend(np.concatenate([in_use, drawn]), _COLUMNS, deadline)
+            if self._searching.remaining or not self._provable or not len(in_use):
+                yield offer(found, energy.pairwise_bound())
+        if self._enumerable:
+            best, least = enumerate_lowest(energy, found.profiles[0], deadline)
+            yield offer(energy.descend(best[None], _COLUMNS, NEVER), least)
+        elif self._provable:
+            profiles, bound = solve_milp(energy, duals.cutoff, deadline)
+            yield Offer(pure_columns(profiles), max(bound, energy.pairwise_bound()))

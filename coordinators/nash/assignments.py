@@ -1,0 +1,155 @@
+"""Runway games as assignment problems.
+
+Where a conflict costs each queue at least as much as a runway gains it, every assignment of
+runways to queues that leaves no usable runway idle is a Nash equilibrium, and every other outcome
+costs each queue at least as much as one of those. At prices ≥ 0 the cheapest outcome of the whole
+game is then such an assignment. A queue's cost is convex in its number of runways, so the cheapest
+is a maximum-weight matching of runways to the queues' first, second, ... runway.
+"""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from rrce_env import Game, RunwayGame, limits
+from rrce_env.games.runway import owners_to_actions
+from rrce_env.support.arrays import Bools, Floats, Ints
+
+from ..lottery import Lottery
+
+_MOST_ROTATED = 2000
+
+
+class Assignments:
+    """`owners[k]` is the queue that gets runway k, or −1."""
+
+    def __init__(self, game: RunwayGame) -> None:
+        self.game = game
+        stakes = game.stakes
+        self._limits = stakes.claim_limits
+        self._usable = game.usable_runways & (self._limits > 0)[:, None]
+        self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
+        self._in_demand: Bools = np.asarray(self._usable.any(axis=0))
+
+    @staticmethod
+    def of(game: Game) -> "Assignments | None":
+        """The game's assignments, if they are sure to be its equilibria."""
+        if not isinstance(game, RunwayGame):
+            return None
+        assignments = Assignments(game)
+        deterred = game.stakes.conflict_prices >= assignments._gains[:, 0]
+        return assignments if (deterred | (assignments._limits == 0)).all() else None
+
+    @property
+    def are_all_pure_equilibria(self) -> bool:
+        """With no ties, nothing else is a pure equilibrium."""
+        first = self._gains[:, 0]
+        strict = (self.game.stakes.conflict_prices > first) & (first > 0)
+        return bool((strict | (self._limits == 0)).all())
+
+    def profiles(self, owners: Ints) -> Ints:
+        return owners_to_actions(self.game.rules, owners)
+
+    def cheapest(self, prices: Floats) -> Ints:
+        """The owners that minimise the priced cost; prices must be at least 0."""
+        queues, ranks = (np.arange(self.game.n_runways) < self._limits[:, None]).nonzero()
+        usable = self._usable[queues].T
+        worth = usable * (prices[queues] * self._gains[queues, ranks])
+        runways, slots = linear_sum_assignment(worth, maximize=True)
+        owners = np.full(self.game.n_runways, -1)
+        owners[runways] = np.where(usable[runways, slots], queues[slots], -1)
+        # A queue whose price is 0 adds nothing to the matching, yet would take an idle runway.
+        for runway in (self._in_demand & (owners < 0)).nonzero()[0]:
+            takers = (self._usable[:, runway] & self._has_room(owners[None])[0]).nonzero()[0]
+            if len(takers):
+                owners[runway] = takers[0]
+        return owners
+
+    def favouring_each_queue(self) -> Ints:
+        """For each queue with a claim to make, an assignment that gives it all it can use."""
+        queues = self._limits.nonzero()[0]
+        if not len(queues):
+            return np.full((1, self.game.n_runways), -1)
+        owners = np.where(self._in_demand, queues[:, None], -1)
+        for row in (self._limits[queues] < np.count_nonzero(self._in_demand)).nonzero()[0]:
+            prices = np.full(self.game.n_players, 1e-9)
+            prices[queues[row]] = 1
+            owners[row] = self.cheapest(prices)
+        return owners
+
+    def every(self) -> Ints:
+        """All assignments that leave no usable runway idle."""
+        n, owners = self.game.n_players, np.zeros((1, 0), dtype=np.int64)
+        advice = 'Use RRCECoordinator(search="guided"), which lists none.'
+        for usable in self._usable.T:
+            choices = usable.nonzero()[0]
+            if self._limits[usable].sum() < self.game.n_runways or not len(choices):
+                choices = np.append(choices, -1)
+            entries = len(owners) * len(choices) * n
+            limits.enforce(
+                entries, limits.LISTED_ENTRIES, "entries in the list of equilibria", advice
+            )
+            earlier, new = owners.repeat(len(choices), axis=0), np.tile(choices, len(owners))
+            held = (earlier == new[:, None]).sum(axis=1)
+            owners = np.column_stack([earlier, new])[(new < 0) | (held < self._limits[new])]
+        wanted = self._has_room(owners) @ self._usable
+        return np.asarray(owners[~(wanted & (owners < 0)).any(axis=1)])
+
+    def treat_equals_alike(self, lottery: Lottery) -> Lottery:
+        """Rotate the roles among queues with the same stakes, so that their order favours none.
+
+        A convex objective that treats all players alike cannot rise by it.
+        """
+        classes: dict[bytes, list[int]] = {}
+        stakes = np.column_stack(self.game.stakes)
+        for queue in self._limits.nonzero()[0].tolist():
+            classes.setdefault(stakes[queue].tobytes(), []).append(queue)
+        equals = [np.array(queues) for queues in classes.values() if len(queues) > 1]
+        if not equals or lottery.profiles is None:
+            return lottery
+        # One uniform number turns every class, so the rotations add up and do not multiply.
+        cuts = np.unique([turn / len(own) for own in equals for turn in range(len(own) + 1)])
+        if len(cuts) * len(lottery.weights) > _MOST_ROTATED:
+            return lottery
+        merged: dict[bytes, float] = {}
+        for start, end in itertools.pairwise(cuts.tolist()):
+            order = np.arange(self.game.n_players)
+            for own in equals:
+                order[own] = own[np.arange(len(own)) - int((start + end) / 2 * len(own))]
+            for profile, weight in zip(lottery.profiles[:, order], lottery.weights, strict=True):
+                key = profile.tobytes()
+                merged[key] = merged.get(key, 0.0) + weight * (end - start)
+        profiles = np.frombuffer(b"".join(merged), dtype=np.int64).reshape(len(merged), -1)
+        return Lottery(np.array(list(merged.values())), profiles)
+
+    def spread(self, lottery: Lottery) -> Lottery:
+        """A lottery of the same costs that serves as many queues as it can in every round.
+
+        Under rate stakes a queue's cost depends only on its mean number of runways, but one runway
+        clears it. Systematic sampling gives each queue that mean, rounded down or up.
+        """
+        game, runways = self.game, self._in_demand.nonzero()[0]
+        same_access = (self._usable == self._in_demand).all()
+        if (
+            game.rules.stakes != "rate"
+            or lottery.profiles is None
+            or len(runways) < 2
+            or not same_access
+        ):
+            return lottery
+        held = game.rules.tables.counts[game.rules.all_runways - lottery.profiles]
+        ends = (lottery.weights @ held).cumsum()
+        cuts = np.sort(np.concatenate([[0.0, 1.0], ends[:-1] % 1]))
+        weights = cuts[1:] - cuts[:-1]
+        kept = weights > 1e-13
+        points = (cuts[:-1] + weights / 2)[kept, None] + np.arange(len(runways))
+        owners = np.full((len(points), game.n_runways), -1)
+        owners[:, runways] = ends[:-1].searchsorted(points)
+        return Lottery(weights[kept] / weights[kept].sum(), self.profiles(owners))
+
+    def _has_room(self, owners: Ints) -> Bools:
+        held = np.zeros((len(owners), self.game.n_players + 1), dtype=np.int8)
+        for column in owners.T:
+            held[np.arange(len(owners)), column] += 1
+        return held[:, :-1] < self._limits

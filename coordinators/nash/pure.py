@@ -1,0 +1,103 @@
+"""All pure Nash equilibria.
+
+For a polymatrix game, the player with the most actions is set aside. The others' profiles are
+walked in chunks; that player's best responses complete them, and each further player's test then
+strikes out most of what is left, so the work is far below one test per joint action.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrce_env import Game, NormalFormGame, PolymatrixGame, limits
+from rrce_env.games.base import unravel
+from rrce_env.games.polymatrix import action_slices
+from rrce_env.support.arrays import Floats, Ints
+
+from ..solution import checked_game
+from ..support.general_form import general_form, joint_actions
+from .assignments import Assignments
+
+_CHUNK = 2**16
+_ADVICE = 'Use RRCECoordinator(search="guided"), which lists none.'
+
+
+def pure_nash_equilibria(game: Game) -> Ints:
+    """Every profile of legal actions that no player gains by leaving: `(k, n)`, in rising order."""
+    joint = joint_actions(checked_game(game))
+    assignments = Assignments.of(game) if joint > 2**22 else None
+    if assignments and assignments.are_all_pure_equilibria:
+        found = assignments.profiles(assignments.every())
+    else:
+        limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", _ADVICE)
+        general = general_form(game)
+        chunks, entries = [], 0
+        search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
+        for chunk in search(general.game):  # type: ignore[arg-type]
+            entries += chunk.size
+            _check_length(entries)
+            chunks.append(chunk)
+        found = general.original_profiles(np.concatenate(chunks))
+    return np.asarray(found[np.lexsort(found.T[::-1])])
+
+
+def _check_length(entries: int) -> None:
+    limits.enforce(entries, limits.LISTED_ENTRIES, "entries in the list of equilibria", _ADVICE)
+
+
+def _in_table(game: NormalFormGame) -> Iterator[Ints]:
+    stable = np.ones(game.n_actions, dtype=bool)
+    for player, table in enumerate(game.above_floor):
+        stable &= table <= table.min(axis=player, keepdims=True) + game.tie_tolerance[player]
+    _check_length(int(np.count_nonzero(stable)) * game.n_players)
+    yield np.argwhere(stable)
+
+
+def _in_polymatrix(game: PolymatrixGame) -> Iterator[Ints]:
+    sizes, matrix, tolerance = game.n_actions, game.above_floor, game.tie_tolerance
+    own = action_slices(sizes)
+    starts = np.array([part.start for part in own])
+    # Players to whom all is the same have nothing to test.
+    tested = [
+        player for player in range(len(sizes)) if sizes[player] > 1 and game.cost_span[player]
+    ]
+    *others, last = np.argsort(sizes, kind="stable").tolist()
+    head, tail = _split_players(others, sizes, _CHUNK // sizes[last])
+    tail_costs = _outer_sums([matrix[own[last], own[j]] for j in tail], sizes[last])
+    for head_actions in itertools.product(*(range(sizes[j]) for j in head)):
+        head_columns = starts[head] + np.array(head_actions, dtype=np.int64)
+        costs = tail_costs + matrix[own[last], head_columns].sum(axis=1)[:, None]
+        replies, numbers = (costs <= costs.min(axis=0) + tolerance[last]).nonzero()
+        profiles = np.empty((len(sizes), len(numbers)), dtype=np.int64)
+        profiles[head] = np.array(head_actions, dtype=np.int64)[:, None]
+        profiles[tail] = unravel(numbers, [sizes[j] for j in tail]).T
+        profiles[last] = replies
+        for player in tested:
+            if player != last:
+                rows = matrix[own[player]]
+                costs = np.zeros((sizes[player], profiles.shape[1]))
+                for other, actions in zip(own, profiles, strict=True):
+                    costs += rows[:, other].take(actions, axis=1)
+                chosen = costs[profiles[player], np.arange(profiles.shape[1])]
+                profiles = profiles[:, chosen <= costs.min(axis=0) + tolerance[player]]
+        yield profiles.T
+
+
+def _split_players(
+    players: list[int], sizes: tuple[int, ...], most: int
+) -> tuple[list[int], list[int]]:
+    """A head to loop over, and the longest tail that has at most `most` joint actions."""
+    cut = len(players)
+    while cut and math.prod(sizes[j] for j in players[cut - 1 :]) <= most:
+        cut -= 1
+    return players[:cut], players[cut:]
+
+
+def _outer_sums(blocks: list[Floats], rows: int) -> Floats:
+    """`[row, number]`: the sum of one entry per block, for all choices in row-major order."""
+    sums = np.zeros((rows, 1))
+    for block in reversed(blocks):
+        sums = (block[:, :, None] + sums[:, None, :]).reshape(rows, -1)
+    return sums

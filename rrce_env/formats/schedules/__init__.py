@@ -1,0 +1,1 @@
+"""From a table of flights to a scenario's days."""

@@ -1,0 +1,161 @@
+"""The one simulator, behind the single, the batched and the multi-agent environment.
+
+Every quantity is a *lane*: a Python number for one airport, or an array with an entry per airport
+for a batch. The dynamics use only operators that mean the same for both, so one airport is spared
+numpy's cost per call, and a batch agrees with it to the last bit.
+"""
+
+import functools
+from collections.abc import Sequence
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..rules import positive_part
+from ..scenario import Scenario
+from ..support import checks
+from ..support.arrays import Lane, Observation
+from .traffic import Traffic
+
+REWARDS = ("delay", "game", "fair")
+
+
+class Outcome(NamedTuple):
+    """What one round did. Lists have one lane per queue."""
+
+    claims: list[Lane]  # masks, after unusable claims are dropped
+    served: list[Lane]
+    costs: list[Lane]  # the game's
+    conflicts: Lane  # runways with several claimants
+    reward: Lane
+    terminated: Lane
+    truncated: Lane
+
+
+def default_reward(scenario: Scenario, reward: str | None) -> str:
+    if reward is None:
+        return "fair" if scenario.stakes == "rate" else "delay"
+    return checks.choice(reward, REWARDS, "reward")
+
+
+class Simulator:
+    """One airport if `size` is `None`, else `size` independent ones that are stepped together."""
+
+    def __init__(self, scenario: Scenario, size: int | None, reward: str | None) -> None:
+        self.scenario = scenario
+        self.rules = rules = scenario.rules
+        self.reward = default_reward(scenario, reward)
+        self.traffic = Traffic(scenario, size)
+        self._size = size
+        self._maximum: Any = max if size is None else np.maximum
+        tables = rules.tables.first.ravel(), rules.tables.counts, *rules.tables.bits.T.copy()
+        self._first, self._counts, *self._bits = (t if size else t.tolist() for t in tables)
+        units = rules.unit_costs, rules.unit_conflicts, rules.delay_prices
+        self._prices = list(zip(*(unit.tolist() for unit in units), strict=True))
+        self._positions = [k * rules.capacity for k in range(rules.n_runways)]
+        self._zero: Lane = 0 if size is None else np.zeros(size, dtype=np.int64)
+        self.round: Lane = self._zero
+        self.backlog: list[Lane] = [self._zero] * rules.n_queues
+        self.joined: list[Lane] = self.backlog
+        self.open: Lane = self._zero
+        self._departed: list[Lane] = self.backlog
+        self._total_costs: list[Lane] = self.backlog
+        self._objective: Lane = self._zero
+
+    def restart(self, airports: Sequence[int], episodes: Sequence[tuple[int, int]]) -> None:
+        """Start a `(seed, episode number)` at each of the airports."""
+        keep: Lane = 0
+        if self._size is not None:
+            keep = np.ones(self._size, dtype=np.int64)
+            keep[airports] = 0
+        self.round, self._objective = self.round * keep, self._objective * keep
+        self._departed = [count * keep for count in self._departed]
+        self._total_costs = [total * keep for total in self._total_costs]
+        self.traffic.restart(airports, episodes)
+        self.joined, self.open = self.traffic.at(self.round)
+        pairs = zip(self.backlog, self.joined, strict=True)
+        self.backlog = [waiting * keep + new * (1 - keep) for waiting, new in pairs]
+
+    def next_episode(self, airport: int) -> tuple[int, int]:
+        seed, number = self.traffic.episodes[airport]
+        return seed, number + 1
+
+    def step(self, actions: Sequence[Lane]) -> Outcome:
+        """Play one round with valid actions, and let the next round's aircraft join."""
+        rules, counts, zero = self.rules, self._counts, self._zero
+        capacity, width, is_open = rules.capacity, rules.n_runways + 1, self.open
+        claims, taken, contested = [], zero, zero
+        for action, allowed, waiting in zip(actions, rules.allowed, self.backlog, strict=False):
+            mask = self._first[(~action & allowed & is_open) * width + rules.claim_limit(waiting)]
+            contested = contested | (taken & mask)
+            taken = taken | mask
+            claims.append(mask)
+        rivals = self._rivals(claims) if self._size or contested else [0] * len(claims)
+
+        served, costs, left = [], [], []
+        delay = lost_claims = zero
+        for i, (unit_cost, unit_conflict, delay_price) in enumerate(self._prices):
+            waiting, claimed, lost = (
+                self.backlog[i],
+                counts[claims[i]],
+                counts[claims[i] & contested],
+            )
+            staying = positive_part(waiting - (claimed - lost) * capacity)
+            cost = unit_cost * rules.yield_units(waiting, claimed)
+            cost += unit_conflict * rules.conflict_units(waiting) * rivals[i]
+            delay = delay + delay_price * staying
+            lost_claims = lost_claims + lost
+            left.append(staying)
+            served.append(waiting - staying)
+            costs.append(cost)
+        self._departed = list(map(add, self._departed, served))
+        self._total_costs = list(map(add, self._total_costs, costs))
+        self.round = self.round + 1
+
+        if self.reward == "delay":
+            penalty = delay + rules.collision_penalty * lost_claims
+        else:
+            penalty = _total(costs) if self.reward == "game" else self._increase_of_objective()
+        terminated = (self.round > self.traffic.last_round) & (delay == 0)
+        truncated = (self.round >= self.scenario.horizon) > terminated
+        self.traffic.look_ahead(self.round, self._departed)
+        self.joined, self.open = self.traffic.at(self.round)
+        self.backlog = list(map(add, left, self.joined))
+        return Outcome(
+            claims, served, costs, counts[contested], 0.0 - penalty, terminated, truncated
+        )
+
+    def observe(self) -> Observation:
+        """`(d,)` for one airport, `(size, d)` for a batch."""
+        parts = self.backlog + self.traffic.lines.ages(
+            self.round, self._departed, self.backlog, self._positions
+        )
+        parts += [bit[self.open] for bit in self._bits]
+        mean = _total(self._total_costs) / len(self._total_costs)
+        parts += [total - mean for total in self._total_costs]
+        parts.append(self.round)
+        observation = np.array(parts, dtype=np.float32)
+        return observation if self._size is None else np.ascontiguousarray(observation.T)
+
+    def _rivals(self, claims: list[Lane]) -> list[Lane]:
+        """Per queue, the other claimants of each runway that it claims, added up."""
+        rivals: list[Lane] = [0] * len(claims)
+        for bit in self._bits:
+            claiming = [bit[mask] for mask in claims]
+            others = sum(claiming) - 1
+            for i, claims_it in enumerate(claiming):
+                rivals[i] += claims_it * others
+        return rivals
+
+    def _increase_of_objective(self) -> Lane:
+        """Of the paper's J, for the cumulative costs and the threshold Δ·t."""
+        maximum, totals, before = self._maximum, self._total_costs, self._objective
+        level = functools.reduce(maximum, totals) - self.rules.threshold * self.round
+        self._objective = _total([maximum(total, level) for total in totals])
+        return self._objective - before
+
+
+def _total(lanes: list[Lane]) -> Lane:
+    # From Python 3.12 on, sum() rounds floats differently from arrays.
+    return functools.reduce(add, lanes)

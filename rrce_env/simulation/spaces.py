@@ -1,0 +1,24 @@
+"""The spaces of one airport, shared by every face of the simulator."""
+
+import numpy as np
+from gymnasium import spaces
+
+from ..rules import UNLIMITED
+from ..scenario import Scenario
+
+# Finite, because Gymnasium warns of infinite bounds, and above any total within the limits.
+_STANDING_BOUND = 1e37
+
+
+def observation_space(scenario: Scenario) -> spaces.Box[np.float32]:
+    layout = scenario.rules.layout
+    low = np.zeros(scenario.rules.observation_size, dtype=np.float32)
+    high = np.full_like(low, scenario.horizon)
+    high[layout.backlog] = UNLIMITED
+    high[layout.open] = 1
+    low[layout.standing], high[layout.standing] = -_STANDING_BOUND, _STANDING_BOUND
+    return spaces.Box(low, high, dtype=np.float32)
+
+
+def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
+    return spaces.MultiDiscrete([2 ** len(scenario.runways)] * len(scenario.queues))

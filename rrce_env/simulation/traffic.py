@@ -1,0 +1,105 @@
+"""Which aircraft join, and which runways are open, in each round."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..scenario import Scenario
+from ..support import seeding
+from ..support.arrays import Ints, Lane
+from .poisson import PoissonTable
+from .waiting import WaitingLines
+
+_NEVER = 2**62
+# The step of PCG64.jumped: 2^128 times the golden ratio's fraction, which keeps streams far apart.
+_JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
+
+
+class Traffic:
+    """An airport's demand is a function of its seed and its episode's number alone.
+
+    It is drawn a block of rounds ahead. Poisson counts are drawn in the order of the rounds, so
+    the length of a block does not change them.
+    """
+
+    def __init__(self, scenario: Scenario, size: int | None) -> None:
+        self._scenario, self._batched = scenario, size is not None
+        count, n = size or 1, len(scenario.queues)
+        peak = float(scenario.hourly_rates.sum(axis=1).max())
+        self._block = int(np.clip(2**16 // (peak + n), 1, min(512, scenario.horizon + 2)))
+        self._coming = np.zeros((count, self._block, n + 1), dtype=np.int32)
+        """Per round, the aircraft that join each queue, then the mask of the open runways."""
+        self._first_rows = np.arange(count) * self._block
+        self._generators: dict[int, tuple[int, np.random.Generator, Any]] = {}
+        self._poisson = PoissonTable(scenario.hourly_rates)
+        self.episodes = [(0, 0)] * count
+        self.lines = WaitingLines(size, n)
+        self.last_round: Lane = np.full(count, _NEVER) if self._batched else _NEVER
+        """The round in which a schedule's last aircraft joins."""
+        self._days = [[scenario.round_of(queue) for queue in day.minutes] for day in scenario.days]
+
+    def restart(self, airports: Sequence[int], episodes: Sequence[tuple[int, int]]) -> None:
+        for airport, (seed, number) in zip(airports, episodes, strict=True):
+            self.episodes[airport] = seed, number
+            if not self._days:
+                self._seek(airport, seed, number)
+                continue
+            last = max(int(rounds.max(initial=0)) for rounds in self._day(airport))
+            if self._batched:
+                self.last_round[airport] = last
+            else:
+                self.last_round = last
+        self.lines.clear(airports)
+        self._draw(np.array(airports, dtype=np.int64), 0, np.zeros(self.lines.shape, np.int64))
+
+    def look_ahead(self, rounds: Lane, departed: list[Lane]) -> None:
+        """Draw the next block wherever one starts in `rounds`."""
+        if self._batched:
+            for first in set(rounds[rounds % self._block == 0].tolist()):
+                self._draw((rounds == first).nonzero()[0], first, np.array(departed).T)
+        elif rounds % self._block == 0:
+            self._draw(np.zeros(1, dtype=np.int64), rounds, np.array([departed]))
+
+    def at(self, rounds: Lane) -> tuple[list[Lane], Lane]:
+        """The aircraft that join each queue, and the mask of the open runways."""
+        if self._batched:
+            rows = self._coming.reshape(-1, self._coming.shape[2])
+            taken = rows.take(self._first_rows + rounds % self._block, axis=0)
+            *joining, is_open = taken.T.astype(np.int64, order="C")
+        else:
+            *joining, is_open = self._coming[0, rounds % self._block].tolist()
+        return joining, is_open
+
+    def _day(self, airport: int) -> list[Ints]:
+        return self._days[self._scenario.day_of(*self.episodes[airport])]
+
+    def _seek(self, airport: int, seed: int, number: int) -> None:
+        """Each episode has its own stretch of the seed's stream; a jump is cheaper than seeding."""
+        if airport not in self._generators or self._generators[airport][0] != seed:
+            rng = seeding.generator(seed, seeding.Stream.TRAFFIC)
+            self._generators[airport] = seed, rng, rng.bit_generator.state
+        _, rng, origin = self._generators[airport]
+        rng.bit_generator.state = origin
+        rng.bit_generator.advance(number * _JUMP % 2**128)  # type: ignore[attr-defined]
+
+    def _draw(self, airports: Ints, first: int, departed: Ints) -> None:
+        scenario, rounds = self._scenario, np.arange(first, first + self._block)
+        kinds = self._poisson.kinds[scenario.hour_of(rounds)]
+        self._coming[airports, :, -1] = scenario.open_runways(first, self._block)
+        # In groups, so that the aircraft being stored fit the processor's cache.
+        for start in range(0, len(airports), 16):
+            group = airports[start : start + 16]
+            if self._days:
+                counts = np.array([self._scheduled(airport, rounds) for airport in group.tolist()])
+            else:
+                uniform = np.empty((len(group), *kinds.shape))
+                for airport, own in zip(group.tolist(), uniform, strict=True):
+                    self._generators[airport][1].random(out=own)
+                counts = self._poisson.invert(uniform, kinds)
+            self._coming[group, :, :-1] = counts
+            self.lines.store(group, rounds, counts, departed[group])
+
+    def _scheduled(self, airport: int, rounds: Ints) -> Ints:
+        edges = np.append(rounds, rounds[-1] + 1)
+        return np.array([np.diff(queue.searchsorted(edges)) for queue in self._day(airport)]).T

@@ -1,0 +1,66 @@
+"""When each waiting aircraft joined its queue."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Ints, Lane
+
+# Rings a power of two apart would all compete for the same few lines of the processor's cache.
+_PADDING = 20
+
+
+class WaitingLines:
+    """A ring buffer per airport and queue, holding the round in which each aircraft joins.
+
+    Aircraft are numbered from 0 as they join, and stored a block of rounds ahead. The rings double
+    when they are full, so memory follows the longest queue, not the length of the episode.
+    """
+
+    def __init__(self, size: int | None, n_queues: int) -> None:
+        self._batched = size is not None
+        self.shape = (size or 1, n_queues)
+        self._stored = np.zeros(self.shape, dtype=np.int64)
+        self._rings = np.zeros((*self.shape, 1), dtype=np.int32)
+        self._size = 1
+        self._grow(1)
+
+    def clear(self, airports: Sequence[int]) -> None:
+        self._stored[airports] = 0
+
+    def store(self, airports: Ints, rounds: Ints, counts: Ints, departed: Ints) -> None:
+        """Add `counts[b, t, i]` aircraft to queue i in `rounds[t]`; `departed[b, i]` have left."""
+        by_queue = np.ascontiguousarray(counts.transpose(0, 2, 1)).reshape(-1, len(rounds))
+        stored, totals = self._stored[airports].ravel(), by_queue.sum(axis=1)
+        needed = int((stored + totals - departed.ravel()).max())
+        if needed > self._size:
+            self._grow(needed)
+        joins = np.tile(rounds.astype(np.int32), len(totals)).repeat(by_queue.ravel())
+        slots = np.arange(len(joins)) + (stored - totals.cumsum() + totals).repeat(totals)
+        slots &= self._size - 1
+        slots += self._origins[airports].ravel().repeat(totals)
+        self._rings.reshape(-1)[slots] = joins
+        self._stored[airports] += totals.reshape(len(airports), -1)
+
+    def ages(
+        self, now: Lane, departed: list[Lane], backlog: list[Lane], positions: list[int]
+    ) -> list[Lane]:
+        """Queue by queue, the rounds waited by the aircraft at each position, if any."""
+        joined_in: Any = self._rings.take if self._batched else self._rings.item
+        wrap = self._size - 1
+        return [
+            (now - joined_in(origin + (gone + position & wrap))) * (position < waiting)
+            for origin, gone, waiting in zip(self._lane_origins, departed, backlog, strict=False)
+            for position in positions
+        ]
+
+    def _grow(self, needed: int) -> None:
+        old, self._size = self._size, 1 << (needed - 1).bit_length()
+        rings = np.zeros((*self.shape, self._size + _PADDING), dtype=np.int32)
+        # Repeating a ring keeps every aircraft at its number modulo the new size.
+        rings[:, :, : self._size] = np.tile(self._rings[:, :, :old], self._size // old)
+        self._rings = rings
+        self._origins = np.arange(self._stored.size).reshape(self.shape) * rings.shape[2]
+        by_queue = self._origins.T.copy()
+        self._lane_origins = list(by_queue) if self._batched else by_queue[:, 0].tolist()

@@ -1,0 +1,138 @@
+"""Validation of single values, with messages that give the expected and the actual."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..errors import InputError
+from .arrays import Floats, Ints
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 60
+
+
+def brief(value: object) -> str:
+    """A repr that stays short whatever the user passed."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a number of 39 digits or more"
+    return _brief.repr(value)
+
+
+def number(
+    value: Any, what: str, *, positive: bool = False, most: float = limits.COST_MAGNITUDE
+) -> float:
+    """A finite number that is at least zero, or above zero if `positive`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not 0 <= value < math.inf or (positive and value == 0):
+        least = "above 0" if positive else "of at least 0"
+        raise InputError(f"{what} must be a finite number {least}, got {brief(value)}")
+    if value > most:
+        raise InputError(f"{what}: {brief(value)} is past the limit of {most:g}")
+    return float(value)
+
+
+def integer(value: Any, what: str, least: int = 0, most: int | None = None) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, got {brief(value)}")
+    if most is not None:
+        limits.enforce(int(value), most, what)
+    return int(value)
+
+
+def seed(value: Any) -> int | None:
+    return None if value is None else integer(value, "seed")
+
+
+def text(value: Any, what: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what} must be text that is not empty, got {brief(value)}")
+    return value
+
+
+def items(value: Any, what: str) -> tuple[Any, ...]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, got {brief(value)}")
+    return tuple(value)
+
+
+def choice(value: Any, options: Collection[str], what: str) -> str:
+    """One of `options`; a misspelling is answered with the nearest one."""
+    if isinstance(value, str) and value in options:
+        return value
+    nearest = difflib.get_close_matches(value.lower(), options, 1) if isinstance(value, str) else []
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise InputError(f"unknown {what} {brief(value)}.{hint} Choose from: {', '.join(options)}")
+
+
+def cost_array(values: ArrayLike, what: str) -> Floats:
+    """A private float copy of a table of finite costs."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its entries have type {array.dtype}")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
+    limits.enforce(array.size, limits.TABLE_ENTRIES, f"entries of {what}", TABLE_ADVICE)
+    try:
+        # Adding zero turns -0.0 into 0.0, so that equal games have equal bytes.
+        costs: Floats = np.asarray(array.astype(np.float64, order="C", copy=False) + 0.0)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
+    valid = np.abs(costs) <= limits.COST_MAGNITUDE
+    if not valid.all():
+        where = tuple(np.argwhere(~valid)[0].tolist())
+        raise InputError(
+            f"{what} must be finite and at most {limits.COST_MAGNITUDE:g} in size, "
+            f"got {costs[where]} at index {where}"
+        )
+    return costs
+
+
+TABLE_ADVICE = "Describe the game pair by pair (PolymatrixGame) or by its parameters (RunwayGame)."
+
+
+def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what: str) -> Ints:
+    """Whole numbers in `range(counts)`; `shape=None` takes any stack of `len(counts)`-vectors."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must be an array of whole numbers, got {brief(values)}") from None
+    if shape is None:
+        shape = array.shape[:-1] + np.shape(counts)
+    if array.shape != shape:
+        raise InputError(f"{what} must have shape {shape}, got shape {array.shape}")
+    if array.dtype != np.int64:
+        kind = array.dtype.kind
+        whole = kind == "f" and bool(((np.abs(array) < 2**15) & (array == np.floor(array))).all())
+        if kind not in "iu" and not whole:
+            raise InputError(f"{what} must hold whole numbers, got {brief(array.tolist())}")
+        array = array.astype(np.int64)
+    # Read as unsigned, a negative index is huge, so one comparison checks both ends.
+    outside = array.view(np.uint64) >= counts
+    if np.count_nonzero(outside):
+        where = tuple(np.argwhere(outside)[0].tolist())
+        raise InputError(
+            f"{what} is out of range at position {list(where)}: "
+            f"expected 0 to {np.broadcast_to(counts, shape)[where] - 1}, got {array[where]}"
+        )
+    return array
+
+
+def index_list(values: Any, shape: tuple[int], count: int, what: str) -> list[int]:
+    """`indices` as a list, with a short cut for the valid integer array of an agent loop."""
+    if type(values) is np.ndarray and values.shape == shape and values.dtype.kind == "i":
+        listed: list[int] = values.tolist()
+        if min(listed) >= 0 and max(listed) < count:
+            return listed
+    return list(indices(values, shape, count, what).tolist())

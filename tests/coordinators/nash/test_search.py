@@ -1,0 +1,115 @@
+import numpy as np
+import oracles
+import pytest
+from generated import games, runway_games, seeds, table_games
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coordinators import NashCoordinator, pure_nash_equilibria
+from coordinators.mixing.master import Duals
+from coordinators.mixing.pricing.energy import PairEnergy
+from coordinators.mixing.pricing.enumeration import enumerate_lowest
+from coordinators.mixing.pricing.milp import solve_milp
+from coordinators.nash import pure, search
+from coordinators.nash.assignments import Assignments
+from coordinators.support.deadline import NEVER, Deadline
+from rrce_env import NormalFormGame, PolymatrixGame, RunwayGame, SolverError
+
+RESCALED = [
+    table_games(1e-6),
+    table_games(1e9),
+    table_games(1, 1e9),
+    table_games(0, 0),
+    table_games(0, 7),
+]
+
+
+@settings(max_examples=300)
+@given(st.one_of(games, *RESCALED), seeds, st.sampled_from([search.NEWTON_STEPS, 0]))
+def test_nash_always_answers_with_or_without_the_fast_method(game, seed, newton_steps):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "NEWTON_STEPS", newton_steps)
+        solution = NashCoordinator(seed).solve(game)
+    assert len(solution.weights) == 1
+    assert solution.lower_bound is None
+    oracles.assert_equilibrium(game, solution)
+
+
+def test_a_three_player_game_whose_only_equilibrium_is_mixed():
+    # Each player wants to match the next one, but the last wants to differ from the first.
+    a, b, c = np.indices((2, 2, 2))
+    game = NormalFormGame([(a != b) * (1 + 2 * b), (b != c) * 1, (c == a) * 1])
+    for seed in range(10):
+        strategies = np.concatenate(NashCoordinator(seed).solve(game).strategies)
+        np.testing.assert_allclose(strategies, [[0.5, 0.5], [0.75, 0.25], [0.5, 0.5]], atol=1e-8)
+
+
+def test_a_huge_penalty_hides_no_gain():
+    # An idle runway is worth at least 10, which is only 1e-13 of the cost range.
+    game = RunwayGame.paper([1, 2, 3], 2, collision_penalty=1e13)
+    for seed in range(20):
+        assert oracles.incentive_gap(game, NashCoordinator(seed).solve(game)) < 0.1
+
+
+def test_a_runway_game_too_large_for_matrices():
+    game = RunwayGame.paper(np.arange(1, 301), 8)
+    profile = NashCoordinator(0).recommend(game)
+    claims = [255 - int(action) for action in profile]
+    assert (sum(claims), sum(mask.bit_count() for mask in claims)) == (255, 8)
+
+
+def test_the_iteration_limit_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(search, "NEWTON_STEPS", 0)
+    monkeypatch.setattr(search, "PIVOTS", 0)
+    with pytest.raises(SolverError, match="iteration limit"):
+        NashCoordinator(0).solve(NormalFormGame([[[0, 1], [1, 0]], [[1, 0], [0, 1]]]))
+
+
+def test_the_start_is_drawn_once_per_episode():
+    coordinator, outcomes = NashCoordinator(0), set()
+    for _ in range(30):
+        # The same game at three scales, so that the cache cannot be what keeps the answer fixed.
+        solutions = [coordinator.solve(RunwayGame.paper([k, 2 * k], 1)) for k in (1, 2, 4)]
+        (chance,) = {round(solution.strategies[0][0, 0], 6) for solution in solutions}
+        outcomes.add(chance)
+        coordinator.reset()
+    assert outcomes == {0, 0.001, 1}
+
+
+@given(games, st.sampled_from([2**16, 2]))
+def test_pure_equilibria_in_any_chunks(game, chunk):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pure, "_CHUNK", chunk)
+        found = pure_nash_equilibria(game)
+    assert found.shape[1:] == (game.n_players,)
+    assert found.tolist() == oracles.pure_equilibria(game)
+
+
+@given(runway_games())
+def test_assignments_are_the_pure_equilibria(game):
+    if assignments := Assignments.of(game):
+        listed = sorted(assignments.profiles(assignments.every()).tolist())
+        expected = oracles.pure_equilibria(game)
+        assert all(profile in expected for profile in listed)
+        assert listed == expected or not assignments.are_all_pure_equilibria
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_both_proofs_find_the_lowest_energy(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 4, rng.integers(2, 9))
+    pairs = np.ndindex(len(sizes), len(sizes))
+    game = PolymatrixGame({(i, j): rng.normal(size=(sizes[i], sizes[j])) for i, j in pairs})
+    prices = rng.normal(size=len(sizes))
+    energy = PairEnergy(game, Duals(prices, np.zeros(0), 0, 0))
+    lowest = ((game.costs(oracles.profiles_of(game)) - game.cost_floor) @ prices).min()
+    start = np.zeros(len(sizes), dtype=np.int64)
+    for profile, bound in (
+        enumerate_lowest(energy, start, NEVER),
+        solve_milp(energy, np.inf, NEVER),
+    ):
+        reached = ((game.costs(profile) - game.cost_floor) @ prices).item()
+        assert (reached, bound) == pytest.approx((lowest, lowest), abs=1e-7)
+    assert enumerate_lowest(energy, start, Deadline(0))[1] <= lowest + 1e-9
+    assert energy.pairwise_bound() <= lowest + 1e-9
