@@ -37,6 +37,11 @@ class Coordinator(abc.ABC):
         self.rng = seeding.generator(self._seed, seeding.Stream.LOTTERY)
 
 
+def seed_of(coordinator: object) -> int:
+    """The seed that a coordinator was last given; 0 for one that keeps none."""
+    return getattr(coordinator, "_seed", 0)
+
+
 class Solver(Coordinator):
     """A coordinator whose answer is a function of the costs and the seed, and so can be cached."""
 

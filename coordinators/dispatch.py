@@ -28,9 +28,8 @@ class Rule(Coordinator):
                 f"{type(self).__name__} reads the queues, so it needs a RunwayGame such as "
                 f'info["game"]; got {checks.brief(game)}'
             )
-        rules, stakes = game.rules, game.stakes
-        actions = owners_to_actions(rules, self._owners(game))
-        return rules.all_runways - rules.usable_claims(actions, stakes.access, stakes.claim_limits)
+        actions = owners_to_actions(game.rules, self._owners(game))
+        return game.rules.all_runways - game.usable_claims(actions)
 
     def solve(self, game: Game) -> Solution:
         return measured(game, certain(self.recommend(game)))

@@ -86,6 +86,10 @@ class Solution:
         return np.array([_draw(strategy[component], rng) for strategy in self._lottery.mixed])
 
 
+def lottery_of(solution: Solution) -> Lottery:
+    return solution._lottery
+
+
 def measured(game: Game, lottery: Lottery) -> Solution:
     """The solution of a rule that does not claim to be an equilibrium."""
     return Solution._of(game, lottery, incentives.measure(game, lottery), None)

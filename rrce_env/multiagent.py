@@ -10,7 +10,7 @@ import numpy as np
 from . import rendering
 from .env import RunwayEnv, ScenarioLike
 from .errors import InputError, import_extra
-from .protocol import Recommender, checked_recommender, start_episode
+from .protocol import Recommender, checked_advice, checked_recommender, start_episode
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
 
@@ -122,9 +122,7 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     def _observe(self, observation: Observation) -> ByAgent:
         game = self._env.game
         if self._coordinator is not None:
-            advice = self._coordinator.recommend(game)
-            shape = (game.n_players,)
-            self._advice = checks.indices(advice, shape, self._n_actions, "the recommendation")
+            self._advice = checked_advice(self._coordinator.recommend(game), game)
         seen: ByAgent = {}
         for index, agent in enumerate(self.possible_agents):
             mask = np.zeros(self._n_actions, dtype=np.int8)

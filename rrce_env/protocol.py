@@ -3,7 +3,9 @@
 from typing import Any, Protocol
 
 from .errors import InputError
+from .games.runway import RunwayGame
 from .support import checks
+from .support.arrays import Ints
 
 
 class Recommender(Protocol):
@@ -20,6 +22,11 @@ def checked_recommender(coordinator: Any) -> Recommender:
         )
     recommender: Recommender = coordinator
     return recommender
+
+
+def checked_advice(advice: Any, game: RunwayGame) -> Ints:
+    """What `recommend(game)` has returned, as one valid action per queue."""
+    return checks.indices(advice, (game.n_players,), 2**game.n_runways, "the recommendation")
 
 
 def start_episode(coordinator: Recommender, seed: int | None) -> None:

@@ -11,14 +11,14 @@ import numpy as np
 from rrce_env import Game, InputError
 from rrce_env.env import runway_env_of
 from rrce_env.metrics import EpisodeRecorder, summarise
-from rrce_env.protocol import Recommender, checked_recommender, start_episode
+from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
 from rrce_env.support import checks, seeding
 from rrce_env.support.arrays import Ints
 
 from .. import incentives
 from ..dispatch import Rule
 from ..lottery import Lottery, certain
-from ..solution import Solution
+from ..solution import Solution, lottery_of
 from .players import Players
 
 
@@ -61,7 +61,7 @@ def run_episode(
         started = time.perf_counter()
         advice = coordinator.recommend(game)
         seconds += time.perf_counter() - started
-        advice = checks.indices(advice, (game.n_players,), game.n_actions[0], "the recommendation")
+        advice = checked_advice(advice, game)
         announced = announcements.behind(game, advice)
         actions = players.respond(game, announced, advice, rng)
         _, _, terminated, truncated, info = env.step(actions)
@@ -93,8 +93,8 @@ class _Announcements:
     def behind(self, game: Game, advice: Ints) -> incentives.Incentives:
         solution = self._solve(game) if self._solve else None
         # With no announcement, or one that could not have given this advice, the advice is all.
-        if isinstance(solution, Solution) and _could_draw(solution._lottery, advice):
-            lottery, key = solution._lottery, (game.cost_key, solution)
+        if isinstance(solution, Solution) and _could_draw(lottery_of(solution), advice):
+            lottery, key = lottery_of(solution), (game.cost_key, solution)
         else:
             lottery, key = certain(advice), (game.cost_key, advice.tobytes())  # type: ignore[assignment]
         if key not in self._known:

@@ -8,11 +8,13 @@ import numpy as np
 
 from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import runway_env_of
-from rrce_env.protocol import Recommender, checked_recommender, start_episode
+from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
 from rrce_env.simulation import spaces
-from rrce_env.support import checks, seeding
+from rrce_env.support import seeding
 from rrce_env.support.arrays import Ints
 from rrce_env.wrappers import pick_space
+
+from ..base import seed_of
 
 
 class CoordinatorPolicy:
@@ -49,12 +51,7 @@ class CoordinatorPolicy:
         for coordinator, game, starting in zip(self._coordinators, games, starts, strict=False):
             if starting:
                 start_episode(coordinator, None)
-            advice = checks.indices(
-                coordinator.recommend(game),
-                (game.n_players,),
-                game.n_actions[0],
-                "the recommendation",
-            )
+            advice = checked_advice(coordinator.recommend(game), game)
             actions.append(_as_picks(game, advice) if self._picks else advice)
         return np.array(actions if np.ndim(observation) > 1 else actions[0]), state
 
@@ -67,9 +64,7 @@ class CoordinatorPolicy:
     def _add_copy(self) -> None:
         first = self._coordinators[0]
         twin = copy.deepcopy(first)
-        start_episode(
-            twin, seeding.coordinator_seed(getattr(first, "_seed", 0), len(self._coordinators))
-        )
+        start_episode(twin, seeding.coordinator_seed(seed_of(first), len(self._coordinators)))
         self._coordinators.append(twin)
 
 
@@ -90,6 +85,4 @@ def _scenario_of(env: Any) -> Scenario:
 
 def _as_picks(game: RunwayGame, advice: Ints) -> Ints:
     """Each runway's first claimant. The wrapper cannot leave one idle, so queue 0 is named."""
-    rules, stakes = game.rules, game.stakes
-    claims = rules.usable_claims(advice, stakes.access, stakes.claim_limits)
-    return np.asarray(rules.tables.bits[claims].argmax(axis=0))
+    return np.asarray(game.rules.tables.bits[game.usable_claims(advice)].argmax(axis=0))

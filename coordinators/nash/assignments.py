@@ -19,6 +19,11 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from ..lottery import Lottery
 
 _MOST_ROTATED = 2000
+LISTS_NONE = 'Use RRCECoordinator(search="guided"), which lists none.'
+
+
+def check_list_length(entries: int) -> None:
+    limits.enforce(entries, limits.LISTED_ENTRIES, "entries in the list of equilibria", LISTS_NONE)
 
 
 class Assignments:
@@ -81,15 +86,11 @@ class Assignments:
     def every(self) -> Ints:
         """All assignments that leave no usable runway idle."""
         n, owners = self.game.n_players, np.zeros((1, 0), dtype=np.int64)
-        advice = 'Use RRCECoordinator(search="guided"), which lists none.'
         for usable in self._usable.T:
             choices = usable.nonzero()[0]
             if self._limits[usable].sum() < self.game.n_runways or not len(choices):
                 choices = np.append(choices, -1)
-            entries = len(owners) * len(choices) * n
-            limits.enforce(
-                entries, limits.LISTED_ENTRIES, "entries in the list of equilibria", advice
-            )
+            check_list_length(len(owners) * len(choices) * n)
             earlier, new = owners.repeat(len(choices), axis=0), np.tile(choices, len(owners))
             held = (earlier == new[:, None]).sum(axis=1)
             owners = np.column_stack([earlier, new])[(new < 0) | (held < self._limits[new])]

@@ -18,10 +18,9 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..solution import checked_game
 from ..support.general_form import general_form, joint_actions
-from .assignments import Assignments
+from .assignments import LISTS_NONE, Assignments, check_list_length
 
 _CHUNK = 2**16
-_ADVICE = 'Use RRCECoordinator(search="guided"), which lists none.'
 
 
 def pure_nash_equilibria(game: Game) -> Ints:
@@ -31,27 +30,23 @@ def pure_nash_equilibria(game: Game) -> Ints:
     if assignments and assignments.are_all_pure_equilibria:
         found = assignments.profiles(assignments.every())
     else:
-        limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", _ADVICE)
+        limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", LISTS_NONE)
         general = general_form(game)
         chunks, entries = [], 0
         search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
         for chunk in search(general.game):  # type: ignore[arg-type]
             entries += chunk.size
-            _check_length(entries)
+            check_list_length(entries)
             chunks.append(chunk)
         found = general.original_profiles(np.concatenate(chunks))
     return np.asarray(found[np.lexsort(found.T[::-1])])
-
-
-def _check_length(entries: int) -> None:
-    limits.enforce(entries, limits.LISTED_ENTRIES, "entries in the list of equilibria", _ADVICE)
 
 
 def _in_table(game: NormalFormGame) -> Iterator[Ints]:
     stable = np.ones(game.n_actions, dtype=bool)
     for player, table in enumerate(game.above_floor):
         stable &= table <= table.min(axis=player, keepdims=True) + game.tie_tolerance[player]
-    _check_length(int(np.count_nonzero(stable)) * game.n_players)
+    check_list_length(int(np.count_nonzero(stable)) * game.n_players)
     yield np.argwhere(stable)
 
 

@@ -8,7 +8,7 @@ from rrce_env.support.arrays import Floats, Ints
 from .. import incentives
 from ..lottery import Lottery, certain, independent
 from ..support.deadline import NEVER, Deadline
-from ..support.general_form import general_form, joint_actions, legal_counts
+from ..support.general_form import General, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
 from .lemke import lemke
 from .logit import follow_logit_path
@@ -26,11 +26,14 @@ _MOST_RUNWAY_ACTIONS = 512
 class NashSearch:
     """Finds verified equilibria of one game, as lotteries of one component."""
 
-    def __init__(self, game: Game, attempts: int = ATTEMPTS) -> None:
+    def __init__(
+        self, game: Game, attempts: int = ATTEMPTS, general: General | None = None
+    ) -> None:
+        """`general` is the game's general form, if the caller has it already."""
         self._game, self._attempts = game, attempts
         self._size = sum(game.n_actions)
         large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _MOST_RUNWAY_ACTIONS
-        self._general = None if large else general_form(game)
+        self._general = None if large else general or general_form(game)
         if self._general:
             self._conditions = Conditions(self._general.game)
 

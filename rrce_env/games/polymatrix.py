@@ -4,7 +4,7 @@ import hashlib
 import itertools
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,13 +26,6 @@ class PolymatrixGame(Game):
     def __init__(self, blocks: ArrayLike | Mapping[tuple[int, int], ArrayLike]) -> None:
         sizes, matrix = _from_dict(blocks) if isinstance(blocks, Mapping) else _from_array(blocks)
         self._store(sizes, matrix)
-
-    @classmethod
-    def _from_matrix(cls, sizes: tuple[int, ...], matrix: Floats) -> Self:
-        """Takes over a valid square matrix of all the blocks."""
-        game = cls.__new__(cls)
-        game._store(sizes, matrix)
-        return game
 
     def _store(self, sizes: tuple[int, ...], matrix: Floats) -> None:
         self._sizes = sizes
@@ -93,6 +86,13 @@ class PolymatrixGame(Game):
     @cached_property
     def cost_key(self) -> Hashable:
         return "polymatrix", self._sizes, hashlib.sha256(self._matrix.data).digest()
+
+
+def from_whole_matrix(sizes: tuple[int, ...], matrix: Floats) -> PolymatrixGame:
+    """Takes over a valid square matrix of all the blocks."""
+    game = PolymatrixGame.__new__(PolymatrixGame)
+    game._store(sizes, matrix)
+    return game
 
 
 def action_slices(sizes: Sequence[int]) -> list[slice]:

@@ -13,7 +13,7 @@ from ..rules import UNLIMITED, Rules
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, Observation, frozen
 from .base import Game
-from .polymatrix import PolymatrixGame
+from .polymatrix import PolymatrixGame, from_whole_matrix
 
 TOO_BIG = (
     'At this size use RRCECoordinator(search="guided") or CECoordinator(method="columns"), '
@@ -149,6 +149,10 @@ class RunwayGame(Game):
             ) from None
         return owners_to_actions(self._rules, shifted - 1)
 
+    def usable_claims(self, profiles: Ints) -> Ints:
+        """The claim masks that are left of valid `(..., n)` profiles."""
+        return self._rules.usable_claims(profiles, self.stakes.access, self.stakes.claim_limits)
+
     def legal_actions(self, player: int) -> Ints:
         return np.flatnonzero(self.legal[self._player(player)])
 
@@ -170,7 +174,7 @@ class RunwayGame(Game):
         limits.enforce(len(actions) ** 2, limits.TABLE_ENTRIES, "entries of all matrices", TOO_BIG)
         claims = self._rules.all_runways - actions
         sizes = tuple(self.legal.sum(axis=1).tolist())
-        return PolymatrixGame._from_matrix(sizes, self._pair_costs(queues, claims, claims))
+        return from_whole_matrix(sizes, self._pair_costs(queues, claims, claims))
 
     def _pair_costs(self, queues: Ints, claims: Ints, other_claims: Ints) -> Floats:
         """Row k: what `queues[k]` pays for `claims[k]` against one opponent's claims."""
@@ -181,7 +185,7 @@ class RunwayGame(Game):
 
     def profile_costs(self, profiles: Ints) -> Floats:
         stakes, tables = self.stakes, self._rules.tables
-        claims = self._rules.usable_claims(profiles, stakes.access, stakes.claim_limits)
+        claims = self.usable_claims(profiles)
         bits = tables.bits[claims]
         rivals = (bits @ (bits.sum(axis=1) - 1)[:, :, None])[:, :, 0]
         own = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]

@@ -52,7 +52,8 @@ class SteeredPricer:
     """Starts each Nash search near a joint action that is cheap at the present prices."""
 
     def __init__(self, game: Game, rng: np.random.Generator, restarts: int) -> None:
-        self._general, self._search = general_form(game), NashSearch(game)
+        self._general = general_form(game)
+        self._search = NashSearch(game, general=self._general)
         self._rng, self._restarts = rng, restarts
         self._tried: set[bytes] = set()
 
