@@ -1,5 +1,6 @@
 """Pricing over Nash equilibria, for RRCE."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,7 +59,12 @@ class SteeredPricer:
         self._tried: set[bytes] = set()
 
     def first(self) -> Lottery:
-        self._restarts -= 1
+        """The equilibrium of the first start that leads to one."""
+        while self._restarts > 1:
+            self._restarts -= 1
+            with contextlib.suppress(SolverError):
+                return self._search.find(self._rng)
+        self._restarts = 0
         return self._search.find(self._rng)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
@@ -67,10 +73,9 @@ class SteeredPricer:
             self._restarts -= 1
             # Every other start is random: cheap joint actions tend to lead to the same few.
             near = next(starts, None) if self._restarts % 2 else None
-            try:
+            # A search that hits its limit costs its own start, and no other.
+            with contextlib.suppress(SolverError):
                 yield Offer([self._search.find(self._rng, near)])
-            except SolverError:
-                return
 
     def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
         game, count = self._general.game, len(self._tried) + 20

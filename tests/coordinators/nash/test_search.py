@@ -5,7 +5,7 @@ from generated import games, runway_games, seeds, table_games
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coordinators import NashCoordinator, pure_nash_equilibria
+from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
 from coordinators.mixing.master import Duals
 from coordinators.mixing.pricing.energy import PairEnergy
 from coordinators.mixing.pricing.enumeration import enumerate_lowest
@@ -113,3 +113,19 @@ def test_both_proofs_find_the_lowest_energy(seed):
         assert (reached, bound) == pytest.approx((lowest, lowest), abs=1e-7)
     assert enumerate_lowest(energy, start, Deadline(0))[1] <= lowest + 1e-9
     assert energy.pairwise_bound() <= lowest + 1e-9
+
+
+@pytest.mark.parametrize("failing", [{0}, {1, 2}])
+def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing):
+    find, calls = search.NashSearch.find, []
+
+    def sometimes(self, *arguments):
+        calls.append(len(calls))
+        if calls[-1] in failing:
+            raise SolverError("no Nash equilibrium within the iteration limit")
+        return find(self, *arguments)
+
+    monkeypatch.setattr(search.NashSearch, "find", sometimes)
+    pennies = NormalFormGame([[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
+    assert RRCECoordinator(restarts=9, seed=0).solve(pennies).costs == pytest.approx([0.5, 0.5])
+    assert len(calls) == 9
