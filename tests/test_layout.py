@@ -1,0 +1,66 @@
+"""The source keeps the shape that docs/architecture.md describes."""
+
+import ast
+import graphlib
+import importlib.util
+
+from running import ROOT
+
+PACKAGES = ("rrce_env", "coordinators", "train", "eval")
+PATHS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in PACKAGES
+    for path in (ROOT / package).rglob("*.py")
+}
+TREES = {name: ast.parse(path.read_text("utf-8")) for name, path in PATHS.items()}
+
+
+def imports(module):
+    """Pairs of one of our modules and a name taken from it; late imports too."""
+    package = ".".join(PATHS[module].parent.relative_to(ROOT).parts)
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom):
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            for own in node.names if source in TREES else ():
+                inner = f"{source}.{own.name}"
+                yield inner if inner in TREES else source, own.name
+
+
+def test_imports_make_no_circle_but_those_of_the_scenarios_constructors():
+    graph = {module: {source for source, _ in imports(module)} for module in TREES}
+    graph["rrce_env.scenario"] -= {"rrce_env.catalogue", "rrce_env.formats.schedules.reader"}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def own_names(tree):
+    """What a module defines or assigns."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            yield getattr(node, "attr", None) or getattr(node, "id", None)
+
+
+def test_no_module_reaches_into_anothers_underscore_names():
+    defined = {module: set(own_names(tree)) for module, tree in TREES.items()}
+    ours = set().union(*defined.values())
+    for module, tree in TREES.items():
+        assert not [name for _, name in imports(module) if is_private(name)], module
+        reached = {
+            node.attr
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute)
+            and is_private(node.attr)
+            and ast.unparse(node.value) not in ("self", "super()")
+        }
+        assert not reached & ours - defined[module], module
+
+
+def test_the_manual_has_a_line_for_each_folder():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    folders = {path.parent.relative_to(ROOT).as_posix() for path in PATHS.values()}
+    assert [folder for folder in sorted(folders) if f"| `{folder}/` |" not in page] == []
