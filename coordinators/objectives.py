@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError
 from rrce_env.metrics import fairness_objective
 from rrce_env.support import checks
+
+from .support import interrupts
 
 
 class Objective(abc.ABC):
@@ -102,10 +105,11 @@ def value_of(expression: Any) -> float:
     return np.inf if outside or np.isnan(value) else value
 
 
+@functools.cache
 def import_cvxpy() -> Any:
     """cvxpy takes a second to import, so only its users pay."""
-    import cvxpy
-
+    with interrupts.deferred():
+        import cvxpy
     return cvxpy
 
 

@@ -10,6 +10,7 @@ from coordinators.commands import cli
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy
 from coordinators.reporting.console import note
+from coordinators.support import interrupts
 from rrce_env import InputError, Scenario
 from rrce_env.errors import import_extra
 from rrce_env.formats import folders
@@ -40,10 +41,11 @@ def _train(options: argparse.Namespace) -> int:
         raise InputError(
             f"{options.out} holds a policy already; add --resume or choose another --out"
         )
-    import_extra("stable_baselines3", "rl")
-    if options.tensorboard:
-        import_extra("tensorboard", "tensorboard")
-    from .run import train
+    with interrupts.deferred():
+        import_extra("stable_baselines3", "rl")
+        if options.tensorboard:
+            import_extra("tensorboard", "tensorboard")
+        from .run import train
 
     with folders.claimed(options.out, MANIFEST) as has_policy:
         earlier = load_policy(options.out) if has_policy else None

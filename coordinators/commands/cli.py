@@ -40,7 +40,6 @@ def run(
     arguments: Sequence[str] | None,
 ) -> int:
     """The exit status: 0, 1 for failed work, 2 for bad input, 130 after Ctrl-C."""
-    options = parser.parse_args(arguments)
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         note(f"{parser.prog}: warning: {message}")
@@ -51,7 +50,7 @@ def run(
         try:
             if reconfigure := getattr(sys.stdout, "reconfigure", None):
                 reconfigure(errors="backslashreplace")
-            status = action(options)
+            status = action(parser.parse_args(arguments))
             sys.stdout.flush()
             return status
         except BrokenPipeError:
@@ -60,6 +59,12 @@ def run(
         except (RRCEError, OSError, MemoryError) as error:
             note(f"{parser.prog}: error: {str(error) or 'out of memory'}")
             return 2 if isinstance(error, InputError) else 1
-        except KeyboardInterrupt as interrupt:
+        except (KeyboardInterrupt, ImportError, RuntimeError) as error:
+            # A library that is interrupted while it loads may raise an error of its own instead.
+            interrupt: BaseException | None = error
+            while interrupt and not isinstance(interrupt, KeyboardInterrupt):
+                interrupt = interrupt.__context__
+            if interrupt is None:
+                raise
             note(f"{parser.prog}: stopped. {interrupt}".strip())
             return 130

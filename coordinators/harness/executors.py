@@ -9,6 +9,7 @@ from concurrent import futures
 from rrce_env import InputError, RRCEError
 from rrce_env.errors import import_extra
 
+from ..support import interrupts
 from . import worker
 from .tasks import Result, Task, perform
 
@@ -46,7 +47,8 @@ def _until_a_worker_dies(
         while True:
             for task in itertools.islice(tasks, 2 * jobs - len(running)):
                 under_way.append(task)
-                running[pool.submit(perform, task)] = task
+                with interrupts.hidden_from_children():
+                    running[pool.submit(perform, task)] = task
             if not running:
                 return []
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:

@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 import pytest
-from running import DATA, run, summary, wait_until, without_timings, words
+from running import DATA, run, start, summary, wait_until, without_timings, words
 
 # Named eval.py on purpose: the user's own must win over the project's package.
 OWN_CODE = """
@@ -92,10 +92,8 @@ def test_a_stopped_run_resumes(home, expected, tmp_path, stop, jobs, status):
     options = {
         "cwd": home,
         "env": os.environ | {"DAWDLE": "2"},
-        "stderr": subprocess.PIPE,
-        "text": True,
     }
-    with subprocess.Popen(words("rrce-eval", *arguments, "--jobs", jobs), **options) as process:
+    with start("rrce-eval", *arguments, "--jobs", jobs, **options) as process:
         wait_until(lambda: log.exists() and log.read_text().count("\n") >= 4)
         process.send_signal(stop)
         # This returns only when the workers, which share the pipe, have gone too.

@@ -1,6 +1,7 @@
 """The installed commands, run as a user runs them."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -21,6 +22,17 @@ def run(command, *arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def start(command, *arguments, **options):
+    """A running command that hears Ctrl-C, even where the tests were started to ignore it."""
+    return subprocess.Popen(
+        words(command, *arguments),
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **options,
+    )
 
 
 def strict_json(text):

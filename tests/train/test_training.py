@@ -2,14 +2,13 @@ import csv
 import json
 import shutil
 import signal
-import subprocess
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from generated import mutations
 from hypothesis import given
-from running import DATA, run, wait_until, words
+from running import DATA, run, start, wait_until
 
 from coordinators import FCFSCoordinator, LearnedCoordinator, evaluate
 from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
@@ -67,9 +66,7 @@ def test_the_same_seed_trains_the_same_policy(tmp_path):
 
 def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     arguments = (*TINY, "--reward", "game", "--steps", 61440, "--out", tmp_path)
-    with subprocess.Popen(
-        words("rrce-train", *arguments), stderr=subprocess.PIPE, text=True
-    ) as training:
+    with start("rrce-train", *arguments) as training:
         wait_until(
             lambda: (tmp_path / "policy.json").exists() and manifest(tmp_path)["training"]["steps"]
         )
