@@ -21,7 +21,7 @@ from .dispatch import Rule
 MOST_LOST = 1e-4
 _EARLY_CHECK, _MOST_SWEEPS = 150, 3000
 _LEAST_TRUNCATION, _MOST_TRUNCATION = 10, 400
-_INSTEAD = "max-weight is near the optimum at any size."
+_INSTEAD = "plan is near the optimum at any size."
 
 
 class _Plan(NamedTuple):
@@ -51,7 +51,8 @@ class OptimalCoordinator(Rule):
 
     def _owners(self, game: RunwayGame) -> Ints:
         rules, plan = self._scenario.rules, self._plan
-        if (game.rules.allowed, game.rules.capacity) != (rules.allowed, rules.capacity):
+        fits = (game.rules.allowed, game.rules.capacity) == (rules.allowed, rules.capacity)
+        if not fits or game.rules.separation:
             raise InputError(
                 f"this optimum is for {rules.n_queues} queues and {rules.n_runways} runways of "
                 f"{self._scenario.name!r}, and does not fit {game!r}"
@@ -65,6 +66,8 @@ class OptimalCoordinator(Rule):
 
 def checked_truncation(scenario: Scenario) -> int:
     """The largest backlog that fits the state limit; a quick refusal if the scenario does not."""
+    if scenario.separation is not None:
+        raise InputError("optimal does not cover separation. plan searches over orders.")
     if not scenario.stationary:
         raise InputError(f"optimal needs constant Poisson rates and no closures. {_INSTEAD}")
     n, r = len(scenario.queues), len(scenario.runways)

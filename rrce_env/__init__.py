@@ -46,11 +46,13 @@ def parallel_env(
     scenario: ScenarioLike = "hub",
     coordinator: Recommender | None = None,
     render_mode: str | None = None,
+    *,
+    ledger: bool = False,
 ) -> "RunwayParallelEnv":
     """A PettingZoo parallel env whose agents are the queues. Needs the extra `multiagent`."""
     from .multiagent import RunwayParallelEnv
 
-    return RunwayParallelEnv(scenario, coordinator, render_mode)
+    return RunwayParallelEnv(scenario, coordinator, render_mode, ledger=ledger)
 
 
 gym.register(

@@ -27,7 +27,9 @@ class RunwayEnv(gym.Env[Observation, Ints]):
 
     ## Observation
     A float32 vector: backlogs `(n)`, ages `(n·r)`, open runways `(r)`, centred cumulative game
-    costs `(n)` and the round `(1)`. `info["game"]` is the game of that observation.
+    costs `(n)` and the round `(1)`; under separation, the waits `(n·r)`; with `ledger=True`, each
+    queue's minutes of delay `(n)` and aircraft `(n)` so far. `info["game"]` is the game of that
+    observation.
 
     ## Reward
     `delay`: minus the round's weighted aircraft-minutes, and δ for each conflicting claim.
@@ -45,10 +47,13 @@ class RunwayEnv(gym.Env[Observation, Ints]):
         scenario: ScenarioLike = "hub",
         reward: str | None = None,
         render_mode: str | None = None,
+        *,
+        ledger: bool = False,
     ) -> None:
+        self.shows_ledger = checks.flag(ledger, "ledger")
         self.scenario = Scenario.load(scenario)
         self.render_mode = rendering.checked_mode(render_mode)
-        self.observation_space = spaces.observation_space(self.scenario)
+        self.observation_space = spaces.observation_space(self.scenario, ledger)
         self.action_space = spaces.action_space(self.scenario)
         self.simulator = Simulator(self.scenario, None, reward)
         self._shape = (len(self.scenario.queues),)
@@ -80,18 +85,18 @@ class RunwayEnv(gym.Env[Observation, Ints]):
             own_seed = int(self.np_random.integers(2**63)) if seed is None else seed
         self.simulator.restart([0], [(own_seed, number)])
         self._running, self._last = True, None
-        return self._observe([0] * self._shape[0], [0.0] * self._shape[0], 0)
+        return self._observe([0] * self._shape[0], [0.0] * self._shape[0], 0, [])
 
     def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = checks.index_list(action, self._shape, self._n_actions, "the action")
-        claims, served, costs, conflicts, reward, terminated, truncated = self.simulator.step(
-            actions
+        claims, served, costs, conflicts, reward, terminated, truncated, holds = (
+            self.simulator.step(actions)
         )
         self._last = self._game, claims, served
         self._running = not (terminated or truncated)
-        observation, info = self._observe(served, costs, conflicts)
+        observation, info = self._observe(served, costs, conflicts, holds)
         return observation, reward, terminated, truncated, info
 
     def render(self) -> Any:
@@ -104,17 +109,20 @@ class RunwayEnv(gym.Env[Observation, Ints]):
         return rendering.Frame.of(self.scenario, *self._last)
 
     def _observe(
-        self, served: list[int], costs: list[float], conflicts: int
+        self, served: list[int], costs: list[float], conflicts: int, holds: list[list[float]]
     ) -> tuple[Observation, dict[str, Any]]:
-        observation = self.simulator.observe()
-        self._game = RunwayGame(self.simulator.rules, observation.tobytes())
-        return observation, {
+        rules, state = self.simulator.rules, self.simulator.observe(ledger=True)
+        self._game = RunwayGame(rules, state.tobytes(), not self.shows_ledger)
+        info = {
             "game": self._game,
             "joined": np.array(self.simulator.joined),
             "served": np.array(served),
             "costs": np.array(costs),
             "conflicts": conflicts,
         }
+        if rules.separation:
+            info["holds"] = np.array(holds) if holds else np.zeros((*self._shape, rules.n_runways))
+        return state if self.shows_ledger else state[: rules.observation_size].copy(), info
 
 
 def chosen_episode(options: dict[str, Any] | None, default: int) -> int:
@@ -123,9 +131,13 @@ def chosen_episode(options: dict[str, Any] | None, default: int) -> int:
 
 
 def paper_env(
-    queues: int = 4, runways: int = 2, reward: str | None = None, render_mode: str | None = None
+    queues: int = 4,
+    runways: int = 2,
+    reward: str | None = None,
+    render_mode: str | None = None,
+    **options: Any,
 ) -> RunwayEnv:
-    return RunwayEnv(catalogue.paper(queues, runways), reward, render_mode)
+    return RunwayEnv(catalogue.paper(queues, runways), reward, render_mode, **options)
 
 
 paper_env.metadata = RunwayEnv.metadata  # type: ignore[attr-defined]

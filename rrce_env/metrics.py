@@ -34,22 +34,35 @@ class EpisodeRecorder:
         self._conflicts = 0
         # Per queue, [round, aircraft] for each round whose aircraft have not all left.
         self._waiting: list[deque[list[int]]] = [deque() for _ in rules.names]
-        self._served_after: Counter[int] = Counter()
+        self._served_after: Counter[float] = Counter()
         self._backlog = np.zeros(rules.n_queues, dtype=np.int64)
+        self._held = np.zeros(rules.n_queues)
         self._rounds_waited = np.zeros(rules.n_queues, dtype=np.int64)
         self._game_costs = np.zeros(rules.n_queues)
         self.aircraft = np.zeros(rules.n_queues, dtype=np.int64)
         self.left_waiting: list[int] = []
 
-    def record(self, joined: Ints, served: Ints, costs: Floats, conflicts: int) -> None:
-        """One round: who had joined at its start, and what came of it."""
-        for line, new, leaving in zip(self._waiting, joined.tolist(), served.tolist(), strict=True):
+    def record(
+        self, joined: Ints, served: Ints, costs: Floats, conflicts: int, holds: Floats | None = None
+    ) -> None:
+        """One round: who had joined at its start, and what came of it, as the infos give it."""
+        if (holds is None) != (self._rules.separation is None):
+            raise ValueError('pass info["holds"] just where the scenario has separation')
+        if holds is not None:
+            self._held += holds.sum(axis=1)
+        for queue, (new, leaving) in enumerate(zip(joined.tolist(), served.tolist(), strict=True)):
+            line = self._waiting[queue]
             if new:
                 line.append([self._rounds, new])
             while leaving:
                 oldest = line[0]
-                taken = min(leaving, oldest[1])
-                self._served_after[self._rounds - oldest[0]] += taken
+                taken, held = min(leaving, oldest[1]), 0.0
+                if holds is not None:
+                    taken, held = (
+                        1,
+                        holds[queue, served[queue] - leaving] / self._rules.round_minutes,
+                    )
+                self._served_after[self._rounds - oldest[0] + held] += taken
                 leaving -= taken
                 oldest[1] -= taken
                 if not oldest[1]:
@@ -65,7 +78,7 @@ class EpisodeRecorder:
     @property
     def queue_minutes(self) -> Floats:
         """Each queue's total delay."""
-        return self._rounds_waited.astype(np.float64) * self._rules.round_minutes
+        return self._rounds_waited.astype(np.float64) * self._rules.round_minutes + self._held
 
     def metrics(self) -> dict[str, float]:
         rules, minutes, rounds = self._rules, self.queue_minutes, max(self._rounds, 1)

@@ -42,9 +42,14 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     metadata = {**RunwayEnv.metadata, "name": "runway_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike, coordinator: Recommender | None, render_mode: str | None
+        self,
+        scenario: ScenarioLike,
+        coordinator: Recommender | None,
+        render_mode: str | None,
+        *,
+        ledger: bool = False,
     ) -> None:
-        self._env = env = RunwayEnv(scenario, "game", render_mode)
+        self._env = env = RunwayEnv(scenario, "game", render_mode, ledger=ledger)
         self._coordinator = None if coordinator is None else checked_recommender(coordinator)
         self.scenario, self.render_mode = env.scenario, env.render_mode
         self.possible_agents = list(env.scenario.rules.names)

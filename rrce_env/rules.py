@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .separation import Separation
 from .support.arrays import Floats, Ints, Lane, frozen
 
 UNLIMITED = 2**24
@@ -47,6 +48,9 @@ class Layout(NamedTuple):
     open: slice
     standing: slice
     round: slice
+    waits: slice  # empty without separation
+    minutes: slice  # this and the next are the ledger, which an observation may lack
+    aircraft: slice
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +65,7 @@ class Rules:
     rates: tuple[float, ...]
     weights: tuple[float, ...]
     allowed: tuple[int, ...]  # per queue, the mask of the runways it may use
+    separation: Separation | None = None
 
     @property
     def n_queues(self) -> int:
@@ -78,12 +83,18 @@ class Rules:
     @cached_property
     def layout(self) -> Layout:
         n, r = self.n_queues, self.n_runways
-        ends = np.cumsum([0, n, n * r, r, n, 1]).tolist()
+        ends = np.cumsum([0, n, n * r, r, n, 1, n * r * bool(self.separation), n, n]).tolist()
         return Layout(*map(slice, ends[:-1], ends[1:]))
 
     @property
     def observation_size(self) -> int:
-        return int(self.layout.round.stop)
+        """Without the ledger."""
+        return int(self.layout.waits.stop)
+
+    @property
+    def ledger_size(self) -> int:
+        """Of an observation with the ledger."""
+        return int(self.layout.aircraft.stop)
 
     @cached_property
     def delay_prices(self) -> Floats:

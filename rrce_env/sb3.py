@@ -44,11 +44,13 @@ class RunwayVecEnv(VecEnv):
         reward: str | None = None,
         *,
         stagger: bool = False,
+        ledger: bool = False,
     ) -> None:
         self.scenario = Scenario.load(scenario)
         num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         self._simulator = Simulator(self.scenario, num_envs, reward)
-        self._features = Features(self.scenario, self._simulator.reward)
+        self.shows_ledger = checks.flag(ledger, "ledger")
+        self._features = Features(self.scenario, self._simulator.reward, ledger)
         self._started, self._stagger = False, stagger
         super().__init__(num_envs, feature_space(self._features), pick_space(self.scenario))
 
@@ -66,7 +68,7 @@ class RunwayVecEnv(VecEnv):
         self._cuts = np.full(self.num_envs, horizon)
         if self._stagger:
             self._cuts -= np.arange(self.num_envs) * horizon // self.num_envs
-        return self._features(self._simulator.observe())
+        return self._features(self._simulator.observe(self.shows_ledger))
 
     def step_async(self, actions: Any) -> None:
         if not self._started:
@@ -78,7 +80,7 @@ class RunwayVecEnv(VecEnv):
     def step_wait(self) -> tuple[Observation, Any, Bools, list[dict[str, Any]]]:
         simulator = self._simulator
         outcome = simulator.step(list(self._actions.T))
-        observations = self._features(simulator.observe())
+        observations = self._features(simulator.observe(self.shows_ledger))
         dones = outcome.terminated | (simulator.round >= self._cuts)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if finished := np.flatnonzero(dones).tolist():
@@ -87,7 +89,7 @@ class RunwayVecEnv(VecEnv):
                 infos[index]["TimeLimit.truncated"] = not outcome.terminated[index]
             self._cuts[finished] = self.scenario.horizon
             simulator.restart(finished, list(map(simulator.next_episode, finished)))
-            observations = self._features(simulator.observe())
+            observations = self._features(simulator.observe(self.shows_ledger))
         return observations, outcome.reward.astype(np.float32), dones, infos
 
     def action_masks(self) -> Bools:

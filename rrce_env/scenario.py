@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from . import limits
 from .errors import InputError
-from .games.runway import RunwayGame, checked_runway_count
+from .games.runway import RunwayGame, checked_observations, checked_runway_count
 from .rules import UNLIMITED, Rules
+from .separation import WAKES, Separation, Table, between, check_round, checked_table
 from .support import checks
 from .support.arrays import Floats, Ints
 from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
@@ -25,6 +26,7 @@ class Queue:
 
     `rate` is the mean number that join per round, or 24 such rates, one for each hour of the day.
     `runways` names or numbers the runways that the queue may use; `None` is all of them.
+    `kind` and `wake` decide its standard separation.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Queue:
     weight: float = 1.0
     kind: str = "mixed"
     runways: Sequence[str | int] | None = None
+    wake: str = "large"
 
     def __post_init__(self) -> None:
         of = f"of queue {checks.brief(checks.text(self.name, 'the name of a queue'))}"
@@ -45,6 +48,7 @@ class Queue:
             rate = checks.number(self.rate, f"the rate {of}", most=limits.RATE)
         _assign(self, rate=rate, weight=_positive(self.weight, f"the weight {of}"))
         checks.choice(self.kind, ("arrival", "departure", "mixed"), f"kind {of}:")
+        checks.choice(self.wake, WAKES, f"wake {of}:")
         if self.runways is not None:
             _assign(self, runways=checks.items(self.runways, f"the runways {of}"))
             if not self.runways:
@@ -105,6 +109,7 @@ class Scenario:
     days: tuple[Day, ...] = dataclasses.field(repr=False)
     name: str
     row_report: str = dataclasses.field(compare=False, repr=False)
+    separation: str | Table | None = None
 
     def __init__(
         self,
@@ -120,6 +125,7 @@ class Scenario:
         days: Sequence[Day] = (),
         name: str = "custom",
         row_report: str = "",
+        separation: str | ArrayLike | None = None,
     ) -> None:
         queues = _named(queues, Queue, "queues", limits.QUEUES)
         if not isinstance(runways, Sequence):
@@ -144,7 +150,9 @@ class Scenario:
             days=checks.items(days, "days"),
             name=checks.text(name, "the scenario's name"),
             row_report=row_report,
+            separation=None if separation is None else checked_table(separation, len(queues)),
         )
+        self._check_separation()
         self._check_days()
         horizon = self._default_horizon() if horizon is None else horizon
         _assign(self, horizon=checks.integer(horizon, "the horizon in rounds", 1, limits.ROUNDS))
@@ -189,19 +197,8 @@ class Scenario:
         return dataclasses.replace(self, days=tuple(days))
 
     def game(self, observation: ArrayLike) -> RunwayGame:
-        """The game that the environment shows along with `observation`."""
-        state = np.asarray(observation, dtype=np.float32)
-        if state.shape != (self.rules.observation_size,):
-            raise InputError(
-                f"an observation of {self.name!r} has shape ({self.rules.observation_size},), "
-                f"got {state.shape}"
-            )
-        backlog = state[self.rules.layout.backlog]
-        if not ((backlog >= 0) & (backlog <= UNLIMITED) & (backlog == backlog.round())).all():
-            raise InputError(
-                f"expected a raw observation, which starts with whole backlogs, got {backlog}"
-            )
-        return RunwayGame(self.rules, state.tobytes())
+        """The game that the environment shows along with `observation`, ledger or not."""
+        return RunwayGame(self.rules, checked_observations(self.rules, observation, 1).tobytes())
 
     @cached_property
     def rules(self) -> Rules:
@@ -216,6 +213,7 @@ class Scenario:
             rates=tuple(self._mean_rates()),
             weights=tuple(queue.weight for queue in self.queues),
             allowed=self.__dict__["_allowed"],
+            separation=self._separation,
         )
 
     @cached_property
@@ -247,6 +245,20 @@ class Scenario:
             for start, end in runway.closures:
                 masks[max(start - first, 0) : max(end + 1 - first, 0)] &= ~value
         return masks
+
+    @cached_property
+    def _separation(self) -> Separation | None:
+        return None if self.separation is None else between(self.queues, self.separation)
+
+    def _check_separation(self) -> None:
+        if self._separation is None:
+            return
+        if (self.stakes, self.capacity) != ("backlog", 1):
+            raise InputError(
+                "separation needs backlog stakes and capacity 1, got "
+                f"{self.stakes} stakes and capacity {self.capacity or 'unlimited'}"
+            )
+        check_round(self._separation, self.round_minutes)
 
     def _mean_rates(self) -> list[float]:
         if self.days:
@@ -285,7 +297,9 @@ class Scenario:
         closed = [span[1] for runway in self.runways for span in runway.closures]
         # Time to serve the whole day after its last flight, wasting every other round.
         last_event = max([int(self.round_of(last_minute)), *closed])
-        return last_event + 1 + 2 * max(day.aircraft for day in self.days)
+        longest = max(map(max, self._separation.seconds)) if self._separation else 0
+        rounds_each = 2 + int(self.round_of(longest / 60))
+        return last_event + 1 + rounds_each * max(day.aircraft for day in self.days)
 
     def _check_traffic(self) -> None:
         peaks = self.hourly_rates.max(axis=0) * self.horizon

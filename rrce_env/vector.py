@@ -13,7 +13,7 @@ from .env import RunwayEnv, ScenarioLike, chosen_episode
 from .errors import InputError
 from .scenario import Scenario
 from .simulation import spaces
-from .simulation.batch_info import BatchInfo, games_of
+from .simulation.batch_info import BatchInfo, Shown
 from .simulation.simulator import Outcome, Simulator
 from .support import checks, seeding
 from .support.arrays import Bools, Floats, Ints, Observation
@@ -34,11 +34,14 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         reward: str | None = None,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        *,
+        ledger: bool = False,
     ) -> None:
+        self.shows_ledger = checks.flag(ledger, "ledger")
         self.num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         self.scenario = Scenario.load(scenario)
         self.render_mode = rendering.checked_mode(render_mode)
-        self.single_observation_space = spaces.observation_space(self.scenario)
+        self.single_observation_space = spaces.observation_space(self.scenario, ledger)
         self.single_action_space = spaces.action_space(self.scenario)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -48,8 +51,8 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         self._simulator = Simulator(self.scenario, num_envs, reward)
         self._shape = (num_envs, len(self.scenario.queues))
         self._finished = np.zeros(num_envs, dtype=bool)
-        self._shown = b""
-        self._last: tuple[bytes, Outcome] | None = None
+        self._shown: Shown | None = None
+        self._last: tuple[Shown, Outcome] | None = None
 
     def reset(
         self,
@@ -79,7 +82,14 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         self._simulator.restart(airports, episodes)
         self._finished[mask] = False
         nothing = np.zeros(self._shape, dtype=np.int64)
-        return self._observe(nothing, np.zeros(self._shape), nothing[:, 0].copy(), mask)
+        played = {
+            "served": nothing,
+            "costs": np.zeros(self._shape),
+            "conflicts": nothing[:, 0].copy(),
+        }
+        if self.scenario.rules.separation:
+            played["holds"] = np.zeros((*self._shape, len(self.scenario.runways)))
+        return self._observe(played, mask)
 
     def step(self, actions: Ints) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         if not self._shown:
@@ -87,28 +97,35 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         actions = checks.indices(actions, self._shape, 2 ** len(self.scenario.runways), "actions")
         simulator = self._simulator
         outcome = simulator.step(list(actions.T.copy()))
-        served, costs = np.array(outcome.served).T, np.array(outcome.costs).T
-        conflicts, rewards, terminated, truncated = outcome[3:]
+        rewards, terminated, truncated = outcome.reward, outcome.terminated, outcome.truncated
+        played = {
+            "served": np.array(outcome.served).T,
+            "costs": np.array(outcome.costs).T,
+            "conflicts": outcome.conflicts,
+        }
+        if outcome.holds:
+            played["holds"] = np.array(outcome.holds).transpose(2, 0, 1)
         if self._step_limit is not None:
             truncated |= simulator.round >= self._step_limit
         if finished := self._finished.nonzero()[0].tolist():
             simulator.restart(finished, list(map(simulator.next_episode, finished)))
-            for part in (served, costs, conflicts, rewards, terminated, truncated):
+            for part in (*played.values(), rewards, terminated, truncated):
                 part[finished] = 0
         self._finished = terminated | truncated
         self._last = self._shown, outcome
-        observations, infos = self._observe(served, costs, conflicts, np.ones_like(terminated))
+        observations, infos = self._observe(played, np.ones_like(terminated))
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
         if not self._shown:
             raise gym.error.ResetNeeded("there is nothing to show yet: call reset() first")
-        return tuple(rendering.render(self.render_mode, frame) for frame in self._frames())
+        return tuple(
+            rendering.render(self.render_mode, frame) for frame in self._frames(self._shown)
+        )
 
-    def _frames(self) -> Iterator[rendering.Frame]:
-        rules = self.scenario.rules
-        played = games_of(rules, self._last[0] if self._last else b"")
-        for index, game in enumerate(games_of(rules, self._shown)):
+    def _frames(self, shown: Shown) -> Iterator[rendering.Frame]:
+        played = (self._last[0] if self._last else shown).games()
+        for index, game in enumerate(shown.games()):
             if self._last is None or not game.round:
                 yield rendering.Frame.of(self.scenario, game)
             else:
@@ -125,19 +142,14 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
             raise InputError(f"expected {self.num_envs} seeds, got {len(seed)}")
         return [checks.seed(own) for own in seed]
 
-    def _observe(
-        self, served: Ints, costs: Floats, conflicts: Ints, mask: Bools
-    ) -> tuple[Observation, dict[str, Any]]:
-        observations = self._simulator.observe()
-        self._shown = observations.tobytes()
-        arrays = {
-            "joined": np.array(self._simulator.joined).T,
-            "served": served,
-            "costs": costs,
-            "conflicts": conflicts,
-        }
+    def _observe(self, played: dict[str, Any], mask: Bools) -> tuple[Observation, dict[str, Any]]:
+        simulator = self._simulator
+        observations = simulator.observe(self.shows_ledger)
+        hidden = [] if self.shows_ledger else simulator.ledger()
+        self._shown = Shown(simulator.rules, observations.tobytes(), hidden)
+        arrays = {"joined": np.array(simulator.joined).T, **played}
         masks = {f"_{key}": mask.copy() for key in ("game", *arrays)}
-        return observations, BatchInfo(self._simulator.rules, self._shown, arrays | masks)
+        return observations, BatchInfo(self._shown, arrays | masks)
 
 
 def paper_vector_env(

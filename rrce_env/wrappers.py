@@ -44,7 +44,7 @@ class ScaledObservation(
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
         base = runway_env_of(env)
-        self._features = Features(base.scenario, base.simulator.reward)
+        self._features = Features(base.scenario, base.simulator.reward, base.shows_ledger)
         self.observation_space = feature_space(self._features)
 
     def observation(self, observation: Observation) -> Observation:
@@ -55,6 +55,6 @@ def pick_space(scenario: Scenario) -> gym.spaces.MultiDiscrete:
     return gym.spaces.MultiDiscrete([len(scenario.queues)] * len(scenario.runways))
 
 
-def feature_space(features: Features) -> gym.spaces.Box[np.float32]:
+def feature_space(features: Features) -> "gym.spaces.Box[np.float32]":
     # The arcsinh of the largest float32 is below 100.
     return gym.spaces.Box(-100, 100, (features.size,), np.float32)

@@ -43,13 +43,26 @@ def hub() -> Scenario:
     return Scenario(queues, 2, capacity=3, threshold=20, name="hub")
 
 
+def wake() -> Scenario:
+    arrivals, departures = (
+        {"heavy": 0.08, "large": 0.24, "small": 0.06},
+        {"heavy": 0.08, "large": 0.24},
+    )
+    queues = [
+        Queue(f"{size} {kind}s", rate, weight, kind, wake=size)
+        for kind, weight, rates in (("arrival", 2, arrivals), ("departure", 1, departures))
+        for size, rate in rates.items()
+    ]
+    return Scenario(queues, round_minutes=1, horizon=1080, separation="standard", name="wake")
+
+
 @cache
 def laguardia() -> Scenario:
     day = Scenario.from_schedule(Path(__file__).parent / "laguardia_2013-07-11.csv")
     return dataclasses.replace(day, name="laguardia", row_report="")
 
 
-BUILT_INS = {"hub": hub, "paper": paper, "laguardia": laguardia}
+BUILT_INS = {"hub": hub, "paper": paper, "laguardia": laguardia, "wake": wake}
 
 
 def load_scenario(source: str | os.PathLike[str] | Scenario) -> Scenario:

@@ -21,6 +21,7 @@ _SETTINGS = (
     "horizon",
     "collision_penalty",
     "threshold",
+    "separation",
 )
 _PARTS = {"queues": Queue, "runways": Runway, "days": Day}
 _UNLIMITED = "unlimited"
@@ -42,10 +43,14 @@ def read_scenario(path: FilePath) -> Scenario:
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"version": VERSION}
-    document |= {key: getattr(scenario, key) for key in _SETTINGS}
+    document |= _plain({key: getattr(scenario, key) for key in _SETTINGS})
     document["capacity"] = scenario.capacity or _UNLIMITED
     for key in _PARTS:
         document[key] = [_plain(vars(part)) for part in getattr(scenario, key)]
+    for queue in document["queues"]:
+        # Left out, so that a scenario with no wakes is the document that it has always been.
+        if queue.get("wake") == Queue.wake:
+            del queue["wake"]
     return document
 
 

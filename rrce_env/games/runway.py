@@ -30,6 +30,13 @@ class Stakes(NamedTuple):
     claim_limits: Ints  # (n,)
 
 
+class Ledger(NamedTuple):
+    """What each queue has had so far in the episode."""
+
+    minutes: Floats  # (n,): the delay that its aircraft have borne, unweighted
+    aircraft: Ints  # (n,): that have joined it, the waiting ones included
+
+
 class RunwayGame(Game):
     """Each queue occupies or yields each runway.
 
@@ -38,9 +45,11 @@ class RunwayGame(Game):
     dropped. Get one from `RunwayGame.paper`, `info["game"]` or `Scenario.game`.
     """
 
-    def __init__(self, rules: Rules, state: bytes) -> None:
+    def __init__(self, rules: Rules, state: bytes, hides_ledger: bool = False) -> None:
+        """`state` is an observation. If `hides_ledger`, it ends in a ledger that was not shown."""
         self._rules = rules
         self._state = state
+        self._hides_ledger = hides_ledger
 
     @classmethod
     def paper(
@@ -102,21 +111,44 @@ class RunwayGame(Game):
 
     @property
     def observation(self) -> Observation:
+        return self.state[: self._rules.observation_size] if self._hides_ledger else self.state
+
+    @property
+    def state(self) -> Observation:
+        """The observation, with the ledger wherever that is known."""
         return np.frombuffer(self._state, dtype=np.float32)
 
     @property
+    def ledger(self) -> Ledger | None:
+        """`None` for a game that was rebuilt from an observation without it."""
+        state, layout = self.state, self._rules.layout
+        if len(state) < self._rules.ledger_size:
+            return None
+        return Ledger(
+            state[layout.minutes].astype(np.float64), state[layout.aircraft].astype(np.int64)
+        )
+
+    @property
+    def waits(self) -> Floats:
+        """`[i, k]`: minutes until separation lets queue i move on runway k."""
+        shape = self.n_players, self.n_runways
+        if self._rules.separation is None:
+            return np.zeros(shape)
+        return self.state[self._rules.layout.waits].astype(np.float64).reshape(shape)
+
+    @property
     def round(self) -> int:
-        return int(self.observation[-1])
+        return int(self.state[self._rules.layout.round.start])
 
     @property
     def backlog(self) -> Ints:
         """The aircraft waiting in each queue."""
-        return self.observation[self._rules.layout.backlog].astype(np.int64)
+        return self.state[self._rules.layout.backlog].astype(np.int64)
 
     @property
     def ages(self) -> Ints:
         """`[i, k]`: rounds waited by queue i's next aircraft once k runways have served it."""
-        ages = self.observation[self._rules.layout.ages]
+        ages = self.state[self._rules.layout.ages]
         return ages.astype(np.int64).reshape(self.n_players, self.n_runways)
 
     @property
@@ -127,7 +159,7 @@ class RunwayGame(Game):
     @cached_property
     def stakes(self) -> Stakes:
         rules, backlog = self._rules, self.backlog
-        is_open = self.observation[rules.layout.open] > 0
+        is_open = self.state[rules.layout.open] > 0
         access = np.array(rules.allowed) & (is_open @ rules.tables.values)
         claimed = np.arange(rules.n_runways + 1)
         return Stakes(
@@ -239,16 +271,34 @@ class RunwayGame(Game):
         return self._rules.stakes, *(part.tobytes() for part in self.stakes)
 
     def _value(self) -> Hashable:
-        return self._rules, self._state
+        return self._rules, self._state[: 4 * self._rules.observation_size]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._rules, self._state)
+        return type(self), (self._rules, self._state, self._hides_ledger)
 
     def __repr__(self) -> str:
         return (
             f"RunwayGame(stakes={self._rules.stakes!r}, queues={self.n_players}, "
             f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())})"
         )
+
+
+def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:
+    """One raw observation, or with `ndim=2` a stack of them."""
+    states = np.asarray(observations, dtype=np.float32)
+    if states.ndim != ndim or states.shape[-1] not in (rules.observation_size, rules.ledger_size):
+        raise InputError(
+            f"an observation of this scenario has shape ({rules.observation_size},), or "
+            f"({rules.ledger_size},) with the ledger; got {states.shape[max(ndim - 1, 0) :]}"
+        )
+    backlog = states[..., rules.layout.backlog]
+    if not ((backlog >= 0) & (backlog <= UNLIMITED) & (backlog == backlog.round())).all():
+        raise InputError(
+            f"expected a raw observation, which starts with whole backlogs, got {backlog}"
+        )
+    if not np.isfinite(states).all():
+        raise InputError("expected a raw observation, got one that is not finite")
+    return states
 
 
 def checked_runway_count(count: Any) -> int:

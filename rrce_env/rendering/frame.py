@@ -7,7 +7,7 @@ import numpy as np
 
 from ..games.runway import RunwayGame
 from ..scenario import Scenario
-from ..support.arrays import Bools, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.text import printable
 
 
@@ -21,6 +21,8 @@ class Frame:
     backlog: Ints  # (n,) before the round
     served: Ints  # (n,)
     is_open: Bools  # (r,)
+    is_busy: Bools  # (r,); not closed, but its last aircraft has yet to move
+    waits: Floats | None  # (n, r) seconds, under separation
     claims: Bools  # (n, r)
     recommended: Bools  # (n, r); the claims, unless the queues act for themselves
 
@@ -31,18 +33,27 @@ class Frame:
         claims = rules.tables.bits[np.broadcast_to(masks, rules.n_queues)] > 0
         number = game.round
         hours, minutes = divmod(int(number * rules.round_minutes), 60)
+        is_open = observation[rules.layout.open] > 0
         return cls(
             title=f"{printable(scenario.name)}   round {number}   {hours:02}:{minutes:02}",
             queues=[printable(name) for name in rules.names],
             runways=[printable(runway.name) for runway in scenario.runways],
             backlog=game.backlog,
             served=np.broadcast_to(served, rules.n_queues),
-            is_open=observation[rules.layout.open] > 0,
+            is_open=is_open,
+            is_busy=rules.tables.bits[scenario.open_runways(number, 1)[0]] > is_open,
+            waits=game.waits * 60 if rules.separation else None,
             claims=claims,
             recommended=claims,
         )
 
     def status(self, runway: int) -> str:
         if not self.is_open[runway]:
-            return "closed"
+            return "busy" if self.is_busy[runway] else "closed"
         return ("idle", "serving", "CONFLICT")[min(int(self.claims[:, runway].sum()), 2)]
+
+    def hold(self, runway: int) -> str:
+        """When the aircraft that a runway serves will move, under separation."""
+        if self.waits is None or self.status(runway) != "serving":
+            return ""
+        return f"+{self.waits[self.claims[:, runway].argmax(), runway]:.0f} s"

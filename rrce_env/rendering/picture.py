@@ -13,7 +13,13 @@ _WIDTH, _TOP, _ROW, _BOTTOM = 640, 48, 40, 40
 _HEAD, _GATE, _RUNWAY = 352, 372, 470  # x of a queue's first aircraft, and of the claims' ends
 _SHOWN = 10
 _INK, _WAITS, _GOES, _CONFLICT, _TOLD = "#1c2733", "#7b8896", "#00845c", "#d0342c", "#e69f00"
-_RUNWAY_COLOURS = {"serving": _GOES, "CONFLICT": _CONFLICT, "idle": "#4a5561", "closed": "#b8bec5"}
+_RUNWAY_COLOURS = {
+    "busy": "#0072b2",
+    "serving": _GOES,
+    "CONFLICT": _CONFLICT,
+    "idle": "#4a5561",
+    "closed": "#b8bec5",
+}
 # Half an aircraft, nose to tail, flying to the right.
 _OUTLINE = [(9, 0), (7, 1.5), (2, 1.5), (-2, 9), (-4, 9), (-2, 1.5), (-6, 1.2), (-8, 4), (-9, 4)]
 
@@ -63,8 +69,10 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         canvas.line(_GATE, queue_y[i], _RUNWAY, runway_y[k], colour, dashed=not claimed)
     for i, y in enumerate(queue_y):
         waiting = int(frame.backlog[i])
-        canvas.text(16, y, _shorten(frame.queues[i], 15))
+        canvas.text(16, y, _shorten(frame.queues[i], 16))
         canvas.text(152, y, str(waiting), anchor="rm")
+        if frame.waits is not None:
+            canvas.text(16, y + 14, f"clear in {frame.waits[i].min():.0f} s", 10, _WAITS)
         for place in range(min(waiting, _SHOWN)):
             canvas.aircraft(_HEAD - 20 * place, y, _GOES if place < frame.served[i] else _WAITS)
     for k, y in enumerate(runway_y):
@@ -72,7 +80,7 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         canvas.runway(y, _RUNWAY_COLOURS[status])
         ink = _INK if status == "closed" else "white"
         canvas.text(_RUNWAY + 10, y, _shorten(frame.runways[k], 8), colour=ink)
-        canvas.text(_WIDTH - 26, y, status, colour=ink, anchor="rm")
+        canvas.text(_WIDTH - 26, y, f"{status} {frame.hold(k)}".strip(), colour=ink, anchor="rm")
     _legend(canvas, _TOP + body + _BOTTOM / 2)
     return np.array(canvas.image.reduce(_SCALE))
 

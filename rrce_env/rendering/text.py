@@ -19,8 +19,10 @@ def as_text(frame: Frame) -> str:
         move = f"claims {runways(frame.claims[i])}" if frame.claims[i].any() else "yields"
         if (frame.claims[i] != frame.recommended[i]).any():
             move += f", was told: {runways(frame.recommended[i]) or 'yield'}"
+        if frame.waits is not None:
+            move += f" (clear in {' / '.join(f'{seconds:.0f}' for seconds in frame.waits[i])} s)"
         lines.append(f"{name:<{width}} {waiting:>4} {marks:<20} {move}")
     for k, name in enumerate(frame.runways):
         claimants = ", ".join(frame.queues[i] for i in np.flatnonzero(frame.claims[:, k]))
-        lines.append(f"{name:<{width}} ==== {frame.status(k)} {claimants}".rstrip())
+        lines.append(f"{name:<{width}} ==== {frame.status(k)} {claimants} {frame.hold(k)}".rstrip())
     return "\n".join(lines) + "\n"

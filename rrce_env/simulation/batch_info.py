@@ -2,17 +2,32 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..games.runway import RunwayGame
 from ..rules import Rules
+from ..support.arrays import Lane
 
 
-def games_of(rules: Rules, observations: bytes) -> np.typing.NDArray[np.object_]:
-    states = np.frombuffer(observations, dtype=f"V{4 * rules.observation_size}").tolist()
-    return np.fromiter(map(RunwayGame, itertools.repeat(rules), states), object, len(states))
+class Shown(NamedTuple):
+    """One round of a batch, kept apart from the arrays that its user may change."""
+
+    rules: Rules
+    observations: bytes
+    hidden_ledger: list[Lane]
+    """Empty where the observations hold the ledger."""
+
+    def games(self) -> np.typing.NDArray[np.object_]:
+        rules, content, hides = self.rules, self.observations, bool(self.hidden_ledger)
+        if hides:
+            observations = np.frombuffer(content, np.float32).reshape(-1, rules.observation_size)
+            ledger = np.array(self.hidden_ledger, dtype=np.float32).T
+            content = np.hstack([observations, ledger]).tobytes()
+        states = np.frombuffer(content, dtype=f"V{4 * rules.ledger_size}").tolist()
+        games = map(RunwayGame, itertools.repeat(rules), states, itertools.repeat(hides))
+        return np.fromiter(games, object, len(states))
 
 
 def _after_filling(method: Callable[..., Any]) -> Any:
@@ -28,13 +43,13 @@ def _after_filling(method: Callable[..., Any]) -> Any:
 class BatchInfo(dict[str, Any]):
     """A plain dict to its readers. A Python object per airport would cost more than the step."""
 
-    def __init__(self, rules: Rules, observations: bytes, arrays: dict[str, Any]) -> None:
+    def __init__(self, shown: Shown, arrays: dict[str, Any]) -> None:
         super().__init__(game=None, **arrays)
-        self._rules, self._observations = rules, observations
+        self._shown = shown
 
     def fill(self) -> None:
         if dict.get(self, "game", ...) is None:
-            self["game"] = games_of(self._rules, self._observations)
+            self["game"] = self._shown.games()
 
     def __getitem__(self, key: str) -> Any:
         if key == "game":

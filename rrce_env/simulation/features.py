@@ -13,15 +13,16 @@ class Features:
     Stored policies read these features, so a change here needs a new policy format version.
     """
 
-    def __init__(self, scenario: Scenario, reward: str) -> None:
+    def __init__(self, scenario: Scenario, reward: str, ledger: bool = False) -> None:
         self._rules = rules = scenario.rules
         self._fair = reward == "fair"
         # Under rate stakes only the delay reward depends on the queues.
         self._queues = rules.stakes == "backlog" or reward == "delay"
         self._clock = not scenario.stationary
+        self._ledger = ledger
         self._horizon = scenario.horizon
         self._cost_unit = float(rules.unit_costs.mean() * rules.yield_units(2, 0)) or 1.0
-        self.size = self(np.zeros(rules.observation_size, dtype=np.float32)).shape[-1]
+        self.size = self(np.zeros(rules.ledger_size, dtype=np.float32)).shape[-1]
 
     def __call__(self, observations: Observation) -> Observation:
         rules, layout = self._rules, self._rules.layout
@@ -38,6 +39,17 @@ class Features:
         if self._clock:
             angle = rounds * (2 * np.pi * rules.round_minutes / MINUTES_PER_DAY)
             parts += [observations[..., layout.open], np.sin(angle), np.cos(angle)]
+        if rules.separation:
+            parts += [observations[..., layout.waits], observations[..., layout.open]]
+        if self._ledger:
+            minutes, aircraft = (
+                observations[..., layout.minutes],
+                observations[..., layout.aircraft],
+            )
+            weighted = minutes * rules.delay_prices / rules.delay_prices.mean()
+            debts = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
+            each = minutes / rules.round_minutes / np.maximum(aircraft, 1)
+            parts += [np.arcsinh(debts), np.log1p(each)]
         return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 

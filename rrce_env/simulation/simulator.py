@@ -16,6 +16,7 @@ from ..rules import positive_part
 from ..scenario import Scenario
 from ..support import checks
 from ..support.arrays import Lane, Observation
+from .spacing import Spacing
 from .traffic import Traffic
 
 REWARDS = ("delay", "game", "fair")
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     reward: Lane
     terminated: Lane
     truncated: Lane
+    holds: list[list[Lane]]  # under separation: minutes until each served aircraft has moved
 
 
 def default_reward(scenario: Scenario, reward: str | None) -> str:
@@ -62,6 +64,8 @@ class Simulator:
         self._departed: list[Lane] = self.backlog
         self._total_costs: list[Lane] = self.backlog
         self._objective: Lane = self._zero
+        self._minutes: list[Lane] = self.backlog
+        self._spacing = rules.separation and Spacing(rules, rules.separation, size)
 
     def restart(self, airports: Sequence[int], episodes: Sequence[tuple[int, int]]) -> None:
         """Start a `(seed, episode number)` at each of the airports."""
@@ -72,8 +76,11 @@ class Simulator:
         self.round, self._objective = self.round * keep, self._objective * keep
         self._departed = [count * keep for count in self._departed]
         self._total_costs = [total * keep for total in self._total_costs]
+        self._minutes = [minutes * keep for minutes in self._minutes]
+        if self._spacing:
+            self._spacing.restart(keep)
         self.traffic.restart(airports, episodes)
-        self.joined, self.open = self.traffic.at(self.round)
+        self._begin_round()
         pairs = zip(self.backlog, self.joined, strict=True)
         self.backlog = [waiting * keep + new * (1 - keep) for waiting, new in pairs]
 
@@ -112,21 +119,32 @@ class Simulator:
         self._departed = list(map(add, self._departed, served))
         self._total_costs = list(map(add, self._total_costs, costs))
         self.round = self.round + 1
+        terminated = (self.round > self.traffic.last_round) & (delay == 0)
+        truncated = (self.round >= self.scenario.horizon) > terminated
+
+        minutes = [rules.round_minutes * staying for staying in left]
+        holds = self._spacing.move([mask & ~contested for mask in claims]) if self._spacing else []
+        for i, held in enumerate(map(_total, holds)):
+            minutes[i] = minutes[i] + held
+            delay = delay + rules.weights[i] * held
+        self._minutes = list(map(add, self._minutes, minutes))
 
         if self.reward == "delay":
             penalty = delay + rules.collision_penalty * lost_claims
         else:
             penalty = _total(costs) if self.reward == "game" else self._increase_of_objective()
-        terminated = (self.round > self.traffic.last_round) & (delay == 0)
-        truncated = (self.round >= self.scenario.horizon) > terminated
         self.traffic.look_ahead(self.round, self._departed)
-        self.joined, self.open = self.traffic.at(self.round)
+        self._begin_round()
         self.backlog = list(map(add, left, self.joined))
         return Outcome(
-            claims, served, costs, counts[contested], 0.0 - penalty, terminated, truncated
+            claims, served, costs, counts[contested], 0.0 - penalty, terminated, truncated, holds
         )
 
-    def observe(self) -> Observation:
+    def ledger(self) -> list[Lane]:
+        """Each queue's minutes of delay so far, then the aircraft that have joined each."""
+        return [*self._minutes, *map(add, self._departed, self.backlog)]
+
+    def observe(self, ledger: bool = False) -> Observation:
         """`(d,)` for one airport, `(size, d)` for a batch."""
         parts = self.backlog + self.traffic.lines.ages(
             self.round, self._departed, self.backlog, self._positions
@@ -135,8 +153,17 @@ class Simulator:
         mean = _total(self._total_costs) / len(self._total_costs)
         parts += [total - mean for total in self._total_costs]
         parts.append(self.round)
+        if self._spacing:
+            parts += self._spacing.waits()
+        if ledger:
+            parts += self.ledger()
         observation = np.array(parts, dtype=np.float32)
         return observation if self._size is None else np.ascontiguousarray(observation.T)
+
+    def _begin_round(self) -> None:
+        self.joined, self.open = self.traffic.at(self.round)
+        if self._spacing:
+            self.open = self.open & self._spacing.free_runways()
 
     def _rivals(self, claims: list[Lane]) -> list[Lane]:
         """Per queue, the other claimants of each runway that it claims, added up."""

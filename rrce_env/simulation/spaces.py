@@ -7,16 +7,22 @@ from ..rules import UNLIMITED
 from ..scenario import Scenario
 
 # Finite, because Gymnasium warns of infinite bounds, and above any total within the limits.
-_STANDING_BOUND = 1e37
+_TOTAL_BOUND = 1e37
 
 
-def observation_space(scenario: Scenario) -> spaces.Box[np.float32]:
+def observation_space(scenario: Scenario, ledger: bool = False) -> "spaces.Box[np.float32]":
     layout = scenario.rules.layout
-    low = np.zeros(scenario.rules.observation_size, dtype=np.float32)
+    low = np.zeros(
+        scenario.rules.ledger_size if ledger else scenario.rules.observation_size, dtype=np.float32
+    )
     high = np.full_like(low, scenario.horizon)
     high[layout.backlog] = UNLIMITED
     high[layout.open] = 1
-    low[layout.standing], high[layout.standing] = -_STANDING_BOUND, _STANDING_BOUND
+    low[layout.standing], high[layout.standing] = -_TOTAL_BOUND, _TOTAL_BOUND
+    if separation := scenario.rules.separation:
+        # A movement that is held for one separation is followed by another.
+        high[layout.waits] = 2 * max(map(max, separation.seconds)) / 60
+    high[layout.minutes], high[layout.aircraft] = _TOTAL_BOUND, UNLIMITED
     return spaces.Box(low, high, dtype=np.float32)
 
 

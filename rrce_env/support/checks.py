@@ -48,6 +48,12 @@ def integer(value: Any, what: str, least: int = 0, most: int | None = None) -> i
     return int(value)
 
 
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, got {brief(value)}")
+    return bool(value)
+
+
 def seed(value: Any) -> int | None:
     return None if value is None else integer(value, "seed")
 

@@ -5,7 +5,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from generated import scenarios, seeds
+from generated import scenarios, seeds, separated_scenarios
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 from hypothesis import given, settings
@@ -42,9 +42,9 @@ def run_beside_sync(seed, steps, mode="vector_entry_point", name=ID, **options):
 
 
 @settings(max_examples=25)
-@given(scenarios(), seeds, st.sampled_from(["delay", "game", "fair"]))
+@given(scenarios() | separated_scenarios(), seeds, st.sampled_from(["delay", "game", "fair"]))
 def test_the_batch_equals_sync_envs_across_resets(scenario, seed, reward):
-    run_beside_sync(seed, 60, scenario=scenario, reward=reward)
+    run_beside_sync(seed, 60, scenario=scenario, reward=reward, ledger=bool(seed % 2))
 
 
 @pytest.mark.parametrize(

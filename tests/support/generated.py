@@ -1,5 +1,7 @@
 """Hypothesis strategies for games, scenarios and damaged files."""
 
+import dataclasses
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -45,6 +47,16 @@ def scenarios(draw, most_runways=3):
         collision_penalty=draw(st.sampled_from([5000, 5000, 12, 5, 1, 0])),
         horizon=25,
     )
+
+
+@st.composite
+def separated_scenarios(draw):
+    """With tables that need not obey the triangle inequality, in whole minutes or not."""
+    plain, rng = draw(scenarios()), np.random.default_rng(draw(seeds))
+    n, minutes = len(plain.queues), rng.choice([0.3, 1])
+    table = rng.uniform(60, 300, (n, n)) if draw(st.booleans()) else 60 * rng.integers(1, 5, (n, n))
+    changes = {"stakes": "backlog", "capacity": 1, "horizon": 40, "collision_penalty": 5000}
+    return dataclasses.replace(plain, round_minutes=minutes, separation=table, **changes)
 
 
 @st.composite
