@@ -3,9 +3,12 @@
 from .base import Coordinator
 from .ce import CECoordinator
 from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
+from .harness.comparison import compare
 from .harness.episodes import evaluate
 from .learned import LearnedCoordinator
 from .learning.as_policy import as_policy
+from .learning.from_policy import from_policy
+from .learning.training import train_ppo
 from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, Minimax, Utilitarian
@@ -29,6 +32,9 @@ __all__ = [
     "Solution",
     "Utilitarian",
     "as_policy",
+    "compare",
     "evaluate",
+    "from_policy",
     "pure_nash_equilibria",
+    "train_ppo",
 ]

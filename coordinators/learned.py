@@ -32,14 +32,14 @@ class LearnedCoordinator(Rule):
 
     @classmethod
     def load(cls, path: FilePath, scenario: ScenarioLike | None = None) -> Self:
-        """Read a folder of `rrce-train`, and check that it fits `scenario` if one is given."""
+        """Read a folder of `train_ppo`, and check that it fits `scenario` if one is given."""
         coordinator = cls(load_policy(path))
         if scenario is not None:
-            coordinator._check_fit(Scenario.load(scenario).rules)
+            coordinator.check_fit(Scenario.load(scenario).rules)
         return coordinator
 
     def _owners(self, game: RunwayGame) -> Ints:
-        self._check_fit(game.rules)
+        self.check_fit(game.rules)
         *hidden, (weight, bias) = self._layers
         signal = self._features(game.observation).astype(np.float64)
         for inner_weight, inner_bias in hidden:
@@ -47,7 +47,7 @@ class LearnedCoordinator(Rule):
         scores = (weight @ signal + bias).reshape(game.n_runways, game.n_players)
         return np.asarray(scores.argmax(axis=1))
 
-    def _check_fit(self, other: Rules) -> None:
+    def check_fit(self, other: Rules) -> None:
         own = self.scenario.rules
         if (own.names, own.n_runways) != (other.names, other.n_runways):
             raise InputError(

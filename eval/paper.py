@@ -5,12 +5,12 @@ import itertools
 import statistics
 from typing import Any
 
-from coordinators.harness.store import Experiment
+from coordinators.harness.experiment import Plan, describe
+from coordinators.harness.store import Experiment, Finished
 from coordinators.harness.tasks import PaperTrial
+from coordinators.reporting.document import Report, Section, Table, number
 
 from . import paper_figures
-from .document import Report, Section, Table, number
-from .experiment import Finished, Plan, describe
 from .paper_claims import Row, claims
 
 ALGORITHMS = ("nash", "ce", "ce-dense", "rrce-random", "rrce-brute", "rrce")
@@ -24,7 +24,7 @@ _SERIES = {
 
 def plan(trials: int, seed: int) -> Plan:
     experiment = describe("paper", {"trials": trials, "seed": seed}, list(_SERIES), trials)
-    return Plan(experiment, lambda name, trial: PaperTrial((name, trial), *_SERIES[name], seed))
+    return Plan(experiment, lambda key: PaperTrial(key, *_SERIES[key[0]], seed), "trial", report)
 
 
 def report(experiment: Experiment, finished: Finished) -> Report:

@@ -3,7 +3,8 @@
 import collections
 import statistics
 
-from .figures import add_legend, canvas, looks
+from coordinators.reporting.figures import add_legend, canvas, looks
+
 from .paper_claims import Row
 
 

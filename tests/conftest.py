@@ -2,7 +2,6 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from running import run
 
 # Tests run two at a time, and a second thread in each would only fight for the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -19,16 +18,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def policy(tmp_path_factory):
     """A briefly trained policy for hub. Tests that change it work on a copy."""
+    from coordinators import train_ppo  # After the thread count is set.
+
     folder = tmp_path_factory.mktemp("trained") / "policy"
-    run(
-        "rrce-train",
-        "--steps",
-        81920,
-        "--set",
-        "checkpoints=2",
-        "--set",
-        "eval_episodes=2",
-        "--out",
-        folder,
-    )
+    train_ppo("hub", 81920, out=folder, checkpoints=2, eval_episodes=2)
     return folder

@@ -34,6 +34,14 @@ def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
     return parse
 
 
+def reserve_standard_output() -> None:
+    """From now on only `sys.stdout` reaches standard output. Compiled code writes to descriptor 1,
+    often as late as the process's exit, so that is turned to standard error for good."""
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+
+
 def run(
     parser: argparse.ArgumentParser,
     action: Callable[[argparse.Namespace], int],

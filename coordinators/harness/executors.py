@@ -1,98 +1,103 @@
-"""Running tasks here, in local processes, or on a Dask cluster. Results come as they finish."""
+"""Running tasks here or in local processes. Results come as they finish."""
 
-import collections
-import itertools
-import multiprocessing
-from collections.abc import Generator, Iterator
-from concurrent import futures
+import dataclasses
+import math
+import queue
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
 
-from rrce_env import InputError, RRCEError
-from rrce_env.errors import import_extra
-
-from ..support import interrupts
-from . import worker
+from ..reporting.console import note
 from .tasks import Result, Task, perform
+from .worker import DIED, STARTED, Worker
 
-Results = Generator[tuple[Task, Result], None, None]
-_CONNECT_SECONDS = 10
-_FIRST_WORKER_SECONDS = 120
-
-
-def execute(tasks: Iterator[Task], jobs: int, scheduler: str | None) -> Results:
-    if scheduler is not None:
-        return _on_cluster(tasks, scheduler)
-    return _in_processes(tasks, jobs) if jobs > 1 else ((task, perform(task)) for task in tasks)
+Results = Iterator[tuple[Task, Result]]
+MOST_JOBS_ON_WINDOWS = 61
+_LOADING_SECONDS = 300
 
 
-def _in_processes(tasks: Iterator[Task], jobs: int) -> Results:
-    while True:
-        lost = yield from _until_a_worker_dies(tasks, jobs)
-        if not lost:
-            return
-        # Any of them may have killed the worker, so each gets one more try, alone.
-        for task in lost:
-            if (yield from _until_a_worker_dies(iter([task]), 1)):
-                yield task, {"error": "its worker process died"}
+class Executor:
+    """Runs tasks in this process."""
+
+    def run(self, tasks: Iterator[Task]) -> Results:
+        return ((task, perform(task)) for task in tasks)
+
+    def close(self) -> None:
+        """There is nothing to release."""
 
 
-def _until_a_worker_dies(
-    tasks: Iterator[Task], jobs: int
-) -> Generator[tuple[Task, Result], None, list[Task]]:
-    """Yields results, and returns the tasks that were under way if a worker dies."""
-    others = set(multiprocessing.active_children())
-    pool = futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), worker.prepare)
-    under_way: collections.deque[Task] = collections.deque()
-    running: dict[futures.Future[Result], Task] = {}
-    try:
+@dataclasses.dataclass
+class _Attempt:
+    task: Task
+    deadline: float
+    is_second: bool
+
+
+class Processes(Executor):
+    """One task at a time in each process, so that one which hangs or dies is known by name."""
+
+    def __init__(self, jobs: int, timeout: float | None) -> None:
+        if sys.platform == "win32" and jobs > MOST_JOBS_ON_WINDOWS:
+            note(f"using {MOST_JOBS_ON_WINDOWS} of {jobs} jobs, the limit on Windows")
+            jobs = MOST_JOBS_ON_WINDOWS
+        self._jobs, self._timeout = jobs, timeout or math.inf
+        self._events: queue.Queue[tuple[Worker, Any]] = queue.Queue()
+        self._idle: list[Worker] = []
+        self._busy: dict[Worker, _Attempt] = {}
+
+    def run(self, tasks: Iterator[Task]) -> Results:
         while True:
-            for task in itertools.islice(tasks, 2 * jobs - len(running)):
-                under_way.append(task)
-                with interrupts.hidden_from_children():
-                    running[pool.submit(perform, task)] = task
-            if not running:
-                return []
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                result, task = future.result(), running.pop(future)
-                under_way.remove(task)
-                yield task, result
-    except futures.BrokenExecutor:
-        return list(under_way)
-    finally:
-        if running:
-            for process in set(multiprocessing.active_children()) - others:
-                process.kill()
-        pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(tasks: Iterator[Task], address: str) -> Results:
-    distributed = import_extra("distributed", "cluster")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
-        except TimeoutError:
-            raise RRCEError(f"the Dask scheduler at {address} has no workers") from None
-        running: dict[object, Task] = {}
-        finished = distributed.as_completed(loop=client.loop)
-        window = max(4 * sum(client.nthreads().values()), 16)
-        while True:
-            for task in itertools.islice(tasks, window - len(running)):
-                future = client.submit(perform, task, pure=False)
-                running[future] = task
-                finished.add(future)
-            if not running:
+            while len(self._busy) < self._jobs and (task := next(tasks, None)):
+                self._assign(task)
+            if not self._busy:
                 return
-            future = next(finished)
             try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = {"error": "it killed its Dask workers"}
-            except (Exception, futures.CancelledError) as error:
-                raise RRCEError(
-                    f"the Dask cluster failed: {error!r}. Its workers need the same rrce-env; "
-                    "with --out, the same command does what is missing."
-                ) from None
-            yield running.pop(future), result
+                # A wait without end would not hear Ctrl-C on Windows.
+                worker, message = self._events.get(timeout=0.1)
+            except queue.Empty:
+                pass
+            else:
+                yield from self._handle(worker, message)
+            if self._events.empty():
+                yield from self._end_overdue()
+
+    def close(self) -> None:
+        for worker in (*self._idle, *self._busy):
+            worker.kill()
+
+    def _assign(self, task: Task, is_second: bool = False) -> None:
+        worker = self._idle.pop() if self._idle else Worker(self._events)
+        deadline = time.monotonic() + _LOADING_SECONDS + self._timeout
+        self._busy[worker] = _Attempt(task, deadline, is_second)
+        worker.send(task)
+
+    def _handle(self, worker: Worker, message: Any) -> Results:
+        if worker not in self._busy:
+            if worker in self._idle:  # It has died between tasks.
+                self._idle.remove(worker)
+                worker.kill()
+            return
+        attempt = self._busy[worker]
+        if message == STARTED:
+            attempt.deadline = time.monotonic() + self._timeout
+        elif message == DIED:
+            self._retire(worker)
+            if attempt.is_second:
+                yield attempt.task, {"error": "its worker process died"}
+            else:
+                self._assign(attempt.task, is_second=True)
+        else:
+            del self._busy[worker]
+            self._idle.append(worker)
+            yield attempt.task, message
+
+    def _end_overdue(self) -> Results:
+        for worker, attempt in list(self._busy.items()):
+            if time.monotonic() > attempt.deadline:
+                self._retire(worker)
+                yield attempt.task, {"error": f"timed out after {self._timeout:g} s"}
+
+    def _retire(self, worker: Worker) -> None:
+        del self._busy[worker]
+        worker.kill()

@@ -25,7 +25,9 @@ RULES: dict[str, Callable[[Scenario], Coordinator]] = {
     "max-weight": lambda scenario: MaxWeightCoordinator(),
     "optimal": OptimalCoordinator,
 }
+NAMES = (*SOLVERS, *RULES)
+DEFAULT = ("nash", "ce", "rrce", "fcfs", "round-robin", "max-weight")
 
 
-def make_coordinator(name: str, scenario: Scenario, objective: Objective | None) -> Coordinator:
+def make_coordinator(scenario: Scenario, name: str, objective: Objective | None) -> Coordinator:
     return SOLVERS[name](objective) if name in SOLVERS else RULES[name](scenario)

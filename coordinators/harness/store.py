@@ -4,17 +4,25 @@ line for each finished task. Everything else in the folder is drawn from these t
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrce_env import InputError, limits
-from rrce_env.formats import files
+from rrce_env.formats import files, scenario_file
+from rrce_env.support import checks
 
-from .tasks import Result
+from .tasks import Key, Result
 
 MANIFEST = "experiment.json"
-FORMAT, VERSION = "rrce-env experiment", 1
+FORMAT, VERSION = "rrce-env experiment", 2
+MOST_TASKS = 10**6
+"""In one series."""
 Experiment = dict[str, Any]
-Key = tuple[str, int]
+_MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths")
+
+
+class Finished(NamedTuple):
+    series: dict[str, list[Result]]
+    failed: dict[str, str]
 
 
 def read_experiment(folder: Path) -> Experiment:
@@ -28,24 +36,50 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self.results: dict[Key, Result] = {}
-        self._folder = folder
+        self.folder = folder
         self._log = None if folder is None else folder / "results.jsonl"
         if self._log is not None and self._log.exists():
             self._read(self._log)
 
-    def open_for(self, experiment: Experiment) -> Experiment:
-        """Start or resume `experiment`; returns it as stored. Failed tasks are tried again."""
+    def earlier_run_of(self, experiment: Experiment) -> Experiment | None:
+        """The stored experiment that `experiment` repeats, grows or shrinks; any other is refused.
+        Its failed tasks are forgotten, so that they are tried again."""
         self.results = {key: done for key, done in self.results.items() if "error" not in done}
-        if self._folder is None or self._log is None:
-            return experiment
-        if (self._folder / MANIFEST).exists():
-            stored = read_experiment(self._folder)
-            self._check_same(stored, json.loads(json.dumps(experiment)))
-            experiment = experiment | {"packages": stored.get("packages", {})}
-        files.write_json(self._folder / MANIFEST, experiment)
-        lines = (_line(key, result) for key, result in self.results.items())
-        files.write_atomically(self._log, b"".join(lines))
-        return experiment
+        if self.folder is None or not (self.folder / MANIFEST).exists():
+            return None
+        stored = read_experiment(self.folder)
+        try:
+            old, new = _identity(stored), _identity(experiment)
+            stored["packages"] = dict(stored["packages"])
+        except (KeyError, TypeError, AttributeError, ValueError):
+            raise InputError(f"{self.folder}/{MANIFEST} is damaged") from None
+        if changed := [name for name in new if old.get(name, new[name]) != new[name]]:
+            raise InputError(
+                f"{self.folder} holds a different experiment (another {', '.join(changed[:4])}). "
+                "Choose another --out, or redraw that one with: rrce-eval report DIR"
+            )
+        return stored
+
+    def open_for(self, experiment: Experiment) -> None:
+        """Results that `experiment` does not ask for stay stored, for a later one that does."""
+        if self.folder is not None and self._log is not None:
+            files.write_json(self.folder / MANIFEST, experiment)
+            lines = (_line(key, result) for key, result in self.results.items())
+            files.write_atomically(self._log, b"".join(lines))
+
+    def collect(self, experiment: Experiment) -> Finished:
+        """A series with a failure is left out whole: a mean of its lucky episodes would mislead."""
+        finished = Finished({}, {})
+        for name in experiment["series"]:
+            count = checks.integer(experiment["count"], "the number of tasks", 1, MOST_TASKS)
+            own = [self.results.get((name, number), {}) for number in range(count)]
+            if errors := [result["error"] for result in own if "error" in result]:
+                finished.failed[name] = str(errors[0])
+            elif all(own):
+                finished.series[name] = own
+            else:
+                raise InputError("the experiment is not finished; run its command again first")
+        return finished
 
     def add(self, key: Key, result: Result) -> None:
         self.results[key] = result
@@ -72,28 +106,14 @@ class Store:
                         f"{log}, line {number} is damaged; delete that line to redo it"
                     ) from None
 
-    def _check_same(self, stored: Experiment, wanted: Experiment) -> None:
-        def identity(experiment: Experiment) -> dict[str, Any]:
-            # A coordinator with no results yet may have been repaired.
-            started = {series for series, _ in self.results}
-            sources = experiment.get("fingerprints", {})
-            return {
-                "command": experiment["command"],
-                **experiment["settings"],
-                "scenario": experiment.get("scenario"),
-                **{f"code or policy of {name}": sources.get(name) for name in started},
-                "version of rrce-env": experiment["packages"]["rrce-env"],
-            }
 
-        try:
-            old, new = identity(stored), identity(wanted)
-        except (KeyError, TypeError, AttributeError):
-            raise InputError(f"{self._folder}/{MANIFEST} is damaged") from None
-        if changed := [name for name in new | old if old.get(name) != new.get(name)]:
-            raise InputError(
-                f"{self._folder} holds a different experiment (another {', '.join(changed[:4])}). "
-                "Choose another --out, or redraw that one with: rrce-eval report DIR"
-            )
+def _identity(experiment: Experiment) -> dict[str, Any]:
+    """What all results of a folder share."""
+    settings = {k: v for k, v in experiment["settings"].items() if k not in _MAY_CHANGE}
+    document = experiment.get("scenario")
+    # Scenarios are compared as values, since a later release may write more keys.
+    scenario = document and scenario_file.from_document(document)
+    return {"command": experiment["command"], **settings, "scenario": scenario}
 
 
 def _line(key: Key, result: Result) -> bytes:

@@ -1,12 +1,9 @@
-"""The units of work of rrce-eval, which run in any process.
-
-They live here because a worker may start in a folder whose own `eval.py` hides that package.
-"""
+"""The units of work of an experiment, which run in any process."""
 
 import dataclasses
 import functools
-import pickle
 import time
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,31 +14,39 @@ from rrce_env.catalogue import PAPER_RATES
 from rrce_env.env import RunwayEnv
 from rrce_env.metrics import gini
 from rrce_env.support import seeding
+from rrce_env.support.arrays import Ints
 
 from ..base import Coordinator
 from ..ce import CECoordinator
-from .episodes import run_episode
+from ..learning.from_policy import WrappedPolicy
+from .entrants import Entrant
+from .episodes import run_episode, run_policy
 from .players import Players
+from .provenance import stamp
 from .registry import SOLVERS
 
 Result = dict[str, Any]
+Key = tuple[str, int]
 _BACKLOG_POINTS = 96
 
 
 class Task(Protocol):
     @property
-    def key(self) -> tuple[str, int]:
+    def key(self) -> Key:
         """The series that the task belongs to, and its number in it."""
 
-    def run(self) -> Result: ...
+    def load(self) -> Callable[[], Result]:
+        """Import what the task needs, which no time limit counts, and return the work itself."""
 
 
-def perform(task: Task) -> Result:
+def perform(task: Task, on_start: Callable[[], None] = lambda: None) -> Result:
     """The task's result, or `{"error": reason}`: one failure must not end the others' work."""
     try:
+        work = task.load()
+        on_start()
         # Jobs already fill the cores, and one thread keeps sums in the same order everywhere.
         with _thread_pools().limit(limits=1):
-            return task.run()
+            return work()
     except (Exception, SystemExit) as error:
         own = isinstance(error, RRCEError)
         return {"error": str(error) if own else f"{type(error).__name__}: {error}"}
@@ -50,40 +55,49 @@ def perform(task: Task) -> Result:
 _thread_pools = functools.cache(ThreadpoolController)
 
 
-def rounds_per_point(scenario: Scenario) -> int:
-    """How many rounds are averaged into one stored point of the backlog."""
-    return -(-scenario.horizon // _BACKLOG_POINTS)
+def backlog_points(rounds: int) -> Ints:
+    """For each round, the stored point of the backlog that it is averaged into."""
+    return np.arange(rounds) // -(-rounds // _BACKLOG_POINTS)
 
 
 @dataclasses.dataclass(frozen=True)
 class EpisodeTask:
-    key: tuple[str, int]
-    factory: bytes
-    """A pickled callable that makes the coordinator. Each episode gets a new one, so that no
-    result depends on which process ran what before."""
+    key: Key
+    entrant: Entrant
     scenario: Scenario
     seed: int
     players: Players
 
-    def run(self) -> Result:
-        coordinator, env = pickle.loads(self.factory)(), RunwayEnv(self.scenario)
-        result = run_episode(coordinator, env, self.seed, self.key[1], self.players)
-        rounds = np.arange(self.scenario.horizon) // rounds_per_point(self.scenario)
-        backlog = np.zeros(len(rounds))
-        backlog[: len(result["backlog"])] = result["backlog"]
-        return result | {"backlog": (np.bincount(rounds, backlog) / np.bincount(rounds)).tolist()}
+    def load(self) -> Callable[[], Result]:
+        return functools.partial(self._run, self.entrant.parcel.open())
+
+    def _run(self, source: Any) -> Result:
+        # Each episode gets a new coordinator, so that no result depends on what ran before it.
+        coordinator = source() if self.entrant.is_factory else source
+        origin = stamp(self.entrant.recipe or coordinator)
+        episode = self.seed, self.key[1], self.players
+        if isinstance(coordinator, WrappedPolicy):
+            result = run_policy(coordinator, self.scenario, *episode)
+        else:
+            result = run_episode(coordinator, RunwayEnv(self.scenario), *episode)
+        points = backlog_points(rounds := len(result["backlog"]))
+        backlog = np.bincount(points, result["backlog"]) / np.bincount(points)
+        return result | {"backlog": backlog.tolist(), "rounds": rounds, "stamp": origin}
 
 
 @dataclasses.dataclass(frozen=True)
 class PaperTrial:
-    key: tuple[str, int]
+    key: Key
     algorithm: str
     queues: int
     runways: int
     seed: int
 
-    def run(self) -> Result:
+    def load(self) -> Callable[[], Result]:
         _warm_up(self.algorithm)
+        return self._run
+
+    def _run(self) -> Result:
         seed = seeding.coordinator_seed(
             self.seed, self.key[1] * 100 + self.queues * 10 + self.runways
         )
@@ -104,7 +118,8 @@ class PaperTrial:
                 "objective": solution.objective,
                 "incentive_gap": solution.incentive_gap,
                 "mixed": float(mixes),
-            }
+            },
+            "stamp": stamp(self.algorithm),
         }
 
 

@@ -1,16 +1,19 @@
 """Notes and progress on a terminal."""
 
 import sys
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from rrce_env.support.text import printable
 
+PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
+
 
 def console(stderr: bool = False) -> Console:
     """A console on which users' text is never markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return Console(stderr=stderr, force_jupyter=False, **PLAIN)
 
 
 def note(message: object) -> None:

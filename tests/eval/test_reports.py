@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from running import DATA, ROOT, run, strict_json, summary, without_timings
+from running import DATA, ROOT, run_here, strict_json, summary, without_timings
 
 QUICK = ("--coordinators", "rrce,fcfs", "--episodes", 3)
 HOSTILE = ["<script>x</script>", "=1+1", "[red]", "$a_{", "$a_{$", "_\x1b[2J"]
@@ -40,11 +40,11 @@ def test_a_comparison_and_its_folder(tmp_path):
     expected = (rrce - fcfs).mean() + np.array([-reach, reach])
     assert printed["differences"]["rrce"]["ci95"]["mean_delay"] == pytest.approx(expected)
     page = Page(tmp_path / "report.html")
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 3
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
 
     before = (tmp_path / "report.html").read_bytes()
     (tmp_path / "report.html").unlink()
-    table = run("rrce-eval", "report", tmp_path).stdout
+    table = run_here("rrce-eval", "report", tmp_path).stdout
     assert (tmp_path / "report.html").read_bytes() == before
     assert max(map(len, table.splitlines())) <= 80
     assert all(metric in table for metric in printed["coordinators"]["rrce"]["ci95"])
@@ -66,7 +66,7 @@ def test_results_of_version_1_open_whole(tmp_path):
 
 def test_names_stay_text(tmp_path):
     (tmp_path / "s.csv").write_text("time,queue\n" + "".join(f"0,{name}\n" for name in HOSTILE))
-    done = run(
+    done = run_here(
         "rrce-eval", "compare", "--schedule", tmp_path / "s.csv", *QUICK, "--out", tmp_path / "out"
     )
     assert "used 6 of 6 rows" in done.stderr
@@ -125,7 +125,7 @@ def test_the_paper(tmp_path):
     assert printed["claims"][0]["measured"] == "RRCE 2^21, CE 2^21"
     assert len(rows_of(tmp_path / "trials.csv")) == 2 * (18 * 5 + 14)
     assert len(Page(tmp_path / "report.html").sources) == 3
-    assert max(map(len, run("rrce-eval", "report", tmp_path).stdout.splitlines())) <= 80
+    assert max(map(len, run_here("rrce-eval", "report", tmp_path).stdout.splitlines())) <= 80
 
 
 def test_train_on_some_days_and_test_on_others(tmp_path):
@@ -140,7 +140,7 @@ def test_train_on_some_days_and_test_on_others(tmp_path):
         "--runways",
         2,
     )
-    run("rrce-train", *schedule, "--days", "2025-01-01", "--steps", 1, "--out", tmp_path / "p")
+    run_here("rrce-train", *schedule, "--days", "2025-01-01", "--steps", 1, "--out", tmp_path / "p")
     later = (
         "--days",
         "2025-01-02..2025-01-03",
@@ -172,5 +172,5 @@ def test_train_on_some_days_and_test_on_others(tmp_path):
     ],
 )
 def test_bad_flags_write_nothing(tmp_path, arguments, message):
-    assert message in run("rrce-eval", *arguments, "--out", tmp_path / "new", status=2).stderr
+    assert message in run_here("rrce-eval", *arguments, "--out", tmp_path / "new", status=2).stderr
     assert not (tmp_path / "new").exists()

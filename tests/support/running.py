@@ -1,11 +1,15 @@
 """The installed commands, run as a user runs them."""
 
+import contextlib
+import io
 import json
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from coordinators import commands
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
@@ -22,6 +26,21 @@ def run(command, *arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def run_here(command, *arguments, status=0):
+    """As `run`, without the second that a new process takes."""
+    main = commands.load(command.removeprefix("rrce-"))
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stderr(io.StringIO()) as errors,
+    ):
+        try:
+            code = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            code = stop.code
+    assert code == status, errors.getvalue()
+    return subprocess.CompletedProcess(command, code, output.getvalue(), errors.getvalue())
 
 
 def start(command, *arguments, **options):
@@ -43,7 +62,9 @@ def strict_json(text):
 
 
 def summary(*arguments, **options):
-    return strict_json(run("rrce-eval", *arguments, "--json", **options).stdout)
+    """With options, such as `cwd`, it runs in a process of its own."""
+    runner = run if options else run_here
+    return strict_json(runner("rrce-eval", *arguments, "--json", **options).stdout)
 
 
 def without_timings(value):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from generated import mutations
 from hypothesis import given
-from running import DATA, run, start, wait_until
+from running import DATA, run_here, start, wait_until
 
-from coordinators import FCFSCoordinator, LearnedCoordinator, evaluate
+from coordinators import FCFSCoordinator, LearnedCoordinator, evaluate, train_ppo
 from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
 
@@ -39,8 +39,8 @@ def test_a_short_training_beats_fcfs(policy):
 
 
 def test_the_numpy_network_is_ppos(policy):
-    from train.learner import Learner
-    from train.settings import Settings
+    from coordinators.learning.learner import Learner
+    from coordinators.learning.settings import Settings
 
     stored = load_policy(policy)
     learner = Learner(stored.scenario, stored.reward, Settings(), 0, None)
@@ -58,10 +58,26 @@ def test_the_numpy_network_is_ppos(policy):
 
 def test_the_same_seed_trains_the_same_policy(tmp_path):
     for name, seed, *more in (("a", 1), ("b", 1, "--tensorboard"), ("c", 2)):
-        run("rrce-train", *TINY, "--steps", 4096, "--seed", seed, "--out", tmp_path / name, *more)
+        run_here(
+            "rrce-train", *TINY, "--steps", 4096, "--seed", seed, "--out", tmp_path / name, *more
+        )
     a, b, c = (manifest(tmp_path / name)["arrays"] for name in "abc")
     assert a == b != c
     assert list((tmp_path / "b" / "tensorboard").glob("events.*"))
+
+
+def test_python_trains_the_policy_of_the_command(tmp_path):
+    run_here("rrce-train", *TINY, "--steps", 4096, "--set", "gamma=0.5", "--out", tmp_path)
+    env = gym.make("rrce_env:RunwayPaper-v0")
+    stored, same, other = (
+        evaluate(own, env, 1)["mean_delay"]
+        for own in (
+            LearnedCoordinator.load(tmp_path),
+            train_ppo("paper", steps=4096, seed=0, gamma=np.float64(0.5)),
+            train_ppo("paper", steps=4096, seed=1, gamma=0.5),
+        )
+    )
+    assert stored == same != other
 
 
 def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
@@ -75,9 +91,12 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     assert training.returncode == 130
     before = load_policy(tmp_path).training
     assert 0 < before["steps"] < 61440
-    assert "--resume" in run("rrce-train", *arguments, status=2).stderr
-    assert "another seed" in run("rrce-train", *arguments, "--resume", "--seed", 9, status=2).stderr
-    run("rrce-train", "--resume", "--out", tmp_path)
+    assert "--resume" in run_here("rrce-train", *arguments, status=2).stderr
+    assert (
+        "another seed"
+        in run_here("rrce-train", *arguments, "--resume", "--seed", 9, status=2).stderr
+    )
+    run_here("rrce-train", "--resume", "--out", tmp_path)
     after = load_policy(tmp_path)
     assert (after.training["steps"], after.reward) == (61440, "game")
     assert after.training["curve"][: len(before["curve"])] == before["curve"]
@@ -90,7 +109,7 @@ def test_a_policy_of_version_1_opens_and_resumes(tmp_path):
         manifest(V1)["training"]["curve"][-1]["weighted_delay"]
     )
     folder = shutil.copytree(V1, tmp_path / "policy")
-    run("rrce-train", "--resume", "--steps", 43008, "--out", folder)
+    run_here("rrce-train", "--resume", "--steps", 43008, "--out", folder)
     assert load_policy(folder).training["steps"] == 43008
 
 
@@ -137,9 +156,12 @@ def test_a_damaged_manifest_gives_a_policy_or_our_error(copy_of_v1, content):
         (("--steps", 0), "at least 1"),
         (("--set", "gama=0.5"), "Did you mean 'gamma'"),
         (("--set", "batch_size=100"), "divide"),
+        (("--set", "width=1000000"), "width: 1,000,000 is past the limit of 4,096"),
+        (("--set", "n_steps=100000000"), "n_envs × n_steps"),
+        (("--set", "out=1"), "unknown setting"),
         (("--airport", "LGA"), "needs --schedule"),
     ],
 )
 def test_bad_flags_write_nothing(tmp_path, arguments, message):
-    assert message in run("rrce-train", *arguments, "--out", tmp_path / "new", status=2).stderr
+    assert message in run_here("rrce-train", *arguments, "--out", tmp_path / "new", status=2).stderr
     assert not (tmp_path / "new").exists()

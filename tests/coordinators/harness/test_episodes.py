@@ -224,3 +224,9 @@ def test_a_policy_still_draws_its_lottery_when_deterministic():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_under_separation_the_delay_is_the_rewards():
+    env = gym.wrappers.RecordEpisodeStatistics(make("wake"))
+    metrics = evaluate(FCFSCoordinator(), env, 1)
+    assert -env.return_queue[0] == pytest.approx(metrics["weighted_delay"] * metrics["aircraft"])

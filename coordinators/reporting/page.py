@@ -3,8 +3,6 @@
 import base64
 from pathlib import Path
 
-import jinja2
-
 from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically, write_json
 from rrce_env.support.text import printable
@@ -22,9 +20,15 @@ def write_report(folder: Path, report: Report) -> None:
             name, draw = section.figure
             write_atomically(folder / name, image := draw())
             images[name] = base64.b64encode(image).decode()
+    write_atomically(folder / "report.html", _page(report, images))
+
+
+def _page(report: Report, images: dict[str, str]) -> str:
+    import jinja2
+
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["text"] = printable
     template = environment.from_string(
         (Path(__file__).parent / "report.html.j2").read_text("utf-8")
     )
-    write_atomically(folder / "report.html", template.render(report=report, images=images))
+    return template.render(report=report, images=images)

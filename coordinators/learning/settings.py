@@ -3,8 +3,15 @@
 import dataclasses
 from typing import Any, Self
 
-from rrce_env import InputError
+import numpy as np
+
+from rrce_env import InputError, limits
 from rrce_env.support import checks
+
+# Past these, the networks, a rollout or a batch's activations need gigabytes.
+_MOST_WIDTH = 4096
+_MOST_ROLLOUT = 2**24
+_MOST_ACTIVATIONS = 2**28
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +45,10 @@ class Settings:
                 checks.number(value, field.name, most=1)
             else:
                 checks.integer(value, field.name, 0 if field.name == "seed" else 1, 2**32 - 1)
+        limits.enforce(self.width, _MOST_WIDTH, "width")
+        limits.enforce(self.n_envs, 2**20, "n_envs")
+        limits.enforce(self.rollout, _MOST_ROLLOUT, "n_envs × n_steps")
+        limits.enforce(self.batch_size * self.width, _MOST_ACTIVATIONS, "batch_size × width")
         if self.batch_size < 2 or self.rollout % self.batch_size:
             raise InputError(
                 f"batch_size must be at least 2 and divide n_envs × n_steps = {self.rollout}, "
@@ -54,5 +65,10 @@ class Settings:
 
     def changed(self, values: dict[str, Any]) -> Self:
         for name in values:
-            checks.choice(name, [field.name for field in dataclasses.fields(self)], "setting")
-        return dataclasses.replace(self, **values)
+            checks.choice(name, NAMES, "setting")
+        # numpy's numbers, as a grid search gives them, cannot be stored as JSON.
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
+        return dataclasses.replace(self, **plain)
+
+
+NAMES = [field.name for field in dataclasses.fields(Settings)]

@@ -1,5 +1,7 @@
 """Stable-Baselines3's PPO on the batched env, and its state as plain arrays."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,17 @@ TRAINING_SEEDS = 2**62
 """Training's traffic seeds start here, far from any that an evaluation is given."""
 
 
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """That is the fastest for a network this small, and makes runs repeatable."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 class Learner:
     def __init__(
         self,
@@ -29,8 +42,6 @@ class Learner:
         done: int,
         tensorboard: Path | None,
     ) -> None:
-        # One thread is the fastest for a network this small, and makes runs repeatable.
-        torch.set_num_threads(1)
         self._settings = settings
         env = RunwayVecEnv(settings.n_envs, scenario, reward, stagger=True)
         self._env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)

@@ -45,6 +45,8 @@ class Section:
     figure: tuple[str, Callable[[], bytes]] | None = None
     """A file name, and how to draw it; it is drawn only for a folder."""
     in_terminal: bool = False
+    finding: str = ""
+    """What the section shows, in a sentence."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,10 +67,12 @@ def number(value: float, digits: int = 4, sign: str = "") -> str:
     return f"{value:{sign},.{min(decimals, 4)}f}"
 
 
-def estimate(mean: float, interval: Sequence[float | None], sign: str = "") -> str:
-    """`mean ± half the interval`, with no more decimals than the interval supports."""
+def estimate(mean: float, interval: Sequence[float | None], rounding: float, sign: str = "") -> str:
+    """`mean ± half the interval`, with no more decimals than the interval supports. Anything no
+    larger than `rounding` counts as 0."""
     low, high = interval
-    if low is None or high is None or high - low <= 1e-11 * max(abs(mean), 1):
+    mean = 0.0 if abs(mean) <= rounding else mean
+    if low is None or high is None or high - low <= 2 * rounding:
         return (
             f"{mean:{sign},.0f}"
             if mean == round(mean) and 0 < abs(mean) < 1e7

@@ -3,12 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from coordinators import OptimalCoordinator, RRCECoordinator, evaluate
 from rrce_env import RRCEError, Scenario
 from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically
 from rrce_env.protocol import Recommender
+
+from ..harness.episodes import evaluate
+from ..optimal import OptimalCoordinator
+from ..rrce import RRCECoordinator
+from .policy_folder import StoredPolicy
 
 VALIDATION_SEED = 2**61
 Point = dict[str, Any]
@@ -46,6 +50,14 @@ class Judge:
         return found
 
 
+def describe(policy: StoredPolicy) -> str:
+    """The last point of a policy's curve, beside its references."""
+    metric, last = Judge(policy.scenario, policy.reward, 1).metric, policy.training["curve"][-1]
+    scores = {"ppo": last[metric]} | policy.training["references"]
+    listed = ", ".join(f"{name} {value:.5g}" for name, value in scores.items())
+    return f"{metric} on {policy.scenario.name} after {last['steps']:,} steps: {listed}"
+
+
 def write_curve(
     folder: Path, title: str, metric: str, points: list[Point], references: dict[str, float]
 ) -> None:
@@ -56,7 +68,7 @@ def write_curve(
 def _draw(title: str, metric: str, points: list[Point], references: dict[str, float]) -> bytes:
     from matplotlib.figure import Figure
 
-    from coordinators.reporting import plotting
+    from ..reporting import plotting
 
     with plotting.style():
         figure = Figure(figsize=(7, 4))

@@ -1,34 +1,37 @@
-"""One training run, from its first checkpoint to its last."""
+"""One training run, from its first checkpoint to its last. Importing this imports torch."""
 
 import dataclasses
 from pathlib import Path
 from typing import Any
 
-from coordinators import LearnedCoordinator
-from coordinators.learning.policy_folder import StoredPolicy, save_policy
-from coordinators.reporting.console import ProgressBar
 from rrce_env import InputError, Scenario
 from rrce_env.support import checks
 
+from ..learned import LearnedCoordinator
+from ..reporting.console import ProgressBar
 from .curve import Judge, Point, write_curve
 from .learner import Learner
+from .policy_folder import StoredPolicy, save_policy
 from .settings import Settings
 
 
 def train(
-    folder: Path,
+    folder: Path | None,
     scenario: Scenario,
     reward: str,
     settings: Settings,
     earlier: StoredPolicy | None,
     tensorboard: bool,
-) -> str:
-    """Train to `settings.steps`, from `earlier` if given, and describe the result."""
+) -> StoredPolicy:
+    """Train to `settings.steps`, from `earlier` if given, and return the policy.
+
+    Without a folder there are no checkpoints to score.
+    """
     judge = Judge(scenario, reward, settings.eval_episodes)
-    log_folder = folder / "tensorboard" if tensorboard else None
+    log_folder = folder / "tensorboard" if folder and tensorboard else None
     points: list[Point] = []
     if earlier is None:
-        done, references = 0, judge.references()
+        done, references = 0, judge.references() if folder else {}
         learner = Learner(scenario, reward, settings, done, log_folder)
     else:
         try:
@@ -45,16 +48,20 @@ def train(
                 f"cannot resume: the checkpoint in {folder} is damaged ({error!r})"
             ) from None
 
-    def checkpoint() -> None:
-        steps = learner.model.num_timesteps
+    def current() -> StoredPolicy:
         training: dict[str, Any] = {
             "settings": dataclasses.asdict(settings),
-            "steps": steps,
+            "steps": learner.model.num_timesteps,
             "normalisation": learner.normalisation(),
             "references": references,
             "curve": points,
         }
-        policy = StoredPolicy(scenario, reward, training, learner.arrays())
+        return StoredPolicy(scenario, reward, training, learner.arrays())
+
+    def checkpoint() -> None:
+        if folder is None:
+            return
+        policy, steps = current(), learner.model.num_timesteps
         points.append({"steps": steps} | judge.score(LearnedCoordinator(policy)))
         save_policy(folder, policy)
         learner.model.logger.record(f"eval/{judge.metric}", points[-1][judge.metric])
@@ -72,14 +79,13 @@ def train(
                     learner.learn_until(stop, bar.show)
                     checkpoint()
     except KeyboardInterrupt:
+        if folder is None:
+            raise
         raise KeyboardInterrupt(
             f"The last checkpoint is in {folder}; add --resume to go on from it."
         ) from None
     finally:
         learner.model.logger.close()
-        if points:
+        if folder and points:
             write_curve(folder, f"PPO on {scenario.name}", judge.metric, points, references)
-    scores = {"ppo": points[-1][judge.metric]} | references
-    return f"{judge.metric} on {scenario.name} after {points[-1]['steps']:,} steps: " + ", ".join(
-        f"{name} {value:.5g}" for name, value in scores.items()
-    )
+    return current()

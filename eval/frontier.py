@@ -1,0 +1,27 @@
+"""The sweeps of `rrce-eval frontier`."""
+
+import math
+from typing import Any
+
+from coordinators import FairnessThreshold, Utilitarian
+from coordinators.harness.entrants import BuiltIn
+from rrce_env import Scenario
+
+_THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
+
+
+def sweeps(
+    scenario: Scenario, thresholds: list[float] | None
+) -> tuple[dict[str, BuiltIn], dict[str, Any]]:
+    """The swept coordinators by label, and the settings from which the report draws curves."""
+    if thresholds is None:
+        thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
+    sweep: dict[str, float | None] = {
+        f"rrce Δ={x:.10g}": x for x in sorted(thresholds) if x != math.inf
+    }
+    sweep["rrce Δ=∞"] = None
+    chosen = {
+        label: BuiltIn("rrce", Utilitarian() if x is None else FairnessThreshold(x))
+        for label, x in sweep.items()
+    }
+    return chosen, {"sweep": sweep}

@@ -1,0 +1,63 @@
+import dataclasses
+
+import pytest
+
+from coordinators import compare
+from coordinators.reporting import verdict
+from coordinators.reporting.document import estimate
+from rrce_env import Day, Queue, Scenario
+
+
+def runs(**values):
+    return {name: [{"metrics": {"gini": x}} for x in own] for name, own in values.items()}
+
+
+def test_the_best_are_those_that_paired_intervals_cannot_tell_apart():
+    # The plain intervals of all three overlap, but `steady` is always a little behind.
+    found = runs(steady=[1.1, 5.1, 9.1], lucky=[3, 4, 9], first=[1, 5, 9])
+    assert verdict.best(found, "gini") == ["first", "lucky"]
+    assert verdict.best(runs(a=[0.1 + 0.2], b=[0.3], c=[0.31]), "gini") == ["b", "a"]
+
+
+def test_the_sentence():
+    leaders = {
+        "weighted_delay": ["a", "b"],
+        "max_delay": ["b", "a"],
+        "gini": ["c"],
+        "aircraft_gini": ["a", "b", "c"],
+    }
+    assert verdict.sentences(leaders, 3, 20) == (
+        "By the paired 95% intervals, a and b tie for the least weighted delay and the shortest "
+        "worst wait; c has the fairest costs per queue; none stands out for the fairest delay "
+        "per aircraft."
+    )
+
+
+@pytest.mark.parametrize(
+    ("mean", "interval", "printed"),
+    [(3e-10, [-2e-10, 8e-10], "0"), (-4e-9, [None, None], "0"), (0.5, [0.4, 0.6], "0.50 ± 0.10")],
+)
+def test_rounding_prints_as_0(mean, interval, printed):
+    assert estimate(mean, interval, rounding=1e-8) == printed
+
+
+class Idles:
+    def recommend(self, game):
+        return game.action_for([-1])
+
+
+def test_the_backlog_spans_the_hours_that_were_played():
+    day = Day("day", [[60] * 3, [595]])
+    scenario = Scenario([Queue("a"), Queue("b")], days=[day], horizon=1200)
+    report = compare({"fcfs": "fcfs", "idle": Idles}, scenario, 1).report
+    (section,) = (own for own in report.sections if own.title == "Backlog over the day")
+    lines, span = section.figure[1].args
+    assert span == pytest.approx(10, abs=0.1)
+    assert lines["fcfs"][1].max() == 1.5  # Two rounds make a point.
+    assert "idle until hour 100" in section.text
+
+
+@pytest.mark.parametrize("capacity", [1, 2])
+def test_fcfs_is_called_handicapped_only_where_it_is(capacity):
+    scenario = dataclasses.replace(Scenario([Queue("a", 0.5)], horizon=5), capacity=capacity)
+    assert ("real" in repr(compare(["fcfs"], scenario, 1))) == (capacity > 1)
