@@ -54,6 +54,11 @@ class LearnedCoordinator(Rule):
                 f"the policy does not fit the scenario: it was trained on {self.scenario.name!r} "
                 f"with {_shape(own)}, but the scenario has {_shape(other)}"
             )
+        if own.separation and not other.separation:
+            raise InputError(
+                f"the policy does not fit the scenario: it was trained on {self.scenario.name!r} "
+                "and reads the waits of separation, which the scenario does not have"
+            )
 
 
 def _shape(rules: Rules) -> str:

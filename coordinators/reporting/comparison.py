@@ -115,7 +115,7 @@ def _metric_sections(
             _metric_table(means, leading, rounding),
             None if is_sweep else overview,
             in_terminal=True,
-            finding=verdict.sentences(summary["best"], len(means), episodes),
+            finding=verdict.sentences(summary["best"], means),
         ),
         Section("Other metrics", table=_metric_table(means, others, rounding), in_terminal=True),
     ]

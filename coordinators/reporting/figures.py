@@ -50,9 +50,11 @@ def _compress(axes: Any, which: str, values: Iterable[float], plotting: Any) -> 
     getattr(axes, f"set_{which}lim")(0, None)
 
 
-def reach(own: Mapping[str, Any], metric: str) -> float:
+def reach(own: Mapping[str, Any], metric: str) -> list[list[float]]:
+    """An error bar's two arms. No metric is negative, so the lower one stops at 0."""
     high = own["ci95"][metric][1]
-    return 0.0 if high is None else max(float(high - own[metric]), 0.0)
+    arm = 0.0 if high is None else max(float(high - own[metric]), 0.0)
+    return [[min(arm, abs(own[metric]))], [arm]]
 
 
 def overview(means: Means, metrics: list[str]) -> bytes:
@@ -67,9 +69,9 @@ def overview(means: Means, metrics: list[str]) -> bytes:
                 axes.annotate(
                     f"{own[metric]:,.0f}" if own[metric] >= 100 else f"{own[metric]:.3g}",
                     (own[metric], row),
-                    (0, 5),
+                    (-3, 5),
                     textcoords="offset points",
-                    ha="center",
+                    ha="left",
                     size=8,
                 )
             axes.margins(x=0.12)

@@ -40,21 +40,23 @@ def best(runs: Runs, metric: str) -> list[str]:
     return list(filter(is_level, ranked))
 
 
-def sentences(leaders: Mapping[str, list[str]], coordinators: int, episodes: int) -> str:
-    if coordinators < 2:
+def sentences(leaders: Mapping[str, list[str]], means: Mapping[str, Mapping[str, Any]]) -> str:
+    """`leaders` has `best` for each metric. A wide interval is no tie, so it is not called one."""
+    if len(means) < 2:
         return ""
-    wins: dict[tuple[str, ...], list[str]] = {}
+    wins: dict[tuple[tuple[str, ...], ...], list[str]] = {}
     for metric, names in leaders.items():
-        same = next((known for known in wins if set(known) == set(names)), tuple(names))
-        wins.setdefault(same, []).append(MEANINGS[metric])
+        lowest = means[names[0]][metric] * (1 + ROUNDING)
+        winners = tuple(name for name in means if name in names and means[name][metric] <= lowest)
+        rivals = tuple(name for name in names if name not in winners)
+        wins.setdefault((winners, rivals), []).append(MEANINGS[metric])
     parts = []
-    for winners, meanings in wins.items():
-        if len(winners) == coordinators:
-            parts.append(f"none stands out for {_joined(meanings, 'or')}")
-        else:
-            verb = "has" if len(winners) == 1 else "tie for"
-            parts.append(f"{_joined(winners)} {verb} {_joined(meanings)}")
-    basis = "By the paired 95% intervals" if episodes > 1 else "In this one episode"
+    for (first, close), meanings in wins.items():
+        who = "all" if len(first) == len(means) else _joined(first)
+        doubt = f" (not clearly ahead of {_joined(close, 'or')})" if close else ""
+        parts.append(f"{who} {'has' if len(first) == 1 else 'tie for'} {_joined(meanings)}{doubt}")
+    has_intervals = next(iter(means.values()))["ci95"]["gini"][0] is not None
+    basis = "By the paired 95% intervals" if has_intervals else "In this one episode"
     return f"{basis}, {'; '.join(parts)}."
 
 

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import shutil
 import signal
@@ -10,7 +11,7 @@ from generated import mutations
 from hypothesis import given
 from running import DATA, run_here, start, wait_until
 
-from coordinators import FCFSCoordinator, LearnedCoordinator, evaluate, train_ppo
+from coordinators import FCFSCoordinator, LearnedCoordinator, compare, evaluate, train_ppo
 from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
 
@@ -118,6 +119,14 @@ def test_a_policy_that_does_not_fit_gives_both_shapes():
         LearnedCoordinator.load(V1, "laguardia")
     with pytest.raises(InputError, match=r"4 queues × 2 runways.*3 queues × 3 runways"):
         LearnedCoordinator.load(V1).recommend(RunwayGame.paper([1, 2, 3], 3))
+
+
+def test_a_policy_trained_under_separation_needs_it():
+    wake = dataclasses.replace(Scenario.load("wake"), horizon=30)
+    coordinator = train_ppo(wake, 64, n_envs=2, batch_size=64)
+    assert evaluate(coordinator, gym.make("rrce_env:Runway-v0", scenario=wake), 1)["conflicts"] == 0
+    with pytest.raises(InputError, match="waits of separation"):
+        compare({"ppo": coordinator}, dataclasses.replace(wake, separation=None))
 
 
 def test_loading_unpickles_nothing(tmp_path, monkeypatch):

@@ -20,16 +20,16 @@ def test_the_best_are_those_that_paired_intervals_cannot_tell_apart():
 
 
 def test_the_sentence():
-    leaders = {
-        "weighted_delay": ["a", "b"],
-        "max_delay": ["b", "a"],
-        "gini": ["c"],
-        "aircraft_gini": ["a", "b", "c"],
+    metrics = "weighted_delay", "max_delay", "gini", "aircraft_gini"
+    means = {
+        name: dict(zip(metrics, values, strict=True), ci95={"gini": [0, 1]})
+        for name, values in {"a": (3, 9, 0.5, 0), "b": (3, 9, 0.6, 0), "c": (5, 20, 0.4, 0)}.items()
     }
-    assert verdict.sentences(leaders, 3, 20) == (
+    leaders = dict(zip(metrics, map(list, ["ab", "ba", "ca", "abc"]), strict=True))
+    assert verdict.sentences(leaders, means) == (
         "By the paired 95% intervals, a and b tie for the least weighted delay and the shortest "
-        "worst wait; c has the fairest costs per queue; none stands out for the fairest delay "
-        "per aircraft."
+        "worst wait; c has the fairest costs per queue (not clearly ahead of a); all tie for the "
+        "fairest delay per aircraft."
     )
 
 
