@@ -68,6 +68,7 @@ class Cluster(Executor):
             else:
                 if (result := self._result_of(future)) is None:
                     tasks = itertools.chain([running.pop(future)], tasks)
+                    self._wait_for_workers(LOST_WORKERS_SECONDS)
                 else:
                     yield running.pop(future), result
 
@@ -82,7 +83,7 @@ class Cluster(Executor):
         """`None` if the result was lost with its worker; fetching it could then wait for ever."""
         with self._faults_named():
             try:
-                name, packages, result = future.result(timeout=SILENCE_SECONDS)
+                name, packages, result = future.result(timeout=CONNECT_SECONDS)
             except self._dask.KilledWorker:
                 return {"error": "it killed its Dask workers"}
             except TimeoutError:

@@ -4,6 +4,7 @@ Each result carries a stamp of these. A stamp never decides that a result is wro
 must be played again before it is trusted, so a needless change of stamp costs time and no more.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -53,12 +54,17 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str,
 
 def stamp(coordinator: Any) -> str:
     """A digest of the versions in use, and of the code and numbers that `coordinator` holds."""
-    try:
-        with parcel.local_code_by_value():
-            contents = _Inventory().of(coordinator)
-    except Exception:
-        contents = _digest_of_files(Path(str(own.__file__)) for own in parcel.local_modules())
-    return _digest(f"{packages()} {contents}".encode())
+    return _digest(f"{packages()} {_contents(coordinator)}".encode())
+
+
+def _contents(value: Any) -> str:
+    with contextlib.suppress(Exception), parcel.local_code_by_value():
+        return _Inventory().of(value)
+    # Something in it cannot be pickled, so its code is known by the source files.
+    sources = _digest_of_files(Path(str(own.__file__)) for own in parcel.local_modules())
+    with contextlib.suppress(Exception):
+        return sources + _Inventory().of(value)
+    return sources
 
 
 class _Inventory(parcel.Packer):

@@ -13,7 +13,9 @@ PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
 
 def console(stderr: bool = False) -> Console:
     """A console on which users' text is never markup."""
-    return Console(stderr=stderr, force_jupyter=False, **PLAIN)
+    # A notebook asks for colour, but cannot move a cursor.
+    is_terminal = False if "ipykernel" in sys.modules else None
+    return Console(stderr=stderr, force_terminal=is_terminal, force_jupyter=False, **PLAIN)
 
 
 def note(message: object) -> None:
