@@ -47,28 +47,31 @@ def open_spiel_ce(players: int, actions: int, seed: int) -> Work:
 
 def scipy_ce(players: int, actions: int, seed: int) -> Work:
     costs = random_game(players, actions, seed).cost_table()
-    numbers = np.arange(costs[0].size).reshape(costs.shape[1:])
 
     def work() -> float:
-        values, columns = [], []
-        for player in range(players):
-            own = np.moveaxis(costs[player], player, 0).reshape(actions, -1)
-            told = np.moveaxis(numbers, player, 0).reshape(actions, -1)
-            differs = ~np.eye(actions, dtype=bool)
-            values.append((own[:, None] - own)[differs])
-            columns.append(told[differs.nonzero()[0]])
-        data = np.concatenate(values)
-        starts = np.arange(len(data) + 1) * data.shape[1]
-        regrets = sparse.csr_array((data.ravel(), np.concatenate(columns).ravel(), starts))
-        total = np.ones((1, numbers.size))
-        found = optimize.linprog(
-            costs.sum(axis=0).ravel(), regrets, np.zeros(len(data)), total, [1]
-        )
+        found = whole_ce_program(costs, "highs")
         if not found.success:
             raise RuntimeError(found.message)
         return float(found.fun)
 
     return work
+
+
+def whole_ce_program(costs: np.ndarray, method: str, **options: float) -> optimize.OptimizeResult:
+    numbers, blocks = np.arange(costs[0].size).reshape(costs.shape[1:]), []
+    for player, actions in enumerate(numbers.shape):
+        own = np.moveaxis(costs[player], player, 0).reshape(actions, -1)
+        told = np.moveaxis(numbers, player, 0).reshape(actions, -1)
+        differs = ~np.eye(actions, dtype=bool)
+        values, columns = (own[:, None] - own)[differs], told[differs.nonzero()[0]]
+        starts = np.arange(len(values) + 1) * values.shape[1]
+        entries = values.ravel(), columns.ravel(), starts
+        blocks.append(sparse.csr_array(entries, (len(values), numbers.size)))
+    regrets, total = sparse.vstack(blocks), np.ones((1, numbers.size))
+    obeyed = np.zeros(regrets.shape[0])
+    return optimize.linprog(
+        costs.sum(axis=0).ravel(), regrets, obeyed, total, [1], method=method, options=options
+    )
 
 
 def our_runway(name: str, queues: int, runways: int) -> Work:

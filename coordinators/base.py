@@ -1,16 +1,18 @@
 """The interface of a coordinator, and the cache of the solvers."""
 
 import abc
+import inspect
+import reprlib
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from rrce_env import Game
+from rrce_env import Game, Scenario
 from rrce_env.support import checks, seeding
 from rrce_env.support.arrays import Ints
 
-from .solution import Solution, checked_game
+from .solution import Solution, checked_game, named_for
 
 
 class Coordinator(abc.ABC):
@@ -35,6 +37,34 @@ class Coordinator(abc.ABC):
     def _reseed(self, seed: int) -> None:
         self._seed = checks.integer(seed, "seed")
         self.rng = seeding.generator(self._seed, seeding.Stream.LOTTERY)
+
+    @reprlib.recursive_repr()
+    def __repr__(self) -> str:
+        """The constructor's parameters that are kept as attributes, `x` or `_x`."""
+        settings = []
+        for name in dict.fromkeys([*_parameters(type(self)), "scenario"]):
+            for attribute in (name, f"_{name}"):
+                if hasattr(self, attribute) and not inspect.ismethod(getattr(self, attribute)):
+                    settings.append(f"{name}={_brief(getattr(self, attribute))}")
+                    break
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+
+def _parameters(kind: type) -> Iterator[str]:
+    """Those of the constructor, and of each one that it may hand `*args` or `**kwargs` on to."""
+    for ancestor in kind.__mro__[:-1]:
+        if constructor := vars(ancestor).get("__init__"):
+            _, *listed = inspect.signature(constructor).parameters.values()
+            named = [own for own in listed if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)]
+            yield from (own.name for own in named)
+            if named == listed:
+                return
+
+
+def _brief(setting: object) -> str:
+    if isinstance(setting, Scenario):
+        return f"<Scenario {setting.name!r}>"
+    return repr(setting) if isinstance(setting, Coordinator) else checks.brief(setting)
 
 
 def seed_of(coordinator: object) -> int:
@@ -62,7 +92,7 @@ class Solver(Coordinator):
         for key in (exact, seeded):
             if key in self._cache:
                 self._cache.move_to_end(key)
-                return self._cache[key][0]
+                return named_for(game, self._cache[key][0])
         search = Search(*self._search_key())
         solution = self._solve(game, search)
         size = len(solution.weights) * sum(game.n_actions)

@@ -1,31 +1,35 @@
 """The optimal correlated equilibrium."""
 
-import contextlib
 import math
 
-from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrce_env import Game, InputError, RunwayGame, SolverError, limits
 from rrce_env.games.runway import TOO_BIG
 from rrce_env.support import checks
 
 from .base import Search, Solver
-from .mixing.best_lottery import Optimum, optimise
-from .mixing.columns import Columns
-from .mixing.dense import DenseProgram
+from .concept import Concept, checked_margin
+from .mixing.findings import Findings
+from .mixing.methods import Methods
 from .mixing.over_assignments import best_over_assignments
-from .mixing.pricing.outcomes import OutcomePricer
-from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
-from .solution import Solution, verified
-from .support.deadline import Deadline, OutOfTime
-from .support.general_form import General, general_form, joint_actions, legal_counts
+from .solution import Solution
+from .support.deadline import Deadline
+from .support.general_form import legal_counts
 
 
 class CECoordinator(Solver):
     """Recommends from the correlated equilibrium that minimises `objective`.
 
-    `method="columns"`, which `"auto"` picks, generates joint actions as they are needed. When
-    `time_limit` seconds are up, it returns the best equilibrium so far with a `lower_bound`.
-    `"dense"` is the paper's single program, kept as a reference.
+    `method="auto"` starts with the quickest method for the game, and tries others before it gives
+    up. `"columns"` generates joint actions as they are needed. `"dense"` is the paper's single
+    program, kept as a reference. When `time_limit` seconds are up, the best equilibrium so far is
+    returned with a `lower_bound`.
+
+    Obeying must beat each other action by `margin`, a number or one per player. A `coarse`
+    equilibrium need only beat the deviations that ignore the recommendation.
     """
 
     def __init__(
@@ -34,6 +38,9 @@ class CECoordinator(Solver):
         method: str = "auto",
         time_limit: float | None = None,
         seed: int | None = None,
+        *,
+        margin: ArrayLike = 0.0,
+        coarse: bool = False,
     ) -> None:
         super().__init__(seed)
         self._objective = checked_objective(objective)
@@ -41,34 +48,34 @@ class CECoordinator(Solver):
         if time_limit is not None:
             time_limit = checks.number(time_limit, "time_limit", positive=True)
         self._time_limit = time_limit
+        self._margin = checked_margin(margin)
+        if not isinstance(coarse, bool | np.bool_):
+            raise InputError(f"coarse must be True or False, got {checks.brief(coarse)}")
+        if coarse and np.any(self._margin):
+            raise InputError("a coarse equilibrium takes no margin")
+        self._coarse = bool(coarse)
 
     def _solve(self, game: Game, search: Search) -> Solution:
         objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
-        found = []
+        concept = Concept.of(game, self._margin, self._coarse)
+        findings = Findings(game, concept, objective)
         if self._method != "dense" and (
-            optimum := best_over_assignments(game, objective, deadline)
+            optimum := best_over_assignments(game, concept, objective, deadline)
         ):
-            found.append(optimum)
-        if not found or (found[0].finished and not found[0].proved):
-            try:
-                found.append(self._over_all_outcomes(game, objective, search, deadline))
-            except OutOfTime:
-                if not found:
-                    raise
-        bound = max((own.bound for own in found if own.bound is not None), default=None)
-        solutions = [verified(game, own.lottery, objective, bound) for own in found]
-        best = min(solutions, key=lambda solution: solution.objective)
-        if self._time_limit is None and not found[-1].proved:
+            findings.note(optimum)
+        if not findings.are_final:
+            self._check_size(game)
+            Methods(game, concept, objective, search, deadline).run(self._method, findings)
+        if self._time_limit is None and not findings.proved:
+            other = "" if self._method == "auto" else ', or use method="auto"'
+            best = findings.best()
             raise SolverError(
                 f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
-                f"{bound}; the costs may span too many orders of magnitude. Pass a time_limit to "
-                "accept that."
+                f"{best.lower_bound}. Pass a time_limit to accept that{other}."
             )
-        return best
+        return findings.best()
 
-    def _over_all_outcomes(
-        self, game: Game, objective: Objective, search: Search, deadline: Deadline
-    ) -> Optimum:
+    def _check_size(self, game: Game) -> None:
         counts = legal_counts(game)
         if self._method == "dense":
             limits.enforce(
@@ -80,27 +87,3 @@ class CECoordinator(Solver):
         advice = TOO_BIG if isinstance(game, RunwayGame) else "Use RRCECoordinator."
         rows = sum(m * m for m in counts)
         limits.enforce(rows, limits.INCENTIVE_ROWS, "incentive constraints of the CE", advice)
-        general = general_form(game)
-        if self._method == "dense":
-            optimum = optimise(DenseProgram(general.game, deadline), objective)
-        else:
-            optimum = optimise(_first_columns(general, search, deadline), objective)
-        return optimum._replace(lottery=general.restore(optimum.lottery))
-
-
-def _first_columns(general: General, search: Search, deadline: Deadline) -> Columns:
-    game, rng = general.game, search.generator()
-    columns = Columns(game, OutcomePricer(game, rng, deadline), deadline, with_incentives=True)
-    # A Nash equilibrium is a CE, so the master is feasible from its first solve on. In a large
-    # table of three or more players, though, finding one takes longer than all the rest.
-    is_slow = isinstance(game, NormalFormGame) and game.n_players > 2 and joint_actions(game) > 500
-    if not is_slow:
-        # A runway game's equilibria are quick to find, and a lottery over them is a good start.
-        count = game.n_players if isinstance(general.original, RunwayGame) else 1
-        with contextlib.suppress(SolverError):
-            nash, soon = NashSearch(game, attempts=2), deadline.share(0.2)
-            for _ in range(count):
-                columns.add([nash.find(rng, deadline=soon)])
-    if not len(columns.costs):
-        columns.find_first_equilibrium()
-    return columns

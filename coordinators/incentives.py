@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rrce_env import Game
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
+from .concept import Concept
 from .lottery import Lottery
 
 
@@ -15,18 +16,22 @@ class Incentives(NamedTuple):
 
     told: list[Ints]
     table: list[Floats]
+    gains: list[Floats]  # in the shape of `table`: what playing b gains, plus the margin
     costs: Floats  # (n,) expected costs of obeying, above the floor
     gaps: Floats  # (n,) the most that swapping one recommended action for another gains
-    tolerance: Floats  # (n,) a gain up to this is rounding
+    shortfalls: Floats  # (n,) the same, for the deviations and the margins that were asked for
+    tolerance: Floats  # (n,) a shortfall up to this is rounding
 
     @property
     def hold(self) -> bool:
-        return bool((self.gaps <= self.tolerance).all())
+        return bool((self.shortfalls <= self.tolerance).all())
 
 
-def measure(game: Game, lottery: Lottery) -> Incentives:
+def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Incentives:
+    """Without a `concept`, against the plain correlated equilibrium."""
     weights, profiles = lottery.weights, lottery.profiles
-    told, tables, costs, gaps = [], [], [], []
+    concept = None if concept is None or concept.is_plain else concept
+    told, tables, all_gains, costs, gaps, shortfalls = [], [], [], [], [], []
     for player, responses in enumerate(lottery.responses(game)):
         if profiles is None:
             chances = lottery.mixed[player].T * weights
@@ -38,14 +43,45 @@ def measure(game: Game, lottery: Lottery) -> Incentives:
             chances = (actions[:, None] == column) * weights
         table = chances @ responses
         obeying = table[np.arange(len(actions)), actions]
+        gains = obeying[:, None] - table
+        gaps.append(gains.max())
+        if concept:
+            gains = gains_with_margin(table, actions, concept.margins[player] * chances.sum(axis=1))
+            counted = gains.sum(axis=0) if concept.coarse else gains
+            shortfalls.append(counted[..., game.legal_actions(player)].max())
         told.append(actions)
         tables.append(table)
+        all_gains.append(gains)
         costs.append(sum(obeying.tolist()))
-        gaps.append(max((obeying - np.minimum.reduce(table, 1)).tolist()))
     above_floor = np.array(costs)
     if lottery.is_certain:
         tolerance = game.tie_tolerance
     else:
         # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.
         tolerance = 9e-8 * above_floor + 1e-9 * game.cost_span
-    return Incentives(told, tables, above_floor, np.array(gaps), tolerance)
+    return Incentives(
+        told,
+        tables,
+        all_gains,
+        above_floor,
+        np.array(gaps),
+        np.array(shortfalls or gaps),
+        tolerance,
+    )
+
+
+def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
+    """`[s, b]`: what action b gains over `told[s]` at `costs[s]`, plus the margin if it differs."""
+    index = np.arange(len(told))
+    gains: Floats = (costs[index, told] + margin)[:, None] - costs
+    gains[index, told] = 0
+    return gains
+
+
+def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
+    """`measure(...).hold` for each of many pure profiles."""
+    kept = np.ones(len(profiles), dtype=bool)
+    for player, responses in enumerate(game.pure_responses(profiles)):
+        gains = gains_with_margin(responses, profiles[:, player], margins[player])
+        kept &= gains[:, game.legal_actions(player)].max(axis=1) <= game.tie_tolerance[player]
+    return kept

@@ -26,6 +26,11 @@ class Lottery(NamedTuple):
     def is_certain(self) -> bool:
         return self.profiles is not None and len(self.weights) == 1
 
+    def components(self, chosen: Ints) -> "Lottery":
+        """Some of the components, with the weights that they have here."""
+        profiles = None if self.profiles is None else self.profiles[chosen]
+        return Lottery(self.weights[chosen], profiles, [own[chosen] for own in self.mixed])
+
     def responses(self, game: Game) -> Iterator[Floats]:
         if self.profiles is None:
             return game.mixed_responses(self.mixed)

@@ -2,22 +2,27 @@
 
 import contextlib
 
+from numpy.typing import ArrayLike
+
 from rrce_env import Game, LimitError, SolverError
 from rrce_env.support import checks
 
+from . import incentives
 from .base import Search, Solver
+from .concept import Concept, NoSuchEquilibrium, checked_margin
 from .lottery import Lottery
 from .mixing.best_lottery import optimise
 from .mixing.columns import Columns, Pricer, pure_columns
 from .mixing.over_assignments import best_over_assignments
 from .mixing.pricing.equilibria import Chain, ListPricer, SteeredPricer
-from .nash.pure import pure_nash_equilibria
+from .nash.pure import pure_equilibria
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
 from .solution import Solution, verified
 from .support.general_form import joint_actions
 
 _QUICK_TO_ENUMERATE = 2**21
+_Beginning = tuple[list[Lottery], Pricer]
 
 
 class RRCECoordinator(Solver):
@@ -26,6 +31,9 @@ class RRCECoordinator(Solver):
     `search` says which equilibria: `"guided"` lets the lottery's dual prices choose the next one,
     which on runway games ends at the best CE; `"random"` takes those found from `restarts` random
     starts; `"brute"` takes all pure ones.
+
+    Under a positive `margin`, a number or one per player, it mixes the pure equilibria in which
+    obeying beats each other action by that much.
     """
 
     def __init__(
@@ -34,41 +42,62 @@ class RRCECoordinator(Solver):
         search: str = "guided",
         restarts: int = 100,
         seed: int | None = None,
+        *,
+        margin: ArrayLike = 0.0,
     ) -> None:
         super().__init__(seed)
         self._objective = checked_objective(objective)
         self._search = checks.choice(search, ("guided", "random", "brute"), "search")
         self._restarts = checks.integer(restarts, "restarts", 1)
+        self._margin = checked_margin(margin)
 
     def _solve(self, game: Game, search: Search) -> Solution:
         objective, bound = objective_for(game, self._objective), None
+        concept = Concept.of(game, self._margin)
         first: list[Lottery] = []
-        if self._search == "guided" and (optimum := best_over_assignments(game, objective)):
+        if self._search == "guided" and (
+            optimum := best_over_assignments(game, concept, objective)
+        ):
             if optimum.proved:
-                return verified(game, optimum.lottery, objective, optimum.bound)
+                return verified(game, optimum.lottery, objective, optimum.bound, concept)
             first, bound = [optimum.lottery], optimum.bound
         begin = {"guided": self._guided, "random": self._random, "brute": self._brute}
-        equilibria, pricer = begin[self._search](game, search)
-        columns = Columns(game, pricer, with_incentives=False)
+        equilibria, pricer = begin[self._search](game, concept, search)
+        columns = Columns(game, pricer)
         columns.add(first + equilibria)
         # A convex objective's slope changes with each new equilibrium, and should steer the next.
         lottery = optimise(columns, objective, rounds_per_slope=1).lottery
-        return verified(game, lottery, objective, bound)
+        return verified(game, lottery, objective, bound, concept)
 
-    def _guided(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
+    def _guided(self, game: Game, concept: Concept, search: Search) -> _Beginning:
+        if concept.is_strict:
+            return self._brute(game, concept, search)
         steered = SteeredPricer(game, search.generator(), self._restarts)
         if joint_actions(game) <= _QUICK_TO_ENUMERATE:
             with contextlib.suppress(LimitError):
-                if len(pure := pure_nash_equilibria(game)):
+                if len(pure := pure_equilibria(game, concept.margins)):
                     return pure_columns(pure[:1]), Chain(ListPricer(game, pure), steered)
         return [steered.first()], steered
 
-    def _random(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
+    def _random(self, game: Game, concept: Concept, search: Search) -> _Beginning:
         nash, rng = NashSearch(game), search.generator()
-        return [nash.find(rng) for _ in range(self._restarts)], Chain()
+        found = [nash.find(rng) for _ in range(self._restarts)]
+        if concept.is_strict:
+            found = [own for own in found if incentives.measure(game, own, concept).hold]
+        if not found:
+            raise SolverError(
+                f"none of the equilibria from {self._restarts} random starts has this margin. "
+                'Lower it, or use search="guided" (rrce), which tries all pure ones.'
+            )
+        return found, Chain()
 
-    def _brute(self, game: Game, search: Search) -> tuple[list[Lottery], Pricer]:
-        pure = pure_nash_equilibria(game)
+    def _brute(self, game: Game, concept: Concept, search: Search) -> _Beginning:
+        pure = pure_equilibria(game, concept.margins)
+        if not len(pure) and concept.is_strict:
+            raise NoSuchEquilibrium(
+                "no pure Nash equilibrium has this margin, so RRCE has nothing to mix. Lower it, "
+                "or use CECoordinator (ce), whose lottery may have it."
+            )
         if not len(pure):
             raise SolverError(
                 'the game has no pure Nash equilibrium, so search="brute" has nothing to mix. Use '

@@ -8,16 +8,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, SolverError
+from rrce_env import Game, InputError, NormalFormGame, SolverError
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, frozen
 
 from . import incentives
+from .concept import Concept
 from .lottery import Lottery, from_mixed
 from .objectives import Objective, checked_objective, objective_for
+from .support.names import Names, sketch
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A lottery over k components, in each of which the players draw independently."""
 
@@ -30,8 +32,9 @@ class Solution:
     """The most that a player gains on average by swapping one recommended action for another."""
     lower_bound: float | None
     """No correlated equilibrium has a lower objective; `None` where nothing is proved."""
-    _lottery: Lottery = dataclasses.field(repr=False)
-    _n_actions: tuple[int, ...] = dataclasses.field(repr=False)
+    _lottery: Lottery
+    _n_actions: tuple[int, ...]
+    _names: Names | None = None  # The earliest pickles have none.
 
     @classmethod
     def from_strategies(
@@ -62,14 +65,24 @@ class Solution:
         lottery: Lottery,
         measured: incentives.Incentives,
         objective: Objective | None,
-        lower_bound: float | None = None,
     ) -> Self:
-        costs = frozen(game.cost_floor + measured.costs)
+        if isinstance(game, NormalFormGame) and lottery.profiles is not None:
+            # One very low entry would take digits from costs that are measured from the floor.
+            costs = frozen(lottery.weights @ game.profile_costs(lottery.profiles))
+        else:
+            costs = frozen(game.cost_floor + measured.costs)
         value = objective_for(game, objective)(costs)
-        if lower_bound is not None:
-            lower_bound = min(float(lower_bound), value)
         gap = float(measured.gaps.max())
-        return cls(frozen(lottery.weights), costs, value, gap, lower_bound, lottery, game.n_actions)
+        weights = frozen(lottery.weights)
+        return cls(weights, costs, value, gap, None, lottery, game.n_actions, Names.of(game))
+
+    def __repr__(self) -> str:
+        bound = "None" if self.lower_bound is None else f"{self.lower_bound:.6g}"
+        names = self._names or Names.numbered(self._n_actions)
+        return (
+            f"Solution(objective={self.objective:.6g}, lower_bound={bound}, "
+            f"incentive_gap={self.incentive_gap:.3g})\n{sketch(self._lottery, self.costs, names)}"
+        )
 
     @cached_property
     def strategies(self) -> tuple[Floats, ...]:
@@ -96,18 +109,33 @@ def measured(game: Game, lottery: Lottery) -> Solution:
 
 
 def verified(
-    game: Game, lottery: Lottery, objective: Objective | None, lower_bound: float | None = None
+    game: Game,
+    lottery: Lottery,
+    objective: Objective | None,
+    lower_bound: float | None = None,
+    concept: Concept | None = None,
 ) -> Solution:
     """The only way out of a solver."""
-    check = incentives.measure(game, lottery)
+    check = incentives.measure(game, lottery, concept)
     if not check.hold:
-        player = int(np.argmax(check.gaps - check.tolerance))
+        player = int(np.argmax(check.shortfalls - check.tolerance))
         raise SolverError(
             f"the solver's answer is no equilibrium: player {player} gains "
-            f"{check.gaps[player]:.3g} by disobeying. The costs may span too many orders of "
-            "magnitude; try a smaller penalty."
+            f"{check.shortfalls[player]:.3g} more by disobeying than it may"
         )
-    return Solution._of(game, lottery, check, objective, lower_bound)
+    return with_bound(Solution._of(game, lottery, check, objective), lower_bound)
+
+
+def with_bound(solution: Solution, lower_bound: float | None) -> Solution:
+    if lower_bound is None:
+        return solution
+    return dataclasses.replace(solution, lower_bound=min(float(lower_bound), solution.objective))
+
+
+def named_for(game: Game, solution: Solution) -> Solution:
+    """A solution of a game with the same costs, under this game's names."""
+    names = Names.of(game)
+    return solution if names == solution._names else dataclasses.replace(solution, _names=names)
 
 
 def checked_game(game: Any) -> Game:

@@ -47,7 +47,8 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
         slack = min(1e-8 * span, 1e-5 * (value - least)) + 1e-13 * np.abs(game.cost_floor).sum()
         dust = outcome.weights * (outcome.weights < 1e-9)
         slack += game.n_players * float((dust @ program.costs).max())
-    proved = bool(value - bound <= slack)
+    # A value below the bound has been bought by breaking a constraint within its tolerance.
+    proved = bool(abs(value - bound) <= slack)
     return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
 
 

@@ -7,14 +7,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rrce_env import Game, RunwayGame, SolverError
+from rrce_env import Game, RunwayGame
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
+from ..concept import Concept
 from ..lottery import Lottery, from_mixed, one_hot
 from ..support.deadline import NEVER, Deadline, OutOfTime
 from .goals import Goal, Linear, Outcome, padded
+from .incentive_rows import IncentiveRows
 from .master import Duals, Entries, Master
+from .stand_in import StandIn
 
 _SLACKS = (1e-3, 1e-5, 1e-7)
 
@@ -45,23 +48,28 @@ class Columns:
     """The master, and the pure and mixed profiles that its columns stand for."""
 
     def __init__(
-        self, game: Game, pricer: Pricer, deadline: Deadline = NEVER, *, with_incentives: bool
+        self,
+        game: Game,
+        pricer: Pricer,
+        deadline: Deadline = NEVER,
+        rows: IncentiveRows | None = None,
     ) -> None:
+        """With no `rows`, every column must be an equilibrium by itself."""
         self._pricer, self._deadline = pricer, deadline
-        self.game, self._with_incentives = game, with_incentives
+        self.game, self._rows = game, rows
         self._has_answer = False
         self._seen: set[bytes] = set()
         self._profiles = np.zeros((0, game.n_players), dtype=np.int64)
         self._mixed: dict[int, Sequence[Floats]] = {}
         self.costs = np.zeros((0, game.n_players))
         """`(k, n)`: the columns' costs above the floor."""
-        if isinstance(game, RunwayGame) and not with_incentives:
+        if isinstance(game, RunwayGame) and not rows:
             # In an equilibrium most queues yield everything, and none pays more than that costs.
             origin = self.span = game.stakes.yield_costs[:, 0] - game.cost_floor
         else:
             origin, self.span = np.zeros(game.n_players), game.cost_span
-        rows = sum(m * m for m in game.n_actions) if with_incentives else 0
-        self._master = Master(game.cost_floor, origin, float(self.span.max()), rows)
+        count = rows.count if rows else 0
+        self._master = Master(game.cost_floor, origin, float(self.span.max()), count)
 
     def add(self, candidates: Sequence[Lottery]) -> int:
         """Add the components that are new, and count them."""
@@ -73,18 +81,16 @@ class Columns:
                 self._add_pure(lottery.profiles)
         return len(self.costs) - before
 
-    def find_first_equilibrium(self) -> None:
-        """Start an empty master with no Nash equilibrium, from a stand-in that tempts nobody and
-        costs more than any outcome. The master leaves it as soon as its columns hold a CE."""
-        n = self.game.n_players
-        self._append(np.full((1, n), -1), np.full((1, n), 2 * self.span.max() or 1.0), None)
+    def find_first_equilibrium(self, concept: Concept) -> None:
+        """Start an empty master with no Nash equilibrium."""
+        n, stand_in = self.game.n_players, StandIn(self.game, concept)
+        self._append(np.full((1, n), -1), stand_in.costs, None)
         goal = Linear(np.ones(n))
         self._master.aim(goal)
         for slack in _SLACKS:
             self._gather(slack, self._deadline.share(0.4))
-        while (outcome := self.minimise(goal, 1)).weights[0] > 0:
-            if outcome.finished:
-                raise SolverError("found no correlated equilibrium to start from")
+        while stand_in.is_needed(self.minimise(goal, 1)):
+            pass
         self._master.retire(0)
         self._has_answer = False
 
@@ -99,7 +105,7 @@ class Columns:
         self._has_answer = True
         bound, finished = -math.inf, False
         with contextlib.suppress(OutOfTime):
-            if self._with_incentives and rounds == math.inf:
+            if self._rows and rounds == math.inf:
                 bound = max(self._gather(slack, deadline.share(0.25)) for slack in _SLACKS)
                 weights, duals = self._master.solve(deadline)
             while rounds > 0 and not (finished := bound >= duals.cutoff + duals.constant):
@@ -134,6 +140,7 @@ class Columns:
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
         in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
+        duals = self._rows.for_pricing(duals) if self._rows else duals
         return self._pricer.offers(duals, in_use, deadline)
 
     def lottery(self, weights: Floats) -> Lottery:
@@ -156,8 +163,8 @@ class Columns:
         profiles = profiles[[self._is_new(profile.tobytes()) for profile in profiles]]
         if not len(profiles):
             return
-        if self._with_incentives:
-            costs, regrets = pure_regrets(self.game, profiles)
+        if self._rows:
+            costs, regrets = self._rows.of_profiles(profiles)
         else:
             costs, regrets = self.game.profile_costs(profiles) - self.game.cost_floor, None
         self._append(profiles, costs, regrets)
@@ -165,17 +172,9 @@ class Columns:
     def _add_mixed(self, lottery: Lottery) -> None:
         if not self._is_new(np.concatenate(list(lottery.mixed), axis=1).round(9).tobytes()):
             return
-        measured, regrets = incentives.measure(self.game, lottery), None
-        if self._with_incentives:
-            blocks = [np.zeros((m, m)) for m in self.game.n_actions]
-            for block, told, table, span in zip(
-                blocks, measured.told, measured.table, self.span, strict=True
-            ):
-                block[told] = (table[np.arange(len(told)), told, None] - table) / (span or 1)
-            # It is a verified equilibrium; its rounding must not make the first master infeasible.
-            values = np.concatenate([block.ravel() for block in blocks])
-            rows = (values < -1e-11).nonzero()[0]
-            regrets = Entries(np.zeros_like(rows), rows, values[rows])
+        rows = self._rows
+        measured = incentives.measure(self.game, lottery, rows.concept if rows else None)
+        regrets = rows.of_equilibrium(measured) if rows else None
         self._mixed[len(self.costs)] = lottery.mixed
         self._append(np.full((1, self.game.n_players), -1), measured.costs[None], regrets)
 
@@ -183,23 +182,3 @@ class Columns:
         self._master.add(costs, regrets)
         self._profiles = np.concatenate([self._profiles, profiles])
         self.costs = np.concatenate([self.costs, costs])
-
-
-def pure_regrets(game: Game, profiles: Ints) -> tuple[Floats, Entries]:
-    """Costs above the floor, and what each player would gain by each other action.
-
-    The row of player i, told a and playing b, is the i-th block's entry (a, b), in row-major order.
-    """
-    index, first_row = np.arange(len(profiles)), 0
-    costs, rows, values = [], [], []
-    for told, responses, span in zip(
-        profiles.T, game.pure_responses(profiles), game.cost_span, strict=True
-    ):
-        m = responses.shape[1]
-        costs.append(responses[index, told])
-        values.append((costs[-1][:, None] - responses) / (span or 1))
-        rows.append(first_row + told[:, None] * m + np.arange(m))
-        first_row += m * m
-    all_rows, all_values = np.concatenate(rows, axis=1), np.concatenate(values, axis=1)
-    kept = np.abs(all_values) > 1e-13
-    return np.array(costs).T, Entries(kept.nonzero()[0], all_rows[kept], all_values[kept])

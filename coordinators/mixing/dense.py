@@ -7,24 +7,27 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rrce_env import Game, SolverError
+from rrce_env import SolverError
 from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Floats
 
+from ..concept import NoSuchEquilibrium
 from ..lottery import Lottery
 from ..objectives import import_cvxpy
 from ..support.deadline import Deadline, OutOfTime
-from .columns import pure_regrets
 from .goals import Goal, Linear, Outcome, padded, supporting_prices
-from .master import MAGNITUDE, TOLERANCES
+from .highs import TOLERANCES, interruptibly
+from .incentive_rows import IncentiveRows
+from .master import MAGNITUDE
 
 
 class DenseProgram:
-    def __init__(self, game: Game, deadline: Deadline) -> None:
+    def __init__(self, rows: IncentiveRows, deadline: Deadline) -> None:
+        game, self._concept = rows.game, rows.concept
         self.game, self.span, self._deadline = game, game.cost_span, deadline
         self._profiles = unravel(np.arange(math.prod(game.n_actions)), game.n_actions)
-        self.costs, entries = pure_regrets(game, self._profiles)
-        shape = sum(m * m for m in game.n_actions), len(self._profiles)
+        self.costs, entries = rows.of_profiles(self._profiles)
+        shape = rows.count, len(self._profiles)
         regrets = sparse.csr_array((entries.values, (entries.rows, entries.columns)), shape=shape)
         self._regrets = regrets[np.diff(regrets.indptr) > 0] * MAGNITUDE
 
@@ -59,11 +62,14 @@ class DenseProgram:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The status says the same, and is acted on.
-                problem.solve(solver=cp.HIGHS, time_limit=self._deadline.remaining, **TOLERANCES)
+                options = {"time_limit": self._deadline.remaining, **TOLERANCES}
+                interruptibly(lambda: problem.solve(solver=cp.HIGHS, **options))
         except (cp.SolverError, ValueError) as error:
             self._deadline.check()
             raise SolverError(f"HiGHS could not solve the dense CE program: {error}") from error
         if problem.status == cp.USER_LIMIT:
             raise OutOfTime
+        if problem.status == cp.INFEASIBLE and self._concept.is_strict:
+            raise NoSuchEquilibrium
         if problem.status != cp.OPTIMAL:
             raise SolverError(f"HiGHS could not solve the dense CE program: {problem.status}")

@@ -36,11 +36,13 @@ class Outcome(NamedTuple):
 class Program(Protocol):
     """Chooses weights on columns, each of which is a joint action or a Nash equilibrium."""
 
-    game: Game
     costs: Floats
     """`(k, n)`: the columns' costs above the floor."""
     span: Floats
     """How far each player's cost can range over the columns."""
+
+    @property
+    def game(self) -> Game: ...
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
         """`rounds` limits how often new columns are sought."""

@@ -8,27 +8,24 @@ and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the inc
 Σ_k w_k regret_k(i, a, b) ≤ 0; a lottery over Nash equilibria needs none.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats, Ints
 
 from ..support.deadline import Deadline, OutOfTime
 from .goals import Goal, Linear, supporting_prices
+from .highs import INFINITY, TOLERANCES, UNSCALED, accepted, add_rows, quiet_highs, run
 
-_INFINITY = highspy.kHighsInf
 _DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
-TOLERANCES = {
-    "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
 
 
 class Entries(NamedTuple):
@@ -48,17 +45,8 @@ class Duals(NamedTuple):
     multipliers: Floats
     cutoff: float
     constant: float
-
-
-def quiet_highs() -> Any:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    return highs
-
-
-def accepted(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS rejected the program; the costs may span too many magnitudes")
+    surcharges: Sequence[Floats] = ()
+    """Per player and action, the margins' part of the energy."""
 
 
 class Master:
@@ -67,13 +55,10 @@ class Master:
         most columns share keeps the matrix sparse."""
         self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
         self._n = n = len(floor)
-        self._highs = highs = quiet_highs()
-        highs.setOptionValue("presolve", "off")
+        self._highs = highs = quiet_highs(presolve="off", **TOLERANCES)
         self._strategy = _PRIMAL
-        for option in TOLERANCES.items():
-            highs.setOptionValue(*option)
         rows = n + 1 + incentive_rows
-        lower, upper = np.full(rows, -_INFINITY), np.zeros(rows)
+        lower, upper = np.full(rows, -INFINITY), np.zeros(rows)
         lower[n] = upper[n] = 1
         accepted(highs.addRows(rows, lower, upper, *_NO_ENTRIES))
         # The columns v_1 ... v_n, then t.
@@ -86,14 +71,14 @@ class Master:
         lower, upper, costs = np.zeros(n + 1), np.zeros(n + 1), np.ones(n + 1)
         if isinstance(goal, Linear):
             self._unit = float(np.abs(goal.prices).max()) or 1.0
-            lower[:n], upper[:n], costs[:n] = -_INFINITY, _INFINITY, goal.prices / self._unit
+            lower[:n], upper[:n], costs[:n] = -INFINITY, INFINITY, goal.prices / self._unit
             row_lower = row_upper = np.zeros(n)
         else:
             self._unit = goal.factor
-            lower[n], upper[n], costs[n] = -_INFINITY, _INFINITY, n
+            lower[n], upper[n], costs[n] = -INFINITY, INFINITY, n
             upper[:n] = goal.delta / self._scale
             level = self._floor - self._floor.max() + self._origin
-            row_lower, row_upper = np.full(n, -_INFINITY), (level.max() - level) / self._scale
+            row_lower, row_upper = np.full(n, -INFINITY), (level.max() - level) / self._scale
         first = np.arange(n + 1, dtype=np.int32)
         accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
         accepted(self._highs.changeColsCost(n + 1, first, costs))
@@ -113,19 +98,31 @@ class Master:
             rows = np.concatenate([rows, regrets.rows + n + 1])[order]
             values = np.concatenate([values, regrets.values * MAGNITUDE])[order]
         starts = columns.searchsorted(np.arange(count)).astype(np.int32)
-        zeros, unbounded = np.zeros(count), np.full(count, _INFINITY)
+        zeros, unbounded = np.zeros(count), np.full(count, INFINITY)
         accepted(
             self._highs.addCols(
                 count, zeros, zeros, unbounded, len(values), starts, rows.astype(np.int32), values
             )
         )
 
+    def add_rows(self, regrets: sparse.csr_array) -> None:
+        """Add incentive rows, with an entry for each column so far."""
+        count, width = regrets.shape
+        entries = regrets.data * MAGNITUDE, regrets.indices + (self._n + 1), regrets.indptr
+        shifted = sparse.csr_array(entries, (count, width + self._n + 1))
+        add_rows(self._highs, shifted, np.zeros(count))
+        self._strategy = _DUAL
+
+    def keep_own_scale(self) -> None:
+        for option in UNSCALED.items():
+            self._highs.setOptionValue(*option)
+
     def loosen(self, slack: float) -> None:
         """Let each incentive row be missed by between one and two times `slack`; 0 is exact."""
         rows = np.arange(self._n + 1, self._highs.getNumRow(), dtype=np.int32)
         # Multiples of the golden ratio are spread evenly, and no two are equal.
         upper = slack * MAGNITUDE * (1 + rows * 0.6180339887 % 1)
-        lower = np.full(len(rows), -_INFINITY)
+        lower = np.full(len(rows), -INFINITY)
         accepted(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
         self._strategy = _DUAL
 
@@ -150,7 +147,7 @@ class Master:
     def _run(self, deadline: Deadline) -> None:
         highs, status = self._highs, highspy.HighsModelStatus
         # New columns leave the basis primal feasible, and new bounds leave it dual feasible. On
-        # numerical trouble: once more from no basis, then by interior point.
+        # numerical trouble: once more from no basis and unscaled, then by interior point.
         # The limit on pivots ends a cycle.
         most_pivots = 1000 + 5 * (highs.getNumRow() + highs.getNumCol())
         highs.setOptionValue("simplex_iteration_limit", most_pivots)
@@ -158,11 +155,12 @@ class Master:
         for retry, method in enumerate((("simplex", first), ("simplex", _DUAL), ("ipm", _DUAL))):
             if retry:
                 highs.clearSolver()
+                self.keep_own_scale()
             highs.setOptionValue("solver", method[0])
             highs.setOptionValue("simplex_strategy", method[1])
-            if deadline.remaining < _INFINITY:
+            if deadline.remaining < INFINITY:
                 highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
-            highs.run()
+            run(highs)
             result = highs.getModelStatus()
             if result == status.kOptimal:
                 return

@@ -2,6 +2,8 @@
 
 from rrce_env import Game
 
+from ..concept import Concept, NoSuchEquilibrium
+from ..incentives import have_margins
 from ..nash.assignments import Assignments
 from ..objectives import ConvexObjective, Objective
 from ..support.deadline import NEVER, Deadline
@@ -11,14 +13,16 @@ from .pricing.equilibria import AssignmentPricer
 
 
 def best_over_assignments(
-    game: Game, objective: Objective, deadline: Deadline = NEVER
+    game: Game, concept: Concept, objective: Objective, deadline: Deadline = NEVER
 ) -> Optimum | None:
-    """`None` unless assignments are equilibria of the game. Where the objective falls with some
-    player's cost, the result may not be `proved`."""
+    """`None` unless assignments are equilibria of the game, and the best lottery over them has the
+    margins. Where the objective falls with some player's cost, it may not be `proved`."""
     assignments = Assignments.of(game)
     if assignments is None:
         return None
-    columns = Columns(game, AssignmentPricer(assignments), deadline, with_incentives=False)
+    if concept.is_strict:
+        assignments = assignments.worth_at_least(concept.margins)
+    columns = Columns(game, AssignmentPricer(assignments), deadline)
     columns.add(pure_columns(assignments.profiles(assignments.favouring_each_queue())))
     try:
         optimum = optimise(columns, objective)
@@ -27,4 +31,11 @@ def best_over_assignments(
     lottery = optimum.lottery
     if not isinstance(objective, ConvexObjective):
         lottery = assignments.treat_equals_alike(lottery)
-    return optimum._replace(lottery=assignments.spread(lottery))
+    lottery = assignments.spread(lottery)
+    if concept.is_strict and not (
+        lottery.profiles is not None and have_margins(game, lottery.profiles, concept.margins).all()
+    ):
+        if assignments.serve_nobody:
+            raise NoSuchEquilibrium
+        return None
+    return optimum._replace(lottery=lottery)

@@ -29,10 +29,10 @@ def check_list_length(entries: int) -> None:
 class Assignments:
     """`owners[k]` is the queue that gets runway k, or −1."""
 
-    def __init__(self, game: RunwayGame) -> None:
+    def __init__(self, game: RunwayGame, most_claims: Ints | None = None) -> None:
         self.game = game
         stakes = game.stakes
-        self._limits = stakes.claim_limits
+        self._limits = stakes.claim_limits if most_claims is None else most_claims
         self._usable = game.usable_runways & (self._limits > 0)[:, None]
         self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
         self._in_demand: Bools = np.asarray(self._usable.any(axis=0))
@@ -45,6 +45,16 @@ class Assignments:
         assignments = Assignments(game)
         deterred = game.stakes.conflict_prices >= assignments._gains[:, 0]
         return assignments if (deterred | (assignments._limits == 0)).all() else None
+
+    def worth_at_least(self, margins: Floats) -> "Assignments":
+        """Without the claims that gain less than a queue's margin. Giving one of those up costs
+        less than the margin whatever the others do, so no CE with the margin recommends it."""
+        worthwhile = self._gains >= (margins - self.game.tie_tolerance)[:, None]
+        return Assignments(self.game, np.minimum(self._limits, worthwhile.sum(axis=1)))
+
+    @property
+    def serve_nobody(self) -> bool:
+        return not self._limits.any()
 
     @property
     def are_all_pure_equilibria(self) -> bool:
@@ -103,7 +113,7 @@ class Assignments:
         A convex objective that treats all players alike cannot rise by it.
         """
         classes: dict[bytes, list[int]] = {}
-        stakes = np.column_stack(self.game.stakes)
+        stakes = np.column_stack([*self.game.stakes, self._limits])
         for queue in self._limits.nonzero()[0].tolist():
             classes.setdefault(stakes[queue].tobytes(), []).append(queue)
         equals = [np.array(queues) for queues in classes.values() if len(queues) > 1]

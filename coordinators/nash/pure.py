@@ -16,6 +16,7 @@ from rrce_env.games.base import unravel
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Floats, Ints
 
+from ..incentives import have_margins
 from ..solution import checked_game
 from ..support.general_form import general_form, joint_actions
 from .assignments import LISTS_NONE, Assignments, check_list_length
@@ -25,8 +26,13 @@ _CHUNK = 2**16
 
 def pure_nash_equilibria(game: Game) -> Ints:
     """Every profile of legal actions that no player gains by leaving: `(k, n)`, in rising order."""
-    joint = joint_actions(checked_game(game))
-    assignments = Assignments.of(game) if joint > 2**22 else None
+    return pure_equilibria(game, np.zeros(checked_game(game).n_players))
+
+
+def pure_equilibria(game: Game, margins: Floats) -> Ints:
+    """The profiles in which each other legal action costs player i at least `margins[i]` more."""
+    joint = joint_actions(game)
+    assignments = Assignments.of(game) if joint > 2**22 and margins.min() >= 0 else None
     if assignments and assignments.are_all_pure_equilibria:
         found = assignments.profiles(assignments.every())
     else:
@@ -34,24 +40,28 @@ def pure_nash_equilibria(game: Game) -> Ints:
         general = general_form(game)
         chunks, entries = [], 0
         search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
-        for chunk in search(general.game):  # type: ignore[arg-type]
+        tolerance = general.game.tie_tolerance - np.minimum(margins, 0)
+        for chunk in search(general.game, tolerance):  # type: ignore[arg-type]
             entries += chunk.size
             check_list_length(entries)
             chunks.append(chunk)
         found = general.original_profiles(np.concatenate(chunks))
+    if margins.max() > 0:
+        parts = np.array_split(found, len(found) * sum(game.n_actions) // 2**22 + 1)
+        found = np.concatenate([part[have_margins(game, part, margins)] for part in parts])
     return np.asarray(found[np.lexsort(found.T[::-1])])
 
 
-def _in_table(game: NormalFormGame) -> Iterator[Ints]:
+def _in_table(game: NormalFormGame, tolerance: Floats) -> Iterator[Ints]:
     stable = np.ones(game.n_actions, dtype=bool)
     for player, table in enumerate(game.above_floor):
-        stable &= table <= table.min(axis=player, keepdims=True) + game.tie_tolerance[player]
+        stable &= table <= table.min(axis=player, keepdims=True) + tolerance[player]
     check_list_length(int(np.count_nonzero(stable)) * game.n_players)
     yield np.argwhere(stable)
 
 
-def _in_polymatrix(game: PolymatrixGame) -> Iterator[Ints]:
-    sizes, matrix, tolerance = game.n_actions, game.above_floor, game.tie_tolerance
+def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
+    sizes, matrix = game.n_actions, game.above_floor
     own = action_slices(sizes)
     starts = np.array([part.start for part in own])
     # Players to whom all is the same have nothing to test.

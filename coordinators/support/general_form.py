@@ -37,6 +37,8 @@ class General(NamedTuple):
 
 
 def general_form(game: Game) -> General:
+    if isinstance(game, PolymatrixGame) and game.n_players == 1:
+        return General(NormalFormGame(game.cost_table()), game, None)  # It has no pair.
     if isinstance(game, PolymatrixGame | NormalFormGame):
         return General(game, game, None)
     if not isinstance(game, RunwayGame):

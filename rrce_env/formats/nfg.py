@@ -74,7 +74,8 @@ def write_nfg(game: Game, path: FilePath) -> None:
 
 
 def _spell(payoff: float) -> str:
-    return repr(payoff).removesuffix(".0")
+    # Gambit's reader takes a minus in an exponent, but no plus.
+    return repr(payoff).removesuffix(".0").replace("e+", "e")
 
 
 def _quote(text: str) -> str:

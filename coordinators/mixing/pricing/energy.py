@@ -8,7 +8,7 @@ import numpy as np
 from rrce_env import NormalFormGame, PolymatrixGame
 from rrce_env.games.base import unravel
 from rrce_env.games.polymatrix import action_slices
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
@@ -45,8 +45,14 @@ def _lowest(values: Floats, count: int) -> Ints:
     return np.asarray(chosen[values[chosen].argsort(kind="stable")])
 
 
-def lowest_in_table(game: NormalFormGame, duals: Duals, count: int) -> Found:
+def lowest_in_table(
+    game: NormalFormGame, duals: Duals, count: int, possible: Bools | None = None
+) -> Found:
     energy = np.zeros(game.n_actions)
+    if possible is not None:
+        energy.ravel()[~possible] = np.inf
+    for player, surcharge in enumerate(duals.surcharges):
+        energy += surcharge.reshape(-1, *[1] * (game.n_players - 1 - player))
     for player, mixer in enumerate(_mixers(game, duals)):
         table = game.above_floor[player]
         if player == game.n_players - 1:
@@ -67,6 +73,10 @@ class PairEnergy:
         self.starts = np.array([own.start for own in self.slices])
         pairs = zip(_mixers(game, duals), self.slices, strict=True)
         shares = np.concatenate([mixer @ game.above_floor[own] for mixer, own in pairs])
+        if duals.surcharges:
+            # A player's own term is booked to its pair with the one before it.
+            for player, (own, cost) in enumerate(zip(self.slices, duals.surcharges, strict=True)):
+                shares[own, self.slices[player - 1]] += cost[:, None]
         self.matrix: Floats = shares + shares.T
 
     def pairwise_bound(self) -> float:

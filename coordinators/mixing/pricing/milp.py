@@ -15,7 +15,7 @@ from rrce_env import SolverError
 from rrce_env.support.arrays import Ints
 
 from ...support.deadline import Deadline
-from ..master import accepted, quiet_highs
+from ..highs import accepted, quiet_highs, run
 from .energy import PairEnergy
 
 
@@ -54,16 +54,10 @@ def solve_milp(energy: PairEnergy, cutoff: float, deadline: Deadline) -> tuple[I
     program.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
     program.integrality_ = [kinds.kInteger] * size + [kinds.kContinuous] * (n_columns - size)
-    highs = quiet_highs()
-    accepted(highs.passModel(program))
     deadline.check()
-    for option, value in (
-        ("mip_rel_gap", 0.0),
-        ("mip_abs_gap", 1e-8),
-        ("time_limit", deadline.remaining),
-    ):
-        highs.setOptionValue(option, value)
-    highs.run()
+    highs = quiet_highs(mip_rel_gap=0.0, mip_abs_gap=1e-8, time_limit=deadline.remaining)
+    accepted(highs.passModel(program))
+    run(highs, integer=True)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrce_env import NormalFormGame, limits
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Bools, Ints
 
 from ...support.deadline import NEVER, Deadline
 from ...support.general_form import Tabular
@@ -23,8 +23,11 @@ _STARTS = 32
 
 
 class OutcomePricer:
-    def __init__(self, game: Tabular, rng: np.random.Generator, deadline: Deadline) -> None:
-        self._game, self._rng = game, rng
+    def __init__(
+        self, game: Tabular, rng: np.random.Generator, deadline: Deadline, possible: Bools | None
+    ) -> None:
+        """`possible` marks the outcomes of a table that are worth pricing."""
+        self._game, self._rng, self._possible = game, rng, possible
         self._small = math.prod(game.n_actions) <= 2**24
         self._enumerable = math.prod(game.n_actions) <= ENUMERATED_PROFILES
         self._provable = self._enumerable or pair_variables(game.n_actions) <= limits.MILP_VARIABLES
@@ -45,7 +48,7 @@ class OutcomePricer:
         deadline.check()
         game = self._game
         if isinstance(game, NormalFormGame):
-            found = lowest_in_table(game, duals, _COLUMNS)
+            found = lowest_in_table(game, duals, _COLUMNS, self._possible)
             yield offer(found, found.energies[0])
             return
         energy = PairEnergy(game, duals)

@@ -1,0 +1,86 @@
+"""The exact CE of textbook games, beside one plain LP in SciPy's dual simplex."""
+
+import functools
+import math
+import statistics
+import time
+from collections.abc import Callable
+
+from coordinators import CECoordinator, Utilitarian
+from rrce_env import NormalFormGame
+
+from . import textbook as t
+from .contestants import whole_ce_program
+from .report import duration, table, times
+
+_SCIPY_SECONDS = 20
+FAMILIES: dict[str, Callable[[], NormalFormGame]] = {
+    "Traveller's dilemma, 1..18": lambda: t.traveller(1, 18),
+    "Traveller's dilemma, 1..30": lambda: t.traveller(1, 30),
+    "Traveller's dilemma with a fine, 2..100": lambda: t.traveller(2, 100, fine=2),
+    "Centipede": lambda: t.centipede(10),
+    "All-pay auction": lambda: t.all_pay(30),
+    "First-price auction": lambda: t.first_price(50),
+    "War of attrition": lambda: t.attrition(50),
+    "Tullock contest": lambda: t.tullock(50),
+    "Bertrand": lambda: t.bertrand(50),
+    "Cournot, two firms": lambda: t.cournot(2, 50),
+    "Cournot, three firms": lambda: t.cournot(3, 15),
+    "Hotelling": lambda: t.hotelling(50),
+    "Blotto": lambda: t.blotto(8),
+    "Blotto with unequal values": lambda: t.blotto(7, (1, 2, 3)),
+    "Nash's demand game": lambda: t.nash_demand(50),
+    "Money request": lambda: t.money_request(50),
+    "Shapley's cycle": lambda: t.shapley(50),
+    "Minimum effort": lambda: t.minimum_effort(4, 7),
+    "Beauty contest": lambda: t.beauty_contest(3, 20),
+    "Congestion": lambda: t.congestion(6, 4),
+    "Volunteer's dilemma": lambda: t.volunteer(12),
+    **{
+        f"{name}, {size}": functools.partial(t.random_table, m, correlation)
+        for name, correlation in (("Random", 0), ("Zero-sum", -1))
+        for size, m in (("small", 20), ("medium", 50), ("large", 100))
+    },
+    "Random, correlation −0.9": lambda: t.random_table(40, -0.9),
+}
+
+
+def run(write: bool) -> str:
+    _ours(t.centipede(3)), _scipy(t.centipede(3))  # Imports are off the clock.
+    rows, ratios = [], []
+    for name, make in FAMILIES.items():
+        (ours, total), (theirs, their_total) = _timed(_ours, make), _timed(_scipy, make)
+        if their_total is None:
+            verdict = "no answer"
+        else:
+            agrees = math.isclose(total, their_total, rel_tol=1e-5, abs_tol=1e-5)
+            verdict = "the same" if agrees else f"{-their_total:.6g}"
+        ratios.append(theirs / ours)
+        shape = " × ".join(map(str, make().n_actions)).replace(" × 2" * 11, "^12")
+        met = "yes" if ours <= 1.2 * theirs + 0.1 else "no"
+        found = [f"{round(-total, 9) + 0:.6g}", duration(ours), verdict, duration(theirs)]
+        rows.append([name, shape, *found, times(ratios[-1]), met])
+    mean = statistics.geometric_mean(ratios)
+    rows.append(["Geometric mean; the target is 5×", *[""] * 5, times(mean), ""])
+    header = ["Game", "Actions", "Best total payoff", "Ours", "SciPy finds", "SciPy", "Speed-up"]
+    return table([*header, "Within 1.2× + 0.1 s"], rows)
+
+
+def _ours(game: NormalFormGame) -> float:
+    # With no time limit, an optimum that is not proved is an error.
+    return CECoordinator(Utilitarian(), seed=0).solve(game).objective
+
+
+def _scipy(game: NormalFormGame) -> float | None:
+    found = whole_ce_program(game.cost_table(), "highs-ds", time_limit=_SCIPY_SECONDS)
+    return float(found.fun) if found.success else None
+
+
+def _timed(solve: Callable, make: Callable[[], NormalFormGame]) -> tuple[float, float | None]:
+    """The median of up to five runs, each on a fresh game, and the result."""
+    durations: list[float] = []
+    while sum(durations) < 1 and len(durations) < 5:
+        game, started = make(), time.perf_counter()
+        result = solve(game)
+        durations.append(time.perf_counter() - started)
+    return statistics.median(durations), result

@@ -1,0 +1,64 @@
+"""Which equilibria count: how much obeying must pay, and against which deviations."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrce_env import Game, InputError, SolverError
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats
+
+from .support.general_form import legal_counts
+
+Margin = float | tuple[float, ...]
+
+
+class Concept(NamedTuple):
+    """Player i, told an action, must expect each other legal one to cost `margins[i]` more. A
+    `coarse` equilibrium need only beat the deviations that ignore the recommendation."""
+
+    margins: Floats
+    coarse: bool = False
+
+    @classmethod
+    def of(cls, game: Game, margin: Margin = 0.0, coarse: bool = False) -> Self:
+        if isinstance(margin, tuple) and len(margin) != game.n_players:
+            raise InputError(
+                f"margin must be a number, or one for each of the {game.n_players} players, "
+                f"got {len(margin)}"
+            )
+        margins = np.full(game.n_players, margin)
+        if not margins.any():
+            return cls(margins, coarse)
+        margins[np.array(legal_counts(game)) == 1] = 0
+        if (margins > game.cost_span + game.tie_tolerance).any():
+            raise NoSuchEquilibrium
+        # No deviation gains more than the span, so a lower margin excuses nothing more.
+        return cls(np.maximum(margins, -2 * game.cost_span), coarse)
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.coarse or self.margins.any())
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether a Nash equilibrium may fall short, so that there may be no answer."""
+        return bool((self.margins > 0).any())
+
+
+class NoSuchEquilibrium(SolverError):
+    def __init__(self, message: str = "no correlated equilibrium has this margin; lower it"):
+        super().__init__(message)
+
+
+def checked_margin(margin: ArrayLike) -> Margin:
+    try:
+        values = checks.cost_array(margin, "margin")
+    except InputError:
+        values = np.zeros(0)
+    if values.ndim > 1 or not values.size or np.asarray(margin).dtype == bool:
+        raise InputError(
+            f"margin must be a finite number, or one for each player, got {checks.brief(margin)}"
+        )
+    return tuple(values.tolist()) if values.ndim else float(values)

@@ -1,0 +1,52 @@
+"""What the methods for one CE have found between them."""
+
+from collections.abc import Callable
+
+from rrce_env import Game, SolverError
+
+from ..concept import Concept, NoSuchEquilibrium
+from ..objectives import Objective
+from ..solution import Solution, verified, with_bound
+from .best_lottery import Optimum, OutsideDomain
+
+
+class Findings:
+    def __init__(self, game: Game, concept: Concept, objective: Objective) -> None:
+        self._game, self._concept, self._objective = game, concept, objective
+        self._solutions: list[Solution] = []
+        self._bounds: list[float] = []
+        self._failure = SolverError("no method found a correlated equilibrium")
+        self.proved = False
+        self.are_final = False
+        """The optimum is proved, or the time is up."""
+
+    def note(self, optimum: Optimum) -> None:
+        solution = verified(self._game, optimum.lottery, self._objective, None, self._concept)
+        if optimum.proved:
+            # An earlier lottery that beats a proved optimum owes that to the check's tolerance.
+            self._solutions = [own for own in self._solutions if self._agree(own, solution)]
+        self._solutions.append(solution)
+        self._bounds += [] if optimum.bound is None else [optimum.bound]
+        self.proved = optimum.proved
+        self.are_final = optimum.proved or not optimum.finished
+
+    def attempt(self, method: Callable[[], Optimum]) -> None:
+        """A method that fails leaves the field to the next, unless it shows that none can work."""
+        try:
+            self.note(method())
+        except (NoSuchEquilibrium, OutsideDomain):
+            raise
+        except SolverError as error:
+            self._failure = error
+
+    def best(self) -> Solution:
+        if not self._solutions:
+            raise self._failure
+        best, *others = self._solutions
+        if not self.proved:
+            best = min([best, *others], key=lambda solution: solution.objective)
+        return with_bound(best, max(self._bounds, default=None))
+
+    def _agree(self, one: Solution, other: Solution) -> bool:
+        rounding = 1e-10 * abs(other.objective) + 1e-15 * float(self._game.cost_span.max())
+        return abs(one.objective - other.objective) <= rounding

@@ -1,0 +1,1 @@
+"""The best CE of a game whose joint actions can be listed."""

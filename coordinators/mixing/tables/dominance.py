@@ -1,0 +1,46 @@
+"""Outcomes that no correlated equilibrium can hold.
+
+If action b is at least as good as a on every outcome still possible with a, a player who is told a
+obeys only if b is never strictly better. Those outcomes go, which may free further pairs. An LP
+would need multipliers that grow with each such step, soon past what floating point can hold.
+"""
+
+import numpy as np
+
+from rrce_env.support.arrays import Bools, Floats, Ints
+
+from ...support.deadline import Deadline
+
+
+def possible_outcomes(
+    costs: Floats, numbers: list[Ints], margins: Floats, ties: Floats, deadline: Deadline
+) -> Bools:
+    """The arguments are a `Table`'s. Only a positive margin can leave no outcome."""
+    possible = np.ones(costs.shape[1], dtype=bool)
+    players = list(map(_Player, costs, numbers, margins, ties))
+    before = None
+    while before != (before := np.count_nonzero(possible)):
+        for player in players:
+            player.strike_out(possible, deadline)
+    return possible
+
+
+class _Player:
+    def __init__(self, costs: Floats, numbers: Ints, margin: float, tie: float) -> None:
+        self._costs, self._numbers, self._margin, self._tie = costs[numbers], numbers, margin, tie
+        self._last_counts = np.zeros(len(numbers), dtype=np.int64)
+
+    def strike_out(self, possible: Bools, deadline: Deadline) -> None:
+        left = possible[self._numbers]
+        counts = np.count_nonzero(left, axis=1)
+        for told in ((counts != self._last_counts) & (counts > 0)).nonzero()[0].tolist():
+            deadline.check()
+            against = slice(None) if counts[told] == left.shape[1] else left[told].nonzero()[0]
+            costs = self._costs[:, against]
+            obeying = costs[told] + self._margin
+            as_good = (costs <= obeying).all(axis=1)
+            as_good[told] = False
+            if as_good.any():
+                beaten = costs[as_good].min(axis=0) < obeying - self._tie
+                possible[self._numbers[told, against][beaten]] = False
+        self._last_counts = counts

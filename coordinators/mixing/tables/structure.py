@@ -1,0 +1,47 @@
+"""Two kinds of game whose best CE is a much smaller problem."""
+
+import numpy as np
+
+from rrce_env import Game
+from rrce_env.support.arrays import Ints
+
+from ...lottery import Lottery, independent
+from .table import Table
+
+
+def orbits(table: Table) -> Ints | None:
+    """If the players are interchangeable, each outcome's number once its actions are sorted.
+
+    An objective that treats all players alike then has an optimum that does too.
+    """
+    game, n = table.game, table.game.n_players
+    alike = (game.n_actions, table.offsets, table.concept.margins)
+    if game.n_actions[0] == 1 or any(len(set(values)) > 1 for values in alike):
+        return None
+    costs = table.costs.reshape(n, *game.n_actions)
+    for other in range(1, n):
+        if not np.array_equal(costs[other], costs[0].swapaxes(0, other)):
+            return None
+        if not np.array_equal(costs[0], costs[0].swapaxes(1, other)):
+            return None
+    actions = np.sort(np.indices(game.n_actions).reshape(n, -1), axis=0)
+    return np.asarray(np.ravel_multi_index(tuple(actions), game.n_actions))
+
+
+def is_strategically_zero_sum(table: Table) -> bool:
+    """Whether two players' costs, suitably weighted, add up to terms of one action each.
+
+    Then the `marginals` of any coarse CE are a Nash equilibrium of the same costs (Moulin and
+    Vial, 1978), and the coarse program has one row per action where the CE's has one per pair.
+    """
+    game = table.game
+    if game.n_players != 2:
+        return False
+    costs = table.costs.reshape(2, *game.n_actions)
+    joint = costs - costs[:, :1] - costs[:, :, :1] + costs[:, :1, :1]
+    sizes = np.abs(joint).max(axis=(1, 2))
+    return bool(sizes.all() and np.abs(joint[0] / sizes[0] + joint[1] / sizes[1]).max() < 1e-11)
+
+
+def marginals(game: Game, lottery: Lottery) -> Lottery:
+    return independent([lottery.weights @ own for own in lottery.strategies(game.n_actions)])

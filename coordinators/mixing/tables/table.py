@@ -1,0 +1,77 @@
+"""A game's outcomes in one flat list, and its incentive constraints row by row."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrce_env import NormalFormGame
+from rrce_env.games.base import unravel
+from rrce_env.games.polymatrix import from_whole_matrix
+from rrce_env.support.arrays import Bools, Floats, Ints
+
+from ...concept import Concept, NoSuchEquilibrium
+from ...lottery import Lottery
+from ...support.deadline import Deadline
+from ...support.general_form import Tabular
+from .dominance import possible_outcomes
+
+
+class Table:
+    """Outcomes are numbered in row-major order, and rows as in `incentive_rows`."""
+
+    def __init__(self, game: Tabular, concept: Concept, deadline: Deadline) -> None:
+        self.game, self.concept = game, concept
+        sizes = game.n_actions
+        numbers = np.arange(math.prod(sizes))
+        self.costs, self.offsets = _unrounded_costs(game, numbers)
+        """`(n, outcomes)` and `(n,)`, which add up to the game's costs."""
+        self.numbers: list[Ints] = [
+            numbers.reshape(math.prod(sizes[:player]), m, -1).swapaxes(0, 1).reshape(m, -1)
+            for player, m in enumerate(sizes)
+        ]
+        """Per player, the outcomes by its own action and the others' choice."""
+        self.possible: Bools = np.ones(len(numbers), dtype=bool)
+        if not concept.coarse:
+            self.possible = possible_outcomes(
+                self.costs, self.numbers, concept.margins, game.tie_tolerance, deadline
+            )
+        if not self.possible.any():
+            raise NoSuchEquilibrium
+
+    def above_floor(self, outcomes: Ints) -> Floats:
+        """`(len(outcomes), n)` costs."""
+        return np.asarray(self.costs[:, outcomes].T - (self.game.cost_floor - self.offsets))
+
+    def open_rows(self, player: int) -> Ints:
+        """The player's rows that some possible outcome can enter."""
+        m = self.game.n_actions[player]
+        if self.concept.coarse:
+            return np.arange(m)
+        told = self.possible[self.numbers[player]].any(axis=1, keepdims=True)
+        return np.flatnonzero(told & ~np.eye(m, dtype=bool))
+
+    def rows(
+        self, player: int, chosen: Ints, costs: NDArray[Any], margin: Any
+    ) -> tuple[NDArray[Any], Ints]:
+        """The entries of some rows and their outcomes, from `costs` in the shape of `numbers`."""
+        numbers = self.numbers[player]
+        if self.concept.coarse:
+            gains = (costs - costs[chosen, None]).reshape(len(chosen), numbers.size)
+            return gains, np.broadcast_to(numbers.ravel(), gains.shape)
+        told, played = np.divmod(chosen, len(costs))
+        return costs[told] - costs[played] + margin, numbers[told]
+
+    def lottery(self, outcomes: Ints, weights: Floats) -> Lottery:
+        used = weights > 0
+        return Lottery(weights[used], unravel(outcomes[used], self.game.n_actions))
+
+
+def _unrounded_costs(game: Tabular, numbers: Ints) -> tuple[Floats, Floats]:
+    """A table's entries as they were given; a polymatrix game's sums above the floor, where a large
+    constant takes no digits from them."""
+    if isinstance(game, NormalFormGame):
+        return game.cost_table().reshape(game.n_players, -1), np.zeros(game.n_players)
+    lowered = from_whole_matrix(game.n_actions, game.above_floor.copy())
+    return lowered.profile_costs(unravel(numbers, game.n_actions)).T, game.cost_floor
