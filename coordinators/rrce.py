@@ -81,7 +81,8 @@ class RRCECoordinator(Solver):
 
     def _random(self, game: Game, concept: Concept, search: Search) -> _Beginning:
         nash, rng = NashSearch(game), search.generator()
-        found = [nash.find(rng) for _ in range(self._restarts)]
+        found = [nash.find(rng)]
+        found += filter(None, (nash.find_another(rng) for _ in range(self._restarts - 1)))
         if concept.is_strict:
             found = [own for own in found if incentives.measure(game, own, concept).hold]
         if not found:

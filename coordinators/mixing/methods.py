@@ -137,9 +137,9 @@ class Methods:
         if not is_slow and not concept.is_strict:
             # A runway game's equilibria are quick to find, and a lottery over them is a good start.
             with contextlib.suppress(SolverError):
-                nash, soon = NashSearch(game, attempts=2), deadline.share(0.2)
+                nash, soon = NashSearch(game), deadline.share(0.2)
                 for _ in range(game.n_players if self._is_runway else 1):
-                    columns.add([nash.find(rng, deadline=soon)])
+                    columns.add([nash.find(rng, deadline=soon, attempts=2)])
         if not len(columns.costs):
             columns.find_first_equilibrium(concept)
         return columns

@@ -1,5 +1,7 @@
 """Which method runs when."""
 
+import contextlib
+
 import numpy as np
 
 from rrce_env import Game, RunwayGame, SolverError
@@ -11,6 +13,7 @@ from ..support.deadline import NEVER, Deadline
 from ..support.general_form import General, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
 from .lemke import lemke
+from .linearised import iterate_linearised
 from .logit import follow_logit_path
 from .newton import newton
 
@@ -18,7 +21,8 @@ NEWTON_STEPS = 8
 ATTEMPTS = 12
 PIVOTS = 4000
 """The first attempt's limit. Path lengths vary widely, so each later one gets half as many more."""
-PATH_STEPS = 3000
+RUNS, PATH_STEPS = 6, 60
+"""For dense games: linearised runs, and steps on the logit path. They grow in the same way."""
 _MOST_UPDATES = 5 * 10**9  # Table entries touched per attempt; this keeps large games to minutes.
 _MOST_RUNWAY_ACTIONS = 512
 
@@ -26,11 +30,9 @@ _MOST_RUNWAY_ACTIONS = 512
 class NashSearch:
     """Finds verified equilibria of one game, as lotteries of one component."""
 
-    def __init__(
-        self, game: Game, attempts: int = ATTEMPTS, general: General | None = None
-    ) -> None:
+    def __init__(self, game: Game, general: General | None = None) -> None:
         """`general` is the game's general form, if the caller has it already."""
-        self._game, self._attempts = game, attempts
+        self._game = game
         self._size = sum(game.n_actions)
         large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _MOST_RUNWAY_ACTIONS
         self._general = None if large else general or general_form(game)
@@ -38,11 +40,15 @@ class NashSearch:
             self._conditions = Conditions(self._general.game)
 
     def find(
-        self, rng: np.random.Generator, near: Ints | None = None, deadline: Deadline = NEVER
+        self,
+        rng: np.random.Generator,
+        near: Ints | None = None,
+        deadline: Deadline = NEVER,
+        attempts: int = ATTEMPTS,
     ) -> Lottery:
         """An equilibrium from a random start, or from one that favours the profile `near`."""
         game = self._game
-        for attempt in range(self._attempts):
+        for attempt in range(attempts):
             # Drawn for illegal actions too, so that a start means the same in every round's game.
             start = Start.random(self._size, rng)
             if near is not None:
@@ -52,15 +58,22 @@ class NashSearch:
             if isinstance(game, RunwayGame) and (attempt or not self._general):
                 found: Lottery | None = certain(_best_responses(game, start.weights, deadline))
             else:
-                found = self._from_conditions(start, attempt, deadline)
+                found = self._from_conditions(start, attempt, rng, deadline)
             if found is not None and incentives.measure(game, found).hold:
                 return found
         raise SolverError(
-            f"no Nash equilibrium within the iteration limit, from {self._attempts} starts. "
+            f"no Nash equilibrium within the iteration limit, from {attempts} starts. "
             "Try another seed, or CECoordinator with a time_limit, which needs none."
         )
 
-    def _from_conditions(self, start: Start, attempt: int, deadline: Deadline) -> Lottery | None:
+    def find_another(self, rng: np.random.Generator, near: Ints | None = None) -> Lottery | None:
+        """One of many searches, which may fail. In a dense game it does not insist."""
+        is_dense = self._general and self._conditions.matrix is None
+        with contextlib.suppress(SolverError):
+            return self.find(rng, near, NEVER, 1 if is_dense else ATTEMPTS)
+        return None
+
+    def _from_conditions(self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline) -> Lottery | None:
         assert self._general is not None
         conditions = self._conditions
         if isinstance(self._game, RunwayGame):
@@ -70,14 +83,28 @@ class NashSearch:
         start.support[conditions.best(prior)] = True
         x = newton(conditions, prior, start.support, NEWTON_STEPS, deadline)
         if x is None and conditions.matrix is None:
-            affordable = _MOST_UPDATES // (self._game.n_players * joint_actions(self._game))
-            x = follow_logit_path(conditions, prior, min(PATH_STEPS, affordable), deadline)
+            x = self._in_dense_game(start, attempt, rng, deadline)
         elif x is None:
             affordable = _MOST_UPDATES // conditions.size**2
             x = self._pivot(start, min(int(PIVOTS * 1.5**attempt), affordable), deadline)
         if x is None:
             return None
         return self._general.restore(independent([x[own] for own in conditions.slices]))
+
+    def _in_dense_game(
+        self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline
+    ) -> Floats | None:
+        """Linearising copes with costs of very different sizes, and the path with many players."""
+        conditions, weights = self._conditions, start.weights
+        if not attempt:
+            return iterate_linearised(conditions, weights, deadline)
+        affordable = _MOST_UPDATES // (self._game.n_players * joint_actions(self._game))
+        steps = min(int(PATH_STEPS * 1.5**attempt), affordable)
+        for _ in range(steps * RUNS // PATH_STEPS):
+            if (x := iterate_linearised(conditions, weights, deadline)) is not None:
+                return x
+            weights = Start.random(conditions.size, rng).weights
+        return follow_logit_path(conditions, conditions.normalise(weights), steps, deadline)
 
     def _pivot(self, start: Start, most_pivots: int, deadline: Deadline) -> Floats | None:
         conditions = self._conditions

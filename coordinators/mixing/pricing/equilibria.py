@@ -73,9 +73,8 @@ class SteeredPricer:
             self._restarts -= 1
             # Every other start is random: cheap joint actions tend to lead to the same few.
             near = next(starts, None) if self._restarts % 2 else None
-            # A search that hits its limit costs its own start, and no other.
-            with contextlib.suppress(SolverError):
-                yield Offer([self._search.find(self._rng, near)])
+            if found := self._search.find_another(self._rng, near):
+                yield Offer([found])
 
     def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
         game, count = self._general.game, len(self._tried) + 20
