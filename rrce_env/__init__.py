@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import gymnasium as gym
 
-from .env import ScenarioLike
 from .errors import DemandWarning, InputError, LimitError, RRCEError, SolverError
 from .formats.nfg import read_nfg, write_nfg
 from .games.base import Game
@@ -13,6 +12,7 @@ from .games.polymatrix import PolymatrixGame
 from .games.runway import RunwayGame
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
+from .simulation.options import ScenarioLike
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
 
@@ -47,12 +47,25 @@ def parallel_env(
     coordinator: Recommender | None = None,
     render_mode: str | None = None,
     *,
+    reward: str = "game",
     ledger: bool = False,
+    flat: bool = False,
+    scaled: bool = False,
+    game_in_info: bool = True,
 ) -> "RunwayParallelEnv":
     """A PettingZoo parallel env whose agents are the queues. Needs the extra `multiagent`."""
     from .multiagent import RunwayParallelEnv
 
-    return RunwayParallelEnv(scenario, coordinator, render_mode, ledger=ledger)
+    return RunwayParallelEnv(
+        scenario,
+        coordinator,
+        render_mode,
+        reward=reward,
+        ledger=ledger,
+        flat=flat,
+        scaled=scaled,
+        game_in_info=game_in_info,
+    )
 
 
 gym.register(

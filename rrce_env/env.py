@@ -1,7 +1,7 @@
 """The Gymnasium face of the simulator."""
 
-import os
-from typing import Any
+import copy
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -9,16 +9,16 @@ import numpy as np
 from . import catalogue, rendering
 from .errors import InputError
 from .games.runway import RunwayGame
-from .scenario import Scenario
 from .simulation import spaces
-from .simulation.simulator import Simulator
-from .support import checks
+from .simulation.options import ScenarioLike as ScenarioLike
+from .simulation.options import checked_options, scenario_from
+from .simulation.simulator import Outcome, Simulator
+from .simulation.spec import GymnasiumFace
+from .support import checks, seeding
 from .support.arrays import Ints, Observation
 
-ScenarioLike = Scenario | str | os.PathLike[str]
 
-
-class RunwayEnv(gym.Env[Observation, Ints]):
+class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
     """Queues of aircraft compete for runways, one matrix game per round.
 
     ## Action
@@ -29,7 +29,7 @@ class RunwayEnv(gym.Env[Observation, Ints]):
     A float32 vector: backlogs `(n)`, ages `(n·r)`, open runways `(r)`, centred cumulative game
     costs `(n)` and the round `(1)`; under separation, the waits `(n·r)`; with `ledger=True`, each
     queue's minutes of delay `(n)` and aircraft `(n)` so far. `info["game"]` is the game of that
-    observation.
+    observation; `game_in_info=False` leaves only numbers in the info.
 
     ## Reward
     `delay`: minus the round's weighted aircraft-minutes, and δ for each conflicting claim.
@@ -49,41 +49,48 @@ class RunwayEnv(gym.Env[Observation, Ints]):
         render_mode: str | None = None,
         *,
         ledger: bool = False,
+        game_in_info: bool = True,
     ) -> None:
         self.shows_ledger = checks.flag(ledger, "ledger")
-        self.scenario = Scenario.load(scenario)
+        self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.render_mode = rendering.checked_mode(render_mode)
+        self.simulator = Simulator(scenario_from(scenario), None, reward)
         self.observation_space = spaces.observation_space(self.scenario, ledger)
         self.action_space = spaces.action_space(self.scenario)
-        self.simulator = Simulator(self.scenario, None, reward)
         self._shape = (len(self.scenario.queues),)
         self._n_actions = 2 ** len(self.scenario.runways)
-        self._game: RunwayGame | None = None
         self._running = False
-        self._last: tuple[Any, list[int], list[int]] | None = None
+        self._last: tuple[RunwayGame, Outcome] | None = None
 
     @property
     def game(self) -> RunwayGame:
         """The game that the next `step` plays."""
-        if self._game is None:
-            raise gym.error.ResetNeeded("there is no game yet: call reset() first")
+        self.simulator.require_start()
         return self._game
+
+    @property
+    def outcome(self) -> Outcome:
+        """Of the round just played."""
+        if self._last is None:
+            raise gym.error.ResetNeeded("no round has been played in this episode")
+        return self._last[1]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start episode 0 of `seed`, or without a seed the next episode.
 
-        `options={"episode": k}` jumps to episode k.
+        Options: `episode` jumps to that number; `backlog` is the aircraft in each queue at this
+        episode's start; `scenario`, with the same queues and runways, holds from this episode on.
         """
-        seed = checks.seed(seed)
-        goes_on = seed is None and self._game is not None
-        own_seed, number = self.simulator.next_episode(0)
-        number = chosen_episode(options, number if goes_on else 0)
+        seed, before = checks.seed(seed), self.scenario
+        chosen = checked_options(options, before)
         super().reset(seed=seed)
-        if not goes_on:
-            own_seed = int(self.np_random.integers(2**63)) if seed is None else seed
-        self.simulator.restart([0], [(own_seed, number)])
+        if seed is None and not self.simulator.started:
+            seed = int(self.np_random.integers(2**63))
+        self.simulator = self.simulator.reset({0: seed}, [chosen])
+        if self.scenario is not before:
+            self.observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
         self._running, self._last = True, None
         return self._observe([0] * self._shape[0], [0.0] * self._shape[0], 0, [])
 
@@ -91,13 +98,26 @@ class RunwayEnv(gym.Env[Observation, Ints]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = checks.index_list(action, self._shape, self._n_actions, "the action")
-        claims, served, costs, conflicts, reward, terminated, truncated, holds = (
-            self.simulator.step(actions)
-        )
-        self._last = self._game, claims, served
-        self._running = not (terminated or truncated)
-        observation, info = self._observe(served, costs, conflicts, holds)
-        return observation, reward, terminated, truncated, info
+        did = self.simulator.step(actions)
+        self._last = self._game, did
+        self._running = not (did.terminated or did.truncated)
+        observation, info = self._observe(did.served, did.costs, did.conflicts, did.holds)
+        return observation, did.reward, did.terminated, did.truncated, info
+
+    def fork(self, seed: int | None = None) -> Self:
+        """An env with the same past and present, whose Poisson arrivals to come are `seed`'s.
+
+        A schedule is known in advance, so its flights stay. This env is left as it is.
+        """
+        self.simulator.require_start()
+        seed = seeding.fresh_seed() if seed is None else checks.integer(seed, "seed")
+        twin = copy.copy(self)
+        twin.simulator = self.simulator.fork(seed)
+        # Random actions in the twin must not use up this env's random numbers.
+        twin.action_space = copy.copy(self.action_space)
+        twin.action_space.seed(seed)
+        twin.np_random = twin.action_space.np_random
+        return twin
 
     def render(self) -> Any:
         """The round just played, or before the first step the queues as they stand."""
@@ -106,7 +126,8 @@ class RunwayEnv(gym.Env[Observation, Ints]):
     def frame(self) -> rendering.Frame:
         if self._last is None:
             return rendering.Frame.of(self.scenario, self.game)
-        return rendering.Frame.of(self.scenario, *self._last)
+        game, outcome = self._last
+        return rendering.Frame.of(self.scenario, game, outcome.claims, outcome.served)
 
     def _observe(
         self, served: list[int], costs: list[float], conflicts: int, holds: list[list[float]]
@@ -120,14 +141,11 @@ class RunwayEnv(gym.Env[Observation, Ints]):
             "costs": np.array(costs),
             "conflicts": conflicts,
         }
+        if not self._game_in_info:
+            del info["game"]
         if rules.separation:
             info["holds"] = np.array(holds) if holds else np.zeros((*self._shape, rules.n_runways))
         return state if self.shows_ledger else state[: rules.observation_size].copy(), info
-
-
-def chosen_episode(options: dict[str, Any] | None, default: int) -> int:
-    # Other keys pass: PettingZoo's API test sends its own.
-    return checks.integer((options or {}).get("episode", default), 'options["episode"]')
 
 
 def paper_env(

@@ -1,16 +1,22 @@
 """The PettingZoo face of the simulator: every queue acts for itself."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from . import rendering
-from .env import RunwayEnv, ScenarioLike
+from .env import RunwayEnv
 from .errors import InputError, import_extra
+from .games.runway import RunwayGame
 from .protocol import Recommender, checked_advice, checked_recommender, start_episode
+from .simulation.agent_view import AgentView
+from .simulation.face import Face
+from .simulation.options import ScenarioLike, chosen_scenario
+from .simulation.simulator import Simulator
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
 
@@ -22,7 +28,7 @@ else:
 ByAgent = dict[str, Any]
 
 
-class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
+class RunwayParallelEnv(Face, ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     """Agents are the scenario's queues, by name.
 
     ## Action
@@ -30,10 +36,14 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
 
     ## Observation
     A dict: `observation`, the state that `RunwayEnv` shows; `action_mask`, the legal actions; and,
-    with a coordinator, the queue's own `recommendation`.
+    with a coordinator, the queue's own `recommendation`. With `flat=True`, one vector: the state,
+    the queue's number one-hot, and its recommendation one-hot; the mask is then in the info.
+    `scaled=True` shows the state as `ScaledObservation` does.
 
     ## Reward
-    Minus the queue's own game cost.
+    `game`: minus the queue's own game cost. `delay`: minus its weighted aircraft-minutes, and δ
+    for each of its conflicting claims. Each adds up to `RunwayEnv`'s reward of that name. `fair`:
+    `RunwayEnv`'s, the same for all.
 
     ## Episode end
     As in `RunwayEnv`, for all agents at once.
@@ -47,19 +57,34 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
         coordinator: Recommender | None,
         render_mode: str | None,
         *,
+        reward: str = "game",
         ledger: bool = False,
+        flat: bool = False,
+        scaled: bool = False,
+        game_in_info: bool = True,
     ) -> None:
-        self._env = env = RunwayEnv(scenario, "game", render_mode, ledger=ledger)
+        self._env = env = RunwayEnv(scenario, reward, render_mode, ledger=ledger)
         self._coordinator = None if coordinator is None else checked_recommender(coordinator)
-        self.scenario, self.render_mode = env.scenario, env.render_mode
+        self._game_in_info = checks.flag(game_in_info, "game_in_info")
+        self._view = AgentView(env.simulator, ledger, coordinator is not None, flat, scaled)
+        self.render_mode = env.render_mode
         self.possible_agents = list(env.scenario.rules.names)
         self.agents: list[str] = []
-        self.state_space = env.observation_space
-        self._n_actions = m = 2 ** len(env.scenario.runways)
+        m = 2 ** len(env.scenario.runways)
         self.action_spaces = {agent: gym.spaces.Discrete(m) for agent in self.possible_agents}
-        self.observation_spaces = {agent: self._agent_space() for agent in self.possible_agents}
+        self._bound_observations()
         self._advice: Ints | None = None
         self._played_advice: Ints | None = None
+        self._is_unused_copy = False
+
+    @property
+    def simulator(self) -> Simulator:  # type: ignore[override]
+        return self._env.simulator
+
+    @property
+    def game(self) -> RunwayGame:
+        """The game that the next `step` plays."""
+        return self._env.game
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
         return self.observation_spaces[agent]
@@ -70,13 +95,22 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        observation, _ = self._env.reset(seed=seed, options=options)
-        if self._coordinator is not None:
-            own_seed = seeding.coordinator_seed(*self._env.simulator.traffic.episodes[0])
-            start_episode(self._coordinator, own_seed)
+        """As `RunwayEnv.reset`, but for a copy that was made at an episode's start.
+
+        If such a copy is reset with no seed before it has played, it takes a fresh seed: SuperSuit
+        makes its batches so, and they would all get the same traffic.
+        """
+        if seed is None and self._is_unused_copy:
+            seed = seeding.fresh_seed()
+        view = self._view.refitted(chosen_scenario(options, self.scenario))
+        observation, info = self._env.reset(seed=seed, options=options)
+        self._view, self._is_unused_copy = view, False
+        if self.state_space != self._env.observation_space:
+            self._bound_observations()
+        self._seed_coordinator()
         self.agents = list(self.possible_agents)
         self._played_advice = None
-        return self._observe(observation), self._infos()
+        return self._observe(observation, info)
 
     def step(
         self, actions: Mapping[str, int]
@@ -89,17 +123,30 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
                 f"expected one action for each of {agents}, got {checks.brief(actions)}"
             )
         joint: Any = [actions[agent] for agent in agents]
-        observation, _, terminated, truncated, info = self._env.step(joint)
-        self._played_advice = self._advice
+        observation, reward, terminated, truncated, info = self._env.step(joint)
+        self._played_advice, self._is_unused_copy = self._advice, False
         if terminated or truncated:
             self.agents = []
+        seen, infos = self._observe(observation, info)
         return (
-            self._observe(observation),
-            dict(zip(agents, (0.0 - info["costs"]).tolist(), strict=True)),
+            seen,
+            dict(zip(agents, self._rewards(reward), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
-            self._infos(),
+            infos,
         )
+
+    def fork(self, seed: int | None = None) -> Self:
+        """As `RunwayEnv.fork`. This round's advice stands; a copy of the coordinator goes on."""
+        twin = copy.copy(self)
+        twin._env, twin._is_unused_copy = self._env.fork(seed), False
+        twin.agents = list(self.agents)
+        twin.action_spaces = copy.deepcopy(self.action_spaces)
+        for space in twin.action_spaces.values():
+            space.seed(int(twin._env.np_random.integers(2**63)))
+        twin._coordinator = copy.deepcopy(self._coordinator)
+        twin._seed_coordinator()
+        return twin
 
     def state(self) -> Observation:
         return self._env.game.observation.copy()
@@ -112,27 +159,45 @@ class RunwayParallelEnv(ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
             frame = dataclasses.replace(frame, recommended=recommended)
         return rendering.render(self.render_mode, frame)
 
-    def _agent_space(self) -> gym.spaces.Dict:
-        parts: dict[str, gym.Space[Any]] = {
-            "observation": self._env.observation_space,
-            "action_mask": gym.spaces.MultiBinary(self._n_actions),
-        }
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._is_unused_copy = self.simulator.round == 0
+
+    def _bound_observations(self) -> None:
+        self.state_space = self._env.observation_space
+        self.observation_spaces = {agent: self._view.space() for agent in self.possible_agents}
+
+    def _seed_coordinator(self) -> None:
         if self._coordinator is not None:
-            parts["recommendation"] = gym.spaces.Discrete(self._n_actions)
-        return gym.spaces.Dict(parts)
+            own_seed = seeding.coordinator_seed(*self.simulator.traffic.episodes[0])
+            start_episode(self._coordinator, own_seed)
 
-    def _infos(self) -> ByAgent:
-        return {agent: {"game": self._env.game} for agent in self.possible_agents}
+    def _rewards(self, shared: float) -> list[float]:
+        rules, outcome = self.simulator.rules, self._env.outcome
+        if self.simulator.reward == "fair":
+            return [shared] * rules.n_queues
+        if self.simulator.reward == "game":
+            return [0.0 - cost for cost in outcome.costs]
+        return [
+            0.0 - weight * minutes - rules.collision_penalty * lost
+            for weight, minutes, lost in zip(
+                rules.weights, outcome.minutes, outcome.lost, strict=True
+            )
+        ]
 
-    def _observe(self, observation: Observation) -> ByAgent:
-        game = self._env.game
+    def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
+        game, agents = self.game, self.possible_agents
         if self._coordinator is not None:
             self._advice = checked_advice(self._coordinator.recommend(game), game)
-        seen: ByAgent = {}
-        for index, agent in enumerate(self.possible_agents):
-            mask = np.zeros(self._n_actions, dtype=np.int8)
-            mask[game.legal_actions(index)] = 1
-            seen[agent] = {"observation": observation.copy(), "action_mask": mask}
-            if self._advice is not None:
-                seen[agent]["recommendation"] = self._advice[index]
-        return seen
+        masks = game.legal.astype(np.int8)
+        own = {"joined": info["joined"].tolist(), "served": info["served"].tolist()}
+        if "holds" in info:
+            own["holds"] = info["holds"]
+        if self._view.flat:
+            own["action_mask"] = masks
+        shared = {"game": game} if self._game_in_info else {}
+        infos = {
+            agent: {**shared, "conflicts": info["conflicts"], **{key: own[key][i] for key in own}}
+            for i, agent in enumerate(agents)
+        }
+        return dict(zip(agents, self._view(observation, masks, self._advice), strict=True)), infos

@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
 import numpy as np
 
-from .env import ScenarioLike
 from .errors import InputError, import_extra
-from .games.runway import owners_to_actions
-from .scenario import Scenario
-from .simulation.features import Features, pick_masks
+from .simulation.batch_info import Shown
+from .simulation.face import Face
+from .simulation.features import Features
+from .simulation.options import ScenarioLike, checked_options, scenario_from
+from .simulation.picks import pick_masks, pick_space, picks_to_actions
 from .simulation.simulator import Simulator
-from .support import checks, seeding
+from .support import checks
 from .support.arrays import Bools, Observation
-from .wrappers import feature_space, pick_space
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -26,13 +25,13 @@ __all__ = ["RunwayVecEnv"]
 Indices = Any
 
 
-class RunwayVecEnv(VecEnv):
+class RunwayVecEnv(Face, VecEnv):
     """Equal to a `DummyVecEnv` of `ScaledObservation(OneQueuePerRunway(env))`, but batched.
 
     As SB3 expects, a finished episode restarts within the same step. For speed, an info holds
-    only what SB3 reads: `terminal_observation` and `TimeLimit.truncated` at an episode's end.
-    `stagger` truncates the envs' first episodes at different rounds, so that every batch holds
-    all times of the day.
+    only what SB3 reads, `terminal_observation` and `TimeLimit.truncated` at an episode's end,
+    unless `game_in_info` adds the `game`. `stagger` truncates the envs' first episodes at
+    different rounds, so that every batch holds all times of the day. `flat` is the wrapper's.
     """
 
     render_mode = None
@@ -45,60 +44,68 @@ class RunwayVecEnv(VecEnv):
         *,
         stagger: bool = False,
         ledger: bool = False,
+        flat: bool = False,
+        game_in_info: bool = False,
     ) -> None:
-        self.scenario = Scenario.load(scenario)
         num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
-        self._simulator = Simulator(self.scenario, num_envs, reward)
+        self.simulator = Simulator(scenario_from(scenario), num_envs, reward)
         self.shows_ledger = checks.flag(ledger, "ledger")
-        self._features = Features(self.scenario, self._simulator.reward, ledger)
-        self._started, self._stagger = False, stagger
-        super().__init__(num_envs, feature_space(self._features), pick_space(self.scenario))
+        self._game_in_info = checks.flag(game_in_info, "game_in_info")
+        self._features = Features(self.scenario, self.simulator.reward, ledger)
+        self._stagger, self._flat = stagger, flat
+        super().__init__(num_envs, self._features.space(), pick_space(self.scenario, flat))
 
     def reset(self) -> Observation:
-        airports, episodes = list(range(self.num_envs)), []
-        for index, seed in enumerate(self._seeds):
-            if seed is None and self._started:
-                episodes.append(self._simulator.next_episode(index))
-            else:
-                episodes.append((seeding.fresh_seed() if seed is None else seed, 0))
-        self._simulator.restart(airports, episodes)
+        """Takes the seeds of `seed` and the options of `set_options`, which are `RunwayEnv`'s."""
+        options = self._options
+        self._reset_options()  # also if they are refused, so that the next reset can work
+        if len(options) != self.num_envs:
+            raise InputError(f"expected options for {self.num_envs} envs, got {len(options)}")
+        # A dict that is meant for all envs is read once.
+        distinct = {id(own): own for own in options}
+        chosen = {key: checked_options(own, self.scenario) for key, own in distinct.items()}
+        features = self._features.refitted(chosen[id(options[0])].scenario)
+        seeds = dict(enumerate(self._seeds))
+        self.simulator = self.simulator.reset(seeds, [chosen[id(own)] for own in options])
+        self._features = features
         self._reset_seeds()
-        self._started = True
         horizon = self.scenario.horizon
         self._cuts = np.full(self.num_envs, horizon)
         if self._stagger:
             self._cuts -= np.arange(self.num_envs) * horizon // self.num_envs
-        return self._features(self._simulator.observe(self.shows_ledger))
+        observations, self.reset_infos = self._observe()
+        return observations
 
     def step_async(self, actions: Any) -> None:
-        if not self._started:
-            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        rules = self.scenario.rules
-        picks = checks.indices(actions, (self.num_envs, rules.n_runways), rules.n_queues, "actions")
-        self._actions = owners_to_actions(rules, picks)
+        self.simulator.require_start()
+        self._actions = picks_to_actions(self.simulator, actions, self._flat)
 
     def step_wait(self) -> tuple[Observation, Any, Bools, list[dict[str, Any]]]:
-        simulator = self._simulator
+        simulator = self.simulator
         outcome = simulator.step(list(self._actions.T))
-        observations = self._features(simulator.observe(self.shows_ledger))
+        observations, infos = self._observe()
         dones = outcome.terminated | (simulator.round >= self._cuts)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if finished := np.flatnonzero(dones).tolist():
-            for index in finished:
-                infos[index]["terminal_observation"] = observations[index]
-                infos[index]["TimeLimit.truncated"] = not outcome.terminated[index]
             self._cuts[finished] = self.scenario.horizon
-            simulator.restart(finished, list(map(simulator.next_episode, finished)))
-            observations = self._features(simulator.observe(self.shows_ledger))
+            simulator.start_next(finished)
+            terminal, (observations, first_infos) = observations, self._observe()
+            for index in finished:
+                infos[index]["terminal_observation"] = terminal[index]
+                infos[index]["TimeLimit.truncated"] = not outcome.terminated[index]
+                self.reset_infos[index] = first_infos[index]
         return observations, outcome.reward.astype(np.float32), dones, infos
 
     def action_masks(self) -> Bools:
-        """`(num_envs, r·n)`: `OneQueuePerRunway.action_masks` of every env."""
-        simulator, rules = self._simulator, self.scenario.rules
-        has_demand = rules.claim_limit(np.array(simulator.backlog).T) > 0
-        access = np.array(rules.allowed) & simulator.open[:, None]
-        masks = pick_masks(rules.tables.bits[access * has_demand] > 0)
-        return masks.reshape(self.num_envs, -1)
+        """A row for each env: its `OneQueuePerRunway.action_masks`."""
+        return pick_masks(self.simulator, self._flat)
+
+    def _observe(self) -> tuple[Observation, list[dict[str, Any]]]:
+        raw = self.simulator.observe(self.shows_ledger)
+        if self._game_in_info:
+            infos = [{"game": game} for game in Shown.of(self.simulator, raw).games()]
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        return self._features(raw), infos
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -107,7 +114,10 @@ class RunwayVecEnv(VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
-        raise InputError(f"cannot set {attr_name!r}: the envs of a RunwayVecEnv are one array")
+        raise InputError(
+            f"cannot set {attr_name!r}: the envs of a RunwayVecEnv are one array. To change the "
+            'scenario, call set_options({"scenario": ...}) and then reset().'
+        )
 
     def env_method(
         self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any

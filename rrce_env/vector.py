@@ -9,20 +9,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from . import catalogue, rendering
-from .env import RunwayEnv, ScenarioLike, chosen_episode
+from .env import RunwayEnv
 from .errors import InputError
-from .scenario import Scenario
 from .simulation import spaces
 from .simulation.batch_info import BatchInfo, Shown
+from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.simulator import Outcome, Simulator
-from .support import checks, seeding
+from .simulation.spec import GymnasiumFace
+from .support import checks
 from .support.arrays import Bools, Floats, Ints, Observation
 
 
-class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
+class RunwayVectorEnv(GymnasiumFace, VectorEnv[Observation, Ints, Any]):
     """`num_envs` copies of `RunwayEnv`, equal step for step to a `SyncVectorEnv` of them.
 
-    A finished episode restarts on the next step, whose action is ignored.
+    By default a finished episode restarts on the next step, whose action is ignored. Under
+    `AutoresetMode.SAME_STEP` it restarts at once, and the infos hold `final_obs` and `final_info`.
     """
 
     metadata = {**RunwayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -36,23 +38,31 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         max_episode_steps: int | None = None,
         *,
         ledger: bool = False,
+        game_in_info: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.shows_ledger = checks.flag(ledger, "ledger")
+        self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
-        self.scenario = Scenario.load(scenario)
         self.render_mode = rendering.checked_mode(render_mode)
-        self.single_observation_space = spaces.observation_space(self.scenario, ledger)
-        self.single_action_space = spaces.action_space(self.scenario)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.autoreset_mode = _checked_autoreset(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._step_limit = max_episode_steps
         if max_episode_steps is not None:
             checks.integer(max_episode_steps, "max_episode_steps", 1)
-        self._simulator = Simulator(self.scenario, num_envs, reward)
+        self.simulator = Simulator(scenario_from(scenario), self.num_envs, reward)
+        self._bound_observations()
+        self.single_action_space = spaces.action_space(self.scenario)
+        self.action_space = batch_space(self.single_action_space, num_envs)
         self._shape = (num_envs, len(self.scenario.queues))
         self._finished = np.zeros(num_envs, dtype=bool)
-        self._shown: Shown | None = None
         self._last: tuple[Shown, Outcome] | None = None
+
+    @property
+    def game(self) -> np.typing.NDArray[np.object_]:
+        """Each env's game that the next `step` plays. They are made anew on every read."""
+        self.simulator.require_start()
+        return self._shown.games()
 
     def reset(
         self,
@@ -60,26 +70,18 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Env i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks the envs to reset."""
-        seeds = self._seeds(seed)
-        started = bool(self._shown)
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
-        if mask.dtype != bool or mask.shape != (self.num_envs,) or not (started or mask.all()):
-            raise InputError(
-                f"reset_mask must be {self.num_envs} booleans, all true at the first reset, "
-                f"got {checks.brief(mask.tolist())}"
-            )
-        chosen_episode(options, 0)
+        """Env i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks the envs to reset.
+
+        The other options are `RunwayEnv`'s. A `backlog` may have a row for each env.
+        """
+        seeds, before = self._seeds(seed), self.scenario
+        chosen = checked_options(options, before, self.num_envs)
+        mask = self._reset_mask(options or {})
+        picked = {index: seeds[index] for index in np.flatnonzero(mask).tolist()}
+        self.simulator = self.simulator.reset(picked, [chosen] * len(picked))
         super().reset(seed=seeds[0])
-        airports, episodes = np.flatnonzero(mask).tolist(), []
-        for index in airports:
-            own, number = seeds[index], 0
-            if own is None:
-                own, number = (
-                    self._simulator.next_episode(index) if started else (seeding.fresh_seed(), 0)
-                )
-            episodes.append((own, chosen_episode(options, number)))
-        self._simulator.restart(airports, episodes)
+        if self.scenario is not before:
+            self._bound_observations()
         self._finished[mask] = False
         nothing = np.zeros(self._shape, dtype=np.int64)
         played = {
@@ -92,11 +94,15 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
         return self._observe(played, mask)
 
     def step(self, actions: Ints) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
-        if not self._shown:
-            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        simulator, mode = self.simulator, self.autoreset_mode
+        simulator.require_start()
+        if mode is AutoresetMode.DISABLED and self._finished.any():
+            raise gym.error.ResetNeeded(
+                'an episode has ended: call reset(options={"reset_mask": ...}) before step()'
+            )
         actions = checks.indices(actions, self._shape, 2 ** len(self.scenario.runways), "actions")
-        simulator = self._simulator
         outcome = simulator.step(list(actions.T.copy()))
+        self._last = self._shown, outcome
         rewards, terminated, truncated = outcome.reward, outcome.terminated, outcome.truncated
         played = {
             "served": np.array(outcome.served).T,
@@ -107,21 +113,26 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
             played["holds"] = np.array(outcome.holds).transpose(2, 0, 1)
         if self._step_limit is not None:
             truncated |= simulator.round >= self._step_limit
-        if finished := self._finished.nonzero()[0].tolist():
-            simulator.restart(finished, list(map(simulator.next_episode, finished)))
-            for part in (*played.values(), rewards, terminated, truncated):
-                part[finished] = 0
-        self._finished = terminated | truncated
-        self._last = self._shown, outcome
+        finals = {}
+        if mode is not AutoresetMode.SAME_STEP:
+            self._start_next(self._finished, *played.values(), rewards, terminated, truncated)
+            self._finished = terminated | truncated
+        elif (ended := terminated | truncated).any():
+            finals = self._finals(played, ended)
+            self._start_next(ended, *played.values())
         observations, infos = self._observe(played, np.ones_like(terminated))
+        infos.update(finals)
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
-        if not self._shown:
-            raise gym.error.ResetNeeded("there is nothing to show yet: call reset() first")
+        self.simulator.require_start()
         return tuple(
             rendering.render(self.render_mode, frame) for frame in self._frames(self._shown)
         )
+
+    def _bound_observations(self) -> None:
+        self.single_observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def _frames(self, shown: Shown) -> Iterator[rendering.Frame]:
         played = (self._last[0] if self._last else shown).games()
@@ -142,14 +153,49 @@ class RunwayVectorEnv(VectorEnv[Observation, Ints, Any]):
             raise InputError(f"expected {self.num_envs} seeds, got {len(seed)}")
         return [checks.seed(own) for own in seed]
 
+    def _reset_mask(self, options: dict[str, Any]) -> Bools:
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        valid = mask.dtype == bool and mask.shape == (self.num_envs,)
+        if not valid or not (self.simulator.started or mask.all()):
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, all true at the first reset, "
+                f"got {checks.brief(mask.tolist())}"
+            )
+        return mask
+
+    def _start_next(self, mask: Bools, *to_clear: Any) -> None:
+        if airports := mask.nonzero()[0].tolist():
+            self.simulator.start_next(airports)
+            for part in to_clear:
+                part[airports] = 0
+
+    def _finals(self, played: dict[str, Any], ended: Bools) -> dict[str, Any]:
+        observations, infos = self._observe(played, ended)
+        final_info = {}
+        for key, values in infos.items():
+            final_info[key] = np.full_like(values, None if key == "game" else 0)
+            final_info[key][ended] = values[ended]
+        final_obs: Any = observations
+        if self._game_in_info:  # Gymnasium's form, which no tensor can hold
+            final_obs = np.fromiter(observations, object, self.num_envs)
+            final_obs[~ended] = None
+        finals = {"final_obs": final_obs, "final_info": final_info}
+        return finals | {f"_{key}": ended.copy() for key in finals}
+
     def _observe(self, played: dict[str, Any], mask: Bools) -> tuple[Observation, dict[str, Any]]:
-        simulator = self._simulator
-        observations = simulator.observe(self.shows_ledger)
-        hidden = [] if self.shows_ledger else simulator.ledger()
-        self._shown = Shown(simulator.rules, observations.tobytes(), hidden)
-        arrays = {"joined": np.array(simulator.joined).T, **played}
-        masks = {f"_{key}": mask.copy() for key in ("game", *arrays)}
-        return observations, BatchInfo(self._shown, arrays | masks)
+        observations = self.simulator.observe(self.shows_ledger)
+        self._shown = Shown.of(self.simulator, observations)
+        infos = {"joined": np.array(self.simulator.joined).T, **played}
+        infos |= {f"_{key}": mask.copy() for key in infos}
+        if self._game_in_info:
+            infos = BatchInfo.of(self._shown, infos | {"_game": mask.copy()})
+        return observations, infos
+
+
+def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
+    name = mode.value if isinstance(mode, AutoresetMode) else mode
+    names = [known.value for known in AutoresetMode]
+    return AutoresetMode(checks.choice(name, names, "autoreset_mode"))
 
 
 def paper_vector_env(

@@ -1,60 +1,197 @@
-"""Wrappers that make the environment easy to learn."""
+"""Wrappers that make the environment easy to learn. Each takes one env or the native batch."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
-from .env import runway_env_of
-from .games.runway import owners_to_actions
-from .scenario import Scenario
-from .simulation.features import Features, pick_masks
+from .env import RunwayEnv, runway_env_of
+from .errors import InputError
+from .rules import Rules
+from .simulation import spaces
+from .simulation.face import Face
+from .simulation.features import Features
+from .simulation.options import chosen_scenario
+from .simulation.picks import pick_masks, picks_to_actions
+from .simulation.picks import pick_space as pick_space
+from .simulation.simulator import Simulator
 from .support import checks
 from .support.arrays import Bools, Ints, Observation
+from .vector import RunwayVectorEnv
+
+_PUT_IT_FIRST = (
+    "Apply it first, and wrappers such as NormalizeObservation or frame stacks after it."
+)
+
+
+class _OverRunways(Face):
+    """What the wrapper of one env shares with that of a batch."""
+
+    _base: RunwayEnv | RunwayVectorEnv
+
+    def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(env, VectorEnv) and cls in _FOR_BATCHES:
+            return _FOR_BATCHES[cls](env, *args, **kwargs)
+        return super().__new__(cls)
+
+    @property
+    def simulator(self) -> Simulator:  # type: ignore[override]
+        return self._base.simulator
+
+
+class _Picking(_OverRunways):
+    def _pick_over(self, env: Any, flat: bool) -> gym.Space[Any]:
+        """Returns one env's action space."""
+        self._base, self._flat = _base_of(env), flat
+        beneath = getattr(env, "single_action_space", env.action_space)
+        if beneath != spaces.action_space(self.scenario):
+            raise InputError(
+                f"OneQueuePerRunway needs the env's own actions beneath it, got {beneath}"
+            )
+        return pick_space(self.scenario, flat)
+
+    def action_masks(self) -> Bools:
+        """`(r·n,)`, runway by runway: the queues that can use it. MaskablePPO reads this.
+
+        If `flat`, one entry per action. A batch has a row for each env.
+        """
+        return pick_masks(self.simulator, self._flat)
 
 
 class OneQueuePerRunway(
-    gym.ActionWrapper[Observation, Ints, Ints], gym.utils.RecordConstructorArgs
+    _Picking, gym.ActionWrapper[Observation, Any, Ints], gym.utils.RecordConstructorArgs
 ):
-    """The agent picks one queue for each runway, so no action causes a conflict."""
+    """The agent picks one queue for each runway, so no action causes a conflict.
 
-    def __init__(self, env: gym.Env[Observation, Ints]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    With `flat=True` an action is one number, `numpy.ravel_multi_index(picks, [n] * r)`.
+    """
+
+    def __init__(self, env: Any, *, flat: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, flat=checks.flag(flat, "flat"))
         gym.ActionWrapper.__init__(self, env)
-        self._base = runway_env_of(env)
-        self.action_space = pick_space(self._base.scenario)
+        self.action_space = self._pick_over(env, flat)
 
-    def action(self, action: Ints) -> Ints:
-        rules = self._base.scenario.rules
-        picks = checks.indices(action, (rules.n_runways,), rules.n_queues, "the action")
-        return owners_to_actions(rules, picks)
+    def action(self, action: Any) -> Ints:
+        return picks_to_actions(self.simulator, action, self._flat)
 
-    def action_masks(self) -> Bools:
-        """`(r·n,)`, runway by runway: the queues that can use it. MaskablePPO reads this."""
-        game = self._base.game
-        return pick_masks(game.usable_runways & (game.stakes.claim_limits > 0)[:, None]).ravel()
+
+class _BatchOneQueuePerRunway(_Picking, VectorActionWrapper):
+    def __init__(self, env: Any, *, flat: bool = False) -> None:
+        VectorActionWrapper.__init__(self, env)
+        self.single_action_space = self._pick_over(env, flat)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        return picks_to_actions(self.simulator, actions, self._flat)
+
+
+class _Scaling(_OverRunways):
+    def _scale_over(self, env: Any) -> gym.Space[Any]:
+        """Returns one env's observation space."""
+        self._base = base = _base_of(env)
+        beneath, raw = env.observation_space, base.observation_space
+        if not all(
+            np.array_equal(getattr(beneath, bound, []), getattr(raw, bound))
+            for bound in ("low", "high")
+        ):
+            raise InputError(
+                f"ScaledObservation needs the env's raw observations, but {env} changes them. "
+                + _PUT_IT_FIRST
+            )
+        self._features = Features(self.scenario, self.simulator.reward, base.shows_ledger)
+        return self._features.space()
+
+    def _check_options(self, options: dict[str, Any] | None) -> None:
+        """Refuse a scenario that the features cannot show, before the env has taken it."""
+        self._features.refitted(chosen_scenario(options, self.scenario))
+
+    def _scaled(self, observations: Observation) -> Observation:
+        scenario = self.scenario
+        # Not every wrapper that changes observations says so in its space.
+        if not _looks_raw(observations, scenario.rules):
+            raise InputError(
+                "ScaledObservation needs raw observations, which start with whole backlogs; got "
+                f"{checks.brief(observations)}. {_PUT_IT_FIRST}"
+            )
+        self._features = self._features.refitted(scenario)
+        return self._features(observations)
 
 
 class ScaledObservation(
-    gym.ObservationWrapper[Observation, Any, Observation], gym.utils.RecordConstructorArgs
+    _Scaling, gym.ObservationWrapper[Observation, Any, Observation], gym.utils.RecordConstructorArgs
 ):
     """Shows the features that the PPO baseline learns from, in place of raw counts."""
 
-    def __init__(self, env: gym.Env[Observation, Any]) -> None:
+    def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        base = runway_env_of(env)
-        self._features = Features(base.scenario, base.simulator.reward, base.shows_ledger)
-        self.observation_space = feature_space(self._features)
+        self.observation_space = self._scale_over(env)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        self._check_options(options)
+        return super().reset(seed=seed, options=options)
 
     def observation(self, observation: Observation) -> Observation:
-        return self._features(observation)
+        return self._scaled(observation)
 
 
-def pick_space(scenario: Scenario) -> gym.spaces.MultiDiscrete:
-    return gym.spaces.MultiDiscrete([len(scenario.queues)] * len(scenario.runways))
+class _BatchScaledObservation(_Scaling, VectorWrapper):
+    """Not a `VectorObservationWrapper`, which refuses same-step autoreset."""
+
+    def __init__(self, env: Any) -> None:
+        VectorWrapper.__init__(self, env)
+        self.single_observation_space = self._scale_over(env)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    @property
+    def action_masks(self) -> Any:
+        """Passed on from `OneQueuePerRunway`, as a batch has no `get_wrapper_attr`."""
+        return self.env.action_masks  # type: ignore[attr-defined]
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        self._check_options(options)
+        observations, infos = self.env.reset(seed=seed, options=options)
+        if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP and isinstance(infos, list):
+            raise InputError("ScaledObservation must scale final_obs, so apply DictInfoToList last")
+        return self._scaled(observations), infos
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        if "final_obs" in infos:
+            finals, ended = infos["final_obs"], infos["_final_obs"]
+            if finals.dtype == object:
+                finals[ended] = np.fromiter(self._scaled(np.stack(finals[ended])), object)
+            else:
+                infos["final_obs"] = self._scaled(finals)
+        return self._scaled(observations), rewards, terminated, truncated, infos
 
 
-def feature_space(features: Features) -> "gym.spaces.Box[np.float32]":
-    # The arcsinh of the largest float32 is below 100.
-    return gym.spaces.Box(-100, 100, (features.size,), np.float32)
+_FOR_BATCHES: dict[type, Any] = {
+    OneQueuePerRunway: _BatchOneQueuePerRunway,
+    ScaledObservation: _BatchScaledObservation,
+}
+
+
+def _looks_raw(observations: Any, rules: Rules) -> bool:
+    sizes = rules.observation_size, rules.ledger_size
+    if not isinstance(observations, np.ndarray) or observations.shape[-1] not in sizes:
+        return False
+    backlog = observations[..., rules.layout.backlog].copy()
+    return not np.count_nonzero(backlog != np.rint(np.abs(backlog)))
+
+
+def _base_of(env: Any) -> RunwayEnv | RunwayVectorEnv:
+    if not isinstance(env, VectorEnv):
+        return runway_env_of(env)
+    if not isinstance(env.unwrapped, RunwayVectorEnv):
+        raise InputError(
+            f'expected the batch of gym.make_vec("rrce_env:Runway-v0"), got {env}. In "sync" or '
+            '"async" mode, wrap each env: make_vec(..., wrappers=[OneQueuePerRunway]).'
+        )
+    return env.unwrapped

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..games.runway import RunwayGame
 from ..rules import Rules
-from ..support.arrays import Lane
+from ..support.arrays import Lane, Observation
+from .simulator import Simulator
 
 
 class Shown(NamedTuple):
@@ -18,6 +19,11 @@ class Shown(NamedTuple):
     observations: bytes
     hidden_ledger: list[Lane]
     """Empty where the observations hold the ledger."""
+
+    @classmethod
+    def of(cls, simulator: Simulator, observations: Observation) -> Self:
+        hides = observations.shape[1] < simulator.rules.ledger_size
+        return cls(simulator.rules, observations.tobytes(), simulator.ledger() if hides else [])
 
     def games(self) -> np.typing.NDArray[np.object_]:
         rules, content, hides = self.rules, self.observations, bool(self.hidden_ledger)
@@ -41,14 +47,21 @@ def _after_filling(method: Callable[..., Any]) -> Any:
 
 
 class BatchInfo(dict[str, Any]):
-    """A plain dict to its readers. A Python object per airport would cost more than the step."""
+    """A plain dict to its readers. A Python object per airport would cost more than the step.
 
-    def __init__(self, shown: Shown, arrays: dict[str, Any]) -> None:
-        super().__init__(game=None, **arrays)
-        self._shown = shown
+    It keeps dict's constructor, by which wrappers rebuild it.
+    """
+
+    _shown: Shown | None = None
+
+    @classmethod
+    def of(cls, shown: Shown, arrays: dict[str, Any]) -> Self:
+        infos = cls(game=None, **arrays)
+        infos._shown = shown
+        return infos
 
     def fill(self) -> None:
-        if dict.get(self, "game", ...) is None:
+        if self._shown and dict.get(self, "game", ...) is None:
             self["game"] = self._shown.games()
 
     def __getitem__(self, key: str) -> Any:

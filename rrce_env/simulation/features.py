@@ -1,9 +1,14 @@
 """Observations scaled for a neural network."""
 
+import copy
+from typing import Self
+
+import gymnasium as gym
 import numpy as np
 
+from ..errors import InputError
 from ..scenario import Scenario
-from ..support.arrays import Bools, Observation
+from ..support.arrays import Observation
 from ..support.dates import MINUTES_PER_DAY
 
 
@@ -14,18 +19,43 @@ class Features:
     """
 
     def __init__(self, scenario: Scenario, reward: str, ledger: bool = False) -> None:
-        self._rules = rules = scenario.rules
+        self._reward, self._ledger = reward, ledger
         self._fair = reward == "fair"
         # Under rate stakes only the delay reward depends on the queues.
-        self._queues = rules.stakes == "backlog" or reward == "delay"
+        self._queues = scenario.stakes == "backlog" or reward == "delay"
         self._clock = not scenario.stationary
-        self._ledger = ledger
-        self._horizon = scenario.horizon
+        self._take_units(scenario)
+        self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
+
+    def space(self) -> "gym.spaces.Box[np.float32]":
+        # The arcsinh of the largest float32 is below 100.
+        return gym.spaces.Box(-100, 100, (self.size,), np.float32)
+
+    def refitted(self, scenario: Scenario) -> Self:
+        """The same entries, in the units of another scenario of the same queues and runways."""
+        if scenario is self._scenario:
+            return self
+        needed = Features(scenario, self._reward)
+        for part, lacks in (
+            ("the clock and the open runways", needed._clock > self._clock),
+            ("the backlogs", needed._queues > self._queues),
+        ):
+            if lacks:
+                raise InputError(
+                    f"the scaled observation leaves out {part}, which matter in the new scenario. "
+                    "Make the env with that scenario, and switch to the simpler one."
+                )
+        features = copy.copy(self)
+        features._take_units(scenario)
+        return features
+
+    def _take_units(self, scenario: Scenario) -> None:
+        self._scenario, rules = scenario, scenario.rules
         self._cost_unit = float(rules.unit_costs.mean() * rules.yield_units(2, 0)) or 1.0
-        self.size = self(np.zeros(rules.ledger_size, dtype=np.float32)).shape[-1]
 
     def __call__(self, observations: Observation) -> Observation:
-        rules, layout = self._rules, self._rules.layout
+        rules = self._scenario.rules
+        layout = rules.layout
         rounds = observations[..., layout.round]
         parts = []
         if self._queues:
@@ -35,7 +65,7 @@ class Features:
         if self._fair:
             parts.append(np.arcsinh(observations[..., layout.standing] / self._cost_unit))
         if self._fair or not self._queues:
-            parts.append(rounds / self._horizon)
+            parts.append(rounds / self._scenario.horizon)
         if self._clock:
             angle = rounds * (2 * np.pi * rules.round_minutes / MINUTES_PER_DAY)
             parts += [observations[..., layout.open], np.sin(angle), np.cos(angle)]
@@ -51,9 +81,3 @@ class Features:
             each = minutes / rules.round_minutes / np.maximum(aircraft, 1)
             parts += [np.arcsinh(debts), np.log1p(each)]
         return np.concatenate(parts, axis=-1, dtype=np.float32)
-
-
-def pick_masks(can_claim: Bools) -> Bools:
-    """`(..., r, n)` sensible picks from `(..., n, r)`; a runway that nobody can use allows any."""
-    masks = can_claim.swapaxes(-1, -2)
-    return np.asarray(masks | ~masks.any(axis=-1, keepdims=True))

@@ -5,17 +5,22 @@ for a batch. The dynamics use only operators that mean the same for both, so one
 numpy's cost per call, and a batch agrees with it to the last bit.
 """
 
+import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+import gymnasium as gym
 import numpy as np
 
+from .. import limits
+from ..errors import InputError
 from ..rules import positive_part
 from ..scenario import Scenario
-from ..support import checks
-from ..support.arrays import Lane, Observation
+from ..support import checks, seeding
+from ..support.arrays import Ints, Lane, Observation
+from .options import Options
 from .spacing import Spacing
 from .traffic import Traffic
 
@@ -33,6 +38,8 @@ class Outcome(NamedTuple):
     terminated: Lane
     truncated: Lane
     holds: list[list[Lane]]  # under separation: minutes until each served aircraft has moved
+    minutes: list[Lane]  # of delay, the holds included
+    lost: list[Lane]  # claims that met a conflict
 
 
 def default_reward(scenario: Scenario, reward: str | None) -> str:
@@ -49,7 +56,8 @@ class Simulator:
         self.rules = rules = scenario.rules
         self.reward = default_reward(scenario, reward)
         self.traffic = Traffic(scenario, size)
-        self._size = size
+        self.size = size
+        self.started = False
         self._maximum: Any = max if size is None else np.maximum
         tables = rules.tables.first.ravel(), rules.tables.counts, *rules.tables.bits.T.copy()
         self._first, self._counts, *self._bits = (t if size else t.tolist() for t in tables)
@@ -67,11 +75,70 @@ class Simulator:
         self._minutes: list[Lane] = self.backlog
         self._spacing = rules.separation and Spacing(rules, rules.separation, size)
 
-    def restart(self, airports: Sequence[int], episodes: Sequence[tuple[int, int]]) -> None:
+    def require_start(self) -> None:
+        if not self.started:
+            raise gym.error.ResetNeeded("no episode has started: call reset() first")
+
+    def reset(self, seeds: Mapping[int, int | None], options: Sequence[Options]) -> "Simulator":
+        """Start episode 0 of each airport's seed, or with `None` its next episode.
+
+        `options` has an entry for each of `seeds`. Returns the simulator to go on with, which is
+        a new one if the scenario changes.
+        """
+        scenario = self._shared_scenario(options)
+        episodes, backlogs = [], {}
+        for (airport, seed), (_, episode, backlog) in zip(seeds.items(), options, strict=True):
+            number = 0
+            if seed is None and self.started:
+                seed, number = self._next_episode(airport)
+            seed = seeding.fresh_seed() if seed is None else seed
+            episodes.append((seed, number if episode is None else episode))
+            if backlog is not None:
+                backlogs[airport] = backlog if backlog.ndim == 1 else backlog[airport]
+        # Every queue of a batch gets room for the longest.
+        room = int(np.max([*backlogs.values()], initial=0)) * self.traffic.lines.count
+        limits.enforce(room, limits.AIRCRAFT_PER_EPISODE, "the longest backlog times all queues")
+        same = scenario is self.scenario
+        simulator = self if same else Simulator(scenario, self.size, self.reward)
+        simulator._restart(list(seeds), episodes, backlogs)
+        return simulator
+
+    def start_next(self, airports: Sequence[int]) -> None:
+        self._restart(airports, list(map(self._next_episode, airports)), {})
+
+    def fork(self, seed: int) -> Self:
+        """Of one airport: the same state, with other Poisson draws to come."""
+        # Lists of lanes are replaced, never changed, so the two can share them.
+        twin = copy.copy(self)
+        twin.traffic = self.traffic.fork(seed, self.round, self._departed, self.backlog)
+        twin._spacing = self._spacing and self._spacing.fork()
+        return twin
+
+    def _shared_scenario(self, options: Sequence[Options]) -> Scenario:
+        scenario = options[0].scenario if options else self.scenario
+        differ = any(own.scenario is not scenario and own.scenario != scenario for own in options)
+        if differ or (scenario is not self.scenario and len(options) < (self.size or 1)):
+            raise InputError(
+                "the envs of a batch share one scenario, so give all of them the same one in the "
+                'same reset. For one each, use vectorization_mode="sync" or a DummyVecEnv.'
+            )
+        return scenario
+
+    def _next_episode(self, airport: int) -> tuple[int, int]:
+        seed, number = self.traffic.episodes[airport]
+        return seed, number + 1
+
+    def _restart(
+        self,
+        airports: Sequence[int],
+        episodes: Sequence[tuple[int, int]],
+        backlogs: Mapping[int, Ints],
+    ) -> None:
         """Start a `(seed, episode number)` at each of the airports."""
+        self.started = True
         keep: Lane = 0
-        if self._size is not None:
-            keep = np.ones(self._size, dtype=np.int64)
+        if self.size is not None:
+            keep = np.ones(self.size, dtype=np.int64)
             keep[airports] = 0
         self.round, self._objective = self.round * keep, self._objective * keep
         self._departed = [count * keep for count in self._departed]
@@ -79,14 +146,10 @@ class Simulator:
         self._minutes = [minutes * keep for minutes in self._minutes]
         if self._spacing:
             self._spacing.restart(keep)
-        self.traffic.restart(airports, episodes)
+        self.traffic.restart(airports, episodes, backlogs)
         self._begin_round()
         pairs = zip(self.backlog, self.joined, strict=True)
         self.backlog = [waiting * keep + new * (1 - keep) for waiting, new in pairs]
-
-    def next_episode(self, airport: int) -> tuple[int, int]:
-        seed, number = self.traffic.episodes[airport]
-        return seed, number + 1
 
     def step(self, actions: Sequence[Lane]) -> Outcome:
         """Play one round with valid actions, and let the next round's aircraft join."""
@@ -98,9 +161,9 @@ class Simulator:
             contested = contested | (taken & mask)
             taken = taken | mask
             claims.append(mask)
-        rivals = self._rivals(claims) if self._size or contested else [0] * len(claims)
+        rivals = self._rivals(claims) if self.size or contested else [0] * len(claims)
 
-        served, costs, left = [], [], []
+        served, costs, left, losses = [], [], [], []
         delay = lost_claims = zero
         for i, (unit_cost, unit_conflict, delay_price) in enumerate(self._prices):
             waiting, claimed, lost = (
@@ -116,6 +179,7 @@ class Simulator:
             left.append(staying)
             served.append(waiting - staying)
             costs.append(cost)
+            losses.append(lost)
         self._departed = list(map(add, self._departed, served))
         self._total_costs = list(map(add, self._total_costs, costs))
         self.round = self.round + 1
@@ -136,8 +200,9 @@ class Simulator:
         self.traffic.look_ahead(self.round, self._departed)
         self._begin_round()
         self.backlog = list(map(add, left, self.joined))
+        conflicts, reward = counts[contested], 0.0 - penalty
         return Outcome(
-            claims, served, costs, counts[contested], 0.0 - penalty, terminated, truncated, holds
+            claims, served, costs, conflicts, reward, terminated, truncated, holds, minutes, losses
         )
 
     def ledger(self) -> list[Lane]:
@@ -158,7 +223,7 @@ class Simulator:
         if ledger:
             parts += self.ledger()
         observation = np.array(parts, dtype=np.float32)
-        return observation if self._size is None else np.ascontiguousarray(observation.T)
+        return observation if self.size is None else np.ascontiguousarray(observation.T)
 
     def _begin_round(self) -> None:
         self.joined, self.open = self.traffic.at(self.round)

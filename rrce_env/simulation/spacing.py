@@ -1,10 +1,11 @@
 """Keeping the movements on each runway apart. Like the simulator, this works on lanes."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
-from ..rules import Rules, positive_part
+from ..rules import Rules
 from ..separation import Separation
 from ..support.arrays import Lane
 
@@ -17,7 +18,8 @@ class Spacing:
     def __init__(self, rules: Rules, separation: Separation, size: int | None) -> None:
         self._classes, self._round = separation.classes, 60 * rules.round_minutes
         self._values: list[int] = rules.tables.values.tolist()
-        self._maximum: Any = max if size is None else np.maximum
+        self._batched = size is not None
+        self._maximum: Any = np.maximum if size else max
         # By the follower's class, then by the leading queue's number plus 1; 0 is no movement.
         behind = np.array(separation.seconds).T[:, self._classes]
         behind = np.pad(behind, ((0, 0), (1, 0)))
@@ -32,35 +34,45 @@ class Spacing:
         self._clear = [[seconds * keep for seconds in own] for own in self._clear]
         self._latest = [seconds * keep for seconds in self._latest]
 
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin._clear, twin._latest = self._clear.copy(), self._latest.copy()
+        return twin
+
     def free_runways(self) -> Lane:
         """The mask of the runways whose last movement was before this round."""
-        pairs = zip(self._values, self._latest, strict=True)
-        return sum(value * (latest < self._round - _ROUNDING) for value, latest in pairs)
+        free: Lane = 0
+        for value, latest in zip(self._values, self._latest, strict=False):
+            free = free + value * (latest < self._round - _ROUNDING)
+        return free
 
     def waits(self) -> list[Lane]:
         """Queue by queue, the minutes until it could move on each runway."""
-        minutes = [[seconds / 60 for seconds in own] for own in self._clear]
-        return [own[kind] for kind in self._classes for own in minutes]
+        return [own[kind] / 60 for kind in self._classes for own in self._clear]
 
     def move(self, won: list[Lane]) -> list[list[Lane]]:
         """Send one aircraft on each runway in the queues' masks `won`, and end the round.
 
         Returns `[i][j]`: the minutes for which queue i's j-th aircraft of this round is held.
         """
-        holds = [[self._zero] * len(self._values) for _ in won]
+        maximum, length, zero = self._maximum, self._round, self._zero
+        holds = [[zero] * len(self._values) for _ in won]
         sent: list[Lane] = [0] * len(won)
+        # One airport can skip the queues that won nothing, which are most.
+        movers = [i for i, mask in enumerate(won) if self._batched or mask]
         for k, value in enumerate(self._values):
-            clear, leader, hold = self._clear[k], 0, self._zero
-            for i, kind in enumerate(self._classes):
+            clear, leader, hold = self._clear[k], 0, zero
+            for i in movers:
                 moves = won[i] & value != 0
-                seconds = moves * clear[kind]
+                seconds = moves * clear[self._classes[i]]
                 leader, hold = leader + moves * (i + 1), hold + seconds
+                minutes = seconds / 60
                 for place in range(k + 1):
-                    holds[i][place] = holds[i][place] + seconds / 60 * (sent[i] == place)
+                    holds[i][place] = holds[i][place] + minutes * (sent[i] == place)
                 sent[i] = sent[i] + moves
             self._clear[k] = [
-                positive_part(self._maximum(before, hold + behind[leader]) - self._round) + 0.0
-                for before, behind in zip(clear, self._behind, strict=True)
+                maximum(maximum(before, hold + behind[leader]), length) - length
+                for before, behind in zip(clear, self._behind, strict=False)
             ]
-            self._latest[k] = self._maximum(self._latest[k] - self._round, hold)
+            self._latest[k] = maximum(self._latest[k] - length, hold)
         return holds

@@ -1,7 +1,8 @@
 """Which aircraft join, and which runways are open, in each round."""
 
-from collections.abc import Sequence
-from typing import Any
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .poisson import PoissonTable
 from .waiting import WaitingLines
 
 _NEVER = 2**62
+_FORK_BLOCK = 64
 # The step of PCG64.jumped: 2^128 times the golden ratio's fraction, which keeps streams far apart.
 _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
 
@@ -31,27 +33,52 @@ class Traffic:
         self._coming = np.zeros((count, self._block, n + 1), dtype=np.int32)
         """Per round, the aircraft that join each queue, then the mask of the open runways."""
         self._first_rows = np.arange(count) * self._block
-        self._generators: dict[int, tuple[int, np.random.Generator, Any]] = {}
+        self._generators: dict[int, tuple[int | None, np.random.Generator, Any]] = {}
         self._poisson = PoissonTable(scenario.hourly_rates)
         self.episodes = [(0, 0)] * count
         self.lines = WaitingLines(size, n)
         self.last_round: Lane = np.full(count, _NEVER) if self._batched else _NEVER
         """The round in which a schedule's last aircraft joins."""
         self._days = [[scenario.round_of(queue) for queue in day.minutes] for day in scenario.days]
+        self._today: dict[int, list[Ints]] = {}
 
-    def restart(self, airports: Sequence[int], episodes: Sequence[tuple[int, int]]) -> None:
+    def restart(
+        self,
+        airports: Sequence[int],
+        episodes: Sequence[tuple[int, int]],
+        backlogs: Mapping[int, Ints],
+    ) -> None:
+        """An airport's entry in `backlogs` joins in round 0, in place of that round's demand."""
         for airport, (seed, number) in zip(airports, episodes, strict=True):
             self.episodes[airport] = seed, number
             if not self._days:
                 self._seek(airport, seed, number)
                 continue
-            last = max(int(rounds.max(initial=0)) for rounds in self._day(airport))
+            self._today[airport] = day = self._days[self._scenario.day_of(seed, number)]
+            last = max(int(rounds.max(initial=0)) for rounds in day)
             if self._batched:
                 self.last_round[airport] = last
             else:
                 self.last_round = last
         self.lines.clear(airports)
-        self._draw(np.array(airports, dtype=np.int64), 0, np.zeros(self.lines.shape, np.int64))
+        nobody = np.zeros(self.lines.shape, np.int64)
+        self._draw(np.array(airports, dtype=np.int64), 0, nobody, backlogs)
+
+    def fork(self, seed: int, now: int, departed: list[int], backlog: list[int]) -> Self:
+        """Of one airport: the same up to round `now`, and drawn from `seed` ever after."""
+        twin = copy.copy(self)
+        # A stream of its own, so that no seed gives away the true future.
+        rng = seeding.generator(seed, seeding.Stream.FORK, now)
+        twin.episodes = [(int(rng.integers(2**63)), 0)]
+        twin._generators, twin._today = {0: (None, rng, None)}, self._today.copy()
+        # A look-ahead seldom goes far, so it draws little at a time.
+        twin._block = min(self._block, _FORK_BLOCK)
+        twin._coming = np.zeros_like(self._coming[:, : twin._block])
+        gone = np.array([departed])
+        twin.lines = self.lines.cut(gone + backlog)
+        if (now + 1) % twin._block:
+            twin._draw(np.zeros(1, dtype=np.int64), now + 1, gone)
+        return twin
 
     def look_ahead(self, rounds: Lane, departed: list[Lane]) -> None:
         """Draw the next block wherever one starts in `rounds`."""
@@ -71,9 +98,6 @@ class Traffic:
             *joining, is_open = self._coming[0, rounds % self._block].tolist()
         return joining, is_open
 
-    def _day(self, airport: int) -> list[Ints]:
-        return self._days[self._scenario.day_of(*self.episodes[airport])]
-
     def _seek(self, airport: int, seed: int, number: int) -> None:
         """Each episode has its own stretch of the seed's stream; a jump is cheaper than seeding."""
         if airport not in self._generators or self._generators[airport][0] != seed:
@@ -83,10 +107,14 @@ class Traffic:
         rng.bit_generator.state = origin
         rng.bit_generator.advance(number * _JUMP % 2**128)  # type: ignore[attr-defined]
 
-    def _draw(self, airports: Ints, first: int, departed: Ints) -> None:
-        scenario, rounds = self._scenario, np.arange(first, first + self._block)
+    def _draw(
+        self, airports: Ints, first: int, departed: Ints, backlogs: Mapping[int, Ints] | None = None
+    ) -> None:
+        """From round `first` to the end of its block."""
+        scenario, row = self._scenario, first % self._block
+        rounds = np.arange(first, first - row + self._block)
         kinds = self._poisson.kinds[scenario.hour_of(rounds)]
-        self._coming[airports, :, -1] = scenario.open_runways(first, self._block)
+        self._coming[airports, row:, -1] = scenario.open_runways(first, len(rounds))
         # In groups, so that the aircraft being stored fit the processor's cache.
         for start in range(0, len(airports), 16):
             group = airports[start : start + 16]
@@ -97,9 +125,13 @@ class Traffic:
                 for airport, own in zip(group.tolist(), uniform, strict=True):
                     self._generators[airport][1].random(out=own)
                 counts = self._poisson.invert(uniform, kinds)
-            self._coming[group, :, :-1] = counts
+            if backlogs:
+                for airport, own in zip(group.tolist(), counts, strict=True):
+                    own[0] = backlogs.get(airport, own[0])
+            self._coming[group, row:, :-1] = counts
             self.lines.store(group, rounds, counts, departed[group])
 
     def _scheduled(self, airport: int, rounds: Ints) -> Ints:
         edges = np.append(rounds, rounds[-1] + 1)
-        return np.array([np.diff(queue.searchsorted(edges)) for queue in self._day(airport)]).T
+        joined: Ints = np.array([queue.searchsorted(edges) for queue in self._today[airport]]).T
+        return joined[1:] - joined[:-1]

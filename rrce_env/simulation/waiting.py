@@ -1,7 +1,8 @@
 """When each waiting aircraft joined its queue."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class WaitingLines:
     def __init__(self, size: int | None, n_queues: int) -> None:
         self._batched = size is not None
         self.shape = (size or 1, n_queues)
+        self.count = (size or 1) * n_queues
         self._stored = np.zeros(self.shape, dtype=np.int64)
         self._rings = np.zeros((*self.shape, 1), dtype=np.int32)
         self._size = 1
@@ -28,6 +30,12 @@ class WaitingLines:
 
     def clear(self, airports: Sequence[int]) -> None:
         self._stored[airports] = 0
+
+    def cut(self, joined: Ints) -> Self:
+        """A copy that holds only the first `joined[b, i]` aircraft of each queue."""
+        twin = copy.copy(self)
+        twin._stored, twin._rings = joined, self._rings.copy()
+        return twin
 
     def store(self, airports: Ints, rounds: Ints, counts: Ints, departed: Ints) -> None:
         """Add `counts[b, t, i]` aircraft to queue i in `rounds[t]`; `departed[b, i]` have left."""
@@ -61,6 +69,6 @@ class WaitingLines:
         # Repeating a ring keeps every aircraft at its number modulo the new size.
         rings[:, :, : self._size] = np.tile(self._rings[:, :, :old], self._size // old)
         self._rings = rings
-        self._origins = np.arange(self._stored.size).reshape(self.shape) * rings.shape[2]
+        self._origins = np.arange(self.count).reshape(self.shape) * rings.shape[2]
         by_queue = self._origins.T.copy()
         self._lane_origins = list(by_queue) if self._batched else by_queue[:, 0].tolist()

@@ -13,6 +13,7 @@ class Stream(enum.IntEnum):
     PLAYERS = 3
     LOTTERY = 4
     SEARCH = 5
+    FORK = 6
 
 
 def fresh_seed() -> int:

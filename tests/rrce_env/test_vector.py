@@ -15,6 +15,7 @@ from rrce_env import Day, InputError, OneQueuePerRunway, Queue, ScaledObservatio
 
 ID = "rrce_env:Runway-v0"
 SHORT_HUB = dataclasses.replace(Scenario.load("hub"), horizon=9)
+WAKE = Scenario.load("wake")
 UNEVEN_DAYS = Scenario(
     [Queue("a"), Queue("b")],
     days=[Day("1", [[0], [7]]), Day("2", [[0, 1, 30], []]), Day("3", [[], []])],
@@ -53,12 +54,38 @@ def test_the_batch_equals_sync_envs_across_resets(scenario, seed, reward):
         (40, {"scenario": UNEVEN_DAYS}),
         (1100, {"scenario": dataclasses.replace(SHORT_HUB, horizon=600)}),
         (20, {"max_episode_steps": 4}),
+        (20, {"scenario": SHORT_HUB, "game_in_info": False}),
         (20, {"name": "rrce_env:RunwayPaper-v0", "queues": 3, "runways": 3}),
         (20, {"scenario": SHORT_HUB, "mode": "async"}),
     ],
 )
 def test_other_ways_to_make_a_batch(steps, options):
     run_beside_sync(0, steps, **options)
+
+
+@pytest.mark.parametrize("scenario", [UNEVEN_DAYS, dataclasses.replace(WAKE, horizon=9)])
+@pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
+def test_every_autoreset_mode_equals_sync_envs(scenario, mode):
+    ours = gym.make_vec(ID, 3, scenario=scenario, autoreset_mode=mode)
+    sync = gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, scenario=scenario)
+    assert ours.metadata["autoreset_mode"] is mode
+    assert_same(ours.reset(seed=0), sync.reset(seed=0))
+    sync.action_space.seed(0)
+    for _ in range(50):
+        actions = sync.action_space.sample()
+        (*own, infos), expected = ours.step(actions), sync.step(actions)
+        assert data_equivalence((*own, dict(infos)), expected, exact=True)
+        if mode.name == "DISABLED" and (ended := own[2] | own[3]).any():
+            with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+                ours.step(actions)
+            assert np.array_equal(
+                *(e.reset(options={"reset_mask": ended})[0] for e in (ours, sync))
+            )
+
+
+def test_an_unknown_autoreset_mode_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'SameStep'"):
+        gym.make_vec(ID, 2, autoreset_mode="same_step")
 
 
 def test_some_envs_can_be_reset():
@@ -76,6 +103,8 @@ def test_infos_read_like_a_dict():
         dict,
         lambda i: {**i},
         lambda i: i.copy(),
+        lambda i: type(i)(**i),
+        lambda i: type(i)(i.items()),
         lambda i: dict(i.items()),
         lambda i: pickle.loads(pickle.dumps(i)),
     ):
@@ -114,7 +143,7 @@ def test_the_sb3_face_equals_a_dummy_vec_env(scenario):
     from rrce_env.sb3 import RunwayVecEnv
 
     ours, theirs = (
-        RunwayVecEnv(3, scenario),
+        RunwayVecEnv(3, scenario, game_in_info=True),
         DummyVecEnv([functools.partial(wrapped_env, scenario)] * 3),
     )
     ours.seed(4)
@@ -128,6 +157,8 @@ def test_the_sb3_face_equals_a_dummy_vec_env(scenario):
         picks = rng.integers(ours.action_space.nvec, size=(3, len(scenario.runways)))
         (*own, own_infos), (*other, other_infos) = ours.step(picks), theirs.step(picks)
         assert data_equivalence(own, other)
+        for infos in (own_infos, other_infos), (ours.reset_infos, theirs.reset_infos):
+            assert all(one["game"] == other["game"] for one, other in zip(*infos, strict=True))
         for index in np.flatnonzero(own[2]):
             ends += 1
             for key in ("terminal_observation", "TimeLimit.truncated"):

@@ -1,0 +1,52 @@
+"""Actions that pick one queue for each runway, for one airport or a batch.
+
+A flat action numbers the picks as `numpy.ravel_multi_index` does: the last runway counts fastest.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from .. import limits
+from ..games.runway import owners_to_actions
+from ..scenario import Scenario
+from ..support import checks
+from ..support.arrays import Bools, Ints
+from .simulator import Simulator
+
+
+def pick_space(scenario: Scenario, flat: bool = False) -> gym.Space[Any]:
+    n, r = len(scenario.queues), len(scenario.runways)
+    if not checks.flag(flat, "flat"):
+        return gym.spaces.MultiDiscrete([n] * r)
+    limits.enforce(n**r, limits.TABLE_ENTRIES, "flat actions", "Leave out flat=True.")
+    return gym.spaces.Discrete(n**r)
+
+
+def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
+    """One action per queue, from picks that are yet to be checked."""
+    rules, size = simulator.rules, simulator.size
+    n, r = rules.n_queues, rules.n_runways
+    batch, what = ((size,), "actions") if size else ((), "the action")
+    if flat:
+        numbers = checks.indices(picks, batch, n**r, what)
+        return owners_to_actions(rules, np.array(np.unravel_index(numbers, (n,) * r)).T)
+    return owners_to_actions(rules, checks.indices(picks, (*batch, r), n, what))
+
+
+def pick_masks(simulator: Simulator, flat: bool) -> Bools:
+    """`(..., r·n)` or flat `(..., n^r)`: the sensible picks. A runway of no use allows any."""
+    rules = simulator.rules
+    simulator.require_start()
+    has_demand = rules.claim_limit(np.array(simulator.backlog).T) > 0
+    access = np.array(rules.allowed) & np.asarray(simulator.open)[..., None]
+    masks = (rules.tables.bits[access * has_demand] > 0).swapaxes(-1, -2)
+    masks = masks | ~masks.any(axis=-1, keepdims=True)
+    shape = (*masks.shape[:-2], -1)
+    if not flat:
+        return np.asarray(masks.reshape(shape))
+    joint = masks[..., 0, :]
+    for runway in range(1, rules.n_runways):
+        joint = (joint[..., None] & masks[..., runway, None, :]).reshape(shape)
+    return np.asarray(joint)

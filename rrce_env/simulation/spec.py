@@ -1,0 +1,75 @@
+"""An env's Gymnasium spec: it tells the horizon, and survives JSON whatever the scenario."""
+
+import dataclasses
+import enum
+import os
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from ..catalogue import BUILT_INS
+from ..formats.scenario_file import to_document
+from ..scenario import Scenario
+from .face import Face
+
+
+class RunwaySpec(EnvSpec):
+    """Wrappers deep-copy a spec, so they pass this class on."""
+
+    horizon: int | None = None
+
+    def to_json(self) -> str:
+        plain = EnvSpec(**_arguments(self))
+        plain.kwargs = {key: _storable(value) for key, value in self.kwargs.items()}
+        if self.max_episode_steps == self.horizon:
+            # The env keeps its horizon itself. A TimeLimit would cut a later, longer scenario.
+            plain.max_episode_steps = None
+        return plain.to_json()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, EnvSpec):
+            return NotImplemented
+        return _arguments(self) == _arguments(other) or self._is_stored_as(other)
+
+    def _is_stored_as(self, other: EnvSpec) -> bool:
+        try:
+            return EnvSpec.from_json(self.to_json()) == other
+        except (TypeError, ValueError):  # Some wrapper's arguments are not JSON.
+            return False
+
+
+class GymnasiumFace(Face):
+    """Takes the spec that `gym.make` or `gym.make_vec` assigns as a `RunwaySpec`."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and self._completed(spec)
+
+    def _completed(self, given: EnvSpec) -> RunwaySpec:
+        spec = RunwaySpec(**_arguments(given))
+        source = spec.kwargs.get("scenario")
+        # A file may change or be left behind, so the spec holds its content.
+        if isinstance(source, str | os.PathLike) and source not in BUILT_INS:
+            spec.kwargs = spec.kwargs | {"scenario": self.scenario}
+        # Not for a batch, to which make_vec would hand the limit back as an argument.
+        if spec.max_episode_steps is None and self.simulator.size is None:
+            spec.max_episode_steps = spec.horizon = self.scenario.horizon
+        return spec
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        return to_document(value)
+    return value.value if isinstance(value, enum.Enum) else value
+
+
+def _arguments(spec: EnvSpec) -> dict[str, Any]:
+    return {
+        field.name: getattr(spec, field.name) for field in dataclasses.fields(spec) if field.init
+    }
