@@ -1,7 +1,6 @@
 """Steps per second, and how an episode's time and memory grow with its length."""
 
 import dataclasses
-import statistics
 import time
 import tracemalloc
 from typing import Any
@@ -10,9 +9,11 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import MaxWeightCoordinator, evaluate
-from rrce_env import RunwayGame, Scenario
+from rrce_env import OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
 
 from .report import duration, table, times
+
+ID = "rrce_env:Runway-v0"
 
 
 class _ServesNobody:
@@ -21,28 +22,67 @@ class _ServesNobody:
 
 
 def run(write: bool) -> str:
-    return f"{_speeds()}\n\n{_growth()}"
+    return f"{_speeds()}\n\n{_forks()}\n\n{_growth()}"
 
 
 def _speeds() -> str:
-    single = "rrce_env:Runway-v0"
-    envs = gym.make("CartPole-v1"), gym.make(single), gym.make_vec(single, 1024)
-    # In turns, so that all three meet the same load on the machine.
-    rounds = [[_steps_per_second(env) for env in envs] for _ in range(7)]
-    cartpole, one, batch = (statistics.median(column) for column in zip(*rounds, strict=True))
-    rows = [
-        ["`CartPole-v1`", f"{cartpole:,.0f}", "", ""],
-        ["`hub`, one env", f"{one:,.0f}", f"{times(one / cartpole)} CartPole", "0.25×"],
-        ["`hub`, 1,024 batched", f"{batch:,.0f}", f"{times(batch / one)} one env", "30×"],
-    ]
-    return table(["Random actions, resets included", "Steps per second", "Ratio", "Target"], rows)
+    def learnable(**settings: Any) -> Any:
+        return ScaledObservation(OneQueuePerRunway(gym.make_vec(ID, 1024, **settings)))
+
+    cartpole, one, batch = "`CartPole-v1`", "`hub`, one env", "`hub`, 1,024 batched"
+    # Each env, the row that it is compared with, and the target.
+    contenders = {
+        cartpole: (gym.make("CartPole-v1"), None, None),
+        one: (gym.make(ID), cartpole, 0.25),
+        batch: (gym.make_vec(ID, 1024), one, 30),
+        f"{batch}, both wrappers": (learnable(), one, 20),
+        f"{batch}, both wrappers, same-step autoreset": (
+            learnable(autoreset_mode="SameStep", game_in_info=False),
+            one,
+            20,
+        ),
+        "`wake`, one env": (gym.make(ID, scenario="wake"), one, 0.5),
+        "`wake`, 1,024 batched": (gym.make_vec(ID, 1024, scenario="wake"), batch, 0.5),
+    }
+    # In turns, so that all meet the same load on the machine.
+    rounds = [[_steps_per_second(env) for env, *_ in contenders.values()] for _ in range(7)]
+    speeds = dict(zip(contenders, np.median(rounds, axis=0).tolist(), strict=True))
+    rows = []
+    for name, (_, other, target) in contenders.items():
+        compared = [times(speeds[name] / speeds[other]), other, f"{target}×"] if other else [""] * 3
+        rows.append([name, f"{speeds[name]:,.0f}", *compared])
+    header = ["Random actions, resets included", "Steps per second", "Ratio", "To", "Target"]
+    return table(header, rows)
 
 
-def _steps_per_second(env: Any) -> float:
+def _forks() -> str:
+    rows = []
+    for name in ("hub", "paper", "laguardia", "wake"):
+        env = gym.make(ID, scenario=name).unwrapped
+        rounds = [(_seconds_per_fork(env), _steps_per_second(env, 5_000)) for _ in range(5)]
+        seconds, speed = np.median(rounds, axis=0)
+        rows.append([f"`{name}`", duration(seconds), f"{seconds * speed:.1f}", "at most 20"])
+    return table(["`fork` in mid-episode", "Time", "In steps of that env", "Target"], rows)
+
+
+def _seconds_per_fork(env: Any) -> float:
+    env.reset(seed=0)
+    seconds, forks = 0.0, 200
+    for seed in range(forks):
+        env.step(env.action_space.sample())
+        started = time.perf_counter()
+        env.fork(seed)
+        seconds += time.perf_counter() - started
+    return seconds / forks
+
+
+def _steps_per_second(env: Any, steps: int = 20_000) -> float:
     batch = getattr(env, "num_envs", 1)
+    if batch > 1:
+        steps = env.unwrapped.scenario.horizon + 1  # a whole episode and its restart
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(20_000 if batch == 1 else 2 * 289)]
+    actions = [env.action_space.sample() for _ in range(steps)]
     started = time.perf_counter()
     for action in actions:
         _, _, terminated, truncated, _ = env.step(action)
@@ -66,10 +106,10 @@ def _growth() -> str:
 def _episode(coordinator: Any, rounds: int) -> tuple[float, float]:
     scenario = dataclasses.replace(Scenario.load("hub"), horizon=rounds)
     started = time.perf_counter()
-    evaluate(coordinator, gym.make("rrce_env:Runway-v0", scenario=scenario), 1)
+    evaluate(coordinator, gym.make(ID, scenario=scenario), 1)
     seconds = time.perf_counter() - started
     tracemalloc.start()
-    evaluate(coordinator, gym.make("rrce_env:Runway-v0", scenario=scenario), 1)
+    evaluate(coordinator, gym.make(ID, scenario=scenario), 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 2**20

@@ -54,7 +54,7 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
         self.shows_ledger = checks.flag(ledger, "ledger")
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.render_mode = rendering.checked_mode(render_mode)
-        self.simulator = Simulator(scenario_from(scenario), None, reward)
+        self._simulator = Simulator(scenario_from(scenario), None, reward)
         self.observation_space = spaces.observation_space(self.scenario, ledger)
         self.action_space = spaces.action_space(self.scenario)
         self._shape = (len(self.scenario.queues),)
@@ -88,7 +88,7 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
         super().reset(seed=seed)
         if seed is None and not self.simulator.started:
             seed = int(self.np_random.integers(2**63))
-        self.simulator = self.simulator.reset({0: seed}, [chosen])
+        self._simulator = self.simulator.reset({0: seed}, [chosen])
         if self.scenario is not before:
             self.observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
         self._running, self._last = True, None
@@ -98,7 +98,7 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = checks.index_list(action, self._shape, self._n_actions, "the action")
-        did = self.simulator.step(actions)
+        did = self._simulator.step(actions)
         self._last = self._game, did
         self._running = not (did.terminated or did.truncated)
         observation, info = self._observe(did.served, did.costs, did.conflicts, did.holds)
@@ -112,7 +112,7 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
         self.simulator.require_start()
         seed = seeding.fresh_seed() if seed is None else checks.integer(seed, "seed")
         twin = copy.copy(self)
-        twin.simulator = self.simulator.fork(seed)
+        twin._simulator = self.simulator.fork(seed)
         # Random actions in the twin must not use up this env's random numbers.
         twin.action_space = copy.copy(self.action_space)
         twin.action_space.seed(seed)
@@ -132,17 +132,19 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
     def _observe(
         self, served: list[int], costs: list[float], conflicts: int, holds: list[list[float]]
     ) -> tuple[Observation, dict[str, Any]]:
-        rules, state = self.simulator.rules, self.simulator.observe(ledger=True)
+        simulator = self._simulator
+        rules, state = simulator.rules, simulator.observe(ledger=True)
         self._game = RunwayGame(rules, state.tobytes(), not self.shows_ledger)
         info = {
             "game": self._game,
-            "joined": np.array(self.simulator.joined),
+            "joined": np.array(simulator.joined),
             "served": np.array(served),
             "costs": np.array(costs),
             "conflicts": conflicts,
         }
         if not self._game_in_info:
             del info["game"]
+            info["conflicts"] = np.int64(conflicts)  # TorchRL asks every entry for its dtype.
         if rules.separation:
             info["holds"] = np.array(holds) if holds else np.zeros((*self._shape, rules.n_runways))
         return state if self.shows_ledger else state[: rules.observation_size].copy(), info

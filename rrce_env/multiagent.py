@@ -78,7 +78,7 @@ class RunwayParallelEnv(Face, ParallelEnv[str, ByAgent, int]):  # type: ignore[m
         self._is_unused_copy = False
 
     @property
-    def simulator(self) -> Simulator:  # type: ignore[override]
+    def simulator(self) -> Simulator:
         return self._env.simulator
 
     @property

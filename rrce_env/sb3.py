@@ -48,11 +48,11 @@ class RunwayVecEnv(Face, VecEnv):
         game_in_info: bool = False,
     ) -> None:
         num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
-        self.simulator = Simulator(scenario_from(scenario), num_envs, reward)
+        self._simulator = Simulator(scenario_from(scenario), num_envs, reward)
         self.shows_ledger = checks.flag(ledger, "ledger")
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self._features = Features(self.scenario, self.simulator.reward, ledger)
-        self._stagger, self._flat = stagger, flat
+        self._stagger, self.flat = stagger, flat
         super().__init__(num_envs, self._features.space(), pick_space(self.scenario, flat))
 
     def reset(self) -> Observation:
@@ -66,7 +66,7 @@ class RunwayVecEnv(Face, VecEnv):
         chosen = {key: checked_options(own, self.scenario) for key, own in distinct.items()}
         features = self._features.refitted(chosen[id(options[0])].scenario)
         seeds = dict(enumerate(self._seeds))
-        self.simulator = self.simulator.reset(seeds, [chosen[id(own)] for own in options])
+        self._simulator = self.simulator.reset(seeds, [chosen[id(own)] for own in options])
         self._features = features
         self._reset_seeds()
         horizon = self.scenario.horizon
@@ -78,7 +78,7 @@ class RunwayVecEnv(Face, VecEnv):
 
     def step_async(self, actions: Any) -> None:
         self.simulator.require_start()
-        self._actions = picks_to_actions(self.simulator, actions, self._flat)
+        self._actions = picks_to_actions(self.simulator, actions, self.flat)
 
     def step_wait(self) -> tuple[Observation, Any, Bools, list[dict[str, Any]]]:
         simulator = self.simulator
@@ -97,7 +97,7 @@ class RunwayVecEnv(Face, VecEnv):
 
     def action_masks(self) -> Bools:
         """A row for each env: its `OneQueuePerRunway.action_masks`."""
-        return pick_masks(self.simulator, self._flat)
+        return pick_masks(self.simulator, self.flat)
 
     def _observe(self) -> tuple[Observation, list[dict[str, Any]]]:
         raw = self.simulator.observe(self.shows_ledger)

@@ -50,7 +50,7 @@ class RunwayVectorEnv(GymnasiumFace, VectorEnv[Observation, Ints, Any]):
         self._step_limit = max_episode_steps
         if max_episode_steps is not None:
             checks.integer(max_episode_steps, "max_episode_steps", 1)
-        self.simulator = Simulator(scenario_from(scenario), self.num_envs, reward)
+        self._simulator = Simulator(scenario_from(scenario), self.num_envs, reward)
         self._bound_observations()
         self.single_action_space = spaces.action_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -78,7 +78,7 @@ class RunwayVectorEnv(GymnasiumFace, VectorEnv[Observation, Ints, Any]):
         chosen = checked_options(options, before, self.num_envs)
         mask = self._reset_mask(options or {})
         picked = {index: seeds[index] for index in np.flatnonzero(mask).tolist()}
-        self.simulator = self.simulator.reset(picked, [chosen] * len(picked))
+        self._simulator = self.simulator.reset(picked, [chosen] * len(picked))
         super().reset(seed=seeds[0])
         if self.scenario is not before:
             self._bound_observations()

@@ -37,7 +37,7 @@ class _OverRunways(Face):
         return super().__new__(cls)
 
     @property
-    def simulator(self) -> Simulator:  # type: ignore[override]
+    def simulator(self) -> Simulator:
         return self._base.simulator
 
 

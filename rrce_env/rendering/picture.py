@@ -12,6 +12,7 @@ _SCALE = 2  # Drawn large and then shrunk, which smooths the edges.
 _WIDTH, _TOP, _ROW, _BOTTOM = 640, 48, 40, 40
 _HEAD, _GATE, _RUNWAY = 352, 372, 470  # x of a queue's first aircraft, and of the claims' ends
 _SHOWN = 10
+_SIZE, _MOST_LETTERS = 13, 24
 _INK, _WAITS, _GOES, _CONFLICT, _TOLD = "#1c2733", "#7b8896", "#00845c", "#d0342c", "#e69f00"
 _RUNWAY_COLOURS = {
     "busy": "#0072b2",
@@ -35,7 +36,13 @@ class _Canvas:
         self._pen = ImageDraw.Draw(self.image)
 
     def text(
-        self, x: float, y: float, text: str, size: int = 13, colour: str = _INK, anchor: str = "lm"
+        self,
+        x: float,
+        y: float,
+        text: str,
+        size: int = _SIZE,
+        colour: str = _INK,
+        anchor: str = "lm",
     ) -> None:
         self._pen.text((x * _SCALE, y * _SCALE), text, colour, _font(size), anchor)
 
@@ -69,7 +76,7 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         canvas.line(_GATE, queue_y[i], _RUNWAY, runway_y[k], colour, dashed=not claimed)
     for i, y in enumerate(queue_y):
         waiting = int(frame.backlog[i])
-        canvas.text(16, y, _shorten(frame.queues[i], 16))
+        canvas.text(16, y, _shorten(frame.queues[i], 132 - _width(str(waiting))))
         canvas.text(152, y, str(waiting), anchor="rm")
         if frame.waits is not None:
             canvas.text(16, y + 14, f"clear in {frame.waits[i].min():.0f} s", 10, _WAITS)
@@ -79,8 +86,9 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         status = frame.status(k)
         canvas.runway(y, _RUNWAY_COLOURS[status])
         ink = _INK if status == "closed" else "white"
-        canvas.text(_RUNWAY + 10, y, _shorten(frame.runways[k], 8), colour=ink)
-        canvas.text(_WIDTH - 26, y, f"{status} {frame.hold(k)}".strip(), colour=ink, anchor="rm")
+        label = frame.hold(k) or status
+        canvas.text(_RUNWAY + 10, y, _shorten(frame.runways[k], 128 - _width(label)), colour=ink)
+        canvas.text(_WIDTH - 26, y, label, colour=ink, anchor="rm")
     _legend(canvas, _TOP + body + _BOTTOM / 2)
     return np.array(canvas.image.reduce(_SCALE))
 
@@ -95,5 +103,12 @@ def _legend(canvas: _Canvas, y: float) -> None:
         canvas.text(x + 34, y, label, 11)
 
 
-def _shorten(name: str, length: int) -> str:
-    return name if len(name) <= length else name[: length - 2] + ".."
+def _width(text: str) -> float:
+    return _font(_SIZE).getlength(text) / _SCALE
+
+
+def _shorten(name: str, room: float) -> str:
+    """As much of a name as fits in `room` pixels."""
+    cuts = (name[:length] + ".." for length in range(min(len(name), _MOST_LETTERS), 0, -1))
+    fits = len(name) <= _MOST_LETTERS and _width(name) <= room
+    return name if fits else next((cut for cut in cuts if _width(cut) <= room), "..")

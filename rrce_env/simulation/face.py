@@ -8,7 +8,12 @@ from .simulator import Simulator
 
 
 class Face:
-    simulator: Simulator
+    _simulator: Simulator
+
+    @property
+    def simulator(self) -> Simulator:
+        """Another one after a reset that changes the scenario."""
+        return self._simulator
 
     @property
     def scenario(self) -> Scenario:
