@@ -40,6 +40,7 @@ class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
     Terminated when a schedule's last aircraft has left; truncated at the scenario's horizon.
     """
 
+    observation_space: "gym.spaces.Box[np.float32]"
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(

@@ -105,7 +105,7 @@ class RunwayParallelEnv(Face, ParallelEnv[str, ByAgent, int]):  # type: ignore[m
         view = self._view.refitted(chosen_scenario(options, self.scenario))
         observation, info = self._env.reset(seed=seed, options=options)
         self._view, self._is_unused_copy = view, False
-        if self.state_space != self._env.observation_space:
+        if not np.array_equal(self.state_space.high, self._env.observation_space.high):
             self._bound_observations()
         self._seed_coordinator()
         self.agents = list(self.possible_agents)

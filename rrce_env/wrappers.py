@@ -21,7 +21,8 @@ from .support import checks
 from .support.arrays import Bools, Ints, Observation
 from .vector import RunwayVectorEnv
 
-_PUT_IT_FIRST = (
+_NOT_RAW = (
+    "ScaledObservation needs the env's raw observations, but a wrapper in {} changes them. "
     "Apply it first, and wrappers such as NormalizeObservation or frame stacks after it."
 )
 
@@ -29,6 +30,7 @@ _PUT_IT_FIRST = (
 class _OverRunways(Face):
     """What the wrapper of one env shares with that of a batch."""
 
+    env: Any
     _base: RunwayEnv | RunwayVectorEnv
 
     def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -96,10 +98,7 @@ class _Scaling(_OverRunways):
             np.array_equal(getattr(beneath, bound, []), getattr(raw, bound))
             for bound in ("low", "high")
         ):
-            raise InputError(
-                f"ScaledObservation needs the env's raw observations, but {env} changes them. "
-                + _PUT_IT_FIRST
-            )
+            raise InputError(_NOT_RAW.format(env))
         self._features = Features(self.scenario, self.simulator.reward, base.shows_ledger)
         return self._features.space()
 
@@ -111,10 +110,7 @@ class _Scaling(_OverRunways):
         scenario = self.scenario
         # Not every wrapper that changes observations says so in its space.
         if not _looks_raw(observations, scenario.rules):
-            raise InputError(
-                "ScaledObservation needs raw observations, which start with whole backlogs; got "
-                f"{checks.brief(observations)}. {_PUT_IT_FIRST}"
-            )
+            raise InputError(_NOT_RAW.format(self.env))
         self._features = self._features.refitted(scenario)
         return self._features(observations)
 
@@ -150,7 +146,7 @@ class _BatchScaledObservation(_Scaling, VectorWrapper):
     @property
     def action_masks(self) -> Any:
         """Passed on from `OneQueuePerRunway`, as a batch has no `get_wrapper_attr`."""
-        return self.env.action_masks  # type: ignore[attr-defined]
+        return self.env.action_masks
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None

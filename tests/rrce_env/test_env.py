@@ -203,6 +203,15 @@ def test_bad_settings_are_named(build, message):
         build()
 
 
+def test_a_long_name_is_cut_before_it_reaches_its_backlog():
+    env = make(Scenario([Queue("W" * 20, 1)]), render_mode="rgb_array")
+    env.reset(seed=0, options={"backlog": [12345]})
+    inked = np.flatnonzero((env.render()[60:76, :155] < 200).any(axis=(0, 2)))
+    widest_gap = np.diff(inked).argmax()
+    assert np.diff(inked).max() > 4
+    assert 100 < inked[widest_gap + 1] < 125
+
+
 def test_rendering_shows_a_conflict():
     frames = {}
     for mode in ("ansi", "rgb_array"):
