@@ -1,9 +1,10 @@
 """An airport and its demand."""
 
 import dataclasses
+import datetime
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,6 +19,13 @@ from .separation import WAKES, Separation, Table, between, check_round, checked_
 from .support import checks
 from .support.arrays import Floats, Ints
 from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
+
+
+class _Default(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_SCHEDULE_ROUND = _Default(2)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -168,24 +176,49 @@ class Scenario:
 
     @staticmethod
     def from_schedule(
-        path: str | os.PathLike[str],
-        airport: str | None = None,
+        path: Any = None,
+        airport: str | int | None = None,
         date: Dates | None = None,
         runways: int | Sequence[Runway] = 1,
         capacity: int | None = 1,
-        round_minutes: float = 2,
+        round_minutes: float = _SCHEDULE_ROUND,
         group_by: str | None = None,
         flown_only: bool = False,
         date_order: str | None = None,
+        *,
+        columns: Mapping[str, str | None] | str | None = None,
+        timezone: str | datetime.tzinfo | None = None,
+        separation: str | ArrayLike | None = None,
+        sheet: str | None = None,
+        source: Any = None,
     ) -> "Scenario":
-        """Take the demand from a flight schedule; see docs/schedules.md.
+        """Take the demand from a table of flights; see docs/schedules.md.
 
-        `row_report` of the result says how many rows were used, and why others were not.
+        `path`, also called `source`, is a CSV, .xlsx or Parquet file, or a pandas or Polars
+        DataFrame. With `separation`, `round_minutes` is 1 unless it is given. `row_report` of the
+        result says which column served as what, how many rows were used, and why others were not.
         """
         from .formats.schedules.reader import read_schedule
 
-        demand = read_schedule(path, airport, date, group_by, flown_only, date_order)
-        return demand.scenario(runways, capacity, round_minutes)
+        if (path is None) == (source is None):
+            raise InputError("from_schedule takes one table: a path or a DataFrame, as its source")
+        if separation is not None and round_minutes is _SCHEDULE_ROUND:
+            round_minutes = 1
+        demand = read_schedule(
+            source if path is None else path,
+            airport=airport,
+            date=date,
+            group_by=group_by,
+            flown_only=flown_only,
+            date_order=date_order,
+            columns=columns,
+            timezone=timezone,
+            separation=separation,
+            sheet=sheet,
+        )
+        return demand.scenario(
+            runways, capacity=capacity, round_minutes=round_minutes, separation=separation
+        )
 
     def on_days(self, dates: Dates) -> Self:
         """The same queues on some of the schedule's days, to split training from testing."""

@@ -34,6 +34,9 @@ def test_public_names_keep_their_parameters():
         )
         if before is None:
             continue
+        # A required parameter may become optional.
+        required = {own[0] for own in before if own[2] is None}
+        now = [[own, kind, None if own in required else default] for own, kind, default in now]
         by_place = [own for own in before if own[1] != "KEYWORD_ONLY"]
         assert now[: len(by_place)] == by_place, name
         assert all(own in now for own in before), name

@@ -3,7 +3,7 @@
 import argparse
 
 from rrce_env import InputError, Scenario
-from rrce_env.formats.schedules.reader import GROUPINGS
+from rrce_env.formats.schedules.options import GROUPINGS
 from rrce_env.support.dates import DATE_ORDERS
 
 from ..reporting.console import note
@@ -17,6 +17,10 @@ _SCHEDULE_OPTIONS = (
     "group_by",
     "flown_only",
     "date_order",
+    "columns",
+    "timezone",
+    "separation",
+    "sheet",
 )
 
 
@@ -24,18 +28,35 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the airport")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--scenario", metavar="NAME", help="hub (default), paper, laguardia, or a TOML file"
+        "--scenario", metavar="NAME", help="hub (default), paper, laguardia, wake, or a TOML file"
     )
-    source.add_argument("--schedule", metavar="FILE", help="a flight schedule: CSV, .zip or .gz")
+    source.add_argument(
+        "--schedule", metavar="FILE", help="a table of flights: CSV, .zip, .gz, .xlsx or Parquet"
+    )
     add = group.add_argument
-    add("--airport", metavar="CODE", help="the schedule's airport")
+    add("--airport", metavar="CODE", help="the schedule's airport, by its code or BTS id")
     add("--date", metavar="DAY[..DAY]", help="the schedule's day, or a range: one day per episode")
     add("--runways", type=int, metavar="N", help="runways for the schedule (default: 1)")
     add("--capacity", type=int, metavar="N", help="aircraft per runway and round (default: 1)")
-    add("--round-minutes", type=float, metavar="X", help="length of a round (default: 2)")
+    add(
+        "--round-minutes",
+        type=float,
+        metavar="X",
+        help="length of a round (default: 2; with --separation, 1)",
+    )
     add("--group-by", choices=GROUPINGS, help="what makes a queue (default: airline, if named)")
     add("--flown-only", action="store_true", default=None, help="leave out cancelled flights")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
+    add(
+        "--columns",
+        metavar="ROLE=NAME,...",
+        action="append",
+        help="the schedule's columns, such as time=STD,airline=Operator; other roles are date, "
+        "arrival_time, origin, destination, direction and wake",
+    )
+    add("--timezone", metavar="ZONE", help="the airport's, such as Europe/Paris, for times in UTC")
+    add("--separation", choices=("standard",), help="keep aircraft apart by direction and wake")
+    add("--sheet", metavar="NAME", help="the workbook's sheet, if several hold flights")
     add("--days", metavar="DAY[..DAY]", help="play only these days of --date, with all its queues")
 
 
@@ -44,6 +65,8 @@ def scenario_from(options: argparse.Namespace) -> Scenario | None:
     given = {
         name: value for name in _SCHEDULE_OPTIONS if (value := getattr(options, name)) is not None
     }
+    if "columns" in given:
+        given["columns"] = ",".join(given["columns"])
     if options.schedule is not None:
         scenario = Scenario.from_schedule(options.schedule, **given)
         note(scenario.row_report)

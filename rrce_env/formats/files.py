@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 _BTS_SIDE_FILES = ("documentation", "term", "readme")
 # What the standard library raises for a damaged, encrypted or exotic archive.
@@ -70,7 +71,10 @@ def open_text(
         with contextlib.ExitStack() as stack:
             stream, most = _unpack(source, stack, most_bytes)
             buffered = io.BufferedReader(_Metered(stream, source, most, longest_line), 2**16)
-            encoding = _encoding(buffered.peek(64)[:64])
+            start = buffered.peek(64)[:64]
+            if start.startswith((_PARQUET, _ZIP)):
+                raise InputError(f"{source} holds no text. If it is packed, unpack it first.")
+            encoding = _encoding(start)
             errors = _FALLBACK if encoding == "utf-8-sig" else "strict"
             yield stack.enter_context(io.TextIOWrapper(buffered, encoding, errors, newline=None))
     except UnicodeError as error:
@@ -81,6 +85,20 @@ def open_text(
         raise InputError(
             f"cannot read {source}: {getattr(error, 'strerror', '') or error}"
         ) from None
+
+
+def binary_table(path: FilePath) -> str | None:
+    """`parquet` or `xlsx`; else `None`, and `open_text` reads the file or says why it cannot."""
+    source = checked_path(path)
+    with contextlib.suppress(ValueError, OverflowError, *_DAMAGE):
+        if not source.is_file():  # What is read from a pipe is gone.
+            return None
+        with source.open("rb") as stream:
+            magic = stream.read(4)
+            if magic == _ZIP and "xl/workbook.xml" in zipfile.ZipFile(stream).namelist():
+                return "xlsx"
+            return "parquet" if magic == _PARQUET else None
+    return None
 
 
 def read_text(path: FilePath) -> str:
@@ -140,8 +158,8 @@ def _unpack(
     if magic.startswith(b"\x1f\x8b"):
         return stack.enter_context(gzip.GzipFile(fileobj=raw)), most
     if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is a spreadsheet; save it as CSV")
-    if magic not in (b"PK\x03\x04", b"PK\x05\x06"):
+        raise _spreadsheet(path)
+    if magic not in (_ZIP, b"PK\x05\x06"):
         return raw, most_bytes
     try:
         archive = stack.enter_context(zipfile.ZipFile(raw))
@@ -156,7 +174,7 @@ def _unpack(
 
 def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
     if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-        raise InputError(f"{path} is a spreadsheet; save it as CSV")
+        raise _spreadsheet(path)
     members = [
         member
         for member in archive.infolist()
@@ -173,6 +191,12 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
         names = checks.brief([member.filename for member in candidates])
         raise InputError(f"{path} must hold one table, but holds {names}; unpack the one you want")
     return candidates[0]
+
+
+def _spreadsheet(path: Path) -> InputError:
+    return InputError(
+        f"{path} is a spreadsheet; save a schedule as CSV, or as .xlsx with no password"
+    )
 
 
 def _encoding(start: bytes) -> str:

@@ -3,8 +3,11 @@
 Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
 """
 
+import contextlib
 import datetime
+import difflib
 import re
+import zoneinfo
 from typing import Any
 
 from ..errors import InputError
@@ -21,6 +24,12 @@ _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d{1,2})\2(\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
 _DAY_MONTH = re.compile(r"(?P<day>\d{1,2})[-. ]+(?P<month>[a-z]{3,9})[-., ]+(?P<year>\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"(?P<month>[a-z]{3,9})[-. ]+(?P<day>\d{1,2})[-, ]+(?P<year>\d{4}|\d\d)")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+")
+_SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
+_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+# Seconds from 1973 to 2033; or, from 2001 on, thousandths, millionths or billionths of them.
+_SINCE_1970 = re.compile(r"(?:(1\d{9})(?:\d{3}){0,3}|([1-9]\d{8}))(?:[.,]\d+)?")
+_OFFSET = re.compile(r"(?:utc|gmt|z)?(?:([+−-])(\d\d?)(?::?([0-5]\d))?)?")
 
 
 class DateOrderError(ValueError):
@@ -41,7 +50,9 @@ def split_stamp(text: str) -> tuple[str, str]:
 def calendar_day(text: str, order: str | None) -> int:
     """A date's ordinal. A clock time after it, such as BTS's `12:00:00 AM`, is ignored."""
     date, rest = split_stamp(text)
-    date = date or rest
+    date = _WEEKDAY.sub("", date or rest)
+    if found := _SERIAL.fullmatch(date):
+        return _SERIAL_ZERO + int(found[1])
     if (found := _YEAR_FIRST.fullmatch(date)) and (found[2] or len(date) == 8):
         return day_of(int(found[1]), int(found[3]), int(found[4]))
     if found := _YEAR_LAST.fullmatch(date):
@@ -51,10 +62,56 @@ def calendar_day(text: str, order: str | None) -> int:
         month, day = (first, second) if order == "mdy" else (second, first)
         return day_of(_full_year(found[4]), month, day)
     found = _DAY_MONTH.fullmatch(date) or _MONTH_DAY.fullmatch(date)
-    if found and found["month"][:3] in _MONTHS:
-        month = _MONTHS.index(found["month"][:3]) + 1
-        return day_of(_full_year(found["year"]), month, int(found["day"]))
+    if found and (named := month_number(found["month"])):
+        return day_of(_full_year(found["year"]), named, int(found["day"]))
     raise ValueError("expected a date such as 2025-01-31")
+
+
+def month_number(name: str) -> int | None:
+    start = name.strip().lower()[:3]
+    return _MONTHS.index(start) + 1 if start in _MONTHS else None
+
+
+def is_serial(text: str) -> bool:
+    """Whether this could be a spreadsheet's count of days, for a date from 1954 to 2119."""
+    return _SERIAL.fullmatch(text.strip()) is not None
+
+
+def since_1970(text: str) -> datetime.datetime | None:
+    found = _SINCE_1970.fullmatch(text.strip())
+    return (
+        datetime.datetime.fromtimestamp(int(found[1] or found[2]), datetime.UTC) if found else None
+    )
+
+
+def offset_minutes(text: str) -> int:
+    """How far `Z`, `UTC`, `+01:00` or `UTC-5` is ahead of UTC."""
+    found = _OFFSET.fullmatch(text.strip().lower())
+    if not found or int(found[2] or 0) > 14:
+        raise ValueError("expected an offset from UTC such as +01:00")
+    return (int(found[2] or 0) * 60 + int(found[3] or 0)) * (1 if found[1] == "+" else -1)
+
+
+def time_zone(zone: Any) -> datetime.tzinfo:
+    """A zone by its name, in any case, or by its offset."""
+    if isinstance(zone, datetime.tzinfo):
+        return zone
+    name = checks.text(zone, "timezone").strip()
+    with contextlib.suppress(ValueError):
+        return datetime.timezone(datetime.timedelta(minutes=offset_minutes(name)))
+    with contextlib.suppress(ValueError, KeyError, OSError):
+        return zoneinfo.ZoneInfo(name)
+    known = {own.lower(): own for own in zoneinfo.available_timezones()}
+    wanted = name.lower().replace(" ", "_")
+    if wanted in known:
+        return zoneinfo.ZoneInfo(known[wanted])
+    near = [own for own in sorted(known) if own.endswith(f"/{wanted}")]
+    near = near or difflib.get_close_matches(wanted, known, 1)
+    hint = f" Did you mean {known[near[0]]!r}?" if near else ""
+    raise InputError(
+        f"unknown timezone {checks.brief(zone)}: expected a name such as Europe/Paris, or an "
+        f"offset such as UTC+01:00.{hint if known else ' Names need the package tzdata.'}"
+    )
 
 
 def day_of(year: int, month: int, day: int) -> int:

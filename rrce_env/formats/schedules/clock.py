@@ -3,13 +3,75 @@
 Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
 """
 
+import datetime
 import re
+from typing import NamedTuple
 
+from ...support import dates
 from ...support.dates import MINUTES_PER_DAY
+
+UNDATED = 0
 
 _WHOLE = re.compile(r"(\d{1,8})(?:[.,]0+)?")
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::([0-5]\d)(?:[.,]\d+)?)?)?\s*(?:([ap])\.?\s?m\.?)?")
+_OFFSET = re.compile(r"(.*?\d|.*m)\s*((?:utc|gmt)?[+−-]\d\d(?::?\d\d)?|z|utc|gmt)")
+_DAYS_LATER = re.compile(r"(.*?)\s*\(?([+-]\d)\)?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z?)")
+_PART_OF_DAY = re.compile(r"(0|\d{5})(?:[.,](\d+))?")
+_DELAY = re.compile(r"([+−-]?)(?:(\d{1,5}(?:[.,]\d+)?)|(\d{1,3}):(\d\d):(\d\d))")
+
+
+class Moment(NamedTuple):
+    """A time as a cell gives it."""
+
+    minute: float
+    day: int = UNDATED
+    offset: int | None = None
+    """The minutes by which its clock is ahead of UTC."""
+    days_later: int | None = None
+    """A timetable's `+1` after an arrival time."""
+
+    def on_clock(self, zone: datetime.tzinfo) -> "Moment":
+        assert self.offset is not None
+        midnight = datetime.datetime.fromordinal(self.day).replace(tzinfo=datetime.UTC)
+        local = (midnight + datetime.timedelta(minutes=self.minute - self.offset)).astimezone(zone)
+        return _moment_of(local)
+
+
+def moment(text: str, latest: float = MINUTES_PER_DAY) -> tuple[str, Moment]:
+    """A clock time, and the date before it as text, since that may need the order of its parts."""
+    text = text.strip().lower()
+    if found := _COMPACT.fullmatch(text):
+        text = f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{found[5]}"
+    elif found := _PART_OF_DAY.fullmatch(text):
+        day = dates.calendar_day(found[1], None) if dates.is_serial(text) else UNDATED
+        if day or found[1] == "0":
+            return "", Moment(_part_of_day(found[2] or "0"), day)
+    date, time = dates.split_stamp(text)
+    offset = days_later = None
+    if len(time) < 60 and (found := _OFFSET.fullmatch(time)):
+        time, offset = found[1], dates.offset_minutes(found[2])
+    elif len(time) < 60 and (found := _DAYS_LATER.fullmatch(time)):
+        time, days_later = found[1], int(found[2])
+    return date, Moment(minute_of_day(time, latest), UNDATED, offset, days_later)
+
+
+def since_1970(text: str) -> Moment | None:
+    instant = dates.since_1970(text)
+    return None if instant is None else _moment_of(instant)._replace(offset=0)
+
+
+def delay(text: str) -> float:
+    """Minutes, or a duration such as `-0:05:00`."""
+    found = _DELAY.fullmatch(text.strip())
+    if not found:
+        raise ValueError("expected a delay in minutes")
+    if found[2]:
+        minutes = float(found[2].replace(",", "."))
+    else:
+        minutes = int(found[3]) * 60 + int(found[4]) + int(found[5]) / 60
+    return minutes if found[1] in "+" else -minutes
 
 
 def whole_number(text: str) -> int:
@@ -21,7 +83,7 @@ def whole_number(text: str) -> int:
     return int(found[1])
 
 
-def minute_of_day(text: str) -> float:
+def minute_of_day(text: str, latest: float = MINUTES_PER_DAY) -> float:
     """Minutes after midnight. 2400 is the end of the day, 1440."""
     text = text.strip().lower()
     expected = ValueError("expected a local time such as 0626, 6:26, 06:26:00 or 6:26 AM")
@@ -38,17 +100,31 @@ def minute_of_day(text: str) -> float:
         except ValueError:
             raise expected from None
     total = hour * 60 + minute + second / 60
-    if minute > 59 or total > MINUTES_PER_DAY:
+    if minute > 59 or total > latest:
         raise expected
     return total
 
 
-def landing_offset(departs: float, lands: float, origin: str, destination: str) -> int:
-    """How many days after its date of departure a flight lands, from its two local times.
+def days_in_flight(departs: Moment, lands: Moment, origin: str, destination: str) -> int:
+    """How many days after its date of departure a flight lands, from its two clock times.
 
-    Flying west can put the clock back by less than three hours; an earlier time than that is on
+    Flying west can put a local clock back by less than three hours; an earlier time than that is on
     the next day. Guam and Saipan, past the date line, are 20 hours ahead of Hawaii.
     """
-    ahead = ("GUM", "SPN")
-    lead = 20 * 60 * ((destination in ahead) - (origin in ahead))
-    return -int((lands - departs - lead + 3 * 60) // MINUTES_PER_DAY)
+    if departs.offset is not None and lands.offset is not None:
+        lead = lands.offset - departs.offset
+    else:
+        ahead = ("GUM", "SPN")
+        lead = 20 * 60 * ((destination in ahead) - (origin in ahead)) - 3 * 60
+    return -int((lands.minute - departs.minute - lead) // MINUTES_PER_DAY)
+
+
+def _part_of_day(decimals: str) -> float:
+    """A spreadsheet's time, to the second if it has the digits for that."""
+    step = 1 if len(decimals) > 4 else 60
+    minutes, seconds = divmod(round(float(f"0.{decimals}") * 86_400 / step) * step, 60)
+    return minutes + seconds / 60
+
+
+def _moment_of(time: datetime.datetime) -> Moment:
+    return Moment(time.hour * 60 + time.minute + time.second / 60, time.toordinal())

@@ -1,21 +1,24 @@
 """A flight schedule as a scenario's demand."""
 
 import dataclasses
-from collections import Counter, defaultdict
+import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ... import limits
 from ...errors import InputError
 from ...scenario import Day, Queue, Runway, Scenario
 from ...simulation.demand import warn_if_overloaded
-from ...support import checks, dates
-from ...support.dates import Dates
-from ..files import FilePath, open_text
-from .flights import UNDATED, Flight, Selection, folded, select
-from .table import CellError, Table
-
-GROUPINGS = ("airline", "direction", "both")
+from ...support import dates
+from .cells import UNNAMED
+from .clock import UNDATED
+from .flights import LAND_LATER, UNTIMED_ARRIVALS, Selection, airport_id, select
+from .options import Options
+from .queues import queues_of
+from .report import GIVE_TIMEZONE, on_airports, report
+from .roles import how_to_name, listed
+from .table import CellError, open_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,94 +28,71 @@ class Demand:
     days: list[Day]
     row_report: str
 
-    def scenario(
-        self, runways: int | Sequence[Runway], capacity: int | None, round_minutes: float
-    ) -> Scenario:
+    def scenario(self, runways: int | Sequence[Runway], **settings: Any) -> Scenario:
         scenario = Scenario(
             self.queues,
             runways,
-            capacity=capacity,
-            round_minutes=round_minutes,
             days=self.days,
             name=self.name,
             row_report=self.row_report,
+            **settings,
         )
         warn_if_overloaded(scenario)
         return scenario
 
 
-def read_schedule(
-    path: FilePath,
-    airport: str | None,
-    date: Dates | None,
-    group_by: str | None,
-    flown_only: bool,
-    date_order: str | None,
-) -> Demand:
-    if airport is not None:
-        airport = checks.text(airport, "airport").strip().upper()
-    if group_by is not None:
-        checks.choice(group_by, GROUPINGS, "group_by")
-    if date_order is not None:
-        checks.choice(date_order, dates.DATE_ORDERS, "date_order")
-    span = None
-    if date is not None:
-        first, last = dates.date_span(date)
-        span = first.toordinal(), last.toordinal()
-    chosen = _select_in_any_order(path, airport, span, flown_only, date_order)
-    days = _chosen_days(chosen, str(path), airport, span)
+def read_schedule(source: Any, **arguments: Any) -> Demand:
+    """`arguments` are those of `Options.checked`."""
+    options = Options.checked(**arguments)
+    chosen = _select_in_any_order(source, options)
+    _check_airport(chosen)
+    days = _chosen_days(chosen)
+    _keep_covered_days(chosen, set(days))
     if not chosen.flights:
-        raise InputError(f"{path} has no flights to use: {_report(chosen, days, span)}")
+        raise InputError(f"{chosen.source} has no flights to use: {report(chosen, days)}")
+    _check_one_clock(chosen)
 
-    names = _queue_names(chosen, group_by, str(path))
-    kinds: defaultdict[str, set[str]] = defaultdict(set)
+    queues, names = queues_of(chosen)
     minutes: defaultdict[tuple[int, str], list[float]] = defaultdict(list)
     for flight, name in zip(chosen.flights, names, strict=True):
-        kinds[name].add("mixed" if chosen.is_simple else flight.kind)
         minutes[flight.day, name].append(flight.minute)
-    limits.enforce(len(kinds), limits.QUEUES, f"queues in {path}")
-    queues = [
-        Queue(name, kind=min(kinds[name]) if len(kinds[name]) == 1 else "mixed")
-        for name in sorted(kinds, key=str.casefold)
-    ]
     labels = ["undated" if day == UNDATED else dates.iso(day) for day in days]
     when = [] if days == [UNDATED] else ["..".join(dict.fromkeys((labels[0], labels[-1])))]
+    shown = Path(source).name if isinstance(source, str | os.PathLike) else chosen.source
     return Demand(
-        " ".join([chosen.airport or "schedule", *when]),
+        " ".join([options.airport or chosen.airport or "schedule", *when]),
         queues,
         [
             Day(date, [minutes[day, q.name] for q in queues])
             for day, date in zip(days, labels, strict=True)
         ],
-        f"{Path(path).name}: {_report(chosen, days, span)}",
+        f"{shown}: {report(chosen, days)}",
     )
 
 
-def _select_in_any_order(
-    path: FilePath,
-    airport: str | None,
-    span: tuple[int, int] | None,
-    flown_only: bool,
-    date_order: str | None,
-) -> Selection:
+def _select_in_any_order(source: Any, options: Options) -> Selection:
     """Dates such as 01/02/2024 are read both ways; the file must rule one out, or not care."""
-    is_simple = True
+    from_bts, unit = False, "line"
 
     def read(order: str | None) -> Selection:
-        nonlocal is_simple
-        with open_text(path, longest_line=limits.LINE_BYTES) as stream:
-            table = Table(stream, str(path))
-            is_simple = table.is_simple
-            return select(table, airport, span, flown_only, order)
+        nonlocal from_bts, unit
+        with open_table(source, options) as table:
+            from_bts, unit = table.roles.layout.from_bts, table.unit
+            order = order or table.roles.date_order
+            if table.roles.code_and_id is None or options.airport is None:
+                return select(table, options.airport, order)
+            airport = airport_id(table, options.airport) or options.airport
+        with open_table(source, options) as table:
+            return select(table, airport, order)
 
     try:
-        return read(date_order)
+        return read(options.date_order)
     except CellError as error:
         if not isinstance(error.__cause__, dates.DateOrderError):
             raise
         ambiguity = error
     # BTS writes month/day/year; dots or dashes mean that a spreadsheet has rewritten the dates.
-    is_from_bts = not is_simple and "/" in ambiguity.value
+    is_month_first = from_bts and "/" in ambiguity.value
     readings, errors = [], []
     for order in ("mdy", "dmy"):
         try:
@@ -121,77 +101,85 @@ def _select_in_any_order(
             if not isinstance(error.__cause__, dates.NoSuchDate):
                 raise
             errors.append(error)
-        if readings and is_from_bts:
+        if readings and is_month_first:
             break
     if not readings:
         raise max(errors, key=lambda error: error.line)
     if readings[0] != readings[-1]:
         raise InputError(f"{ambiguity}. Settle it with date_order (--date-order) dmy or mdy.")
     if errors:
-        readings[0].remark = f" Dates are read in the one order that line {errors[0].line} allows."
+        readings[0].remark = f"Dates are read in the one order that {unit} {errors[0].line} allows."
     return readings[0]
 
 
-def _chosen_days(
-    chosen: Selection, source: str, airport: str | None, span: tuple[int, int] | None
-) -> list[int]:
-    if not chosen.origins:
-        raise InputError(f"{source} has a header but no flights")
-    if (airport is None and len(chosen.origins) > 1) or not chosen.days:
-        problem = "has several airports" if airport is None else f"has no flights at {airport}"
-        busiest = [code for code, _ in chosen.origins.most_common()]
-        raise InputError(
-            f"{source} {problem}. Choose with airport (--airport) from: {_listed(busiest, 400)}"
-        )
-    if chosen.days == {UNDATED}:
-        if span is not None:
-            raise InputError(f"{source} has no dates, so leave out the date")
+def _check_airport(chosen: Selection) -> None:
+    roles, asked = chosen.roles, chosen.roles.options.airport
+    if not chosen.airports:
+        raise InputError(f"{chosen.source} has a header but no flights")
+    busiest = [code for code, _ in chosen.airports.most_common() if code != UNNAMED]
+    if asked is None and len(busiest) > 1:
+        problem = "has several airports"
+    elif chosen.days:
+        return
+    elif asked is None or asked in busiest or chosen.skipped[UNTIMED_ARRIVALS]:
+        raise InputError(f"{chosen.source} has no flights to use: {report(chosen, [])}")
+    else:
+        problem = f"has no flights at {asked}"
+    hint = ""
+    if roles.layout.either_way and "origin" in roles and "destination" not in roles:
+        hint = f" If the flights arrive, give {how_to_name('arrival_time', roles.name('time'))}."
+    raise InputError(
+        f"{chosen.source} {problem}.{hint} Choose with airport (--airport) from: "
+        + listed(busiest, 400)
+    )
+
+
+def _chosen_days(chosen: Selection) -> list[int]:
+    roles, span = chosen.roles, chosen.roles.options.span
+    if UNDATED in chosen.days:
+        _check_undated(chosen)
         return [UNDATED]
     days = sorted(day for day in chosen.days if span is None or span[0] <= day <= span[1])
     if not days or (span is None and len(days) > 1):
-        problem = "has several days" if days else "has no flights on that date"
+        problem = "has several days." if days else "has no flights on that date."
+        doubts = [] if days or roles.options.airport is None else list(on_airports(chosen))
         raise InputError(
-            f"{source} {problem}. Choose a day, or a range FIRST..LAST, with date (--date) from: "
-            + _listed(_runs(sorted(chosen.days)), 40)
+            f"{chosen.source} {' '.join([problem, *doubts])} Choose a day, or a range FIRST..LAST, "
+            f"with date (--date) from: {listed(_runs(sorted(chosen.days)), 40)}"
         )
-    chosen.flights = _on_covered_days(chosen, set(days))
     return days
 
 
-def _on_covered_days(chosen: Selection, days: set[int]) -> list[Flight]:
+def _check_undated(chosen: Selection) -> None:
+    """Rows with no date are one day, unless the table seems to hold several."""
+    roles = chosen.roles
+    if len(chosen.days) > 1:
+        raise InputError(f"{chosen.source}: expected a date with every time or with none")
+    seems_dated = roles.layout.from_bts or (roles.unused_dates and not roles.names_queues)
+    seems_dated = seems_dated and "date" not in roles.options.columns
+    if seems_dated or roles.options.span is not None:
+        otherwise = "with no name if all rows are one day" if seems_dated else "leave out the date"
+        raise roles.refusal(
+            chosen.source,
+            "no dates: no column for the role 'date', nor for year, month and day. Name it with "
+            f"{how_to_name('date', roles.unused_dates or 'NAME')}, or {otherwise}.",
+        )
+
+
+def _keep_covered_days(chosen: Selection, days: set[int]) -> None:
     """A day with no rows of its own is not in the file, even if night flights land on it."""
     kept = [flight for flight in chosen.flights if flight.day in days]
-    chosen.skipped["land on another day"] += len(chosen.flights) - len(kept)
-    return kept
+    chosen.skipped[LAND_LATER] += len(chosen.flights) - len(kept)
+    chosen.flights = kept
 
 
-def _queue_names(chosen: Selection, group_by: str | None, source: str) -> list[str]:
-    group_by = group_by or ("airline" if chosen.names_airlines else "direction")
-    if group_by != "direction" and not chosen.names_airlines:
-        raise InputError(f"{source} names no airlines, so group_by can only be 'direction'")
-    if group_by != "airline" and chosen.is_simple:
-        raise InputError(f"{source} names its queues itself, so leave out group_by")
-    # Spellings that differ in case are one queue, under the commonest spelling.
-    uses = Counter(flight.airline for flight in chosen.flights)
-    spelling: dict[str, str] = {}
-    for name in sorted(uses, key=lambda name: (-uses[name], name)):
-        spelling.setdefault(folded(name), name)
-    pattern = {"airline": "{0}", "direction": "{1}s", "both": "{0} {1}s"}[group_by]
-    return [pattern.format(spelling[folded(f.airline)], f.kind) for f in chosen.flights]
-
-
-def _report(chosen: Selection, days: list[int], span: tuple[int, int] | None) -> str:
-    reasons = [f"{count:,} {reason}" for reason, count in sorted(chosen.skipped.items()) if count]
-    used = chosen.rows - chosen.skipped.total()
-    report = f"used {used:,} of {chosen.rows:,} rows" + "".join(f"; {r}" for r in reasons) + "."
-    if span is not None and (missing := span[1] - span[0] + 1 - len(days)):
-        report += f" {missing:,} days of the range are not in the file."
-    lands_here = any(flight.kind == "arrival" for flight in chosen.flights)
-    if lands_here and days[0] != UNDATED and days[0] - 1 not in chosen.days:
-        report += (
-            f" Night arrivals on {dates.iso(days[0])} are missing: the day before has no rows."
+def _check_one_clock(chosen: Selection) -> None:
+    clocks = {(flight.day, flight.offset) for flight in chosen.flights if flight.offset is not None}
+    if len(clocks) > len(dict(clocks)):
+        raise InputError(
+            f"{chosen.source} has times with different offsets from UTC on one day. "
+            f"{GIVE_TIMEZONE}."
         )
-    return report + chosen.remark
 
 
 def _runs(days: list[int]) -> list[str]:
@@ -203,7 +191,3 @@ def _runs(days: list[int]) -> list[str]:
     ends = [day for day in days if day + 1 not in present]
     pairs = zip(map(dates.iso, starts), map(dates.iso, ends), strict=True)
     return ["..".join(dict.fromkeys(pair)) for pair in pairs]
-
-
-def _listed(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

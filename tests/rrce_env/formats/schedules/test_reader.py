@@ -8,8 +8,11 @@ import pytest
 from generated import mutations
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from schedules import flights
 
-from rrce_env import InputError, LimitError, Scenario, limits
+from rrce_env import InputError, LimitError, limits
+from rrce_env.formats.schedules import flights as selection
+from rrce_env.formats.schedules.grids import delimited
 
 SIMPLE = "time,queue\n0626,Zürich\n0626,NA\n1305,9E\n0005,NA\n"
 SIMPLE_FLIGHTS = {"9E": (785,), "NA": (5, 386), "Zürich": (386,)}
@@ -32,21 +35,6 @@ def zipped(**members):
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name.replace("_", ".")), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("schedule") / "flights.csv"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Scenario.from_schedule(path, **options)
-
-    return read
-
-
-def flights(scenario, day=0):
-    return dict(zip(scenario.rules.names, scenario.days[day].minutes, strict=True))
 
 
 SAVED_AS = {
@@ -92,7 +80,8 @@ def test_files_as_people_save_them(read, form):
 def test_every_row_is_accounted_for(read):
     assert read(BTS, **MIDWAY).row_report == (
         "flights.csv: used 4 of 7 rows; 1 are at other airports; 1 are on other days; "
-        "1 land on another day."
+        "1 land on another day. Columns: date=FL_DATE, airline=OP_UNIQUE_CARRIER, origin=ORIGIN, "
+        "destination=DEST, time=CRS_DEP_TIME, arrival_time=CRS_ARR_TIME."
     )
 
 
@@ -157,6 +146,21 @@ def test_a_long_file_is_counted_and_blamed_exactly(read):
     )
     with pytest.raises(InputError, match=r"line 21002, column 1 \(FL_DATE\)"):
         read(long + rows[5].replace("12/2", "12/32") + rows[5], **MIDWAY)
+
+
+@pytest.mark.parametrize("block", [1, 40, 200])
+@pytest.mark.parametrize("form", ["clean", "quoted", "spaces", "empty rows", "two files joined"])
+def test_rows_counted_wholesale_are_counted_as_one_by_one(read, monkeypatch, form, block):
+    header, *rows = BTS.splitlines(keepends=True)
+    text = SAVED_AS[form](header + "".join(rows) * 30).replace("AA", 'A,""A', form == "quoted")
+    with monkeypatch.context() as patch:
+        patch.setattr(delimited._Block, "of", lambda *_: None)
+        patch.setattr(selection._Selector, "sift", lambda _, batch: range(len(batch.lines)))
+        slow = read(text, **MIDWAY)
+    monkeypatch.setattr(delimited, "_BLOCK", block)
+    quick = read(text, **MIDWAY)
+    assert (quick, quick.row_report) == (slow, slow.row_report)
+    assert quick.days[0].aircraft == 120
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Text files, workbooks, Parquet files and DataFrames, each as a grid of text cells."""

@@ -1,0 +1,132 @@
+"""The tables that are read with no options. To know one more, add its headers or a `Layout`.
+
+Headers are compared without case, spaces and punctuation; of a role's, the first one present wins.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+Headers = Mapping[str, str]
+"""For each role, its headers, with spaces between them."""
+
+HEADERS: Headers = {
+    "date": "fl_date flight_date date departure_date dep_date scheduled_date date_of_flight",
+    "year": "year",
+    "month": "month",
+    "day": "day_of_month day",
+    "time": """crs_dep_time sched_dep_time scheduled_departure scheduled_departure_time
+        scheduled_time_of_departure scheduled_dep_time scheduled_dep sched_dep
+        departure_scheduled""",
+    "arrival_date": "arrival_date arr_date",
+    "arrival_time": """crs_arr_time sched_arr_time scheduled_arrival scheduled_arrival_time
+        scheduled_time_of_arrival scheduled_arr_time scheduled_arr sched_arr arrival_scheduled""",
+    # The airline that flies comes before the one that sells the seats, and codes before ids.
+    "airline": """queue op_unique_carrier reporting_airline unique_carrier op_carrier carrier
+        iata_code_reporting_airline operating_airline airline iata_code_operating_airline
+        airline_code carrier_code airline_iata airline_icao airline_name carrier_name
+        mkt_unique_carrier marketing_airline_network mkt_carrier iata_code_marketing_airline
+        op_carrier_airline_id dot_id_reporting_airline dot_id_operating_airline airline_id
+        mkt_carrier_airline_id dot_id_marketing_airline""",
+    "origin": """origin origin_airport origin_code origin_iata departure_airport dep_airport
+        dep_iata adep from""",
+    "destination": """dest destination destination_airport dest_airport destination_code dest_code
+        destination_iata dest_iata arrival_airport arr_airport arr_iata ades to""",
+    "origin_id": "origin_airport_id",
+    "destination_id": "dest_airport_id destination_airport_id",
+    "direction": "direction kind movement movement_type a/d arr/dep type flight_type",
+    "wake": """wake wake_category wake_class wake_cat wtc icao_wtc wake_turbulence
+        wake_turbulence_category wake_vortex wake_vortex_category weight_class""",
+    "cancelled": "cancelled canceled",
+    "diverted": "diverted",
+    "actual_time": "dep_time actual_departure actual_departure_time actual_time_of_departure",
+    "actual_arrival_time": "arr_time actual_arrival actual_arrival_time actual_time_of_arrival",
+    "delay": "",
+    "arrival_delay": "",
+}
+_NONE: Mapping[str, str] = {}
+
+
+class Layout(NamedTuple):
+    marks: str
+    """The headers that it is known by."""
+    headers: Headers = _NONE
+    """Its headers for the roles in which it differs from `HEADERS`."""
+    unless: str = ""
+    """Headers that rule it out."""
+    from_bts: bool = False
+    """Its rows span days, its dates put the month first, and its airlines are in capitals."""
+    either_way: bool = False
+    """Its time may be an arrival's or a departure's."""
+    in_title: Mapping[str, str] = _NONE
+    """Roles that the lines above the header give for all rows, as patterns."""
+    never: str = ""
+    """How it spells the actual time of a flight that was not flown."""
+    in_utc: bool = False
+    date_order: str | None = None
+
+
+_KAGGLE = {"actual_time": "departure_time", "actual_arrival_time": "arrival_time"}
+_BOARD = "scheduled scheduled_time schedule_time sched_time"
+
+SIMPLE = Layout(
+    "time",
+    {"time": "time", "arrival_time": "crs_arr_time sched_arr_time", "origin": "origin"},
+    either_way=True,
+)
+OTHER = Layout("")
+# The first that fits is taken.
+LAYOUTS = (
+    # BTS On-Time Performance, by reporting or marketing carrier, and Data Expo 2009
+    Layout("crs_dep_time", from_bts=True),
+    # nycflights13
+    Layout("sched_dep_time", from_bts=True),
+    SIMPLE,
+    # Kaggle's 2015 Flight Delays and Cancellations
+    Layout("scheduled_departure origin_airport departure_time", _KAGGLE, from_bts=True),
+    Layout("scheduled_departure origin_airport day_of_week", from_bts=True),
+    # BTS Detailed Statistics
+    Layout(
+        "carrier_code destination_airport scheduled_departure_time",
+        {"actual_time": "wheels_off_time actual_departure_time"},
+        unless="origin_airport",
+        from_bts=True,
+        in_title={"origin": r"origin airport:.*\((\w{3})\)"},
+        never="00:00 0:00 00:00:00",
+    ),
+    Layout(
+        "carrier_code origin_airport scheduled_arrival_time",
+        unless="destination_airport",
+        from_bts=True,
+        in_title={"destination": r"destination airport:.*\((\w{3})\)"},
+        never="00:00 0:00 00:00:00",
+    ),
+    # hflights, pnwflights and BTS downloads without the scheduled times
+    Layout(
+        "dep_time dep_delay", {"delay": "dep_delay", "arrival_delay": "arr_delay"}, from_bts=True
+    ),
+    # EUROCONTROL's flights for research
+    Layout(
+        "filed_off_block_time",
+        {
+            "time": "filed_off_block_time",
+            "arrival_time": "filed_arrival_time",
+            "airline": "ac_operator",
+        },
+        in_utc=True,
+        date_order="dmy",
+    ),
+    # A timetable. Beside a delay or a scheduled time, its headers would mean the actual times.
+    Layout(
+        "departure_time",
+        {"time": "departure_time", "arrival_time": "arrival_time"},
+        unless=f"departure_delay dep_delay {HEADERS['time']} {_BOARD}",
+    ),
+    # Boards of arrivals and of departures. Kaggle's SCHEDULED_TIME is a duration.
+    Layout("scheduled from", {"arrival_time": "scheduled"}, unless="to destination"),
+    *(
+        Layout(
+            header, {"time": header}, f"air_time elapsed_time {HEADERS['time']}", either_way=True
+        )
+        for header in _BOARD.split()
+    ),
+)

@@ -1,0 +1,118 @@
+"""Saying what became of each row and column, and what was assumed."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from ...support import dates
+from . import cells
+from .cells import ARRIVAL, DEPARTURE
+from .clock import UNDATED
+from .flights import ELSEWHERE, UNTIMED_ARRIVALS, Selection
+from .queues import NO_AIRLINE, wake_meanings
+from .roles import TIMES, how_to_name
+
+GIVE_TIMEZONE = "Give the airport's time zone with timezone (--timezone), such as Europe/Paris"
+
+
+def report(chosen: Selection, days: list[int]) -> str:
+    reasons = [f"; {count:,} {why}" for why, count in sorted(chosen.skipped.items()) if count]
+    used = chosen.rows - chosen.skipped.total()
+    sentences = [
+        f"used {used:,} of {chosen.rows:,} rows{''.join(reasons)}.",
+        *_on_days(chosen, days),
+        *_on_columns(chosen),
+        *on_airports(chosen),
+        *_on_times(chosen),
+        *_on_queues(chosen),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def on_airports(chosen: Selection) -> Iterator[str]:
+    """Why the table may hold more of the airport's flights than were found."""
+    roles = chosen.roles
+    by_id = sum(count for code, count in chosen.airports.items() if cells.is_bts_id(code))
+    if 0 < by_id < chosen.airports.total():
+        yield (
+            f"{by_id:,} rows name their airports by id and the others by code; only "
+            f"{chosen.airport} as written was matched."
+        )
+    may_arrive = chosen.skipped[ELSEWHERE] or all(map(roles.has_time, TIMES))
+    if may_arrive and "destination" not in roles and "direction" not in roles:
+        yield "Without both an origin and a destination, no flight is known to arrive."
+    if chosen.skipped[UNTIMED_ARRIVALS] and not (roles.has_time(ARRIVAL) or "direction" in roles):
+        yield f"There is no arrival time; if a column has it, use {how_to_name('arrival_time')}."
+
+
+def _on_days(chosen: Selection, days: list[int]) -> Iterator[str]:
+    span, findings = chosen.roles.options.span, chosen.findings
+    if span is not None and days and (missing := span[1] - span[0] + 1 - len(days)):
+        yield f"{missing:,} days of the range are not in the file."
+    if days and days[0] != UNDATED and any(flight.kind == ARRIVAL for flight in chosen.flights):
+        if findings.landing_day_inferred and days[0] - 1 not in chosen.days:
+            yield f"Night arrivals on {dates.iso(days[0])} are missing: the day before has no rows."
+        roles = chosen.roles
+        if findings.landing_day_assumed or (
+            roles.layout.from_bts and not roles.has_time(DEPARTURE)
+        ):
+            yield (
+                "Arrivals with no departure time count on their row's date, though a night "
+                "flight may land on the next."
+            )
+    yield chosen.remark
+
+
+def _on_columns(chosen: Selection) -> Iterator[str]:
+    roles = chosen.roles
+    served = [
+        f"{role}={roles.name(role)}" for role in sorted(roles.index, key=roles.index.__getitem__)
+    ]
+    served += [f"{role} {value} from the title" for role, value in roles.fixed.items()]
+    where = f" of sheet {chosen.sheet}" if chosen.sheet else ""
+    yield f"Columns{where}: {', '.join(served)}."
+    if "delay" in roles or "arrival_delay" in roles:
+        yield "The scheduled time is the actual one less the delay."
+    named = [role for role in roles.options.columns if roles.is_named(role) and role != "queue"]
+    if idle := [role for role in named if role not in roles]:
+        yield f"Named in columns, but not needed with these options: {', '.join(idle)}."
+    if roles.unused_dates and chosen.days == {UNDATED}:
+        yield (
+            f"All rows are taken as one day; if {roles.unused_dates} tells their dates, use "
+            f"{how_to_name('date', roles.unused_dates)}."
+        )
+
+
+def _on_times(chosen: Selection) -> Iterator[str]:
+    zone, findings = chosen.roles.options.timezone, chosen.findings
+    if findings.converted:
+        yield f"Times with an offset, in UTC or since 1970 are converted to {zone}."
+    elif zone is not None:
+        yield "The times have no offset from UTC, so timezone leaves them as written."
+    elif any(flight.offset is not None for flight in chosen.flights):
+        yield f"Times in UTC or with an offset are taken as written. {GIVE_TIMEZONE}, to convert."
+    if findings.dates_disagree:
+        yield "Where a time's own date is days away from the row's, the row's is used."
+    at_zero = sum(flight.minute == 0 for flight in chosen.flights)
+    if at_zero and chosen.roles.layout.from_bts and "delay" not in chosen.roles:
+        yield f"{at_zero:,} times of 0 are taken as midnight; in old rows 0 can be a placeholder."
+
+
+def _on_queues(chosen: Selection) -> Iterator[str]:
+    roles, options = chosen.roles, chosen.roles.options
+    if options.group_by != "direction":
+        if "airline" not in roles:
+            yield (
+                "No column names the airline, so all airlines share their queues; if one does, use "
+                f"{how_to_name('airline')}."
+            )
+        elif nameless := sum(not flight.airline for flight in chosen.flights):
+            yield f"{nameless:,} flights name no airline, and queue as {NO_AIRLINE!r}."
+    if options.separated and options.group_by == "airline":
+        yield "Separation splits each airline's queue by direction and wake."
+    if "wake" in roles:
+        wake_of = wake_meanings(chosen)
+        counts = sorted(Counter(flight.wake for flight in chosen.flights).items())
+        mapped = [f"{own.upper() or 'none'} as {wake_of[own]} ({n:,})" for own, n in counts]
+        yield f"Wakes: {', '.join(mapped)}." if mapped else ""
+    elif options.separated:
+        yield f"No column gives the wake, so all are large; if one does, use {how_to_name('wake')}."

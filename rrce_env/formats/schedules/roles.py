@@ -1,0 +1,261 @@
+"""Which of a table's columns serves as what."""
+
+import dataclasses
+import difflib
+import functools
+import re
+from collections.abc import Sequence
+
+from ...errors import InputError
+from ...support import checks, dates
+from . import cells
+from .grids.base import Row
+from .layouts import HEADERS, LAYOUTS, OTHER, SIMPLE, Layout
+from .options import Options
+
+DATE_PARTS = ("year", "month", "day")
+ENDS = ("origin", "destination")
+TIMES = {
+    cells.DEPARTURE: ("time", "actual_time", "delay"),
+    cells.ARRIVAL: ("arrival_time", "actual_arrival_time", "arrival_delay"),
+}
+"""The roles of a movement's scheduled time, actual time and delay."""
+FLAGS = {cells.DEPARTURE: "cancelled", cells.ARRIVAL: "diverted"}
+
+
+@functools.lru_cache(maxsize=4096)
+def key(header: str) -> str:
+    return re.sub(r"[\W_]", "", cells.folded(header))
+
+
+def how_to_name(role: str, header: str = "NAME") -> str:
+    return f"columns (--columns {role}={header})"
+
+
+@dataclasses.dataclass
+class Roles:
+    """`index` maps each role to its column, and `fixed` to a value that all rows share."""
+
+    header: Row
+    options: Options
+    layout: Layout
+    index: dict[str, int]
+    fixed: dict[str, str] = dataclasses.field(default_factory=dict)
+    code_and_id: tuple[int, int] | None = None
+    """Two columns that tell the id of the airport, where the caller gave its code."""
+    unused_dates: str | None = None
+    """A column that has no role, but looks like the rows' dates."""
+
+    @classmethod
+    def of(cls, header: Row, options: Options) -> "Roles":
+        """Every role that the header offers."""
+        # A unit or a format in brackets may follow a header.
+        places = {key(re.sub(r"[(\[].*", "", cell)): i for i, cell in enumerate(header)}
+        places |= {key(cell): i for i, cell in enumerate(header)}
+
+        def present(headers: str) -> list[int]:
+            return [places[own] for own in _keys(headers) if own in places]
+
+        def fits(layout: Layout) -> bool:
+            has_marks = len(present(layout.marks)) == len(_keys(layout.marks))
+            return has_marks and not present(layout.unless)
+
+        named = {
+            "airline" if role == "queue" else role: _find(name, header)
+            for role, name in options.columns.items()
+        }
+        layout = next(filter(fits, LAYOUTS), OTHER)
+        index = {role: column for role, column in named.items() if column is not None}
+        for role, headers in {**HEADERS, **layout.headers}.items():
+            # A column of actual times tells which flights flew, whatever else it serves as.
+            free = [i for i in present(headers) if i not in named.values() or "actual" in role]
+            if free and role.removesuffix("_id") not in named:
+                index[role] = free[0]
+        return cls(header, options, layout, index)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.index or role in self.fixed
+
+    def name(self, role: str) -> str:
+        return self.header[self.index[role]].strip()
+
+    def is_named(self, role: str) -> bool:
+        return self.options.columns.get(role) is not None
+
+    def has_time(self, kind: str) -> bool:
+        scheduled, actual, delay = TIMES[kind]
+        return scheduled in self or (actual in self and delay in self)
+
+    @property
+    def names_queues(self) -> bool:
+        """Whether the rows are aircraft in the caller's own queues, going either way."""
+        is_simple = self.layout is SIMPLE and not self.is_named("time")
+        tells_kind = "direction" in self or self.is_named("arrival_time")
+        return (is_simple or self.is_named("queue")) and not tells_kind
+
+    @property
+    def date_order(self) -> str | None:
+        """The order of day and month that the layout or the header states."""
+        stated = key(self.name("date")) if "date" in self else ""
+        if "yyyymmdd" not in stated and (found := re.search("mmdd|ddmm", stated)):
+            return "mdy" if found[0] == "mmdd" else "dmy"
+        return self.layout.date_order
+
+    def problem(self) -> str | None:
+        """Why this cannot be the header of a schedule."""
+        for role, name in self.options.columns.items():
+            if name is not None and _find(name, self.header) is None:
+                near = difflib.get_close_matches(name, self.header, 1)
+                hint = f" Did you mean {checks.brief(near[0])}?" if near else ""
+                return f"no column {checks.brief(name)}, which columns gives as {role}.{hint}"
+        if not any(map(self.has_time, TIMES)):
+            return self.lacks("time")
+        tells_who = any(role in self for role in ("airline", "direction", "origin_id", *ENDS))
+        return None if tells_who or self.options.columns else self.lacks("airline")
+
+    def lacks(self, role: str) -> str:
+        return f"no column for the role {role!r}. Name it with {how_to_name(role)}."
+
+    def refusal(self, source: str, problem: str) -> InputError:
+        names = [cell.strip()[:60] for cell in self.header if cell.strip()]
+        return InputError(f"{source} has {problem} Its columns are: {listed(names, 150)}")
+
+    def settle(self, source: str, title: str, sample: Sequence[Row]) -> None:
+        """Keep the roles that will serve, given the lines above the header and the first rows."""
+        for role, pattern in self.layout.in_title.items():
+            if role not in self and (found := re.search(pattern, title, re.IGNORECASE)):
+                self.fixed[role] = found[1]
+        self._settle_ids()
+        self._settle_direction(sample)
+        self._settle_ends(source)
+        self._settle_times(source)
+        self._settle_date(sample)
+        if not self.options.separated:
+            self._drop("wake")
+        for role, column in self.index.items():
+            name = self.header[column]
+            same = str.strip if self.is_named(role) else key
+            if list(map(same, self.header)).count(same(name)) > 1:
+                raise InputError(f"{source}: two columns are named {name!r}")
+
+    def _drop(self, *roles: str) -> None:
+        for role in roles:
+            self.index.pop(role, None)
+
+    def _settle_ids(self) -> None:
+        """Both ends of a flight go by their codes, or both by their ids."""
+        ids = {end: self.index.pop(f"{end}_id") for end in ENDS if f"{end}_id" in self.index}
+        both = [(self.index[end], ids[end]) for end in ids if end in self.index]
+        airport = self.options.airport
+        asks_for_id = airport is not None and airport.isdigit()
+        lacks_a_code = len(both) < len(ids) and (airport is not None or "origin" not in self)
+        if "origin" in ids and (asks_for_id or lacks_a_code):
+            self._drop(*ENDS)
+            self.index |= ids
+            if both and airport is not None and not asks_for_id:
+                self.code_and_id = both[0]
+
+    def _settle_direction(self, sample: Sequence[Row]) -> None:
+        """Many headers could be the direction's, so its cells decide."""
+        if "direction" in self.options.columns:
+            return
+        by_header = self.index.pop("direction", None)
+        has_route = all(end in self for end in ENDS)
+        wants_kinds = self.options.separated or self.options.group_by in ("direction", "both")
+        if self.layout.from_bts or (has_route and not self.layout.either_way):
+            return
+        if self.layout is SIMPLE and not wants_kinds:
+            return
+        for column, texts in self._unused(sample).items():
+            is_spelt_out = column == by_header or min(map(len, texts)) > 1
+            if is_spelt_out and all(map(cells.is_direction, texts)):
+                self.index["direction"] = column
+                return
+
+    def _settle_ends(self, source: str) -> None:
+        """Without the end at which a row's time is told, all rows are at one airport."""
+        if "direction" in self:
+            needed = list(ENDS)
+        else:
+            needed = ["origin" if self.has_time(cells.DEPARTURE) else "destination"]
+            if needed == ["origin"] and self.is_named("arrival_time"):
+                for end in ENDS:
+                    if end not in self:
+                        problem = f"{self.lacks(end)} It tells which flights land at the airport."
+                        raise self.refusal(source, problem)
+        if missing := [end for end in needed if end not in self]:
+            if self.options.airport is not None:
+                raise self.refusal(
+                    source,
+                    f"no {missing[0]} column, so leave out the airport, or name the column with "
+                    f"{how_to_name(missing[0])}.",
+                )
+            self._drop(*ENDS)
+
+    def _settle_times(self, source: str) -> None:
+        for kind, (scheduled, actual, delay) in TIMES.items():
+            if scheduled in self or actual not in self:
+                self._drop(delay)
+            if not self.options.flown_only:
+                self._drop(FLAGS[kind])
+            if delay not in self and (FLAGS[kind] in self or not self.options.flown_only):
+                self._drop(actual)
+        tells = [kind for kind in TIMES if FLAGS[kind] in self or TIMES[kind][1] in self]
+        needed = cells.DEPARTURE if self.has_time(cells.DEPARTURE) else cells.ARRIVAL
+        if self.options.flown_only and needed not in tells and "cancelled" not in self:
+            raise InputError(
+                f"{source} has no column CANCELLED or DEP_TIME, so flown_only cannot tell which "
+                f"flights were flown. Name one with {how_to_name('cancelled')}."
+            )
+
+    def _settle_date(self, sample: Sequence[Row]) -> None:
+        if not self.has_time(cells.ARRIVAL):
+            self._drop("arrival_date")
+        elif not self.has_time(cells.DEPARTURE) and "arrival_date" in self:
+            self.index["date"] = self.index.pop("arrival_date")
+        has_parts = all(part in self for part in DATE_PARTS)
+        if has_parts and not self.is_named("date"):
+            self._drop("date")
+            return
+        if "date" not in self and "date" not in self.options.columns:
+            dated = [i for i, texts in self._unused(sample).items() if all(map(_is_date, texts))]
+            if dated or "day" in self:
+                self.unused_dates = self.header[dated[0] if dated else self.index["day"]].strip()
+        self._drop(*DATE_PARTS)
+
+    def _unused(self, sample: Sequence[Row]) -> dict[int, list[str]]:
+        """The first cells of the columns that have no role, if they are not all empty."""
+        rows = [row for row in sample if len(row) == len(self.header) and row != self.header]
+        return {
+            column: texts
+            for column in range(len(self.header))
+            if column not in self.index.values()
+            and (texts := [row[column].strip() for row in rows if not cells.is_empty(row[column])])
+        }
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+@functools.cache
+def _keys(headers: str) -> list[str]:
+    return list(map(key, headers.split()))
+
+
+def _find(name: str | None, header: Row) -> int | None:
+    if name is not None:
+        for same in (str.strip, key):
+            if same(name) and same(name) in (spelt := list(map(same, header))):
+                return spelt.index(same(name))
+    return None
+
+
+def _is_date(text: str) -> bool:
+    """A number of five digits is more often an id than a spreadsheet's date."""
+    for order in dates.DATE_ORDERS if len(text) > 5 and not dates.is_serial(text) else ():
+        try:
+            return 1950 < int(dates.iso(dates.calendar_day(text, order))[:4]) < 2100
+        except ValueError:
+            continue
+    return False

@@ -1,0 +1,35 @@
+"""A schedule's wake categories, as the three that standard separation knows."""
+
+import re
+from collections.abc import Collection
+
+from . import cells
+
+_WAKES = {
+    "heavy": "h heavy j super superheavy upperheavy lowerheavy",
+    "large": "m medium large uppermedium lowermedium upperlarge lowerlarge",
+    "small": "s small smallplus light uppersmall lowersmall",
+}
+_BY_LABEL = {label: wake for wake, labels in _WAKES.items() for label in labels.split()}
+
+
+def label(text: str) -> str:
+    """A category as it is compared and reported; empty if the cell names none."""
+    return "" if cells.is_empty(text) else re.sub(r"[\W_]", "", cells.folded(text))
+
+
+def known_label(text: str) -> str:
+    if (own := label(text)) not in (*_BY_LABEL, "l", ""):
+        raise ValueError(
+            "expected a wake category: J, H, M or L; or super, heavy, large, medium, small or light"
+        )
+    return own
+
+
+def meanings(labels: Collection[str]) -> dict[str, str]:
+    """The wake of each label, given all that a column has. ICAO's L is light, the FAA's large."""
+    is_icao = "m" in labels or "medium" in labels
+    if is_icao and "s" in labels and "l" in labels:
+        raise ValueError("beside M and L, S could be small or super; write J for super")
+    is_faa = not is_icao and any(_BY_LABEL.get(own) == "small" for own in labels)
+    return _BY_LABEL | {"l": "large" if is_faa else "small", "": "large"}

@@ -1,0 +1,199 @@
+import argparse
+
+import pytest
+from running import DATA
+from schedules import flights
+
+from coordinators.commands.scenario_options import add_scenario_options, scenario_from
+from rrce_env import InputError, Scenario
+
+FILES = DATA / "schedules"
+OWN = (
+    "Tag,STD,STA,Operator,Von,Nach\n"
+    "2024-03-14,06:00,07:10,Swiss,ZRH,VIE\n"
+    "2024-03-14,08:00,09:15,Austrian,VIE,ZRH\n"
+)
+OWN_COLUMNS = {
+    "date": "Tag",
+    "time": "STD",
+    "arrival_time": "STA",
+    "airline": "Operator",
+    "origin": "Von",
+    "destination": "Nach",
+}
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "expected", "served"),
+    [
+        ("airline_code", "ATL 2019-01-09", {"AA": (360,), "DL": (360,)}, "airline=AIRLINE_CODE"),
+        ("marketing", "CRW 2026-01-05", {"AA": (360,), "UA": (360,)}, "airline=MKT_UNIQUE_CARRIER"),
+        ("kaggle2015", "LGA 2015-01-01", {"AA": (360,)}, "time=SCHEDULED_DEPARTURE"),
+        ("detailed", "LAX 2022-07-01", {"DL": (380,)}, "origin LAX from the title"),
+        ("board", "schedule", {"United": (410,)}, "time=Scheduled"),
+        ("iso_offset", "schedule 2025-12-04", {"a": (360,)}, "as written"),
+        ("iso_z", "schedule 2025-09-25", {"a": (810,)}, "--timezone"),
+        ("serial", "schedule 2024-03-14", {"a": (360,)}, "date=date"),
+    ],
+)
+def test_public_forms_need_no_options(file, name, expected, served):
+    scenario = Scenario.from_schedule(FILES / f"{file}.csv")
+    assert (scenario.name, flights(scenario)) == (name, expected)
+    assert served in scenario.row_report
+
+
+def test_an_unknown_airline_column_is_remarked_on(read):
+    scenario = read((FILES / "marketing.csv").read_text().replace("MKT_UNIQUE_CARRIER", "FIRM"))
+    assert flights(scenario) == {"departures": (360, 360)}
+    assert "No column names the airline" in scenario.row_report
+
+
+def test_arrivals_with_no_time_are_not_at_other_airports(read):
+    scenario = Scenario.from_schedule(FILES / "no_arr_time.csv", "OMA")
+    assert flights(scenario) == {"AA": (366,)}
+    assert "used 1 of 2 rows; 1 are arrivals with no time." in scenario.row_report
+    with pytest.raises(InputError, match=r"1 are arrivals with no time.*arrival_time=NAME"):
+        Scenario.from_schedule(FILES / "marketing.csv", "ORD")
+
+
+def test_times_of_0_and_0_are_placeholders(read):
+    text = (FILES / "zero_times.csv").read_text()
+    for airport in (None, "TUL"):
+        with pytest.raises(InputError, match="1 have scheduled times of 0 and 0"):
+            read(text, airport=airport)
+    scenario = read(text + "1999-09-14,UA,ORD,TUL,0,5,145,150\n")
+    assert flights(scenario) == {"UA": (0,)}
+    assert "placeholders" in scenario.row_report
+
+
+def test_detailed_statistics_of_arrivals(read):
+    text = (
+        "Detailed Statistics Arrivals\n"
+        "Destination Airport: Omaha, NE: Eppley Airfield (OMA)\n\n"
+        "Carrier Code,Date (MM/DD/YYYY),Origin Airport,Scheduled Arrival Time,Actual Arrival Time\n"
+        "AA,05/01/2020,PHX,21:35,00:00\nAA,05/01/2020,ORD,10:00,10:12\n\n"
+        " SOURCE: Bureau of Transportation Statistics,,,,\n"
+    )
+    scenario = read(text, airport="OMA")
+    assert (scenario.name, flights(scenario)) == ("OMA 2020-05-01", {"AA": (600, 1295)})
+    assert scenario.queues[0].kind == "arrival"
+    assert "count on their row's date" in scenario.row_report
+    assert flights(read(text, flown_only=True)) == {"AA": (600,)}
+
+
+@pytest.mark.parametrize("airport", [11146, "11146", "crw"])
+def test_airports_by_id(read, airport):
+    text = (
+        "FL_DATE,MKT_CARRIER,ORIGIN_AIRPORT_ID,DEST_AIRPORT_ID,DEST,CRS_DEP_TIME,CRS_ARR_TIME\n"
+        "2026-01-05,AA,11146,11057,CLT,0700,0810\n"
+        "2026-01-05,UA,13930,11146,CRW,0900,1130\n"
+        "2026-01-05,AA,11057,12223,HTS,0700,0810\n"
+    )
+    assert flights(read(text, airport=airport)) == {"AA": (420,), "UA": (690,)}
+
+
+def test_ids_among_codes_are_remarked_on(read):
+    text = (FILES / "kaggle2015.csv").read_text() + "2015,10,1,AA,12953,13930,0600,0740\n"
+    assert "1 rows name their airports by id" in read(text, airport="LGA").row_report
+    with pytest.raises(InputError, match=r"no flights on that date\. 1 rows name"):
+        read(text, airport="LGA", date="2015-10-01")
+
+
+def test_data_expo_marks_gaps_with_backslash_n(read):
+    text = (
+        "Year,Month,DayofMonth,DepTime,CRSDepTime,CRSArrTime,UniqueCarrier,Origin,Dest\n"
+        "2008,1,3,\\N,700,900,WN,IAD,TPA\n"
+        "2008,1,3,805,800,\\N,WN,IAD,TPA\n"
+        "2008,1,3,905,\\N,\\N,WN,IAD,TPA\n"
+        "2008,1,3,1005,1000,1200,\\N,IAD,TPA\n"
+    )
+    scenario = read(text)
+    assert flights(scenario) == {"unknown": (600,), "WN": (420, 480)}
+    assert "1 are departures with no time" in scenario.row_report
+    assert "1 flights name no airline" in scenario.row_report
+    assert flights(read(text, flown_only=True))["WN"] == (480,)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Year,Month,DayofMonth,DepTime,DepDelay,ArrTime,ArrDelay,UniqueCarrier,Origin,Dest",
+        "year,month,day,dep_time,dep_delay,arr_time,arr_delay,carrier,origin,dest",
+    ],
+)
+def test_the_scheduled_time_is_the_actual_one_less_the_delay(read, header):
+    rows = (
+        "\n2014,1,2,1637,-3,1749,-16,on time,PDX,SEA"
+        "\n2014,1,2,6,7,534,8,late,PDX,SEA"
+        "\n2014,1,2,2358,-7,500,0,early,PDX,SEA"
+        "\n2014,1,2,2400,10,2530,0,past 24,PDX,SEA"
+        "\n2014,1,2,NA,NA,NA,NA,cancelled,PDX,SEA"
+        "\n2014,1,1,2330,30,10,-20,inbound,SEA,PDX"
+    )
+    assert flights(read(header + rows, airport="PDX", date="2014-01-02")) == {
+        "ON TIME": (1000,),
+        "LATE": (1439,),
+        "EARLY": (5,),
+        "PAST 24": (1430,),
+        "INBOUND": (30,),
+    }
+
+
+def test_boards(read):
+    mixed = "Airline,Scheduled,What\nKLM,06:00,Arrival\nKLM,07:00,Departure\n"
+    assert flights(read(mixed, group_by="direction")) == {"arrivals": (360,), "departures": (420,)}
+    routed = "Airline,Scheduled,A/D,From,To\nKLM,06:00,A,Oslo (OSL),AMS\nKLM,07:00,D,,St. John's\n"
+    assert flights(read(routed, group_by="direction")) == {"arrivals": (360,), "departures": (420,)}
+    inbound = read("Airline,From,Scheduled\nKLM,Oslo,06:00\nKLM,Bern,07:00\n")
+    assert (inbound.queues[0].kind, flights(inbound)) == ("arrival", {"KLM": (360, 420)})
+
+
+def test_columns_map_any_table(read):
+    expected = {"Austrian": (555,), "Swiss": (360,)}
+    assert flights(read(OWN, airport="ZRH", columns=OWN_COLUMNS)) == expected
+    loose = "Date=tag, departure=std,arrival=STA,airline=Operator,origin=Von,dest=Nach"
+    assert flights(read(OWN, airport="ZRH", columns=loose)) == expected
+
+
+def test_columns_win_over_known_headers(read):
+    text = "time,queue,gate\n0600,a,G1\n"
+    assert flights(read(text, columns={"queue": "gate"})) == {"G1": (360,)}
+    assert flights(read(text, columns={"time": "time", "airline": None})) == {"departures": (360,)}
+    assert "not needed with these options: wake" in read(text, columns="wake=gate").row_report
+
+
+def test_dates_in_an_unknown_column_are_not_merged(read):
+    text = "Airline,Scheduled,ds\nKLM,06:00,2024-01-01\nKLM,06:00,2024-01-02\n"
+    with pytest.raises(InputError, match="--columns date=ds"):
+        read(text)
+    assert flights(read(text, columns="date=ds", date="2024-01-02")) == {"KLM": (360,)}
+    assert flights(read(text, columns="date=")) == {"KLM": (360, 360)}
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (None, "role 'time'.*--columns time=NAME.*are: Tag, STD, STA, Operator, Von, Nach$"),
+        ({"time": "SDT"}, "no column 'SDT'.*Did you mean 'STD'"),
+        ({"tiem": "STD"}, "Did you mean 'time'"),
+        ("STD", "such as time=STD"),
+        (["STD"], "must be a dict"),
+        ("time=STD,departure=STA", "more than one column for the time"),
+        ({"time": "STD", "arrival_time": "STA"}, "role 'origin'.*which flights land"),
+        (OWN_COLUMNS | {"time": "Von"}, r"line 2, column 5 \(Von\)"),
+    ],
+)
+def test_a_table_that_does_not_fit_is_explained(read, columns, message):
+    with pytest.raises(InputError, match=message):
+        read(OWN, columns=columns, airport="ZRH")
+
+
+def test_the_command_line_passes_every_option_on(tmp_path, capsys):
+    path = tmp_path / "own.csv"
+    path.write_text("STD,Operator,Size\n2024-03-14T05:00Z,Swiss,H\n")
+    parser = argparse.ArgumentParser()
+    add_scenario_options(parser)
+    flags = "--columns time=STD,airline=Operator --columns wake=Size --timezone Europe/Zurich"
+    options = parser.parse_args(["--schedule", str(path), "--separation=standard", *flags.split()])
+    assert flights(scenario_from(options)) == {"Swiss heavy departures": (360,)}
+    assert "time=STD, airline=Operator, wake=Size" in capsys.readouterr().err

@@ -1,0 +1,109 @@
+import datetime
+import zoneinfo
+
+import pytest
+from running import DATA
+
+from rrce_env import InputError, Scenario
+
+PARIS = "Europe/Paris"
+ROUTES = "airline,origin,destination,scheduled_departure,scheduled_arrival\n"
+
+
+def only(scenario):
+    (day,) = scenario.days
+    ((minute,),) = day.minutes
+    return day.date, minute
+
+
+@pytest.mark.parametrize(
+    ("time", "zone", "expected"),
+    [
+        ("2024-03-14T23:30:00Z", None, ("2024-03-14", 1410)),
+        ("2024-03-14T23:30:00Z", PARIS, ("2024-03-15", 30)),
+        ("2024-07-14 23:30 UTC", "europe/paris", ("2024-07-15", 90)),
+        ("2024-03-14 01:00:00+0530", "UTC-5", ("2024-03-13", 870)),
+        ("2024-03-14 06:00:00-03", "+01:00", ("2024-03-14", 600)),
+        ("2024-03-31T01:00Z", zoneinfo.ZoneInfo(PARIS), ("2024-03-31", 180)),
+        ("20240314T0600Z", datetime.UTC, ("2024-03-14", 360)),
+        ("202403140600", None, ("2024-03-14", 360)),
+        ("1654812030", PARIS, ("2022-06-10", 0.5)),
+        ("1654812030000", PARIS, ("2022-06-10", 0.5)),
+        ("1654812030.0", "UTC", ("2022-06-09", 1320.5)),
+        ("45365.25", None, ("2024-03-14", 360)),
+        ("45365.284722222", None, ("2024-03-14", 410)),
+        ("45365", None, ("2024-03-14", 0)),
+        ("0.2847", None, ("undated", 410)),
+        ("Thu 14 Mar 2024 6:50 PM", None, ("2024-03-14", 1130)),
+    ],
+)
+def test_times_on_the_airports_clock(read, time, zone, expected):
+    assert only(read(f"time,queue\n{time},a\n", timezone=zone)) == expected
+
+
+def test_the_samples_with_offsets_are_converted():
+    offset, z = (DATA / "schedules" / f"iso_{name}.csv" for name in ("offset", "z"))
+    assert only(Scenario.from_schedule(offset, timezone="UTC")) == ("2025-12-04", 300)
+    assert only(Scenario.from_schedule(z, timezone="America/New_York")) == ("2025-09-25", 570)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "expected"),
+    [
+        ("date,time", "2024-03-14,2330Z", ("2024-03-15", 30)),
+        ("date,Time (UTC)", "2024-03-14,23:30", ("2024-03-15", 30)),
+        ("date,time", "2024-03-14,1899-12-30 06:00", ("2024-03-14", 360)),
+        ("date,time", "2024-03-14,2024-03-15 00:30", ("2024-03-15", 30)),
+        ("date,time", "1710374400000,0.25", ("2024-03-14", 360)),
+        ("Date (DD/MM/YYYY),time", "01/02/2024,0600", ("2024-02-01", 360)),
+    ],
+)
+def test_a_date_column_beside_the_time(read, header, cells, expected):
+    text = f"{header},queue\n{cells},a\n"
+    assert only(read(text, timezone=PARIS)) == expected
+    assert only(read(text, timezone=PARIS, date=expected[0])) == expected
+
+
+def test_a_zone_that_changes_nothing_is_remarked_on(read):
+    scenario = read("time,queue\n2024-03-14 06:00,a\n", timezone=PARIS)
+    assert only(scenario) == ("2024-03-14", 360)
+    assert "timezone leaves them as written" in scenario.row_report
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROUTES + "AF,HND,CDG,2024-03-14 09:00+09:00,2024-03-15 05:00+01:00",
+        ROUTES + "AF,HND,CDG,2024-03-15 17:00,2024-03-15 05:00",
+        ROUTES + "AF,HND,CDG,2024-03-14 04:00,05:00+1",
+        ROUTES + "AF,HND,CDG,2024-03-15 12:00+09:00,05:00+01:00",
+        ROUTES + "AF,HND,CDG,,2024-03-15 05:00",
+        "date,arrival_date," + ROUTES + "2024-03-14,2024-03-15,AF,HND,CDG,04:00,05:00",
+    ],
+)
+def test_an_arrival_counts_on_the_day_that_its_row_states(read, text):
+    assert only(read(text, airport="CDG", date="2024-03-15")) == ("2024-03-15", 300)
+
+
+def test_eurocontrol_writes_the_day_first_and_in_utc(read):
+    text = "ADEP,ADES,FILED OFF BLOCK TIME,FILED ARRIVAL TIME,AC Operator\n"
+    text += "LFPG,EGLL,01-03-2023 10:40:00,01-03-2023 11:40:00,AFR\n"
+    assert only(read(text, timezone=PARIS)) == ("2023-03-01", 700)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("time,queue\n1654812030,a", {}, r"line 2, column 1.*--timezone"),
+        ("time,queue\n2024-03-14T06:00Z,a\n2024-03-14T08:00+02:00,a", {}, "offsets.*--timezone"),
+        ("time,queue\n06:00Z,a", {"timezone": PARIS}, "line 2: timezone cannot convert"),
+        ("time,queue\n06:00,a", {"timezone": "Paris"}, "Did you mean 'Europe/Paris'"),
+        ("time,queue\n06:00,a", {"timezone": "../x"}, "unknown timezone"),
+        ("time,queue\n9999-12-31T23:59Z,a", {"timezone": PARIS}, "out of range"),
+        ("date,time,queue\n2024-03-14,61500,a", {}, "line 2, column 2"),
+        ("time,queue\n2024-03-14 06:00,a\n07:00,a", {}, "line 3.*every time or with none"),
+    ],
+)
+def test_what_is_ambiguous_is_refused(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
