@@ -114,8 +114,6 @@ class _Referee(gym.Wrapper[Any, Any, Any, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         theirs = {} if self._exact else options or {}
         observation, info = self.env.reset(seed=self._traffic_seed, options=theirs | self._options)
-        if self._options.get("scenario", self._airport.scenario) != self._airport.scenario:
-            raise InputError("the model's env cannot switch to this scenario")
         self._scorer.start(self._airport.scenario.rules, info)
         return observation, info
 

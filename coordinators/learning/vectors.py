@@ -9,11 +9,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from rrce_env import InputError, OneQueuePerRunway, ScaledObservation
 from rrce_env.env import RunwayEnv
+from rrce_env.simulation.face import Face
 from rrce_env.support import checks
 from rrce_env.vector import RunwayVectorEnv
 
@@ -54,13 +55,27 @@ class VectorWrappers:
     def __init__(self, vector: Any) -> None:
         self._link = "env" if isinstance(vector, VectorEnv) else "venv"
         self._rows: int = vector.num_envs
-        self._kinds, states = [], []
+        layers: list[Any] = []
+        ours: list[Any] = []
         while isinstance(vector, VectorWrapper) or is_a(vector, _SB3, "VecEnvWrapper"):
-            self._kinds.append(type(vector))
-            states.append(vars(vector) | {self._link: None, "class_attributes": {}})
+            (ours if isinstance(vector, Face) else layers).append(vector)
             vector = getattr(vector, self._link)
         self.env: Env = _first_env(vector)
-        self.states: list[dict[str, Any]] = _copied(states)
+        # Our own wrappers read the batch's simulator, so their single forms stand in for them.
+        for own in reversed(ours):
+            picks = isinstance(own, VectorActionWrapper)
+            self.env = _picking(self.env, own) if picks else ScaledObservation(self.env)
+        self._kinds = list(map(type, layers))
+        self.states: list[dict[str, Any]] = _copied(list(map(self._state_of, layers)))
+
+    def _state_of(self, layer: Any) -> dict[str, Any]:
+        state: dict[str, Any] = vars(layer) | {self._link: None, "class_attributes": {}}
+        if held := [name for name, value in state.items() if is_vector(value)]:
+            raise InputError(
+                f"{type(layer).__name__} keeps a vector env in {held[0]!r}, which would stand "
+                f"still while the model is scored; have it use self.{self._link}"
+            )
+        return state
 
     def around(self, env: Env) -> "FirstRow":
         layers: list[Any] = [(_Rows if self._link == "env" else _Sb3Rows)(env, self._rows)]
@@ -146,7 +161,7 @@ def _first_env(vector: Any) -> Any:
     if isinstance(vector, RunwayVectorEnv):
         return _airport_of(vector)
     if is_a(vector, "rrce_env.sb3", "RunwayVecEnv"):
-        return ScaledObservation(OneQueuePerRunway(_airport_of(vector)))
+        return ScaledObservation(_picking(_airport_of(vector), vector))
     if hasattr(vector, "envs"):
         return _copied(vector.envs[0])
     if isinstance(vector, gym.vector.AsyncVectorEnv):
@@ -157,8 +172,11 @@ def _first_env(vector: Any) -> Any:
 
 
 def _airport_of(batch: Any) -> RunwayEnv:
-    reward = vars(batch)["_simulator"].reward
-    return RunwayEnv(batch.scenario, reward, ledger=batch.shows_ledger)
+    return RunwayEnv(batch.scenario, batch.simulator.reward, ledger=batch.shows_ledger)
+
+
+def _picking(env: Env, like: Any) -> Env:
+    return OneQueuePerRunway(env, flat=isinstance(single_spaces(like)[1], gym.spaces.Discrete))
 
 
 def _copied(value: Any) -> Any:

@@ -1,11 +1,13 @@
 """A user's model scores what a loop written by hand scores."""
 
 import copy
+import dataclasses
 import threading
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from running import without_timings
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C
 from stable_baselines3.common.env_util import make_vec_env
@@ -143,6 +145,29 @@ def test_gymnasiums_normalisers_are_frozen(mode):
         np.testing.assert_array_equal(env.obs_rms.mean, mean)
         assert env.update_running_mean
     envs.close()
+
+
+def test_native_batches_with_flat_actions_masks_and_the_ledger():
+    def choose(seen, action_masks):
+        return np.flatnonzero(action_masks)[int(seen.sum() * 100) % action_masks.sum()]
+
+    def wrapped(env):
+        return ScaledObservation(OneQueuePerRunway(env, flat=True))
+
+    single = wrapped(raw(ledger=True, game_in_info=False))
+    masks = single.get_wrapper_attr("action_masks")
+    expected = loop_by_hand(single, lambda seen, _: choose(seen, masks()))
+    batch = gym.make_vec("rrce_env:Runway-v0", 3, scenario=FIELD, ledger=True)
+    counted = gym.wrappers.vector.RecordEpisodeStatistics(batch)
+    for env in (single, wrapped(counted), RunwayVecEnv(3, FIELD, ledger=True, flat=True)):
+        assert as_return(evaluate(choose, env, EPISODES, SEED)) == pytest.approx(expected)
+
+
+def test_an_entrant_plays_other_demand_at_its_airport():
+    busier = dataclasses.replace(FIELD, queues=[*QUEUES[:2], Queue("c", 0.55)], horizon=60)
+    expected = evaluate(longest, ScaledObservation(OneQueuePerRunway(raw(busier))), 2)
+    found = compare({"mine": from_policy(longest, scaled())}, busier, 2).summary["coordinators"]
+    assert without_timings(found["mine"]) == without_timings(expected)
 
 
 def test_envs_in_other_processes():
