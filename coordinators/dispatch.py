@@ -8,11 +8,12 @@ import numpy as np
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.support import checks
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
 from .base import Coordinator
 from .lottery import certain
 from .solution import Solution, measured
+from .support.rounds import Rounds
 
 
 class Rule(Coordinator):
@@ -23,61 +24,96 @@ class Rule(Coordinator):
         """The queue that gets each runway, or −1."""
 
     def recommend(self, game: Game) -> Ints:
-        if not isinstance(game, RunwayGame):
-            raise InputError(
-                f"{type(self).__name__} reads the queues, so it needs a RunwayGame such as "
-                f'info["game"]; got {checks.brief(game)}'
-            )
+        game = self._checked(game)
         actions = owners_to_actions(game.rules, self._owners(game))
         return game.rules.all_runways - game.usable_claims(actions)
 
     def solve(self, game: Game) -> Solution:
         return measured(game, certain(self.recommend(game)))
 
+    def _checked(self, game: Game) -> RunwayGame:
+        if not isinstance(game, RunwayGame):
+            raise InputError(
+                f"{type(self).__name__} reads the queues, so it needs a RunwayGame such as "
+                f'info["game"]; got {checks.brief(game)}'
+            )
+        return game
 
-def _in_turn(game: RunwayGame, priority: Callable[[Ints, Ints], Ints | Floats]) -> Ints:
+
+class BatchRule(Rule):
+    """A rule that decides any number of rounds in one pass; `as_policy` gives it whole batches."""
+
+    @abc.abstractmethod
+    def owners_of(self, rounds: Rounds) -> Ints:
+        """`(b, r)`: for each runway a queue that can use it, or −1."""
+
+    def restart(self, rows: Bools) -> None:
+        """Episodes start in these rows of the batch."""
+
+    def recommend(self, game: Game) -> Ints:
+        game = self._checked(game)
+        rules = game.rules
+        actions = [rules.all_runways] * rules.n_queues
+        for runway, owner in enumerate(reversed(self._owners(game).tolist())):
+            if owner >= 0:
+                actions[owner] -= 1 << runway
+        return np.array(actions)
+
+    def _owners(self, game: RunwayGame) -> Ints:
+        owners: Ints = self.owners_of(Rounds(game.rules, game.state[None].astype(np.float64)))[0]
+        return owners
+
+
+def _in_turn(rounds: Rounds, priority: Callable[[Floats, Ints], Ints | Floats]) -> Ints:
     """Each runway in turn goes to the queue with aircraft left and the highest priority, which is
     a function of the aircraft left and the runways won. Ties go to the first queue from
     number (round mod n) on, so that the order of a scenario's queues favours none."""
-    waiting, won = game.backlog, np.zeros(game.n_players, dtype=np.int64)
-    owners = np.full(game.n_runways, -1)
-    order = (np.arange(game.n_players) + game.round) % game.n_players
-    for runway, usable in enumerate(game.usable_runways.T):
-        if len(candidates := order[(usable & (waiting > 0))[order]]):
-            owner = owners[runway] = candidates[priority(waiting, won)[candidates].argmax()]
-            waiting[owner] -= game.rules.capacity
-            won[owner] += 1
+    waiting, is_open = rounds.backlog, rounds.is_open
+    queues, won = np.arange(waiting.shape[1]), np.zeros(waiting.shape, dtype=np.int64)
+    turn = (queues - rounds.number[:, None]) % len(queues)
+    owners = np.empty(is_open.shape, dtype=np.int64)
+    for runway, allowed in enumerate(rounds.allowed.T):
+        scores = np.where(allowed & (waiting > 0), priority(waiting, won), -np.inf)
+        best = scores.max(axis=1)
+        first = np.where(scores == best[:, None], turn, len(queues)).argmin(axis=1)
+        owners[:, runway] = np.where(is_open[:, runway] & (best > -np.inf), first, -1)
+        wins = owners[:, runway, None] == queues
+        waiting, won = waiting - rounds.rules.capacity * wins, won + wins
     return owners
 
 
-class FCFSCoordinator(Rule):
+class FCFSCoordinator(BatchRule):
     """Each runway in turn to the queue whose next unserved aircraft has waited longest."""
 
-    def _owners(self, game: RunwayGame) -> Ints:
-        ages, queues = game.ages, np.arange(game.n_players)
-        return _in_turn(game, lambda waiting, won: ages[queues, won])
+    def owners_of(self, rounds: Rounds) -> Ints:
+        ages = rounds.ages
+        firsts = np.arange(0, ages.size, ages.shape[2]).reshape(ages.shape[:2])
+        return _in_turn(rounds, lambda waiting, won: ages.take(firsts + won))
 
 
-class MaxWeightCoordinator(Rule):
+class MaxWeightCoordinator(BatchRule):
     """Each runway in turn to the largest weight · waiting · min(waiting, capacity)."""
 
-    def _owners(self, game: RunwayGame) -> Ints:
-        weights, capacity = np.array(game.rules.weights), game.rules.capacity
+    def owners_of(self, rounds: Rounds) -> Ints:
+        weights, capacity = np.array(rounds.rules.weights), rounds.rules.capacity
         return _in_turn(
-            game, lambda waiting, won: weights * waiting * np.minimum(waiting, capacity)
+            rounds, lambda waiting, won: weights * waiting * np.minimum(waiting, capacity)
         )
 
 
-class RoundRobinCoordinator(Rule):
+class RoundRobinCoordinator(BatchRule):
     """Each runway in turn to the queue with aircraft whose last turn is longest ago."""
 
     def __init__(self, seed: int | None = None) -> None:
         super().__init__(seed)
-        self._last_turns: Ints = np.zeros(0, dtype=np.int64)
+        self._last_turns: Ints = np.zeros((0, 0), dtype=np.int64)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._last_turns = np.zeros(0, dtype=np.int64)
+        self._last_turns[:] = 0
+
+    def restart(self, rows: Bools) -> None:
+        self._last_turns[np.flatnonzero(rows[: len(self._last_turns)])] = 0
 
     def solve(self, game: Game) -> Solution:
         # Announcing a recommendation does not use up a turn.
@@ -86,12 +122,18 @@ class RoundRobinCoordinator(Rule):
         self._last_turns = last_turns
         return solution
 
-    def _owners(self, game: RunwayGame) -> Ints:
-        if len(self._last_turns) != game.n_players:
-            self._last_turns = np.zeros(game.n_players, dtype=np.int64)
-        turns, now = self._last_turns, int(self._last_turns.max()) + 1
-        owners = _in_turn(game, lambda waiting, won: -(turns + won * now))
-        for runway, owner in enumerate(owners):
-            if owner >= 0:
-                turns[owner] = now + runway
+    def owners_of(self, rounds: Rounds) -> Ints:
+        turns = self._turns_for(*rounds.backlog.shape)
+        now = turns.max(axis=1, keepdims=True) + 1
+        owners = _in_turn(rounds, lambda waiting, won: -(turns + won * now))
+        for runway, owner in enumerate(owners.T):
+            rows = (owner >= 0).nonzero()[0]
+            turns[rows, owner[rows]] = now[rows, 0] + runway
         return owners
+
+    def _turns_for(self, rows: int, queues: int) -> Ints:
+        if self._last_turns.shape[1] != queues:
+            self._last_turns = np.zeros((rows, queues), dtype=np.int64)
+        if (missing := rows - len(self._last_turns)) > 0:
+            self._last_turns = np.pad(self._last_turns, ((0, missing), (0, 0)))
+        return self._last_turns[:rows]

@@ -1,0 +1,1 @@
+"""What a planner weighs: the costs to come, and the prices that the ledger sets."""

@@ -1,0 +1,86 @@
+"""What a runway is worth to a queue, in closed form.
+
+Serving s aircraft now saves s aircraft-rounds in every round until the queue would have been
+cleared anyway. If it is served whenever it holds s, a fresh backlog waits on average
+
+    life = 1 / (1 − e^−ν) + (s − 1) / (2ν)
+
+rounds for that, which is close to Whittle's index for clearing a queue of rate ν. A later runway
+can only catch up if its batch has room to spare, so the saving fades at the rate room / life.
+With a full batch it lasts until the congestion ends, after some τ rounds. So
+
+    worth = s · (1 + 1 / (1/τ + room / life)),   room = 1 − ((s + ν) / (capacity + ν))².
+
+With capacity 1 this serves the highest weight first, which is the optimum (the cμ rule).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrce_env import Scenario
+from rrce_env.support.arrays import Floats, Lane
+from rrce_env.support.dates import HOURS
+
+from ..support.rounds import Rounds
+
+# Delay on random airports hardly changes from a third of these values to three times them.
+_CONGESTION_ROUNDS = 30.0
+_LEAST_SPARE = 0.05
+
+
+class ServiceIndex:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, rules = scenario, scenario.rules
+        self._capacity = float(rules.capacity)
+        self._positions = np.arange(rules.n_runways) * self._capacity
+        rates = np.maximum(_hourly_rates(scenario), 1e-6)
+        self._varies = bool(np.ptp(rates, axis=0).any())
+        # A pool is the queues that are confined to some of the runways.
+        masks = np.array(sorted(set(rules.allowed) - {rules.all_runways}), dtype=np.int64)
+        self._pools = (np.array(rules.allowed) & ~masks[:, None] == 0).astype(np.float64)
+        supply = rules.tables.counts[masks] * self._capacity
+        self._spare = np.maximum(supply - rates @ self._pools.T, _LEAST_SPARE * supply)
+        self._by_hour = np.array([rates, -1 / np.expm1(-rates) - 0.5 / rates])
+
+    def __call__(self, rounds: Rounds) -> Floats:
+        """`[b, i, k]`: the aircraft-rounds saved by giving queue i a runway on top of k others."""
+        backlog = rounds.backlog
+        hour = self._scenario.hour_of(rounds.number) if self._varies else 0
+        sent = np.clip(backlog[:, :, None] - self._positions, 0.0, self._capacity)
+        lasting: Lane = _CONGESTION_ROUNDS
+        if len(self._pools):
+            # A pool's congestion lasts until it has drained, which keeps its queues from starving.
+            draining = (backlog[:, None] @ self._pools.T)[:, 0] / self._spare[hour]
+            lasting = lasting + self._pools.T @ draining[:, :, None]
+        rate, idle = self._by_hour[:, hour, :, None]
+        return np.asarray(self._worth(sent, rate, idle, lasting))
+
+    def claims(self, number: int, backlog: list[float]) -> Iterator[tuple[int, int, float]]:
+        """The entries (i, k, worth) above 0 for one round of an airport with no pools."""
+        hour = self._scenario.hour_of(np.array(number)) if self._varies else 0
+        capacity, runways = self._capacity, len(self._positions)
+        for i, (left, rate, idle) in enumerate(
+            zip(backlog, *self._by_hour[:, hour].tolist(), strict=True)
+        ):
+            for k in range(runways):
+                if left <= 0:
+                    break
+                yield i, k, self._worth(min(left, capacity), rate, idle, _CONGESTION_ROUNDS)
+                left -= capacity
+
+    def _worth(self, sent: Lane, rate: Lane, idle: Lane, lasting: Lane) -> Lane:
+        filled = (sent + rate) / (self._capacity + rate)
+        life = idle + 0.5 * sent / rate
+        return sent + sent / (1 / lasting + (1 - filled * filled) / life)
+
+
+def _hourly_rates(scenario: Scenario) -> Floats:
+    """`(24, n)`; for a schedule, the mean over its days."""
+    if not scenario.days:
+        return scenario.hourly_rates
+    flights = np.zeros((HOURS, len(scenario.queues)))
+    for day in scenario.days:
+        for queue, minutes in enumerate(day.minutes):
+            np.add.at(flights[:, queue], scenario.hour_of(scenario.round_of(minutes)), 1)
+    return flights * (scenario.round_minutes / 60 / len(scenario.days))

@@ -1,0 +1,145 @@
+"""Under separation: a beam search over the orders in which the waiting aircraft could move.
+
+An order grows by one aircraft at a time, on the runway that is given out first. Its score is the
+priced delay of the aircraft placed so far, exactly, plus an estimate for the rest: they follow in
+the best order for fixed occupancies (Smith's rule), and those still to join queue up behind them.
+Width, depth and the number of queues searched are fixed, so a decision's time is bounded.
+"""
+
+import numpy as np
+
+from rrce_env import Scenario
+from rrce_env.separation import Separation
+from rrce_env.support.arrays import Floats, Ints
+
+from ..support.rounds import Rounds
+
+_WIDTH = 16
+_DEPTH = 3
+"""Aircraft placed after one for each runway. Deeper orders are undone by new arrivals."""
+_MOST_QUEUES = 32
+_ROWS_AT_ONCE = 256
+
+
+class OrderSearch:
+    def __init__(self, scenario: Scenario, separation: Separation) -> None:
+        self._classes = np.array(separation.classes)
+        self._gaps = np.array(separation.seconds) / 60
+        rates = np.array(scenario.rules.rates) + 1e-9
+        mix = np.bincount(self._classes, rates) / rates.sum()
+        self._occupancy = (self._gaps @ mix)[self._classes]
+        """The mean gap behind an aircraft of each queue."""
+        self._joining = rates / scenario.round_minutes * float(mix @ self._gaps @ mix) / 2
+        """The aircraft that join in half a gap, and are held up by a longer order too."""
+
+    def __call__(self, rounds: Rounds, prices: Floats) -> Ints:
+        """`(b, r)` owners, given what a minute of each queue's delay costs: `(b, n)`, above 0."""
+        backlog, rules = rounds.backlog, rounds.rules
+        usable = rounds.allowed & rounds.is_open[:, None]
+        owners = np.full((len(backlog), rules.n_runways), -1)
+        has_choice = (usable & (backlog > 0)[:, :, None]).sum(axis=(1, 2)) > 1
+        to_search = has_choice.nonzero()[0]
+        for start in range(0, len(to_search), _ROWS_AT_ONCE):
+            rows = to_search[start : start + _ROWS_AT_ONCE]
+            owners[rows] = self._search(Rounds(rules, rounds.states[rows]), prices[rows])
+        # In an equilibrium no runway idles while any queue could use it, searched or not.
+        for runway, owner in enumerate(owners.T):
+            sent = (owners[:, None] == np.arange(rules.n_queues)[:, None]).sum(axis=2)
+            bids = prices * (usable[:, :, runway] & (backlog > sent))
+            np.copyto(owner, bids.argmax(axis=1), where=(owner < 0) & bids.any(axis=1))
+        return owners
+
+    def _search(self, rounds: Rounds, prices: Floats) -> Ints:
+        backlog, rules = rounds.backlog, rounds.rules
+        rows = np.arange(len(backlog))[:, None]
+        urgency = prices / self._occupancy * (backlog > 0)
+        queues = (-urgency).argsort(axis=1, kind="stable")[:, :_MOST_QUEUES]
+        classes = self._classes[queues]
+        beam = _Beam(
+            rounds,
+            queues,
+            prices[rows, queues],
+            self._occupancy[queues],
+            self._gaps[classes[:, :, None], classes[:, None]],
+            (prices * (backlog + self._joining)).sum(axis=1),
+        )
+        for _ in range(min(rules.n_runways + _DEPTH, int(backlog.sum(axis=1).max()))):
+            beam.extend()
+        best = beam.owners[:, 0]
+        return np.where(best < 0, -1, queues[rows, best])
+
+
+class _Beam:
+    """The w best orders of m queues in each of b rounds, best first. Times are minutes from now."""
+
+    def __init__(
+        self,
+        rounds: Rounds,
+        queues: Ints,
+        prices: Floats,
+        occupancy: Floats,
+        gaps: Floats,
+        weight: Floats,
+    ) -> None:
+        self._rows = rows = np.arange(len(queues))[:, None]
+        self._prices, self._occupancy, self._gaps = prices, occupancy, gaps
+        self._round = rounds.rules.round_minutes
+        waits = rounds.waits[rows, queues].transpose(0, 2, 1)
+        # A runway that is not open is either busy, and so free soon, or closed.
+        in_use = rounds.is_open | waits.any(axis=2)
+        self._share = 1 / in_use.sum(axis=1)[:, None]
+        self._allowed = (rounds.allowed[queues].transpose(0, 2, 1) & in_use[:, :, None])[:, None]
+        ahead = prices[:, :, None] * (occupancy * self._share)[:, None]
+        self._pairs = np.minimum(ahead, ahead.transpose(0, 2, 1))
+        """`[b, i, j]`: what two aircraft that are not yet placed cost each other."""
+        left = rounds.backlog[rows, queues]
+
+        self._left = left[:, None]
+        self._relief = (
+            (self._pairs * left[:, None]).sum(axis=2) - prices * occupancy * self._share
+        )[:, None]
+        """`[b, w, i]`: by how much the pairs' cost falls once an aircraft of queue i is placed."""
+        self._clear = waits[:, None]
+        """`[b, w, k, i]`: when queue i could move on runway k."""
+        self._turn = np.where(rounds.is_open, 0.0, self._round)[:, None]
+        """`[b, w, k]`: when runway k is next given out."""
+        self._busy = waits.mean(axis=2)[:, None]
+        """`[b, w, k]`: until when it is likely to be occupied."""
+        self._weight = weight[:, None]
+        """`[b, w]`: the price of a minute's delay to all that are not yet placed."""
+        self._cost = np.zeros((len(queues), 1))
+        self.owners = np.full(self._turn.shape, -1)
+
+    def extend(self) -> None:
+        """Place one more aircraft in every way, and keep the best orders."""
+        rows, orders = self._rows, np.arange(self._cost.shape[1])
+        able = self._allowed & (self._left > 0)[:, :, None]
+        runway = np.where(able.any(axis=3), self._turn, np.inf).argmin(axis=2)
+        at = rows, orders, runway
+        able, prices = able[at], self._prices[:, None]
+        moves = np.maximum(self._clear[at], self._turn[at][:, :, None])
+        freed = moves + self._occupancy[:, None]
+        longer = (freed - self._busy[at][:, :, None]) * able
+        cost = self._cost[:, :, None] + (prices * moves - self._relief) * able
+        weight = self._weight[:, :, None] - prices * able
+        # An order with nobody left to place goes on as it is, through its first queue.
+        stays = np.arange(able.shape[2]) < ~able.any(axis=2, keepdims=True)
+        cost[~(able | stays)] = np.inf
+        busy = (self._busy.sum(axis=2, keepdims=True) + longer) * self._share[:, None]
+        scores = (cost + weight * busy).reshape(len(rows), -1)
+        parent, queue = np.divmod(scores.argsort(axis=1, kind="stable")[:, :_WIDTH], able.shape[2])
+
+        kept, chosen = (rows, parent), (rows, parent, queue)
+        self._cost, self._weight = cost[chosen], weight[chosen]
+        self._left, self._relief = self._left[kept], self._relief[kept]
+        self._clear, self._turn = self._clear[kept], self._turn[kept]
+        self._busy, self.owners = self._busy[kept], self.owners[kept]
+
+        row, order = able[chosen].nonzero()
+        parent, queue = parent[row, order], queue[row, order]
+        at, moved = (row, order, runway[row, parent]), moves[row, parent, queue]
+        self._left[row, order, queue] -= 1
+        self._relief[row, order] -= self._pairs[row, queue]
+        self.owners[at] = np.where(self._turn[at] == 0, queue, self.owners[at])
+        self._clear[at] = np.maximum(self._clear[at], moved[:, None] + self._gaps[row, queue])
+        self._turn[at], self._busy[at] = moved + self._round, freed[row, parent, queue]

@@ -1,0 +1,148 @@
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from generated import scenarios, seeds, separated_scenarios
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coordinators import (
+    FCFSCoordinator,
+    MaxWeightCoordinator,
+    OptimalCoordinator,
+    as_policy,
+    evaluate,
+    pure_nash_equilibria,
+)
+from coordinators.planning import PlanningCoordinator
+from rrce_env import InputError, Queue, RunwayGame, Scenario
+from rrce_env.metrics import gini
+
+ID = "rrce_env:Runway-v0"
+HUB = Scenario.load("hub")
+fairnesses = st.sampled_from([None, "queue", "aircraft"])
+
+
+def days(coordinator, scenario, count):
+    """The means of weighted delay and of both Gini indices, from the ledgers of a batch."""
+    envs = gym.make_vec(ID, count, scenario=scenario, ledger=True)
+    policy, (observations, _) = as_policy(coordinator, envs), envs.reset(seed=0)
+    for _ in range(scenario.horizon):
+        observations, *_, infos = envs.step(policy.predict(observations)[0])
+    minutes, aircraft = np.swapaxes([game.ledger for game in infos["game"]], 0, 1)
+    costs = minutes * scenario.rules.weights
+    ginis = [np.mean(list(map(gini, own))) for own in (costs, minutes / aircraft)]
+    return costs.sum() / aircraft.sum(), *ginis
+
+
+@settings(max_examples=40)
+@given(scenarios() | separated_scenarios(), fairnesses, st.sampled_from([0, 1, 1e6]), seeds)
+def test_a_batch_gets_the_pure_equilibria_that_each_game_gets(scenario, fairness, strength, seed):
+    # A closure keeps value iteration out, which would take seconds for each example.
+    runways = [dataclasses.replace(scenario.runways[0], closures=[[7, 7]]), *scenario.runways[1:]]
+    scenario = dataclasses.replace(scenario, runways=runways, collision_penalty=5000)
+    planner = PlanningCoordinator(scenario, fairness, strength if fairness else 1)
+    envs = gym.make_vec(ID, 3, scenario=scenario, ledger=True)
+    policy, (observations, infos) = as_policy(planner, envs), envs.reset(seed=seed)
+    envs.action_space.seed(seed)
+    for step in range(16):
+        actions = policy.predict(observations)[0]
+        for game, action in zip(infos["game"], actions, strict=True):
+            assert planner.recommend(game).tolist() == action.tolist()
+        assert action.tolist() in pure_nash_equilibria(game).tolist()
+        assert planner.solve(game).incentive_gap == 0
+        observations, *_, infos = envs.step(actions if step % 2 else envs.action_space.sample())
+
+
+def test_hub_is_won_on_delay_and_on_both_kinds_of_fairness():
+    weight, first = (days(rule(), HUB, 100) for rule in (MaxWeightCoordinator, FCFSCoordinator))
+    plain, queue, aircraft = (
+        days(PlanningCoordinator(HUB, fairness), HUB, 100)
+        for fairness in (None, "queue", "aircraft")
+    )
+    assert plain[0] < weight[0]
+    assert queue[0] <= 1.01 * weight[0]
+    assert queue[1] <= weight[1] / 2
+    assert aircraft[0] <= 0.66 * first[0]
+    assert aircraft[2] <= first[2]
+
+
+def test_wake_is_won_by_the_order():
+    wake = Scenario.load("wake")
+    weight, first = (days(rule(), wake, 12) for rule in (MaxWeightCoordinator, FCFSCoordinator))
+    plain, queue, aircraft = (
+        days(PlanningCoordinator(wake, fairness), wake, 12)
+        for fairness in (None, "queue", "aircraft")
+    )
+    assert plain[0] <= 0.45 * first[0]
+    assert queue[1] <= weight[1] / 2
+    assert aircraft[0] <= 0.52 * first[0]
+    assert aircraft[2] <= first[2]
+
+
+def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
+    queues = [Queue("a", 2.2, 1), Queue("b", 0.5, 4), Queue("c", 0.5, 2)]
+    scenario = Scenario(queues, 2, capacity=2)
+    planner = PlanningCoordinator(scenario)
+    plan, best, rule = (
+        days(coordinator, scenario, 8)[0]
+        for coordinator in (planner, OptimalCoordinator(scenario), MaxWeightCoordinator())
+    )
+    assert plan == pytest.approx(best, rel=1e-3)
+    assert rule > 1.03 * best
+    flooded = np.zeros(scenario.rules.observation_size)
+    flooded[:3], flooded[scenario.rules.layout.open] = [500, 0, 0], 1
+    assert planner.recommend(scenario.game(flooded)).tolist() == [0, 3, 3]
+
+
+@pytest.mark.parametrize(("fairness", "metric"), [("queue", 1), ("aircraft", 2)])
+def test_more_strength_is_fairer(fairness, metric):
+    ginis = [days(PlanningCoordinator(HUB, fairness, x), HUB, 20)[metric] for x in (0, 0.25, 1, 4)]
+    assert ginis == sorted(ginis, reverse=True)
+
+
+def test_the_paper_and_laguardia():
+    paper = evaluate(PlanningCoordinator("paper", "queue"), gym.make(ID, scenario="paper"), 1)
+    assert 386.26 < paper["objective"] <= 386.5
+    env = gym.make(ID, scenario="laguardia")
+    plan, first, weight = (
+        evaluate(coordinator, env, 1, players="rational")
+        for coordinator in (
+            PlanningCoordinator("laguardia", "aircraft"),
+            FCFSCoordinator(),
+            MaxWeightCoordinator(),
+        )
+    )
+    assert (plan["compliance"], plan["incentive_gap"]) == (1, 0)
+    assert plan["mean_delay"] == pytest.approx(3.980892)
+    assert plan["aircraft_gini"] < first["aircraft_gini"]
+    assert plan["max_delay"] <= weight["max_delay"]
+
+
+@pytest.mark.parametrize("stakes", ["backlog", "rate"])
+@pytest.mark.parametrize("fairness", [None, "queue"])
+def test_a_thousand_queues(stakes, fairness):
+    queues = [Queue(f"q{i}", 0.01, 1 + i % 3) for i in range(1000)]
+    scenario = Scenario(queues, 3, stakes=stakes)
+    game = gym.make(ID, scenario=scenario).reset(seed=0)[1]["game"]
+    assert PlanningCoordinator(scenario, fairness).solve(game).incentive_gap == 0
+
+
+def test_what_cannot_be_honoured_is_refused():
+    observation, info = gym.make(ID).reset(seed=0)
+    fair = PlanningCoordinator(HUB, "queue")
+    refusals = {
+        "needs the ledger": lambda: fair.recommend(HUB.game(observation)),
+        "Did you mean 'queue'": lambda: PlanningCoordinator(HUB, "queues"),
+        "strength must be": lambda: PlanningCoordinator(HUB, "queue", -1),
+        "strength needs fairness": lambda: PlanningCoordinator(HUB, strength=2),
+        "at least 5, got 4": lambda: PlanningCoordinator(
+            dataclasses.replace(HUB, collision_penalty=4)
+        ),
+        "differs from that in stakes": lambda: fair.recommend(RunwayGame.paper([1] * 4, 2)),
+    }
+    for message, attempt in refusals.items():
+        with pytest.raises(InputError, match=message):
+            attempt()
+    assert fair.solve(info["game"]).incentive_gap == 0
