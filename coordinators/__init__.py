@@ -13,6 +13,7 @@ from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, Minimax, Utilitarian
 from .optimal import OptimalCoordinator
+from .planning import PlanningCoordinator
 from .rrce import RRCECoordinator
 from .solution import Solution
 
@@ -27,6 +28,7 @@ __all__ = [
     "Minimax",
     "NashCoordinator",
     "OptimalCoordinator",
+    "PlanningCoordinator",
     "RRCECoordinator",
     "RoundRobinCoordinator",
     "Solution",

@@ -15,7 +15,7 @@ from coordinators.commands.scenario_options import add_scenario_options, scenari
 from coordinators.harness import comparison, experiment, store
 from coordinators.harness.experiment import MOST_JOBS, Execution
 from coordinators.harness.players import PLAYERS
-from coordinators.harness.registry import DEFAULT, NAMES
+from coordinators.harness.registry import DEFAULT, NAMES, accepting
 from coordinators.reporting import comparison as comparison_report
 from coordinators.reporting import terminal
 from coordinators.reporting.assembly import publish
@@ -29,7 +29,7 @@ from . import entrants, frontier, paper
 _RULES = ("fcfs", "round-robin", "max-weight")
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
-    *("timeout", "scheduler"),
+    *("strength", "timeout", "scheduler"),
 )
 
 
@@ -50,10 +50,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     comparing = command("compare", "Run coordinators on the same traffic.", _compare)
     _add_episode_options(comparing, DEFAULT)
     add_objective_options(comparing)
-    sweeping = command("frontier", "Sweep the threshold: delay against fairness.", _frontier)
+    comparing.add_argument(
+        "--strength", type=float, metavar="X", help="of plan-queue and plan-aircraft (default: 1)"
+    )
+    sweeping = command(
+        "frontier", "Sweep threshold and strength: delay against fairness.", _frontier
+    )
     _add_episode_options(sweeping, _RULES)
     sweeping.add_argument(
         "--thresholds", metavar="X,Y", help="default: 0 to 256 times the scenario's"
+    )
+    sweeping.add_argument(
+        "--strengths", metavar="X,Y", help='of the fair planners (default: 0 to 4; "" for none)'
     )
     reproducing = command("paper", "Reproduce the paper.", _paper)
     reproducing.add_argument(
@@ -116,11 +124,12 @@ def _listed(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
 
-def _numbers(text: str | None, flag: str) -> list[float] | None:
+def _numbers(options: argparse.Namespace, flag: str) -> list[float] | None:
+    text = getattr(options, flag)
     try:
         return None if text is None else list(map(float, _listed(text)))
     except ValueError:
-        raise InputError(f"{flag} takes numbers such as 0,1,2, got {text!r}") from None
+        raise InputError(f"--{flag} takes numbers such as 0,1,2, got {text!r}") from None
 
 
 def _execution(options: argparse.Namespace) -> Execution:
@@ -132,14 +141,16 @@ def _compare(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
-    names = DEFAULT if options.coordinators is None else options.coordinators
+    names = accepting(scenario, DEFAULT) if options.coordinators is None else options.coordinators
     passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_COMPARE}
     return compare(entrants.gather(names, options.policy), scenario, **passed_on).report
 
 
 def _frontier(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
-    swept, sweeps = frontier.sweeps(scenario, _numbers(options.thresholds, "--thresholds"))
+    swept, sweeps = frontier.sweeps(
+        scenario, _numbers(options, "thresholds"), _numbers(options, "strengths")
+    )
     names = _RULES if options.coordinators is None else options.coordinators
     others = comparison.with_built_ins(entrants.gather(names, options.policy))
     if taken := swept.keys() & others:

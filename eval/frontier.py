@@ -4,14 +4,16 @@ import math
 from typing import Any
 
 from coordinators import FairnessThreshold, Utilitarian
-from coordinators.harness.entrants import BuiltIn
+from coordinators.harness.entrants import BuiltIn, fair_planner
+from coordinators.harness.registry import FAIR_PLANNERS, accepting
 from rrce_env import Scenario
 
 _THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
+_STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 
 
 def sweeps(
-    scenario: Scenario, thresholds: list[float] | None
+    scenario: Scenario, thresholds: list[float] | None, strengths: list[float] | None
 ) -> tuple[dict[str, BuiltIn], dict[str, Any]]:
     """The swept coordinators by label, and the settings from which the report draws curves."""
     if thresholds is None:
@@ -24,4 +26,10 @@ def sweeps(
         label: BuiltIn("rrce", Utilitarian() if x is None else FairnessThreshold(x))
         for label, x in sweep.items()
     }
-    return chosen, {"sweep": sweep}
+    planners = list(FAIR_PLANNERS) if strengths else []
+    if strengths is None:
+        planners, strengths = accepting(scenario, FAIR_PLANNERS), list(_STRENGTHS)
+    curves = {name: {f"{name} s={x:.10g}": x for x in sorted(strengths)} for name in planners}
+    for name, curve in curves.items():
+        chosen |= {label: fair_planner(name, x, scenario) for label, x in curve.items()}
+    return chosen, {"sweep": sweep, "strengths": curves}

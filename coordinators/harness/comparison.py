@@ -13,10 +13,10 @@ from ..reporting import comparison as reporting
 from ..reporting.document import Report
 from ..reporting.terminal import as_text
 from . import experiment, store
-from .entrants import BuiltIn, entrant_for
+from .entrants import BuiltIn, entrant_for, fair_planner
 from .experiment import Execution, Plan
 from .players import Players
-from .registry import DEFAULT
+from .registry import DEFAULT, FAIR_PLANNERS, accepting
 from .tasks import EpisodeTask
 
 _OBJECTIVES = {"fairness": None, "utilitarian": Utilitarian(), "minimax": Minimax()}
@@ -48,21 +48,27 @@ def compare(
     noise: float | None = None,
     baseline: str | None = None,
     objective: str = "fairness",
+    strength: float | None = None,
     timeout: float | None = None,
     scheduler: str | None = None,
 ) -> Results:
     """Run coordinators on the same episodes, as `rrce-eval compare` does with the same flags.
 
     `coordinators` maps labels to coordinators, classes or functions that make one, results of
-    `from_policy`, or built-in names; a list of such names will do too. One that fails is listed
-    in `summary["failed"]`, and the others go on. `out` keeps results and the report in a folder,
-    which later calls may grow. docs/evaluation.md has the rest.
+    `from_policy`, or built-in names; a list of such names will do too. `objective` and `strength`
+    are for those given by name. One that fails is listed in `summary["failed"]`, and the others go
+    on. `out` keeps results and the report in a folder, which later calls may grow.
+    docs/evaluation.md has the rest.
     """
     scenario = Scenario.load(scenario)
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
-    chosen = with_built_ins(_labelled(DEFAULT if coordinators is None else coordinators), goal)
+    labelled = _labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
+    chosen = with_built_ins(labelled, goal)
     settings = episode_settings(scenario, episodes, seed, players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
+    if strength is not None:
+        settings["strength"] = checks.number(strength, "strength")
+        chosen |= _fair_planners_at(settings["strength"], chosen, scenario)
     execution = Execution(jobs, scheduler, timeout)
     return Results(run("compare", scenario, chosen, settings, baseline, out, execution))
 
@@ -72,6 +78,19 @@ def with_built_ins(chosen: Mapping[str, Any], goal: Objective | None = None) -> 
         label: BuiltIn(value, goal) if isinstance(value, str) else value
         for label, value in chosen.items()
     }
+
+
+def _fair_planners_at(
+    strength: float, chosen: Mapping[str, Any], scenario: Scenario
+) -> dict[str, BuiltIn]:
+    planners = {
+        label: fair_planner(own.name, strength, scenario)
+        for label, own in chosen.items()
+        if isinstance(own, BuiltIn) and own.name in FAIR_PLANNERS
+    }
+    if not planners:
+        raise InputError(f"strength needs {' or '.join(FAIR_PLANNERS)} among the coordinators")
+    return planners
 
 
 def episode_settings(

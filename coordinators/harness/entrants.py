@@ -17,6 +17,7 @@ from .registry import NAMES, make_coordinator
 class BuiltIn(NamedTuple):
     name: str
     objective: Objective | None = None
+    strength: float = 1.0
 
 
 class Entrant(NamedTuple):
@@ -24,6 +25,13 @@ class Entrant(NamedTuple):
     is_factory: bool
     recipe: BuiltIn | None = None
     """All that a built-in depends on, besides the scenario and our own code."""
+
+
+def fair_planner(name: str, strength: float, scenario: Scenario) -> BuiltIn:
+    """It is made once here, so that a bad strength is refused before any work."""
+    planner = BuiltIn(name, None, strength)
+    make_coordinator(scenario, *planner)
+    return planner
 
 
 def entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:

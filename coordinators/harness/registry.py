@@ -1,8 +1,9 @@
 """The built-in coordinators by name."""
 
-from collections.abc import Callable
+import collections
+from collections.abc import Callable, Iterable
 
-from rrce_env import Scenario
+from rrce_env import InputError, Scenario
 
 from ..base import Coordinator
 from ..ce import CECoordinator
@@ -10,6 +11,8 @@ from ..dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordina
 from ..nash.coordinator import NashCoordinator
 from ..objectives import Objective
 from ..optimal import OptimalCoordinator
+from ..planning import PlanningCoordinator
+from ..reporting.console import note
 from ..rrce import RRCECoordinator
 
 SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
@@ -25,9 +28,31 @@ RULES: dict[str, Callable[[Scenario], Coordinator]] = {
     "max-weight": lambda scenario: MaxWeightCoordinator(),
     "optimal": OptimalCoordinator,
 }
-NAMES = (*SOLVERS, *RULES)
-DEFAULT = ("nash", "ce", "rrce", "fcfs", "round-robin", "max-weight")
+PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft"}
+"""Each planner's fairness."""
+FAIR_PLANNERS = tuple(name for name, fairness in PLANNERS.items() if fairness)
+NAMES = (*SOLVERS, *PLANNERS, *RULES)
+DEFAULT = ("nash", "ce", "rrce", *PLANNERS, "fcfs", "round-robin", "max-weight")
 
 
-def make_coordinator(scenario: Scenario, name: str, objective: Objective | None) -> Coordinator:
+def make_coordinator(
+    scenario: Scenario, name: str, objective: Objective | None = None, strength: float = 1.0
+) -> Coordinator:
+    if name in PLANNERS:
+        return PlanningCoordinator(scenario, PLANNERS[name], strength)
     return SOLVERS[name](objective) if name in SOLVERS else RULES[name](scenario)
+
+
+def accepting(scenario: Scenario, names: Iterable[str]) -> list[str]:
+    """For defaults: `names` less the planners that refuse the scenario, with a note on those."""
+    kept, refusals = [], collections.defaultdict(list)
+    for name in names:
+        try:
+            if name in PLANNERS:
+                make_coordinator(scenario, name)
+            kept.append(name)
+        except InputError as error:
+            refusals[str(error)].append(name)
+    for reason, refusing in refusals.items():
+        note(f"leaving out {', '.join(refusing)}: {reason}")
+    return kept

@@ -11,9 +11,9 @@ from rrce_env.env import runway_env_of
 from rrce_env.games.runway import checked_observations, owners_to_actions
 from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
 from rrce_env.simulation import spaces
+from rrce_env.simulation.picks import pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
-from rrce_env.wrappers import pick_space
 
 from ..base import seed_of
 from ..dispatch import BatchRule

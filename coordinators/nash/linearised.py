@@ -16,7 +16,9 @@ _ROUNDS = 6
 _NEWTON_STEPS = 4
 
 
-def iterate_linearised(conditions: Conditions, weights: Floats, deadline: Deadline) -> Floats | None:
+def iterate_linearised(
+    conditions: Conditions, weights: Floats, deadline: Deadline
+) -> Floats | None:
     x, n = conditions.normalise(weights), len(conditions.starts)
     for _ in range(_ROUNDS):
         costs, jacobian = conditions.linearise(x)

@@ -73,7 +73,9 @@ class NashSearch:
             return self.find(rng, near, NEVER, 1 if is_dense else ATTEMPTS)
         return None
 
-    def _from_conditions(self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline) -> Lottery | None:
+    def _from_conditions(
+        self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline
+    ) -> Lottery | None:
         assert self._general is not None
         conditions = self._conditions
         if isinstance(self._game, RunwayGame):

@@ -11,11 +11,11 @@ from coordinators import (
     FCFSCoordinator,
     MaxWeightCoordinator,
     OptimalCoordinator,
+    PlanningCoordinator,
     as_policy,
     evaluate,
     pure_nash_equilibria,
 )
-from coordinators.planning import PlanningCoordinator
 from rrce_env import InputError, Queue, RunwayGame, Scenario
 from rrce_env.metrics import gini
 

@@ -2,9 +2,13 @@ import csv
 import html.parser
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from running import DATA, ROOT, run_here, strict_json, summary, without_timings
+
+from coordinators import PlanningCoordinator, evaluate
+from rrce_env import Scenario
 
 QUICK = ("--coordinators", "rrce,fcfs", "--episodes", 3)
 HOSTILE = ["<script>x</script>", "=1+1", "[red]", "$a_{", "$a_{$", "_\x1b[2J"]
@@ -93,11 +97,15 @@ def test_no_traffic_and_one_episode(tmp_path, command, stakes):
 
 def test_the_frontier_trades_cost_for_fairness(tmp_path):
     arguments = ("--scenario", "paper", "--thresholds", "0,40", "--episodes", 2, "--out", tmp_path)
+    arguments += ("--strengths", "0,1")
     points = summary("frontier", *arguments)["coordinators"]
     even, middle, cheap = (points[f"rrce Δ={delta}"] for delta in ("0", "40", "∞"))
     assert even["gini"] < middle["gini"] < cheap["gini"]
     assert even["average_cost"] > middle["average_cost"] > cheap["average_cost"]
     assert "fcfs" in points
+    assert points["plan-queue s=1"]["gini"] < points["plan-queue s=0"]["gini"]
+    fair, indifferent = (points[f"plan-aircraft s={x}"]["aircraft_gini"] for x in (1, 0))
+    assert fair < indifferent
     assert (tmp_path / "frontier.png").exists()
 
 
@@ -107,6 +115,31 @@ def test_objective_and_threshold_reach_the_solver():
         return summary("compare", *arguments)["coordinators"]["rrce"]["gini"]
 
     assert gini("--threshold", 1000) == gini("--objective", "utilitarian") > 5 * gini()
+
+
+def small_scenario(folder, settings=""):
+    queues = "".join(f'[[queues]]\nname = "{q}"\nrate = 0.{k}\n' for q, k in (("a", 6), ("b", 3)))
+    (folder / "s.toml").write_text(f"version = 1\nhorizon = 40\n{settings}\n{queues}")
+    return "--scenario", folder / "s.toml", "--episodes", 2
+
+
+def test_strength_reaches_the_planners_and_is_never_stale(tmp_path):
+    arguments = ("compare", *small_scenario(tmp_path), "--out", tmp_path / "out")
+    printed = summary(*arguments, "--strength", 0)
+    assert {"plan", "plan-queue", "plan-aircraft"} < set(printed["coordinators"])
+    scenario = Scenario.load(tmp_path / "s.toml")
+    env = gym.make("rrce_env:Runway-v0", scenario=scenario)
+    weak, strong = (evaluate(PlanningCoordinator(scenario, "queue", x), env, 2) for x in (0, 1))
+    assert printed["coordinators"]["plan-queue"]["gini"] == weak["gini"] > strong["gini"]
+    assert "another strength" in run_here("rrce-eval", *arguments, "--strength", 2, status=2).stderr
+    assert "policy of plan-" in run_here("rrce-eval", *arguments, status=2).stderr
+
+
+@pytest.mark.parametrize("command", [("compare",), ("frontier", "--thresholds", 1)])
+def test_a_default_run_leaves_out_planners_that_refuse(tmp_path, command):
+    done = run_here("rrce-eval", *command, *small_scenario(tmp_path, "collision_penalty = 1"))
+    assert "plan-queue, plan-aircraft: a planner needs a collision_penalty" in done.stderr
+    assert "plan" not in done.stdout
 
 
 def test_the_paper(tmp_path):
@@ -168,6 +201,10 @@ def test_train_on_some_days_and_test_on_others(tmp_path):
         (("compare", "--baseline", "optimal"), "unknown baseline"),
         (("compare", "--threshold", "nan"), "finite"),
         (("compare", "--episodes", 0), "at least 1"),
+        (("compare", "--coordinators", "rrce,plan", "--strength", 2), "strength needs plan-queue"),
+        (("compare", "--coordinators", "plan-queue", "--strength", -1), "at least 0"),
+        (("compare", "--coordinators", "a=rrce,a=fcfs"), "names 'a' twice"),
+        (("frontier", "--strengths", "1,nan"), "finite"),
         (("frontier", "--thresholds", "1,x"), "takes numbers"),
     ],
 )

@@ -177,7 +177,7 @@ def test_the_optimum_of_hub():
         (
             Scenario([Queue(str(i), 0.1) for i in range(9)]),
             LimitError,
-            "limit of 400,000.*max-weight",
+            "limit of 400,000.*plan is near",
         ),
         (Scenario([Queue(name, 0.245) for name in "abcd"]), LimitError, "truncates backlogs at 24"),
         (Scenario([Queue("a", 2)]), InputError, "demand exceeds capacity"),

@@ -7,9 +7,9 @@ import pytest
 from generated import scenarios, seeds
 from hypothesis import given, settings
 
+from coordinators import PlanningCoordinator
 from coordinators.lookahead.game_costs import fairest_owners
 from coordinators.lookahead.matching import best_owners
-from coordinators.planning import PlanningCoordinator
 from coordinators.support.rounds import Rounds
 from rrce_env import Queue, Scenario
 from rrce_env.metrics import fairness_objective
