@@ -1,5 +1,6 @@
 """Every example, and every snippet of the manual, runs as written."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -11,20 +12,26 @@ import pytest
 from running import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PEERS = ("nashpy", "pyspiel", "quantecon")
 EXPECTED_OUTPUT = {
     "agent_loop": r"\d+ weighted minutes",
     "animation": "wrote 24 frames",
+    "batch_ppo": r"mean return -\d{6}\n(.*\n)*mean return -\d{4}\n$",
     "independent_learners": "episode 9: obeyed 100%",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
+    "own_model": r"a2c.*\n(.*\n)*.*rrce",
     "own_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
+    "robust_margins": "confidence",
     "stable_baselines": r"PPO -\d+, RRCE -\d+",
+    "tree_search": r"greedy: 966 weighted minutes\nsearch: [1-5]\d\d ",
 }
 
 
 def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
+    text = page.read_text("utf-8")
+    if not all(map(importlib.util.find_spec, PEERS)):  # make bench installs them, and runs this.
+        text = text.partition("## From other libraries")[0]
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 def output_of(command, folder):
