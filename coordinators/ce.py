@@ -57,7 +57,7 @@ class CECoordinator(Solver):
 
     def _solve(self, game: Game, search: Search) -> Solution:
         objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
-        concept = Concept.of(game, self._margin, self._coarse)
+        concept = Concept(game, self._margin, self._coarse)
         findings = Findings(game, concept, objective)
         if self._method != "dense" and (
             optimum := best_over_assignments(game, concept, objective, deadline)

@@ -1,7 +1,5 @@
 """Which equilibria count: how much obeying must pay, and against which deviations."""
 
-from typing import NamedTuple, Self
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,37 +12,30 @@ from .support.general_form import legal_counts
 Margin = float | tuple[float, ...]
 
 
-class Concept(NamedTuple):
+class Concept:
     """Player i, told an action, must expect each other legal one to cost `margins[i]` more. A
     `coarse` equilibrium need only beat the deviations that ignore the recommendation."""
 
-    margins: Floats
-    coarse: bool = False
-
-    @classmethod
-    def of(cls, game: Game, margin: Margin = 0.0, coarse: bool = False) -> Self:
-        if isinstance(margin, tuple) and len(margin) != game.n_players:
-            raise InputError(
-                f"margin must be a number, or one for each of the {game.n_players} players, "
-                f"got {len(margin)}"
-            )
-        margins = np.full(game.n_players, margin)
-        if not margins.any():
-            return cls(margins, coarse)
-        margins[np.array(legal_counts(game)) == 1] = 0
-        if (margins > game.cost_span + game.tie_tolerance).any():
-            raise NoSuchEquilibrium
-        # No deviation gains more than the span, so a lower margin excuses nothing more.
-        return cls(np.maximum(margins, -2 * game.cost_span), coarse)
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.coarse or self.margins.any())
-
-    @property
-    def is_strict(self) -> bool:
+    def __init__(self, game: Game, margin: Margin = 0.0, coarse: bool = False) -> None:
+        self.margins = _margins(game, margin) if margin else np.zeros(game.n_players)
+        self.coarse = coarse
+        listed = self.margins.tolist()
+        self.is_plain = not (coarse or any(listed))
+        self.is_strict: bool = max(listed) > 0
         """Whether a Nash equilibrium may fall short, so that there may be no answer."""
-        return bool((self.margins > 0).any())
+
+
+def _margins(game: Game, margin: Margin) -> Floats:
+    if isinstance(margin, tuple) and len(margin) != game.n_players:
+        raise InputError(
+            f"margin must be a number, or one for each of the {game.n_players} players, "
+            f"got {len(margin)}"
+        )
+    margins = np.where(np.array(legal_counts(game)) > 1, margin, 0.0)
+    if (margins > game.cost_span + game.tie_tolerance).any():
+        raise NoSuchEquilibrium
+    # No deviation gains more than the span, so a lower margin excuses nothing more.
+    return np.maximum(margins, -2 * game.cost_span)
 
 
 class NoSuchEquilibrium(SolverError):

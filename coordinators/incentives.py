@@ -1,5 +1,8 @@
 """The one equilibrium check. It reads the game itself, and no solver's state."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +13,12 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from .concept import Concept
 from .lottery import Lottery
 
+_GROUP_ENTRIES = 2**12
+
 
 class Incentives(NamedTuple):
-    """`table[i][s, b]` is E[cost of playing b, and being told `told[i][s]`], above the floor."""
+    """`table[i][s, b]` is E[cost of playing b, and being told `told[i][s]`], above the floor.
+    `told[i]` rises, and may list actions that have no chance."""
 
     told: list[Ints]
     table: list[Floats]
@@ -29,52 +35,56 @@ class Incentives(NamedTuple):
 
 def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Incentives:
     """Without a `concept`, against the plain correlated equilibrium."""
-    weights, profiles = lottery.weights, lottery.profiles
-    concept = None if concept is None or concept.is_plain else concept
-    told, tables, all_gains, costs, gaps, shortfalls = [], [], [], [], [], []
-    for player, responses in enumerate(lottery.responses(game)):
-        if profiles is None:
-            chances = lottery.mixed[player].T * weights
-            actions = np.flatnonzero(chances.any(axis=1))
-            chances = chances[actions]
-        else:
-            column = profiles[:, player]
-            actions = np.bincount(column).nonzero()[0]
-            chances = (actions[:, None] == column) * weights
+    told: list[Ints] = []
+    tables: list[Floats] = []
+    all_gains: list[Floats] = []
+    costs, gaps, shortfalls = np.empty((3, game.n_players))
+    for players, responses in _in_groups(lottery.responses(game)):
+        actions, chances = _recommendations(lottery, players)
         table = chances @ responses
-        obeying = table[np.arange(len(actions)), actions]
-        gains = obeying[:, None] - table
-        gaps.append(gains.max())
-        if concept:
-            gains = gains_with_margin(table, actions, concept.margins[player] * chances.sum(axis=1))
-            counted = gains.sum(axis=0) if concept.coarse else gains
-            shortfalls.append(counted[..., game.legal_actions(player)].max())
-        told.append(actions)
-        tables.append(table)
-        all_gains.append(gains)
-        costs.append(sum(obeying.tolist()))
-    above_floor = np.array(costs)
-    if lottery.is_certain:
-        tolerance = game.tie_tolerance
-    else:
-        # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.
-        tolerance = 9e-8 * above_floor + 1e-9 * game.cost_span
-    return Incentives(
-        told,
-        tables,
-        all_gains,
-        above_floor,
-        np.array(gaps),
-        np.array(shortfalls or gaps),
-        tolerance,
-    )
+        obeying = table[:, np.arange(len(actions)), actions]
+        gains = obeying[:, :, None] - table
+        costs[players] = np.add.reduce(obeying, 1)
+        gaps[players] = shortfalls[players] = np.maximum.reduce(gains, (1, 2))
+        if concept and not concept.is_plain:
+            margins = concept.margins[players, None] * chances.sum(axis=2)
+            gains = gains_with_margin(table, actions, margins)
+            worst = gains.sum(axis=1) if concept.coarse else gains.max(axis=1)
+            for player, own in enumerate(worst, players.start):
+                shortfalls[player] = own[game.legal_actions(player)].max()
+        told += [actions] * len(table)
+        tables.extend(table)
+        all_gains.extend(gains)
+    # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.
+    tolerance = game.tie_tolerance if lottery.is_certain else 9e-8 * costs + 1e-9 * game.cost_span
+    return Incentives(told, tables, all_gains, costs, gaps, shortfalls, tolerance)
+
+
+def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
+    """Small arrays of one shape are stacked, since numpy's calls cost more than their work."""
+    first = 0
+    for shape, alike in itertools.groupby(responses, lambda own: own.shape):
+        while group := list(itertools.islice(alike, _GROUP_ENTRIES // math.prod(shape) + 1)):
+            yield slice(first, first := first + len(group)), np.array(group)
+
+
+def _recommendations(lottery: Lottery, players: slice) -> tuple[Ints, Floats]:
+    """The actions that any of the players is told, and `[i, s, k]`: the chance that component k is
+    drawn and tells player i the s-th of them."""
+    if lottery.profiles is None:
+        chances = np.array(lottery.mixed[players]).swapaxes(1, 2) * lottery.weights
+        actions = np.flatnonzero(chances.any(axis=(0, 2)))
+        return actions, chances[:, actions]
+    columns = lottery.profiles.T[players]
+    actions = np.bincount(columns.ravel()).nonzero()[0]
+    return actions, (actions[:, None] == columns[:, None]) * lottery.weights
 
 
 def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
-    """`[s, b]`: what action b gains over `told[s]` at `costs[s]`, plus the margin if it differs."""
+    """`[..., s, b]`: what action b gains over `told[s]`, plus the margin if it is another."""
     index = np.arange(len(told))
-    gains: Floats = (costs[index, told] + margin)[:, None] - costs
-    gains[index, told] = 0
+    gains: Floats = (costs[..., index, told] + margin)[..., None] - costs
+    gains[..., index, told] = 0
     return gains
 
 

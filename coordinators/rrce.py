@@ -53,7 +53,7 @@ class RRCECoordinator(Solver):
 
     def _solve(self, game: Game, search: Search) -> Solution:
         objective, bound = objective_for(game, self._objective), None
-        concept = Concept.of(game, self._margin)
+        concept = Concept(game, self._margin)
         first: list[Lottery] = []
         if self._search == "guided" and (
             optimum := best_over_assignments(game, concept, objective)

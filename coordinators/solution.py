@@ -65,6 +65,7 @@ class Solution:
         lottery: Lottery,
         measured: incentives.Incentives,
         objective: Objective | None,
+        lower_bound: float | None = None,
     ) -> Self:
         if isinstance(game, NormalFormGame) and lottery.profiles is not None:
             # One very low entry would take digits from costs that are measured from the floor.
@@ -73,8 +74,8 @@ class Solution:
             costs = frozen(game.cost_floor + measured.costs)
         value = objective_for(game, objective)(costs)
         gap = float(measured.gaps.max())
-        weights = frozen(lottery.weights)
-        return cls(weights, costs, value, gap, None, lottery, game.n_actions, Names.of(game))
+        weights, bound = frozen(lottery.weights), _at_most(lower_bound, value)
+        return cls(weights, costs, value, gap, bound, lottery, game.n_actions, Names.of(game))
 
     def __repr__(self) -> str:
         bound = "None" if self.lower_bound is None else f"{self.lower_bound:.6g}"
@@ -123,13 +124,15 @@ def verified(
             f"the solver's answer is no equilibrium: player {player} gains "
             f"{check.shortfalls[player]:.3g} more by disobeying than it may"
         )
-    return with_bound(Solution._of(game, lottery, check, objective), lower_bound)
+    return Solution._of(game, lottery, check, objective, lower_bound)
 
 
 def with_bound(solution: Solution, lower_bound: float | None) -> Solution:
-    if lower_bound is None:
-        return solution
-    return dataclasses.replace(solution, lower_bound=min(float(lower_bound), solution.objective))
+    return dataclasses.replace(solution, lower_bound=_at_most(lower_bound, solution.objective))
+
+
+def _at_most(bound: float | None, objective: float) -> float | None:
+    return None if bound is None else min(float(bound), objective)
 
 
 def named_for(game: Game, solution: Solution) -> Solution:

@@ -2,19 +2,27 @@
 
 import argparse
 import json
+import statistics
 from collections.abc import Sequence
 
+import numpy as np
 from rich import box
 from rich.table import Table
 
-from rrce_env import Game, InputError, read_nfg
-from rrce_env.support.arrays import Floats
+from rrce_env import Game, InputError, SolverError, read_nfg
+from rrce_env.support import checks
 from rrce_env.support.text import printable
 
+from ..base import Coordinator
 from ..ce import CECoordinator
+from ..concept import Margin, checked_margin
 from ..harness.registry import SOLVERS
-from ..reporting.console import console
+from ..nash.coordinator import NashCoordinator
+from ..objectives import FairnessThreshold, Objective, Utilitarian, objective_for
+from ..reporting.console import console, note
+from ..rrce import RRCECoordinator
 from ..solution import Solution
+from ..support.names import Names
 from . import cli
 from .objective_options import add_objective_options, named_objective
 
@@ -24,29 +32,94 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("game", metavar="GAME.nfg")
     parser.add_argument("--coordinator", choices=SOLVERS, default="ce", help="default: ce")
     add_objective_options(parser)
+    concept = parser.add_mutually_exclusive_group()
+    concept.add_argument(
+        "--margin",
+        type=_numbers,
+        metavar="X[,X...]",
+        help="how much obeying must beat each other action by; one number, or one per player",
+    )
+    concept.add_argument(
+        "--sigma",
+        type=_numbers,
+        metavar="S[,S...]",
+        help="the standard deviation of a player's error about its gain; sets the margin",
+    )
+    concept.add_argument("--coarse", action="store_true", help="the best coarse CE; for ce")
+    parser.add_argument(
+        "--confidence",
+        type=float,
+        metavar="P",
+        help="with --sigma: the chance that obeying still seems better than any one other action",
+    )
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for ce")
     parser.add_argument("--seed", type=cli.whole_number(0), default=0, help="default: 0")
     parser.add_argument("--json", action="store_true", help="print the Solution, in costs, as JSON")
     return cli.run(parser, _solve, arguments)
 
 
+def _numbers(text: str) -> Margin:
+    try:
+        values = [float(part) for part in text.split(",")]
+        return checked_margin(values if len(values) > 1 else values[0])
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a finite number, or several with commas between, got {checks.brief(text)}"
+        ) from None
+
+
+def _margin(options: argparse.Namespace) -> Margin:
+    if (options.sigma is None) != (options.confidence is None):
+        raise InputError("--sigma and --confidence need each other")
+    if options.sigma is None:
+        return options.margin or 0.0
+    if not 0 < options.confidence < 1:
+        raise InputError(f"--confidence must lie between 0 and 1, got {options.confidence:g}")
+    if (least := np.min(options.sigma)) < 0:
+        raise InputError(f"--sigma must be at least 0, got {least:g}")
+    quantile = statistics.NormalDist().inv_cdf(options.confidence)
+    return checked_margin(np.multiply(quantile, options.sigma))
+
+
+def _coordinator(options: argparse.Namespace, objective: Objective | None) -> Coordinator:
+    name, margin, seed = options.coordinator, _margin(options), options.seed
+    if name == "ce":
+        return CECoordinator(
+            objective, "auto", options.time_limit, seed, margin=margin, coarse=options.coarse
+        )
+    if options.coarse or options.time_limit is not None:
+        flag = "--coarse" if options.coarse else "--time-limit"
+        raise InputError(f"{flag} belongs to --coordinator ce")
+    if name != "nash":
+        search = name.partition("-")[2] or "guided"
+        return RRCECoordinator(objective, search, seed=seed, margin=margin)
+    if options.margin is not None or options.sigma is not None:
+        raise InputError("--coordinator nash takes no margin; use ce or rrce")
+    return NashCoordinator(seed)
+
+
 def _solve(options: argparse.Namespace) -> int:
-    objective = named_objective(options.objective, options.threshold)
-    coordinator = SOLVERS[options.coordinator](objective)
-    if options.time_limit is not None:
-        if options.coordinator != "ce":
-            raise InputError("--time-limit belongs to --coordinator ce")
-        coordinator = CECoordinator(objective, time_limit=options.time_limit)
+    named = named_objective(options.objective, options.threshold)
+    coordinator = _coordinator(options, named)
     game = read_nfg(options.game)
-    coordinator.reset(seed=options.seed)
-    solution = coordinator.solve(game)
+    objective, solution = objective_for(game, named), coordinator.solve(game)
     if options.coordinator == "nash":
         # Nash minimises nothing, but is scored by the objective that was asked for.
         solution = Solution.from_strategies(game, solution.weights, solution.strategies, objective)
+    threshold = objective.delta if isinstance(objective, FairnessThreshold) else None
     if options.json:
-        print(json.dumps(_as_json(game, solution), allow_nan=False))
-    else:
-        _print(game, solution, options.objective)
+        asked = {
+            "objective_name": options.objective,
+            "threshold": threshold,
+            "margin": _margin(options),
+            "coarse": options.coarse,
+        }
+        print(json.dumps(_as_json(game, solution) | asked, allow_nan=False))
+        return 0
+    _print_lottery(game, solution)
+    _print_figures(options, solution, threshold)
+    if options.coordinator != "nash" and options.objective != "utilitarian":
+        _print_best_total(options, game, solution)
     return 0
 
 
@@ -66,32 +139,42 @@ def _as_json(game: Game, solution: Solution) -> dict[str, object]:
     }
 
 
-def _print(game: Game, solution: Solution, objective: str) -> None:
+def _print_lottery(game: Game, solution: Solution) -> None:
+    names = Names.of(game)
     table = Table(box=box.SIMPLE_HEAD, show_footer=True, pad_edge=False)
     table.add_column("probability", "expected payoff", justify="right")
-    for number, (name, cost) in enumerate(zip(game.player_names, solution.costs, strict=True), 1):
-        table.add_column(
-            printable(name) or f"Player {number}", f"{0.0 - cost:.8g}", overflow="fold"
-        )
+    for player, cost in enumerate(solution.costs):
+        table.add_column(names.player(player), f"{0.0 - cost:.8g}", overflow="fold")
     for k in (-solution.weights).argsort(kind="stable"):
-        pairs = zip(solution.strategies, game.action_names, strict=True)
-        table.add_row(
-            f"{solution.weights[k]:.6g}", *(_spell(own[k], names) for own, names in pairs)
-        )
+        cells = (names.played(i, own[k]) for i, own in enumerate(solution.strategies))
+        table.add_row(f"{solution.weights[k]:.6g}", *map("\n".join, cells))
     table.rows[-1].end_section = True
     if game.title:
         print(printable(game.title))
     console().print(table)
+
+
+def _print_figures(
+    options: argparse.Namespace, solution: Solution, threshold: float | None
+) -> None:
+    delta = "" if threshold is None else f" with Δ = {threshold:g}"
+    print(f"objective ({options.objective}{delta}, in costs)  {solution.objective:.8g}")
     bound = "none proved" if solution.lower_bound is None else f"{solution.lower_bound:.8g}"
-    print(f"objective ({objective}, in costs)  {solution.objective:.8g}")
-    print(f"lower bound on the best CE  {bound}")
-    print(f"incentive gap  {solution.incentive_gap:.3g}")
+    print(f"lower bound on the best {'coarse CE' if options.coarse else 'CE'}  {bound}")
+    if options.margin is not None or options.sigma is not None:
+        print("margin  " + ", ".join(f"{own:.8g}" for own in np.atleast_1d(_margin(options))))
+    seen = " (of a player who has seen its recommendation)" * options.coarse
+    print(f"incentive gap{seen}  {solution.incentive_gap:.3g}")
+    print(f"total payoff  {0.0 - solution.costs.sum():.8g}", flush=True)
 
 
-def _spell(strategy: Floats, names: Sequence[str]) -> str:
-    played = [
-        (printable(names[a]) or str(a + 1), strategy[a]) for a in strategy.nonzero()[0].tolist()
-    ]
-    if len(played) == 1:
-        return played[0][0]
-    return "\n".join(f"{name} ({chance:.6g})" for name, chance in played)
+def _print_best_total(options: argparse.Namespace, game: Game, solution: Solution) -> None:
+    """What fairness has cost, if anything."""
+    try:
+        best = _coordinator(options, Utilitarian()).solve(game)
+    except SolverError as error:
+        note(f"rrce-solve: warning: the best total payoff is unknown: {error}")
+        return
+    rounding = 1e-7 * np.abs(best.costs).sum() + 1e3 * game.tie_tolerance.sum()
+    if solution.costs.sum() - best.objective > rounding:
+        print(f"total payoff with --objective utilitarian  {0.0 - best.objective:.8g}")

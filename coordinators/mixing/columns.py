@@ -154,6 +154,9 @@ class Columns:
                 strategy[row] = own[0]
         return from_mixed(weights[used], mixed)
 
+    def close(self) -> None:
+        self._master.close()
+
     def _is_new(self, key: bytes) -> bool:
         known = key in self._seen
         self._seen.add(key)

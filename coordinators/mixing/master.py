@@ -9,7 +9,7 @@ and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the inc
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -26,6 +26,8 @@ _DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
+
+_spare_solvers: list[Any] = []  # Making one takes longer than a round's LP.
 
 
 class Entries(NamedTuple):
@@ -55,7 +57,11 @@ class Master:
         most columns share keeps the matrix sparse."""
         self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
         self._n = n = len(floor)
-        self._highs = highs = quiet_highs(presolve="off", **TOLERANCES)
+        try:
+            self._highs = highs = _spare_solvers.pop()
+        except IndexError:
+            self._highs = highs = quiet_highs(presolve="off", **TOLERANCES)
+        self._is_reusable = True
         self._strategy = _PRIMAL
         rows = n + 1 + incentive_rows
         lower, upper = np.full(rows, -INFINITY), np.zeros(rows)
@@ -113,7 +119,15 @@ class Master:
         add_rows(self._highs, shifted, np.zeros(count))
         self._strategy = _DUAL
 
+    def close(self) -> None:
+        """Leave the solver to the next master."""
+        if self._is_reusable:
+            accepted(self._highs.clearModel())
+            _spare_solvers.append(self._highs)
+        del self._highs
+
     def keep_own_scale(self) -> None:
+        self._is_reusable = False
         for option in UNSCALED.items():
             self._highs.setOptionValue(*option)
 
@@ -159,6 +173,7 @@ class Master:
             highs.setOptionValue("solver", method[0])
             highs.setOptionValue("simplex_strategy", method[1])
             if deadline.remaining < INFINITY:
+                self._is_reusable = False
                 highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
             run(highs)
             result = highs.getModelStatus()

@@ -113,7 +113,7 @@ class Methods:
         return self._optimise(self._first_columns(self._concept))
 
     def _opposed(self) -> Optimum:
-        optimum = self._optimise(self._first_columns(self._concept._replace(coarse=True)))
+        optimum = self._optimise(self._first_columns(Concept(self._game, coarse=True)))
         lottery = structure.marginals(self._general.original, optimum.lottery)
         return optimum._replace(lottery=lottery)
 

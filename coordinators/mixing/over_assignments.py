@@ -28,6 +28,7 @@ def best_over_assignments(
         optimum = optimise(columns, objective)
     except OutsideDomain:
         return None
+    columns.close()
     lottery = optimum.lottery
     if not isinstance(objective, ConvexObjective):
         lottery = assignments.treat_equals_alike(lottery)

@@ -112,6 +112,8 @@ class Assignments:
 
         A convex objective that treats all players alike cannot rise by it.
         """
+        if len(set(self._gains[:, 0].tolist())) == self.game.n_players:
+            return lottery
         classes: dict[bytes, list[int]] = {}
         stakes = np.column_stack([*self.game.stakes, self._limits])
         for queue in self._limits.nonzero()[0].tolist():

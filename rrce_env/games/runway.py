@@ -1,7 +1,8 @@
 """One round's competition for the runways."""
 
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -106,8 +107,7 @@ class RunwayGame(Game):
     @property
     def action_names(self) -> tuple[tuple[str, ...], ...]:
         """One letter per runway: O occupies it, Y yields it."""
-        names = tuple("".join("YO"[bit] for bit in row) for row in self._rules.tables.bits[::-1])
-        return (names,) * self.n_players
+        return (_action_names(self.n_runways),) * self.n_players
 
     @property
     def observation(self) -> Observation:
@@ -239,8 +239,11 @@ class RunwayGame(Game):
         own = (stakes.yield_costs - self.cost_floor[:, None])[
             np.arange(self.n_players)[:, None], counts
         ]
-        for player, kept in enumerate(self._kept_claims):
-            yield prices[player] @ self._float_bits[kept].T + own[player]
+        # Several queues at a time, as far as that takes little memory.
+        step = 2**12 // (prices.shape[1] * own.shape[1]) + 1
+        for some in (slice(first, first + step) for first in range(0, self.n_players, step)):
+            bits = self._float_bits[self._kept_claims[some]]
+            yield from prices[some] @ bits.swapaxes(1, 2) + own[some, None]
 
     @cached_property
     def _float_bits(self) -> Floats:
@@ -281,6 +284,11 @@ class RunwayGame(Game):
             f"RunwayGame(stakes={self._rules.stakes!r}, queues={self.n_players}, "
             f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())})"
         )
+
+
+@cache
+def _action_names(n_runways: int) -> tuple[str, ...]:
+    return tuple(map("".join, itertools.product("OY", repeat=n_runways)))
 
 
 def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:
