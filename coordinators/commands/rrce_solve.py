@@ -3,6 +3,7 @@
 import argparse
 import json
 import statistics
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,7 +56,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for ce")
     parser.add_argument("--seed", type=cli.whole_number(0), default=0, help="default: 0")
     parser.add_argument("--json", action="store_true", help="print the Solution, in costs, as JSON")
-    return cli.run(parser, _solve, arguments)
+    return cli.run(parser, _solve, _joined(sys.argv[1:] if arguments is None else arguments))
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -1,2 or -1e-3 for a flag, unless = joins it to its own."""
+    words: list[str] = []
+    for word in arguments:
+        if words[-1:] == ["--margin"] and not word.startswith("--"):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _numbers(text: str) -> Margin:

@@ -6,10 +6,10 @@ import pytest
 from generated import games, seeds
 from hypothesis import given
 
-from coordinators import FairnessThreshold, RRCECoordinator, Solution
+from coordinators import CECoordinator, FairnessThreshold, RRCECoordinator, Solution
 from coordinators.lottery import certain
 from coordinators.solution import verified
-from rrce_env import InputError, RunwayGame, Scenario, SolverError
+from rrce_env import InputError, NormalFormGame, RunwayGame, Scenario, SolverError
 
 GAME = RunwayGame.paper([1, 2], 1)
 
@@ -74,3 +74,30 @@ def test_a_seed_repeats_the_recommendations():
     used.reset(seed=1)
     twin = pickle.loads(pickle.dumps(used))
     assert draws(used) == draws(twin) == draws(RRCECoordinator(None, "random", 9, 1)) != draws(used)
+
+
+def test_a_solution_shows_its_lottery_in_the_games_names():
+    mixed = Solution.from_strategies(GAME, [0.25, 0.75], [[[1, 0], [0, 1]], [[0, 1], [0.5, 0.5]]])
+    assert repr(mixed).splitlines() == [
+        "Solution(objective=12.3, lower_bound=None, incentive_gap=0)",
+        "  probability    queue 0  queue 1",
+        "  0.75           Y        O (0.5), Y (0.5)",
+        "  0.25           O        Y",
+        "  expected cost  3.75     6.25",
+    ]
+
+
+def test_a_cached_solution_takes_the_names_of_the_game_that_was_asked():
+    coordinator = CECoordinator()
+    for name in ("tower", "\x1b[2J"):
+        game = NormalFormGame([[2, 1]], player_names=[name], action_names=[["go", "hold"]])
+        shown = repr(coordinator.solve(game))
+        assert repr(name)[1:-1] in shown
+        assert "hold" in shown
+
+
+def test_a_large_solution_is_cut_short():
+    lines = repr(RRCECoordinator().solve(RunwayGame.paper([1] * 40, 1))).splitlines()
+    assert len(lines) == 16
+    assert lines[1].endswith("... and 32 more")
+    assert lines[-2].strip() == "... and 28 more"

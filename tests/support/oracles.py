@@ -22,14 +22,15 @@ def joint_distribution(solution):
     return np.tensordot(solution.weights, tensors, 1)
 
 
-def incentive_rows(table):
-    """Row (i, a, b) holds what i gains by playing b, at each joint action that tells it a."""
-    rows = []
+def incentive_rows(table, margin=0.0, coarse=False):
+    """Row (i, a, b) holds what i gains by playing b, plus its margin, at each joint action that
+    tells it a. A coarse row (i, b) covers every joint action."""
+    rows, margins = [], np.broadcast_to(margin, len(table))
     for player, costs in enumerate(table):
         own = np.moveaxis(costs, player, 0)
-        for told, played in itertools.product(range(len(own)), repeat=2):
-            row = np.zeros(own.shape)
-            row[told] = own[told] - own[played]
+        for told, played in itertools.product(range(1 if coarse else len(own)), range(len(own))):
+            row, where = np.zeros(own.shape), slice(None) if coarse else told
+            row[where] = own[where] - own[played] + margins[player] * (told != played)
             rows.append(np.moveaxis(row, 0, player).ravel())
     return np.array(rows)
 
@@ -52,11 +53,26 @@ def assert_equilibrium(game, solution):
         assert set(strategy.nonzero()[1]) <= set(game.legal_actions(player))
 
 
-def best_ce(game, delta=None):
-    """J of the best CE, with the variables (joint, c_max, terms); the total cost for no `delta`."""
-    table = table_of(game)
+def legal_part(game, array):
+    """Of an array whose last axes are the players' actions."""
+    return array[..., *np.ix_(*map(game.legal_actions, range(game.n_players)))]
+
+
+def assert_obeyed(game, solution, margin=0.0, coarse=False):
+    table = legal_part(game, table_of(game))
+    joint = legal_part(game, joint_distribution(solution)).ravel()
+    assert joint.min() >= 0
+    assert abs(joint.sum() - 1) < 1e-9
+    assert (incentive_rows(table, margin, coarse) @ joint).max() <= 1e-7 * np.ptp(table) + 1e-14
+    np.testing.assert_allclose(solution.costs, table.reshape(len(table), -1) @ joint, atol=1e-8)
+
+
+def best_ce(game, delta=None, margin=0.0, coarse=False):
+    """J of the best CE, with the variables (joint, c_max, terms); the total cost for no `delta`.
+    `None` if no CE has the margin."""
+    table = legal_part(game, table_of(game)) if np.any(margin) else table_of(game)
     n, size = len(table), table[0].size
-    costs, rows = table.reshape(n, -1), incentive_rows(table)
+    costs, rows = table.reshape(n, -1), incentive_rows(table, margin, coarse)
     upper = [np.hstack([rows, np.zeros((len(rows), n + 1))])]
     upper.append(np.hstack([costs, -np.ones((n, 1)), np.zeros((n, n))]))
     upper.append(np.hstack([costs, np.zeros((n, 1)), -np.eye(n)]))
@@ -72,18 +88,19 @@ def best_ce(game, delta=None):
         [1],
         [(0, None)] * size + [(None, None)] * (n + 1),
     )
-    assert found.success
+    assert found.success or (found.status == 2 and np.max(margin) > 0)
     return found.fun
 
 
-def pure_equilibria(game):
-    table = table_of(game)
+def pure_equilibria(game, margin=0.0):
+    table, margins = table_of(game), np.broadcast_to(margin, game.n_players)
     legal = [game.legal_actions(i).tolist() for i in range(game.n_players)]
     return [
         list(profile)
         for profile in itertools.product(*legal)
         if all(
-            table[i][profile] <= table[i][(*profile[:i], other, *profile[i + 1 :])] + 1e-12
+            table[i][profile] + margins[i] * (other != profile[i])
+            <= table[i][(*profile[:i], other, *profile[i + 1 :])] + 1e-12
             for i in range(game.n_players)
             for other in legal[i]
         )

@@ -95,3 +95,10 @@ def test_a_damaged_file_gives_a_game_or_our_error(read, content):
         assert "game.nfg" in str(error)  # noqa: PT017
     else:
         assert np.isfinite(game.cost_table()).all()
+
+
+def test_exponents_are_written_with_no_plus(read):
+    game = NormalFormGame.from_payoffs([[1e16, -2.5e30, 1e-7]])
+    write_nfg(game, read.path)
+    assert read.path.read_text().split()[-3:] == ["1e16", "-2.5e30", "1e-07"]
+    assert read_nfg(read.path) == game

@@ -1,0 +1,36 @@
+import pytest
+
+import coordinators
+from coordinators import CECoordinator, Coordinator, FCFSCoordinator, Minimax, RRCECoordinator
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "NashCoordinator(seed=3)",
+        "RRCECoordinator(objective=Minimax(), search='brute', restarts=7, seed=1, "
+        "margin=(1.0, 2.0))",
+        "CECoordinator(objective=FairnessThreshold(delta=2.0), method='dense', time_limit=5.0, "
+        "seed=0, margin=0.0, coarse=True)",
+    ],
+)
+def test_a_solver_shows_the_call_that_makes_it(text):
+    assert repr(eval(text, vars(coordinators))) == text
+
+
+def test_other_coordinators_show_their_settings_too():
+    class Wrapper(Coordinator):
+        def __init__(self, inner, unkept=0):
+            super().__init__(0)
+            self.inner = inner
+
+        def solve(self, game):
+            return self.inner.solve(game)
+
+    class Tuned(RRCECoordinator):
+        def __init__(self, **options):
+            super().__init__(Minimax(), **options)
+
+    assert repr(FCFSCoordinator()).startswith("FCFSCoordinator(")
+    assert repr(Wrapper(CECoordinator(seed=0))) == f"Wrapper(inner={CECoordinator(seed=0)!r})"
+    assert "objective=Minimax(), search='guided', restarts=2" in repr(Tuned(restarts=2))
