@@ -1,4 +1,4 @@
-"""PPO with the default settings against the true optimum, on 50 unseen episodes."""
+"""PPO with the default settings against the optimum or the planner, on 50 unseen episodes."""
 
 import tempfile
 from pathlib import Path
@@ -15,10 +15,12 @@ _EPISODES = ("--episodes", 50, "--seed", 1)
 def run(write: bool) -> str:
     optimal = compare("--coordinators", "optimal", *_EPISODES)[1]["optimal"]["weighted_delay"]
     exact = RRCECoordinator(seed=0).solve(paper_game(4, 2)).objective
+    planned = compare("--scenario", "wake", "--coordinators", "plan", *_EPISODES)[1]["plan"]
     rows = []
     for scenario, metric, best, name, target in (
         ("hub", "weighted_delay", optimal, "`optimal`", "5%"),
         ("paper", "objective", exact, "RRCE's exact J", "1%"),
+        ("wake", "weighted_delay", planned["weighted_delay"], "`plan`", "10%"),
     ):
         for seed in range(3):
             with tempfile.TemporaryDirectory() as parent:
@@ -28,4 +30,4 @@ def run(write: bool) -> str:
             score = metrics["ppo"][metric]
             cells = f"{metric} {score:.3f}", f"{name} {best:.3f}", f"{score / best - 1:.2%}"
             rows.append([f"`{scenario}`", seed, duration(seconds), *cells, target])
-    return table(["Scenario", "Seed", "Training", "PPO", "Best possible", "Excess", "Target"], rows)
+    return table(["Scenario", "Seed", "Training", "PPO", "Beside", "Excess", "Target"], rows)

@@ -4,6 +4,7 @@ The state is the backlogs after arrivals. Backlogs are truncated: aircraft that 
 at the truncation are lost. The solution is refused if more than `MOST_LOST` of them would be.
 """
 
+import contextlib
 import functools
 import itertools
 from typing import NamedTuple
@@ -45,7 +46,7 @@ def checked_truncation(scenario: Scenario) -> int:
     if not scenario.stationary:
         raise InputError(f"optimal needs constant Poisson rates and no closures. {_INSTEAD}")
     n, r = len(scenario.queues), len(scenario.runways)
-    least = _LEAST_TRUNCATION + int(scenario.hourly_rates.max() * 2)
+    least = _least_truncation(scenario)
     limits.enforce((least + 1) ** n, limits.OPTIMAL_STATES, "states for optimal", _INSTEAD)
     limits.enforce(least, _MOST_TRUNCATION, "the backlog that optimal must cover", _INSTEAD)
     limits.enforce(n**r, 1024, "assignments for optimal", _INSTEAD)
@@ -54,9 +55,27 @@ def checked_truncation(scenario: Scenario) -> int:
     return min(int(limits.OPTIMAL_STATES ** (1 / n)) - 1, _MOST_TRUNCATION)
 
 
+def quick_plan(scenario: Scenario) -> JointPlan:
+    """The plan on the fewest states that lose next to nothing, and else on all that fit."""
+    most = checked_truncation(scenario)
+    for truncation in (most // 16, most // 8, most // 4, most // 2):
+        if truncation >= _least_truncation(scenario):
+            with contextlib.suppress(LimitError):
+                return _plan(scenario, truncation, MOST_LOST / 100)
+    return joint_plan(scenario)
+
+
 @functools.lru_cache(maxsize=4)
 def joint_plan(scenario: Scenario) -> JointPlan:
-    rules, size = scenario.rules, checked_truncation(scenario) + 1
+    return _plan(scenario, checked_truncation(scenario), MOST_LOST)
+
+
+def _least_truncation(scenario: Scenario) -> int:
+    return _LEAST_TRUNCATION + int(scenario.hourly_rates.max() * 2)
+
+
+def _plan(scenario: Scenario, truncation: int, most_lost: float) -> JointPlan:
+    rules, size = scenario.rules, truncation + 1
     n, rates = rules.n_queues, scenario.hourly_rates[0]
     owners, served = _assignments(scenario)
     levels = np.arange(size)
@@ -84,7 +103,7 @@ def joint_plan(scenario: Scenario) -> JointPlan:
         # Busy runways settle slowly, so they are also checked on the way.
         if settled or sweep == _EARLY_CHECK:
             moves = successors[options.argmin(axis=0), np.arange(size**n)]
-            _check_losses(arrivals, moves, grid.sum(axis=0), demand)
+            _check_losses(arrivals, moves, grid.sum(axis=0), demand, most_lost)
         if settled:
             break
     else:
@@ -112,7 +131,9 @@ def _along_each_axis(matrices: list[Floats], values: Floats) -> Floats:
     return values
 
 
-def _check_losses(arrivals: list[Floats], moves: Ints, totals: Ints, demand: float) -> None:
+def _check_losses(
+    arrivals: list[Floats], moves: Ints, totals: Ints, demand: float, most: float
+) -> None:
     """Follow the distribution of the backlogs from empty queues to the long run."""
     forwards = [matrix.T for matrix in arrivals]
     chances = np.zeros(len(moves))
@@ -120,10 +141,10 @@ def _check_losses(arrivals: list[Floats], moves: Ints, totals: Ints, demand: flo
     for _ in range(_MOST_SWEEPS):
         left: Floats = np.bincount(moves, chances, len(moves))  # type: ignore[assignment]
         chances, before = _along_each_axis(forwards, left), chances
-        if demand - (chances - left) @ totals > MOST_LOST * demand + 1e-12:
+        if demand - (chances - left) @ totals > most * demand + 1e-12:
             raise LimitError(
                 f"optimal truncates backlogs at {len(arrivals[0]) - 1}, which would lose more "
-                f"than the limit of {MOST_LOST:.2%} of the aircraft. {_INSTEAD}"
+                f"than the limit of {most:.2%} of the aircraft. {_INSTEAD}"
             )
         if np.abs(chances - before).sum() < 1e-7:
             return
