@@ -1,9 +1,9 @@
 """The paper's CE algorithm: one program with a variable per joint action, in cvxpy."""
 
 import math
-import warnings
 from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +16,7 @@ from ..lottery import Lottery
 from ..objectives import import_cvxpy
 from ..support.deadline import Deadline, OutOfTime
 from .goals import Goal, Linear, Outcome, padded, supporting_prices
-from .highs import TOLERANCES, interruptibly
+from .highs import INFINITY, TOLERANCES, accepted, quiet_highs, run
 from .incentive_rows import IncentiveRows
 from .master import MAGNITUDE
 
@@ -57,19 +57,39 @@ class DenseProgram:
         return Lottery(weights[weights > 0], self._profiles[weights > 0])
 
     def _solve(self, problem: Any) -> None:
-        cp = import_cvxpy()
+        """cvxpy compiles the program, but we run it: cvxpy's own run cannot be interrupted."""
         self._deadline.check()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The status says the same, and is acted on.
-                options = {"time_limit": self._deadline.remaining, **TOLERANCES}
-                interruptibly(lambda: problem.solve(solver=cp.HIGHS, **options))
-        except (cp.SolverError, ValueError) as error:
-            self._deadline.check()
-            raise SolverError(f"HiGHS could not solve the dense CE program: {error}") from error
-        if problem.status == cp.USER_LIMIT:
+        data, chain, inverse = problem.get_problem_data(import_cvxpy().HIGHS)
+        self._deadline.check()
+        highs = quiet_highs(time_limit=self._deadline.remaining, **TOLERANCES)
+        accepted(highs.passModel(_as_highs_program(data)))
+        run(highs)
+        status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
+        if status == statuses.kTimeLimit:
             raise OutOfTime
-        if problem.status == cp.INFEASIBLE and self._concept.is_strict:
+        if status == statuses.kInfeasible and self._concept.is_strict:
             raise NoSuchEquilibrium
-        if problem.status != cp.OPTIMAL:
-            raise SolverError(f"HiGHS could not solve the dense CE program: {problem.status}")
+        if status != statuses.kOptimal:
+            said = highs.modelStatusToString(status)
+            raise SolverError(f"HiGHS could not solve the dense CE program: {said}")
+        results = {
+            "solution": highs.getSolution(),
+            "info": highs.getInfo(),
+            "model_status": status.name,
+            "run_time": highs.getRunTime(),
+        }
+        problem.unpack_results(results, chain, inverse)
+
+
+def _as_highs_program(data: dict[str, Any]) -> Any:
+    """cvxpy's standard form has `A @ x <= b`, with the equations first."""
+    matrix, program = data["A"].tocsc(), highspy.HighsLp()
+    program.num_row_, program.num_col_ = height, width = matrix.shape
+    program.col_cost_, program.row_upper_ = data["c"], data["b"]
+    program.row_lower_ = np.where(np.arange(height) < data["dims"].zero, data["b"], -INFINITY)
+    lower, upper = data.get("lower_bounds"), data.get("upper_bounds")
+    program.col_lower_ = np.full(width, -INFINITY) if lower is None else lower
+    program.col_upper_ = np.full(width, INFINITY) if upper is None else upper
+    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+    program.a_matrix_.value_ = matrix.data
+    return program

@@ -62,10 +62,10 @@ def run(highs: Any, *, integer: bool = False) -> None:
         for hook in hooks:
             hook.unsubscribe(poll)
 
-    interruptibly(work, cancelled.set)
+    _interruptibly(work, cancelled.set)
 
 
-def interruptibly(work: Callable[[], object], cancel: Callable[[], None] | None = None) -> None:
+def _interruptibly(work: Callable[[], object], cancel: Callable[[], None]) -> None:
     """Python hears no Ctrl-C inside compiled code, so `work` gets a thread while this one waits.
     Work that does not heed `cancel` within a second is left to end by itself."""
     done: futures.Future[object] = futures.Future()
@@ -81,7 +81,7 @@ def interruptibly(work: Callable[[], object], cancel: Callable[[], None] | None 
         while not futures.wait([done], 0.2).done:  # Windows delivers Ctrl-C only between waits.
             pass
     finally:
-        if cancel and not done.done():
+        if not done.done():
             cancel()
             futures.wait([done], 1)
     done.result()
