@@ -6,7 +6,17 @@ import re
 
 from .report import DOCS, hardware
 
-NAMES = ("solvers", "scaling", "quality", "envs", "schedules", "jobs", "learning")
+NAMES = (
+    "solvers",
+    "scaling",
+    "families",
+    "small_games",
+    "quality",
+    "envs",
+    "schedules",
+    "jobs",
+    "learning",
+)
 
 
 def main() -> None:

@@ -47,7 +47,7 @@ def run(write: bool) -> str:
     ours = measure(c.our_runway, "rrce", 7, 3, warm_up=("rrce", 2, 1))
     peer = measure(c.cvxpy_hull, 7, 3, warm_up=(2, 1))
     _check_agreement(ours.result[0], peer.result, "cvxpy")
-    row("`rrce`, 7 queues, 3 runways", ours, "cvxpy, hull of 343", peer, "8×")
+    row("`rrce`, 7 queues, 3 runways", ours, "cvxpy, hull of 343", peer, "20×")
 
     ours, peer = (measure(own, 6, 8, 0, warm_up=_SMALL) for own in (c.our_pure, c.quantecon_pure))
     _check_agreement(ours.result, peer.result, "QuantEcon")

@@ -1,0 +1,70 @@
+"""Nash, RRCE and the CE on 20,000 small games of the kinds that upset tolerances."""
+
+import math
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from coordinators import CECoordinator, NashCoordinator, RRCECoordinator, Utilitarian
+from rrce_env import SolverError
+
+from .awkward import KINDS, awkward_game, exact_best_total
+from .report import duration, table
+
+_GAMES_PER_KIND = 4000
+_ORACLES_OUTCOMES = 36
+_FULL_RRCE_EVERY = 40
+"""RRCE's 100 restarts on every game would take an hour. Its first search decides whether it
+answers, and is the same for any `restarts`."""
+_SOLVERS = {
+    "Nash": NashCoordinator,
+    "CE": lambda seed: CECoordinator(Utilitarian(), seed=seed),
+    "RRCE, 1 restart": lambda seed: RRCECoordinator(restarts=1, seed=seed),
+    "RRCE": lambda seed: RRCECoordinator(seed=seed),
+}
+
+
+class Trial(NamedTuple):
+    seconds: dict[str, float]
+    failures: int
+    matches: bool | None
+    """Whether the CE's total is the rational LP's; `None` if the game is too large for that."""
+
+
+def run(write: bool) -> str:
+    rows = []
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for kind in KINDS:
+            seeds = range(_GAMES_PER_KIND)
+            trials = list(pool.map(_trial, [kind] * len(seeds), seeds, chunksize=50))
+            rows.append([kind, f"{len(trials):,}", *_cells(trials)])
+    return table(["Kind", "Games", "Errors", *_SOLVERS, "Equal to the rational LP"], rows)
+
+
+def _trial(kind: str, seed: int) -> Trial:
+    game, seconds, found = awkward_game(kind, seed), {}, {}
+    with threadpool_limits(1):
+        for name, make in _SOLVERS.items():
+            if name == "RRCE" and seed % _FULL_RRCE_EVERY:
+                continue
+            started = time.process_time()
+            try:
+                found[name] = make(seed).solve(game).objective
+            except SolverError as error:
+                print(f"{name}, {kind}, seed {seed}: {error}")
+            seconds[name] = time.process_time() - started
+    matches = None
+    if math.prod(game.n_actions) <= _ORACLES_OUTCOMES:
+        exact = exact_best_total(game)
+        matches = math.isclose(found.get("CE", math.nan), exact, rel_tol=1e-11, abs_tol=1e-14)
+    return Trial(seconds, len(seconds) - len(found), matches)
+
+
+def _cells(trials: list[Trial]) -> list[str]:
+    slowest = [max(trial.seconds.get(name, 0) for trial in trials) for name in _SOLVERS]
+    compared = [trial.matches for trial in trials if trial.matches is not None]
+    errors = sum(trial.failures for trial in trials)
+    return [str(errors), *map(duration, slowest), f"{sum(compared):,} of {len(compared):,}"]
