@@ -9,6 +9,7 @@ from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ..support.general_form import Tabular
+from .derivatives import derivatives
 
 
 class Start(NamedTuple):
@@ -40,29 +41,21 @@ class Conditions:
             self.matrix = game.above_floor / scales[self.players, None]
             return
         assert isinstance(game, NormalFormGame)
-        self._tables = [
-            np.ascontiguousarray(np.moveaxis(table, player, 0)) / scale
-            for player, (table, scale) in enumerate(zip(game.above_floor, scales, strict=True))
-        ]
+        tables = [table / scale for table, scale in zip(game.above_floor, scales, strict=True)]
+        self._derivatives = derivatives(tables)
+        self._alone = tables[0] if len(sizes) == 1 else None
         if len(sizes) == 2:
-            self.matrix = self.linearise(np.zeros(self.size))[1]
+            self.matrix = self._derivatives(np.zeros(self.size))
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats]:
         """The cost of every action at `x`, and its derivative by `x`."""
         if self.matrix is not None:
             return self.matrix @ x, self.matrix
-        costs, jacobian = np.empty(self.size), np.zeros((self.size, self.size))
-        for player, (own, table) in enumerate(zip(self.slices, self._tables, strict=True)):
-            others = self.slices[:player] + self.slices[player + 1 :]
-            before = [np.ones(1)]
-            for other in others[:-1]:
-                before.append(np.outer(before[-1], x[other]).ravel())
-            for other, chances in zip(reversed(others), reversed(before), strict=False):
-                table = table.reshape(len(table), len(chances), -1)
-                jacobian[own, other] = chances @ table
-                table = table @ x[other]
-            costs[own] = table.ravel()
-        return costs, jacobian
+        jacobian = self._derivatives(x)
+        if self._alone is not None:
+            return self._alone, jacobian
+        # Each opponent's part of a row averages to the action's cost.
+        return jacobian.dot(x) / (len(self.slices) - 1), jacobian
 
     def normalise(self, x: Floats) -> Floats:
         x = np.where(x > 1e-15 * np.maximum.reduceat(x, self.starts)[self.players], x, 0)

@@ -8,7 +8,7 @@ end, and the lexicographic rule keeps it from cycling on ties.
 import numpy as np
 from scipy.linalg.blas import dger
 
-from rrce_env.support.arrays import Bools, Floats, Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from ..support.deadline import Deadline
 from .conditions import Conditions
@@ -39,10 +39,10 @@ def lemke(
     tableau = np.asfortranarray(np.column_stack([np.eye(size), -slopes, -cover, q]))
     basis = np.arange(size)
     if q.min() < 0:
-        entering, direction = artificial, cover
+        entering, direction, artificial_row = artificial, cover, -1
         for _ in range(most_pivots):
             deadline.check()
-            row = _leaving_row(tableau, direction, basis == artificial)
+            row = _leaving_row(tableau, direction, artificial_row)
             if row is None:
                 return None
             pivot_row = tableau[row] / tableau[row, entering]
@@ -53,6 +53,8 @@ def lemke(
             leaving, basis[row] = int(basis[row]), entering
             if leaving == artificial:
                 break
+            if entering == artificial:
+                artificial_row = row
             entering = (leaving + size) % (2 * size)
             direction = tableau[:, entering]
         else:
@@ -61,20 +63,20 @@ def lemke(
     values[basis] = tableau[:, -1]
     x = values[size:artificial]
     x[favourites] = values[favourites]
-    return x if np.allclose(np.add.reduceat(x, conditions.starts), 1, atol=1e-3) else None
+    return x if np.abs(np.add.reduceat(x, conditions.starts) - 1).max() <= 1e-3 else None
 
 
-def _leaving_row(tableau: Floats, direction: Floats, is_artificial: Bools) -> int | None:
+def _leaving_row(tableau: Floats, direction: Floats, artificial_row: int) -> int | None:
     """The minimum ratio test. Ties go to the artificial variable, then by the basis's inverse."""
     rows: Ints = (direction > _PIVOT_TOLERANCE).nonzero()[0]
     if not len(rows):
         return None
     for column in range(-1, len(tableau)):
-        ratios = tableau[rows, column] / direction[rows]
-        least = ratios[ratios.argmin()]
+        ratios = tableau[:, column][rows] / direction[rows]
+        least = ratios.item(ratios.argmin())
         rows = rows[ratios <= least + 1e-12 * (1 + abs(least))]
         if len(rows) == 1:
             break
-        if column == -1 and is_artificial[rows].any():
-            return int(is_artificial.argmax())
+        if column == -1 and artificial_row in rows:
+            return artificial_row
     return int(rows[0])
