@@ -36,7 +36,8 @@ class Trial(NamedTuple):
 
 def run(write: bool) -> str:
     rows = []
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(None, context, _use_one_thread) as pool:
         for kind in KINDS:
             seeds = range(_GAMES_PER_KIND)
             trials = list(pool.map(_trial, [kind] * len(seeds), seeds, chunksize=50))
@@ -44,18 +45,21 @@ def run(write: bool) -> str:
     return table(["Kind", "Games", "Errors", *_SOLVERS, "Equal to the rational LP"], rows)
 
 
+def _use_one_thread() -> None:
+    threadpool_limits(1)
+
+
 def _trial(kind: str, seed: int) -> Trial:
     game, seconds, found = awkward_game(kind, seed), {}, {}
-    with threadpool_limits(1):
-        for name, make in _SOLVERS.items():
-            if name == "RRCE" and seed % _FULL_RRCE_EVERY:
-                continue
-            started = time.process_time()
-            try:
-                found[name] = make(seed).solve(game).objective
-            except SolverError as error:
-                print(f"{name}, {kind}, seed {seed}: {error}")
-            seconds[name] = time.process_time() - started
+    for name, make in _SOLVERS.items():
+        if name == "RRCE" and seed % _FULL_RRCE_EVERY:
+            continue
+        started = time.process_time()
+        try:
+            found[name] = make(seed).solve(game).objective
+        except SolverError as error:
+            print(f"{name}, {kind}, seed {seed}: {error}")
+        seconds[name] = time.process_time() - started
     matches = None
     if math.prod(game.n_actions) <= _ORACLES_OUTCOMES:
         exact = exact_best_total(game)

@@ -30,7 +30,7 @@ class Incentives(NamedTuple):
 
     @property
     def hold(self) -> bool:
-        return bool((self.shortfalls <= self.tolerance).all())
+        return all((self.shortfalls <= self.tolerance).tolist())
 
 
 def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Incentives:

@@ -73,7 +73,7 @@ class Solution:
         else:
             costs = frozen(game.cost_floor + measured.costs)
         value = objective_for(game, objective)(costs)
-        gap = float(measured.gaps.max())
+        gap = max(measured.gaps.tolist())
         weights, bound = frozen(lottery.weights), _at_most(lower_bound, value)
         return cls(weights, costs, value, gap, bound, lottery, game.n_actions, Names.of(game))
 

@@ -38,15 +38,17 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
     else:
         raise OutsideDomain
     lottery, bound = program.lottery(outcome.weights), outcome.bound
-    value = objective(game.cost_floor + outcome.weights @ program.costs)
+    value = objective(game.cost_floor + outcome.weights.dot(program.costs))
     if slack is None:
         # The built-in objectives rise with costs, and no cost is below its floor.
-        least, span = objective(game.cost_floor), game.n_players * float(program.span.max())
+        least, span = objective(game.cost_floor), game.n_players * max(program.span.tolist())
         bound = max(bound, least)
         # A penalty that is never paid widens the span, and must not excuse a poor answer.
-        slack = min(1e-8 * span, 1e-5 * (value - least)) + 1e-13 * np.abs(game.cost_floor).sum()
-        dust = outcome.weights * (outcome.weights < 1e-9)
-        slack += game.n_players * float((dust @ program.costs).max())
+        slack = min(1e-8 * span, 1e-5 * (value - least))
+        if abs(value - bound) > slack:
+            dust = outcome.weights * (outcome.weights < 1e-9)
+            slack += game.n_players * float((dust @ program.costs).max())
+            slack += 1e-13 * np.abs(game.cost_floor).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
     proved = bool(abs(value - bound) <= slack)
     return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
@@ -58,7 +60,7 @@ def _goal_of(objective: Objective, game: Game) -> Goal | None:
     if isinstance(objective, Minimax):
         return Threshold(0.0, 1 / n)
     if isinstance(objective, FairnessThreshold):
-        spread = (game.cost_floor + game.cost_span).max() - game.cost_floor.min()
+        spread = max((game.cost_floor + game.cost_span).tolist()) - min(game.cost_floor.tolist())
         # A threshold that no two costs can differ by leaves the plain sum.
         return Threshold(objective.delta) if objective.delta < spread else Linear(np.ones(n))
     return Linear(np.ones(n)) if isinstance(objective, Utilitarian) else None

@@ -36,7 +36,7 @@ class Pricer(Protocol):
         """Ever more thorough attempts to find columns whose energy is below `duals.cutoff`.
 
         The first offer with a new column is the last one read. If none has one, the search ends.
-        `in_use` are the pure profiles of the present lottery.
+        For a CE, `in_use` are the pure profiles of the present lottery.
         """
 
 
@@ -69,7 +69,7 @@ class Columns:
         else:
             origin, self.span = np.zeros(game.n_players), game.cost_span
         count = rows.count if rows else 0
-        self._master = Master(game.cost_floor, origin, float(self.span.max()), count)
+        self._master = Master(game.cost_floor, origin, max(self.span.tolist()), count)
 
     def add(self, candidates: Sequence[Lottery]) -> int:
         """Add the components that are new, and count them."""
@@ -139,14 +139,15 @@ class Columns:
         return bound
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
+        if not self._rows:
+            return self._pricer.offers(duals, self._profiles[:0], deadline)
         in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
-        duals = self._rows.for_pricing(duals) if self._rows else duals
-        return self._pricer.offers(duals, in_use, deadline)
+        return self._pricer.offers(self._rows.for_pricing(duals), in_use, deadline)
 
     def lottery(self, weights: Floats) -> Lottery:
         used = weights.nonzero()[0]
         profiles = self._profiles[used]
-        if profiles.min() >= 0:
+        if not self._mixed or profiles.min() >= 0:
             return Lottery(weights[used], profiles)
         mixed = [one_hot(a, m) for a, m in zip(profiles.T, self.game.n_actions, strict=True)]
         for row in (profiles[:, 0] < 0).nonzero()[0]:
@@ -163,9 +164,10 @@ class Columns:
         return not known
 
     def _add_pure(self, profiles: Ints) -> None:
-        profiles = profiles[[self._is_new(profile.tobytes()) for profile in profiles]]
-        if not len(profiles):
+        are_new = [self._is_new(profile.tobytes()) for profile in profiles]
+        if not any(are_new):
             return
+        profiles = profiles if all(are_new) else profiles[are_new]
         if self._rows:
             costs, regrets = self._rows.of_profiles(profiles)
         else:

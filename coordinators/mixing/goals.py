@@ -59,12 +59,13 @@ def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
     if isinstance(goal, Linear):
         return goal.prices, 0.0
     prices = np.maximum(duals, 0)
-    prices *= len(prices) / prices.sum()
-    return goal.factor * prices, goal.factor * goal.delta * float(np.maximum(prices - 1, 0).sum())
+    prices *= len(prices) / np.add.reduce(prices)
+    excess = float(np.add.reduce(np.maximum(prices - 1, 0)))
+    return goal.factor * prices, goal.factor * goal.delta * excess
 
 
 def padded(weights: Floats, count: int) -> Floats:
     """Weights from before the last columns were added, less the solver's rounding."""
     full = np.zeros(count)
-    full[: len(weights)] = np.where(weights > 1e-13, weights, 0)
-    return np.asarray(full / full.sum())
+    full[: len(weights)] = weights * (weights > 1e-13)
+    return np.asarray(full / np.add.reduce(full))

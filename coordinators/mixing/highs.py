@@ -20,6 +20,7 @@ TOLERANCES = {
 }
 UNSCALED = {"simplex_scale_strategy": 0}
 """Where some entries are tiny, as near ties make them, HiGHS's own scaling makes it cycle."""
+_ERROR = highspy.HighsStatus.kError
 _ALWAYS_QUICK = 10_000  # Entries of an LP that is not worth a thread.
 
 
@@ -32,7 +33,7 @@ def quiet_highs(**options: Any) -> Any:
 
 
 def accepted(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
+    if status == _ERROR:
         raise SolverError("HiGHS rejected the program")
 
 

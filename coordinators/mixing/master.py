@@ -8,6 +8,7 @@ and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the inc
 Σ_k w_k regret_k(i, a, b) ≤ 0; a lottery over Nash equilibria needs none.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -51,6 +52,18 @@ class Duals(NamedTuple):
     """Per player and action, the margins' part of the energy."""
 
 
+@functools.lru_cache(8)
+def _frame(n: int) -> Any:
+    """The rows of the costs and of the weights' sum, and the columns v_1 ... v_n, then t."""
+    program = highspy.HighsLp()
+    program.num_row_ = program.num_col_ = n + 1
+    program.row_lower_, program.row_upper_ = [-INFINITY] * n + [1.0], [0.0] * n + [1.0]
+    program.col_cost_ = program.col_lower_ = program.col_upper_ = [0.0] * (n + 1)
+    program.a_matrix_.start_ = [*range(n + 1), 2 * n]
+    program.a_matrix_.index_, program.a_matrix_.value_ = [*range(n)] * 2, [-1.0] * (2 * n)
+    return program
+
+
 class Master:
     def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
         """Costs come in above `floor`, and are stored as (cost − origin) / scale; an origin that
@@ -60,41 +73,39 @@ class Master:
         try:
             self._highs = highs = _spare_solvers.pop()
         except IndexError:
-            self._highs = highs = quiet_highs(presolve="off", **TOLERANCES)
+            self._highs = highs = quiet_highs(
+                presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **TOLERANCES
+            )
         self._is_reusable = True
-        self._strategy = _PRIMAL
-        rows = n + 1 + incentive_rows
-        lower, upper = np.full(rows, -INFINITY), np.zeros(rows)
-        lower[n] = upper[n] = 1
-        accepted(highs.addRows(rows, lower, upper, *_NO_ENTRIES))
-        # The columns v_1 ... v_n, then t.
-        starts, zeros = np.arange(n + 1, dtype=np.int32), np.zeros(n + 1)
-        indices = np.concatenate([starts[:n], starts[:n]])
-        accepted(highs.addCols(n + 1, zeros, zeros, zeros, 2 * n, starts, indices, -np.ones(2 * n)))
+        self._strategy, self._method = _PRIMAL, ("simplex", _PRIMAL)
+        accepted(highs.passModel(_frame(n)))
+        if incentive_rows:
+            lower, upper = np.full(incentive_rows, -INFINITY), np.zeros(incentive_rows)
+            accepted(highs.addRows(incentive_rows, lower, upper, *_NO_ENTRIES))
 
     def aim(self, goal: Goal) -> None:
         n, self._goal = self._n, goal
-        lower, upper, costs = np.zeros(n + 1), np.zeros(n + 1), np.ones(n + 1)
+        lower, upper, costs, row_lower, row_upper = np.zeros((5, n + 1))
         if isinstance(goal, Linear):
             self._unit = float(np.abs(goal.prices).max()) or 1.0
-            lower[:n], upper[:n], costs[:n] = -INFINITY, INFINITY, goal.prices / self._unit
-            row_lower = row_upper = np.zeros(n)
+            lower[:n], upper[:n] = -INFINITY, INFINITY
+            costs[:n], costs[n] = goal.prices / self._unit, 1
         else:
             self._unit = goal.factor
             lower[n], upper[n], costs[n] = -INFINITY, INFINITY, n
-            upper[:n] = goal.delta / self._scale
-            level = self._floor - self._floor.max() + self._origin
-            row_lower, row_upper = np.full(n, -INFINITY), (level.max() - level) / self._scale
+            upper[:n], costs[:n] = goal.delta / self._scale, 1
+            level = self._floor - max(self._floor.tolist()) + self._origin
+            row_lower[:n], row_upper[:n] = -INFINITY, (max(level.tolist()) - level) / self._scale
         first = np.arange(n + 1, dtype=np.int32)
         accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
         accepted(self._highs.changeColsCost(n + 1, first, costs))
-        accepted(self._highs.changeRowsBounds(n, first[:n], row_lower, row_upper))
+        accepted(self._highs.changeRowsBounds(n, first, row_lower, row_upper))
 
     def add(self, costs: Floats, regrets: Entries | None = None) -> None:
         """Add columns: `(k, n)` costs above the floor, and regrets as shares of the cost span."""
         count, n = costs.shape
-        dense = np.ones((count, n + 1))
-        dense[:, :n] = (costs - self._origin) / self._scale
+        dense = np.empty((count, n + 1))
+        dense[:, :n], dense[:, n] = (costs - self._origin) / self._scale, 1
         columns, rows = (np.abs(dense) > 1e-12).nonzero()
         values = dense[columns, rows]
         if regrets is not None:
@@ -104,7 +115,8 @@ class Master:
             rows = np.concatenate([rows, regrets.rows + n + 1])[order]
             values = np.concatenate([values, regrets.values * MAGNITUDE])[order]
         starts = columns.searchsorted(np.arange(count)).astype(np.int32)
-        zeros, unbounded = np.zeros(count), np.full(count, INFINITY)
+        zeros = np.zeros(count)
+        unbounded = zeros + INFINITY
         accepted(
             self._highs.addCols(
                 count, zeros, zeros, unbounded, len(values), starts, rows.astype(np.int32), values
@@ -121,8 +133,7 @@ class Master:
 
     def close(self) -> None:
         """Leave the solver to the next master."""
-        if self._is_reusable:
-            accepted(self._highs.clearModel())
+        if self._is_reusable and self._method == ("simplex", _PRIMAL):
             _spare_solvers.append(self._highs)
         del self._highs
 
@@ -154,8 +165,8 @@ class Master:
         return weights, Duals(
             prices,
             np.maximum(-duals[n + 1 :], 0) * (unit * MAGNITUDE),
-            float(duals[n] * unit + prices @ self._origin - 2e-9 * unit),
-            float(prices @ self._floor - discount),
+            float(duals[n] * unit + prices.dot(self._origin) - 2e-9 * unit),
+            float(prices.dot(self._floor) - discount),
         )
 
     def _run(self, deadline: Deadline) -> None:
@@ -170,8 +181,10 @@ class Master:
             if retry:
                 highs.clearSolver()
                 self.keep_own_scale()
-            highs.setOptionValue("solver", method[0])
-            highs.setOptionValue("simplex_strategy", method[1])
+            if method != self._method:
+                self._method = method
+                highs.setOptionValue("solver", method[0])
+                highs.setOptionValue("simplex_strategy", method[1])
             if deadline.remaining < INFINITY:
                 self._is_reusable = False
                 highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)

@@ -35,7 +35,7 @@ class Assignments:
         self._limits = stakes.claim_limits if most_claims is None else most_claims
         self._usable = game.usable_runways & (self._limits > 0)[:, None]
         self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
-        self._in_demand: Bools = np.asarray(self._usable.any(axis=0))
+        self._in_demand: Bools = np.logical_or.reduce(self._usable)
 
     @staticmethod
     def of(game: Game) -> "Assignments | None":
@@ -43,8 +43,8 @@ class Assignments:
         if not isinstance(game, RunwayGame):
             return None
         assignments = Assignments(game)
-        deterred = game.stakes.conflict_prices >= assignments._gains[:, 0]
-        return assignments if (deterred | (assignments._limits == 0)).all() else None
+        tempted = game.stakes.conflict_prices < assignments._gains[:, 0]
+        return None if np.count_nonzero(assignments._limits[tempted]) else assignments
 
     def worth_at_least(self, margins: Floats) -> "Assignments":
         """Without the claims that gain less than a queue's margin. Giving one of those up costs
@@ -65,6 +65,12 @@ class Assignments:
 
     def profiles(self, owners: Ints) -> Ints:
         return owners_to_actions(self.game.rules, owners)
+
+    def costs(self, owners: Ints) -> Floats:
+        """Each queue's cost under one assignment."""
+        n = len(self._limits)
+        held = np.bincount(owners + 1, minlength=n + 1)[1:]
+        return np.asarray(self.game.stakes.yield_costs[np.arange(n), held])
 
     def cheapest(self, prices: Floats) -> Ints:
         """The owners that minimise the priced cost; prices must be at least 0."""
@@ -143,7 +149,7 @@ class Assignments:
         clears it. Systematic sampling gives each queue that mean, rounded down or up.
         """
         game, runways = self.game, self._in_demand.nonzero()[0]
-        same_access = (self._usable == self._in_demand).all()
+        same_access = np.count_nonzero(self._usable) == game.n_players * len(runways)
         if (
             game.rules.stakes != "rate"
             or lottery.profiles is None
@@ -152,14 +158,17 @@ class Assignments:
         ):
             return lottery
         held = game.rules.tables.counts[game.rules.all_runways - lottery.profiles]
-        ends = (lottery.weights @ held).cumsum()
-        cuts = np.sort(np.concatenate([[0.0, 1.0], ends[:-1] % 1]))
+        ends = np.add.accumulate(lottery.weights @ held)
+        cuts = np.array(sorted([0.0, 1.0, *(ends[:-1] % 1).tolist()]))
         weights = cuts[1:] - cuts[:-1]
         kept = weights > 1e-13
         points = (cuts[:-1] + weights / 2)[kept, None] + np.arange(len(runways))
-        owners = np.full((len(points), game.n_runways), -1)
-        owners[:, runways] = ends[:-1].searchsorted(points)
-        return Lottery(weights[kept] / weights[kept].sum(), self.profiles(owners))
+        owners = ends[:-1].searchsorted(points)
+        if len(runways) < game.n_runways:
+            in_demand, owners = owners, np.full((len(points), game.n_runways), -1)
+            owners[:, runways] = in_demand
+        weights = weights[kept]
+        return Lottery(weights / np.add.reduce(weights), self.profiles(owners))
 
     def _has_room(self, owners: Ints) -> Bools:
         held = np.zeros((len(owners), self.game.n_players + 1), dtype=np.int8)

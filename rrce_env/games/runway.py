@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError
-from ..rules import UNLIMITED, Rules
+from ..rules import UNLIMITED, Rules, claim_tables
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, Observation, frozen
 from .base import Game
@@ -160,7 +160,7 @@ class RunwayGame(Game):
     def stakes(self) -> Stakes:
         rules, backlog = self._rules, self.backlog
         is_open = self.state[rules.layout.open] > 0
-        access = np.array(rules.allowed) & (is_open @ rules.tables.values)
+        access = np.array(rules.allowed) & is_open.dot(rules.tables.values)
         claimed = np.arange(rules.n_runways + 1)
         return Stakes(
             frozen(rules.unit_costs[:, None] * rules.yield_units(backlog[:, None], claimed)),
@@ -218,8 +218,8 @@ class RunwayGame(Game):
     def profile_costs(self, profiles: Ints) -> Floats:
         stakes, tables = self.stakes, self._rules.tables
         claims = self.usable_claims(profiles)
-        bits = tables.bits[claims]
-        rivals = (bits @ (bits.sum(axis=1) - 1)[:, :, None])[:, :, 0]
+        bits = self._float_bits[claims]
+        rivals = (bits @ (np.add.reduce(bits, 1) - 1)[:, :, None])[:, :, 0]
         own = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
         return np.asarray(own + stakes.conflict_prices * rivals)
 
@@ -234,20 +234,21 @@ class RunwayGame(Game):
     def _responses(self, claimed: Floats) -> Iterator[Floats]:
         """From the `(n, k, r)` chances that each queue claims each runway."""
         stakes = self.stakes
-        prices = (claimed.sum(axis=0) - claimed) * stakes.conflict_prices[:, None, None]
+        prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_prices[:, None, None]
         counts = self._rules.tables.counts[self._kept_claims]
         own = (stakes.yield_costs - self.cost_floor[:, None])[
             np.arange(self.n_players)[:, None], counts
         ]
         # Several queues at a time, as far as that takes little memory.
         step = 2**12 // (prices.shape[1] * own.shape[1]) + 1
-        for some in (slice(first, first + step) for first in range(0, self.n_players, step)):
+        for first in range(0, len(own), step):
+            some = slice(first, first + step)
             bits = self._float_bits[self._kept_claims[some]]
             yield from prices[some] @ bits.swapaxes(1, 2) + own[some, None]
 
-    @cached_property
+    @property
     def _float_bits(self) -> Floats:
-        return self._rules.tables.bits.astype(np.float64)
+        return _float_bits(self._rules.n_runways)
 
     @cached_property
     def _kept_claims(self) -> Ints:
@@ -287,6 +288,11 @@ class RunwayGame(Game):
 
 
 @cache
+def _float_bits(n_runways: int) -> Floats:
+    return frozen(claim_tables(n_runways).bits.astype(np.float64))
+
+
+@cache
 def _action_names(n_runways: int) -> tuple[str, ...]:
     return tuple(map("".join, itertools.product("OY", repeat=n_runways)))
 
@@ -319,4 +325,4 @@ def checked_runway_count(count: Any) -> int:
 def owners_to_actions(rules: Rules, owners: Ints) -> Ints:
     """Actions `(..., n)` from the queue `(..., r)` that gets each runway; −1 is nobody."""
     owned = owners[..., None, :] == np.arange(rules.n_queues)[:, None]
-    return np.asarray(rules.all_runways - owned @ rules.tables.values)
+    return np.asarray(rules.all_runways - owned.dot(rules.tables.values))

@@ -27,11 +27,13 @@ class AssignmentPricer:
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
         deadline.check()
         assignments, game = self._assignments, self._assignments.game
-        profile = assignments.profiles(assignments.cheapest(np.maximum(duals.prices, 0)))[None]
-        costs = game.profile_costs(profile)[0] - game.cost_floor
+        prices = np.maximum(duals.prices, 0)
+        owners = assignments.cheapest(prices)
+        costs = assignments.costs(owners) - game.cost_floor
         # A player with a negative price could lower the energy by up to its whole span.
-        least = np.maximum(duals.prices, 0) @ costs + np.minimum(duals.prices, 0) @ game.cost_span
-        yield Offer(pure_columns(profile) if duals.prices @ costs < duals.cutoff else (), least)
+        least = prices.dot(costs) + (duals.prices - prices).dot(game.cost_span)
+        improves = duals.prices.dot(costs) < duals.cutoff
+        yield Offer(pure_columns(assignments.profiles(owners[None])) if improves else (), least)
 
 
 class ListPricer:
