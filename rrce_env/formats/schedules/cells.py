@@ -12,8 +12,12 @@ UNNAMED = "?"
 
 _EMPTY = ("", "\\n", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-")
 _DIRECTIONS = {
-    **dict.fromkeys(("a", "arr", "arrival", "arrivals", "inbound", "landing"), ARRIVAL),
-    **dict.fromkeys(("d", "dep", "departure", "departures", "outbound", "takeoff"), DEPARTURE),
+    word: kind
+    for kind, words in (
+        (ARRIVAL, "a arr arrival arrivals arriving in inbound landing"),
+        (DEPARTURE, "d dep departure departures departing out outbound takeoff"),
+    )
+    for word in words.split()
 }
 
 
@@ -62,13 +66,17 @@ def is_bts_id(code: str) -> bool:
 
 
 def is_direction(text: str) -> bool:
-    return text.strip().lower() in _DIRECTIONS
+    return _letters(text) in _DIRECTIONS
 
 
 def direction(text: str) -> str:
     if not is_direction(text):
         raise ValueError("expected arrival or departure, or A or D")
-    return _DIRECTIONS[text.strip().lower()]
+    return _DIRECTIONS[_letters(text)]
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", folded(text))
 
 
 def is_unset(text: str) -> bool:

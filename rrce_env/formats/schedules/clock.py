@@ -5,6 +5,7 @@ Parsers raise `ValueError` with what they expected; the caller adds the line and
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...support import dates
@@ -15,6 +16,10 @@ UNDATED = 0
 _WHOLE = re.compile(r"(\d{1,8})(?:[.,]0+)?")
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::([0-5]\d)(?:[.,]\d+)?)?)?\s*(?:([ap])\.?\s?m\.?)?")
+_DOTTED = re.compile(r"\d\d?\.[0-5]\d")
+_SURELY_DOTTED = re.compile(r"(.*\d[t ]|)(\d\d?)\.(\d\d)(?:\.(\d\d))?(\s*[ap]\.?m\.?)?")
+_MARKED_LOCAL = re.compile(r"(?<=\d)\s?(?:lt?|hrs?|uhr)$")
+_UTC_IN_HEADER = re.compile(r"(?:\b(?:utc|gmt|zulu)(?:time)?\b|utc$)\s*([+−-]\d\d?(?::?\d\d)?)?")
 _OFFSET = re.compile(r"(.*?\d|.*m)\s*((?:utc|gmt)?[+−-]\d\d(?::?\d\d)?|z|utc|gmt)")
 _DAYS_LATER = re.compile(r"(.*?)\s*\(?([+-]\d)\)?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z?)")
@@ -42,7 +47,11 @@ class Moment(NamedTuple):
 def moment(text: str, latest: float = MINUTES_PER_DAY) -> tuple[str, Moment]:
     """A clock time, and the date before it as text, since that may need the order of its parts."""
     text = text.strip().lower()
-    if found := _COMPACT.fullmatch(text):
+    text = _MARKED_LOCAL.sub("", text) if text[-1:].isalpha() else text
+    # A date, seconds or AM show that dots stand for colons.
+    if (found := _SURELY_DOTTED.fullmatch(text)) and (found[1] or found[4] or found[5]):
+        text = f"{found[1]}{found[2]}:{found[3]}:{found[4] or '00'}{found[5] or ''}"
+    elif found := _COMPACT.fullmatch(text):
         text = f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{found[5]}"
     elif found := _PART_OF_DAY.fullmatch(text):
         day = dates.calendar_day(found[1], None) if dates.is_serial(text) else UNDATED
@@ -55,6 +64,18 @@ def moment(text: str, latest: float = MINUTES_PER_DAY) -> tuple[str, Moment]:
     elif len(time) < 60 and (found := _DAYS_LATER.fullmatch(time)):
         time, days_later = found[1], int(found[2])
     return date, Moment(minute_of_day(time, latest), UNDATED, offset, days_later)
+
+
+def are_dotted(texts: Sequence[str]) -> bool:
+    """Whether a column has times such as 06.50. No decimal number starts as that one does."""
+    return all(map(_DOTTED.fullmatch, texts)) and any(re.match(r"0\d", text) for text in texts)
+
+
+def offset_in(header: str) -> int | None:
+    """The offset from UTC that a header such as `std_utc` or `Time (GMT+1)` states."""
+    words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    found = _UTC_IN_HEADER.search(words)
+    return None if found is None else dates.offset_minutes(found[1] or "")
 
 
 def since_1970(text: str) -> Moment | None:

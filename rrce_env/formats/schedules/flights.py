@@ -92,6 +92,7 @@ class _Selector:
         self._timing = Timing(table, order)
         self._direction = self._optional(cells.direction, "direction")
         self._kinds = (DEPARTURE, ARRIVAL) if roles.has_time(DEPARTURE) else (ARRIVAL,)
+        self._has_turnarounds = roles.has_turnarounds
         self._times_arrivals = roles.has_time(ARRIVAL) or self._direction is not None
         # An end that decides no flight may hold anything, and so may a column of the caller's.
         decides = (roles.has_time(DEPARTURE), self._times_arrivals)
@@ -178,6 +179,8 @@ class _Selector:
         chosen.airports[home] += 1
         if chosen.airport is None and home != UNNAMED:
             chosen.airport = home
+        if self._has_turnarounds:
+            return list(kinds)
         # A board may leave out its own airport.
         if not home or (home == UNNAMED and self._direction is not None):
             return [kinds[0]]
@@ -212,9 +215,9 @@ class _Selector:
     ) -> tuple[int, dict[str, Moment]]:
         """The day that the row belongs to, and the times of its movements."""
         timing = self._timing
-        if self._direction is not None or len(self._kinds) == 1:
-            only = timing.one_way(row, date, kinds[0])
-            return (date, {}) if only is None else (only.day, {kinds[0]: only})
+        if self._direction is not None or len(self._kinds) == 1 or self._has_turnarounds:
+            here = {kind: own for kind in kinds if (own := timing.one_way(row, date, kind))}
+            return min((own.day for own in here.values()), default=date), here
         departs = timing.departure(row, date)
         day = date if departs is None else departs.day
         moments = {} if departs is None or DEPARTURE not in kinds else {DEPARTURE: departs}

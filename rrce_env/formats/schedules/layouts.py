@@ -10,16 +10,18 @@ Headers = Mapping[str, str]
 """For each role, its headers, with spaces between them."""
 
 HEADERS: Headers = {
-    "date": "fl_date flight_date date departure_date dep_date scheduled_date date_of_flight",
+    "date": """fl_date flight_date date departure_date dep_date scheduled_date schedule_date
+        date_of_flight date_of_journey""",
     "year": "year",
     "month": "month",
     "day": "day_of_month day",
     "time": """crs_dep_time sched_dep_time scheduled_departure scheduled_departure_time
         scheduled_time_of_departure scheduled_dep_time scheduled_dep sched_dep
-        departure_scheduled""",
+        departure_scheduled scheduled_departure_datetime sched_departure""",
     "arrival_date": "arrival_date arr_date",
     "arrival_time": """crs_arr_time sched_arr_time scheduled_arrival scheduled_arrival_time
-        scheduled_time_of_arrival scheduled_arr_time scheduled_arr sched_arr arrival_scheduled""",
+        scheduled_time_of_arrival scheduled_arr_time scheduled_arr sched_arr arrival_scheduled
+        scheduled_arrival_datetime sched_arrival""",
     # The airline that flies comes before the one that sells the seats, and codes before ids.
     "airline": """queue op_unique_carrier reporting_airline unique_carrier op_carrier carrier
         iata_code_reporting_airline operating_airline airline iata_code_operating_airline
@@ -28,12 +30,15 @@ HEADERS: Headers = {
         op_carrier_airline_id dot_id_reporting_airline dot_id_operating_airline airline_id
         mkt_carrier_airline_id dot_id_marketing_airline""",
     "origin": """origin origin_airport origin_code origin_iata departure_airport dep_airport
-        dep_iata adep from""",
+        dep_iata departure_iata origin_icao dep_icao adep from from_airport airport_from
+        source_airport origin_city departure_city source_city""",
     "destination": """dest destination destination_airport dest_airport destination_code dest_code
-        destination_iata dest_iata arrival_airport arr_airport arr_iata ades to""",
+        destination_iata dest_iata arrival_airport arr_airport arr_iata arrival_iata
+        destination_icao arr_icao ades to to_airport airport_to destination_city arrival_city""",
     "origin_id": "origin_airport_id",
     "destination_id": "dest_airport_id destination_airport_id",
-    "direction": "direction kind movement movement_type a/d arr/dep type flight_type",
+    "direction": """direction flight_direction kind movement movement_type a/d arr/dep type
+        flight_type""",
     "wake": """wake wake_category wake_class wake_cat wtc icao_wtc wake_turbulence
         wake_turbulence_category wake_vortex wake_vortex_category weight_class""",
     "cancelled": "cancelled canceled",
@@ -66,6 +71,7 @@ class Layout(NamedTuple):
 
 
 _KAGGLE = {"actual_time": "departure_time", "actual_arrival_time": "arrival_time"}
+_IN_TITLE = r"airport:.*\((\w{3})\)"
 _BOARD = "scheduled scheduled_time schedule_time sched_time"
 
 SIMPLE = Layout(
@@ -90,19 +96,33 @@ LAYOUTS = (
         {"actual_time": "wheels_off_time actual_departure_time"},
         unless="origin_airport",
         from_bts=True,
-        in_title={"origin": r"origin airport:.*\((\w{3})\)"},
+        in_title={"origin": _IN_TITLE},
         never="00:00 0:00 00:00:00",
     ),
     Layout(
         "carrier_code origin_airport scheduled_arrival_time",
         unless="destination_airport",
         from_bts=True,
-        in_title={"destination": r"destination airport:.*\((\w{3})\)"},
+        in_title={"destination": _IN_TITLE},
         never="00:00 0:00 00:00:00",
     ),
     # hflights, pnwflights and BTS downloads without the scheduled times
     Layout(
         "dep_time dep_delay", {"delay": "dep_delay", "arrival_delay": "arr_delay"}, from_bts=True
+    ),
+    # Brazil's regular flights (ANAC, VRA)
+    Layout(
+        "partida_prevista",
+        {
+            "time": "partida_prevista",
+            "arrival_time": "chegada_prevista",
+            "actual_time": "partida_real",
+            "actual_arrival_time": "chegada_real",
+            "airline": "icao_empresa_aérea sigla_icao_empresa_aérea",
+            "origin": "icao_aeródromo_origem sigla_icao_aeroporto_origem",
+            "destination": "icao_aeródromo_destino sigla_icao_aeroporto_destino",
+        },
+        date_order="dmy",
     ),
     # EUROCONTROL's flights for research
     Layout(
@@ -115,11 +135,14 @@ LAYOUTS = (
         in_utc=True,
         date_order="dmy",
     ),
-    # A timetable. Beside a delay or a scheduled time, its headers would mean the actual times.
-    Layout(
-        "departure_time",
-        {"time": "departure_time", "arrival_time": "arrival_time"},
-        unless=f"departure_delay dep_delay {HEADERS['time']} {_BOARD}",
+    # Timetables. Beside a delay or a scheduled time, their headers would mean the actual times.
+    *(
+        Layout(
+            f"departure_{ending}",
+            {"time": f"departure_{ending}", "arrival_time": f"arrival_{ending}"},
+            unless=f"departure_delay dep_delay {HEADERS['time']} {_BOARD}",
+        )
+        for ending in ("time", "datetime", "at")
     ),
     # Boards of arrivals and of departures. Kaggle's SCHEDULED_TIME is a duration.
     Layout("scheduled from", {"arrival_time": "scheduled"}, unless="to destination"),

@@ -56,7 +56,7 @@ def _grouping(chosen: Selection) -> str:
         raise InputError(
             f"{chosen.source} does not say which flights arrive and which depart, and {option} "
             f"needs that. Name a column with {how_to_name('direction')}; or, if all depart, give "
-            f"{how_to_name('time', roles.name('time'))}."
+            f"{how_to_name('time', roles.name('time'))}, and if all arrive, arrival_time instead."
         )
     return group_by
 

@@ -17,7 +17,7 @@ from .flights import LAND_LATER, UNTIMED_ARRIVALS, Selection, airport_id, select
 from .options import Options
 from .queues import queues_of
 from .report import GIVE_TIMEZONE, on_airports, report
-from .roles import how_to_name, listed
+from .roles import how_to_name, key, listed
 from .table import CellError, open_table
 
 
@@ -157,6 +157,12 @@ def _check_undated(chosen: Selection) -> None:
         raise InputError(f"{chosen.source}: expected a date with every time or with none")
     seems_dated = roles.layout.from_bts or (roles.unused_dates and not roles.names_queues)
     seems_dated = seems_dated and "date" not in roles.options.columns
+    if seems_dated and roles.unused_dates and key(roles.unused_dates) == "dayofmonth":
+        raise roles.refusal(
+            chosen.source,
+            "days of the month, but no whole dates. Give the date (--date), which then supplies "
+            "the year, and the month if no column has it.",
+        )
     if seems_dated or roles.options.span is not None:
         otherwise = "with no name if all rows are one day" if seems_dated else "leave out the date"
         raise roles.refusal(

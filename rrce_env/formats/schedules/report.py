@@ -9,7 +9,7 @@ from .cells import ARRIVAL, DEPARTURE
 from .clock import UNDATED
 from .flights import ELSEWHERE, UNTIMED_ARRIVALS, Selection
 from .queues import NO_AIRLINE, wake_meanings
-from .roles import TIMES, how_to_name
+from .roles import ENDS, IF_TURNAROUNDS, TIMES, how_to_name
 
 GIVE_TIMEZONE = "Give the airport's time zone with timezone (--timezone), such as Europe/Paris"
 
@@ -38,8 +38,19 @@ def on_airports(chosen: Selection) -> Iterator[str]:
             f"{chosen.airport} as written was matched."
         )
     may_arrive = chosen.skipped[ELSEWHERE] or all(map(roles.has_time, TIMES))
-    if may_arrive and "destination" not in roles and "direction" not in roles:
+    has_no_ends = not any(end in roles for end in ENDS)
+    if roles.has_turnarounds:
+        yield "Each row lands here and leaves again; a movement on another day is left out."
+    elif may_arrive and "destination" not in roles and "direction" not in roles:
         yield "Without both an origin and a destination, no flight is known to arrive."
+        yield IF_TURNAROUNDS if has_no_ends else ""
+    home = "origin" if roles.has_time(DEPARTURE) else "destination"
+    has_unused = len(set(roles.index.values())) < sum(map(bool, roles.header))
+    if has_no_ends and has_unused and home not in roles.options.columns:
+        yield (
+            "All rows are taken as one airport's; if a column tells airports apart, use "
+            f"{how_to_name(home)}."
+        )
     if chosen.skipped[UNTIMED_ARRIVALS] and not (roles.has_time(ARRIVAL) or "direction" in roles):
         yield f"There is no arrival time; if a column has it, use {how_to_name('arrival_time')}."
 
@@ -67,7 +78,10 @@ def _on_columns(chosen: Selection) -> Iterator[str]:
     served = [
         f"{role}={roles.name(role)}" for role in sorted(roles.index, key=roles.index.__getitem__)
     ]
-    served += [f"{role} {value} from the title" for role, value in roles.fixed.items()]
+    served += [
+        f"{role} {value} from the {'title' if role in ENDS else 'date asked for'}"
+        for role, value in roles.fixed.items()
+    ]
     where = f" of sheet {chosen.sheet}" if chosen.sheet else ""
     yield f"Columns{where}: {', '.join(served)}."
     if "delay" in roles or "arrival_delay" in roles:
@@ -92,6 +106,8 @@ def _on_times(chosen: Selection) -> Iterator[str]:
         yield f"Times in UTC or with an offset are taken as written. {GIVE_TIMEZONE}, to convert."
     if findings.dates_disagree:
         yield "Where a time's own date is days away from the row's, the row's is used."
+    if len(chosen.flights) > 1 and 0 < max(flight.minute for flight in chosen.flights) <= 24:
+        yield "All flights are before 00:25. A bare number is HHMM, so 9 is 00:09, not 09:00."
     at_zero = sum(flight.minute == 0 for flight in chosen.flights)
     if at_zero and chosen.roles.layout.from_bts and "delay" not in chosen.roles:
         yield f"{at_zero:,} times of 0 are taken as midnight; in old rows 0 can be a placeholder."
@@ -107,6 +123,12 @@ def _on_queues(chosen: Selection) -> Iterator[str]:
             )
         elif nameless := sum(not flight.airline for flight in chosen.flights):
             yield f"{nameless:,} flights name no airline, and queue as {NO_AIRLINE!r}."
+    tells_kind = any(role in roles for role in ("direction", "arrival_time", *ENDS))
+    if not tells_kind and (options.separated or options.group_by in ("direction", "both")):
+        yield (
+            "No column tells arrivals from departures, so all depart; if one does, use "
+            f"{how_to_name('direction')}."
+        )
     if options.separated and options.group_by == "airline":
         yield "Separation splits each airline's queue by direction and wake."
     if "wake" in roles:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 from ...support import checks, dates
-from . import cells
+from . import cells, clock
 from .grids.base import Row
 from .layouts import HEADERS, LAYOUTS, OTHER, SIMPLE, Layout
 from .options import Options
@@ -20,7 +20,11 @@ TIMES = {
     cells.ARRIVAL: ("arrival_time", "actual_arrival_time", "arrival_delay"),
 }
 """The roles of a movement's scheduled time, actual time and delay."""
+IF_TURNAROUNDS = (
+    "If each row lands here and leaves again, say so with columns (--columns origin=,destination=)."
+)
 FLAGS = {cells.DEPARTURE: "cancelled", cells.ARRIVAL: "diverted"}
+_SECOND_BEST = re.compile(r"[(\[].*(utc|gmt|zulu|act|est|exp)", re.IGNORECASE)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -45,13 +49,13 @@ class Roles:
     """Two columns that tell the id of the airport, where the caller gave its code."""
     unused_dates: str | None = None
     """A column that has no role, but looks like the rows' dates."""
+    dotted: set[str] = dataclasses.field(default_factory=set)
+    """The roles whose column writes 06:50 as 06.50."""
 
     @classmethod
     def of(cls, header: Row, options: Options) -> "Roles":
         """Every role that the header offers."""
-        # A unit or a format in brackets may follow a header.
-        places = {key(re.sub(r"[(\[].*", "", cell)): i for i, cell in enumerate(header)}
-        places |= {key(cell): i for i, cell in enumerate(header)}
+        places = _places(header)
 
         def present(headers: str) -> list[int]:
             return [places[own] for own in _keys(headers) if own in places]
@@ -94,6 +98,12 @@ class Roles:
         return (is_simple or self.is_named("queue")) and not tells_kind
 
     @property
+    def has_turnarounds(self) -> bool:
+        """Whether each row is an aircraft that lands here, and leaves again."""
+        denied = all(self.options.columns.get(end, "") is None for end in ENDS)
+        return denied and all(map(self.has_time, TIMES)) and "direction" not in self
+
+    @property
     def date_order(self) -> str | None:
         """The order of day and month that the layout or the header states."""
         stated = key(self.name("date")) if "date" in self else ""
@@ -130,6 +140,7 @@ class Roles:
         self._settle_ends(source)
         self._settle_times(source)
         self._settle_date(sample)
+        self._settle_dots(sample)
         if not self.options.separated:
             self._drop("wake")
         for role, column in self.index.items():
@@ -167,8 +178,11 @@ class Roles:
         if self.layout is SIMPLE and not wants_kinds:
             return
         for column, texts in self._unused(sample).items():
-            is_spelt_out = column == by_header or min(map(len, texts)) > 1
-            if is_spelt_out and all(map(cells.is_direction, texts)):
+            known = list(filter(cells.is_direction, texts))
+            # `A` could be a gate and `IN` a country. One odd cell must not disqualify the column.
+            words = [text for text in known if len(text) > 2]
+            is_plain = column == by_header and (words or len(known) == len(texts))
+            if is_plain or 2 * len(words) > len(texts):
                 self.index["direction"] = column
                 return
 
@@ -178,11 +192,11 @@ class Roles:
             needed = list(ENDS)
         else:
             needed = ["origin" if self.has_time(cells.DEPARTURE) else "destination"]
-            if needed == ["origin"] and self.is_named("arrival_time"):
+            if needed == ["origin"] and self.is_named("arrival_time") and not self.has_turnarounds:
                 for end in ENDS:
                     if end not in self:
-                        problem = f"{self.lacks(end)} It tells which flights land at the airport."
-                        raise self.refusal(source, problem)
+                        why = f"It tells which flights land at the airport. {IF_TURNAROUNDS}"
+                        raise self.refusal(source, f"{self.lacks(end)} {why}")
         if missing := [end for end in needed if end not in self]:
             if self.options.airport is not None:
                 raise self.refusal(
@@ -219,18 +233,39 @@ class Roles:
             return
         if "date" not in self and "date" not in self.options.columns:
             dated = [i for i, texts in self._unused(sample).items() if all(map(_is_date, texts))]
+            if not dated and self._complete_date():
+                return
             if dated or "day" in self:
                 self.unused_dates = self.header[dated[0] if dated else self.index["day"]].strip()
         self._drop(*DATE_PARTS)
 
+    def _complete_date(self) -> bool:
+        """A table may leave out its year, or its month too, if the date asked for settles them."""
+        span = self.options.span
+        if span is None or "day" not in self or not ("month" in self or self.layout.from_bts):
+            return False
+        first, last = (dict(zip(DATE_PARTS, dates.iso(d).split("-"), strict=True)) for d in span)
+        missing = [part for part in DATE_PARTS if part not in self]
+        if any(first[part] != last[part] for part in missing):
+            return False
+        self.fixed |= {part: first[part] for part in missing}
+        return True
+
+    def _settle_dots(self, sample: Sequence[Row]) -> None:
+        for role in (role for own in TIMES.values() for role in own[:2] if role in self):
+            if clock.are_dotted(self._texts(sample, self.index[role])):
+                self.dotted.add(role)
+
+    def _texts(self, sample: Sequence[Row], column: int) -> list[str]:
+        rows = (row for row in sample if len(row) == len(self.header) and row != self.header)
+        return [row[column].strip() for row in rows if not cells.is_empty(row[column])]
+
     def _unused(self, sample: Sequence[Row]) -> dict[int, list[str]]:
         """The first cells of the columns that have no role, if they are not all empty."""
-        rows = [row for row in sample if len(row) == len(self.header) and row != self.header]
         return {
             column: texts
             for column in range(len(self.header))
-            if column not in self.index.values()
-            and (texts := [row[column].strip() for row in rows if not cells.is_empty(row[column])])
+            if column not in self.index.values() and (texts := self._texts(sample, column))
         }
 
 
@@ -241,6 +276,14 @@ def listed(names: Sequence[str], most: int) -> str:
 @functools.cache
 def _keys(headers: str) -> list[str]:
     return list(map(key, headers.split()))
+
+
+def _places(header: Row) -> dict[str, int]:
+    """Each header's column, also by its name without a unit or a format in brackets. Of several
+    with one such name, the local and scheduled one is meant."""
+    ranked = sorted(enumerate(header), key=lambda own: not _SECOND_BEST.search(own[1]))
+    places = {key(re.sub(r"[(\[].*", "", cells.folded(cell))): i for i, cell in ranked}
+    return places | {key(cell): i for i, cell in enumerate(header)}
 
 
 def _find(name: str | None, header: Row) -> int | None:

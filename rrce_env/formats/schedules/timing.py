@@ -32,6 +32,7 @@ class Timing:
     def __init__(self, table: Table, order: str | None) -> None:
         self._table, self._roles, self._order = table, table.roles, order
         self._zone = table.roles.options.timezone
+        self._date_parts = [part for part in DATE_PARTS if part in table.roles.index]
         self._dated: set[bool] = set()
         self.findings = Findings()
         self.date: Cells[int] | None = None
@@ -39,7 +40,7 @@ class Timing:
         if "date" in table.roles:
             self.date = table.reader(self._calendar_day, "date")
         elif "day" in table.roles:
-            self.date = table.reader(self._day_from_parts, *DATE_PARTS)
+            self.date = table.reader(self._day_from_parts, *self._date_parts)
         self._arrival_date = None
         if "arrival_date" in table.roles:
             self._arrival_date = table.reader(self._arrival_day, "arrival_date")
@@ -56,7 +57,7 @@ class Timing:
         """The time of a row that tells of one movement, in whichever column the table has."""
         if kind == ARRIVAL and self._arrival_date is not None:
             date = self._arrival_date(row) or date
-        read = self._readers.get(kind) or next(iter(self._readers.values()))
+        read = self._readers.get(kind, next(iter(self._readers.values())))
         return self._local(self._on_date(read(row), date))
 
     def departure(self, row: Row, date: int) -> Moment | None:
@@ -136,19 +137,22 @@ class Timing:
         return actual_less_delay
 
     def _moments(self, role: str, latest: float) -> _MomentReader:
-        header = self._roles.name(role).lower()
-        in_utc = self._roles.layout.in_utc or re.search(r"utc|gmt|zulu", header) is not None
+        try:
+            offset = 0 if self._roles.layout.in_utc else clock.offset_in(self._roles.name(role))
+        except ValueError as error:
+            raise self._table.error(role, self._roles.name(role), error) from None
+        is_dotted = role in self._roles.dotted
         must_be_given = role == "time" and self._roles.names_queues
 
         def parse(text: str) -> Moment | None:
             if cells.is_empty(text) and not must_be_given:
                 return None
-            moment = self._moment(text, latest)
+            moment = self._moment(text.replace(".", ":") if is_dotted else text, latest)
             if role == "time" and self.date is None:
                 self._dated.add(moment.day != UNDATED)
                 if len(self._dated) > 1:
                     raise ValueError("expected a date with every time or with none")
-            return moment._replace(offset=0) if in_utc and moment.offset is None else moment
+            return moment._replace(offset=offset) if moment.offset is None else moment
 
         return self._table.reader(parse, role)
 
@@ -181,8 +185,9 @@ class Timing:
         return UNDATED if cells.is_empty(text) else self._calendar_day(text)
 
     def _day_from_parts(self, *texts: str) -> int:
-        numbers = []
-        for role, text in zip(DATE_PARTS, texts, strict=True):
+        numbers, parts = [], self._roles.fixed | dict(zip(self._date_parts, texts, strict=True))
+        for role in DATE_PARTS:
+            text = parts[role]
             try:
                 month = dates.month_number(text) if role == "month" else None
                 numbers.append(month or clock.whole_number(text))

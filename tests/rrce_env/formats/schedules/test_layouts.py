@@ -197,3 +197,61 @@ def test_the_command_line_passes_every_option_on(tmp_path, capsys):
     options = parser.parse_args(["--schedule", str(path), "--separation=standard", *flags.split()])
     assert flights(scenario_from(options)) == {"Swiss heavy departures": (360,)}
     assert "time=STD, airline=Operator, wake=Size" in capsys.readouterr().err
+
+
+def test_a_row_may_land_here_and_leave_again(read):
+    text = "Line,In,Out\nKLM,06:00,07:00\nKLM,,05:00\nKLM,23:00,\n"
+    columns = "airline=Line,arrival_time=In,time=Out"
+    with pytest.raises(InputError, match="--columns origin=,destination="):
+        read(text, columns=columns)
+    scenario = read(text, columns=f"{columns},origin=,destination=", group_by="direction")
+    assert flights(scenario) == {"arrivals": (360, 1380), "departures": (300, 420)}
+    assert "Each row lands here" in scenario.row_report
+
+
+def test_airports_in_an_unknown_column_are_remarked_on(read):
+    columns = {"date": "Tag", "time": "STD"}
+    assert "taken as one airport's" in read(OWN, columns=columns).row_report
+    named = read(OWN, airport="ZRH", columns=columns | {"origin": "Von"})
+    assert "one airport's" not in named.row_report
+
+
+@pytest.mark.parametrize(("header", "month"), [("MONTH,", "11,"), ("", "")])
+def test_the_date_asked_for_supplies_a_missing_year_and_month(read, header, month):
+    text = f"{header}DAY_OF_MONTH,ORIGIN,CRS_DEP_TIME\n{month}1,JFK,600\n{month}2,JFK,700\n"
+    scenario = read(text, date="2019-11-02")
+    assert (scenario.name, flights(scenario)) == ("JFK 2019-11-02", {"departures": (420,)})
+    assert "year 2019 from the date asked for" in scenario.row_report
+    for date in (None, "2019-11-01..2020-11-02"):
+        with pytest.raises(InputError, match="no whole dates"):
+            read(text, date=date)
+
+
+@pytest.mark.parametrize("other", ["UTC", "actual"])
+def test_of_two_like_headers_the_local_and_scheduled_one_serves(read, other):
+    text = f"Airline,Departure time (planned),Departure time ({other})\nKLM,07:00,06:00\n"
+    assert flights(read(text)) == {"KLM": (420,)}
+
+
+def test_brazils_regular_flights(read):
+    text = (
+        "ICAO Empresa Aérea;ICAO Aeródromo Origem;ICAO Aeródromo Destino;Partida Prevista;"
+        "Chegada Prevista\nGLO;SBGR;SBGL;02/01/2020 20:55;02/01/2020 21:45\n"
+    )
+    scenario = read(text, airport="SBGL", date="2020-01-02")
+    assert flights(scenario) == {"GLO": (1305,)}
+
+
+def test_a_rows_direction_picks_its_time(read):
+    text = "Airline,A/D,STD,STA\nKLM,A,05:00,06:00\nKLM,D,07:00,08:00\n"
+    scenario = read(text, columns="time=STD,arrival_time=STA", group_by="direction")
+    assert flights(scenario) == {"arrivals": (360,), "departures": (420,)}
+
+
+def test_an_odd_direction_does_not_make_all_flights_depart(read):
+    text = "Airline,Scheduled,Kind\nKLM,06:00,Arrival.\nKLM,07:00,Take-off\n"
+    assert flights(read(text, group_by="direction")) == {"arrivals": (360,), "departures": (420,)}
+    with pytest.raises(InputError, match=r"line 4, column 3 .* got 'Arival'"):
+        read(f"{text}KLM,08:00,Arival\n", group_by="direction")
+    foreign = read("Airline,Scheduled,Art\nKLM,06:00,Ankunft\n", group_by="direction")
+    assert "so all depart" in foreign.row_report

@@ -3,6 +3,7 @@ import zoneinfo
 
 import pytest
 from running import DATA
+from schedules import flights
 
 from rrce_env import InputError, Scenario
 
@@ -107,3 +108,35 @@ def test_eurocontrol_writes_the_day_first_and_in_utc(read):
 def test_what_is_ambiguous_is_refused(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "minute"),
+    [("OutClock", 360), ("std_utc", 480), ("DepTimeUTC", 480), ("Time (GMT+1)", 420)],
+)
+def test_a_header_may_state_the_offset(read, header, minute):
+    scenario = read(f"Date,{header}\n2024-01-01,06:00\n", columns={"time": header}, timezone="+02")
+    assert flights(scenario) == {"departures": (minute,)}
+
+
+@pytest.mark.parametrize(
+    ("cells", "minutes"),
+    [
+        ("06.00|14.00", (360, 840)),
+        ("06.50|14.30", (410, 870)),
+        ("6.50 am|14.30.00", (410, 870)),
+        ("2024-01-01 6.50|01JAN24 14:30", (410, 870)),
+        ("January 1st 2024 6:50|1/Jan/2024 14:30", (410, 870)),
+        ("0650L|14:30 hrs", (410, 870)),
+        ("15.00|650.00", (15, 410)),
+    ],
+)
+def test_other_spellings_of_times(read, cells, minutes):
+    rows = "".join(f"{cell},a\n" for cell in cells.split("|"))
+    assert flights(read(f"time,queue\n{rows}")) == {"a": minutes}
+
+
+def test_hours_as_numbers_are_refused_or_remarked_on(read):
+    with pytest.raises(InputError, match=r"got '9\.50'"):
+        read("time,queue\n9.50,a\n")
+    assert "9 is 00:09" in read("time,queue\n9,a\n16,a\n").row_report
