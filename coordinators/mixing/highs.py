@@ -18,6 +18,7 @@ TOLERANCES = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+SCALED = {"simplex_scale_strategy": 2}
 UNSCALED = {"simplex_scale_strategy": 0}
 """Where some entries are tiny, as near ties make them, HiGHS's own scaling makes it cycle."""
 _ERROR = highspy.HighsStatus.kError

@@ -21,7 +21,7 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..support.deadline import Deadline, OutOfTime
 from .goals import Goal, Linear, supporting_prices
-from .highs import INFINITY, TOLERANCES, UNSCALED, accepted, add_rows, quiet_highs, run
+from .highs import INFINITY, SCALED, TOLERANCES, UNSCALED, accepted, add_rows, quiet_highs, run
 
 _DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
@@ -140,6 +140,11 @@ class Master:
     def keep_own_scale(self) -> None:
         self._is_reusable = False
         for option in UNSCALED.items():
+            self._highs.setOptionValue(*option)
+
+    def let_highs_scale(self) -> None:
+        self._is_reusable = False
+        for option in SCALED.items():
             self._highs.setOptionValue(*option)
 
     def loosen(self, slack: float) -> None:

@@ -44,6 +44,10 @@ def minimise(
     basis = _Basis(program, _proposed_basis(program, sizes, deadline))
     if basis.is_singular():
         basis = _Basis(program, np.arange(len(basis.basic)) >= len(program.costs))
+    # Most proposals are optimal, which takes half the work to see without μ.
+    values, denominator = basis.values(program.limits[:, None])
+    if values.min() >= 0 and basis.reduced_costs(program.costs[:, None]).min() >= 0:
+        return _fractions(program, values, denominator)
     limits, costs = _perturbed(program, basis, sizes, rng)
     while True:
         deadline.check()
@@ -51,13 +55,17 @@ def minimise(
         # Per variable, the value or the reduced cost that must stay at least 0: level + μ·slope.
         level, slope = (values + reduced).T
         if not (level < 0).any():
-            return [Fraction(value, denominator) for value in values[: len(program.costs), 0]]
+            return _fractions(program, values, denominator)
         first = _least_ratio(level, slope, level < 0)
         at_mu = level * slope[first] - level[first] * slope
         rates = basis.rates(first)
         if not (rates > 0).any():
             return None
         basis = basis.exchanged(first, _least_ratio(at_mu, rates, rates > 0))
+
+
+def _fractions(program: IntegerLP, values: Integers, denominator: int) -> list[Fraction]:
+    return [Fraction(value, denominator) for value in values[: len(program.costs), 0]]
 
 
 def _least_ratio(numerators: Integers, denominators: Integers, among: NDArray[Any]) -> int:

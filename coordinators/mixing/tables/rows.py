@@ -23,6 +23,7 @@ from .table import Table
 _ROWS_PER_ACTION = 3
 _PICKY_ROUNDS = 4
 """A program that needs more rounds needs many of its rows, and is quicker with all at once."""
+_SAFE_TO_SCALE = 1e-4  # With no smaller entry, HiGHS's own scaling saves pivots.
 
 
 class RowProgram:
@@ -65,11 +66,14 @@ class RowProgram:
             chosen = [player.most_broken(self._shares @ weights) for player in self._players]
             if not any(map(len, chosen)):
                 break
-            if len(self._rows) >= _PICKY_ROUNDS and self._all_rows_fit():
+            if take_all := len(self._rows) >= _PICKY_ROUNDS and self._all_rows_fit():
                 chosen = [player.missing for player in self._players]
             blocks = [player.take(own) for player, own in zip(self._players, chosen, strict=True)]
             self._rows.append(sparse.vstack(blocks, format="csr") @ self._shares)
             self._master.add_rows(self._rows[-1])
+            sizes = np.abs(self._rows[-1].data)
+            if take_all and not ((sizes > 1e-12) & (sizes < _SAFE_TO_SCALE)).any():
+                self._master.let_highs_scale()
         energies = self.costs @ duals.prices
         if self._rows:
             energies += duals.multipliers @ sparse.vstack(self._rows, format="csr")
@@ -106,6 +110,8 @@ class _Player:
     def take(self, chosen: Ints) -> sparse.csr_array:
         self.missing = np.setdiff1d(self.missing, chosen, assume_unique=True)
         gains, outcomes = self._table.rows(self._player, chosen, self._costs, self._margin)
-        starts = np.arange(len(chosen) + 1) * gains.shape[1]
-        shape = len(chosen), self._numbers.size
+        breakable = ((gains > 0) & self._table.possible[outcomes]).any(axis=1)
+        gains, outcomes = gains[breakable], outcomes[breakable]
+        starts = np.arange(len(gains) + 1) * gains.shape[1]
+        shape = len(gains), self._numbers.size
         return sparse.csr_array((gains.ravel(), outcomes.ravel(), starts), shape)
