@@ -26,6 +26,7 @@ FAMILIES: dict[str, Callable[[], NormalFormGame]] = {
     "Bertrand": lambda: t.bertrand(50),
     "Cournot, two firms": lambda: t.cournot(2, 50),
     "Cournot, three firms": lambda: t.cournot(3, 15),
+    "Varian's sales": lambda: t.sales(40),
     "Hotelling": lambda: t.hotelling(50),
     "Blotto": lambda: t.blotto(8),
     "Blotto with unequal values": lambda: t.blotto(7, (1, 2, 3)),

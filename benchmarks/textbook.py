@@ -49,6 +49,12 @@ def bertrand(m: int) -> NormalFormGame:
     return _symmetric(np.arange(m), lambda a, b: (a - 3) * (m - a) * _wins(b, a))
 
 
+def sales(m: int) -> NormalFormGame:
+    """Each shop has its loyal customers, and the others buy where it is cheaper."""
+    a, b = np.indices((m, m)) + 1
+    return NormalFormGame.from_payoffs([a * (2 + 5 * _wins(b, a)), b * (3 + 5 * _wins(a, b))])
+
+
 def cournot(players: int, m: int) -> NormalFormGame:
     made = np.indices((m,) * players)
     return NormalFormGame.from_payoffs(made * (np.maximum(1.5 * m - made.sum(axis=0), 0) - 2))

@@ -1,10 +1,8 @@
 """Reduced rank correlated equilibria: the best lottery over some Nash equilibria."""
 
-import contextlib
-
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, LimitError, SolverError
+from rrce_env import Game, SolverError
 from rrce_env.support import checks
 
 from . import incentives
@@ -15,13 +13,11 @@ from .mixing.best_lottery import optimise
 from .mixing.columns import Columns, Pricer, pure_columns
 from .mixing.over_assignments import best_over_assignments
 from .mixing.pricing.equilibria import Chain, ListPricer, SteeredPricer
-from .nash.pure import pure_equilibria
+from .nash.pure import pure_equilibria, quickly_listed
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for
 from .solution import Solution, verified
-from .support.general_form import joint_actions
 
-_QUICK_TO_ENUMERATE = 2**21
 _Beginning = tuple[list[Lottery], Pricer]
 
 
@@ -73,10 +69,8 @@ class RRCECoordinator(Solver):
         if concept.is_strict:
             return self._brute(game, concept, search)
         steered = SteeredPricer(game, search.generator(), self._restarts)
-        if joint_actions(game) <= _QUICK_TO_ENUMERATE:
-            with contextlib.suppress(LimitError):
-                if len(pure := pure_equilibria(game, concept.margins)):
-                    return pure_columns(pure[:1]), Chain(ListPricer(game, pure), steered)
+        if len(pure := quickly_listed(game, concept.margins)):
+            return pure_columns(pure[:1]), Chain(ListPricer(game, pure), steered)
         return [steered.first()], steered
 
     def _random(self, game: Game, concept: Concept, search: Search) -> _Beginning:

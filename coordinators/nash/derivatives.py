@@ -1,6 +1,6 @@
 """How each action's cost in a dense game changes with each other player's chances.
 
-Both classes give the same matrix, on one vector that holds all players' strategies.
+Both classes give the same matrix, for one vector that holds all players' strategies.
 """
 
 import itertools

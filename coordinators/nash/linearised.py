@@ -12,15 +12,16 @@ from .conditions import Conditions
 from .lemke import lemke
 from .newton import newton
 
-_ROUNDS = 6
-_NEWTON_STEPS = 4
+BRIEF, PATIENT = (6, 4), (20, 8)
+"""Linearisations, and Newton steps after each. Patience pays in the games that resist."""
 
 
 def iterate_linearised(
-    conditions: Conditions, weights: Floats, deadline: Deadline
+    conditions: Conditions, weights: Floats, effort: tuple[int, int], deadline: Deadline
 ) -> Floats | None:
     x, n = conditions.normalise(weights), len(conditions.starts)
-    for _ in range(_ROUNDS):
+    rounds, steps = effort
+    for _ in range(rounds):
         costs, jacobian = conditions.linearise(x)
         # jacobian @ x counts each cost once per opponent, and the strategies in x add up to n.
         matrix = jacobian - (n - 2) / n * costs[:, None]
@@ -28,6 +29,6 @@ def iterate_linearised(
         if found is None:
             return None
         x = conditions.normalise(found)
-        if (finished := newton(conditions, x, x > 0, _NEWTON_STEPS, deadline)) is not None:
+        if (finished := newton(conditions, x, x > 0, steps, deadline)) is not None:
             return finished
     return None

@@ -5,13 +5,14 @@ walked in chunks; that player's best responses complete them, and each further p
 strikes out most of what is left, so the work is far below one test per joint action.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from rrce_env import Game, NormalFormGame, PolymatrixGame, limits
+from rrce_env import Game, LimitError, NormalFormGame, PolymatrixGame, limits
 from rrce_env.games.base import unravel
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Floats, Ints
@@ -22,6 +23,7 @@ from ..support.general_form import general_form, joint_actions
 from .assignments import LISTS_NONE, Assignments, check_list_length
 
 _CHUNK = 2**16
+_QUICK_TO_ENUMERATE = 2**21
 
 
 def pure_nash_equilibria(game: Game) -> Ints:
@@ -50,6 +52,14 @@ def pure_equilibria(game: Game, margins: Floats) -> Ints:
         parts = np.array_split(found, len(found) * sum(game.n_actions) // 2**22 + 1)
         found = np.concatenate([part[have_margins(game, part, margins)] for part in parts])
     return np.asarray(found[np.lexsort(found.T[::-1])])
+
+
+def quickly_listed(game: Game, margins: Floats) -> Ints:
+    """`pure_equilibria`, or none where listing them would take long."""
+    if joint_actions(game) <= _QUICK_TO_ENUMERATE:
+        with contextlib.suppress(LimitError):
+            return pure_equilibria(game, margins)
+    return np.zeros((0, game.n_players), dtype=np.int64)
 
 
 def _in_table(game: NormalFormGame, tolerance: Floats) -> Iterator[Ints]:

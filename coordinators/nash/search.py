@@ -1,6 +1,7 @@
 """Which method runs when."""
 
 import contextlib
+from functools import cached_property
 
 import numpy as np
 
@@ -13,15 +14,16 @@ from ..support.deadline import NEVER, Deadline
 from ..support.general_form import General, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
 from .lemke import lemke
-from .linearised import iterate_linearised
+from .linearised import BRIEF, PATIENT, iterate_linearised
 from .logit import follow_logit_path
 from .newton import newton
+from .pure import quickly_listed
 
 NEWTON_STEPS = 8
 ATTEMPTS = 12
 PIVOTS = 4000
 """The first attempt's limit. Path lengths vary widely, so each later one gets half as many more."""
-RUNS, PATH_STEPS = 6, 60
+RUNS, PATH_STEPS = 2, 60
 """For dense games: linearised runs, and steps on the logit path. They grow in the same way."""
 _MOST_UPDATES = 5 * 10**9  # Table entries touched per attempt; this keeps large games to minutes.
 _MOST_RUNWAY_ACTIONS = 512
@@ -57,6 +59,8 @@ class NashSearch:
                 start.support[:] = False
             if isinstance(game, RunwayGame) and (attempt or not self._general):
                 found: Lottery | None = certain(_best_responses(game, start.weights, deadline))
+            elif attempt == 1 and len(self._pure):
+                found = certain(self._pure[rng.integers(len(self._pure))])
             else:
                 found = self._from_conditions(start, attempt, rng, deadline)
             if found is not None and incentives.measure(game, found).hold:
@@ -72,6 +76,11 @@ class NashSearch:
         with contextlib.suppress(SolverError):
             return self.find(rng, near, NEVER, 1 if is_dense else ATTEMPTS)
         return None
+
+    @cached_property
+    def _pure(self) -> Ints:
+        """Long chains of dominance, as in the traveller's dilemma, defeat the other methods."""
+        return quickly_listed(self._game, np.zeros(self._game.n_players))
 
     def _from_conditions(
         self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline
@@ -99,11 +108,11 @@ class NashSearch:
         """Linearising copes with costs of very different sizes, and the path with many players."""
         conditions, weights = self._conditions, start.weights
         if not attempt:
-            return iterate_linearised(conditions, weights, deadline)
+            return iterate_linearised(conditions, weights, BRIEF, deadline)
         affordable = _MOST_UPDATES // (self._game.n_players * joint_actions(self._game))
         steps = min(int(PATH_STEPS * 1.5**attempt), affordable)
         for _ in range(steps * RUNS // PATH_STEPS):
-            if (x := iterate_linearised(conditions, weights, deadline)) is not None:
+            if (x := iterate_linearised(conditions, weights, PATIENT, deadline)) is not None:
                 return x
             weights = Start.random(conditions.size, rng).weights
         return follow_logit_path(conditions, conditions.normalise(weights), steps, deadline)

@@ -1,13 +1,15 @@
 """Pricing over Nash equilibria, for RRCE."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from rrce_env import Game, NormalFormGame, SolverError
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Bools, Ints
 
+from ...concept import Concept
 from ...lottery import Lottery
 from ...nash.assignments import Assignments
 from ...nash.search import NashSearch
@@ -15,7 +17,10 @@ from ...support.deadline import NEVER, Deadline
 from ...support.general_form import general_form
 from ..columns import Offer, pure_columns
 from ..master import Duals
+from ..tables.table import Table
 from .energy import PairEnergy, lowest_in_table
+
+_SMALL_TABLE = 2**16
 
 
 class AssignmentPricer:
@@ -59,6 +64,7 @@ class SteeredPricer:
         self._search = NashSearch(game, general=self._general)
         self._rng, self._restarts = rng, restarts
         self._tried: set[bytes] = set()
+        self._possible: Bools | None = None
 
     def first(self) -> Lottery:
         """The equilibrium of the first start that leads to one."""
@@ -70,6 +76,8 @@ class SteeredPricer:
         return self._search.find(self._rng)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        if self._least_energy(duals) >= duals.cutoff:
+            return
         starts = self._cheap_profiles(duals)
         while self._restarts > 0:
             self._restarts -= 1
@@ -77,6 +85,15 @@ class SteeredPricer:
             near = next(starts, None) if self._restarts % 2 else None
             if found := self._search.find_another(self._rng, near):
                 yield Offer([found])
+
+    def _least_energy(self, duals: Duals) -> float:
+        """Of any equilibrium, as far as a small table shows it."""
+        game = self._general.game
+        if not isinstance(game, NormalFormGame) or math.prod(game.n_actions) > _SMALL_TABLE:
+            return -math.inf
+        if self._possible is None:
+            self._possible = Table(game, Concept(game), NEVER).possible
+        return float(lowest_in_table(game, duals, 1, self._possible).energies[0])
 
     def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
         game, count = self._general.game, len(self._tried) + 20

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import oracles
 import pytest
@@ -5,6 +7,7 @@ from generated import games, runway_games, seeds, table_games
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import textbook
 from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
 from coordinators.mixing.master import Duals
 from coordinators.mixing.pricing.energy import PairEnergy
@@ -12,6 +15,7 @@ from coordinators.mixing.pricing.enumeration import enumerate_lowest
 from coordinators.mixing.pricing.milp import solve_milp
 from coordinators.nash import pure, search
 from coordinators.nash.assignments import Assignments
+from coordinators.nash.derivatives import derivatives
 from coordinators.support.deadline import NEVER, Deadline
 from rrce_env import NormalFormGame, PolymatrixGame, RunwayGame, SolverError
 
@@ -126,6 +130,24 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
         return find(self, *arguments)
 
     monkeypatch.setattr(search.NashSearch, "find", sometimes)
-    pennies = NormalFormGame([[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
-    assert RRCECoordinator(restarts=9, seed=0).solve(pennies).costs == pytest.approx([0.5, 0.5])
+    pennies = NormalFormGame([[[1, 0], [0, 1]], [[0, 2], [2, 0]]])
+    assert RRCECoordinator(restarts=9, seed=0).solve(pennies).costs == pytest.approx([0.5, 1])
     assert len(calls) == 9
+
+
+def test_a_long_chain_of_dominance_does_not_defeat_the_search():
+    game = textbook.traveller(2, 100, fine=2)
+    for coordinator in (NashCoordinator(0), RRCECoordinator(seed=0)):
+        assert coordinator.solve(game).costs.tolist() == [-2, -2]
+
+
+@pytest.mark.parametrize("sizes", [(2, 3, 4), (3, 1, 2, 4), (2,) * 10])
+def test_derivatives_are_the_costs_against_one_opponents_pure_actions(sizes):
+    rng = np.random.default_rng(0)
+    tables, mixed = rng.random((len(sizes), *sizes)), [rng.dirichlet(np.ones(m)) for m in sizes]
+    jacobian, ends = derivatives(list(tables))(np.concatenate(mixed)), np.cumsum(sizes)
+    for i, j in itertools.permutations(range(len(sizes)), 2):
+        rest = [part for k, x in enumerate(mixed) if k not in (i, j) for part in (x, [k])]
+        expected = np.einsum(tables[i], range(len(sizes)), *rest, [i, j])
+        block = jacobian[ends[i] - sizes[i] : ends[i], ends[j] - sizes[j] : ends[j]]
+        np.testing.assert_allclose(block, expected)
