@@ -24,17 +24,25 @@ class Table:
             return
         lines = [self.header, *self.rows]
         widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-        groups: list[list[int]] = []
-        room = 0
-        for index in range(1, len(widths)):
-            if widths[index] + _GAP > room:
-                groups.append([0])
-                room = width - min(widths[0], _WIDEST_NAME)
-            groups[-1].append(index)
-            room -= widths[index] + _GAP
+        groups = _split(widths, width)
+        # The narrowest split into as many parts leaves no last column on its own.
+        while width > 0 and len(narrower := _split(widths, width - 1)) == len(groups):
+            groups, width = narrower, width - 1
         for group in groups:
             header, *rows = ([line[index] for index in group] for line in lines)
             yield Table(header, rows)
+
+
+def _split(widths: list[int], width: int) -> list[list[int]]:
+    groups: list[list[int]] = []
+    room = 0
+    for index in range(1, len(widths)):
+        if widths[index] + _GAP > room:
+            groups.append([0])
+            room = width - min(widths[0], _WIDEST_NAME)
+        groups[-1].append(index)
+        room -= widths[index] + _GAP
+    return groups
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,4 +90,4 @@ def estimate(mean: float, interval: Sequence[float | None], rounding: float, sig
     if not 1e-5 <= reach < 1e6 or abs(mean) >= 1e7:
         return f"{mean:{sign}.2e} ± {reach:.0e}"
     decimals = max(1 - math.floor(math.log10(reach)), 0)
-    return f"{mean:{sign},.{decimals}f} ± {reach:,.{decimals}f}"
+    return f"{mean:{sign}z,.{decimals}f} ± {reach:,.{decimals}f}"

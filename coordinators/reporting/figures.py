@@ -13,7 +13,7 @@ Means = Mapping[str, Mapping[str, Any]]
 _MARKERS = "os^Dv<>PXh"
 _MOST_QUEUES = 30
 LABELS = {
-    "weighted_delay": "weighted delay (minutes per aircraft)",
+    "weighted_delay": "weighted_delay (minutes)",
     "max_delay": "max_delay (minutes)",
     "objective": "objective (J)",
     "gini": "gini (cost per queue)",
@@ -63,9 +63,8 @@ def overview(means: Means, metrics: list[str]) -> bytes:
         panels = figure.subplots(1, len(metrics), sharey=True)
         for axes, metric in zip(panels, metrics, strict=True):
             for row, (name, own) in enumerate(means.items()):
-                axes.errorbar(
-                    own[metric], row, xerr=reach(own, metric), clip_on=False, **styles[name]
-                )
+                axes.errorbar(own[metric], row, xerr=reach(own, metric), **styles[name])
+                axes.plot(own[metric], row, clip_on=False, **styles[name])
                 axes.annotate(
                     f"{own[metric]:,.0f}" if own[metric] >= 100 else f"{own[metric]:.3g}",
                     (own[metric], row),
@@ -74,8 +73,11 @@ def overview(means: Means, metrics: list[str]) -> bytes:
                     ha="left",
                     size=8,
                 )
-            axes.margins(x=0.12)
-            _compress(axes, "x", (own[metric] for own in means.values()), plotting)
+            values = [own[metric] for own in means.values()]
+            _compress(axes, "x", values, plotting)
+            # The means set the scale: after a few episodes, intervals would dwarf them.
+            room = 1.3 if axes.get_xscale() == "linear" else 4
+            axes.set_xlim(0, room * max(*values, 1e-3))
             axes.set_yticks(range(len(means)), map(plotting.label, means))
             axes.set_xlabel(LABELS[metric], size=9)
             axes.set_ylim(len(means) - 0.5, -0.8)
@@ -100,6 +102,9 @@ def queue_delays(delays: Mapping[str, Mapping[str, float | None]]) -> bytes:
             plotting,
         )
         axes.set_yticks(range(len(shown)), map(plotting.label, shown))
+        axes.grid(visible=False, axis="y")
+        for row in range(0, len(shown), 2):
+            axes.axhspan(row - 0.5, row + 0.5, color="#f0f3f6", zorder=0)
         cut = f"; the first {len(shown)} of {len(queues)} queues" if shown != queues else ""
         axes.set(xlabel=f"mean delay (minutes per aircraft){cut}", ylim=(len(shown) - 0.5, -0.5))
         add_legend(figure, plotting, handles)

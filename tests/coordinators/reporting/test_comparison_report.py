@@ -1,10 +1,14 @@
 import dataclasses
 
 import pytest
+from matplotlib.text import Text
 
 from coordinators import compare
 from coordinators.reporting import verdict
-from coordinators.reporting.document import estimate
+from coordinators.reporting.document import Table, estimate
+from coordinators.reporting.figures import canvas
+from coordinators.reporting.labels import Mark, label_apart
+from coordinators.reporting.trade_off import rows_of
 from rrce_env import Day, Queue, Scenario
 
 
@@ -61,3 +65,33 @@ def test_the_backlog_spans_the_hours_that_were_played():
 def test_fcfs_is_called_handicapped_only_where_it_is(capacity):
     scenario = dataclasses.replace(Scenario([Queue("a", 0.5)], horizon=5), capacity=capacity)
     assert ("real" in repr(compare(["fcfs"], scenario, 1))) == (capacity > 1)
+
+
+def test_a_wide_table_splits_evenly():
+    table = Table(["name", *"abcde"], [["x", *["12345678"] * 5]])
+    assert [len(part.header) - 1 for part in table.fitted(44)] == [3, 2]
+
+
+@pytest.mark.parametrize(
+    ("delays", "rows"),
+    [((3, 3.1, 7, 500), ["abc", "ab"]), ((3, 500), ["ab"]), ((0, 0, 1), ["abc", "ab"])],
+)
+def test_the_scatter_leaves_out_the_far_and_enlarges_the_near(delays, rows):
+    means = {name: {"weighted_delay": x} for name, x in zip("abcd", delays, strict=False)}
+    assert rows_of(means) == list(map(list, rows))
+
+
+def test_crowded_points_all_get_labels_that_do_not_overlap():
+    places = {"ce": (0.5, 0.5), "rrce": (0.5, 0.5)} | {
+        f"planner {k}": (0.5 + 0.012 * k, 0.5) for k in range(1, 7)
+    }
+    with canvas(5, 4) as (figure, _):
+        axes = figure.subplots()
+        for place in places.values():
+            axes.plot(*place, "o")
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+        figure.draw_without_rendering()
+        label_apart(axes, [Mark(name, place, "red") for name, place in places.items()])
+        boxes = [Text.get_window_extent(label) for label in axes.texts]
+    assert [label.get_text() for label in axes.texts] == ["ce, rrce", *list(places)[2:]]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
