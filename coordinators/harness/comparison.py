@@ -10,13 +10,14 @@ from rrce_env.support import checks
 
 from ..objectives import Minimax, Objective, Utilitarian
 from ..reporting import comparison as reporting
+from ..reporting.console import note
 from ..reporting.document import Report
 from ..reporting.terminal import as_text
 from . import experiment, store
 from .entrants import BuiltIn, entrant_for, fair_planner
 from .experiment import Execution, Plan
 from .players import Players
-from .registry import DEFAULT, FAIR_PLANNERS, accepting
+from .registry import DEFAULT, FAIR_PLANNERS, WITH_OBJECTIVE, accepting
 from .tasks import EpisodeTask
 
 _OBJECTIVES = {"fairness": None, "utilitarian": Utilitarian(), "minimax": Minimax()}
@@ -64,6 +65,9 @@ def compare(
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
     labelled = _labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
     chosen = with_built_ins(labelled, goal)
+    named = (own.name for own in chosen.values() if isinstance(own, BuiltIn))
+    if goal is not None and not any(name in WITH_OBJECTIVE for name in named):
+        note(f"the objective {objective} changes nothing: it is for ce and rrce, given by name")
     settings = episode_settings(scenario, episodes, seed, players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:

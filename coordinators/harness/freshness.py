@@ -1,7 +1,7 @@
 """Stored results are reused only if today's code and weights still give them.
 
 One stored task of each series is played again, which shows its behaviour and today's stamp. Then
-so is every task that was stored under another stamp.
+so is every task that was stored under another stamp, or all if the first ends with other contents.
 """
 
 from collections.abc import Callable, Iterable
@@ -38,6 +38,8 @@ def refresh(store: Store, wanted: list[Key], replay: Replay, unit: str) -> None:
                 changed.setdefault(name, (task.key, result))
             else:
                 stamps[name] = result["stamp"]
+                if stored.get("end_stamp") != result.get("end_stamp"):
+                    _distrust(store, name)
                 if stored.get("stamp") != result["stamp"]:
                     store.results[task.key] = result
         for key, result in changed.values():
@@ -56,6 +58,13 @@ def refresh(store: Store, wanted: list[Key], replay: Replay, unit: str) -> None:
             "are played again to check them"
         )
         check(doubtful)
+
+
+def _distrust(store: Store, name: str) -> None:
+    """Also those beyond today's number of tasks, which a later run may want."""
+    for (series, _), result in store.results.items():
+        if series == name:
+            result["stamp"] = ""
 
 
 def _settle_change(store: Store, key: Key, result: Result, replay: Replay, unit: str) -> None:

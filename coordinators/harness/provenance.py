@@ -100,6 +100,8 @@ class _Inventory(parcel.Packer):
             self._add((sys.modules["torch"].__version__, value.detach().cpu().double().numpy()))
         elif parcel.is_sb3_model(value):
             self._add((type(value), list(value.policy.state_dict().values())))
+        elif isinstance(value, gym.Wrapper):
+            self._add((type(value), value.env))
         elif not isinstance(value, _RESET):
             if isinstance(value, type | types.FunctionType):
                 library = sys.modules.get(str(value.__module__).partition(".")[0])

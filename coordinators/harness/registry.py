@@ -22,6 +22,7 @@ SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
     "rrce-random": lambda objective: RRCECoordinator(objective, "random"),
     "rrce-brute": lambda objective: RRCECoordinator(objective, "brute"),
 }
+WITH_OBJECTIVE = SOLVERS.keys() - {"nash"}
 RULES: dict[str, Callable[[Scenario], Coordinator]] = {
     "fcfs": lambda scenario: FCFSCoordinator(),
     "round-robin": lambda scenario: RoundRobinCoordinator(),

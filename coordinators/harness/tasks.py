@@ -80,6 +80,9 @@ class EpisodeTask:
             result = run_policy(coordinator, self.scenario, *episode)
         else:
             result = run_episode(coordinator, RunwayEnv(self.scenario), *episode)
+        if self.key[1] == 0 and self.entrant.recipe is None:
+            # Weights may be read as late as the first recommendation.
+            result["end_stamp"] = stamp(coordinator)
         points = backlog_points(rounds := len(result["backlog"]))
         backlog = np.bincount(points, result["backlog"]) / np.bincount(points)
         return result | {"backlog": backlog.tolist(), "rounds": rounds, "stamp": origin}

@@ -83,7 +83,7 @@ def cluster(folder):
         output = stack.enter_context(log.open("w"))
 
         def launch(*arguments, **options):
-            command = words("dask", *arguments, *local, "--scheduler-file", file)
+            command = words("python", "-m", "dask", *arguments, *local, "--scheduler-file", file)
             process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output, **options)
             processes.append(stack.enter_context(process))
             stack.callback(process.kill)

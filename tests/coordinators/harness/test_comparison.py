@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from running import DATA, strict_json, summary, without_timings
 
-from coordinators import FCFSCoordinator, RRCECoordinator, compare
+from coordinators import CECoordinator, FCFSCoordinator, NashCoordinator, RRCECoordinator, compare
 from coordinators.harness import executors, watch
 from rrce_env import InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
@@ -111,6 +112,58 @@ def test_weights_that_no_stamp_sees_are_found_by_behaviour(tmp_path):
     (tmp_path / "weights").write_text("1")
     with pytest.raises(InputError, match="code or policy of mine"):
         compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out")
+
+
+def test_late_weights_that_show_only_in_a_later_episode_are_found(tmp_path):
+    class Lazy(Favours):
+        def reset(self, seed=None):
+            self.odd_seed = int((tmp_path / "weights").read_text())
+            super().reset(seed)
+
+    def run(odd_seed, episodes):
+        (tmp_path / "weights").write_text(str(odd_seed))
+        compare({"mine": Lazy(log=tmp_path / "log")}, FIELD, episodes, out=tmp_path / "out")
+
+    run(-1, 4)
+    last = int((tmp_path / "log").read_text().split()[3])
+    run(last, 2)
+    with pytest.raises(InputError, match="mine: its episode 3 no longer"):
+        run(last, 4)
+
+
+@pytest.mark.parametrize("kind", [RRCECoordinator, CECoordinator, NashCoordinator])
+def test_what_a_solver_learns_in_an_episode_causes_no_replays(tmp_path, capsys, kind):
+    for _ in range(2):
+        compare({"mine": kind()}, FIELD, 2, out=tmp_path)
+    assert "played again" not in capsys.readouterr().err
+
+
+def test_an_objective_that_nobody_uses_is_remarked_on(capsys):
+    compare({"mine": RRCECoordinator(), "nash": "nash"}, FIELD, 1, objective="minimax")
+    assert "minimax changes nothing" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_compiled_code_that_does_not_hear_ctrl_c_is_named():
+    script = (
+        "import coordinators, hashlib, signal\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "class Deaf:\n"
+        "    def recommend(self, game):\n"
+        "        print('solving', flush=True)\n"
+        "        hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
+        "coordinators.compare({'deaf': Deaf}, episodes=1)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            line = next(line for line in process.stderr if "deaf" in line)
+        finally:
+            process.kill()
+    assert "does not hear Ctrl-C" in line
 
 
 def test_weights_that_change_during_a_run_are_reported(tmp_path, capsys):
