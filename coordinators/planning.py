@@ -23,6 +23,8 @@ _MOST_ENTRIES = 2**18
 """Larger batches are decided piece by piece, which bounds memory and suits the cache."""
 _SHARPER = 2.5
 """A runway's worth rises steeply as its batch fills, so prices must move further to outbid it."""
+_SHARPNESS_IN_ORDERS: dict[str | None, float] = {"aircraft": 0.4}
+"""More would even out next to nothing, while wasted gaps lengthen every wait."""
 _SHARED = (
     "stakes",
     "n_queues",
@@ -61,7 +63,7 @@ class PlanningCoordinator(BatchRule):
         self._fitting = rules = self._scenario.rules
         _check_penalty(rules)
         self._orders = rules.separation and OrderSearch(self._scenario, rules.separation)
-        sharpness = 1 if self._orders else _SHARPER
+        sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if self._orders else _SHARPER
         self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
         self._index = ServiceIndex(self._scenario)
         self._optimum = None if fairness else optimum_of(self._scenario)
