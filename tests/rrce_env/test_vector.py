@@ -112,10 +112,14 @@ def test_infos_read_like_a_dict():
         expected = SHORT_HUB.game(observations[1])
         observations[:] = 0
         assert read(infos)["game"][1] == expected
-    wrapped = DictInfoToList(RecordEpisodeStatistics(env))
-    wrapped.reset(seed=0)
-    last = [wrapped.step(np.full((2, 4), 3)) for _ in range(9)][-1][4]
-    assert (last[0]["episode"]["l"], last[1]["game"].round) == (9, 9)
+
+    def last_infos(wrapped):
+        wrapped.reset(seed=0)
+        return [wrapped.step(np.full((2, 4), 3)) for _ in range(9)][-1][4]
+
+    # One at a time: Gymnasium 1.1 cannot stack these two on any env.
+    assert last_infos(RecordEpisodeStatistics(env))["episode"]["l"].tolist() == [9, 9]
+    assert last_infos(DictInfoToList(env))[1]["game"].round == 9
 
 
 def test_the_batch_renders_like_sync_envs():
