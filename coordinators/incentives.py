@@ -65,7 +65,8 @@ def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
     first = 0
     for shape, alike in itertools.groupby(responses, lambda own: own.shape):
         while group := list(itertools.islice(alike, _GROUP_ENTRIES // math.prod(shape) + 1)):
-            yield slice(first, first := first + len(group)), np.array(group)
+            stacked = np.array(group) if len(group) > 1 else group[0][None]
+            yield slice(first, first := first + len(group)), stacked
 
 
 def _recommendations(lottery: Lottery, players: slice) -> tuple[Ints, Floats]:

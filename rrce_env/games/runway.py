@@ -244,7 +244,9 @@ class RunwayGame(Game):
         for first in range(0, len(own), step):
             some = slice(first, first + step)
             bits = self._float_bits[self._kept_claims[some]]
-            yield from prices[some] @ bits.swapaxes(1, 2) + own[some, None]
+            responses = prices[some] @ bits.swapaxes(1, 2)
+            responses += own[some, None]
+            yield from responses
 
     @property
     def _float_bits(self) -> Floats:
