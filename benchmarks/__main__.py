@@ -7,6 +7,8 @@ import re
 from .report import DOCS, hardware
 
 NAMES = (
+    "planning",
+    "decisions",
     "solvers",
     "scaling",
     "families",

@@ -33,10 +33,10 @@ def scores(scenario: Scenario, names: Sequence[str], episodes: int) -> Scores:
 def against_optimal(seed: int) -> Scores | None:
     scenario = random_airport(seed, (2, 4), varying=False)
     try:
-        OptimalCoordinator(scenario)
+        has_delay = OptimalCoordinator(scenario).weighted_delay > 1e-3
     except RRCEError:
         return None
-    return scores(scenario, ("plan", "optimal"), 100)
+    return scores(scenario, ("plan", "optimal"), 100) if has_delay else None
 
 
 def real_days() -> Iterator[Scenario]:

@@ -1,4 +1,4 @@
-"""The classic dispatch rules. They need not be equilibria."""
+"""The classic dispatch rules. Under rate stakes they need not be equilibria."""
 
 import abc
 from collections.abc import Callable

@@ -16,7 +16,7 @@ _MOST_ACTIVATIONS = 2**28
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The defaults are tuned on `hub`, and serve `paper` and `laguardia` unchanged."""
+    """The defaults are tuned on `hub`, and serve the other built-ins unchanged."""
 
     steps: int = 1_000_000
     """Rounds to train on, over all envs; rounded up to whole rollouts."""
