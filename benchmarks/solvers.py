@@ -44,8 +44,15 @@ def run(write: bool) -> str:
         ours = measure(c.our_runway, name, 300, 8, warm_up=(name, 2, 1))
         row(f"`{name}`, 300 queues, 8 runways: {bounded(ours)}", ours, *yardstick, "1×, 500 MB")
 
-    ours = measure(c.our_runway, "rrce", 7, 3, warm_up=("rrce", 2, 1))
-    peer = measure(c.cvxpy_hull, 7, 3, warm_up=(2, 1))
+    # A shared machine's speed drifts within seconds, so this is the median of seven turns.
+    turns = [
+        (
+            measure(c.our_runway, "rrce", 7, 3, warm_up=("rrce", 2, 1)),
+            measure(c.cvxpy_hull, 7, 3, warm_up=(2, 1)),
+        )
+        for _ in range(7)
+    ]
+    ours, peer = sorted(turns, key=lambda pair: pair[1].seconds / pair[0].seconds)[3]
     _check_agreement(ours.result[0], peer.result, "cvxpy")
     row("`rrce`, 7 queues, 3 runways", ours, "cvxpy, hull of 343", peer, "20×")
 

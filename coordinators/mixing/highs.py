@@ -22,7 +22,8 @@ SCALED = {"simplex_scale_strategy": 2}
 UNSCALED = {"simplex_scale_strategy": 0}
 """Where some entries are tiny, as near ties make them, HiGHS's own scaling makes it cycle."""
 _ERROR = highspy.HighsStatus.kError
-_ALWAYS_QUICK = 10_000  # Entries of an LP that is not worth a thread.
+# An LP with so few entries, or so few entries × rows, ends too soon to be worth a thread.
+_FEW_ENTRIES, _LITTLE_WORK = 10_000, 30_000_000
 
 
 def quiet_highs(**options: Any) -> Any:
@@ -47,7 +48,8 @@ def add_rows(highs: Any, rows: sparse.csr_array, upper: Floats) -> None:
 
 
 def run(highs: Any, *, integer: bool = False) -> None:
-    if not integer and highs.getNumNz() <= _ALWAYS_QUICK:
+    entries = highs.getNumNz()
+    if not integer and (entries <= _FEW_ENTRIES or entries * highs.getNumRow() <= _LITTLE_WORK):
         highs.run()
         return
     cancelled = threading.Event()
