@@ -7,6 +7,7 @@ game is then such an assignment. A queue's cost is convex in its number of runwa
 is a maximum-weight matching of runways to the queues' first, second, ... runway.
 """
 
+import bisect
 import itertools
 
 import numpy as np
@@ -36,6 +37,13 @@ class Assignments:
         self._usable = game.usable_runways & (self._limits > 0)[:, None]
         self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
         self._in_demand: Bools = np.logical_or.reduce(self._usable)
+        self._runways = self._in_demand.nonzero()[0]
+        self.are_linear = (
+            game.rules.stakes == "rate"
+            and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
+            and min(self._limits.tolist()) == len(self._runways)
+        )
+        """Every queue can use all runways in demand, and gains the same from each."""
 
     @staticmethod
     def of(game: Game) -> "Assignments | None":
@@ -93,7 +101,9 @@ class Assignments:
         if not len(queues):
             return np.full((1, self.game.n_runways), -1)
         owners = np.where(self._in_demand, queues[:, None], -1)
-        for row in (self._limits[queues] < np.count_nonzero(self._in_demand)).nonzero()[0]:
+        if self.are_linear:
+            return owners
+        for row in (self._limits[queues] < len(self._runways)).nonzero()[0]:
             prices = np.full(self.game.n_players, 1e-9)
             prices[queues[row]] = 1
             owners[row] = self.cheapest(prices)
@@ -148,27 +158,20 @@ class Assignments:
         Under rate stakes a queue's cost depends only on its mean number of runways, but one runway
         clears it. Systematic sampling gives each queue that mean, rounded down or up.
         """
-        game, runways = self.game, self._in_demand.nonzero()[0]
-        same_access = np.count_nonzero(self._usable) == game.n_players * len(runways)
-        if (
-            game.rules.stakes != "rate"
-            or lottery.profiles is None
-            or len(runways) < 2
-            or not same_access
-        ):
+        if not self.are_linear or lottery.profiles is None or len(self._runways) < 2:
             return lottery
-        held = game.rules.tables.counts[game.rules.all_runways - lottery.profiles]
-        ends = np.add.accumulate(lottery.weights @ held)
-        cuts = np.array(sorted([0.0, 1.0, *(ends[:-1] % 1).tolist()]))
-        weights = cuts[1:] - cuts[:-1]
-        kept = weights > 1e-13
-        points = (cuts[:-1] + weights / 2)[kept, None] + np.arange(len(runways))
-        owners = ends[:-1].searchsorted(points)
-        if len(runways) < game.n_runways:
-            in_demand, owners = owners, np.full((len(points), game.n_runways), -1)
-            owners[:, runways] = in_demand
-        weights = weights[kept]
-        return Lottery(weights / np.add.reduce(weights), self.profiles(owners))
+        rules = self.game.rules
+        held = rules.tables.counts[rules.all_runways - lottery.profiles]
+        *ends, _ = itertools.accumulate((lottery.weights @ held).tolist())
+        cuts = sorted([0.0, 1.0, *(end % 1 for end in ends)])
+        pieces = [(low, high - low) for low, high in itertools.pairwise(cuts) if high - low > 1e-13]
+        masks = rules.tables.values[self._runways].tolist()
+        profiles = np.full((len(pieces), rules.n_queues), rules.all_runways)
+        for row, (low, weight) in enumerate(pieces):
+            for k, mask in enumerate(masks):
+                profiles[row, bisect.bisect_left(ends, low + weight / 2 + k)] -= mask
+        weights = np.array([weight for _, weight in pieces])
+        return Lottery(weights / np.add.reduce(weights), profiles)
 
     def _has_room(self, owners: Ints) -> Bools:
         held = np.zeros((len(owners), self.game.n_players + 1), dtype=np.int8)

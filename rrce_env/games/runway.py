@@ -90,7 +90,7 @@ class RunwayGame(Game):
 
     @property
     def n_players(self) -> int:
-        return self._rules.n_queues
+        return len(self._rules.names)
 
     @property
     def n_runways(self) -> int:

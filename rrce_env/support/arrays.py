@@ -17,5 +17,5 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 def frozen(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Mark an array read-only, so that it can be shared."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

@@ -24,7 +24,8 @@ _SMALL_TABLE = 2**16
 
 
 class AssignmentPricer:
-    """Exact over all outcomes of a runway game, while no price is negative."""
+    """Exact over all outcomes of a runway game, while no price is negative. The master starts from
+    the assignments that favour each queue."""
 
     def __init__(self, assignments: Assignments) -> None:
         self._assignments = assignments
@@ -33,10 +34,16 @@ class AssignmentPricer:
         deadline.check()
         assignments, game = self._assignments, self._assignments.game
         prices = np.maximum(duals.prices, 0)
+        # A player with a negative price could lower the energy by up to its whole span.
+        lowered = (duals.prices - prices).dot(game.cost_span)
+        if assignments.are_linear:
+            # Any assignment costs what some mix of the first columns does, where one queue has all.
+            losses = prices * (game.stakes.yield_costs[:, 0] - game.cost_floor)
+            yield Offer((), sum(sorted(losses.tolist())[:-1]) + lowered)
+            return
         owners = assignments.cheapest(prices)
         costs = assignments.costs(owners) - game.cost_floor
-        # A player with a negative price could lower the energy by up to its whole span.
-        least = prices.dot(costs) + (duals.prices - prices).dot(game.cost_span)
+        least = prices.dot(costs) + lowered
         improves = duals.prices.dot(costs) < duals.cutoff
         yield Offer(pure_columns(assignments.profiles(owners[None])) if improves else (), least)
 
