@@ -83,10 +83,15 @@ class DenseProgram:
 
 def _as_highs_program(data: dict[str, Any]) -> Any:
     """cvxpy's standard form has `A @ x <= b`, with the equations first."""
-    matrix, program = data["A"].tocsc(), highspy.HighsLp()
+    if "c" in data:
+        costs, matrix, upper_rows, equations = data["c"], data["A"], data["b"], data["dims"].zero
+    else:  # Before 1.9, cvxpy gives HiGHS a quadratic program, and the inequalities apart.
+        costs, matrix = data["q"], sparse.vstack([data["A"], data["F"]])
+        upper_rows, equations = np.concatenate([data["b"], data["G"]]), len(data["b"])
+    matrix, program = matrix.tocsc(), highspy.HighsLp()
     program.num_row_, program.num_col_ = height, width = matrix.shape
-    program.col_cost_, program.row_upper_ = data["c"], data["b"]
-    program.row_lower_ = np.where(np.arange(height) < data["dims"].zero, data["b"], -INFINITY)
+    program.col_cost_, program.row_upper_ = costs, upper_rows
+    program.row_lower_ = np.where(np.arange(height) < equations, upper_rows, -INFINITY)
     lower, upper = data.get("lower_bounds"), data.get("upper_bounds")
     program.col_lower_ = np.full(width, -INFINITY) if lower is None else lower
     program.col_upper_ = np.full(width, INFINITY) if upper is None else upper
