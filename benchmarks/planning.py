@@ -1,6 +1,5 @@
 """The planners against the rules and the optimum, on the same traffic."""
 
-import importlib.metadata
 import multiprocessing
 import statistics
 from collections.abc import Iterator, Sequence
@@ -16,6 +15,7 @@ from rrce_env import RRCEError, Scenario
 
 from .airports import random_airport
 from .report import table
+from .schedules import nycflights13
 
 Scores = dict[str, dict[str, Any]]
 _FIRST_SEED = 1000
@@ -42,12 +42,10 @@ def against_optimal(seed: int) -> Scores | None:
 def real_days() -> Iterator[Scenario]:
     """One built-in day, and 20 drawn from all three airports of nycflights13."""
     yield Scenario.load("laguardia")
-    package = importlib.metadata.distribution("nycflights13")
-    flights = str(package.locate_file("nycflights13/data/flights.csv.zip"))
     rng = np.random.default_rng(_FIRST_SEED)
     for k, day in enumerate(rng.choice(365, 20, replace=False)):
         date = str(np.datetime64("2013-01-01") + day)
-        yield Scenario.from_schedule(flights, ("LGA", "JFK", "EWR")[k % 3], date)
+        yield Scenario.from_schedule(nycflights13(), ("LGA", "JFK", "EWR")[k % 3], date)
 
 
 def run(write: bool) -> str:
