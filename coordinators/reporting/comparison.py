@@ -11,6 +11,7 @@ from rrce_env.formats import scenario_file
 from rrce_env.metrics import summarise
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats
+from rrce_env.support.text import counted
 
 from ..harness.store import Experiment, Finished
 from ..harness.tasks import Result, backlog_points
@@ -50,8 +51,8 @@ def report(experiment: Experiment, finished: Finished) -> Report:
         "queue_delays": queues,
     }
     title = (
-        f"{scenario.name}: {_counted(len(scenario.queues), 'queue')}, "
-        f"{_counted(len(scenario.runways), 'runway')}, {_counted(count, 'episode')}, "
+        f"{scenario.name}: {counted(len(scenario.queues), 'queue[|s]')}, "
+        f"{counted(len(scenario.runways), 'runway[|s]')}, {counted(count, 'episode[|s]')}, "
         f"seed {settings['seed']}, {settings['players']} players"
     )
     sections = _sections(scenario, experiment, summary, runs) if runs else []
@@ -218,7 +219,3 @@ def _tidy(scenario: Scenario, seed: int, runs: dict[str, list[Result]]) -> dict[
                     key | {"queue": queue, "aircraft": aircraft, "delay_minutes": minutes}
                 )
     return {"episodes.csv": episodes, "queues.csv": queues}
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -17,12 +17,12 @@ from .roles import ENDS, FLAGS, TIMES, Roles
 from .table import CellError, Cells, Table
 from .timing import Findings, Timing
 
-ELSEWHERE = "are at other airports"
-OTHER_DAYS = "are on other days"
-LAND_LATER = "land on another day"
-UNTIMED_ARRIVALS = "are arrivals with no time"
-_UNTIMED = {ARRIVAL: UNTIMED_ARRIVALS, DEPARTURE: "are departures with no time"}
-_PLACEHOLDERS = "have scheduled times of 0 and 0, which are placeholders"
+ELSEWHERE = "[is|are] at [another airport|other airports]"
+OTHER_DAYS = "[is|are] on [another day|other days]"
+LAND_LATER = "land[s|] on another day"
+UNTIMED_ARRIVALS = "[is an arrival|are arrivals] with no time"
+_UNTIMED = {ARRIVAL: UNTIMED_ARRIVALS, DEPARTURE: "[is a departure|are departures] with no time"}
+_PLACEHOLDERS = "[has|have] scheduled times of 0 and 0, which are placeholders"
 _FEWER = "Choose fewer days."
 
 
@@ -66,7 +66,7 @@ def select(table: Table, airport: str | None, order: str | None) -> Selection:
         if reason := selector.take(row):
             chosen.skipped[reason] += 1
         limits.enforce(len(chosen.flights), limits.SCHEDULE_FLIGHTS, what, _FEWER)
-    chosen.skipped["repeat the header"] = table.repeated_headers
+    chosen.skipped["repeat[s|] the header"] = table.repeated_headers
     chosen.rows = chosen.airports.total() + table.repeated_headers
     return chosen
 
@@ -155,7 +155,7 @@ class _Selector:
             chosen.wake_labels.add(self._any_wake(row))
         kinds = self._kinds_here(row, origin, destination)
         if not kinds:
-            return "name no airport" if UNNAMED in (origin, destination) else ELSEWHERE
+            return "name[s|] no airport" if UNNAMED in (origin, destination) else ELSEWHERE
         if not self._times_arrivals:
             if DEPARTURE not in kinds:
                 return UNTIMED_ARRIVALS
@@ -205,7 +205,7 @@ class _Selector:
                 chosen.flights.append(Flight(on, minute, airline, kind, wake, offset))
             return None
         if due:
-            return "were cancelled or diverted"
+            return "[was|were] cancelled or diverted"
         if day and not self._in_span(day):
             return OTHER_DAYS
         return LAND_LATER if moments else _PLACEHOLDERS if is_placeholder else _UNTIMED[kinds[0]]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...support import dates
+from ...support.text import counted
 from . import cells
 from .cells import ARRIVAL, DEPARTURE
 from .clock import UNDATED
@@ -15,10 +16,10 @@ GIVE_TIMEZONE = "Give the airport's time zone with timezone (--timezone), such a
 
 
 def report(chosen: Selection, days: list[int]) -> str:
-    reasons = [f"; {count:,} {why}" for why, count in sorted(chosen.skipped.items()) if count]
+    reasons = [f"; {counted(count, why)}" for why, count in sorted(chosen.skipped.items()) if count]
     used = chosen.rows - chosen.skipped.total()
     sentences = [
-        f"used {used:,} of {chosen.rows:,} rows{''.join(reasons)}.",
+        f"used {used:,} of {counted(chosen.rows, 'row[|s]')}{''.join(reasons)}.",
         *_on_days(chosen, days),
         *_on_columns(chosen),
         *on_airports(chosen),
@@ -34,8 +35,8 @@ def on_airports(chosen: Selection) -> Iterator[str]:
     by_id = sum(count for code, count in chosen.airports.items() if cells.is_bts_id(code))
     if 0 < by_id < chosen.airports.total():
         yield (
-            f"{by_id:,} rows name their airports by id and the others by code; only "
-            f"{chosen.airport} as written was matched."
+            f"{counted(by_id, '[row names its|rows name their]')} airports by id and the others by "
+            f"code; only {chosen.airport} as written was matched."
         )
     may_arrive = chosen.skipped[ELSEWHERE] or all(map(roles.has_time, TIMES))
     has_no_ends = not any(end in roles for end in ENDS)
@@ -58,7 +59,7 @@ def on_airports(chosen: Selection) -> Iterator[str]:
 def _on_days(chosen: Selection, days: list[int]) -> Iterator[str]:
     span, findings = chosen.roles.options.span, chosen.findings
     if span is not None and days and (missing := span[1] - span[0] + 1 - len(days)):
-        yield f"{missing:,} days of the range are not in the file."
+        yield counted(missing, "day[|s] of the range [is|are] not in the file.")
     if days and days[0] != UNDATED and any(flight.kind == ARRIVAL for flight in chosen.flights):
         if findings.landing_day_inferred and days[0] - 1 not in chosen.days:
             yield f"Night arrivals on {dates.iso(days[0])} are missing: the day before has no rows."
@@ -110,7 +111,8 @@ def _on_times(chosen: Selection) -> Iterator[str]:
         yield "All flights are before 00:25. A bare number is HHMM, so 9 is 00:09, not 09:00."
     at_zero = sum(flight.minute == 0 for flight in chosen.flights)
     if at_zero and chosen.roles.layout.from_bts and "delay" not in chosen.roles:
-        yield f"{at_zero:,} times of 0 are taken as midnight; in old rows 0 can be a placeholder."
+        zeros = counted(at_zero, "time[|s] of 0 [is|are]")
+        yield f"{zeros} taken as midnight; in old rows 0 can be a placeholder."
 
 
 def _on_queues(chosen: Selection) -> Iterator[str]:
@@ -122,7 +124,8 @@ def _on_queues(chosen: Selection) -> Iterator[str]:
                 f"{how_to_name('airline')}."
             )
         elif nameless := sum(not flight.airline for flight in chosen.flights):
-            yield f"{nameless:,} flights name no airline, and queue as {NO_AIRLINE!r}."
+            flights = counted(nameless, "[flight names|flights name] no airline, and queue[s|]")
+            yield f"{flights} as {NO_AIRLINE!r}."
     tells_kind = any(role in roles for role in ("direction", "arrival_time", *ENDS))
     if not tells_kind and (options.separated or options.group_by in ("direction", "both")):
         yield (

@@ -51,15 +51,15 @@ def test_an_unknown_airline_column_is_remarked_on(read):
 def test_arrivals_with_no_time_are_not_at_other_airports(read):
     scenario = Scenario.from_schedule(FILES / "no_arr_time.csv", "OMA")
     assert flights(scenario) == {"AA": (366,)}
-    assert "used 1 of 2 rows; 1 are arrivals with no time." in scenario.row_report
-    with pytest.raises(InputError, match=r"1 are arrivals with no time.*arrival_time=NAME"):
+    assert "used 1 of 2 rows; 1 is an arrival with no time." in scenario.row_report
+    with pytest.raises(InputError, match=r"1 is an arrival with no time.*arrival_time=NAME"):
         Scenario.from_schedule(FILES / "marketing.csv", "ORD")
 
 
 def test_times_of_0_and_0_are_placeholders(read):
     text = (FILES / "zero_times.csv").read_text()
     for airport in (None, "TUL"):
-        with pytest.raises(InputError, match="1 have scheduled times of 0 and 0"):
+        with pytest.raises(InputError, match="1 has scheduled times of 0 and 0"):
             read(text, airport=airport)
     scenario = read(text + "1999-09-14,UA,ORD,TUL,0,5,145,150\n")
     assert flights(scenario) == {"UA": (0,)}
@@ -94,8 +94,8 @@ def test_airports_by_id(read, airport):
 
 def test_ids_among_codes_are_remarked_on(read):
     text = (FILES / "kaggle2015.csv").read_text() + "2015,10,1,AA,12953,13930,0600,0740\n"
-    assert "1 rows name their airports by id" in read(text, airport="LGA").row_report
-    with pytest.raises(InputError, match=r"no flights on that date\. 1 rows name"):
+    assert "1 row names its airports by id" in read(text, airport="LGA").row_report
+    with pytest.raises(InputError, match=r"no flights on that date\. 1 row names"):
         read(text, airport="LGA", date="2015-10-01")
 
 
@@ -109,8 +109,8 @@ def test_data_expo_marks_gaps_with_backslash_n(read):
     )
     scenario = read(text)
     assert flights(scenario) == {"unknown": (600,), "WN": (420, 480)}
-    assert "1 are departures with no time" in scenario.row_report
-    assert "1 flights name no airline" in scenario.row_report
+    assert "1 is a departure with no time" in scenario.row_report
+    assert "1 flight names no airline" in scenario.row_report
     assert flights(read(text, flown_only=True))["WN"] == (480,)
 
 

@@ -79,8 +79,8 @@ def test_files_as_people_save_them(read, form):
 
 def test_every_row_is_accounted_for(read):
     assert read(BTS, **MIDWAY).row_report == (
-        "flights.csv: used 4 of 7 rows; 1 are at other airports; 1 are on other days; "
-        "1 land on another day. Columns: date=FL_DATE, airline=OP_UNIQUE_CARRIER, origin=ORIGIN, "
+        "flights.csv: used 4 of 7 rows; 1 is at another airport; 1 is on another day; "
+        "1 lands on another day. Columns: date=FL_DATE, airline=OP_UNIQUE_CARRIER, origin=ORIGIN, "
         "destination=DEST, time=CRS_DEP_TIME, arrival_time=CRS_ARR_TIME."
     )
 
