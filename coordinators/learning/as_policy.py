@@ -11,7 +11,7 @@ from rrce_env.env import runway_env_of
 from rrce_env.games.runway import checked_observations, owners_to_actions
 from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
 from rrce_env.simulation import spaces
-from rrce_env.simulation.picks import pick_space
+from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
 
@@ -37,8 +37,7 @@ class CoordinatorPolicy:
                 "ScaledObservation or other observation wrappers"
             )
         self._picks = self.action_space != spaces.action_space(scenario)
-        flat = gym.spaces.Discrete(min(len(scenario.queues) ** len(scenario.runways), 2**62))
-        self._flat = self.action_space == flat
+        self._flat = is_flat(self.action_space, scenario)
         if self._picks and not self._flat and self.action_space != pick_space(scenario):
             raise InputError(f"as_policy cannot act in the action space {self.action_space}")
 
@@ -57,10 +56,7 @@ class CoordinatorPolicy:
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(batch))
         actions = self._decide(batch, starts)
         if self._picks:
-            # Each runway's first claimant. The wrapper cannot leave one idle, so queue 0 is named.
-            actions = rules.tables.bits[rules.all_runways - actions].argmax(axis=1)
-        if self._flat:
-            actions = actions @ rules.n_queues ** np.arange(rules.n_runways)[::-1]
+            actions = actions_to_picks(rules, actions, self._flat)
         return actions if np.ndim(observation) > 1 else np.array(actions[0]), state
 
     def __call__(

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..games.runway import owners_to_actions
+from ..rules import Rules
 from ..scenario import Scenario
 from ..support import checks
 from ..support.arrays import Bools, Ints
@@ -22,6 +23,17 @@ def pick_space(scenario: Scenario, flat: bool = False) -> gym.Space[Any]:
         return gym.spaces.MultiDiscrete([n] * r)
     limits.enforce(n**r, limits.TABLE_ENTRIES, "flat actions", "Leave out flat=True.")
     return gym.spaces.Discrete(n**r)
+
+
+def is_flat(space: gym.Space[Any], scenario: Scenario) -> bool:
+    count = len(scenario.queues) ** len(scenario.runways)
+    return count <= limits.TABLE_ENTRIES and space == pick_space(scenario, flat=True)
+
+
+def actions_to_picks(rules: Rules, actions: Ints, flat: bool) -> Ints:
+    """Each runway's first claimant, for a batch. Picks leave none idle, so queue 0 stands in."""
+    picks = rules.tables.bits[rules.all_runways - actions].argmax(axis=1)
+    return np.asarray(picks @ rules.n_queues ** np.arange(rules.n_runways)[::-1] if flat else picks)
 
 
 def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
