@@ -137,14 +137,9 @@ class Master:
             _spare_solvers.append(self._highs)
         del self._highs
 
-    def keep_own_scale(self) -> None:
+    def set_scaling(self, by_highs: bool) -> None:
         self._is_reusable = False
-        for option in UNSCALED.items():
-            self._highs.setOptionValue(*option)
-
-    def let_highs_scale(self) -> None:
-        self._is_reusable = False
-        for option in SCALED.items():
+        for option in (SCALED if by_highs else UNSCALED).items():
             self._highs.setOptionValue(*option)
 
     def loosen(self, slack: float) -> None:
@@ -185,7 +180,7 @@ class Master:
         for retry, method in enumerate((("simplex", first), ("simplex", _DUAL), ("ipm", _DUAL))):
             if retry:
                 highs.clearSolver()
-                self.keep_own_scale()
+                self.set_scaling(by_highs=False)
             if method != self._method:
                 self._method = method
                 highs.setOptionValue("solver", method[0])

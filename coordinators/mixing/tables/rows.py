@@ -46,7 +46,7 @@ class RowProgram:
         self._players = [_Player(table, player) for player in players]
         self._rows: list[sparse.csr_array] = []
         self._master = Master(game.cost_floor, np.zeros(game.n_players), float(self.span.max()), 0)
-        self._master.keep_own_scale()
+        self._master.set_scaling(by_highs=False)
         self._master.add(self.costs)
         if table.concept.is_strict:
             stand_in.is_needed(self._solve(Linear(np.ones(game.n_players)), first_column=0))
@@ -73,7 +73,7 @@ class RowProgram:
             self._master.add_rows(self._rows[-1])
             sizes = np.abs(self._rows[-1].data)
             if take_all and not ((sizes > 1e-12) & (sizes < _SAFE_TO_SCALE)).any():
-                self._master.let_highs_scale()
+                self._master.set_scaling(by_highs=True)
         energies = self.costs @ duals.prices
         if self._rows:
             energies += duals.multipliers @ sparse.vstack(self._rows, format="csr")
