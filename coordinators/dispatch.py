@@ -66,11 +66,9 @@ class BatchRule(Rule):
 
 def _in_turn(rounds: Rounds, priority: Callable[[Floats, Ints], Ints | Floats]) -> Ints:
     """Each runway in turn goes to the queue with aircraft left and the highest priority, which is
-    a function of the aircraft left and the runways won. Ties go to the first queue from
-    number (round mod n) on, so that the order of a scenario's queues favours none."""
-    waiting, is_open = rounds.backlog, rounds.is_open
+    a function of the aircraft left and the runways won."""
+    waiting, is_open, turn = rounds.backlog, rounds.is_open, rounds.turn
     queues, won = np.arange(waiting.shape[1]), np.zeros(waiting.shape, dtype=np.int64)
-    turn = (queues - rounds.number[:, None]) % len(queues)
     owners = np.empty(is_open.shape, dtype=np.int64)
     for runway, allowed in enumerate(rounds.allowed.T):
         scores = np.where(allowed & (waiting > 0), priority(waiting, won), -np.inf)

@@ -61,7 +61,7 @@ class PlanningCoordinator(BatchRule):
         elif self._strength != 1:
             raise InputError('strength needs fairness="queue" or "aircraft"')
         self._fitting = rules = self._scenario.rules
-        _check_penalty(rules)
+        check_penalty(rules)
         self._orders = rules.separation and OrderSearch(self._scenario, rules.separation)
         sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if self._orders else _SHARPER
         self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
@@ -86,8 +86,7 @@ class PlanningCoordinator(BatchRule):
         rules = rounds.rules
         if self._fairness == "queue" and rules.stakes == "rate":
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
-        turn = (np.arange(rules.n_queues) - rounds.number[:, None]) % rules.n_queues
-        ties = _tie_break(rounds.ages, turn[:, :, None])
+        ties = _tie_break(rounds.ages, rounds.turn[:, :, None])
         priced = np.array(self._prices(rounds.states.T)).T
         if self._orders:
             return self._orders(rounds, priced * ties[:, :, 0])
@@ -138,16 +137,16 @@ class PlanningCoordinator(BatchRule):
                 f"this planner is for {self._scenario.name!r}, and the game differs from that in "
                 f"{', '.join(different)}; make a PlanningCoordinator for its scenario"
             )
-        _check_penalty(rules)
+        check_penalty(rules)
         self._fitting = rules
 
 
 def _tie_break(age: Lane, turn: Lane) -> Lane:
-    """Equal worths go to the oldest aircraft, and then by rotation as under the rules."""
+    """Equal worths go to the oldest aircraft, and then by turn as under the rules."""
     return 1 + 1e-10 * age - 1e-14 * turn
 
 
-def _check_penalty(rules: Rules) -> None:
+def check_penalty(rules: Rules) -> None:
     """Assignments are sure to be equilibria if a conflict costs more than a runway can gain."""
     rivals = rules.n_queues - 1
     least = rules.round_minutes * (rivals if rules.stakes == "rate" else min(rivals, 1))

@@ -7,6 +7,8 @@ import numpy as np
 from rrce_env.rules import Rules
 from rrce_env.support.arrays import Bools, Floats, Ints
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 times the golden ratio's fraction
+
 
 class Rounds(NamedTuple):
     """`states` are b raw observations, in double precision; the parts are those of a game."""
@@ -17,6 +19,19 @@ class Rounds(NamedTuple):
     @property
     def number(self) -> Ints:
         return self.states[:, self.rules.layout.round.start].astype(np.int64)
+
+    @property
+    def turn(self) -> Ints:
+        """`(b, n)`: each queue's place in the order that breaks ties, which favours none.
+
+        It rotates, starting from queue (round mod n). Under separation it is shuffled by the
+        round's number instead: rotation mostly sends aircraft in the order in which their queues
+        are listed, and heavy before small wastes the runway.
+        """
+        n, number = self.rules.n_queues, self.number[:, None]
+        if not self.rules.separation:
+            return (np.arange(n) - number) % n
+        return _scrambled(number * n + np.arange(n)).argsort(axis=1)
 
     @property
     def backlog(self) -> Floats:
@@ -41,3 +56,12 @@ class Rounds(NamedTuple):
 
     def _by_runway(self, part: slice) -> Floats:
         return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)
+
+
+def _scrambled(numbers: Ints) -> Ints:
+    """Distinct numbers with no pattern, the same on every machine: a multiply-and-shift hash."""
+    mixed = numbers.astype(np.uint64)
+    for _ in range(3):
+        mixed *= _GOLDEN
+        mixed ^= mixed >> np.uint64(32)
+    return mixed.view(np.int64)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from generated import seeds, separated_scenarios
 from hypothesis import given, settings
+from scipy import stats
 
-from coordinators import FCFSCoordinator, OptimalCoordinator
+from coordinators import FCFSCoordinator, MaxWeightCoordinator, OptimalCoordinator
 from rrce_env import Day, DemandWarning, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document, to_document
 from rrce_env.metrics import EpisodeRecorder
@@ -102,6 +103,16 @@ THREE = Scenario(
 
 def test_a_movement_is_clear_of_more_than_the_last_one():
     assert [move[3] for move in play(THREE, FCFSCoordinator().recommend)[0]] == [0, 75, 196]
+
+
+@pytest.mark.parametrize("rule", [FCFSCoordinator, MaxWeightCoordinator])
+def test_no_order_of_tied_aircraft_is_likelier_than_another(rule):
+    # Three aircraft join together every 12 minutes, which is a multiple of the number of queues.
+    scenario = dataclasses.replace(THREE, days=[Day("day", [range(0, 3600, 12)] * 3)], horizon=3600)
+    queues = [move[1] for move in play(scenario, rule().recommend)[0]]
+    orders, counts = np.unique(np.reshape(queues, (300, 3)), axis=0, return_counts=True)
+    assert len(orders) == 6
+    assert stats.chisquare(counts).pvalue > 0.001
 
 
 def test_the_rendering_shows_waits_and_a_busy_runway():
