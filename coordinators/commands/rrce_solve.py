@@ -17,7 +17,7 @@ from rrce_env.support.text import printable
 from ..base import Coordinator
 from ..ce import CECoordinator
 from ..concept import Margin, checked_margin
-from ..harness.registry import SOLVERS
+from ..harness.registry import SEARCHES, SOLVERS
 from ..nash.coordinator import NashCoordinator
 from ..objectives import FairnessThreshold, Objective, Utilitarian, objective_for
 from ..reporting.console import console, note
@@ -102,9 +102,8 @@ def _coordinator(options: argparse.Namespace, objective: Objective | None) -> Co
     if options.coarse or options.time_limit is not None:
         flag = "--coarse" if options.coarse else "--time-limit"
         raise InputError(f"{flag} belongs to --coordinator ce")
-    if name != "nash":
-        search = name.partition("-")[2] or "guided"
-        return RRCECoordinator(objective, search, seed=seed, margin=margin)
+    if name in SEARCHES:
+        return RRCECoordinator(objective, SEARCHES[name], seed=seed, margin=margin)
     if options.margin is not None or options.sigma is not None:
         raise InputError("--coordinator nash takes no margin; use ce or rrce")
     return NashCoordinator(seed)

@@ -1,7 +1,7 @@
 """The built-in coordinators by name."""
 
-import collections
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from rrce_env import InputError, Scenario
 
@@ -11,16 +11,15 @@ from ..dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordina
 from ..nash.coordinator import NashCoordinator
 from ..objectives import Objective
 from ..optimal import OptimalCoordinator
-from ..planning import PlanningCoordinator
+from ..planning import PlanningCoordinator, check_penalty
 from ..reporting.console import note
 from ..rrce import RRCECoordinator
 
+SEARCHES = {"rrce": "guided", "rrce-random": "random", "rrce-brute": "brute"}
 SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
     "nash": lambda objective: NashCoordinator(),
     "ce": CECoordinator,
-    "rrce": RRCECoordinator,
-    "rrce-random": lambda objective: RRCECoordinator(objective, "random"),
-    "rrce-brute": lambda objective: RRCECoordinator(objective, "brute"),
+    **{name: partial(RRCECoordinator, search=search) for name, search in SEARCHES.items()},
 }
 WITH_OBJECTIVE = SOLVERS.keys() - {"nash"}
 RULES: dict[str, Callable[[Scenario], Coordinator]] = {
@@ -44,16 +43,11 @@ def make_coordinator(
     return SOLVERS[name](objective) if name in SOLVERS else RULES[name](scenario)
 
 
-def accepting(scenario: Scenario, names: Iterable[str]) -> list[str]:
-    """For defaults: `names` less the planners that refuse the scenario, with a note on those."""
-    kept, refusals = [], collections.defaultdict(list)
-    for name in names:
-        try:
-            if name in PLANNERS:
-                make_coordinator(scenario, name)
-            kept.append(name)
-        except InputError as error:
-            refusals[str(error)].append(name)
-    for reason, refusing in refusals.items():
-        note(f"leaving out {', '.join(refusing)}: {reason}")
-    return kept
+def accepting(scenario: Scenario, names: Sequence[str]) -> list[str]:
+    """For defaults: `names`, less the planners and with a note if they refuse the scenario."""
+    try:
+        check_penalty(scenario.rules)
+    except InputError as error:
+        note(f"leaving out {', '.join(name for name in names if name in PLANNERS)}: {error}")
+        return [name for name in names if name not in PLANNERS]
+    return list(names)
