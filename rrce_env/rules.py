@@ -86,12 +86,12 @@ class Rules:
         ends = np.cumsum([0, n, n * r, r, n, 1, n * r * bool(self.separation), n, n]).tolist()
         return Layout(*map(slice, ends[:-1], ends[1:]))
 
-    @property
+    @cached_property
     def observation_size(self) -> int:
         """Without the ledger."""
         return int(self.layout.waits.stop)
 
-    @property
+    @cached_property
     def ledger_size(self) -> int:
         """Of an observation with the ledger."""
         return int(self.layout.aircraft.stop)

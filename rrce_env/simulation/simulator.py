@@ -155,22 +155,20 @@ class Simulator:
         """Play one round with valid actions, and let the next round's aircraft join."""
         rules, counts, zero = self.rules, self._counts, self._zero
         capacity, width, is_open = rules.capacity, rules.n_runways + 1, self.open
+        backlog, first, limit = self.backlog, self._first, rules.claim_limit
         claims, taken, contested = [], zero, zero
-        for action, allowed, waiting in zip(actions, rules.allowed, self.backlog, strict=False):
-            mask = self._first[(~action & allowed & is_open) * width + rules.claim_limit(waiting)]
+        for i, allowed in enumerate(rules.allowed):
+            mask = first[(~actions[i] & allowed & is_open) * width + limit(backlog[i])]
             contested = contested | (taken & mask)
             taken = taken | mask
             claims.append(mask)
         rivals = self._rivals(claims) if self.size or contested else [0] * len(claims)
 
-        served, costs, left, losses = [], [], [], []
+        served, costs, left, minutes, losses = [], [], [], [], []
         delay = lost_claims = zero
         for i, (unit_cost, unit_conflict, delay_price) in enumerate(self._prices):
-            waiting, claimed, lost = (
-                self.backlog[i],
-                counts[claims[i]],
-                counts[claims[i] & contested],
-            )
+            waiting, mask = backlog[i], claims[i]
+            claimed, lost = counts[mask], counts[mask & contested]
             staying = positive_part(waiting - (claimed - lost) * capacity)
             cost = unit_cost * rules.yield_units(waiting, claimed)
             cost += unit_conflict * rules.conflict_units(waiting) * rivals[i]
@@ -179,6 +177,7 @@ class Simulator:
             left.append(staying)
             served.append(waiting - staying)
             costs.append(cost)
+            minutes.append(rules.round_minutes * staying)
             losses.append(lost)
         self._departed = list(map(add, self._departed, served))
         self._total_costs = list(map(add, self._total_costs, costs))
@@ -186,11 +185,12 @@ class Simulator:
         terminated = (self.round > self.traffic.last_round) & (delay == 0)
         truncated = (self.round >= self.scenario.horizon) > terminated
 
-        minutes = [rules.round_minutes * staying for staying in left]
-        holds = self._spacing.move([mask & ~contested for mask in claims]) if self._spacing else []
-        for i, held in enumerate(map(_total, holds)):
-            minutes[i] = minutes[i] + held
-            delay = delay + rules.weights[i] * held
+        holds = []
+        if self._spacing:
+            holds = self._spacing.move([mask & ~contested for mask in claims])
+            for i, held in enumerate(map(_total, holds)):
+                minutes[i] = minutes[i] + held
+                delay = delay + rules.weights[i] * held
         self._minutes = list(map(add, self._minutes, minutes))
 
         if self.reward == "delay":
@@ -214,16 +214,19 @@ class Simulator:
         parts = self.backlog + self.traffic.lines.ages(
             self.round, self._departed, self.backlog, self._positions
         )
-        parts += [bit[self.open] for bit in self._bits]
+        for bit in self._bits:
+            parts.append(bit[self.open])
         mean = _total(self._total_costs) / len(self._total_costs)
-        parts += [total - mean for total in self._total_costs]
+        for total in self._total_costs:
+            parts.append(total - mean)
         parts.append(self.round)
         if self._spacing:
             parts += self._spacing.waits()
         if ledger:
             parts += self.ledger()
-        observation = np.array(parts, dtype=np.float32)
-        return observation if self.size is None else np.ascontiguousarray(observation.T)
+        if self.size is None:
+            return np.fromiter(parts, np.float32, len(parts))
+        return np.ascontiguousarray(np.array(parts, dtype=np.float32).T)
 
     def _begin_round(self) -> None:
         self.joined, self.open = self.traffic.at(self.round)

@@ -24,7 +24,7 @@ class WaitingLines:
         self.shape = (size or 1, n_queues)
         self.count = (size or 1) * n_queues
         self._stored = np.zeros(self.shape, dtype=np.int64)
-        self._rings = np.zeros((*self.shape, 1), dtype=np.int32)
+        self._rings = np.zeros(self.count, dtype=np.int32)  # flat, which is quickest to index
         self._size = 1
         self._grow(1)
 
@@ -48,7 +48,7 @@ class WaitingLines:
         slots = np.arange(len(joins)) + (stored - totals.cumsum() + totals).repeat(totals)
         slots &= self._size - 1
         slots += self._origins[airports].ravel().repeat(totals)
-        self._rings.reshape(-1)[slots] = joins
+        self._rings[slots] = joins
         self._stored[airports] += totals.reshape(len(airports), -1)
 
     def ages(
@@ -56,19 +56,21 @@ class WaitingLines:
     ) -> list[Lane]:
         """Queue by queue, the rounds waited by the aircraft at each position, if any."""
         joined_in: Any = self._rings.take if self._batched else self._rings.item
-        wrap = self._size - 1
-        return [
-            (now - joined_in(origin + (gone + position & wrap))) * (position < waiting)
-            for origin, gone, waiting in zip(self._lane_origins, departed, backlog, strict=False)
-            for position in positions
-        ]
+        wrap, ages = self._size - 1, []
+        for i, origin in enumerate(self._lane_origins):
+            gone, waiting = departed[i], backlog[i]
+            for position in positions:
+                joined = joined_in(origin + (gone + position & wrap))
+                ages.append((now - joined) * (position < waiting))
+        return ages
 
     def _grow(self, needed: int) -> None:
         old, self._size = self._size, 1 << (needed - 1).bit_length()
-        rings = np.zeros((*self.shape, self._size + _PADDING), dtype=np.int32)
+        rings = np.zeros((self.count, self._size + _PADDING), dtype=np.int32)
         # Repeating a ring keeps every aircraft at its number modulo the new size.
-        rings[:, :, : self._size] = np.tile(self._rings[:, :, :old], self._size // old)
-        self._rings = rings
-        self._origins = np.arange(self.count).reshape(self.shape) * rings.shape[2]
+        before = self._rings.reshape(self.count, -1)[:, :old]
+        rings[:, : self._size] = np.tile(before, self._size // old)
+        self._rings = rings.ravel()
+        self._origins = np.arange(self.count).reshape(self.shape) * rings.shape[1]
         by_queue = self._origins.T.copy()
         self._lane_origins = list(by_queue) if self._batched else by_queue[:, 0].tolist()
