@@ -6,6 +6,7 @@
 import hashlib
 import inspect
 import json
+import math
 import pickle
 import sys
 from pathlib import Path
@@ -20,7 +21,8 @@ from rrce_env import NormalFormGame, PolymatrixGame, Queue, Runway, RunwayGame, 
 ID = "rrce_env:Runway-v0"
 OURS = ("rrce_env", "coordinators")
 SCENARIOS = ("hub", "paper", "laguardia", "field")
-COORDINATORS = ("RRCE", "CE", "Nash", "FCFS", "RoundRobin", "MaxWeight")
+COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight")
+FCFS = coordinators.FCFSCoordinator()
 
 
 def scenario(name):
@@ -57,25 +59,38 @@ def interface():
     return found
 
 
-def random_play(env, steps=320):
-    """A digest of all that an env shows under seeded random actions, across episodes."""
-    digest, rng = hashlib.sha256(), np.random.default_rng(7)
+def shown(env, steps=320):
+    """The info's keys and all numbers of each step under seeded random actions, across episodes."""
+    rng = np.random.default_rng(7)
 
-    def note(observation, info, *flags):
+    def listed(observation, info, *flags):
         keys = sorted(key for key in info if not key.endswith("game"))
-        digest.update(repr(sorted(info)).encode())
-        for value in (observation, *flags, *(info[key] for key in keys)):
-            digest.update(np.asarray(value, dtype=np.float32).tobytes())
+        values = (observation, *flags, *(info[key] for key in keys))
+        return sorted(info), np.concatenate([np.ravel(own) for own in values], dtype=np.float32)
 
     space = env.action_space
     counts = space.nvec if hasattr(space, "nvec") else space.high + 1
-    note(*env.reset(seed=3))
+    yield listed(*env.reset(seed=3))
     for _ in range(steps):
         observation, reward, terminated, truncated, info = env.step(rng.integers(counts))
-        note(observation, info, reward, terminated, truncated)
+        yield listed(observation, info, reward, terminated, truncated)
         if isinstance(env, gym.Env) and (terminated or truncated):
-            note(*env.reset())
+            yield listed(*env.reset())
+
+
+def random_play(env):
+    """A digest of all that an env shows."""
+    digest = hashlib.sha256()
+    for keys, numbers in shown(env):
+        digest.update(repr(keys).encode() + numbers.tobytes())
     return digest.hexdigest()[:16]
+
+
+def scaled_play(env):
+    """Weighted sums of the same, since the last bit of a logarithm depends on the processor."""
+    numbers = np.concatenate([numbers for _, numbers in shown(env)])
+    weighted = numbers * np.random.default_rng(7).uniform(0.5, 1.5, len(numbers))
+    return [math.fsum(part) for part in np.array_split(weighted, 16)]
 
 
 def episodes(name):
@@ -84,8 +99,21 @@ def episodes(name):
 
     found = {reward: random_play(make(reward=reward)) for reward in ("delay", "game", "fair")}
     found["batch"] = random_play(gym.make_vec(ID, 3, scenario=scenario(name)))
-    found["wrapped"] = random_play(rrce_env.ScaledObservation(rrce_env.OneQueuePerRunway(make())))
+    found["wrapped"] = scaled_play(rrce_env.ScaledObservation(rrce_env.OneQueuePerRunway(make())))
     return found
+
+
+def nash_advice(name):
+    """In rounds that another coordinator plays, so that one other equilibrium changes no more."""
+    env, nash = gym.make(ID, scenario=scenario(name)), coordinators.NashCoordinator()
+    info, advice = env.reset(seed=5)[1], []
+    for seed in range(90):
+        nash.reset(seed)
+        advice.append(nash.recommend(info["game"]).tolist())
+        # Nobody is served in most rounds, so that the queues compete.
+        idle = env.action_space.nvec - 1
+        info = env.step(idle if seed % 3 else FCFS.recommend(info["game"]))[4]
+    return advice
 
 
 def scores(name, coordinator):
@@ -125,7 +153,8 @@ def store(folder):
         "interface": interface(),
         "episodes": {name: episodes(name) for name in SCENARIOS},
         "scores": {n: {c: scores(n, c) for c in COORDINATORS} for n in SCENARIOS},
-        "spec": {"json": spec().to_json(), "episodes": random_play(gym.make(spec()))},
+        "spec": {"json": spec().to_json(), "episodes": scaled_play(gym.make(spec()))},
+        "nash": {name: nash_advice(name) for name in SCENARIOS},
     }
     for part, content in record.items():
         lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items()]
