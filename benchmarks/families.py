@@ -42,7 +42,8 @@ FAMILIES: dict[str, Callable[[], NormalFormGame]] = {
         for name, correlation in (("Random", 0), ("Zero-sum", -1))
         for size, m in (("small", 20), ("medium", 50), ("large", 100))
     },
-    "Random, correlation −0.9": lambda: t.random_table(40, -0.9),
+    "Random, correlation −0.9, small": lambda: t.random_table(16, -0.9),
+    "Random, correlation −0.9, medium": lambda: t.random_table(40, -0.9),
 }
 
 

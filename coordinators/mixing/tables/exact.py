@@ -82,12 +82,12 @@ class ExactProgram:
             np.concatenate(columns),
             np.concatenate(values),
         )
-        x = rational.minimise(program, self._rng, self._deadline)
-        if x is None:
+        found = rational.minimise(program, self._rng, self._deadline)
+        if found is None:
             strict = self._table.concept.is_strict
             raise NoSuchEquilibrium if strict else SolverError("the exact program is infeasible")
-        value = sum((cost * own for cost, own in zip(costs, x, strict=True) if own), Fraction())
-        return np.array(x[:count], dtype=float), value
+        x, denominator = found
+        return (x[:count] / denominator).astype(float), Fraction(int(costs @ x), denominator)
 
     def _rows_of(self, player: int, whole: Integers, margin: int) -> _Block:
         """The player's constraints that some possible outcome breaks."""

@@ -6,19 +6,19 @@ That needs no feasible start, and cannot cycle. FLINT solves the square systems.
 """
 
 import functools
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from ...support import interrupts
 from ...support.deadline import Deadline
 from .. import highs
+from .enclosure import duals_are_positive
 
 Integers = NDArray[Any]
 """An array of Python's own integers, which never overflow."""
@@ -35,19 +35,39 @@ class IntegerLP(NamedTuple):
     values: Integers
 
 
+class _Rounded(NamedTuple):
+    """A program in floats, with the largest cost and each row's largest entry at 1."""
+
+    costs: Floats
+    limits: Floats
+    matrix: sparse.csr_array
+
+    @classmethod
+    def of(cls, program: IntegerLP, sizes: Integers) -> Self:
+        costs, limits, rows, columns, values = program
+        entries = (values / sizes[rows]).astype(float)
+        matrix = sparse.csr_array((entries, (rows, columns)), (len(limits), len(costs)))
+        return cls((costs / costs.max()).astype(float), (limits / sizes).astype(float), matrix)
+
+
 def minimise(
     program: IntegerLP, rng: np.random.Generator, deadline: Deadline
-) -> list[Fraction] | None:
-    """An optimal x, or `None` if there is no feasible one."""
+) -> tuple[Integers, int] | None:
+    """An optimal x as numerators and their one denominator, or `None` if none is feasible."""
+    program, width = _in_lowest_terms(program), len(program.costs)
     sizes = np.zeros(len(program.limits), dtype=object)
     np.maximum.at(sizes, program.rows, np.abs(program.values))
-    basis = _Basis(program, _proposed_basis(program, sizes, deadline))
+    rounded = _Rounded.of(program, sizes)
+    basis = _Basis(program, _proposed_basis(rounded, deadline))
     if basis.is_singular():
-        basis = _Basis(program, np.arange(len(basis.basic)) >= len(program.costs))
+        basis = _Basis(program, np.arange(len(basis.basic)) >= width)
     # Most proposals are optimal, which takes half the work to see without μ.
     values, denominator = basis.values(program.limits[:, None])
-    if values.min() >= 0 and basis.reduced_costs(program.costs[:, None]).min() >= 0:
-        return _fractions(program, values, denominator)
+    if values.min() >= 0 and (
+        duals_are_positive(rounded.matrix, rounded.costs, basis.basic)
+        or basis.reduced_costs(program.costs[:, None]).min() >= 0
+    ):
+        return values[:width, 0], denominator
     limits, costs = _perturbed(program, basis, sizes, rng)
     while True:
         deadline.check()
@@ -55,7 +75,7 @@ def minimise(
         # Per variable, the value or the reduced cost that must stay at least 0: level + μ·slope.
         level, slope = (values + reduced).T
         if not (level < 0).any():
-            return _fractions(program, values, denominator)
+            return values[:width, 0], denominator
         first = _least_ratio(level, slope, level < 0)
         at_mu = level * slope[first] - level[first] * slope
         rates = basis.rates(first)
@@ -64,8 +84,12 @@ def minimise(
         basis = basis.exchanged(first, _least_ratio(at_mu, rates, rates > 0))
 
 
-def _fractions(program: IntegerLP, values: Integers, denominator: int) -> list[Fraction]:
-    return [Fraction(value, denominator) for value in values[: len(program.costs), 0]]
+def _in_lowest_terms(program: IntegerLP) -> IntegerLP:
+    """FLINT is quicker with entries that fit a machine word."""
+    factors = np.abs(program.limits)
+    np.gcd.at(factors, program.rows, program.values)
+    values = program.values // factors[program.rows]
+    return program._replace(limits=program.limits // factors, values=values)
 
 
 def _least_ratio(numerators: Integers, denominators: Integers, among: NDArray[Any]) -> int:
@@ -76,7 +100,7 @@ def _least_ratio(numerators: Integers, denominators: Integers, among: NDArray[An
     return int(best)
 
 
-def _proposed_basis(program: IntegerLP, sizes: Integers, deadline: Deadline) -> NDArray[Any]:
+def _proposed_basis(program: _Rounded, deadline: Deadline) -> NDArray[Any]:
     """Whatever its status, HiGHS's last basis is a start; nothing else is taken from it."""
     height, width = len(program.limits), len(program.costs)
     solver = highs.quiet_highs(
@@ -87,11 +111,8 @@ def _proposed_basis(program: IntegerLP, sizes: Integers, deadline: Deadline) -> 
         **highs.UNSCALED,
     )
     highs.accepted(solver.addVars(width, np.zeros(width), np.full(width, highs.INFINITY)))
-    costs = (program.costs / program.costs.max()).astype(float)
-    highs.accepted(solver.changeColsCost(width, np.arange(width, dtype=np.int32), costs))
-    values = (program.values / sizes[program.rows]).astype(float)
-    matrix = sparse.csr_array((values, (program.rows, program.columns)), (height, width))
-    highs.add_rows(solver, matrix, (program.limits / sizes).astype(float))
+    highs.accepted(solver.changeColsCost(width, np.arange(width, dtype=np.int32), program.costs))
+    highs.add_rows(solver, program.matrix, program.limits)
     highs.run(solver)
     found = solver.getBasis()
     states = found.col_status + found.row_status
