@@ -2,7 +2,8 @@
 
 Each action's cost gets a surcharge z·g. For large z every player plays its action of least g; the
 algorithm follows that equilibrium until z = 0. Strategies are bounded, so the path has no other
-end, and the lexicographic rule keeps it from cycling on ties.
+end, and the lexicographic rule keeps it from cycling on ties. Rounding can still close a circle
+where costs differ hugely in size; Brent's test sees that.
 """
 
 import numpy as np
@@ -40,7 +41,8 @@ def lemke(
     basis = np.arange(size)
     if q.min() < 0:
         entering, direction, artificial_row = artificial, cover, -1
-        for _ in range(most_pivots):
+        exchanged, landmark = 0, None
+        for pivots in range(1, most_pivots + 1):
             deadline.check()
             row = _leaving_row(tableau, direction, artificial_row)
             if row is None:
@@ -55,6 +57,11 @@ def lemke(
                 break
             if entering == artificial:
                 artificial_row = row
+            exchanged ^= 1 << entering | 1 << leaving  # a bit per variable, which names the basis
+            if (exchanged, leaving) == landmark:
+                return None
+            if pivots.bit_count() == 1:
+                landmark = exchanged, leaving
             entering = (leaving + size) % (2 * size)
             direction = tableau[:, entering]
         else:

@@ -21,6 +21,8 @@ from .pure import quickly_listed
 
 NEWTON_STEPS = 8
 ATTEMPTS = 12
+_SMALL_MATRIX, _SMALL_ATTEMPTS = 32, 48
+"""Rounding can spoil half of Lemke's runs. With so few actions in all, more runs cost little."""
 PIVOTS = 4000
 """The first attempt's limit. Path lengths vary widely, so each later one gets half as many more."""
 RUNS, PATH_STEPS = 2, 60
@@ -40,16 +42,19 @@ class NashSearch:
         self._general = None if large else general or general_form(game)
         if self._general:
             self._conditions = Conditions(self._general.game)
+        is_small = self._general and self._size <= _SMALL_MATRIX
+        is_cheap = is_small and self._conditions.matrix is not None
+        self._attempts = _SMALL_ATTEMPTS if is_cheap else ATTEMPTS
 
     def find(
         self,
         rng: np.random.Generator,
         near: Ints | None = None,
         deadline: Deadline = NEVER,
-        attempts: int = ATTEMPTS,
+        attempts: int | None = None,
     ) -> Lottery:
         """An equilibrium from a random start, or from one that favours the profile `near`."""
-        game = self._game
+        game, attempts = self._game, attempts or self._attempts
         for attempt in range(attempts):
             # Drawn for illegal actions too, so that a start means the same in every round's game.
             start = Start.random(self._size, rng)
@@ -74,7 +79,7 @@ class NashSearch:
         """One of many searches, which may fail. In a dense game it does not insist."""
         is_dense = self._general and self._conditions.matrix is None
         with contextlib.suppress(SolverError):
-            return self.find(rng, near, NEVER, 1 if is_dense else ATTEMPTS)
+            return self.find(rng, near, NEVER, 1 if is_dense else None)
         return None
 
     @cached_property

@@ -8,12 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import textbook
+from benchmarks.awkward import awkward_game
 from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
 from coordinators.mixing.master import Duals
 from coordinators.mixing.pricing.energy import PairEnergy
 from coordinators.mixing.pricing.enumeration import enumerate_lowest
 from coordinators.mixing.pricing.milp import solve_milp
-from coordinators.nash import pure, search
+from coordinators.nash import lemke, pure, search
 from coordinators.nash.assignments import Assignments
 from coordinators.nash.derivatives import derivatives
 from coordinators.support.deadline import NEVER, Deadline
@@ -133,6 +134,16 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
     pennies = NormalFormGame([[[1, 0], [0, 1]], [[0, 2], [2, 0]]])
     assert RRCECoordinator(restarts=9, seed=0).solve(pennies).costs == pytest.approx([0.5, 1])
     assert len(calls) == 9
+
+
+@pytest.mark.parametrize("number", [2567, 3915])
+def test_rounding_neither_traps_nor_defeats_lemke(number, monkeypatch):
+    game, pivots, leaving_row = awkward_game("10^6 penalty", number), [], lemke._leaving_row
+    monkeypatch.setattr(lemke, "_leaving_row", lambda *own: pivots.append(1) or leaving_row(*own))
+    for seed in range(100):
+        oracles.assert_equilibrium(game, NashCoordinator(seed).solve(game))
+    # A single circle that ran to the limit would take 4,000.
+    assert len(pivots) < 100 * 100
 
 
 def test_a_long_chain_of_dominance_does_not_defeat_the_search():
