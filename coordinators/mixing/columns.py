@@ -81,6 +81,14 @@ class Columns:
                 self._add_pure(lottery.profiles)
         return len(self.costs) - before
 
+    def start_from(self, profiles: Ints, costs: Floats) -> None:
+        """Add pure equilibria whose costs are known to an empty master with no `rows`."""
+        distinct = {profile.tobytes(): k for k, profile in enumerate(profiles)}
+        self._seen.update(distinct)
+        if len(kept := list(distinct.values())) < len(profiles):
+            profiles, costs = profiles[kept], costs[kept]
+        self._append(profiles, costs - self.game.cost_floor, None)
+
     def find_first_equilibrium(self, concept: Concept) -> None:
         """Start an empty master with no Nash equilibrium."""
         n, stand_in = self.game.n_players, StandIn(self.game, concept)

@@ -66,6 +66,7 @@ def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
 
 def padded(weights: Floats, count: int) -> Floats:
     """Weights from before the last columns were added, less the solver's rounding."""
-    full = np.zeros(count)
-    full[: len(weights)] = weights * (weights > 1e-13)
+    full = weights * (weights > 1e-13)
+    if len(full) < count:
+        full = np.append(full, np.zeros(count - len(full)))
     return np.asarray(full / np.add.reduce(full))

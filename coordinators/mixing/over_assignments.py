@@ -8,7 +8,7 @@ from ..nash.assignments import Assignments
 from ..objectives import ConvexObjective, Objective
 from ..support.deadline import NEVER, Deadline
 from .best_lottery import Optimum, OutsideDomain, optimise
-from .columns import Columns, pure_columns
+from .columns import Columns
 from .pricing.equilibria import AssignmentPricer
 
 
@@ -23,7 +23,8 @@ def best_over_assignments(
     if concept.is_strict:
         assignments = assignments.worth_at_least(concept.margins)
     columns = Columns(game, AssignmentPricer(assignments), deadline)
-    columns.add(pure_columns(assignments.profiles(assignments.favouring_each_queue())))
+    first = assignments.profiles(assignments.favouring_each_queue())
+    columns.start_from(first, assignments.profile_costs(first))
     try:
         optimum = optimise(columns, objective)
     except OutsideDomain:

@@ -80,6 +80,11 @@ class Assignments:
         held = np.bincount(owners + 1, minlength=n + 1)[1:]
         return np.asarray(self.game.stakes.yield_costs[np.arange(n), held])
 
+    def profile_costs(self, profiles: Ints) -> Floats:
+        """As the game's, for profiles that are assignments and so have no conflict to price."""
+        queues = np.arange(len(self._limits))
+        return np.asarray(self.game.stakes.yield_costs[queues, self._held(profiles)])
+
     def cheapest(self, prices: Floats) -> Ints:
         """The owners that minimise the priced cost; prices must be at least 0."""
         queues, ranks = (np.arange(self.game.n_runways) < self._limits[:, None]).nonzero()
@@ -161,17 +166,22 @@ class Assignments:
         if not self.are_linear or lottery.profiles is None or len(self._runways) < 2:
             return lottery
         rules = self.game.rules
-        held = rules.tables.counts[rules.all_runways - lottery.profiles]
-        *ends, _ = itertools.accumulate((lottery.weights @ held).tolist())
+        *ends, _ = itertools.accumulate((lottery.weights @ self._held(lottery.profiles)).tolist())
         cuts = sorted([0.0, 1.0, *(end % 1 for end in ends)])
-        pieces = [(low, high - low) for low, high in itertools.pairwise(cuts) if high - low > 1e-13]
-        masks = rules.tables.values[self._runways].tolist()
-        profiles = np.full((len(pieces), rules.n_queues), rules.all_runways)
-        for row, (low, weight) in enumerate(pieces):
-            for k, mask in enumerate(masks):
-                profiles[row, bisect.bisect_left(ends, low + weight / 2 + k)] -= mask
-        weights = np.array([weight for _, weight in pieces])
-        return Lottery(weights / np.add.reduce(weights), profiles)
+        masks = list(enumerate(rules.tables.values[self._runways].tolist()))
+        idle, profiles, widths = [rules.all_runways] * rules.n_queues, [], []
+        for low, high in itertools.pairwise(cuts):
+            if (width := high - low) > 1e-13:
+                profile = idle.copy()
+                for k, mask in masks:
+                    profile[bisect.bisect_left(ends, low + width / 2 + k)] -= mask
+                profiles.append(profile)
+                widths.append(width)
+        weights = np.array(widths)
+        return Lottery(weights / np.add.reduce(weights), np.array(profiles))
+
+    def _held(self, profiles: Ints) -> Ints:
+        return np.asarray(self.game.rules.tables.counts[::-1][profiles])
 
     def _has_room(self, owners: Ints) -> Bools:
         held = np.zeros((len(owners), self.game.n_players + 1), dtype=np.int8)

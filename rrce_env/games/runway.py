@@ -154,7 +154,7 @@ class RunwayGame(Game):
     @property
     def usable_runways(self) -> Bools:
         """`[i, k]`: whether runway k is open and queue i is allowed on it."""
-        return np.asarray(self._rules.tables.bits[self.stakes.access] > 0)
+        return self._rules.tables.bits.take(self.stakes.access, axis=0) > 0
 
     @cached_property
     def stakes(self) -> Stakes:
@@ -225,7 +225,7 @@ class RunwayGame(Game):
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
         claims = self._kept_claims[np.arange(self.n_players)[:, None], profiles.T]
-        return self._responses(self._float_bits[claims])
+        return self._responses(self._float_bits.take(claims, axis=0))
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
         pairs = zip(strategies, self._kept_claims, strict=True)
@@ -243,7 +243,7 @@ class RunwayGame(Game):
         step = 2**12 // (prices.shape[1] * own.shape[1]) + 1
         for first in range(0, len(own), step):
             some = slice(first, first + step)
-            bits = self._float_bits[self._kept_claims[some]]
+            bits = self._float_bits.take(self._kept_claims[some], axis=0)
             responses = prices[some] @ bits.swapaxes(1, 2)
             responses += own[some, None]
             yield from responses
