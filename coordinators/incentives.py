@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Inc
 def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
     """Small arrays of one shape are stacked, since numpy's calls cost more than their work."""
     first = 0
-    for shape, alike in itertools.groupby(responses, lambda own: own.shape):
+    for shape, alike in itertools.groupby(responses, operator.attrgetter("shape")):
         while group := list(itertools.islice(alike, _GROUP_ENTRIES // math.prod(shape) + 1)):
             stacked = np.array(group) if len(group) > 1 else group[0][None]
             yield slice(first, first := first + len(group)), stacked

@@ -83,11 +83,13 @@ class Columns:
 
     def start_from(self, profiles: Ints, costs: Floats) -> None:
         """Add pure equilibria whose costs are known to an empty master with no `rows`."""
-        distinct = {profile.tobytes(): k for k, profile in enumerate(profiles)}
+        whole, size = profiles.tobytes(), profiles.nbytes // len(profiles)
+        distinct = {whole[k * size : (k + 1) * size]: k for k in range(len(profiles))}
         self._seen.update(distinct)
         if len(kept := list(distinct.values())) < len(profiles):
             profiles, costs = profiles[kept], costs[kept]
-        self._append(profiles, costs - self.game.cost_floor, None)
+        self._profiles, self.costs = profiles, costs - self.game.cost_floor
+        self._master.add(self.costs)
 
     def find_first_equilibrium(self, concept: Concept) -> None:
         """Start an empty master with no Nash equilibrium."""

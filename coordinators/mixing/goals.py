@@ -58,9 +58,9 @@ def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
     """
     if isinstance(goal, Linear):
         return goal.prices, 0.0
-    prices = np.maximum(duals, 0)
+    prices = np.maximum(duals, 0.0)
     prices *= len(prices) / np.add.reduce(prices)
-    excess = float(np.add.reduce(np.maximum(prices - 1, 0)))
+    excess = float(np.add.reduce(np.maximum(prices - 1.0, 0.0)))
     return goal.factor * prices, goal.factor * goal.delta * excess
 
 

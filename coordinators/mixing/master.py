@@ -85,17 +85,18 @@ class Master:
 
     def aim(self, goal: Goal) -> None:
         n, self._goal = self._n, goal
-        lower, upper, costs, row_lower, row_upper = np.zeros((5, n + 1))
         if isinstance(goal, Linear):
             self._unit = float(np.abs(goal.prices).max()) or 1.0
-            lower[:n], upper[:n] = -INFINITY, INFINITY
-            costs[:n], costs[n] = goal.prices / self._unit, 1
+            lower, upper = [-INFINITY] * n + [0.0], [INFINITY] * n + [0.0]
+            costs = [*(goal.prices / self._unit).tolist(), 1.0]
+            row_lower = row_upper = [0.0] * n
         else:
             self._unit = goal.factor
-            lower[n], upper[n], costs[n] = -INFINITY, INFINITY, n
-            upper[:n], costs[:n] = goal.delta / self._scale, 1
-            level = self._floor - max(self._floor.tolist()) + self._origin
-            row_lower[:n], row_upper[:n] = -INFINITY, (max(level.tolist()) - level) / self._scale
+            lower, upper = [0.0] * n + [-INFINITY], [goal.delta / self._scale] * n + [INFINITY]
+            costs = [1.0] * n + [float(n)]
+            levels = (self._floor - max(self._floor.tolist()) + self._origin).tolist()
+            top = max(levels)
+            row_lower, row_upper = [-INFINITY] * n, [(top - own) / self._scale for own in levels]
         first = np.arange(n + 1, dtype=np.int32)
         accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
         accepted(self._highs.changeColsCost(n + 1, first, costs))
@@ -159,14 +160,14 @@ class Master:
         self._run(deadline)
         n, solution = self._n, self._highs.getSolution()
         weights = np.array(solution.col_value[n + 1 :])
-        duals = np.array(solution.row_dual)
-        prices, discount = supporting_prices(self._goal, -duals[:n])
-        unit = self._unit * self._scale
+        duals = -np.array(solution.row_dual)
+        prices, discount = supporting_prices(self._goal, duals[:n])
+        unit, rows = self._unit * self._scale, duals[n + 1 :]
         return weights, Duals(
             prices,
-            np.maximum(-duals[n + 1 :], 0) * (unit * MAGNITUDE),
-            float(duals[n] * unit + prices.dot(self._origin) - 2e-9 * unit),
-            float(prices.dot(self._floor) - discount),
+            np.maximum(rows, 0) * (unit * MAGNITUDE) if len(rows) else rows,
+            float(prices.dot(self._origin)) - duals.item(n) * unit - 2e-9 * unit,
+            float(prices.dot(self._floor)) - discount,
         )
 
     def _run(self, deadline: Deadline) -> None:

@@ -34,14 +34,17 @@ class Assignments:
         self.game = game
         stakes = game.stakes
         self._limits = stakes.claim_limits if most_claims is None else most_claims
-        self._usable = game.usable_runways & (self._limits > 0)[:, None]
+        self._usable = game.usable_runways
+        least = min(self._limits.tolist())
+        if not least:
+            self._usable = self._usable & (self._limits > 0)[:, None]
         self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
         self._in_demand: Bools = np.logical_or.reduce(self._usable)
         self._runways = self._in_demand.nonzero()[0]
         self.are_linear = (
             game.rules.stakes == "rate"
             and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
-            and min(self._limits.tolist()) == len(self._runways)
+            and least == len(self._runways)
         )
         """Every queue can use all runways in demand, and gains the same from each."""
 
@@ -52,7 +55,7 @@ class Assignments:
             return None
         assignments = Assignments(game)
         tempted = game.stakes.conflict_prices < assignments._gains[:, 0]
-        return None if np.count_nonzero(assignments._limits[tempted]) else assignments
+        return None if any(assignments._limits[tempted].tolist()) else assignments
 
     def worth_at_least(self, margins: Floats) -> "Assignments":
         """Without the claims that gain less than a queue's margin. Giving one of those up costs
@@ -172,9 +175,9 @@ class Assignments:
         idle, profiles, widths = [rules.all_runways] * rules.n_queues, [], []
         for low, high in itertools.pairwise(cuts):
             if (width := high - low) > 1e-13:
-                profile = idle.copy()
+                profile, middle = idle.copy(), low + width / 2
                 for k, mask in masks:
-                    profile[bisect.bisect_left(ends, low + width / 2 + k)] -= mask
+                    profile[bisect.bisect_left(ends, middle + k)] -= mask
                 profiles.append(profile)
                 widths.append(width)
         weights = np.array(widths)

@@ -158,8 +158,9 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
-        rules, backlog = self._rules, self.backlog
-        is_open = self.state[rules.layout.open] > 0
+        rules, state = self._rules, self.state
+        backlog = state[rules.layout.backlog].astype(np.int64)
+        is_open = state[rules.layout.open] > 0
         access = np.array(rules.allowed) & is_open.dot(rules.tables.values)
         claimed = np.arange(rules.n_runways + 1)
         return Stakes(
@@ -268,7 +269,7 @@ class RunwayGame(Game):
     def cost_span(self) -> Floats:
         # Costs are convex in the number of claims, so the worst case is at one end or the other.
         stakes = self.stakes
-        rivals = max(int(np.count_nonzero(stakes.claim_limits)) - 1, 0)
+        rivals = max(sum(map(bool, stakes.claim_limits.tolist())) - 1, 0)
         all_conflict = stakes.conflict_prices * stakes.claim_limits * rivals
         return frozen(np.maximum(stakes.yield_costs[:, 0] - self.cost_floor, all_conflict))
 
