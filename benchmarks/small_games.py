@@ -16,13 +16,9 @@ from .report import duration, table
 
 _GAMES_PER_KIND = 4000
 _ORACLES_OUTCOMES = 36
-_FULL_RRCE_EVERY = 40
-"""RRCE's 100 restarts on every game would take an hour. Its first search decides whether it
-answers, and is the same for any `restarts`."""
 _SOLVERS = {
     "Nash": NashCoordinator,
     "CE": lambda seed: CECoordinator(Utilitarian(), seed=seed),
-    "RRCE, 1 restart": lambda seed: RRCECoordinator(restarts=1, seed=seed),
     "RRCE": lambda seed: RRCECoordinator(seed=seed),
 }
 
@@ -52,8 +48,6 @@ def _use_one_thread() -> None:
 def _trial(kind: str, seed: int) -> Trial:
     game, seconds, found = awkward_game(kind, seed), {}, {}
     for name, make in _SOLVERS.items():
-        if name == "RRCE" and seed % _FULL_RRCE_EVERY:
-            continue
         started = time.process_time()
         try:
             found[name] = make(seed).solve(game).objective
@@ -68,7 +62,7 @@ def _trial(kind: str, seed: int) -> Trial:
 
 
 def _cells(trials: list[Trial]) -> list[str]:
-    slowest = [max(trial.seconds.get(name, 0) for trial in trials) for name in _SOLVERS]
+    slowest = [max(trial.seconds[name] for trial in trials) for name in _SOLVERS]
     compared = [trial.matches for trial in trials if trial.matches is not None]
     errors = sum(trial.failures for trial in trials)
     return [str(errors), *map(duration, slowest), f"{sum(compared):,} of {len(compared):,}"]
