@@ -78,10 +78,10 @@ def shown(env, steps=320):
             yield listed(*env.reset())
 
 
-def random_play(env):
+def random_play(env, steps=320):
     """A digest of all that an env shows."""
     digest = hashlib.sha256()
-    for keys, numbers in shown(env):
+    for keys, numbers in shown(env, steps):
         digest.update(repr(keys).encode() + numbers.tobytes())
     return digest.hexdigest()[:16]
 
