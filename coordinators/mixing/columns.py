@@ -83,6 +83,7 @@ class Columns:
 
     def start_from(self, profiles: Ints, costs: Floats) -> None:
         """Add pure equilibria whose costs are known to an empty master with no `rows`."""
+        # Every round of `rrce` starts here, so it avoids row views and the copies of `_append`.
         whole, size = profiles.tobytes(), profiles.nbytes // len(profiles)
         distinct = {whole[k * size : (k + 1) * size]: k for k in range(len(profiles))}
         self._seen.update(distinct)

@@ -158,6 +158,7 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
+        # Not through `backlog`, which would build `state` a second time in every round.
         rules, state = self._rules, self.state
         backlog = state[rules.layout.backlog].astype(np.int64)
         is_open = state[rules.layout.open] > 0
