@@ -43,7 +43,7 @@ test: .venv/ready-to-test
 test-stacks:
 	$(PYTHON) -m venv .venv-stacks
 	.venv-stacks/bin/python -m pip install --quiet --editable ".[stacks]" $$(grep '^torch==' constraints.txt)
-	.venv-stacks/bin/pytest tests_stacks
+	.venv-stacks/bin/pytest tests/stacks
 
 check-install: .venv/ready-to-test
 	bash .ci/check-install

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import PlanningCoordinator, RRCECoordinator, as_policy
-from coordinators.harness.registry import PLANNERS
+from coordinators.registry import PLANNERS
 from rrce_env import Queue, RunwayGame, Scenario
 
 from .report import duration, table, times

@@ -8,8 +8,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from coordinators import MaxWeightCoordinator, evaluate
+from coordinators import MaxWeightCoordinator
 from rrce_env import OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
+from rrce_eval import evaluate
 
 from .report import duration, table, times
 

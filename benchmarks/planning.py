@@ -9,9 +9,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from coordinators import OptimalCoordinator, evaluate
-from coordinators.harness.registry import make_coordinator
+from coordinators import OptimalCoordinator
+from coordinators.registry import make_coordinator
 from rrce_env import RRCEError, Scenario
+from rrce_eval import evaluate
 
 from .airports import random_airport
 from .report import table

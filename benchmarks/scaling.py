@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from coordinators.reporting import plotting
+from rrce_eval.reporting import plotting
 
 from . import contestants as c
 from .measure import measure

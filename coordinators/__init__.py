@@ -1,19 +1,20 @@
-"""Nash, correlated-equilibrium and learned coordinators, and their evaluation."""
+"""Nash, correlated-equilibrium, planning and learned coordinators."""
+
+import importlib
+from typing import Any
+
+from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
 from .ce import CECoordinator
 from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
-from .harness.comparison import compare
-from .harness.episodes import evaluate
 from .learned import LearnedCoordinator
-from .learning.as_policy import as_policy
-from .learning.from_policy import from_policy
-from .learning.training import train_ppo
 from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, Minimax, Utilitarian
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator
+from .policy_adapter import as_policy
 from .rrce import RRCECoordinator
 from .solution import Solution
 
@@ -40,3 +41,17 @@ __all__ = [
     "pure_nash_equilibria",
     "train_ppo",
 ]
+
+_ELSEWHERE = {
+    "compare": "rrce_eval",
+    "evaluate": "rrce_eval",
+    "from_policy": "rrce_eval",
+    "train_ppo": "rrce_train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Four names belong to the packages above this one, which are imported only on their use."""
+    if name not in _ELSEWHERE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_ELSEWHERE[name]), name)

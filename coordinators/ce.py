@@ -11,9 +11,9 @@ from rrce_env.support import checks
 
 from .base import Search, Solver
 from .concept import Concept, checked_margin
-from .mixing.findings import Findings
-from .mixing.methods import Methods
-from .mixing.over_assignments import best_over_assignments
+from .correlated.findings import Findings
+from .correlated.methods import Methods
+from .correlated.over_assignments import best_over_assignments
 from .objectives import Objective, checked_objective, objective_for
 from .solution import Solution
 from .support.deadline import Deadline

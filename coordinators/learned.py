@@ -14,7 +14,7 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
 
 from .dispatch import Rule
-from .learning.policy_folder import StoredPolicy, load_policy
+from .policy_folder import StoredPolicy, load_policy
 
 
 class LearnedCoordinator(Rule):

@@ -8,11 +8,11 @@ from rrce_env.support import checks
 from . import incentives
 from .base import Search, Solver
 from .concept import Concept, NoSuchEquilibrium, checked_margin
+from .correlated.best_lottery import optimise
+from .correlated.columns import Columns, Pricer, pure_columns
+from .correlated.over_assignments import best_over_assignments
+from .correlated.pricing.equilibria import Chain, ListPricer, SteeredPricer
 from .lottery import Lottery
-from .mixing.best_lottery import optimise
-from .mixing.columns import Columns, Pricer, pure_columns
-from .mixing.over_assignments import best_over_assignments
-from .mixing.pricing.equilibria import Chain, ListPricer, SteeredPricer
 from .nash.pure import pure_equilibria, quickly_listed
 from .nash.search import NashSearch
 from .objectives import Objective, checked_objective, objective_for

@@ -6,8 +6,9 @@ From this folder: rrce-eval compare --coordinators rrce,own_coordinator:LongestQ
 import gymnasium as gym
 import numpy as np
 
-from coordinators import RRCECoordinator, evaluate
+from coordinators import RRCECoordinator
 from rrce_env import RunwayGame
+from rrce_eval import evaluate
 
 
 class LongestQueues:

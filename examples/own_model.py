@@ -5,8 +5,9 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from coordinators import RRCECoordinator, compare, from_policy
+from coordinators import RRCECoordinator
 from rrce_env import OneQueuePerRunway, ScaledObservation
+from rrce_eval import compare, from_policy
 
 
 def make_env() -> gym.Env:

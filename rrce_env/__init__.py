@@ -1,5 +1,9 @@
 """Runway queue games and their environments."""
 
+from .support import startup  # noqa: F401
+
+# isort: split
+
 from typing import TYPE_CHECKING
 
 import gymnasium as gym

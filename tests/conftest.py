@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def policy(tmp_path_factory):
     """A briefly trained policy for hub. Tests that change it work on a copy."""
-    from coordinators import train_ppo  # After the thread count is set.
+    from rrce_train import train_ppo  # After the thread count is set.
 
     folder = tmp_path_factory.mktemp("trained") / "policy"
     train_ppo("hub", 81920, out=folder, checkpoints=2, eval_episodes=2)

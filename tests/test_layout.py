@@ -6,20 +6,24 @@ import importlib.util
 
 from running import ROOT
 
-PACKAGES = ("rrce_env", "coordinators", "train", "eval")
+FOLDERS = [
+    ROOT / name for name in ("rrce_env", "coordinators", "eval/rrce_eval", "train/rrce_train")
+]
 PATHS = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for package in PACKAGES
-    for path in (ROOT / package).rglob("*.py")
+    ".".join(path.relative_to(folder.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for folder in FOLDERS
+    for path in folder.rglob("*.py")
 }
 TREES = {name: ast.parse(path.read_text("utf-8")) for name, path in PATHS.items()}
 
 
 def imports(module):
     """Pairs of one of our modules and a name taken from it; late imports too."""
-    package = ".".join(PATHS[module].parent.relative_to(ROOT).parts)
+    package = module if PATHS[module].stem == "__init__" else module.rpartition(".")[0]
     for node in ast.walk(TREES[module]):
-        if isinstance(node, ast.ImportFrom):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, "") for alias in node.names if alias.name in TREES)
+        elif isinstance(node, ast.ImportFrom):
             source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             for own in node.names if source in TREES else ():
                 inner = f"{source}.{own.name}"
@@ -30,6 +34,13 @@ def test_imports_make_no_circle_but_those_of_the_scenarios_constructors():
     graph = {module: {source for source, _ in imports(module)} for module in TREES}
     graph["rrce_env.scenario"] -= {"rrce_env.catalogue", "rrce_env.formats.schedules.reader"}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_imports_run_one_way_between_the_packages():
+    rank = {folder.name: place for place, folder in enumerate(FOLDERS)}
+    for module in TREES:
+        for source, _ in imports(module):
+            assert rank[source.partition(".")[0]] <= rank[module.partition(".")[0]], module
 
 
 def is_private(name):

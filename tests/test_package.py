@@ -17,7 +17,8 @@ def python(code):
 def test_imports_are_light_and_run_one_way(package, others):
     loaded = set(python(f"import sys, {package}; print(*sys.modules)").stdout.split())
     assert package in loaded
-    assert not loaded & {"torch", "cvxpy", "matplotlib", "pandas", "train", "eval", *others}
+    assert not loaded & {"torch", "cvxpy", "matplotlib", "pandas", "rich", *others}
+    assert not loaded & {"rrce_eval", "rrce_train"}
 
 
 @pytest.mark.parametrize(
@@ -25,10 +26,10 @@ def test_imports_are_light_and_run_one_way(package, others):
     [
         ("pettingzoo", "import rrce_env; rrce_env.parallel_env()", "multiagent"),
         ("stable_baselines3", "import rrce_env.sb3", "rl"),
-        ("stable_baselines3", "from train.cli import main; main(['--out', 'unused'])", "rl"),
+        ("stable_baselines3", "from rrce_train.cli import main; main(['--out', 'unused'])", "rl"),
         (
             "distributed",
-            "from eval.cli import main; main(['compare', '--scheduler', '127.0.0.1:1'])",
+            "from rrce_eval.cli import main; main(['compare', '--scheduler', '127.0.0.1:1'])",
             "cluster",
         ),
     ],

@@ -17,14 +17,15 @@ from rrce_env.support.text import printable
 from ..base import Coordinator
 from ..ce import CECoordinator
 from ..concept import Margin, checked_margin
-from ..harness.registry import SEARCHES, SOLVERS
 from ..nash.coordinator import NashCoordinator
 from ..objectives import FairnessThreshold, Objective, Utilitarian, objective_for
-from ..reporting.console import console, note
+from ..registry import SEARCHES, SOLVERS
 from ..rrce import RRCECoordinator
 from ..solution import Solution
 from ..support.names import Names
+from ..support.notes import note
 from . import cli
+from .console import console
 from .objective_options import add_objective_options, named_objective
 
 

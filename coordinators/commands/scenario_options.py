@@ -6,7 +6,7 @@ from rrce_env import InputError, Scenario
 from rrce_env.formats.schedules.options import GROUPINGS
 from rrce_env.support.dates import DATE_ORDERS
 
-from ..reporting.console import note
+from ..support.notes import note
 
 _SCHEDULE_OPTIONS = (
     "airport",

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from coordinators import CECoordinator, ConvexObjective, RRCECoordinator, Utilitarian
 from coordinators.concept import Concept
+from coordinators.correlated.pricing import outcomes
 from coordinators.lottery import Lottery, certain
-from coordinators.mixing.pricing import outcomes
 from coordinators.solution import verified
 from rrce_env import InputError, NormalFormGame, PolymatrixGame, RunwayGame, SolverError
 

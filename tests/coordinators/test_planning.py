@@ -13,11 +13,11 @@ from coordinators import (
     OptimalCoordinator,
     PlanningCoordinator,
     as_policy,
-    evaluate,
     pure_nash_equilibria,
 )
 from rrce_env import InputError, Queue, RunwayGame, Scenario
 from rrce_env.metrics import gini
+from rrce_eval import evaluate
 
 ID = "rrce_env:Runway-v0"
 HUB = Scenario.load("hub")

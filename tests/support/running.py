@@ -1,6 +1,7 @@
 """The installed commands, run as a user runs them."""
 
 import contextlib
+import importlib
 import io
 import json
 import signal
@@ -9,10 +10,13 @@ import sys
 import time
 from pathlib import Path
 
-from coordinators import commands
-
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
+MODULES = {
+    "rrce-eval": "rrce_eval.cli",
+    "rrce-solve": "coordinators.commands.rrce_solve",
+    "rrce-train": "rrce_train.cli",
+}
 
 
 def words(command, *arguments):
@@ -30,7 +34,7 @@ def run(command, *arguments, status=0, **options):
 
 def run_here(command, *arguments, status=0):
     """As `run`, without the second that a new process takes."""
-    main = commands.load(command.removeprefix("rrce-"))
+    main = importlib.import_module(MODULES[command]).main
     with (
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(io.StringIO()) as errors,

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from benchmarks import textbook
 from benchmarks.awkward import awkward_game
 from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
-from coordinators.mixing.master import Duals
-from coordinators.mixing.pricing.energy import PairEnergy
-from coordinators.mixing.pricing.enumeration import enumerate_lowest
-from coordinators.mixing.pricing.milp import solve_milp
+from coordinators.correlated.master import Duals
+from coordinators.correlated.pricing.energy import PairEnergy
+from coordinators.correlated.pricing.enumeration import enumerate_lowest
+from coordinators.correlated.pricing.milp import solve_milp
 from coordinators.nash import lemke, pure, search
 from coordinators.nash.assignments import Assignments
 from coordinators.nash.derivatives import derivatives

@@ -1,1 +1,0 @@
-"""Running coordinators: episodes, players, tasks, executors and the store of results."""

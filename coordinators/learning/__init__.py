@@ -1,1 +1,0 @@
-"""Trained policies: their folders, and adapters to and from RL libraries."""

@@ -1,0 +1,122 @@
+"""A coordinator with Stable-Baselines3's `predict`."""
+
+import copy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rrce_env import InputError, RunwayGame, Scenario
+from rrce_env.env import runway_env_of
+from rrce_env.games.runway import checked_observations, owners_to_actions
+from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
+from rrce_env.simulation import spaces
+from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
+from rrce_env.support import seeding
+from rrce_env.support.arrays import Bools, Ints, Observation
+
+from .base import seed_of
+from .dispatch import BatchRule
+from .support.rounds import Rounds
+
+
+class CoordinatorPolicy:
+    """The planners and the rules decide a batch in one pass. Any other coordinator is copied for
+    each env of the batch, and reset as its episodes start."""
+
+    def __init__(self, coordinator: Recommender, env: Any) -> None:
+        self._coordinators = [checked_recommender(coordinator)]
+        self._env, self._scenarios = env, _scenarios_of(env)
+        scenario = self._scenarios[0]
+        self.observation_space = getattr(env, "single_observation_space", env.observation_space)
+        self.action_space = getattr(env, "single_action_space", env.action_space)
+        raw = [spaces.observation_space(scenario, ledger) for ledger in (False, True)]
+        if not any(_is_like(self.observation_space, space) for space in raw):
+            raise InputError(
+                "as_policy rebuilds each game from the raw observation; pass an env without "
+                "ScaledObservation or other observation wrappers"
+            )
+        self._picks = self.action_space != spaces.action_space(scenario)
+        self._flat = is_flat(self.action_space, scenario)
+        if self._picks and not self._flat and self.action_space != pick_space(scenario):
+            raise InputError(f"as_policy cannot act in the action space {self.action_space}")
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Ints, Any]:
+        """Actions for one observation or a batch. A lottery is drawn even if `deterministic`."""
+        rules = self._scenarios[0].rules
+        batch = checked_observations(rules, np.atleast_2d(observation), 2)
+        if not batch[:, rules.layout.round].all() and not getattr(self._env, "closed", False):
+            self._scenarios = _scenarios_of(self._env)  # A reset may have brought another.
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(batch))
+        actions = self._decide(batch, starts)
+        if self._picks:
+            actions = actions_to_picks(rules, actions, self._flat)
+        return actions if np.ndim(observation) > 1 else np.array(actions[0]), state
+
+    def __call__(
+        self, observation: Any, state: Any = None, episode_start: Any = None
+    ) -> tuple[Ints, Any]:
+        """The form in which the `imitation` library takes a policy."""
+        return self.predict(observation, state, episode_start)
+
+    def _decide(self, batch: Observation, starts: Bools) -> Ints:
+        first, scenarios = self._coordinators[0], self._scenarios
+        if len(scenarios) > 1 and len(scenarios) != len(batch):
+            raise InputError(
+                f"the {len(scenarios)} envs play different scenarios, so as_policy needs an "
+                f"observation of each; got {len(batch)}"
+            )
+        if isinstance(first, BatchRule) and len(scenarios) == 1 and _is_unchanged(first):
+            first.restart(starts)
+            rules = scenarios[0].rules
+            return owners_to_actions(rules, first.owners_of(Rounds(rules, batch.astype(float))))
+        while len(self._coordinators) < len(batch):
+            self._add_copy()
+        actions = []
+        for row, coordinator in enumerate(self._coordinators[: len(batch)]):
+            game = RunwayGame(scenarios[row % len(scenarios)].rules, batch[row].tobytes())
+            if starts[row]:
+                start_episode(coordinator, None)
+            advice = checked_advice(coordinator.recommend(game), game)
+            actions.append(
+                game.rules.all_runways - game.usable_claims(advice) if self._picks else advice
+            )
+        return np.array(actions)
+
+    def _add_copy(self) -> None:
+        first = self._coordinators[0]
+        twin = copy.deepcopy(first)
+        start_episode(twin, seeding.coordinator_seed(seed_of(first), len(self._coordinators)))
+        self._coordinators.append(twin)
+
+
+def as_policy(coordinator: Recommender, env: Any) -> CoordinatorPolicy:
+    """`env` is a runway env, with or without `OneQueuePerRunway`, or a vector env of such."""
+    return CoordinatorPolicy(coordinator, env)
+
+
+def _scenarios_of(env: Any) -> list[Scenario]:
+    """One for each env, or just one if they all play the same."""
+    base = getattr(env, "unwrapped", None)
+    if isinstance(env, gym.Env) or base is None:
+        return [runway_env_of(env).scenario]
+    if scenario := getattr(base, "scenario", None):
+        return [scenario]
+    each = list(base.get_attr("scenario"))
+    return each if any(own.rules != each[0].rules for own in each) else each[:1]
+
+
+def _is_like(space: Any, raw: Any) -> bool:
+    """Upper bounds follow the horizon, which a reset may have changed."""
+    return type(space) is type(raw) and np.array_equal(space.low, raw.low)
+
+
+def _is_unchanged(rule: BatchRule) -> bool:
+    """A user's subclass that recommends in its own way must be asked game by game."""
+    return getattr(rule.recommend, "__func__", None) is BatchRule.recommend

@@ -1,0 +1,36 @@
+"""The sweeps of `rrce-eval frontier`."""
+
+import math
+from typing import Any
+
+from coordinators import FairnessThreshold, Utilitarian
+from coordinators.registry import FAIR_PLANNERS, accepting
+from rrce_env import Scenario
+
+from .entrants import BuiltIn, fair_planner
+
+_THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
+_STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+
+
+def sweeps(
+    scenario: Scenario, thresholds: list[float] | None, strengths: list[float] | None
+) -> tuple[dict[str, BuiltIn], dict[str, Any]]:
+    """The swept coordinators by label, and the settings from which the report draws curves."""
+    if thresholds is None:
+        thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
+    sweep: dict[str, float | None] = {
+        f"rrce Δ={x:.10g}": x for x in sorted(thresholds) if x != math.inf
+    }
+    sweep["rrce Δ=∞"] = None
+    chosen = {
+        label: BuiltIn("rrce", Utilitarian() if x is None else FairnessThreshold(x))
+        for label, x in sweep.items()
+    }
+    planners = list(FAIR_PLANNERS) if strengths else []
+    if strengths is None:
+        planners, strengths = accepting(scenario, FAIR_PLANNERS), list(_STRENGTHS)
+    curves = {name: {f"{name} s={x:.10g}": x for x in sorted(strengths)} for name in planners}
+    for name, curve in curves.items():
+        chosen |= {label: fair_planner(name, x, scenario) for label, x in curve.items()}
+    return chosen, {"sweep": sweep, "strengths": curves}

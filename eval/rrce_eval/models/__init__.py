@@ -1,0 +1,1 @@
+"""Scoring users' RL models behind the wrappers of their training."""

@@ -1,0 +1,208 @@
+"""One airport behind the wrappers of a vector env, Stable-Baselines3's or Gymnasium's.
+
+Vector wrappers size their buffers by the number of envs. So they keep that number, and are shown
+one airport in every row. They are copies, which leaves a training under way undisturbed.
+"""
+
+import pickle
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from rrce_env import InputError, OneQueuePerRunway, ScaledObservation
+from rrce_env.env import RunwayEnv
+from rrce_env.simulation.face import Face
+from rrce_env.support import checks
+from rrce_env.vector import RunwayVectorEnv
+
+from ..parcel import is_a, packed
+
+Env = gym.Env[Any, Any]
+_SB3 = "stable_baselines3.common.vec_env"
+
+
+def is_vector(env: Any) -> bool:
+    return isinstance(env, VectorEnv) or is_a(env, _SB3, "VecEnv")
+
+
+def single_env(env: Any) -> Any:
+    return VectorWrappers(env).env if is_vector(env) else env
+
+
+def single_spaces(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    prefix = "single_" if isinstance(env, VectorEnv) else ""
+    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
+
+
+def tiled(value: Any, rows: int) -> Any:
+    if isinstance(value, dict):
+        return {key: tiled(own, rows) for key, own in value.items()}
+    return np.repeat(np.asarray(value)[None], rows, axis=0)
+
+
+def _first_row(batch: Any) -> Any:
+    if isinstance(batch, dict):
+        return {key: _first_row(own) for key, own in batch.items()}
+    return batch[0]
+
+
+class VectorWrappers:
+    """A vector env taken apart: `env` is its first env, and `states` are its wrappers' fields."""
+
+    def __init__(self, vector: Any) -> None:
+        self._link = "env" if isinstance(vector, VectorEnv) else "venv"
+        self._rows: int = vector.num_envs
+        layers: list[Any] = []
+        ours: list[Any] = []
+        while isinstance(vector, VectorWrapper) or is_a(vector, _SB3, "VecEnvWrapper"):
+            (ours if isinstance(vector, Face) else layers).append(vector)
+            vector = getattr(vector, self._link)
+        self.env: Env = _first_env(vector)
+        # Our own wrappers read the batch's simulator, so their single forms stand in for them.
+        for own in reversed(ours):
+            picks = isinstance(own, VectorActionWrapper)
+            self.env = _picking(self.env, own) if picks else ScaledObservation(self.env)
+        self._kinds = list(map(type, layers))
+        self.states: list[dict[str, Any]] = _copied(list(map(self._state_of, layers)))
+
+    def _state_of(self, layer: Any) -> dict[str, Any]:
+        state: dict[str, Any] = vars(layer) | {self._link: None, "class_attributes": {}}
+        if held := [name for name, value in state.items() if is_vector(value)]:
+            raise InputError(
+                f"{type(layer).__name__} keeps a vector env in {held[0]!r}, which would stand "
+                f"still while the model is scored; have it use self.{self._link}"
+            )
+        return state
+
+    def around(self, env: Env) -> "FirstRow":
+        layers: list[Any] = [(_Rows if self._link == "env" else _Sb3Rows)(env, self._rows)]
+        for kind, state in zip(self._kinds[::-1], self.states[::-1], strict=True):
+            layer: Any = object.__new__(kind)
+            vars(layer).update(state | {self._link: layers[-1]})
+            layers.append(layer)
+        return FirstRow(layers)
+
+
+class FirstRow:
+    """The top of a stack of vector wrappers, with a single env's `reset` and `step`."""
+
+    def __init__(self, layers: list[Any]) -> None:
+        self.layers = layers
+        self._bottom, self._top = layers[0], layers[-1]
+
+    def reset(self, **arguments: Any) -> tuple[Any, None]:
+        if isinstance(self._top, VectorEnv):
+            return _first_row(self._top.reset(**arguments)[0]), None
+        self._bottom.reset_arguments = arguments
+        return _first_row(self._top.reset()), None
+
+    def step(self, action: Any) -> tuple[Any, None, bool, bool, None]:
+        observations, _, *ends, _ = self._top.step(tiled(action, self._bottom.num_envs))
+        return _first_row(observations), None, any(end[0] for end in ends), False, None
+
+
+class _Rows(VectorEnv[Any, Any, Any]):
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(self, env: Env, rows: int) -> None:
+        self._env, self.num_envs = env, rows
+        self.single_observation_space, self.single_action_space = single_spaces(env)
+        self.observation_space = batch_space(env.observation_space, rows)
+        self.action_space = batch_space(env.action_space, rows)
+
+    def reset(self, **arguments: Any) -> Any:
+        return self._in_rows(self._env.reset(**arguments))
+
+    def step(self, actions: Any) -> Any:
+        return self._in_rows(self._env.step(_first_row(actions)))
+
+    def _in_rows(self, outcome: tuple[Any, ...]) -> tuple[Any, ...]:
+        *values, info = outcome
+        arrays = {key: own for key, own in info.items() if key != "game"}
+        return tuple(tiled(own, self.num_envs) for own in (*values, arrays))
+
+
+class _Sb3Rows:
+    """As much of a `VecEnv` as wrappers use; a subclass would import torch."""
+
+    def __init__(self, env: Env, rows: int) -> None:
+        self._env, self.num_envs = env, rows
+        self.observation_space, self.action_space = single_spaces(env)
+        self.reset_arguments: dict[str, Any] = {}
+
+    def reset(self) -> Any:
+        return tiled(self._env.reset(**self.reset_arguments)[0], self.num_envs)
+
+    def step_async(self, actions: Any) -> None:
+        self._action = _first_row(actions)
+
+    def step_wait(self) -> tuple[Any, ...]:
+        observation, reward, terminated, truncated, info = self._env.step(self._action)
+        if finished := terminated or truncated:
+            info = info | {"terminal_observation": observation}
+        values = (tiled(own, self.num_envs) for own in (observation, np.float32(reward), finished))
+        return *values, [dict(info) for _ in range(self.num_envs)]
+
+    def step(self, actions: Any) -> tuple[Any, ...]:
+        self.step_async(actions)
+        return self.step_wait()
+
+    def get_attr(self, name: str, indices: Any = None) -> list[Any]:
+        return [self._env.get_wrapper_attr(name)] * self.num_envs
+
+    def env_method(self, name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        return [self._env.get_wrapper_attr(name)(*args, **kwargs)] * self.num_envs
+
+
+def _first_env(vector: Any) -> Any:
+    if isinstance(vector, RunwayVectorEnv):
+        return _airport_of(vector)
+    if is_a(vector, "rrce_env.sb3", "RunwayVecEnv"):
+        return ScaledObservation(_picking(_airport_of(vector), vector))
+    if hasattr(vector, "envs"):
+        return _copied(vector.envs[0])
+    if isinstance(vector, gym.vector.AsyncVectorEnv):
+        return _unpacked(vector.call(_PACK, _AddsPack())[0])
+    if is_a(vector, _SB3, "SubprocVecEnv"):
+        return _unpacked(vector.env_method(_PACK, _AddsPack(), indices=0)[0])
+    raise InputError(f"cannot take one env out of {checks.brief(vector)}; pass a single env")
+
+
+def _airport_of(batch: Any) -> RunwayEnv:
+    return RunwayEnv(batch.scenario, batch.simulator.reward, ledger=batch.shows_ledger)
+
+
+def _picking(env: Env, like: Any) -> Env:
+    return OneQueuePerRunway(env, flat=isinstance(single_spaces(like)[1], gym.spaces.Discrete))
+
+
+def _copied(value: Any) -> Any:
+    return _unpacked(_packed_or_reason(value))
+
+
+def _packed_or_reason(value: Any, *_: Any) -> bytes | str:
+    # In an env's own process, an exception would end that process.
+    try:
+        return packed(value)
+    except Exception as error:
+        return str(error)
+
+
+def _unpacked(content: bytes | str) -> Any:
+    if isinstance(content, str):
+        raise InputError(f"cannot copy the vector env ({content}); pass a single env")
+    return pickle.loads(content)
+
+
+_PACK = "rrce_packed"
+
+
+class _AddsPack:
+    """Envs in other processes answer only calls of their methods. Arriving there as a call's
+    argument, this gives them the method that is called."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return setattr, (gym.Env, _PACK, _packed_or_reason)

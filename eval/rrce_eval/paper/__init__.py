@@ -1,0 +1,1 @@
+"""The experiment of Im et al., for `rrce-eval paper`."""

@@ -1,0 +1,56 @@
+"""From stored results to the report of any command."""
+
+import dataclasses
+from collections.abc import Callable
+
+from coordinators.support.notes import note
+from rrce_env import InputError
+
+from ..running.store import Experiment, Finished, Store
+from .document import Report, Section, Table
+from .page import write_report
+
+Builder = Callable[[Experiment, Finished], Report]
+
+
+def publish(experiment: Experiment, results: Store, build: Builder) -> Report:
+    """The report, which is also written to the store's folder if it has one."""
+    try:
+        report = _whole_report(experiment, results.collect(experiment), build)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        if results.folder is None:
+            raise
+        raise InputError(f"the results in {results.folder} are damaged: {error!r}") from None
+    if results.folder is not None:
+        write_report(results.folder, report)
+    for name, reason in report.summary["failed"].items():
+        note(f"{name} failed: {reason}")
+    return report
+
+
+def _whole_report(experiment: Experiment, finished: Finished, build: Builder) -> Report:
+    report = build(experiment, finished)
+    summary = {
+        "format": "rrce-env summary",
+        "version": 1,
+        **{key: experiment[key] for key in ("command", "settings", "packages")},
+        **report.summary,
+        "failed": finished.failed,
+    }
+    facts = {
+        k: v for k, v in experiment["settings"].items() if v is not None and not isinstance(v, dict)
+    }
+    rows = [
+        [name, ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
+        for name, value in (facts | experiment["packages"]).items()
+    ]
+    sections = [
+        *report.sections,
+        Section("Settings and versions", table=Table(["name", "value"], rows, True)),
+    ]
+    if finished.failed:
+        reasons = Table(["coordinator", "reason"], list(map(list, finished.failed.items())), True)
+        sections.insert(0, Section("Failed", table=reasons, in_terminal=True))
+    return dataclasses.replace(report, summary=summary, sections=sections)

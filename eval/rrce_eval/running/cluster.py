@@ -1,0 +1,168 @@
+"""Running tasks on a Dask cluster."""
+
+import contextlib
+import itertools
+import logging
+import pickle
+import queue
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent import futures
+from typing import Any
+
+from coordinators.support.notes import note
+from rrce_env import InputError, RRCEError
+from rrce_env.errors import import_extra
+
+from . import provenance
+from .executors import Executor, Processes, Results
+from .tasks import Result, Task, perform
+
+CONNECT_SECONDS = 10
+SILENCE_SECONDS = 60
+FIRST_WORKER_SECONDS = 120
+LOST_WORKERS_SECONDS = 60
+
+
+class Cluster(Executor):
+    def __init__(self, address: str, timeout: float | None) -> None:
+        self._dask = import_extra("distributed", "cluster")
+        self._address, self._timeout = address, timeout
+        self._on_worker = _portable_entry()
+        self._noted: set[str] = set()
+        with contextlib.ExitStack() as stack:
+            # Dask logs tracebacks for the faults that are reported here in a line.
+            for name in ("distributed.client", "distributed.batched", "tornado.application"):
+                stack.callback((logger := logging.getLogger(name)).setLevel, logger.level)
+                logger.setLevel(logging.CRITICAL + 1)
+            try:
+                client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+            self._client = client
+            stack.callback(self._disconnect)
+            self._threads = self._wait_for_workers(FIRST_WORKER_SECONDS)
+            with self._faults_named():
+                answers = client.run(self._on_worker, None, callback_timeout=SILENCE_SECONDS)
+            for name, packages, _ in answers.values():
+                self._check_worker(name, packages)
+            self._cleanup = stack.pop_all()
+
+    def run(self, tasks: Iterator[Task]) -> Results:
+        running: dict[Any, Task] = {}
+        finished: queue.Queue[Any] = queue.Queue()
+        while True:
+            with self._faults_named():
+                room = max(max(4 * self._threads, 16) - len(running), 0)
+                for task in itertools.islice(tasks, room):
+                    order = pickle.dumps((task, self._timeout))
+                    future = self._client.submit(self._on_worker, order, pure=False)
+                    running[future] = task
+                    future.add_done_callback(finished.put)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=1)
+            except queue.Empty:
+                self._threads = self._wait_for_workers(LOST_WORKERS_SECONDS)
+            else:
+                if (result := self._result_of(future)) is None:
+                    tasks = itertools.chain([running.pop(future)], tasks)
+                    self._wait_for_workers(LOST_WORKERS_SECONDS)
+                else:
+                    yield running.pop(future), result
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _disconnect(self) -> None:
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=CONNECT_SECONDS)
+
+    def _result_of(self, future: Any) -> Result | None:
+        """`None` if the result was lost with its worker; fetching it could then wait for ever."""
+        with self._faults_named():
+            try:
+                name, packages, result = future.result(timeout=CONNECT_SECONDS)
+            except self._dask.KilledWorker:
+                return {"error": "it killed its Dask workers"}
+            except TimeoutError:
+                return None
+        # Workers may join at any time, so each answer says who gave it.
+        self._check_worker(name, packages)
+        return dict(result)
+
+    def _wait_for_workers(self, seconds: float) -> int:
+        """The number of the cluster's threads, once it has any."""
+        end = time.monotonic() + seconds
+        for attempt in itertools.count():
+            with self._faults_named():
+                threads = self._client.nthreads(callback_timeout=SILENCE_SECONDS)
+            if threads or time.monotonic() > end:
+                break
+            if not attempt:
+                note(f"the Dask cluster has no workers; waiting up to {seconds:g} s for one")
+            time.sleep(0.5)
+        if not threads:
+            raise RRCEError(
+                f"the Dask scheduler at {self._address} has had no workers for {seconds:g} s"
+            )
+        return int(sum(threads.values()))
+
+    @contextlib.contextmanager
+    def _faults_named(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, futures.CancelledError) as error:
+            if self._client.status != "running" or self._scheduler_is_silent():
+                raise RRCEError(f"lost the Dask scheduler at {self._address}") from None
+            raise RRCEError(f"the Dask cluster failed: {error!r}") from None
+
+    def _scheduler_is_silent(self) -> bool:
+        try:
+            self._client.nthreads(callback_timeout=CONNECT_SECONDS)
+        except Exception:
+            return True
+        return False
+
+    def _check_worker(self, name: str, packages: Mapping[str, str]) -> None:
+        different = provenance.differences(provenance.packages(), packages)
+        if fatal := different.get("rrce-env") or different.get(provenance.CODE):
+            raise InputError(
+                f"the Dask worker {name} has another rrce-env ({fatal}); install this one on it, "
+                "and start it again"
+            )
+        if different and name not in self._noted:
+            self._noted.add(name)
+            note(f"the Dask worker {name} has {'; '.join(different.values())}")
+
+
+def carry_out(order: bytes) -> Result:
+    """On a Dask worker. A thread cannot be stopped, so a time limit needs a process."""
+    task, timeout = pickle.loads(order)
+    if timeout is None:
+        return perform(task)
+    with contextlib.closing(Processes(1, timeout)) as process:
+        return next(process.run(iter([task])))[1]
+
+
+def _portable_entry() -> Callable[[bytes | None], tuple[str, Mapping[str, str], Result | None]]:
+    """A nested function travels with its code, so it runs on a worker with any rrce-env or none."""
+    wanted = provenance.packages()[provenance.CODE]
+
+    def episode(
+        order: bytes | None, dask_worker: Any = None
+    ) -> tuple[str, Mapping[str, str], Result | None]:
+        import importlib
+
+        worker = dask_worker or importlib.import_module("distributed").get_worker()
+        name = " at ".join(dict.fromkeys([str(worker.name), worker.address]))
+        try:
+            there = importlib.import_module("rrce_eval.running.cluster")
+            packages = there.provenance.packages()
+        except Exception:
+            return name, {}, None
+        fits = order is not None and packages.get(there.provenance.CODE) == wanted
+        return name, packages, there.carry_out(order) if fits else None
+
+    return episode

@@ -1,0 +1,254 @@
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from running import DATA, strict_json, summary, without_timings
+
+from coordinators import CECoordinator, FCFSCoordinator, NashCoordinator, RRCECoordinator
+from rrce_env import InputError, Queue, Scenario
+from rrce_env.formats.scenario_file import from_document
+from rrce_eval import compare
+from rrce_eval.running import executors, watch
+
+FIELD = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
+
+
+class Favours:
+    """Serves its favourite queue first; the other one after a reset with `odd_seed`."""
+
+    def __init__(self, favourite=0, log=None, odd_seed=None):
+        self.favourite, self.log, self.odd_seed = favourite, log, odd_seed
+
+    def reset(self, seed=None):
+        self.first = self.favourite ^ (seed == self.odd_seed)
+        if self.log:
+            with self.log.open("a") as stream:
+                print(seed, file=stream)
+
+    def recommend(self, game):
+        return game.action_for([self.first if game.backlog[self.first] else 1 - self.first])
+
+
+class Sleeps(Favours):
+    def __init__(self, seconds):
+        super().__init__()
+        self.seconds = seconds
+
+    def reset(self, seed=None):
+        super().reset(seed)
+        time.sleep(self.seconds)
+
+
+def stored(folder):
+    tables = {
+        name: list(csv.DictReader((folder / name).read_text().splitlines()))
+        for name in ("episodes.csv", "queues.csv")
+    }
+    documents = {path.name: strict_json(path.read_text()) for path in folder.glob("*.json")}
+    return without_timings(tables | documents)
+
+
+def test_python_and_the_command_agree(tmp_path):
+    chosen = {"mine": RRCECoordinator(), "fcfs": FCFSCoordinator}
+    results = compare(chosen, "paper", episodes=2, seed=3, out=tmp_path)
+    flags = ("--coordinators", "mine=rrce,fcfs", "--scenario", "paper", "--episodes", 2)
+    assert without_timings(results.summary) == without_timings(
+        summary("compare", *flags, "--seed", 3)
+    )
+    written = list(csv.DictReader((tmp_path / "episodes.csv").read_text().splitlines()))
+    assert [{key: str(value) for key, value in row.items()} for row in results.rows] == written
+    assert "weighted_delay" in repr(results)
+
+
+def test_a_folder_grows_by_the_new_work_alone(tmp_path):
+    log, folder = tmp_path / "log", tmp_path / "grown"
+    mine = Favours(log=log)
+
+    def episodes_played(chosen, episodes):
+        log.write_text("")
+        compare(chosen, FIELD, episodes, out=folder)
+        return len(log.read_text().split())
+
+    assert episodes_played({"mine": mine, "nash": "nash"}, 4) == 4
+    # One stored episode is played again each time, as a check.
+    assert episodes_played({"mine": mine, "nash": "nash"}, 6) == 2 + 1
+    assert episodes_played({"nash": "nash"}, 3) == 0
+    largest = {"rrce": "rrce", "mine": mine}
+    assert episodes_played(largest, 7) == 1 + 1
+    compare(largest, FIELD, 7, out=tmp_path / "fresh")
+    assert stored(folder) == stored(tmp_path / "fresh")
+
+
+def test_a_folder_of_version_1_grows(tmp_path, capsys):
+    folder = shutil.copytree(DATA / "v1" / "results", tmp_path / "old")
+    scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
+    for out in (folder, tmp_path / "fresh"):
+        compare(["rrce", "fcfs", "nash"], scenario, 3, out=out)
+    assert "4 of 9 tasks are stored" in capsys.readouterr().err
+    assert stored(folder) == stored(tmp_path / "fresh")
+
+
+def test_a_change_that_shows_only_in_a_later_episode_is_found(tmp_path):
+    log, folder = tmp_path / "log", tmp_path / "out"
+    compare({"mine": Favours(log=log)}, FIELD, 4, out=folder)
+    before = stored(folder)
+    with pytest.raises(InputError, match="mine: its episode 3 no longer"):
+        compare({"mine": Favours(0, log, int(log.read_text().split()[3]))}, FIELD, 4, out=folder)
+    assert stored(folder) == before
+
+
+def test_weights_that_no_stamp_sees_are_found_by_behaviour(tmp_path):
+    class Lazy(Favours):
+        def reset(self, seed=None):
+            self.first = int((tmp_path / "weights").read_text())
+
+    (tmp_path / "weights").write_text("0")
+    compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out")
+    (tmp_path / "weights").write_text("1")
+    with pytest.raises(InputError, match="code or policy of mine"):
+        compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out")
+
+
+def test_late_weights_that_show_only_in_a_later_episode_are_found(tmp_path):
+    class Lazy(Favours):
+        def reset(self, seed=None):
+            self.odd_seed = int((tmp_path / "weights").read_text())
+            super().reset(seed)
+
+    def run(odd_seed, episodes):
+        (tmp_path / "weights").write_text(str(odd_seed))
+        compare({"mine": Lazy(log=tmp_path / "log")}, FIELD, episodes, out=tmp_path / "out")
+
+    run(-1, 4)
+    last = int((tmp_path / "log").read_text().split()[3])
+    run(last, 2)
+    with pytest.raises(InputError, match="mine: its episode 3 no longer"):
+        run(last, 4)
+
+
+@pytest.mark.parametrize("kind", [RRCECoordinator, CECoordinator, NashCoordinator])
+def test_what_a_solver_learns_in_an_episode_causes_no_replays(tmp_path, capsys, kind):
+    for _ in range(2):
+        compare({"mine": kind()}, FIELD, 2, out=tmp_path)
+    assert "played again" not in capsys.readouterr().err
+
+
+def test_an_objective_that_nobody_uses_is_remarked_on(capsys):
+    compare({"mine": RRCECoordinator(), "nash": "nash"}, FIELD, 1, objective="minimax")
+    assert "minimax changes nothing" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_compiled_code_that_does_not_hear_ctrl_c_is_named():
+    script = (
+        "import coordinators, hashlib, signal\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "class Deaf:\n"
+        "    def recommend(self, game):\n"
+        "        print('solving', flush=True)\n"
+        "        hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
+        "coordinators.compare({'deaf': Deaf}, episodes=1)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            line = next(line for line in process.stderr if "deaf" in line)
+        finally:
+            process.kill()
+    assert "does not hear Ctrl-C" in line
+
+
+def test_weights_that_change_during_a_run_are_reported(tmp_path, capsys):
+    (log := tmp_path / "log").touch()
+    compare({"mine": lambda: Favours(int(bool(log.read_text())), log)}, FIELD, 2)
+    assert "mine did not start every episode with the same" in capsys.readouterr().err
+
+
+def test_results_of_other_versions_are_checked_one_by_one(tmp_path, capsys):
+    compare(["fcfs"], FIELD, 3, out=tmp_path)
+    manifest, log = tmp_path / "experiment.json", tmp_path / "results.jsonl"
+    manifest.write_text(manifest.read_text().replace(np.__version__, "1.0"))
+    lines = list(map(json.loads, log.read_text().splitlines()))
+    for line in lines:
+        line["result"]["stamp"] = "older"
+    lines[2]["result"]["metrics"]["gini"] += 0.01
+    log.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    with pytest.raises(InputError, match="episode 2 no longer"):
+        compare(["fcfs"], FIELD, 3, out=tmp_path)
+    assert "made with numpy 1.0" in capsys.readouterr().err
+
+
+def test_a_coordinator_that_ignores_its_seed_is_played_anew(tmp_path, capsys):
+    class Unseeded:
+        def recommend(self, game):
+            return game.action_for(np.random.default_rng().integers(2, size=1))
+
+    first, second = (compare({"mine": Unseeded}, FIELD, 3, out=tmp_path).rows for _ in range(2))
+    assert "made anew" in capsys.readouterr().err
+    assert without_timings(first[1:]) != without_timings(second[1:])
+
+
+def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
+    monkeypatch.setattr(watch, "FIRST_NOTE_SECONDS", 0.5)
+    found = compare({"stuck": Sleeps(1000), "fcfs": "fcfs"}, FIELD, 3, timeout=2).summary
+    assert found["failed"] == {"stuck": "timed out after 2 s"}
+    assert list(found["coordinators"]) == ["fcfs"]
+    assert "still waiting for stuck (episode 0, " in capsys.readouterr().err
+
+
+def test_jobs_keep_within_the_limit_of_windows(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "platform", "win32")
+    executors.Processes(100, None)
+    assert "using 61 of 100 jobs" in capsys.readouterr().err
+
+
+SCRIPT = """
+import coordinators
+from rrce_env import Queue, Scenario
+
+print("once")
+
+class Mine:
+    def recommend(self, game):
+        return game.action_for([FAVOURITE])
+
+field = Scenario([Queue("a", 0.8), Queue("b")], horizon=30)
+for FAVOURITE, jobs in ((0, 1), (1, 1), (0, 2)):
+    print(coordinators.compare({"mine": Mine()}, field, 1, jobs=jobs).rows[0]["mean_delay"])
+"""
+
+
+def test_a_script_named_eval_needs_no_main_guard_and_its_globals_stay_live(tmp_path):
+    (tmp_path / "eval.py").write_text(SCRIPT)
+    output = subprocess.check_output([sys.executable, "eval.py"], cwd=tmp_path, timeout=120)
+    once, served, starved, in_workers = output.split()
+    assert once == b"once"
+    assert float(in_workers) == float(served) < float(starved)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"coordinators": {}}, "no coordinator"),
+        ({"coordinators": [RRCECoordinator()]}, "must be a dict"),
+        ({"coordinators": ["rcce"]}, "Did you mean 'rrce'"),
+        ({"coordinators": {"x": 3}}, "x must be a coordinator"),
+        ({"episodes": 0}, "episodes"),
+        ({"noise": 0.2}, "noise needs"),
+        ({"timeout": 0}, "timeout"),
+        ({"jobs": 0}, "jobs"),
+    ],
+)
+def test_bad_arguments_write_nothing(tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        compare(**{"coordinators": ["fcfs"]} | arguments, out=tmp_path / "new")
+    assert not (tmp_path / "new").exists()

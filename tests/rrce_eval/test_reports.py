@@ -1,0 +1,214 @@
+import csv
+import html.parser
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from running import DATA, ROOT, run_here, strict_json, summary, without_timings
+
+from coordinators import PlanningCoordinator
+from rrce_env import Scenario
+from rrce_eval import evaluate
+
+QUICK = ("--coordinators", "rrce,fcfs", "--episodes", 3)
+HOSTILE = ["<script>x</script>", "=1+1", "[red]", "$a_{", "$a_{$", "_\x1b[2J"]
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.texts = [], [], []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_a_comparison_and_its_folder(tmp_path):
+    printed = summary("compare", *QUICK, "--out", tmp_path)
+    assert printed == strict_json((tmp_path / "summary.json").read_text())
+    assert (printed["version"], printed["seeds"]) == (1, {"seed": 0, "episodes": [0, 1, 2]})
+    assert printed["packages"]["numpy"] == np.__version__
+    episodes = rows_of(tmp_path / "episodes.csv")
+    rrce, fcfs = np.array([float(row["mean_delay"]) for row in episodes]).reshape(2, 3)
+    assert printed["coordinators"]["rrce"]["mean_delay"] == pytest.approx(rrce.mean())
+    reach = 4.302653 * (rrce - fcfs).std(ddof=1) / 3**0.5
+    expected = (rrce - fcfs).mean() + np.array([-reach, reach])
+    assert printed["differences"]["rrce"]["ci95"]["mean_delay"] == pytest.approx(expected)
+    page = Page(tmp_path / "report.html")
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
+
+    before = (tmp_path / "report.html").read_bytes()
+    (tmp_path / "report.html").unlink()
+    table = run_here("rrce-eval", "report", tmp_path).stdout
+    assert (tmp_path / "report.html").read_bytes() == before
+    assert max(map(len, table.splitlines())) <= 80
+    assert all(metric in table for metric in printed["coordinators"]["rrce"]["ci95"])
+    assert list(summary("report", tmp_path, "--baseline", "rrce")["differences"]) == ["fcfs"]
+
+
+def test_results_of_version_1_open_whole(tmp_path):
+    folder = shutil.copytree(DATA / "v1" / "results", tmp_path / "results")
+    stored = strict_json((folder / "summary.json").read_text())
+    redrawn = summary("report", folder)
+    assert {key: redrawn[key] for key in stored if key not in ("coordinators", "differences")} == {
+        key: value for key, value in stored.items() if key not in ("coordinators", "differences")
+    }
+    for name, metrics in stored["coordinators"].items():
+        assert all(
+            redrawn["coordinators"][name][m] == pytest.approx(metrics[m]) for m in metrics["ci95"]
+        )
+
+
+def test_names_stay_text(tmp_path):
+    (tmp_path / "s.csv").write_text("time,queue\n" + "".join(f"0,{name}\n" for name in HOSTILE))
+    done = run_here(
+        "rrce-eval", "compare", "--schedule", tmp_path / "s.csv", *QUICK, "--out", tmp_path / "out"
+    )
+    assert "used 6 of 6 rows" in done.stderr
+    page = Page(tmp_path / "out" / "report.html")
+    assert "script" not in page.tags
+    assert "\x1b" not in done.stdout
+    assert all(name in done.stdout and name in page.texts for name in HOSTILE[:5])
+    cells = {row["queue"] for row in rows_of(tmp_path / "out" / "queues.csv")}
+    assert cells == {*HOSTILE, "'=1+1"} - {"=1+1"}
+
+
+@pytest.mark.parametrize("command", ["compare", "frontier"])
+@pytest.mark.parametrize("stakes", ["rate", "backlog"])
+def test_no_traffic_and_one_episode(tmp_path, command, stakes):
+    queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0\n' for name in "ab")
+    (tmp_path / "s.toml").write_text(f'version = 1\nhorizon = 5\nstakes = "{stakes}"\n{queues}')
+    names = "nash,ce,rrce,rrce-random,rrce-brute,fcfs,round-robin,max-weight,optimal"
+    arguments = ("--scenario", tmp_path / "s.toml", "--coordinators", names, "--episodes", 1)
+    printed = summary(command, *arguments, "--out", tmp_path / "out")
+    for metrics in without_timings(printed["coordinators"]).values():
+        # Where nothing costs anything, conflicts are equilibria too.
+        assert {metrics[name] for name in set(metrics["ci95"]) - {"compliance", "conflicts"}} == {0}
+
+
+def test_the_frontier_trades_cost_for_fairness(tmp_path):
+    arguments = ("--scenario", "paper", "--thresholds", "0,40", "--episodes", 2, "--out", tmp_path)
+    arguments += ("--strengths", "0,1")
+    points = summary("frontier", *arguments)["coordinators"]
+    even, middle, cheap = (points[f"rrce Δ={delta}"] for delta in ("0", "40", "∞"))
+    assert even["gini"] < middle["gini"] < cheap["gini"]
+    assert even["average_cost"] > middle["average_cost"] > cheap["average_cost"]
+    assert "fcfs" in points
+    assert points["plan-queue s=1"]["gini"] < points["plan-queue s=0"]["gini"]
+    fair, indifferent = (points[f"plan-aircraft s={x}"]["aircraft_gini"] for x in (1, 0))
+    assert fair < indifferent
+    assert (tmp_path / "frontier.png").exists()
+
+
+def test_objective_and_threshold_reach_the_solver():
+    def gini(*flags):
+        arguments = ("--scenario", "paper", "--coordinators", "rrce", "--episodes", 1, *flags)
+        return summary("compare", *arguments)["coordinators"]["rrce"]["gini"]
+
+    assert gini("--threshold", 1000) == gini("--objective", "utilitarian") > 5 * gini()
+
+
+def small_scenario(folder, settings=""):
+    queues = "".join(f'[[queues]]\nname = "{q}"\nrate = 0.{k}\n' for q, k in (("a", 6), ("b", 3)))
+    (folder / "s.toml").write_text(f"version = 1\nhorizon = 40\n{settings}\n{queues}")
+    return "--scenario", folder / "s.toml", "--episodes", 2
+
+
+def test_strength_reaches_the_planners_and_is_never_stale(tmp_path):
+    arguments = ("compare", *small_scenario(tmp_path), "--out", tmp_path / "out")
+    printed = summary(*arguments, "--strength", 0)
+    assert {"plan", "plan-queue", "plan-aircraft"} < set(printed["coordinators"])
+    scenario = Scenario.load(tmp_path / "s.toml")
+    env = gym.make("rrce_env:Runway-v0", scenario=scenario)
+    weak, strong = (evaluate(PlanningCoordinator(scenario, "queue", x), env, 2) for x in (0, 1))
+    assert printed["coordinators"]["plan-queue"]["gini"] == weak["gini"] > strong["gini"]
+    assert "another strength" in run_here("rrce-eval", *arguments, "--strength", 2, status=2).stderr
+    assert "policy of plan-" in run_here("rrce-eval", *arguments, status=2).stderr
+
+
+@pytest.mark.parametrize("command", [("compare",), ("frontier", "--thresholds", 1)])
+def test_a_default_run_leaves_out_planners_that_refuse(tmp_path, command):
+    done = run_here("rrce-eval", *command, *small_scenario(tmp_path, "collision_penalty = 1"))
+    assert "plan-queue, plan-aircraft: a planner needs a collision_penalty" in done.stderr
+    assert "plan" not in done.stdout
+
+
+def test_the_paper(tmp_path):
+    printed = summary("paper", "--trials", 2, "--jobs", 2, "--out", tmp_path)
+    optima = {
+        (int(row["queues"]), int(row["runways"])): float(row["objective"])
+        for row in rows_of(DATA / "paper_optima.csv")
+    }
+    for algorithm in ("ce", "rrce", "rrce-brute"):
+        found = {
+            (r["queues"], r["runways"]): r["objective"]
+            for r in printed["results"]
+            if r["algorithm"] == algorithm
+        }
+        assert found == pytest.approx(optima)
+    assert printed["claims"][0]["measured"] == "RRCE 2^21, CE 2^21"
+    assert len(rows_of(tmp_path / "trials.csv")) == 2 * (18 * 5 + 14)
+    assert len(Page(tmp_path / "report.html").sources) == 3
+    assert max(map(len, run_here("rrce-eval", "report", tmp_path).stdout.splitlines())) <= 80
+
+
+def test_train_on_some_days_and_test_on_others(tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "date,time,queue\n2025-01-01,5,a\n2025-01-02,5,b\n2025-01-03,5,b\n2025-01-03,5,a\n"
+    )
+    schedule = (
+        "--schedule",
+        tmp_path / "s.csv",
+        "--date",
+        "2025-01-01..2025-01-03",
+        "--runways",
+        2,
+    )
+    run_here("rrce-train", *schedule, "--days", "2025-01-01", "--steps", 1, "--out", tmp_path / "p")
+    later = (
+        "--days",
+        "2025-01-02..2025-01-03",
+        "--coordinators",
+        "ppo",
+        "--policy",
+        tmp_path / "p",
+    )
+    summary("compare", *schedule, *later, "--out", tmp_path / "out")
+    played = [(row["date"], row["aircraft"]) for row in rows_of(tmp_path / "out" / "episodes.csv")]
+    assert played == [("2025-01-02", "1.0"), ("2025-01-03", "2.0")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("compare", "--coordinators", "rcce"), "Did you mean 'rrce'"),
+        (("compare", "--coordinators", "ppo"), "--policy"),
+        (("compare", "--coordinators", "nowhere:Mine"), "No module named 'nowhere'"),
+        (("compare", "--policy", ROOT / "docs"), "not a policy folder"),
+        (
+            ("compare", "--scenario", "laguardia", "--policy", DATA / "v1" / "policy"),
+            "does not fit",
+        ),
+        (("compare", "--baseline", "optimal"), "unknown baseline"),
+        (("compare", "--threshold", "nan"), "finite"),
+        (("compare", "--episodes", 0), "at least 1"),
+        (("compare", "--coordinators", "rrce,plan", "--strength", 2), "strength needs plan-queue"),
+        (("compare", "--coordinators", "plan-queue", "--strength", -1), "at least 0"),
+        (("compare", "--coordinators", "a=rrce,a=fcfs"), "names 'a' twice"),
+        (("frontier", "--strengths", "1,nan"), "finite"),
+        (("frontier", "--thresholds", "1,x"), "takes numbers"),
+    ],
+)
+def test_bad_flags_write_nothing(tmp_path, arguments, message):
+    assert message in run_here("rrce-eval", *arguments, "--out", tmp_path / "new", status=2).stderr
+    assert not (tmp_path / "new").exists()

@@ -1,0 +1,178 @@
+import csv
+import dataclasses
+import json
+import shutil
+import signal
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from generated import mutations
+from hypothesis import given
+from running import DATA, run_here, start, wait_until
+
+from coordinators import FCFSCoordinator, LearnedCoordinator
+from coordinators.policy_folder import StoredPolicy, load_policy, save_policy
+from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
+from rrce_eval import compare, evaluate
+from rrce_train import train_ppo
+
+TINY = ("--scenario", "paper", "--set", "eval_episodes=1")
+V1 = DATA / "v1" / "policy"
+
+
+def manifest(folder):
+    return json.loads((folder / "policy.json").read_text())
+
+
+def test_a_short_training_beats_fcfs(policy):
+    env = gym.make("rrce_env:Runway-v0")
+    ppo, fcfs = (
+        evaluate(own, env, 5) for own in (LearnedCoordinator.load(policy), FCFSCoordinator())
+    )
+    assert ppo["weighted_delay"] < 0.8 * fcfs["weighted_delay"]
+    curve = list(csv.DictReader((policy / "curve.csv").read_text().splitlines()))
+    assert [row["steps"] for row in curve] == ["0", "40960", "81920"]
+    assert (
+        float(curve[0]["optimal"])
+        < float(curve[-1]["weighted_delay"])
+        < float(curve[0]["weighted_delay"])
+    )
+    assert (policy / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_numpy_network_is_ppos(policy):
+    from rrce_train.learner import Learner
+    from rrce_train.settings import Settings
+
+    stored = load_policy(policy)
+    learner = Learner(stored.scenario, stored.reward, Settings(), 0, None)
+    learner.restore(stored.arrays, stored.training["normalisation"])
+    for name, array in learner.arrays().items():
+        np.testing.assert_array_equal(array, stored.arrays[name])
+    coordinator = LearnedCoordinator.load(policy)
+    env = ScaledObservation(OneQueuePerRunway(gym.make("rrce_env:Runway-v0")))
+    observation, info = env.reset(seed=0)
+    for _ in range(100):
+        picks, game = learner.model.predict(observation, deterministic=True)[0], info["game"]
+        observation, _, _, _, info = env.step(picks)
+        np.testing.assert_allclose(game.costs(coordinator.recommend(game)), info["costs"])
+
+
+def test_the_same_seed_trains_the_same_policy(tmp_path):
+    for name, seed, *more in (("a", 1), ("b", 1, "--tensorboard"), ("c", 2)):
+        run_here(
+            "rrce-train", *TINY, "--steps", 4096, "--seed", seed, "--out", tmp_path / name, *more
+        )
+    a, b, c = (manifest(tmp_path / name)["arrays"] for name in "abc")
+    assert a == b != c
+    assert list((tmp_path / "b" / "tensorboard").glob("events.*"))
+
+
+def test_python_trains_the_policy_of_the_command(tmp_path):
+    run_here("rrce-train", *TINY, "--steps", 4096, "--set", "gamma=0.5", "--out", tmp_path)
+    env = gym.make("rrce_env:RunwayPaper-v0")
+    stored, same, other = (
+        evaluate(own, env, 1)["mean_delay"]
+        for own in (
+            LearnedCoordinator.load(tmp_path),
+            train_ppo("paper", steps=4096, seed=0, gamma=np.float64(0.5)),
+            train_ppo("paper", steps=4096, seed=1, gamma=0.5),
+        )
+    )
+    assert stored == same != other
+
+
+def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
+    arguments = (*TINY, "--reward", "game", "--steps", 61440, "--out", tmp_path)
+    with start("rrce-train", *arguments) as training:
+        wait_until(
+            lambda: (tmp_path / "policy.json").exists() and manifest(tmp_path)["training"]["steps"]
+        )
+        training.send_signal(signal.SIGINT)
+        assert "--resume" in training.stderr.read()
+    assert training.returncode == 130
+    before = load_policy(tmp_path).training
+    assert 0 < before["steps"] < 61440
+    assert "--resume" in run_here("rrce-train", *arguments, status=2).stderr
+    assert (
+        "another seed"
+        in run_here("rrce-train", *arguments, "--resume", "--seed", 9, status=2).stderr
+    )
+    run_here("rrce-train", "--resume", "--out", tmp_path)
+    after = load_policy(tmp_path)
+    assert (after.training["steps"], after.reward) == (61440, "game")
+    assert after.training["curve"][: len(before["curve"])] == before["curve"]
+    assert len(list(tmp_path.glob("arrays-*"))) == 1
+
+
+def test_a_policy_of_version_1_opens_and_resumes(tmp_path):
+    metrics = evaluate(LearnedCoordinator.load(V1), gym.make("rrce_env:Runway-v0"), 1, 2**61)
+    assert metrics["weighted_delay"] == pytest.approx(
+        manifest(V1)["training"]["curve"][-1]["weighted_delay"]
+    )
+    folder = shutil.copytree(V1, tmp_path / "policy")
+    run_here("rrce-train", "--resume", "--steps", 43008, "--out", folder)
+    assert load_policy(folder).training["steps"] == 43008
+
+
+def test_a_policy_that_does_not_fit_gives_both_shapes():
+    with pytest.raises(InputError, match=r"4 queues × 2 runways.*12 queues × 1 runways"):
+        LearnedCoordinator.load(V1, "laguardia")
+    with pytest.raises(InputError, match=r"4 queues × 2 runways.*3 queues × 3 runways"):
+        LearnedCoordinator.load(V1).recommend(RunwayGame.paper([1, 2, 3], 3))
+
+
+def test_a_policy_trained_under_separation_needs_it():
+    wake = dataclasses.replace(Scenario.load("wake"), horizon=30)
+    coordinator = train_ppo(wake, 64, n_envs=2, batch_size=64)
+    assert evaluate(coordinator, gym.make("rrce_env:Runway-v0", scenario=wake), 1)["conflicts"] == 0
+    with pytest.raises(InputError, match="waits of separation"):
+        compare({"ppo": coordinator}, dataclasses.replace(wake, separation=None))
+
+
+def test_loading_unpickles_nothing(tmp_path, monkeypatch):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    savez = np.savez
+    monkeypatch.setattr(np, "savez", lambda file, allow_pickle, **arrays: savez(file, **arrays))
+    arrays = {"actor.0.weight": np.array([Trap()])}
+    save_policy(tmp_path, StoredPolicy(Scenario.load("hub"), "delay", {}, arrays))
+    with pytest.raises(InputError, match="damaged"):
+        LearnedCoordinator.load(tmp_path)
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.fixture(scope="module")
+def copy_of_v1(tmp_path_factory):
+    return shutil.copytree(V1, tmp_path_factory.mktemp("damaged") / "policy")
+
+
+@given(mutations((V1 / "policy.json").read_bytes()))
+def test_a_damaged_manifest_gives_a_policy_or_our_error(copy_of_v1, content):
+    (copy_of_v1 / "policy.json").write_bytes(content)
+    try:
+        coordinator = LearnedCoordinator.load(copy_of_v1)
+    except InputError as error:
+        assert "policy" in str(error)  # noqa: PT017
+    else:
+        assert len(coordinator.scenario.queues) == 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--steps", 0), "at least 1"),
+        (("--set", "gama=0.5"), "Did you mean 'gamma'"),
+        (("--set", "batch_size=100"), "divide"),
+        (("--set", "width=1000000"), "width: 1,000,000 is past the limit of 4,096"),
+        (("--set", "n_steps=100000000"), "n_envs × n_steps"),
+        (("--set", "out=1"), "unknown setting"),
+        (("--airport", "LGA"), "needs --schedule"),
+    ],
+)
+def test_bad_flags_write_nothing(tmp_path, arguments, message):
+    assert message in run_here("rrce-train", *arguments, "--out", tmp_path / "new", status=2).stderr
+    assert not (tmp_path / "new").exists()
