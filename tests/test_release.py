@@ -14,21 +14,28 @@ from running import DATA
 
 from coordinators import CECoordinator, Solution
 
-FOLDER = DATA / "ca8242a"
+RELEASES = ("ca8242a", "059a0f3")
 SCALED_ROUNDING = 1e-4
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def stored(part):
-    return json.loads((FOLDER / f"{part}.json").read_text())
+def stored(release, part):
+    return json.loads((DATA / release / f"{part}.json").read_text())
 
 
-@pytest.fixture(scope="module")
-def opened():
-    return pickle.loads((FOLDER / "values.pickle").read_bytes())
+def opened(release):
+    return pickle.loads((DATA / release / "values.pickle").read_bytes())
 
 
-def test_public_names_keep_their_parameters():
-    for name, before in stored("interface").items():
+each_scenario = pytest.mark.parametrize(
+    ("release", "scenario"),
+    [(release, scenario) for release in RELEASES for scenario in stored(release, "episodes")],
+)
+
+
+@each_release
+def test_public_names_keep_their_parameters(release):
+    for name, before in stored(release, "interface").items():
         package, *members = name.split(".")
         now = released.parameters(
             functools.reduce(getattr, members, importlib.import_module(package))
@@ -45,44 +52,48 @@ def test_public_names_keep_their_parameters():
         assert all(default is not None for _, _, default in added), name
 
 
-@pytest.mark.parametrize("scenario", released.SCENARIOS)
-def test_seeds_give_the_same_episodes(scenario):
-    before = stored("episodes")[scenario]
+@each_scenario
+def test_seeds_give_the_same_episodes(release, scenario):
+    before = stored(release, "episodes")[scenario]
     before["wrapped"] = pytest.approx(before["wrapped"], abs=SCALED_ROUNDING)
     assert released.episodes(scenario) == before
 
 
-@pytest.mark.parametrize("coordinator", released.COORDINATORS)
-@pytest.mark.parametrize("scenario", released.SCENARIOS)
-def test_coordinators_play_the_same_episodes(scenario, coordinator):
-    before, now = stored("scores")[scenario][coordinator], released.scores(scenario, coordinator)
-    assert {key: now[key] for key in before} == pytest.approx(before, rel=1e-9, abs=1e-9)
+@each_scenario
+def test_coordinators_play_the_same_episodes(release, scenario):
+    for coordinator, before in stored(release, "scores")[scenario].items():
+        now = released.scores(scenario, coordinator)
+        expected = pytest.approx(before, rel=1e-9, abs=1e-9)
+        assert {key: now[key] for key in before} == expected, coordinator
 
 
-@pytest.mark.parametrize("scenario", released.SCENARIOS)
-def test_nash_finds_the_same_equilibria(scenario):
+@each_scenario
+def test_nash_finds_the_same_equilibria(release, scenario):
     # The processor's rounding decides about 1% of the searches, in the release too.
-    same = np.equal(released.nash_advice(scenario), stored("nash")[scenario]).all(axis=1)
+    same = np.equal(released.nash_advice(scenario), stored(release, "nash")[scenario]).all(axis=1)
     assert same.mean() >= 0.9
 
 
-def test_a_stored_spec_makes_the_same_env():
-    before = stored("spec")
+@each_release
+def test_a_stored_spec_makes_the_same_env(release):
+    before = stored(release, "spec")
     now = released.scaled_play(gym.make(EnvSpec.from_json(before["json"])))
     assert now == pytest.approx(before["episodes"], abs=SCALED_ROUNDING)
 
 
-@pytest.mark.parametrize("name", released.SCENARIOS)
-def test_a_pickled_scenario_plays_the_same_episodes(opened, name):
-    scenario, fresh = opened["scenarios"][name], released.scenario(name)
-    assert (scenario, hash(scenario), repr(scenario)) == (fresh, hash(fresh), repr(fresh))
-    env = gym.make(released.ID, scenario=scenario, reward="delay")
-    assert released.random_play(env) == stored("episodes")[name]["delay"]
+@each_scenario
+def test_a_pickled_scenario_plays_the_same_episodes(release, scenario):
+    old, fresh = opened(release)["scenarios"][scenario], released.scenario(scenario)
+    assert (old, hash(old), repr(old)) == (fresh, hash(fresh), repr(fresh))
+    env = gym.make(released.ID, scenario=old, reward="delay")
+    assert released.random_play(env) == stored(release, "episodes")[scenario]["delay"]
 
 
+@each_release
 @pytest.mark.parametrize("name", ["round", "paper", "table", "pairs"])
-def test_pickled_games_and_solutions_are_whole(opened, name):
-    fresh, game, solution = released.values(), opened["games"][name], opened["solutions"][name]
+def test_pickled_games_and_solutions_are_whole(release, name):
+    fresh, old = released.values(), opened(release)
+    game, solution = old["games"][name], old["solutions"][name]
     assert game == fresh["games"][name]
     assert np.array_equal(game.cost_table(), fresh["games"][name].cost_table())
     assert CECoordinator(seed=0).solve(game).incentive_gap < 1e-6

@@ -20,8 +20,9 @@ from rrce_env import NormalFormGame, PolymatrixGame, Queue, Runway, RunwayGame, 
 
 ID = "rrce_env:Runway-v0"
 OURS = ("rrce_env", "coordinators")
-SCENARIOS = ("hub", "paper", "laguardia", "field")
+SCENARIOS = ("hub", "paper", "laguardia", "field", "wake")
 COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight")
+PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft"}
 FCFS = coordinators.FCFSCoordinator()
 
 
@@ -117,7 +118,10 @@ def nash_advice(name):
 
 
 def scores(name, coordinator):
-    made = getattr(coordinators, f"{coordinator}Coordinator")(seed=0)
+    if coordinator in PLANNERS:
+        made = coordinators.PlanningCoordinator(scenario(name), PLANNERS[coordinator])
+    else:
+        made = getattr(coordinators, f"{coordinator}Coordinator")(seed=0)
     metrics = coordinators.evaluate(made, gym.make(ID, scenario=scenario(name)), 1, seed=5)
     return {key: value for key, value in metrics.items() if key not in ("ci95", "decision_ms")}
 
@@ -152,7 +156,7 @@ def store(folder):
     record = {
         "interface": interface(),
         "episodes": {name: episodes(name) for name in SCENARIOS},
-        "scores": {n: {c: scores(n, c) for c in COORDINATORS} for n in SCENARIOS},
+        "scores": {n: {c: scores(n, c) for c in (*COORDINATORS, *PLANNERS)} for n in SCENARIOS},
         "spec": {"json": spec().to_json(), "episodes": scaled_play(gym.make(spec()))},
         "nash": {name: nash_advice(name) for name in SCENARIOS},
     }
