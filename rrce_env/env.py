@@ -1,4 +1,4 @@
-"""The Gymnasium face of the simulator."""
+"""The Gymnasium env."""
 
 import copy
 from typing import Any, Self
@@ -13,12 +13,12 @@ from .simulation import spaces
 from .simulation.options import ScenarioLike as ScenarioLike
 from .simulation.options import checked_options, scenario_from
 from .simulation.simulator import Outcome, Simulator
-from .simulation.spec import GymnasiumFace
+from .simulation.spec import HasRunwaySpec
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
 
 
-class RunwayEnv(GymnasiumFace, gym.Env[Observation, Ints]):
+class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
     """Queues of aircraft compete for runways, one matrix game per round.
 
     ## Action

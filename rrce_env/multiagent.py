@@ -1,4 +1,4 @@
-"""The PettingZoo face of the simulator: every queue acts for itself."""
+"""The PettingZoo env: every queue acts for itself."""
 
 import copy
 import dataclasses
@@ -14,7 +14,7 @@ from .errors import InputError, import_extra
 from .games.runway import RunwayGame
 from .protocol import Recommender, checked_advice, checked_recommender, start_episode
 from .simulation.agent_view import AgentView
-from .simulation.face import Face
+from .simulation.base import HasSimulator
 from .simulation.options import ScenarioLike, chosen_scenario
 from .simulation.simulator import Simulator
 from .support import checks, seeding
@@ -28,7 +28,7 @@ else:
 ByAgent = dict[str, Any]
 
 
-class RunwayParallelEnv(Face, ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
+class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     """Agents are the scenario's queues, by name.
 
     ## Action

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .errors import InputError, import_extra
+from .simulation.base import HasSimulator
 from .simulation.batch_info import Shown
-from .simulation.face import Face
 from .simulation.features import Features
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.picks import pick_masks, pick_space, picks_to_actions
@@ -25,7 +25,7 @@ __all__ = ["RunwayVecEnv"]
 Indices = Any
 
 
-class RunwayVecEnv(Face, VecEnv):
+class RunwayVecEnv(HasSimulator, VecEnv):
     """Equal to a `DummyVecEnv` of `ScaledObservation(OneQueuePerRunway(env))`, but batched.
 
     As SB3 expects, a finished episode restarts within the same step. For speed, an info holds

@@ -15,12 +15,12 @@ from .simulation import spaces
 from .simulation.batch_info import BatchInfo, Shown
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.simulator import Outcome, Simulator
-from .simulation.spec import GymnasiumFace
+from .simulation.spec import HasRunwaySpec
 from .support import checks
 from .support.arrays import Bools, Floats, Ints, Observation
 
 
-class RunwayVectorEnv(GymnasiumFace, VectorEnv[Observation, Ints, Any]):
+class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
     """`num_envs` copies of `RunwayEnv`, equal step for step to a `SyncVectorEnv` of them.
 
     By default a finished episode restarts on the next step, whose action is ignored. Under

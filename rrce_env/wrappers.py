@@ -11,7 +11,7 @@ from .env import RunwayEnv, runway_env_of
 from .errors import InputError
 from .rules import Rules
 from .simulation import spaces
-from .simulation.face import Face
+from .simulation.base import HasSimulator
 from .simulation.features import Features
 from .simulation.options import chosen_scenario
 from .simulation.picks import pick_masks, picks_to_actions
@@ -27,7 +27,7 @@ _NOT_RAW = (
 )
 
 
-class _OverRunways(Face):
+class _OverRunways(HasSimulator):
     """What the wrapper of one env shares with that of a batch."""
 
     env: Any

@@ -1,1 +1,1 @@
-"""The one simulator, its traffic, and the spaces and features that the faces share."""
+"""The one simulator, its traffic, and the spaces and features that the envs share."""

@@ -1,4 +1,4 @@
-"""The `options` of a reset, which every face checks in full before it changes anything."""
+"""The `options` of a reset, which every env checks in full before it changes anything."""
 
 import os
 import warnings

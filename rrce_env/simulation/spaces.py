@@ -1,4 +1,4 @@
-"""The spaces of one airport, shared by every face of the simulator."""
+"""The spaces of one airport, shared by every env."""
 
 import numpy as np
 from gymnasium import spaces

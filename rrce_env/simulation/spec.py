@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from ..catalogue import BUILT_INS
 from ..formats.scenario_file import to_document
 from ..scenario import Scenario
-from .face import Face
+from .base import HasSimulator
 
 
 class RunwaySpec(EnvSpec):
@@ -38,7 +38,7 @@ class RunwaySpec(EnvSpec):
             return False
 
 
-class GymnasiumFace(Face):
+class HasRunwaySpec(HasSimulator):
     """Takes the spec that `gym.make` or `gym.make_vec` assigns as a `RunwaySpec`."""
 
     _spec: EnvSpec | None = None

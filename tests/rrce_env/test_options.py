@@ -1,4 +1,4 @@
-"""`reset(options=...)` on every face."""
+"""`reset(options=...)` on every kind of env."""
 
 import dataclasses
 import warnings
@@ -31,7 +31,7 @@ def learnable(env):
     return ScaledObservation(OneQueuePerRunway(env))
 
 
-FACES = {
+ENVS = {
     "single": lambda scenario: gym.make(ID, scenario=scenario, ledger=True),
     "wrapped": lambda scenario: learnable(gym.make(ID, scenario=scenario, reward="fair")),
     "batch": lambda scenario: gym.make_vec(ID, 3, scenario=scenario),
@@ -39,7 +39,7 @@ FACES = {
     "agents": lambda scenario: rrce_env.parallel_env(scenario, reward="delay"),
     "flat agents": lambda scenario: rrce_env.parallel_env(scenario, flat=True, scaled=True),
 }
-on_every_face = pytest.mark.parametrize("make", FACES.values(), ids=FACES)
+on_every_env = pytest.mark.parametrize("make", ENVS.values(), ids=ENVS)
 
 
 def play(env, steps=25):
@@ -60,7 +60,7 @@ def play(env, steps=25):
     return history
 
 
-@on_every_face
+@on_every_env
 def test_a_new_scenario_holds_as_if_the_env_had_been_made_with_it(make):
     env, fresh = make(HUB), make(BUSY)
     env.reset(seed=4)
@@ -71,7 +71,7 @@ def test_a_new_scenario_holds_as_if_the_env_had_been_made_with_it(make):
     assert data_equivalence(play(env), play(fresh), exact=True)
 
 
-@on_every_face
+@on_every_env
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -97,7 +97,7 @@ def test_bad_options_are_refused_and_change_nothing(make, options, message):
     assert data_equivalence(play(env, 9), play(untouched, 9), exact=True)
 
 
-@on_every_face
+@on_every_env
 def test_an_unknown_option_warns(make):
     with pytest.warns(UserWarning, match="option 'epsiode'. Did you mean 'episode'"):
         make(HUB).reset(options={"epsiode": 1})
@@ -105,7 +105,7 @@ def test_an_unknown_option_warns(make):
         make(HUB).reset(options={"options": 1})
 
 
-@on_every_face
+@on_every_env
 def test_the_scenario_cannot_be_assigned(make):
     env = make(HUB)
     with pytest.raises(InputError, match="reset"):
@@ -115,13 +115,13 @@ def test_the_scenario_cannot_be_assigned(make):
             env.set_wrapper_attr("scenario", BUSY)
 
 
-@pytest.mark.parametrize("face", ["wrapped", "wrapped batch", "flat agents"])
-def test_scaled_observations_keep_their_entries(face):
-    env = FACES[face](HUB)
+@pytest.mark.parametrize("kind", ["wrapped", "wrapped batch", "flat agents"])
+def test_scaled_observations_keep_their_entries(kind):
+    env = ENVS[kind](HUB)
     with pytest.raises(InputError, match="leaves out the clock"):
         env.reset(options={"scenario": STORMY})
     assert env.unwrapped.scenario == HUB
-    env = FACES[face](STORMY)
+    env = ENVS[kind](STORMY)
     env.reset(seed=0, options={"scenario": BUSY})
     assert len(play(env)) >= 25
 

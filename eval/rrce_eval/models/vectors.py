@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from rrce_env import InputError, OneQueuePerRunway, ScaledObservation
 from rrce_env.env import RunwayEnv
-from rrce_env.simulation.face import Face
+from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
 from rrce_env.vector import RunwayVectorEnv
 
@@ -58,7 +58,7 @@ class VectorWrappers:
         layers: list[Any] = []
         ours: list[Any] = []
         while isinstance(vector, VectorWrapper) or is_a(vector, _SB3, "VecEnvWrapper"):
-            (ours if isinstance(vector, Face) else layers).append(vector)
+            (ours if isinstance(vector, HasSimulator) else layers).append(vector)
             vector = getattr(vector, self._link)
         self.env: Env = _first_env(vector)
         # Our own wrappers read the batch's simulator, so their single forms stand in for them.

@@ -7,7 +7,7 @@ from ..scenario import Scenario
 from .simulator import Simulator
 
 
-class Face:
+class HasSimulator:
     _simulator: Simulator
 
     @property
