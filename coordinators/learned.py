@@ -1,6 +1,8 @@
 """A trained policy as a coordinator."""
 
+import hashlib
 import itertools
+import json
 from typing import Self
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats.files import FilePath
+from rrce_env.formats.scenario_file import to_document
 from rrce_env.rules import Rules
 from rrce_env.simulation.features import Features
 from rrce_env.support import checks
@@ -37,6 +40,16 @@ class LearnedCoordinator(Rule):
         if scenario is not None:
             coordinator.check_fit(Scenario.load(scenario).rules)
         return coordinator
+
+    @property
+    def checksum(self) -> str:
+        """A SHA-256 digest of all that decides a recommendation: weights, features and scenario.
+
+        It is the same in every process, and before and after the policy is stored.
+        """
+        layers = [[part.tolist() for part in layer] for layer in self._layers]
+        content = [self.scenario, vars(self._features), layers]
+        return hashlib.sha256(json.dumps(content, default=to_document).encode()).hexdigest()
 
     def _owners(self, game: RunwayGame) -> Ints:
         self.check_fit(game.rules)

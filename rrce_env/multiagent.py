@@ -73,8 +73,9 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         m = 2 ** len(env.scenario.runways)
         self.action_spaces = {agent: gym.spaces.Discrete(m) for agent in self.possible_agents}
         self._bound_observations()
-        self._advice: Ints | None = None
-        self._played_advice: Ints | None = None
+        self._recommended: Ints | None = None
+        self._last_recommended: Ints | None = None
+        self._last_round: tuple[Ints, dict[str, Any]] | None = None
         self._is_unused_copy = False
 
     @property
@@ -85,6 +86,24 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
     def game(self) -> RunwayGame:
         """The game that the next `step` plays."""
         return self._env.game
+
+    @property
+    def coordinator(self) -> Recommender | None:
+        """The coordinator that recommends actions to the agents, or `None`."""
+        return self._coordinator
+
+    @property
+    def recommendations(self) -> Ints | None:
+        """The `(n,)` actions recommended for the next `step`; `None` without a coordinator."""
+        return None if self._recommended is None else self._recommended.copy()
+
+    @property
+    def last_round(self) -> tuple[Ints, dict[str, Any]] | None:
+        """The `(n,)` actions of the last `step`, and the info that `RunwayEnv` gave for them.
+
+        `None` before an episode's first step.
+        """
+        return self._last_round
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
         return self.observation_spaces[agent]
@@ -109,7 +128,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             self._bound_observations()
         self._seed_coordinator()
         self.agents = list(self.possible_agents)
-        self._played_advice = None
+        self._last_recommended = self._last_round = None
         return self._observe(observation, info)
 
     def step(
@@ -124,7 +143,8 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             )
         joint: Any = [actions[agent] for agent in agents]
         observation, reward, terminated, truncated, info = self._env.step(joint)
-        self._played_advice, self._is_unused_copy = self._advice, False
+        self._last_recommended, self._is_unused_copy = self._recommended, False
+        self._last_round = np.array(joint, dtype=np.int64), info
         if terminated or truncated:
             self.agents = []
         seen, infos = self._observe(observation, info)
@@ -153,9 +173,9 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     def render(self) -> Any:
         frame = self._env.frame()
-        if self._played_advice is not None:
+        if self._last_recommended is not None:
             rules = self.scenario.rules
-            recommended = rules.tables.bits[rules.all_runways - self._played_advice] > 0
+            recommended = rules.tables.bits[rules.all_runways - self._last_recommended] > 0
             frame = dataclasses.replace(frame, recommended=recommended)
         return rendering.render(self.render_mode, frame)
 
@@ -188,7 +208,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
     def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
         game, agents = self.game, self.possible_agents
         if self._coordinator is not None:
-            self._advice = checked_advice(self._coordinator.recommend(game), game)
+            self._recommended = checked_advice(self._coordinator.recommend(game), game)
         masks = game.legal.astype(np.int8)
         own = {"joined": info["joined"].tolist(), "served": info["served"].tolist()}
         if "holds" in info:
@@ -200,4 +220,6 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             agent: {**shared, "conflicts": info["conflicts"], **{key: own[key][i] for key in own}}
             for i, agent in enumerate(agents)
         }
-        return dict(zip(agents, self._view(observation, masks, self._advice), strict=True)), infos
+        return dict(
+            zip(agents, self._view(observation, masks, self._recommended), strict=True)
+        ), infos

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import json
+import pickle
 import shutil
 import signal
 
@@ -114,6 +115,20 @@ def test_a_policy_of_version_1_opens_and_resumes(tmp_path):
     folder = shutil.copytree(V1, tmp_path / "policy")
     run_here("rrce-train", "--resume", "--steps", 43008, "--out", folder)
     assert load_policy(folder).training["steps"] == 43008
+
+
+def test_the_checksum_follows_what_decides_the_recommendations():
+    stored = load_policy(V1)
+    nudged = stored.arrays | {"actor.0.bias": stored.arrays["actor.0.bias"] + 1e-6}
+    longer = dataclasses.replace(stored.scenario, horizon=99)
+    same, *others = (
+        LearnedCoordinator(dataclasses.replace(stored, **change))
+        for change in ({}, {"arrays": nudged}, {"scenario": longer})
+    )
+    assert len({coordinator.checksum for coordinator in (same, *others)}) == 3
+    assert same.checksum == pickle.loads(pickle.dumps(LearnedCoordinator.load(V1))).checksum
+    same.scenario = longer
+    assert same.checksum != LearnedCoordinator.load(V1).checksum
 
 
 def test_a_policy_that_does_not_fit_gives_both_shapes():
