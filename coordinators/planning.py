@@ -34,6 +34,7 @@ _SHARED = (
     "weights",
     "allowed",
     "separation",
+    "decide",
 )
 
 

@@ -66,6 +66,7 @@ class Rules:
     weights: tuple[float, ...]
     allowed: tuple[int, ...]  # per queue, the mask of the runways it may use
     separation: Separation | None = None
+    decide: str = "early"
 
     @property
     def n_queues(self) -> int:

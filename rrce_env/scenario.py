@@ -15,7 +15,7 @@ from . import limits
 from .errors import InputError
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
 from .rules import UNLIMITED, Rules
-from .separation import WAKES, Separation, Table, between, check_round, checked_table
+from .separation import DECIDE, WAKES, Separation, Table, between, check_round, checked_table
 from .support import checks
 from .support.arrays import Floats, Ints
 from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
@@ -118,6 +118,7 @@ class Scenario:
     name: str
     row_report: str = dataclasses.field(compare=False, repr=False)
     separation: str | Table | None = None
+    decide: str = "early"  # The default also serves pickles that lack the field.
 
     def __init__(
         self,
@@ -134,6 +135,7 @@ class Scenario:
         name: str = "custom",
         row_report: str = "",
         separation: str | ArrayLike | None = None,
+        decide: str = "early",
     ) -> None:
         queues = _named(queues, Queue, "queues", limits.QUEUES)
         if not isinstance(runways, Sequence):
@@ -159,6 +161,7 @@ class Scenario:
             name=checks.text(name, "the scenario's name"),
             row_report=row_report,
             separation=None if separation is None else checked_table(separation, len(queues)),
+            decide=checks.choice(decide, DECIDE, "decide"),
         )
         self._check_separation()
         self._check_days()
@@ -189,6 +192,7 @@ class Scenario:
         columns: Mapping[str, str | None] | str | None = None,
         timezone: str | datetime.tzinfo | None = None,
         separation: str | ArrayLike | None = None,
+        decide: str = "early",
         sheet: str | None = None,
         source: Any = None,
     ) -> "Scenario":
@@ -217,7 +221,11 @@ class Scenario:
             sheet=sheet,
         )
         return demand.scenario(
-            runways, capacity=capacity, round_minutes=round_minutes, separation=separation
+            runways,
+            capacity=capacity,
+            round_minutes=round_minutes,
+            separation=separation,
+            decide=decide,
         )
 
     def on_days(self, dates: Dates) -> Self:
@@ -247,6 +255,7 @@ class Scenario:
             weights=tuple(queue.weight for queue in self.queues),
             allowed=self.__dict__["_allowed"],
             separation=self._separation,
+            decide=self.decide,
         )
 
     @cached_property
@@ -285,6 +294,11 @@ class Scenario:
 
     def _check_separation(self) -> None:
         if self._separation is None:
+            if self.decide == "late":
+                raise InputError(
+                    'decide "late" needs separation: without it, every aircraft moves as soon as '
+                    "it is chosen"
+                )
             return
         if (self.stakes, self.capacity) != ("backlog", 1):
             raise InputError(

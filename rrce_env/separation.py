@@ -10,6 +10,8 @@ from .errors import InputError
 from .support import checks
 
 WAKES = ("heavy", "large", "small")
+DECIDE = ("early", "late")
+"""When a runway opens: once its last movement is past, or only once an aircraft could move."""
 Table = tuple[tuple[float, ...], ...]
 
 # Seconds, leader by follower: heavy, large and small arrivals, then departures. docs/separation.md

@@ -1,9 +1,11 @@
 """The flags that name an airport."""
 
 import argparse
+import dataclasses
 
 from rrce_env import InputError, Scenario
 from rrce_env.formats.schedules.options import GROUPINGS
+from rrce_env.separation import DECIDE
 from rrce_env.support.dates import DATE_ORDERS
 
 from ..support.notes import note
@@ -56,6 +58,12 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--timezone", metavar="ZONE", help="the airport's, such as Europe/Paris, for times in UTC")
     add("--separation", choices=("standard",), help="keep aircraft apart by direction and wake")
+    add(
+        "--decide",
+        choices=DECIDE,
+        help="under separation, choose the next aircraft once the last has moved (early, the "
+        "default), or only once one can move (late)",
+    )
     add("--sheet", metavar="NAME", help="the workbook's sheet, if several hold flights")
     add("--days", metavar="DAY[..DAY]", help="play only these days of --date, with all its queues")
 
@@ -76,6 +84,10 @@ def scenario_from(options: argparse.Namespace) -> Scenario | None:
         scenario = Scenario.load(options.scenario)
     elif options.days is not None:
         raise InputError("--days needs --schedule FILE")
+    elif options.decide is not None:
+        raise InputError("--decide needs a --scenario or a --schedule with separation")
     else:
         return None
+    if options.decide is not None:
+        scenario = dataclasses.replace(scenario, decide=options.decide)
     return scenario if options.days is None else scenario.on_days(options.days)

@@ -22,6 +22,7 @@ _SETTINGS = (
     "collision_penalty",
     "threshold",
     "separation",
+    "decide",
 )
 _PARTS = {"queues": Queue, "runways": Runway, "days": Day}
 _UNLIMITED = "unlimited"
@@ -47,8 +48,10 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
     document["capacity"] = scenario.capacity or _UNLIMITED
     for key in _PARTS:
         document[key] = [_plain(vars(part)) for part in getattr(scenario, key)]
+    # These defaults are left out, so that a stored scenario keeps its document and its hash.
+    if scenario.decide == Scenario.decide:
+        del document["decide"]
     for queue in document["queues"]:
-        # Left out, so that a scenario with no wakes is the document that it has always been.
         if queue.get("wake") == Queue.wake:
             del queue["wake"]
     return document

@@ -147,9 +147,9 @@ class Simulator:
         if self._spacing:
             self._spacing.restart(keep)
         self.traffic.restart(airports, episodes, backlogs)
-        self._begin_round()
+        # An airport that goes on is in its round already, so its aircraft must not join twice.
         pairs = zip(self.backlog, self.joined, strict=True)
-        self.backlog = [waiting * keep + new * (1 - keep) for waiting, new in pairs]
+        self._begin_round([(waiting - new) * keep for waiting, new in pairs])
 
     def step(self, actions: Sequence[Lane]) -> Outcome:
         """Play one round with valid actions, and let the next round's aircraft join."""
@@ -198,8 +198,7 @@ class Simulator:
         else:
             penalty = _total(costs) if self.reward == "game" else self._increase_of_objective()
         self.traffic.look_ahead(self.round, self._departed)
-        self._begin_round()
-        self.backlog = list(map(add, left, self.joined))
+        self._begin_round(left)
         conflicts, reward = counts[contested], 0.0 - penalty
         return Outcome(
             claims, served, costs, conflicts, reward, terminated, truncated, holds, minutes, losses
@@ -228,10 +227,12 @@ class Simulator:
             return np.fromiter(parts, np.float32, len(parts))
         return np.ascontiguousarray(np.array(parts, dtype=np.float32).T)
 
-    def _begin_round(self) -> None:
+    def _begin_round(self, left: list[Lane]) -> None:
+        """The round's aircraft join those `left` waiting, and its runways open."""
         self.joined, self.open = self.traffic.at(self.round)
+        self.backlog = list(map(add, left, self.joined))
         if self._spacing:
-            self.open = self.open & self._spacing.free_runways()
+            self.open = self.open & self._spacing.free_runways(self.backlog)
 
     def _rivals(self, claims: list[Lane]) -> list[Lane]:
         """Per queue, the other claimants of each runway that it claims, added up."""

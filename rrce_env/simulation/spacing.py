@@ -17,6 +17,7 @@ class Spacing:
 
     def __init__(self, rules: Rules, separation: Separation, size: int | None) -> None:
         self._classes, self._round = separation.classes, 60 * rules.round_minutes
+        self._allowed, self._late = rules.allowed, rules.decide == "late"
         self._values: list[int] = rules.tables.values.tolist()
         self._batched = size is not None
         self._maximum: Any = np.maximum if size else max
@@ -31,7 +32,7 @@ class Spacing:
         """Per runway: from the last round's start until its last movement, or 0."""
 
     def restart(self, keep: Lane) -> None:
-        self._clear = [[seconds * keep for seconds in own] for own in self._clear]
+        self._clear = [[seconds * keep for seconds in clear] for clear in self._clear]
         self._latest = [seconds * keep for seconds in self._latest]
 
     def fork(self) -> Self:
@@ -39,16 +40,27 @@ class Spacing:
         twin._clear, twin._latest = self._clear.copy(), self._latest.copy()
         return twin
 
-    def free_runways(self) -> Lane:
-        """The mask of the runways whose last movement was before this round."""
+    def free_runways(self, backlog: list[Lane]) -> Lane:
+        """The mask of the runways whose last movement was before this round; and, when deciding
+        late, on which some waiting aircraft could move before this round ends."""
         free: Lane = 0
-        for value, latest in zip(self._values, self._latest, strict=False):
-            free = free + value * (latest < self._round - _ROUNDING)
+        end = self._round - _ROUNDING
+        for value, latest, clear in zip(self._values, self._latest, self._clear, strict=False):
+            is_free = latest < end
+            if self._late:
+                ready: Lane = False
+                for waiting, kind, allowed in zip(
+                    backlog, self._classes, self._allowed, strict=False
+                ):
+                    if allowed & value:
+                        ready = ready | ((waiting > 0) & (clear[kind] < end))
+                is_free = is_free & ready
+            free = free + value * is_free
         return free
 
     def waits(self) -> list[Lane]:
         """Queue by queue, the minutes until it could move on each runway."""
-        return [own[kind] / 60 for kind in self._classes for own in self._clear]
+        return [clear[kind] / 60 for kind in self._classes for clear in self._clear]
 
     def move(self, won: list[Lane]) -> list[list[Lane]]:
         """Send one aircraft on each runway in the queues' masks `won`, and end the round.

@@ -56,6 +56,7 @@ def separated_scenarios(draw):
     n, minutes = len(plain.queues), rng.choice([0.3, 1])
     table = rng.uniform(60, 300, (n, n)) if draw(st.booleans()) else 60 * rng.integers(1, 5, (n, n))
     changes = {"stakes": "backlog", "capacity": 1, "horizon": 40, "collision_penalty": 5000}
+    changes["decide"] = draw(st.sampled_from(["early", "late"]))
     return dataclasses.replace(plain, round_minutes=minutes, separation=table, **changes)
 
 

@@ -1,6 +1,8 @@
+import argparse
 import dataclasses
 import itertools
 import json
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -10,7 +12,14 @@ from generated import seeds, separated_scenarios
 from hypothesis import given, settings
 from scipy import stats
 
-from coordinators import FCFSCoordinator, MaxWeightCoordinator, OptimalCoordinator
+from coordinators import (
+    FCFSCoordinator,
+    MaxWeightCoordinator,
+    OptimalCoordinator,
+    PlanningCoordinator,
+    as_policy,
+)
+from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env import Day, DemandWarning, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document, to_document
 from rrce_env.metrics import EpisodeRecorder
@@ -21,7 +30,8 @@ WAKE = Scenario.load("wake")
 
 
 def play(scenario, choose, seed=0):
-    """Every movement as (runway, queue, second joined, second moved); the return; the metrics."""
+    """Every movement as (runway, queue, second joined, second moved, round chosen); the return;
+    the metrics; the ledger."""
     env, recorder = gym.make(ID, scenario=scenario), EpisodeRecorder(scenario.rules)
     observation, info = env.reset(seed=seed)
     lines, moves, total, finished = [[] for _ in scenario.queues], [], 0.0, False
@@ -39,13 +49,13 @@ def play(scenario, choose, seed=0):
         for queue, runway in np.argwhere(won):
             hold = info["holds"][queue, won[queue, :runway].sum()]
             assert hold == pytest.approx(game.waits[queue, runway], rel=1e-6, abs=1e-9)
-            moves.append((runway, queue, lines[queue].pop(0), now + 60 * hold))
+            moves.append((runway, queue, lines[queue].pop(0), now + 60 * hold, game.round))
         recorder.record(joined, info["served"], info["costs"], info["conflicts"], info["holds"])
         total, finished = total + reward, terminated or truncated
     return moves, total, recorder.metrics(), info["game"].ledger
 
 
-@settings(max_examples=40)
+@settings(max_examples=80)
 @given(separated_scenarios(), seeds)
 def test_no_two_movements_are_too_close_under_any_actions(scenario, seed):
     rng, r = np.random.default_rng(seed), len(scenario.runways)
@@ -60,9 +70,10 @@ def test_no_two_movements_are_too_close_under_any_actions(scenario, seed):
             assert follower[3] - leader[3] >= scenario.separation[leader[1]][follower[1]] - 1e-9
 
 
+@pytest.mark.parametrize("decide", ["early", "late"])
 @settings(max_examples=40)
 @given(seeds)
-def test_fcfs_is_the_plain_recursion(seed):
+def test_fcfs_is_the_plain_recursion_whenever_it_decides(decide, seed):
     rng = np.random.default_rng(seed)
     table, minutes = rng.uniform(60, 240, (4, 4)), np.sort(rng.choice(40, 20, replace=False))
     table = table.round(-1) if seed % 2 else table
@@ -72,6 +83,7 @@ def test_fcfs_is_the_plain_recursion(seed):
         round_minutes=1,
         days=[Day("day", [minutes[owners == i] for i in range(4)])],
         separation=table,
+        decide=decide,
     )
     times = []
     for ready, queue in zip(60 * minutes, owners, strict=True):
@@ -137,6 +149,8 @@ def test_the_rendering_shows_waits_and_a_busy_runway():
         ({"separation": np.full((5, 5), np.nan)}, r"separation\[0\]\[0\] must be a finite"),
         ({"separation": np.zeros((5, 5))}, "above 0"),
         ({"round_minutes": 2}, "least separation, 60 seconds.*at most 1$"),
+        ({"decide": "lat"}, "Did you mean 'late'"),
+        ({"decide": "late", "separation": None}, "needs separation"),
         ({"capacity": 2}, "capacity 1"),
         ({"stakes": "rate"}, "backlog stakes"),
         ({"queues": [Queue("any", 0.1)]}, "kind of queue 'any'"),
@@ -151,6 +165,80 @@ def test_what_cannot_be_separated_is_refused(changes, message):
 def test_a_document_keeps_the_separation(table):
     scenario = dataclasses.replace(WAKE, separation=table)
     assert from_document(json.loads(json.dumps(to_document(scenario)))) == scenario
+
+
+@settings(max_examples=40)
+@given(separated_scenarios(), seeds)
+def test_a_runway_opens_as_the_manual_says(scenario, seed):
+    rng, length = np.random.default_rng(seed), 60 * scenario.round_minutes
+    n, r = len(scenario.queues), len(scenario.runways)
+    games = []
+
+    def choose(game):
+        games.append(game)
+        return game.action_for(rng.integers(n, size=r))
+
+    moves = play(scenario, choose, seed)[0]
+    for game, runway in itertools.product(games, range(r)):
+        start = game.round * length
+        before = [move for move in moves if move[0] == runway and move[4] < game.round]
+        closed = any(a <= game.round <= b for a, b in scenario.runways[runway].closures)
+        expected = not closed and all(move[3] < start - 1e-6 for move in before)
+        if scenario.decide == "late":
+            expected &= any(
+                all(m[3] + scenario.separation[m[1]][i] < start + length - 1e-6 for m in before)
+                for i, queue in enumerate(scenario.queues)
+                if game.backlog[i] and runway in (queue.runways or range(r))
+            )
+        assert game.state[scenario.rules.layout.open][runway] == expected
+
+
+def test_deciding_late_lets_a_later_aircraft_go_first():
+    # Behind the heavy arrival the small one must wait 196 s, and the departure only 75 s.
+    early = dataclasses.replace(THREE, days=[Day("day", [[0], [2], [1]])])
+    for decide, order in (("early", [0, 2, 1]), ("late", [0, 1, 2])):
+        scenario = dataclasses.replace(early, decide=decide)
+        moves = play(scenario, PlanningCoordinator(scenario).recommend)[0]
+        assert [move[1] for move in moves] == order
+
+
+def test_batches_and_forks_decide_late_too():
+    late = dataclasses.replace(WAKE, decide="late", horizon=60)
+    batch, single = gym.make_vec(ID, 3, scenario=late), gym.make(ID, scenario=late)
+    policy = as_policy(FCFSCoordinator(), batch)
+    observations, _ = batch.reset(seed=[4, 5, 6])
+    single.reset(seed=4)
+    for number in range(50):
+        if number == 20:
+            mask = np.array([False, True, False])
+            observations, _ = batch.reset(options={"reset_mask": mask})
+        actions = policy.predict(observations)[0]
+        forked = single.unwrapped.fork(number).step(actions[0])[4]["game"]
+        if forked.state[late.rules.layout.open].any():
+            assert forked.waits[forked.backlog > 0].min() < 1
+        observations = batch.step(actions)[0]
+        assert observations[0].tolist() == single.step(actions[0])[0].tolist()
+
+
+def test_only_a_late_scenario_stores_when_it_decides():
+    late = dataclasses.replace(WAKE, decide="late")
+    assert to_document(late) == to_document(WAKE) | {"decide": "late"}
+    assert "decide" not in to_document(WAKE)
+    assert from_document(to_document(late)) == late != WAKE
+    assert pickle.loads(pickle.dumps(late.rules)).decide == "late"
+
+
+def test_schedules_and_flags_can_decide_late(tmp_path):
+    path = tmp_path / "day.csv"
+    path.write_text("time,airline,direction\n06:00,AA,departure\n06:01,BB,arrival\n")
+    assert Scenario.from_schedule(path, separation="standard", decide="late").decide == "late"
+    parser = argparse.ArgumentParser()
+    add_scenario_options(parser)
+    for flags in (["--scenario", "wake"], ["--schedule", str(path), "--separation", "standard"]):
+        assert scenario_from(parser.parse_args([*flags, "--decide", "late"])).decide == "late"
+    for flags in ([], ["--scenario", "hub"], ["--schedule", str(path)]):
+        with pytest.raises(InputError, match="separation"):
+            scenario_from(parser.parse_args([*flags, "--decide", "late"]))
 
 
 def test_the_demand_warning_counts_separation():
