@@ -35,10 +35,10 @@ def exact_best_total(game: NormalFormGame) -> Fraction:
     totals = table.sum(axis=0).ravel()
     columns = [np.ones(len(totals), dtype=object)]
     for player, costs in enumerate(table):
-        own = np.moveaxis(costs, player, 0)
-        for told, played in itertools.permutations(range(len(own)), 2):
-            losses = np.zeros(own.shape, dtype=object)
-            losses[told] = own[played] - own[told]
+        by_action = np.moveaxis(costs, player, 0)
+        for told, played in itertools.permutations(range(len(by_action)), 2):
+            losses = np.zeros(by_action.shape, dtype=object)
+            losses[told] = by_action[played] - by_action[told]
             columns.append(np.moveaxis(losses, 0, player).ravel())
     tableau = np.column_stack([*columns, totals - totals.min()])
     tableau = np.vstack([tableau, np.array([-1] + [0] * len(columns), dtype=object)])

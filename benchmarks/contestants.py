@@ -60,10 +60,10 @@ def scipy_ce(players: int, actions: int, seed: int) -> Work:
 def whole_ce_program(costs: np.ndarray, method: str, **options: float) -> optimize.OptimizeResult:
     numbers, blocks = np.arange(costs[0].size).reshape(costs.shape[1:]), []
     for player, actions in enumerate(numbers.shape):
-        own = np.moveaxis(costs[player], player, 0).reshape(actions, -1)
+        by_action = np.moveaxis(costs[player], player, 0).reshape(actions, -1)
         told = np.moveaxis(numbers, player, 0).reshape(actions, -1)
         differs = ~np.eye(actions, dtype=bool)
-        values, columns = (own[:, None] - own)[differs], told[differs.nonzero()[0]]
+        values, columns = (by_action[:, None] - by_action)[differs], told[differs.nonzero()[0]]
         starts = np.arange(len(values) + 1) * values.shape[1]
         entries = values.ravel(), columns.ravel(), starts
         blocks.append(sparse.csr_array(entries, (len(values), numbers.size)))

@@ -21,7 +21,7 @@ def run(write: bool) -> str:
             for search in _SEARCHES if len(pure_nash_equilibria(game)) else _SEARCHES[:2]:
                 found = RRCECoordinator(search=search, seed=seed).solve(game).objective
                 excess[search].append(max(found / best - 1, 0))
-        cells = [f"{np.mean(own):.1%} ({max(own):.0%})" for own in excess.values()]
+        cells = [f"{np.mean(shares):.1%} ({max(shares):.0%})" for shares in excess.values()]
         rows.append(
             [f"{players} × {actions}", *cells, f"{_GAMES - len(excess['brute'])} of {_GAMES}"]
         )

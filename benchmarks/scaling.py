@@ -24,8 +24,8 @@ def run(write: bool) -> str:
         (DOCS / "images" / "scaling.png").write_bytes(_draw(seconds))
     sizes = list(seconds["rrce-env"])
     rows = [
-        [name, *(duration(own[n]) if n in own else "" for n in sizes)]
-        for name, own in seconds.items()
+        [name, *(duration(by_size[n]) if n in by_size else "" for n in sizes)]
+        for name, by_size in seconds.items()
     ]
     return table(["Joint actions", *(f"2^{3 * n}" for n in sizes)], rows)
 
@@ -34,8 +34,10 @@ def _draw(seconds: dict[str, dict[int, float]]) -> bytes:
     with plotting.style():
         figure = Figure(figsize=(7, 4))
         axes = figure.subplots()
-        for (name, own), colour in zip(seconds.items(), plotting.COLOURS, strict=False):
-            axes.loglog([8.0**n for n in own], list(own.values()), "o-", color=colour, label=name)
+        for (name, by_size), colour in zip(seconds.items(), plotting.COLOURS, strict=False):
+            axes.loglog(
+                [8.0**n for n in by_size], list(by_size.values()), "o-", color=colour, label=name
+            )
         powers = range(6, 37, 6)
         axes.set_xticks([2.0**k for k in powers], [f"2^{k}" for k in powers])
         axes.set_xticks([], minor=True)

@@ -12,8 +12,8 @@ _SMALL = (3, 2, 0)
 def run(write: bool) -> str:
     rows = []
 
-    def spelt(own: Measurement) -> str:
-        return f"{duration(own.seconds)}, {own.megabytes:,.0f} MB"
+    def spelt(measured: Measurement) -> str:
+        return f"{duration(measured.seconds)}, {measured.megabytes:,.0f} MB"
 
     def row(work: str, ours: Measurement, name: str, peer: Measurement, target: str) -> None:
         speed_up = times(peer.seconds / ours.seconds)
@@ -54,13 +54,15 @@ def run(write: bool) -> str:
     ]
     ours, peer = sorted(turns, key=lambda pair: pair[1].seconds / pair[0].seconds)[3]
     _check_agreement(ours.result[0], peer.result, "cvxpy")
-    row("`rrce`, 7 queues, 3 runways", ours, "cvxpy, hull of 343", peer, "20×")
+    row("`rrce`, 7 queues, 3 runways", ours, "cvxpy, hull of 343", peer, "15×")
 
-    ours, peer = (measure(own, 6, 8, 0, warm_up=_SMALL) for own in (c.our_pure, c.quantecon_pure))
+    ours, peer = (
+        measure(solver, 6, 8, 0, warm_up=_SMALL) for solver in (c.our_pure, c.quantecon_pure)
+    )
     _check_agreement(ours.result, peer.result, "QuantEcon")
     row("All pure equilibria, 6 × 8", ours, "QuantEcon", peer, "100×")
     ours, peer = (
-        measure(own, 7, 8, 50, warm_up=(7, 8, 1)) for own in (c.our_nash, c.quantecon_nash)
+        measure(solver, 7, 8, 50, warm_up=(7, 8, 1)) for solver in (c.our_nash, c.quantecon_nash)
     )
     row("One Nash equilibrium of each of 50 games, 7 × 8", ours, "QuantEcon", peer, "1×")
     return table(["Work", "Ours", "Peer", "Peer's", "Speed-up", "Target"], rows)

@@ -9,8 +9,8 @@ from rrce_env import NormalFormGame
 
 def _symmetric(actions, payoff: Callable) -> NormalFormGame:
     """Two players; `payoff(a, b)` is what playing a against b earns."""
-    own = payoff(*np.meshgrid(actions, actions, indexing="ij"))
-    return NormalFormGame.from_payoffs([own, own.T])
+    first = payoff(*np.meshgrid(actions, actions, indexing="ij"))
+    return NormalFormGame.from_payoffs([first, first.T])
 
 
 def _wins(a, b):

@@ -4,7 +4,7 @@ import abc
 import inspect
 import reprlib
 from collections import OrderedDict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -42,23 +42,12 @@ class Coordinator(abc.ABC):
     def __repr__(self) -> str:
         """The constructor's parameters that are kept as attributes, `x` or `_x`."""
         settings = []
-        for name in dict.fromkeys([*_parameters(type(self)), "scenario"]):
+        for name in dict.fromkeys([*inspect.signature(type(self)).parameters, "scenario"]):
             for attribute in (name, f"_{name}"):
                 if hasattr(self, attribute) and not inspect.ismethod(getattr(self, attribute)):
                     settings.append(f"{name}={_brief(getattr(self, attribute))}")
                     break
         return f"{type(self).__name__}({', '.join(settings)})"
-
-
-def _parameters(kind: type) -> Iterator[str]:
-    """Those of the constructor, and of each one that it may hand `*args` or `**kwargs` on to."""
-    for ancestor in kind.__mro__[:-1]:
-        if constructor := vars(ancestor).get("__init__"):
-            _, *listed = inspect.signature(constructor).parameters.values()
-            named = [own for own in listed if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)]
-            yield from (own.name for own in named)
-            if named == listed:
-                return
 
 
 def _brief(setting: object) -> str:
@@ -84,7 +73,7 @@ class Solver(Coordinator):
         super().__init__(seed)
 
     @abc.abstractmethod
-    def _solve(self, game: Game, search: "Search") -> Solution: ...
+    def _solve(self, game: Game, randomness: "Randomness") -> Solution: ...
 
     def solve(self, game: Game) -> Solution:
         exact = checked_game(game).cost_key, game.threshold
@@ -93,10 +82,10 @@ class Solver(Coordinator):
             if key in self._cache:
                 self._cache.move_to_end(key)
                 return named_for(game, self._cache[key][0])
-        search = Search(*self._search_key())
-        solution = self._solve(game, search)
+        randomness = Randomness(*self._search_key())
+        solution = self._solve(game, randomness)
         size = len(solution.weights) * sum(game.n_actions)
-        self._cache[seeded if search.used else exact] = solution, size
+        self._cache[seeded if randomness.used else exact] = solution, size
         self._numbers += size
         while len(self._cache) > 1 and (
             len(self._cache) > self._MOST_GAMES or self._numbers > self._MOST_NUMBERS
@@ -108,7 +97,7 @@ class Solver(Coordinator):
         return self._seed, 0
 
 
-class Search:
+class Randomness:
     """The randomness of one solve. An answer that drew none stays cached across seeds."""
 
     def __init__(self, seed: int, episode: int) -> None:

@@ -9,11 +9,11 @@ from rrce_env import Game, InputError, RunwayGame, SolverError, limits
 from rrce_env.games.runway import TOO_BIG
 from rrce_env.support import checks
 
-from .base import Search, Solver
-from .concept import Concept, checked_margin
-from .correlated.findings import Findings
+from .base import Randomness, Solver
+from .correlated.best_so_far import BestSoFar
 from .correlated.methods import Methods
 from .correlated.over_assignments import best_over_assignments
+from .obedience import Obedience, checked_margin
 from .objectives import Objective, checked_objective, objective_for
 from .solution import Solution
 from .support.deadline import Deadline
@@ -55,25 +55,25 @@ class CECoordinator(Solver):
             raise InputError("a coarse equilibrium takes no margin")
         self._coarse = bool(coarse)
 
-    def _solve(self, game: Game, search: Search) -> Solution:
+    def _solve(self, game: Game, randomness: Randomness) -> Solution:
         objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
-        concept = Concept(game, self._margin, self._coarse)
-        findings = Findings(game, concept, objective)
+        obedience = Obedience(game, self._margin, self._coarse)
+        so_far = BestSoFar(game, obedience, objective)
         if self._method != "dense" and (
-            optimum := best_over_assignments(game, concept, objective, deadline)
+            optimum := best_over_assignments(game, obedience, objective, deadline)
         ):
-            findings.note(optimum)
-        if not findings.are_final:
+            so_far.note(optimum)
+        if not so_far.is_final:
             self._check_size(game)
-            Methods(game, concept, objective, search, deadline).run(self._method, findings)
-        if self._time_limit is None and not findings.proved:
+            Methods(game, obedience, objective, randomness, deadline).run(self._method, so_far)
+        if self._time_limit is None and not so_far.proved:
             other = "" if self._method == "auto" else ', or use method="auto"'
-            best = findings.best()
+            best = so_far.best()
             raise SolverError(
                 f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
                 f"{best.lower_bound}. Pass a time_limit to accept that{other}."
             )
-        return findings.best()
+        return so_far.best()
 
     def _check_size(self, game: Game) -> None:
         counts = legal_counts(game)

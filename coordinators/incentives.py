@@ -11,8 +11,8 @@ import numpy as np
 from rrce_env import Game
 from rrce_env.support.arrays import Bools, Floats, Ints
 
-from .concept import Concept
 from .lottery import Lottery
+from .obedience import Obedience
 
 _GROUP_ENTRIES = 2**12
 
@@ -34,8 +34,8 @@ class Incentives(NamedTuple):
         return all((self.shortfalls <= self.tolerance).tolist())
 
 
-def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Incentives:
-    """Without a `concept`, against the plain correlated equilibrium."""
+def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
+    """Without `obedience`, against the plain correlated equilibrium."""
     told: list[Ints] = []
     tables: list[Floats] = []
     all_gains: list[Floats] = []
@@ -47,12 +47,12 @@ def measure(game: Game, lottery: Lottery, concept: Concept | None = None) -> Inc
         gains = obeying[:, :, None] - table
         costs[players] = np.add.reduce(obeying, 1)
         gaps[players] = shortfalls[players] = np.maximum.reduce(gains, (1, 2))
-        if concept and not concept.is_plain:
-            margins = concept.margins[players, None] * chances.sum(axis=2)
+        if obedience and not obedience.is_plain:
+            margins = obedience.margins[players, None] * chances.sum(axis=2)
             gains = gains_with_margin(table, actions, margins)
-            worst = gains.sum(axis=1) if concept.coarse else gains.max(axis=1)
-            for player, own in enumerate(worst, players.start):
-                shortfalls[player] = own[game.legal_actions(player)].max()
+            worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
+            for player, by_action in enumerate(worst, players.start):
+                shortfalls[player] = by_action[game.legal_actions(player)].max()
         told += [actions] * len(table)
         tables.extend(table)
         all_gains.extend(gains)

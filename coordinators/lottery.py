@@ -29,7 +29,9 @@ class Lottery(NamedTuple):
     def components(self, chosen: Ints) -> "Lottery":
         """Some of the components, with the weights that they have here."""
         profiles = None if self.profiles is None else self.profiles[chosen]
-        return Lottery(self.weights[chosen], profiles, [own[chosen] for own in self.mixed])
+        return Lottery(
+            self.weights[chosen], profiles, [strategy[chosen] for strategy in self.mixed]
+        )
 
     def responses(self, game: Game) -> Iterator[Floats]:
         if self.profiles is None:

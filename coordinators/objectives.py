@@ -92,7 +92,9 @@ class ConvexObjective(Objective):
             )
         if not expression.is_convex():
             raise InputError(f"f must be convex by cvxpy's rules, but is {expression.curvature}")
-        if {own.id for own in expression.variables()} - {own.id for own in costs.variables()}:
+        if {variable.id for variable in expression.variables()} - {
+            variable.id for variable in costs.variables()
+        }:
             raise InputError("f must depend on the costs alone, with no variables of its own")
         return expression
 

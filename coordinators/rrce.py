@@ -6,8 +6,7 @@ from rrce_env import Game, SolverError
 from rrce_env.support import checks
 
 from . import incentives
-from .base import Search, Solver
-from .concept import Concept, NoSuchEquilibrium, checked_margin
+from .base import Randomness, Solver
 from .correlated.best_lottery import optimise
 from .correlated.columns import Columns, Pricer, pure_columns
 from .correlated.over_assignments import best_over_assignments
@@ -15,6 +14,7 @@ from .correlated.pricing.equilibria import Chain, ListPricer, SteeredPricer
 from .lottery import Lottery
 from .nash.pure import pure_equilibria, quickly_listed
 from .nash.search import NashSearch
+from .obedience import NoSuchEquilibrium, Obedience, checked_margin
 from .objectives import Objective, checked_objective, objective_for
 from .solution import Solution, verified
 
@@ -47,38 +47,42 @@ class RRCECoordinator(Solver):
         self._restarts = checks.integer(restarts, "restarts", 1)
         self._margin = checked_margin(margin)
 
-    def _solve(self, game: Game, search: Search) -> Solution:
+    def _solve(self, game: Game, randomness: Randomness) -> Solution:
         objective, bound = objective_for(game, self._objective), None
-        concept = Concept(game, self._margin)
+        obedience = Obedience(game, self._margin)
         first: list[Lottery] = []
         if self._search == "guided" and (
-            optimum := best_over_assignments(game, concept, objective)
+            optimum := best_over_assignments(game, obedience, objective)
         ):
             if optimum.proved:
-                return verified(game, optimum.lottery, objective, optimum.bound, concept)
+                return verified(game, optimum.lottery, objective, optimum.bound, obedience)
             first, bound = [optimum.lottery], optimum.bound
         begin = {"guided": self._guided, "random": self._random, "brute": self._brute}
-        equilibria, pricer = begin[self._search](game, concept, search)
+        equilibria, pricer = begin[self._search](game, obedience, randomness)
         columns = Columns(game, pricer)
         columns.add(first + equilibria)
         # A convex objective's slope changes with each new equilibrium, and should steer the next.
         lottery = optimise(columns, objective, rounds_per_slope=1).lottery
-        return verified(game, lottery, objective, bound, concept)
+        return verified(game, lottery, objective, bound, obedience)
 
-    def _guided(self, game: Game, concept: Concept, search: Search) -> _Beginning:
-        if concept.is_strict:
-            return self._brute(game, concept, search)
-        steered = SteeredPricer(game, search.generator(), self._restarts)
-        if len(pure := quickly_listed(game, concept.margins)):
+    def _guided(self, game: Game, obedience: Obedience, randomness: Randomness) -> _Beginning:
+        if obedience.is_strict:
+            return self._brute(game, obedience, randomness)
+        steered = SteeredPricer(game, randomness.generator(), self._restarts)
+        if len(pure := quickly_listed(game, obedience.margins)):
             return pure_columns(pure[:1]), Chain(ListPricer(game, pure), steered)
         return [steered.first()], steered
 
-    def _random(self, game: Game, concept: Concept, search: Search) -> _Beginning:
-        nash, rng = NashSearch(game), search.generator()
+    def _random(self, game: Game, obedience: Obedience, randomness: Randomness) -> _Beginning:
+        nash, rng = NashSearch(game), randomness.generator()
         found = [nash.find(rng)]
         found += filter(None, (nash.find_another(rng) for _ in range(self._restarts - 1)))
-        if concept.is_strict:
-            found = [own for own in found if incentives.measure(game, own, concept).hold]
+        if obedience.is_strict:
+            found = [
+                equilibrium
+                for equilibrium in found
+                if incentives.measure(game, equilibrium, obedience).hold
+            ]
         if not found:
             raise SolverError(
                 f"none of the equilibria from {self._restarts} random starts has this margin. "
@@ -86,9 +90,9 @@ class RRCECoordinator(Solver):
             )
         return found, Chain()
 
-    def _brute(self, game: Game, concept: Concept, search: Search) -> _Beginning:
-        pure = pure_equilibria(game, concept.margins)
-        if not len(pure) and concept.is_strict:
+    def _brute(self, game: Game, obedience: Obedience, randomness: Randomness) -> _Beginning:
+        pure = pure_equilibria(game, obedience.margins)
+        if not len(pure) and obedience.is_strict:
             raise NoSuchEquilibrium(
                 "no pure Nash equilibrium has this margin, so RRCE has nothing to mix. Lower it, "
                 "or use CECoordinator (ce), whose lottery may have it."

@@ -13,8 +13,8 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, frozen
 
 from . import incentives
-from .concept import Concept
 from .lottery import Lottery, from_mixed
+from .obedience import Obedience
 from .objectives import Objective, checked_objective, objective_for
 from .support.names import Names, sketch
 
@@ -114,10 +114,10 @@ def verified(
     lottery: Lottery,
     objective: Objective | None,
     lower_bound: float | None = None,
-    concept: Concept | None = None,
+    obedience: Obedience | None = None,
 ) -> Solution:
     """The only way out of a solver."""
-    check = incentives.measure(game, lottery, concept)
+    check = incentives.measure(game, lottery, obedience)
     if not check.hold:
         player = int(np.argmax(check.shortfalls - check.tolerance))
         raise SolverError(

@@ -10,8 +10,8 @@ from coordinators import CECoordinator, Utilitarian
 from rrce_env import NormalFormGame
 
 SIGMA = 1.0
-own = np.array([[10, 0], [7, 2]])  # Each player goes or holds; rows are its own action.
-game = NormalFormGame([own, own.T])
+costs = np.array([[10, 0], [7, 2]])  # Each player goes or holds; rows are its own action.
+game = NormalFormGame([costs, costs.T])
 rng = np.random.default_rng(0)
 
 
@@ -19,7 +19,7 @@ def disobedience(solution, trials=100_000):
     """How often the first player, whose gain is off by N(0, σ²), prefers its other action."""
     joint = np.einsum("k,ka,kb->ab", solution.weights, *solution.strategies)
     told = rng.choice(2, trials, p=joint.sum(axis=1))
-    gains = (joint[told] * (own[told] - own[1 - told])).sum(axis=1) / joint[told].sum(axis=1)
+    gains = (joint[told] * (costs[told] - costs[1 - told])).sum(axis=1) / joint[told].sum(axis=1)
     return np.mean(gains + rng.normal(0, SIGMA, trials) > 0)
 
 

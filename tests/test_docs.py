@@ -20,7 +20,7 @@ EXPECTED_OUTPUT = {
     "independent_learners": "episode 9: obeyed 100%",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
-    "own_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
+    "custom_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
     "robust_margins": "confidence",
     "stable_baselines": r"PPO -\d+, RRCE -\d+",
     "tree_search": r"greedy: 966 weighted minutes\nsearch: [1-5]\d\d ",

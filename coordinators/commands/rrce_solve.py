@@ -16,8 +16,8 @@ from rrce_env.support.text import printable
 
 from ..base import Coordinator
 from ..ce import CECoordinator
-from ..concept import Margin, checked_margin
 from ..nash.coordinator import NashCoordinator
+from ..obedience import Margin, checked_margin
 from ..objectives import FairnessThreshold, Objective, Utilitarian, objective_for
 from ..registry import SEARCHES, SOLVERS
 from ..rrce import RRCECoordinator
@@ -34,20 +34,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("game", metavar="GAME.nfg")
     parser.add_argument("--coordinator", choices=SOLVERS, default="ce", help="default: ce")
     add_objective_options(parser)
-    concept = parser.add_mutually_exclusive_group()
-    concept.add_argument(
+    exclusive = parser.add_mutually_exclusive_group()
+    exclusive.add_argument(
         "--margin",
         type=_numbers,
         metavar="X[,X...]",
         help="how much obeying must beat each other action by; one number, or one per player",
     )
-    concept.add_argument(
+    exclusive.add_argument(
         "--sigma",
         type=_numbers,
         metavar="S[,S...]",
         help="the standard deviation of a player's error about its gain; sets the margin",
     )
-    concept.add_argument("--coarse", action="store_true", help="the best coarse CE; for ce")
+    exclusive.add_argument("--coarse", action="store_true", help="the best coarse CE; for ce")
     parser.add_argument(
         "--confidence",
         type=float,
@@ -158,7 +158,7 @@ def _print_lottery(game: Game, solution: Solution) -> None:
     for player, cost in enumerate(solution.costs):
         table.add_column(names.player(player), f"{0.0 - cost:.8g}", overflow="fold")
     for k in (-solution.weights).argsort(kind="stable"):
-        cells = (names.played(i, own[k]) for i, own in enumerate(solution.strategies))
+        cells = (names.played(i, strategy[k]) for i, strategy in enumerate(solution.strategies))
         table.add_row(f"{solution.weights[k]:.6g}", *map("\n".join, cells))
     table.rows[-1].end_section = True
     if game.title:
@@ -174,7 +174,7 @@ def _print_figures(
     bound = "none proved" if solution.lower_bound is None else f"{solution.lower_bound:.8g}"
     print(f"lower bound on the best {'coarse CE' if options.coarse else 'CE'}  {bound}")
     if options.margin is not None or options.sigma is not None:
-        print("margin  " + ", ".join(f"{own:.8g}" for own in np.atleast_1d(_margin(options))))
+        print("margin  " + ", ".join(f"{margin:.8g}" for margin in np.atleast_1d(_margin(options))))
     seen = " (of a player who has seen its recommendation)" * options.coarse
     print(f"incentive gap{seen}  {solution.incentive_gap:.3g}")
     print(f"total payoff  {0.0 - solution.costs.sum():.8g}", flush=True)

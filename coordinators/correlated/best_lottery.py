@@ -32,13 +32,13 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
     game = program.game
     slack = None
     if goal := _goal_of(objective, game):
-        outcome = program.minimise(goal)
+        result = program.minimise(goal)
     elif found := minimise_convex(program, objective, rounds_per_slope):
-        outcome, slack = found
+        result, slack = found
     else:
         raise OutsideDomain
-    lottery, bound = program.lottery(outcome.weights), outcome.bound
-    value = objective(game.cost_floor + outcome.weights.dot(program.costs))
+    lottery, bound = program.lottery(result.weights), result.bound
+    value = objective(game.cost_floor + result.weights.dot(program.costs))
     if slack is None:
         # The built-in objectives rise with costs, and no cost is below its floor.
         least, span = objective(game.cost_floor), game.n_players * max(program.span.tolist())
@@ -46,12 +46,12 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
         # A penalty that is never paid widens the span, and must not excuse a poor answer.
         slack = min(1e-8 * span, 1e-5 * (value - least))
         if abs(value - bound) > slack:
-            dust = outcome.weights * (outcome.weights < 1e-9)
+            dust = result.weights * (result.weights < 1e-9)
             slack += game.n_players * float((dust @ program.costs).max())
             slack += 1e-13 * np.abs(game.cost_floor).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
     proved = bool(abs(value - bound) <= slack)
-    return Optimum(lottery, bound if bound > -math.inf else None, outcome.finished, proved)
+    return Optimum(lottery, bound if bound > -math.inf else None, result.finished, proved)
 
 
 def _goal_of(objective: Objective, game: Game) -> Goal | None:

@@ -11,13 +11,13 @@ from rrce_env import Game, RunwayGame
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
-from ..concept import Concept
 from ..lottery import Lottery, from_mixed, one_hot
+from ..obedience import Obedience
 from ..support.deadline import NEVER, Deadline, OutOfTime
-from .goals import Goal, Linear, Outcome, padded
+from .artificial import ArtificialColumn
+from .goals import Goal, Linear, Weighting, padded
 from .incentive_rows import IncentiveRows
 from .master import Duals, Entries, Master
-from .stand_in import StandIn
 
 _SLACKS = (1e-3, 1e-5, 1e-7)
 
@@ -27,13 +27,13 @@ class Offer(NamedTuple):
 
     columns: Sequence[Lottery] = ()
     """Their components become columns; their weights do not matter."""
-    least_energy: float = -math.inf
-    """A proved lower bound on the energy of every outcome of the game."""
+    least_priced: float = -math.inf
+    """A proved lower bound on the priced cost of every joint action of the game."""
 
 
 class Pricer(Protocol):
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        """Ever more thorough attempts to find columns whose energy is below `duals.cutoff`.
+        """Ever more thorough attempts to find columns whose priced cost is below `duals.cutoff`.
 
         The first offer with a new column is the last one read. If none has one, the search ends.
         For a CE, `in_use` are the pure profiles of the present lottery.
@@ -81,34 +81,23 @@ class Columns:
                 self._add_pure(lottery.profiles)
         return len(self.costs) - before
 
-    def start_from(self, profiles: Ints, costs: Floats) -> None:
-        """Add pure equilibria whose costs are known to an empty master with no `rows`."""
-        # Every round of `rrce` starts here, so it avoids row views and the copies of `_append`.
-        whole, size = profiles.tobytes(), profiles.nbytes // len(profiles)
-        distinct = {whole[k * size : (k + 1) * size]: k for k in range(len(profiles))}
-        self._seen.update(distinct)
-        if len(kept := list(distinct.values())) < len(profiles):
-            profiles, costs = profiles[kept], costs[kept]
-        self._profiles, self.costs = profiles, costs - self.game.cost_floor
-        self._master.add(self.costs)
-
-    def find_first_equilibrium(self, concept: Concept) -> None:
+    def find_first_equilibrium(self, obedience: Obedience) -> None:
         """Start an empty master with no Nash equilibrium."""
-        n, stand_in = self.game.n_players, StandIn(self.game, concept)
-        self._append(np.full((1, n), -1), stand_in.costs, None)
+        n, artificial = self.game.n_players, ArtificialColumn(self.game, obedience)
+        self._append(np.full((1, n), -1), artificial.costs, None)
         goal = Linear(np.ones(n))
-        self._master.aim(goal)
+        self._master.set_goal(goal)
         for slack in _SLACKS:
             self._gather(slack, self._deadline.share(0.4))
-        while stand_in.is_needed(self.minimise(goal, 1)):
+        while artificial.is_needed(self.minimise(goal, 1)):
             pass
         self._master.retire(0)
         self._has_answer = False
 
-    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """Solve and price in turn, until no column is left, `rounds` times, or the time is up."""
         deadline = self._deadline
-        self._master.aim(goal)
+        self._master.set_goal(goal)
         # Until there is an answer to fall back on, the time limit must not take it away.
         if self._has_answer:
             deadline.check()
@@ -121,7 +110,7 @@ class Columns:
                 weights, duals = self._master.solve(deadline)
             while rounds > 0 and not (finished := bound >= duals.cutoff + duals.constant):
                 for offer in self._offers(weights, duals, deadline):
-                    bound = max(bound, offer.least_energy + duals.constant)
+                    bound = max(bound, offer.least_priced + duals.constant)
                     if self.add(offer.columns):
                         break
                 else:
@@ -129,7 +118,7 @@ class Columns:
                     break
                 weights, duals = self._master.solve(deadline)
                 rounds -= 1
-        return Outcome(padded(weights, len(self.costs)), bound, finished)
+        return Weighting(padded(weights, len(self.costs)), bound, finished)
 
     def _gather(self, slack: float, deadline: Deadline) -> float:
         """Collect columns under slightly loose incentives, and return a bound.
@@ -143,7 +132,7 @@ class Columns:
             while True:
                 weights, duals = self._master.solve(deadline)
                 offer = next(self._offers(weights, duals, deadline), Offer())
-                bound = max(bound, offer.least_energy + duals.constant)
+                bound = max(bound, offer.least_priced + duals.constant)
                 if not self.add(offer.columns):
                     break
         self._master.loosen(0)
@@ -162,8 +151,8 @@ class Columns:
             return Lottery(weights[used], profiles)
         mixed = [one_hot(a, m) for a, m in zip(profiles.T, self.game.n_actions, strict=True)]
         for row in (profiles[:, 0] < 0).nonzero()[0]:
-            for strategy, own in zip(mixed, self._mixed[used[row]], strict=True):
-                strategy[row] = own[0]
+            for strategy, stored in zip(mixed, self._mixed[used[row]], strict=True):
+                strategy[row] = stored[0]
         return from_mixed(weights[used], mixed)
 
     def close(self) -> None:
@@ -189,7 +178,7 @@ class Columns:
         if not self._is_new(np.concatenate(list(lottery.mixed), axis=1).round(9).tobytes()):
             return
         rows = self._rows
-        measured = incentives.measure(self.game, lottery, rows.concept if rows else None)
+        measured = incentives.measure(self.game, lottery, rows.obedience if rows else None)
         regrets = rows.of_equilibrium(measured) if rows else None
         self._mixed[len(self.costs)] = lottery.mixed
         self._append(np.full((1, self.game.n_players), -1), measured.costs[None], regrets)

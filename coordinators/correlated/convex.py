@@ -18,7 +18,7 @@ from rrce_env.support.arrays import Floats
 
 from ..objectives import Objective, import_cvxpy, value_of
 from ..support.deadline import OutOfTime
-from .goals import Linear, Outcome, Program, padded
+from .goals import Linear, Program, Weighting, padded
 
 _MOST_MIXES = 500
 _TOLERANCE = 1e-6
@@ -35,8 +35,8 @@ class _Mix(NamedTuple):
 
 def minimise_convex(
     program: Program, objective: Objective, rounds_per_slope: float
-) -> tuple[Outcome, float] | None:
-    """The outcome and its tolerance; `None` if the objective is infinite at every lottery."""
+) -> tuple[Weighting, float] | None:
+    """The weights and their tolerance; `None` if the objective is infinite at every lottery."""
     floor = program.game.cost_floor
     corners = [program.minimise(Linear(np.ones(len(floor))), rounds=0).weights]
     values: list[float] = []
@@ -47,19 +47,19 @@ def minimise_convex(
         values += [objective(floor + point) for point in points[len(values) :]]
         mix = _best_mix(objective, floor, points, program.span, values)
         try:
-            outcome = program.minimise(Linear(mix.slope), rounds_per_slope)
+            result = program.minimise(Linear(mix.slope), rounds_per_slope)
         except OutOfTime:
             break
         if mix.value < math.inf:
             tangent = mix.value - float(mix.slope @ (floor + mix.shares @ points))
-            bound = max(bound, tangent + outcome.bound)
-        gain = (points @ mix.slope).min() - outcome.weights @ program.costs @ mix.slope
+            bound = max(bound, tangent + result.bound)
+        gain = (points @ mix.slope).min() - result.weights @ program.costs @ mix.slope
         noise = (
             1e-9 * mix.unit if mix.value < math.inf else 1e-10 * np.abs(mix.slope) @ program.span
         )
         if gain > noise:
-            corners.append(outcome.weights)
-        elif finished := outcome.finished:
+            corners.append(result.weights)
+        elif finished := result.finished:
             break
     if mix.value == math.inf:
         if finished:
@@ -67,7 +67,7 @@ def minimise_convex(
         raise OutOfTime
     weights = padded(mix.shares @ lotteries, len(program.costs))
     tolerance = _TOLERANCE * mix.unit + 1e-8 * np.abs(mix.slope).sum() * program.span.max()
-    return Outcome(weights, bound - 1e-8 * mix.unit, finished), float(tolerance)
+    return Weighting(weights, bound - 1e-8 * mix.unit, finished), float(tolerance)
 
 
 def _best_mix(

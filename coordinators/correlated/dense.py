@@ -11,11 +11,11 @@ from rrce_env import SolverError
 from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Floats
 
-from ..concept import NoSuchEquilibrium
 from ..lottery import Lottery
+from ..obedience import NoSuchEquilibrium
 from ..objectives import import_cvxpy
 from ..support.deadline import Deadline, OutOfTime
-from .goals import Goal, Linear, Outcome, padded, supporting_prices
+from .goals import Goal, Linear, Weighting, padded, supporting_prices
 from .highs import INFINITY, TOLERANCES, accepted, quiet_highs, run
 from .incentive_rows import IncentiveRows
 from .master import MAGNITUDE
@@ -23,7 +23,7 @@ from .master import MAGNITUDE
 
 class DenseProgram:
     def __init__(self, rows: IncentiveRows, deadline: Deadline) -> None:
-        game, self._concept = rows.game, rows.concept
+        game, self._obedience = rows.game, rows.obedience
         self.game, self.span, self._deadline = game, game.cost_span, deadline
         self._profiles = unravel(np.arange(math.prod(game.n_actions)), game.n_actions)
         self.costs, entries = rows.of_profiles(self._profiles)
@@ -31,7 +31,7 @@ class DenseProgram:
         regrets = sparse.csr_array((entries.values, (entries.rows, entries.columns)), shape=shape)
         self._regrets = regrets[np.diff(regrets.indptr) > 0] * MAGNITUDE
 
-    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         cp, floor = import_cvxpy(), self.game.cost_floor
         chances, costs = cp.Variable(len(self.costs), nonneg=True), cp.Variable(len(floor))
         # Both goals keep their optimum when all costs are shifted and scaled alike.
@@ -47,11 +47,11 @@ class DenseProgram:
         self._solve(cp.Problem(cp.Minimize(target), [link, cp.sum(chances) == 1, *obey]))
 
         prices, discount = supporting_prices(goal, np.reshape(link.dual_value, len(floor)))
-        energies = self.costs @ prices
+        totals = self.costs @ prices
         if obey:
-            energies += unit * scale * (self._regrets.T @ np.maximum(obey[0].dual_value, 0))
-        bound = float(energies.min() + prices @ floor - discount)
-        return Outcome(padded(chances.value, len(self.costs)), bound, True)
+            totals += unit * scale * (self._regrets.T @ np.maximum(obey[0].dual_value, 0))
+        bound = float(totals.min() + prices @ floor - discount)
+        return Weighting(padded(chances.value, len(self.costs)), bound, True)
 
     def lottery(self, weights: Floats) -> Lottery:
         return Lottery(weights[weights > 0], self._profiles[weights > 0])
@@ -67,7 +67,7 @@ class DenseProgram:
         status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
         if status == statuses.kTimeLimit:
             raise OutOfTime
-        if status == statuses.kInfeasible and self._concept.is_strict:
+        if status == statuses.kInfeasible and self._obedience.is_strict:
             raise NoSuchEquilibrium
         if status != statuses.kOptimal:
             said = highs.modelStatusToString(status)

@@ -27,7 +27,7 @@ class Threshold(NamedTuple):
 Goal = Linear | Threshold
 
 
-class Outcome(NamedTuple):
+class Weighting(NamedTuple):
     weights: Floats
     bound: float
     finished: bool
@@ -44,7 +44,7 @@ class Program(Protocol):
     @property
     def game(self) -> Game: ...
 
-    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """`rounds` limits how often new columns are sought."""
 
     def lottery(self, weights: Floats) -> Lottery: ...

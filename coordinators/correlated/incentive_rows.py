@@ -11,15 +11,15 @@ from rrce_env import Game
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Floats, Ints
 
-from ..concept import Concept
 from ..incentives import Incentives, gains_with_margin
+from ..obedience import Obedience
 from .master import Duals, Entries
 
 
 class IncentiveRows:
-    def __init__(self, game: Game, concept: Concept) -> None:
-        self.game, self.concept = game, concept
-        self._blocks = action_slices([m if concept.coarse else m * m for m in game.n_actions])
+    def __init__(self, game: Game, obedience: Obedience) -> None:
+        self.game, self.obedience = game, obedience
+        self._blocks = action_slices([m if obedience.coarse else m * m for m in game.n_actions])
         self.count: int = self._blocks[-1].stop
         self._scales = np.where(game.cost_span > 0, game.cost_span, 1)
 
@@ -29,7 +29,7 @@ class IncentiveRows:
         for player, responses in enumerate(self.game.pure_responses(profiles)):
             told = profiles[:, player]
             costs.append(responses[index, told])
-            gains = gains_with_margin(responses, told, self.concept.margins[player])
+            gains = gains_with_margin(responses, told, self.obedience.margins[player])
             values.append(gains / self._scales[player])
             rows.append(self._rows(player, told))
         all_rows, all_values = np.concatenate(rows, axis=1), np.concatenate(values, axis=1)
@@ -46,19 +46,19 @@ class IncentiveRows:
         return Entries(np.zeros_like(rows), rows, values[rows])
 
     def for_pricing(self, duals: Duals) -> Duals:
-        """The same energy, with a multiplier for each pair of actions and the margins set apart."""
-        if self.concept.is_plain:
+        """The same duals, with a multiplier for each pair of actions and the margins set apart."""
+        if self.obedience.is_plain:
             return duals
         pairs, surcharges = [], []
         for m, block, share in zip(
-            self.game.n_actions, self._blocks, self.concept.margins / self._scales, strict=True
+            self.game.n_actions, self._blocks, self.obedience.margins / self._scales, strict=True
         ):
-            own = np.broadcast_to(duals.multipliers[block].reshape(-1, m), (m, m))
-            pairs.append(own.ravel())
-            surcharges.append(share * (own.sum(axis=1) - own.diagonal()))
+            by_pair = np.broadcast_to(duals.multipliers[block].reshape(-1, m), (m, m))
+            pairs.append(by_pair.ravel())
+            surcharges.append(share * (by_pair.sum(axis=1) - by_pair.diagonal()))
         return duals._replace(multipliers=np.concatenate(pairs), surcharges=surcharges)
 
     def _rows(self, player: int, told: Ints) -> Ints:
         m = self.game.n_actions[player]
-        stride = 0 if self.concept.coarse else m
+        stride = 0 if self.obedience.coarse else m
         return np.asarray(self._blocks[player].start + told[:, None] * stride + np.arange(m))

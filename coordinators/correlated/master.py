@@ -40,16 +40,16 @@ class Entries(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """In the game's units, an outcome's *energy* is `prices @ (costs − floor)` plus `multipliers`
-    times its scaled regrets. It improves the master if its energy is below `cutoff`, and no
-    correlated equilibrium has an objective below the least energy plus `constant`."""
+    """In the game's units, a joint action's *priced cost* is `prices @ (costs − floor)` plus
+    `multipliers` times its scaled regrets. Less `cutoff`, that is its reduced cost in the master.
+    No correlated equilibrium has an objective below the least priced cost plus `constant`."""
 
     prices: Floats
     multipliers: Floats
     cutoff: float
     constant: float
     surcharges: Sequence[Floats] = ()
-    """Per player and action, the margins' part of the energy."""
+    """Per player and action, the margins' part of the priced cost."""
 
 
 @functools.lru_cache(8)
@@ -83,7 +83,7 @@ class Master:
             lower, upper = np.full(incentive_rows, -INFINITY), np.zeros(incentive_rows)
             accepted(highs.addRows(incentive_rows, lower, upper, *_NO_ENTRIES))
 
-    def aim(self, goal: Goal) -> None:
+    def set_goal(self, goal: Goal) -> None:
         n, self._goal = self._n, goal
         if isinstance(goal, Linear):
             self._unit = float(np.abs(goal.prices).max()) or 1.0
@@ -96,7 +96,10 @@ class Master:
             costs = [1.0] * n + [float(n)]
             levels = (self._floor - max(self._floor.tolist()) + self._origin).tolist()
             top = max(levels)
-            row_lower, row_upper = [-INFINITY] * n, [(top - own) / self._scale for own in levels]
+            row_lower, row_upper = (
+                [-INFINITY] * n,
+                [(top - level) / self._scale for level in levels],
+            )
         first = np.arange(n + 1, dtype=np.int32)
         accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
         accepted(self._highs.changeColsCost(n + 1, first, costs))

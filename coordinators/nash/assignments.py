@@ -1,10 +1,10 @@
 """Runway games as assignment problems.
 
-Where a conflict costs each queue at least as much as a runway gains it, every assignment of
-runways to queues that leaves no usable runway idle is a Nash equilibrium, and every other outcome
-costs each queue at least as much as one of those. At prices ≥ 0 the cheapest outcome of the whole
-game is then such an assignment. A queue's cost is convex in its number of runways, so the cheapest
-is a maximum-weight matching of runways to the queues' first, second, ... runway.
+Where a conflict costs each queue at least as much as a runway gains it, every assignment of runways
+to queues that leaves no usable runway idle is a Nash equilibrium, and every other joint action
+costs each queue at least as much as one of those. At prices ≥ 0 the cheapest joint action of the
+whole game is then such an assignment. A queue's cost is convex in its number of runways, so the
+cheapest is a maximum-weight matching of runways to the queues' first, second, ... runway.
 """
 
 import bisect
@@ -83,11 +83,6 @@ class Assignments:
         held = np.bincount(owners + 1, minlength=n + 1)[1:]
         return np.asarray(self.game.stakes.yield_costs[np.arange(n), held])
 
-    def profile_costs(self, profiles: Ints) -> Floats:
-        """As the game's, for profiles that are assignments and so have no conflict to price."""
-        queues = np.arange(len(self._limits))
-        return np.asarray(self.game.stakes.yield_costs[queues, self._held(profiles)])
-
     def cheapest(self, prices: Floats) -> Ints:
         """The owners that minimise the priced cost; prices must be at least 0."""
         queues, ranks = (np.arange(self.game.n_runways) < self._limits[:, None]).nonzero()
@@ -146,14 +141,14 @@ class Assignments:
         if not equals or lottery.profiles is None:
             return lottery
         # One uniform number turns every class, so the rotations add up and do not multiply.
-        cuts = np.unique([turn / len(own) for own in equals for turn in range(len(own) + 1)])
+        cuts = np.unique([turn / len(group) for group in equals for turn in range(len(group) + 1)])
         if len(cuts) * len(lottery.weights) > _MOST_ROTATED:
             return lottery
         merged: dict[bytes, float] = {}
         for start, end in itertools.pairwise(cuts.tolist()):
             order = np.arange(self.game.n_players)
-            for own in equals:
-                order[own] = own[np.arange(len(own)) - int((start + end) / 2 * len(own))]
+            for group in equals:
+                order[group] = group[np.arange(len(group)) - int((start + end) / 2 * len(group))]
             for profile, weight in zip(lottery.profiles[:, order], lottery.weights, strict=True):
                 key = profile.tobytes()
                 merged[key] = merged.get(key, 0.0) + weight * (end - start)

@@ -31,7 +31,7 @@ class Conditions:
         sizes = game.n_actions
         limits.enforce(sum(sizes) ** 2, limits.TABLE_ENTRIES, "squared number of actions")
         self.slices = action_slices(sizes)
-        self.starts: Ints = np.array([own.start for own in self.slices])
+        self.starts: Ints = np.array([actions.start for actions in self.slices])
         self.players: Ints = np.arange(len(sizes)).repeat(sizes)
         self.size = len(self.players)
         scales = np.where(game.cost_span > 0, game.cost_span, 1)
@@ -70,4 +70,4 @@ class Conditions:
 
     def best(self, values: Floats) -> Ints:
         """The position of each player's highest value."""
-        return np.array([own.start + values[own].argmax() for own in self.slices])
+        return np.array([actions.start + values[actions].argmax() for actions in self.slices])

@@ -2,7 +2,7 @@
 
 from rrce_env import Game
 
-from ..base import Search, Solver
+from ..base import Randomness, Solver
 from ..solution import Solution, verified
 from .search import NashSearch
 
@@ -24,5 +24,5 @@ class NashCoordinator(Solver):
     def _search_key(self) -> tuple[int, int]:
         return self._seed, self._episode
 
-    def _solve(self, game: Game, search: Search) -> Solution:
-        return verified(game, NashSearch(game).find(search.generator()), None)
+    def _solve(self, game: Game, randomness: Randomness) -> Solution:
+        return verified(game, NashSearch(game).find(randomness.generator()), None)

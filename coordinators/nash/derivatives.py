@@ -32,14 +32,14 @@ class _ByPlayer:
 
     def __call__(self, x: Floats) -> Floats:
         jacobian, slices = np.zeros((len(x), len(x))), self._slices
-        for player, (own, table) in enumerate(zip(slices, self._tables, strict=True)):
+        for player, (actions, table) in enumerate(zip(slices, self._tables, strict=True)):
             others = slices[:player] + slices[player + 1 :]
             before = [np.ones(1)]
             for other in others[:-1]:
                 before.append(np.outer(before[-1], x[other]).ravel())
             for other, chances in zip(reversed(others), reversed(before), strict=False):
                 table = table.reshape(len(table), len(chances), -1)
-                jacobian[own, other] = chances @ table
+                jacobian[actions, other] = chances @ table
                 table = table @ x[other]
         return jacobian
 
@@ -65,5 +65,7 @@ class _ByPair:
     def __call__(self, x: Floats) -> Floats:
         chances, jacobian = np.multiply.reduce(x[self._rests]), np.zeros(len(x) ** 2)
         pairs = zip(self._blocks, self._parts, strict=True)
-        jacobian[self._targets] = np.concatenate([block.dot(chances[own]) for block, own in pairs])
+        jacobian[self._targets] = np.concatenate(
+            [block.dot(chances[part]) for block, part in pairs]
+        )
         return jacobian.reshape(len(x), -1)

@@ -72,18 +72,18 @@ def _in_table(game: NormalFormGame, tolerance: Floats) -> Iterator[Ints]:
 
 def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
     sizes, matrix = game.n_actions, game.above_floor
-    own = action_slices(sizes)
-    starts = np.array([part.start for part in own])
+    slices = action_slices(sizes)
+    starts = np.array([part.start for part in slices])
     # Players to whom all is the same have nothing to test.
     tested = [
         player for player in range(len(sizes)) if sizes[player] > 1 and game.cost_span[player]
     ]
     *others, last = np.argsort(sizes, kind="stable").tolist()
     head, tail = _split_players(others, sizes, _CHUNK // sizes[last])
-    tail_costs = _outer_sums([matrix[own[last], own[j]] for j in tail], sizes[last])
+    tail_costs = _outer_sums([matrix[slices[last], slices[j]] for j in tail], sizes[last])
     for head_actions in itertools.product(*(range(sizes[j]) for j in head)):
         head_columns = starts[head] + np.array(head_actions, dtype=np.int64)
-        costs = tail_costs + matrix[own[last], head_columns].sum(axis=1)[:, None]
+        costs = tail_costs + matrix[slices[last], head_columns].sum(axis=1)[:, None]
         replies, numbers = (costs <= costs.min(axis=0) + tolerance[last]).nonzero()
         profiles = np.empty((len(sizes), len(numbers)), dtype=np.int64)
         profiles[head] = np.array(head_actions, dtype=np.int64)[:, None]
@@ -91,9 +91,9 @@ def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
         profiles[last] = replies
         for player in tested:
             if player != last:
-                rows = matrix[own[player]]
+                rows = matrix[slices[player]]
                 costs = np.zeros((sizes[player], profiles.shape[1]))
-                for other, actions in zip(own, profiles, strict=True):
+                for other, actions in zip(slices, profiles, strict=True):
                     costs += rows[:, other].take(actions, axis=1)
                 chosen = costs[profiles[player], np.arange(profiles.shape[1])]
                 profiles = profiles[:, chosen <= costs.min(axis=0) + tolerance[player]]

@@ -11,7 +11,7 @@ from rrce_env.support.arrays import Floats, Ints
 from .. import incentives
 from ..lottery import Lottery, certain, independent
 from ..support.deadline import NEVER, Deadline
-from ..support.general_form import General, general_form, joint_actions, legal_counts
+from ..support.general_form import GeneralForm, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
 from .lemke import lemke
 from .linearised import BRIEF, PATIENT, iterate_linearised
@@ -34,7 +34,7 @@ _MOST_RUNWAY_ACTIONS = 512
 class NashSearch:
     """Finds verified equilibria of one game, as lotteries of one component."""
 
-    def __init__(self, game: Game, general: General | None = None) -> None:
+    def __init__(self, game: Game, general: GeneralForm | None = None) -> None:
         """`general` is the game's general form, if the caller has it already."""
         self._game = game
         self._size = sum(game.n_actions)
@@ -105,7 +105,7 @@ class NashSearch:
             x = self._pivot(start, min(int(PIVOTS * 1.5**attempt), affordable), deadline)
         if x is None:
             return None
-        return self._general.restore(independent([x[own] for own in conditions.slices]))
+        return self._general.restore(independent([x[actions] for actions in conditions.slices]))
 
     def _in_dense_game(
         self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline

@@ -13,7 +13,7 @@ from ..lottery import Lottery
 Tabular = PolymatrixGame | NormalFormGame
 
 
-class General(NamedTuple):
+class GeneralForm(NamedTuple):
     """`game` is the original without its illegal actions; `legal[i]` gives their old numbers."""
 
     game: Tabular
@@ -23,7 +23,7 @@ class General(NamedTuple):
     def original_profiles(self, profiles: Ints) -> Ints:
         if self.legal is None:
             return profiles
-        return np.stack([own[a] for own, a in zip(self.legal, profiles.T, strict=True)], axis=1)
+        return np.stack([legal[a] for legal, a in zip(self.legal, profiles.T, strict=True)], axis=1)
 
     def restore(self, lottery: Lottery) -> Lottery:
         if self.legal is None:
@@ -31,24 +31,24 @@ class General(NamedTuple):
         if lottery.profiles is not None:
             return Lottery(lottery.weights, self.original_profiles(lottery.profiles))
         mixed = [np.zeros((len(lottery.weights), m)) for m in self.original.n_actions]
-        for full, own, strategy in zip(mixed, self.legal, lottery.mixed, strict=True):
-            full[:, own] = strategy
+        for full, legal, strategy in zip(mixed, self.legal, lottery.mixed, strict=True):
+            full[:, legal] = strategy
         return Lottery(lottery.weights, None, mixed)
 
 
-def general_form(game: Game) -> General:
+def general_form(game: Game) -> GeneralForm:
     if isinstance(game, PolymatrixGame) and game.n_players == 1:
-        return General(NormalFormGame(game.cost_table()), game, None)  # It has no pair.
+        return GeneralForm(NormalFormGame(game.cost_table()), game, None)  # It has no pair.
     if isinstance(game, PolymatrixGame | NormalFormGame):
-        return General(game, game, None)
+        return GeneralForm(game, game, None)
     if not isinstance(game, RunwayGame):
         raise InputError(
             f"expected a PolymatrixGame, NormalFormGame or RunwayGame, got {type(game).__name__}"
         )
-    legal = [own.nonzero()[0] for own in game.legal]
+    legal = [mask.nonzero()[0] for mask in game.legal]
     if game.n_players == 1:
-        return General(NormalFormGame(game.profile_costs(legal[0][:, None]).T), game, legal)
-    return General(game.legal_polymatrix(), game, legal)
+        return GeneralForm(NormalFormGame(game.profile_costs(legal[0][:, None]).T), game, legal)
+    return GeneralForm(game.legal_polymatrix(), game, legal)
 
 
 def legal_counts(game: Game) -> list[int]:

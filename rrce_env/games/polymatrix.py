@@ -31,8 +31,8 @@ class PolymatrixGame(Game):
         self._sizes = sizes
         self._starts = np.cumsum((0, *sizes[:-1]))
         self._slices = action_slices(sizes)
-        for own in self._slices:
-            matrix[own, own] = 0.0
+        for actions in self._slices:
+            matrix[actions, actions] = 0.0
         self._matrix = frozen(matrix)
 
     @property
@@ -54,11 +54,11 @@ class PolymatrixGame(Game):
         totals = np.zeros((len(profiles), len(self._matrix)))
         for column in (profiles + self._starts).T:
             totals += self.above_floor.T[column]
-        return (totals[:, own] for own in self._slices)
+        return (totals[:, actions] for actions in self._slices)
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
         totals = np.concatenate(list(strategies), axis=1) @ self.above_floor.T
-        return (totals[:, own] for own in self._slices)
+        return (totals[:, actions] for actions in self._slices)
 
     @cached_property
     def _block_minima(self) -> Floats:

@@ -158,10 +158,8 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
-        # Not through `backlog`, which would build `state` a second time in every round.
-        rules, state = self._rules, self.state
-        backlog = state[rules.layout.backlog].astype(np.int64)
-        is_open = state[rules.layout.open] > 0
+        rules, backlog = self._rules, self.backlog
+        is_open = self.state[rules.layout.open] > 0
         access = np.array(rules.allowed) & is_open.dot(rules.tables.values)
         claimed = np.arange(rules.n_runways + 1)
         return Stakes(
@@ -197,10 +195,10 @@ class RunwayGame(Game):
 
     def matrix(self, i: int, j: int) -> Floats:
         """The paper's C^ij: rows are i's actions, columns j's. Zero for i = j."""
-        own, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
+        claims, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
         if i == j:
-            return np.zeros((len(own), len(other)))
-        return self._pair_costs(np.full(len(own), i), own, other)
+            return np.zeros((len(claims), len(other)))
+        return self._pair_costs(np.full(len(claims), i), claims, other)
 
     def legal_polymatrix(self) -> PolymatrixGame:
         """The same game of two or more queues, with each one's legal actions numbered from 0."""
@@ -222,8 +220,8 @@ class RunwayGame(Game):
         claims = self.usable_claims(profiles)
         bits = self._float_bits[claims]
         rivals = (bits @ (np.add.reduce(bits, 1) - 1)[:, :, None])[:, :, 0]
-        own = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
-        return np.asarray(own + stakes.conflict_prices * rivals)
+        yielding = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
+        return np.asarray(yielding + stakes.conflict_prices * rivals)
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
         claims = self._kept_claims[np.arange(self.n_players)[:, None], profiles.T]
@@ -238,16 +236,16 @@ class RunwayGame(Game):
         stakes = self.stakes
         prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_prices[:, None, None]
         counts = self._rules.tables.counts[self._kept_claims]
-        own = (stakes.yield_costs - self.cost_floor[:, None])[
+        yielding = (stakes.yield_costs - self.cost_floor[:, None])[
             np.arange(self.n_players)[:, None], counts
         ]
         # Several queues at a time, as far as that takes little memory.
-        step = 2**12 // (prices.shape[1] * own.shape[1]) + 1
-        for first in range(0, len(own), step):
+        step = 2**12 // (prices.shape[1] * yielding.shape[1]) + 1
+        for first in range(0, len(yielding), step):
             some = slice(first, first + step)
             bits = self._float_bits.take(self._kept_claims[some], axis=0)
             responses = prices[some] @ bits.swapaxes(1, 2)
-            responses += own[some, None]
+            responses += yielding[some, None]
             yield from responses
 
     @property

@@ -1,7 +1,7 @@
 import pytest
 
 import coordinators
-from coordinators import CECoordinator, Coordinator, FCFSCoordinator, Minimax, RRCECoordinator
+from coordinators import CECoordinator, Coordinator, FCFSCoordinator
 
 
 @pytest.mark.parametrize(
@@ -27,10 +27,5 @@ def test_other_coordinators_show_their_settings_too():
         def solve(self, game):
             return self.inner.solve(game)
 
-    class Tuned(RRCECoordinator):
-        def __init__(self, **options):
-            super().__init__(Minimax(), **options)
-
     assert repr(FCFSCoordinator()).startswith("FCFSCoordinator(")
     assert repr(Wrapper(CECoordinator(seed=0))) == f"Wrapper(inner={CECoordinator(seed=0)!r})"
-    assert "objective=Minimax(), search='guided', restarts=2" in repr(Tuned(restarts=2))

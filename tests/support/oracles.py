@@ -27,10 +27,12 @@ def incentive_rows(table, margin=0.0, coarse=False):
     tells it a. A coarse row (i, b) covers every joint action."""
     rows, margins = [], np.broadcast_to(margin, len(table))
     for player, costs in enumerate(table):
-        own = np.moveaxis(costs, player, 0)
-        for told, played in itertools.product(range(1 if coarse else len(own)), range(len(own))):
-            row, where = np.zeros(own.shape), slice(None) if coarse else told
-            row[where] = own[where] - own[played] + margins[player] * (told != played)
+        by_action = np.moveaxis(costs, player, 0)
+        for told, played in itertools.product(
+            range(1 if coarse else len(by_action)), range(len(by_action))
+        ):
+            row, where = np.zeros(by_action.shape), slice(None) if coarse else told
+            row[where] = by_action[where] - by_action[played] + margins[player] * (told != played)
             rows.append(np.moveaxis(row, 0, player).ravel())
     return np.array(rows)
 

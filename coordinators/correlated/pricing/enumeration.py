@@ -1,8 +1,9 @@
-"""The lowest pair energy, by enumeration in chunks with Russian-doll pruning.
+"""The lowest priced cost in a polymatrix game, by enumeration in chunks with Russian-doll pruning.
 
-Players are fixed one by one. A partial profile is dropped when its energy, plus each open player's
-best action against the fixed ones, plus the least energy among the open players, is no better than
-the best profile known. That last term comes from solving the last 2, 3, ... players first.
+Players are fixed one by one. A partial profile is dropped when its priced cost, plus each open
+player's best action against the fixed ones, plus the least priced cost among the open players, is
+no better than the best profile known. That last term comes from solving the last 2, 3, ... players
+first.
 """
 
 import numpy as np
@@ -11,48 +12,47 @@ from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Floats, Ints
 
 from ...support.deadline import Deadline, OutOfTime
-from .energy import PairEnergy
+from .priced_costs import PairwiseCosts
 
 _CHUNK_ENTRIES = 2**17
 
 
-def enumerate_lowest(energy: PairEnergy, known: Ints, deadline: Deadline) -> tuple[Ints, float]:
-    """A profile of the lowest energy, and that energy. If time runs out, the profile `known` and
-    a lower bound."""
-    search = _Search(energy, deadline)
-    n = len(energy.sizes)
+def enumerate_lowest(priced: PairwiseCosts, known: Ints, deadline: Deadline) -> tuple[Ints, float]:
+    """The cheapest profile and its priced cost; or, if time runs out, `known` and a bound."""
+    search = _Search(priced, deadline)
+    n = len(priced.sizes)
     best = known
     try:
         # The first players' dolls would cost as much as the whole search, and prune little.
         for first in range(n - 2, n // 5, -1):
             value, _ = search.lowest(
-                first, np.zeros(len(energy.matrix)), search.value(known, first)
+                first, np.zeros(len(priced.matrix)), search.value(known, first)
             )
             search.tighten(first, value)
-        upper = search.value(known, 0) + float(search.unary[known + energy.starts].sum())
+        upper = search.value(known, 0) + float(search.unary[known + priced.starts].sum())
         least, number = search.lowest(0, search.unary, upper)
         if number is not None:
-            best = unravel(np.array([number]), energy.sizes)[0]
+            best = unravel(np.array([number]), priced.sizes)[0]
     except OutOfTime:
-        least = search.dolls[0] + np.minimum.reduceat(search.unary, energy.starts).sum()
+        least = search.dolls[0] + np.minimum.reduceat(search.unary, priced.starts).sum()
     return best, float(least + search.constant)
 
 
 class _Search:
-    def __init__(self, energy: PairEnergy, deadline: Deadline) -> None:
-        self._sizes, self._slices, self._deadline = energy.sizes, energy.slices, deadline
-        self._starts = starts = energy.starts
-        sizes = np.array(energy.sizes)
+    def __init__(self, priced: PairwiseCosts, deadline: Deadline) -> None:
+        self._sizes, self._slices, self._deadline = priced.sizes, priced.slices, deadline
+        self._starts = starts = priced.starts
+        sizes = np.array(priced.sizes)
         # Moving each block's row and column means to the single players tightens every bound.
-        row_means = np.add.reduceat(energy.matrix, starts, axis=1) / sizes
+        row_means = np.add.reduceat(priced.matrix, starts, axis=1) / sizes
         means = np.add.reduceat(row_means, starts, axis=0) / sizes[:, None]
         by_row = row_means.repeat(sizes, axis=1)
-        self._pairs = energy.matrix - by_row - by_row.T + means.repeat(sizes, 0).repeat(sizes, 1)
+        self._pairs = priced.matrix - by_row - by_row.T + means.repeat(sizes, 0).repeat(sizes, 1)
         self.unary: Floats = row_means.sum(axis=1)
         self.constant = -float(means.sum()) / 2
-        self._rounding = 1e-14 * len(sizes) * float(np.abs(energy.matrix).max())
+        self._rounding = 1e-14 * len(sizes) * float(np.abs(priced.matrix).max())
         self.dolls = np.zeros(len(sizes) + 1)
-        """`dolls[i]` is a lower bound on the pair energy among the players from i on."""
+        """`dolls[i]` is a lower bound on the priced cost among the players from i on."""
         self.tighten(len(sizes) - 1, 0.0)
 
     def tighten(self, first: int, least: float) -> None:
@@ -67,30 +67,34 @@ class _Search:
         return float(self._pairs[flat[:, None], flat].sum() / 2)
 
     def lowest(self, first: int, unary: Floats, upper: float) -> tuple[float, int | None]:
-        """The least energy of the players from `first` on, and its profile if it beats `upper`."""
+        """The least cost of the players from `first` on, and its profile if it beats `upper`."""
         best = None
-        fields = unary[self._starts[first] :, None]
-        stack = [(first, np.zeros(1, dtype=np.int64), np.zeros(1), fields)]
+        action_costs = unary[self._starts[first] :, None]
+        stack = [(first, np.zeros(1, dtype=np.int64), np.zeros(1), action_costs)]
         while stack:
             self._deadline.check()
-            player, numbers, energies, fields = stack.pop()
-            m, own = self._sizes[player], self._slices[player]
+            player, numbers, totals, action_costs = stack.pop()
+            m, block = self._sizes[player], self._slices[player]
             numbers = (numbers * m + np.arange(m)[:, None]).ravel()
-            energies = (energies + fields[:m]).ravel()
+            totals = (totals + action_costs[:m]).ravel()
             if player == len(self._sizes) - 1:
-                if energies.min() < upper:
-                    upper, best = float(energies.min()), int(numbers[energies.argmin()])
+                if totals.min() < upper:
+                    upper, best = float(totals.min()), int(numbers[totals.argmin()])
                 continue
-            fields = fields[m:, None, :] + self._pairs[own.stop :, own, None]
-            fields = fields.reshape(len(fields), -1)
-            bounds = energies + self.dolls[player + 1]
+            action_costs = action_costs[m:, None, :] + self._pairs[block.stop :, block, None]
+            action_costs = action_costs.reshape(len(action_costs), -1)
+            bounds = totals + self.dolls[player + 1]
             for later in self._slices[player + 1 :]:
-                bounds += np.minimum.reduce(fields[later.start - own.stop : later.stop - own.stop])
+                bounds += np.minimum.reduce(
+                    action_costs[later.start - block.stop : later.stop - block.stop]
+                )
             kept = (bounds < upper - self._rounding).nonzero()[0]
-            chunk = max(_CHUNK_ENTRIES // (len(fields) * self._sizes[player + 1]), 1)
+            chunk = max(_CHUNK_ENTRIES // (len(action_costs) * self._sizes[player + 1]), 1)
             if len(kept) > chunk:
                 kept = kept[bounds[kept].argsort()]
             for start in reversed(range(0, len(kept), chunk)):
                 part = kept[start : start + chunk]
-                stack.append((player + 1, numbers[part], energies[part], fields.take(part, axis=1)))
+                stack.append(
+                    (player + 1, numbers[part], totals[part], action_costs.take(part, axis=1))
+                )
         return upper, best

@@ -9,23 +9,23 @@ import numpy as np
 from rrce_env import Game, NormalFormGame, SolverError
 from rrce_env.support.arrays import Bools, Ints
 
-from ...concept import Concept
 from ...lottery import Lottery
 from ...nash.assignments import Assignments
 from ...nash.search import NashSearch
+from ...obedience import Obedience
 from ...support.deadline import NEVER, Deadline
 from ...support.general_form import general_form
 from ..columns import Offer, pure_columns
 from ..master import Duals
 from ..tables.table import Table
-from .energy import PairEnergy, lowest_in_table
+from .priced_costs import PairwiseCosts, lowest_in_table
 
 _SMALL_TABLE = 2**16
 
 
 class AssignmentPricer:
-    """Exact over all outcomes of a runway game, while no price is negative. The master starts from
-    the assignments that favour each queue."""
+    """Exact over all joint actions of a runway game, while no price is negative. The master
+    starts from the assignments that favour each queue."""
 
     def __init__(self, assignments: Assignments) -> None:
         self._assignments = assignments
@@ -34,7 +34,7 @@ class AssignmentPricer:
         deadline.check()
         assignments, game = self._assignments, self._assignments.game
         prices = np.maximum(duals.prices, 0)
-        # A player with a negative price could lower the energy by up to its whole span.
+        # A player with a negative price could lower the priced cost by up to its whole span.
         lowered = (duals.prices - prices).dot(game.cost_span)
         if assignments.are_linear:
             # Any assignment costs what some mix of the first columns does, where one queue has all.
@@ -58,9 +58,9 @@ class ListPricer:
         self._costs -= game.cost_floor
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        energies = self._costs @ duals.prices
-        best = energies.argsort(kind="stable")[:20]
-        yield Offer(pure_columns(self._profiles[best[energies[best] < duals.cutoff]]))
+        totals = self._costs @ duals.prices
+        best = totals.argsort(kind="stable")[:20]
+        yield Offer(pure_columns(self._profiles[best[totals[best] < duals.cutoff]]))
 
 
 class SteeredPricer:
@@ -83,7 +83,7 @@ class SteeredPricer:
         return self._search.find(self._rng)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        if self._least_energy(duals) >= duals.cutoff:
+        if self._least_priced(duals) >= duals.cutoff:
             return
         starts = self._cheap_profiles(duals)
         while self._restarts > 0:
@@ -93,14 +93,14 @@ class SteeredPricer:
             if found := self._search.find_another(self._rng, near):
                 yield Offer([found])
 
-    def _least_energy(self, duals: Duals) -> float:
+    def _least_priced(self, duals: Duals) -> float:
         """Of any equilibrium, as far as a small table shows it."""
         game = self._general.game
         if not isinstance(game, NormalFormGame) or math.prod(game.n_actions) > _SMALL_TABLE:
             return -math.inf
         if self._possible is None:
-            self._possible = Table(game, Concept(game), NEVER).possible
-        return float(lowest_in_table(game, duals, 1, self._possible).energies[0])
+            self._possible = Table(game, Obedience(game), NEVER).possible
+        return float(lowest_in_table(game, duals, 1, self._possible).totals[0])
 
     def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
         game, count = self._general.game, len(self._tried) + 20
@@ -108,7 +108,7 @@ class SteeredPricer:
             found = lowest_in_table(game, duals, count)
         else:
             drawn = self._rng.integers(game.n_actions, size=(32, game.n_players))
-            found = PairEnergy(game, duals).descend(drawn, count, NEVER)
+            found = PairwiseCosts(game, duals).descend(drawn, count, NEVER)
         for profile in self._general.original_profiles(found.profiles):
             if profile.tobytes() not in self._tried:
                 self._tried.add(profile.tobytes())

@@ -1,4 +1,4 @@
-"""The lowest pair energy as a MILP, for games too large to enumerate.
+"""The lowest priced cost as a MILP, for games too large to enumerate.
 
 Binary x picks each player's action; z[a, b] ≥ 0 is a pair's joint choice, and sums to x on both
 sides.
@@ -16,34 +16,34 @@ from rrce_env.support.arrays import Ints
 
 from ...support.deadline import Deadline
 from ..highs import accepted, quiet_highs, run
-from .energy import PairEnergy
+from .priced_costs import PairwiseCosts
 
 
 def pair_variables(sizes: tuple[int, ...]) -> int:
     return (sum(sizes) ** 2 - sum(m * m for m in sizes)) // 2
 
 
-def solve_milp(energy: PairEnergy, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
-    """No profile or the best one found, if it is below `cutoff`; and a bound on all energies."""
-    size, n = len(energy.matrix), len(energy.sizes)
-    rows, columns = [np.arange(n).repeat(energy.sizes)], [np.arange(size)]
+def solve_milp(priced: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
+    """The best profile found, if it is below `cutoff`; and a bound on all priced costs."""
+    size, n = len(priced.matrix), len(priced.sizes)
+    rows, columns = [np.arange(n).repeat(priced.sizes)], [np.arange(size)]
     values, costs = [np.ones(size)], [np.zeros(size)]
     n_rows, n_columns = n, size
-    for first, second in itertools.combinations(energy.slices, 2):
-        block = energy.matrix[first, second]
+    for first, second in itertools.combinations(priced.slices, 2):
+        block = priced.matrix[first, second]
         if not block.any():
             continue
-        for own, labels in zip((first, second), np.indices(block.shape), strict=True):
-            count = own.stop - own.start
+        for actions, labels in zip((first, second), np.indices(block.shape), strict=True):
+            count = actions.stop - actions.start
             rows += [n_rows + labels.ravel(), n_rows + np.arange(count)]
-            columns += [n_columns + np.arange(block.size), np.arange(own.start, own.stop)]
+            columns += [n_columns + np.arange(block.size), np.arange(actions.start, actions.stop)]
             values += [np.ones(block.size), -np.ones(count)]
             n_rows += count
         costs.append(block.ravel())
         n_columns += block.size
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
     matrix = sparse.csc_array(entries, shape=(n_rows, n_columns))
-    unit = float(np.abs(energy.matrix).max()) / 1e3 or 1.0
+    unit = float(np.abs(priced.matrix).max()) / 1e3 or 1.0
 
     program = highspy.HighsLp()
     program.num_col_, program.num_row_ = n_columns, n_rows
@@ -67,6 +67,6 @@ def solve_milp(energy: PairEnergy, cutoff: float, deadline: Deadline) -> tuple[I
     profiles = np.zeros((0, n), dtype=np.int64)
     if info.primal_solution_status == 2 and info.objective_function_value * unit < cutoff:
         chosen = np.array(highs.getSolution().col_value[:size])
-        profiles = np.array([[chosen[own].argmax() for own in energy.slices]])
+        profiles = np.array([[chosen[actions].argmax() for actions in priced.slices]])
     bound = info.mip_dual_bound
     return profiles, bound * unit if math.isfinite(bound) else -math.inf

@@ -1,8 +1,9 @@
-"""Outcomes that no correlated equilibrium can hold.
+"""Joint actions that no correlated equilibrium can hold.
 
-If action b is at least as good as a on every outcome still possible with a, a player who is told a
-obeys only if b is never strictly better. Those outcomes go, which may free further pairs. An LP
-would need multipliers that grow with each such step, soon past what floating point can hold.
+If action b is at least as good as a on every joint action still possible with a, a player who is
+told a obeys only if b is never strictly better. Those joint actions go, which may free further
+pairs. An LP would need multipliers that grow with each such step, soon past what floating point can
+hold.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...support.deadline import Deadline
 def possible_outcomes(
     costs: Floats, numbers: list[Ints], margins: Floats, ties: Floats, deadline: Deadline
 ) -> Bools:
-    """The arguments are a `Table`'s. Only a positive margin can leave no outcome."""
+    """The arguments are a `Table`'s. Only a positive margin can leave no joint action."""
     possible = np.ones(costs.shape[1], dtype=bool)
     players = list(map(_Player, costs, numbers, margins, ties))
     before = None

@@ -8,10 +8,10 @@ import numpy as np
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats, Ints
 
-from ...concept import NoSuchEquilibrium
 from ...lottery import Lottery
+from ...obedience import NoSuchEquilibrium
 from ...support.deadline import Deadline
-from ..goals import Goal, Linear, Outcome, Threshold
+from ..goals import Goal, Linear, Threshold, Weighting
 from . import rational
 from .rational import IntegerLP, Integers
 from .table import Table
@@ -30,17 +30,17 @@ class ExactProgram:
         self._incentives: list[_Block] = []
         numerators, denominators = [], []
         for player, costs in enumerate(table.costs):
-            given = np.append(costs, table.concept.margins[player])
+            given = np.append(costs, table.obedience.margins[player])
             whole, denominator = _as_meant(given, self.game.tie_tolerance[player])
             self._incentives.append(self._rows_of(player, whole[:-1], whole[-1]))
             offset, below = table.offsets[player].as_integer_ratio()
             numerators.append(whole[self._outcomes] * below + offset * denominator)
             denominators.append(denominator * below)
         self._denominator = math.lcm(*denominators)
-        factors = np.array([[self._denominator // own] for own in denominators], dtype=object)
+        factors = np.array([[self._denominator // below] for below in denominators], dtype=object)
         self._whole: Integers = np.array(numerators) * factors
 
-    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """Costs are shifted above 0, so that weights which sum to at least 1 sum to just 1."""
         if isinstance(goal, Linear):
             prices, denominator = _as_stored(goal.prices)
@@ -50,7 +50,7 @@ class ExactProgram:
             value = (value - shift) / denominator
         else:
             weights, value = self._least_threshold(goal)
-        return Outcome(weights, float(value / self._denominator), True)
+        return Weighting(weights, float(value / self._denominator), True)
 
     def lottery(self, weights: Floats) -> Lottery:
         return self._table.lottery(self._outcomes, weights)
@@ -77,25 +77,25 @@ class ExactProgram:
         starts = np.cumsum([0, *map(len, limits[:-1])])
         program = IntegerLP(
             costs,
-            np.array([limit for own in limits for limit in own], dtype=object),
-            np.concatenate([own + start for own, start in zip(rows, starts, strict=True)]),
+            np.array([limit for part in limits for limit in part], dtype=object),
+            np.concatenate([part + start for part, start in zip(rows, starts, strict=True)]),
             np.concatenate(columns),
             np.concatenate(values),
         )
         found = rational.minimise(program, self._rng, self._deadline)
         if found is None:
-            strict = self._table.concept.is_strict
+            strict = self._table.obedience.is_strict
             raise NoSuchEquilibrium if strict else SolverError("the exact program is infeasible")
         x, denominator = found
         return (x[:count] / denominator).astype(float), Fraction(int(costs @ x), denominator)
 
     def _rows_of(self, player: int, whole: Integers, margin: int) -> _Block:
-        """The player's constraints that some possible outcome breaks."""
+        """The player's constraints that some possible joint action breaks."""
         table, numbers = self._table, self._table.numbers[player]
         chosen, costs = table.open_rows(player), table.costs[player]
         gains, outcomes = table.rows(player, chosen, whole[numbers], margin)
         # A gain within the rounding of its own two costs is a tie, as for pure equilibria.
-        rough, _ = table.rows(player, chosen, costs[numbers], table.concept.margins[player])
+        rough, _ = table.rows(player, chosen, costs[numbers], table.obedience.margins[player])
         rounding = np.minimum(self.game.tie_tolerance[player], 1e-14 * np.abs(costs[outcomes]))
         gains[~table.possible[outcomes] | ((rough <= rounding) & (gains > 0))] = 0
         binding = (gains > 0).any(axis=1)

@@ -1,7 +1,7 @@
-"""Row generation: the master holds every possible outcome, and gets the constraints it breaks.
+"""Row generation: the master holds every possible joint action, and gets the constraints it breaks.
 
-This suits games with about as many constraints as outcomes, such as those of two players. The dual
-simplex method also minds it less than the primal that all rows pass through the origin.
+This suits games with about as many constraints as joint actions, such as those of two players. The
+dual simplex method also minds it less than the primal that all rows pass through the origin.
 """
 
 import math
@@ -15,9 +15,9 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ...lottery import Lottery
 from ...support.deadline import Deadline
-from ..goals import Goal, Linear, Outcome, padded
+from ..artificial import ArtificialColumn
+from ..goals import Goal, Linear, Weighting, padded
 from ..master import Master
-from ..stand_in import StandIn
 from .table import Table
 
 _ROWS_PER_ACTION = 3
@@ -28,38 +28,38 @@ _SAFE_TO_SCALE = 1e-4  # With no smaller entry, HiGHS's own scaling saves pivots
 
 class RowProgram:
     def __init__(self, table: Table, orbits: Ints | None, deadline: Deadline) -> None:
-        """With `orbits`, outcomes of one orbit share a column, and one player stands for all."""
+        """With `orbits`, each orbit has one column, and one player stands for all."""
         self._table, self._deadline = table, deadline
         self.game = game = table.game
         self.span = game.cost_span
         self._outcomes = outcomes = table.possible.nonzero()[0]
         labels = outcomes if orbits is None else orbits[outcomes]
         _, columns, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        # Column 0 is the stand-in.
+        # Column 0 is the artificial column.
         self._shares: Any = sparse.csr_array(
             (1 / sizes[columns], (outcomes, columns + 1)), (len(table.possible), len(sizes) + 1)
         )
-        stand_in = StandIn(game, table.concept)
+        artificial = ArtificialColumn(game, table.obedience)
         self.costs: Floats = self._shares[outcomes].T @ table.above_floor(outcomes)
-        self.costs[0] = stand_in.costs
+        self.costs[0] = artificial.costs
         players = range(game.n_players if orbits is None else 1)
         self._players = [_Player(table, player) for player in players]
         self._rows: list[sparse.csr_array] = []
         self._master = Master(game.cost_floor, np.zeros(game.n_players), float(self.span.max()), 0)
         self._master.set_scaling(by_highs=False)
         self._master.add(self.costs)
-        if table.concept.is_strict:
-            stand_in.is_needed(self._solve(Linear(np.ones(game.n_players)), first_column=0))
+        if table.obedience.is_strict:
+            artificial.is_needed(self._solve(Linear(np.ones(game.n_players)), first_column=0))
         self._master.retire(0)
 
-    def minimise(self, goal: Goal, rounds: float = math.inf) -> Outcome:
+    def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         return self._solve(goal, first_column=1)
 
     def lottery(self, weights: Floats) -> Lottery:
         return self._table.lottery(self._outcomes, (self._shares @ weights)[self._outcomes])
 
-    def _solve(self, goal: Goal, first_column: int) -> Outcome:
-        self._master.aim(goal)
+    def _solve(self, goal: Goal, first_column: int) -> Weighting:
+        self._master.set_goal(goal)
         while True:
             self._deadline.check()
             weights, duals = self._master.solve(self._deadline)
@@ -68,17 +68,17 @@ class RowProgram:
                 break
             if take_all := len(self._rows) >= _PICKY_ROUNDS and self._all_rows_fit():
                 chosen = [player.missing for player in self._players]
-            blocks = [player.take(own) for player, own in zip(self._players, chosen, strict=True)]
+            blocks = [player.take(rows) for player, rows in zip(self._players, chosen, strict=True)]
             self._rows.append(sparse.vstack(blocks, format="csr") @ self._shares)
             self._master.add_rows(self._rows[-1])
             sizes = np.abs(self._rows[-1].data)
             if take_all and not ((sizes > 1e-12) & (sizes < _SAFE_TO_SCALE)).any():
                 self._master.set_scaling(by_highs=True)
-        energies = self.costs @ duals.prices
+        totals = self.costs @ duals.prices
         if self._rows:
-            energies += duals.multipliers @ sparse.vstack(self._rows, format="csr")
-        bound = float(energies[first_column:].min() + duals.constant)
-        return Outcome(padded(weights, len(self.costs)), bound, True)
+            totals += duals.multipliers @ sparse.vstack(self._rows, format="csr")
+        bound = float(totals[first_column:].min() + duals.constant)
+        return Weighting(padded(weights, len(self.costs)), bound, True)
 
     def _all_rows_fit(self) -> bool:
         return len(self._outcomes) * sum(self.game.n_actions) <= limits.DENSE_CE_NONZEROS
@@ -91,7 +91,7 @@ class _Player:
         self._table, self._player, self._numbers = table, player, table.numbers[player]
         costs, scale = table.costs[player], table.game.cost_span[player] or 1
         self._costs = (costs[self._numbers] - costs.min()) / scale
-        self._margin = table.concept.margins[player] / scale
+        self._margin = table.obedience.margins[player] / scale
         self.missing = table.open_rows(player)
 
     def most_broken(self, chances: Floats) -> Ints:
@@ -99,7 +99,7 @@ class _Player:
         chances = chances[self._numbers]
         costs = chances @ self._costs.T
         gains = (costs.diagonal() + self._margin * chances.sum(axis=1))[:, None] - costs
-        if self._table.concept.coarse:
+        if self._table.obedience.coarse:
             gains = gains.sum(axis=0)
         gains = gains.ravel()[self.missing]
         broken, gains = self.missing[gains > 1e-14], gains[gains > 1e-14]

@@ -10,12 +10,12 @@ from .table import Table
 
 
 def orbits(table: Table) -> Ints | None:
-    """If the players are interchangeable, each outcome's number once its actions are sorted.
+    """If the players are interchangeable, each joint action's number once its actions are sorted.
 
     An objective that treats all players alike then has an optimum that does too.
     """
     game, n = table.game, table.game.n_players
-    alike = (game.n_actions, table.offsets, table.concept.margins)
+    alike = (game.n_actions, table.offsets, table.obedience.margins)
     if game.n_actions[0] == 1 or any(len(set(values)) > 1 for values in alike):
         return None
     costs = table.costs.reshape(n, *game.n_actions)
@@ -44,4 +44,6 @@ def is_strategically_zero_sum(table: Table) -> bool:
 
 
 def marginals(game: Game, lottery: Lottery) -> Lottery:
-    return independent([lottery.weights @ own for own in lottery.strategies(game.n_actions)])
+    return independent(
+        [lottery.weights @ strategy for strategy in lottery.strategies(game.n_actions)]
+    )

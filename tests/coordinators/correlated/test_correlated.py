@@ -19,7 +19,7 @@ from coordinators import (
     Utilitarian,
     pure_nash_equilibria,
 )
-from coordinators.correlated.pricing import outcomes
+from coordinators.correlated.pricing import joint_actions
 from coordinators.nash import search
 from rrce_env import (
     InputError,
@@ -128,7 +128,7 @@ def test_the_milp_and_a_start_without_nash_reach_the_same_optimum(game, seed):
         raise SolverError("iteration limit")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outcomes, "ENUMERATED_PROFILES", 0)
+        patch.setattr(joint_actions, "ENUMERATED_PROFILES", 0)
         patch.setattr(search.NashSearch, "find", no_equilibrium)
         solution = CECoordinator(seed=seed).solve(game)
     oracles.assert_equilibrium(game, solution)
@@ -235,6 +235,6 @@ def test_a_zero_sum_game_has_its_value():
 def test_a_huge_penalty_gives_the_optimum_or_an_error(penalty):
     game = RunwayGame.paper([1, 1, 1], 2, penalty)
     assert CECoordinator().solve(game).objective == pytest.approx(40)
-    for method, own in (("dense", game), ("columns", game.legal_polymatrix())):
+    for method, form in (("dense", game), ("columns", game.legal_polymatrix())):
         with contextlib.suppress(*[SolverError] * (penalty > 1e9)):
-            assert CECoordinator(method=method, seed=0).solve(own).objective == pytest.approx(40)
+            assert CECoordinator(method=method, seed=0).solve(form).objective == pytest.approx(40)

@@ -11,7 +11,8 @@ import os, signal, threading
 import highspy
 import numpy as np
 from coordinators import CECoordinator
-from coordinators.correlated.pricing import energy, milp
+from coordinators.correlated.pricing import milp
+from coordinators.correlated.pricing.priced_costs import PairwiseCosts
 from coordinators.correlated.master import Duals
 from coordinators.support.deadline import NEVER
 from rrce_env import NormalFormGame, PolymatrixGame
@@ -40,7 +41,7 @@ except KeyboardInterrupt:
 WORK = {
     "simplex": "CECoordinator().solve(table)",
     "dense": "CECoordinator(method='dense').solve(table)",
-    "milp": "milp.solve_milp(energy.PairEnergy(pairs, Duals(np.ones(40), [], 0, 0)), 0, NEVER)",
+    "milp": "milp.solve_milp(PairwiseCosts(pairs, Duals(np.ones(40), [], 0, 0)), 0, NEVER)",
 }
 
 

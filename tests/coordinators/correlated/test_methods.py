@@ -45,11 +45,11 @@ def disguised_zero_sum():
         disguised_zero_sum(),
     ],
 )
-@pytest.mark.parametrize("concept", [{}, {"coarse": True}, {"margin": -0.05}])
-def test_shortcuts_keep_the_optimum_of_the_plain_lp(game, concept):
-    solution = CECoordinator(seed=0, **concept).solve(game)
-    oracles.assert_obeyed(game, solution, **concept)
-    expected = oracles.best_ce(game, game.threshold, **concept)
+@pytest.mark.parametrize("options", [{}, {"coarse": True}, {"margin": -0.05}])
+def test_shortcuts_keep_the_optimum_of_the_plain_lp(game, options):
+    solution = CECoordinator(seed=0, **options).solve(game)
+    oracles.assert_obeyed(game, solution, **options)
+    expected = oracles.best_ce(game, game.threshold, **options)
     assert (solution.objective, solution.lower_bound) == pytest.approx((expected,) * 2, abs=1e-6)
 
 

@@ -40,7 +40,9 @@ def test_nash_finds_all_three_equilibria_and_rrce_saves_half():
     found = {}
     for seed in range(30):
         solution = NashCoordinator(seed).solve(game)
-        found[tuple(round(own[0, 0], 9) for own in solution.strategies)] = solution.costs.mean()
+        found[tuple(round(strategy[0, 0], 9) for strategy in solution.strategies)] = (
+            solution.costs.mean()
+        )
     assert set(found) == {(1, 0), (0, 1), (5 / 5000, 5 / 5000)}
     fair = RRCECoordinator().solve(game).costs.mean()
     assert (found[0.001, 0.001], fair) == pytest.approx((26.324, 13.044), abs=1e-3)
@@ -58,13 +60,13 @@ def test_300_equal_queues_share_8_runways_evenly(kind):
 def test_no_joint_table_is_built():
     game = RunwayGame.paper(np.arange(1, 13), 3)  # 2^36 joint actions
     tracemalloc.start()
-    for own in (game, as_polymatrix(game)):
+    for form in (game, as_polymatrix(game)):
         for coordinator in (
             NashCoordinator(0),
             RRCECoordinator(restarts=5),
             RRCECoordinator(None, "random", 5),
         ):
-            assert coordinator.solve(own).incentive_gap < 1e-6
+            assert coordinator.solve(form).incentive_gap < 1e-6
     assert len(pure_nash_equilibria(game)) == 12**3
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

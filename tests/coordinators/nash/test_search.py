@@ -11,9 +11,9 @@ from benchmarks import textbook
 from benchmarks.awkward import awkward_game
 from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
 from coordinators.correlated.master import Duals
-from coordinators.correlated.pricing.energy import PairEnergy
 from coordinators.correlated.pricing.enumeration import enumerate_lowest
 from coordinators.correlated.pricing.milp import solve_milp
+from coordinators.correlated.pricing.priced_costs import PairwiseCosts
 from coordinators.nash import lemke, pure, search
 from coordinators.nash.assignments import Assignments
 from coordinators.nash.derivatives import derivatives
@@ -101,23 +101,23 @@ def test_assignments_are_the_pure_equilibria(game):
 
 @settings(max_examples=25)
 @given(seeds)
-def test_both_proofs_find_the_lowest_energy(seed):
+def test_both_proofs_find_the_lowest_priced_cost(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, rng.integers(2, 9))
     pairs = np.ndindex(len(sizes), len(sizes))
     game = PolymatrixGame({(i, j): rng.normal(size=(sizes[i], sizes[j])) for i, j in pairs})
     prices = rng.normal(size=len(sizes))
-    energy = PairEnergy(game, Duals(prices, np.zeros(0), 0, 0))
+    priced = PairwiseCosts(game, Duals(prices, np.zeros(0), 0, 0))
     lowest = ((game.costs(oracles.profiles_of(game)) - game.cost_floor) @ prices).min()
     start = np.zeros(len(sizes), dtype=np.int64)
     for profile, bound in (
-        enumerate_lowest(energy, start, NEVER),
-        solve_milp(energy, np.inf, NEVER),
+        enumerate_lowest(priced, start, NEVER),
+        solve_milp(priced, np.inf, NEVER),
     ):
         reached = ((game.costs(profile) - game.cost_floor) @ prices).item()
         assert (reached, bound) == pytest.approx((lowest, lowest), abs=1e-7)
-    assert enumerate_lowest(energy, start, Deadline(0))[1] <= lowest + 1e-9
-    assert energy.pairwise_bound() <= lowest + 1e-9
+    assert enumerate_lowest(priced, start, Deadline(0))[1] <= lowest + 1e-9
+    assert priced.pairwise_bound() <= lowest + 1e-9
 
 
 @pytest.mark.parametrize("failing", [{0}, {1, 2}])
@@ -139,7 +139,9 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
 @pytest.mark.parametrize("number", [2567, 3915])
 def test_rounding_neither_traps_nor_defeats_lemke(number, monkeypatch):
     game, pivots, leaving_row = awkward_game("10^6 penalty", number), [], lemke._leaving_row
-    monkeypatch.setattr(lemke, "_leaving_row", lambda *own: pivots.append(1) or leaving_row(*own))
+    monkeypatch.setattr(
+        lemke, "_leaving_row", lambda *given: pivots.append(1) or leaving_row(*given)
+    )
     for seed in range(100):
         oracles.assert_equilibrium(game, NashCoordinator(seed).solve(game))
     # A single circle that ran to the limit would take 4,000.

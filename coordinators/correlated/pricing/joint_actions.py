@@ -12,9 +12,9 @@ from ...support.deadline import NEVER, Deadline
 from ...support.general_form import Tabular
 from ..columns import Offer, pure_columns
 from ..master import Duals
-from .energy import Found, PairEnergy, lowest_in_table
 from .enumeration import enumerate_lowest
 from .milp import pair_variables, solve_milp
+from .priced_costs import Found, PairwiseCosts, lowest_in_table
 
 ENUMERATED_PROFILES = 2**50
 """Up to here the end is proved by enumeration, and past it by the MILP."""
@@ -22,11 +22,11 @@ _COLUMNS = 40
 _STARTS = 32
 
 
-class OutcomePricer:
+class JointActionPricer:
     def __init__(
         self, game: Tabular, rng: np.random.Generator, deadline: Deadline, possible: Bools | None
     ) -> None:
-        """`possible` marks the outcomes of a table that are worth pricing."""
+        """`possible` marks the joint actions of a table that are worth pricing."""
         self._game, self._rng, self._possible = game, rng, possible
         self._small = math.prod(game.n_actions) <= 2**24
         self._enumerable = math.prod(game.n_actions) <= ENUMERATED_PROFILES
@@ -42,24 +42,24 @@ class OutcomePricer:
         self._searching = deadline.share(0.7)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        def offer(found: Found, least_energy: float) -> Offer:
-            return Offer(pure_columns(found.below(duals.cutoff)), least_energy)
+        def offer(found: Found, least_priced: float) -> Offer:
+            return Offer(pure_columns(found.below(duals.cutoff)), least_priced)
 
         deadline.check()
         game = self._game
         if isinstance(game, NormalFormGame):
             found = lowest_in_table(game, duals, _COLUMNS, self._possible)
-            yield offer(found, found.energies[0])
+            yield offer(found, found.totals[0])
             return
-        energy = PairEnergy(game, duals)
+        priced = PairwiseCosts(game, duals)
         for starts in (_STARTS,) if self._small else (_STARTS, 16 * _STARTS):
             drawn = self._rng.integers(game.n_actions, size=(starts, game.n_players))
-            found = energy.descend(np.concatenate([in_use, drawn]), _COLUMNS, deadline)
+            found = priced.descend(np.concatenate([in_use, drawn]), _COLUMNS, deadline)
             if self._searching.remaining or not self._provable or not len(in_use):
-                yield offer(found, energy.pairwise_bound())
+                yield offer(found, priced.pairwise_bound())
         if self._enumerable:
-            best, least = enumerate_lowest(energy, found.profiles[0], deadline)
-            yield offer(energy.descend(best[None], _COLUMNS, NEVER), least)
+            best, least = enumerate_lowest(priced, found.profiles[0], deadline)
+            yield offer(priced.descend(best[None], _COLUMNS, NEVER), least)
         elif self._provable:
-            profiles, bound = solve_milp(energy, duals.cutoff, deadline)
-            yield Offer(pure_columns(profiles), max(bound, energy.pairwise_bound()))
+            profiles, bound = solve_milp(priced, duals.cutoff, deadline)
+            yield Offer(pure_columns(profiles), max(bound, priced.pairwise_bound()))

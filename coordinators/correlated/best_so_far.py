@@ -4,31 +4,33 @@ from collections.abc import Callable
 
 from rrce_env import Game, SolverError
 
-from ..concept import Concept, NoSuchEquilibrium
+from ..obedience import NoSuchEquilibrium, Obedience
 from ..objectives import Objective
 from ..solution import Solution, verified, with_bound
 from .best_lottery import Optimum, OutsideDomain
 
 
-class Findings:
-    def __init__(self, game: Game, concept: Concept, objective: Objective) -> None:
-        self._game, self._concept, self._objective = game, concept, objective
+class BestSoFar:
+    def __init__(self, game: Game, obedience: Obedience, objective: Objective) -> None:
+        self._game, self._obedience, self._objective = game, obedience, objective
         self._solutions: list[Solution] = []
         self._bounds: list[float] = []
         self._failure = SolverError("no method found a correlated equilibrium")
         self.proved = False
-        self.are_final = False
+        self.is_final = False
         """The optimum is proved, or the time is up."""
 
     def note(self, optimum: Optimum) -> None:
-        solution = verified(self._game, optimum.lottery, self._objective, None, self._concept)
+        solution = verified(self._game, optimum.lottery, self._objective, None, self._obedience)
         if optimum.proved:
             # An earlier lottery that beats a proved optimum owes that to the check's tolerance.
-            self._solutions = [own for own in self._solutions if self._agree(own, solution)]
+            self._solutions = [
+                earlier for earlier in self._solutions if self._agree(earlier, solution)
+            ]
         self._solutions.append(solution)
         self._bounds += [] if optimum.bound is None else [optimum.bound]
         self.proved = optimum.proved
-        self.are_final = optimum.proved or not optimum.finished
+        self.is_final = optimum.proved or not optimum.finished
 
     def attempt(self, method: Callable[[], Optimum]) -> None:
         """A method that fails leaves the field to the next, unless it shows that none can work."""

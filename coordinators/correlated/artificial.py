@@ -1,7 +1,7 @@
 """A first column for a master that knows no equilibrium yet.
 
-It tempts nobody, and costs more than any outcome. The incentive rows describe a cone, so the least
-total cost puts no weight on it as soon as the other columns hold an equilibrium.
+It tempts nobody, and costs more than any joint action. The incentive rows describe a cone, so the
+least total cost puts no weight on it as soon as the other columns hold an equilibrium.
 """
 
 import numpy as np
@@ -9,23 +9,23 @@ import numpy as np
 from rrce_env import Game, SolverError
 from rrce_env.support.arrays import Floats
 
-from ..concept import Concept, NoSuchEquilibrium
-from .goals import Outcome
+from ..obedience import NoSuchEquilibrium, Obedience
+from .goals import Weighting
 
 
-class StandIn:
-    def __init__(self, game: Game, concept: Concept) -> None:
-        self._concept = concept
+class ArtificialColumn:
+    def __init__(self, game: Game, obedience: Obedience) -> None:
+        self._obedience = obedience
         one = game.profile_costs(np.zeros((1, game.n_players), dtype=np.int64))
         step = float(game.cost_span.max() or np.abs(one).max() or 1.0)
         self.costs: Floats = one - game.cost_floor + 2 * step
         """`(1, n)`, above the floor."""
         self._past_any_total = float((one + 1.5 * step).sum())
 
-    def is_needed(self, outcome: Outcome) -> bool:
+    def is_needed(self, result: Weighting) -> bool:
         """Whether the least total so far uses it, as column 0; an error if that will not change."""
-        if self._concept.is_strict and outcome.bound > self._past_any_total:
+        if self._obedience.is_strict and result.bound > self._past_any_total:
             raise NoSuchEquilibrium
-        if outcome.weights[0] > 0 and outcome.finished:
+        if result.weights[0] > 0 and result.finished:
             raise SolverError("found no correlated equilibrium to start from")
-        return bool(outcome.weights[0] > 0)
+        return bool(result.weights[0] > 0)

@@ -12,7 +12,7 @@ from .support.general_form import legal_counts
 Margin = float | tuple[float, ...]
 
 
-class Concept:
+class Obedience:
     """Player i, told an action, must expect each other legal one to cost `margins[i]` more. A
     `coarse` equilibrium need only beat the deviations that ignore the recommendation."""
 

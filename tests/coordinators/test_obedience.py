@@ -11,15 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinators import CECoordinator, ConvexObjective, RRCECoordinator, Utilitarian
-from coordinators.concept import Concept
-from coordinators.correlated.pricing import outcomes
+from coordinators.correlated.pricing import joint_actions
 from coordinators.lottery import Lottery, certain
+from coordinators.obedience import Obedience
 from coordinators.solution import verified
 from rrce_env import InputError, NormalFormGame, PolymatrixGame, RunwayGame, SolverError
 
 METHODS = ("auto", "columns", "dense")
-OWN = np.array([[10, 0], [7, 2]])
-CHICKEN = NormalFormGame([OWN, OWN.T])
+COSTS = np.array([[10, 0], [7, 2]])
+CHICKEN = NormalFormGame([COSTS, COSTS.T])
 ROWS, COLUMNS = np.array([[[3, 4, 5], [1, 5, 0], [0, 5, 5]], [[1, 0, 1], [0, 5, 3], [3, 1, 2]]])
 
 
@@ -34,22 +34,22 @@ def some_margin(game, seed):
     return rng.choice(sizes, game.n_players if rng.random() < 0.5 else None)
 
 
-def check(game, method="auto", objective=None, delta=None, **concept):
-    expected = oracles.best_ce(game, game.threshold if objective is None else delta, **concept)
-    coordinator = CECoordinator(objective, method, seed=0, **concept)
+def check(game, method="auto", objective=None, delta=None, **options):
+    expected = oracles.best_ce(game, game.threshold if objective is None else delta, **options)
+    coordinator = CECoordinator(objective, method, seed=0, **options)
     if expected is None:
         with pytest.raises(SolverError, match="no correlated equilibrium has this margin"):
             coordinator.solve(game)
         return
     solution = coordinator.solve(game)
-    oracles.assert_obeyed(game, solution, **concept)
+    oracles.assert_obeyed(game, solution, **options)
     assert (solution.objective, solution.lower_bound) == pytest.approx(
         (expected, expected), rel=1e-5, abs=1e-5
     )
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("game", both_forms(OWN, OWN.T))
+@pytest.mark.parametrize("game", both_forms(COSTS, COSTS.T))
 def test_the_price_of_confidence(game, method):
     def total(margin):
         return CECoordinator(Utilitarian(), method, 60, 0, margin=margin).solve(game).objective
@@ -75,8 +75,8 @@ def test_rrce_pays_more_for_the_same_confidence(search):
 @pytest.mark.parametrize("game", both_forms(ROWS, COLUMNS))
 def test_a_coarse_equilibrium_can_be_cheaper_than_every_ce(game, method):
     plain, coarse = (
-        CECoordinator(Utilitarian(), method, seed=0, coarse=own).solve(game)
-        for own in (False, True)
+        CECoordinator(Utilitarian(), method, seed=0, coarse=coarse).solve(game)
+        for coarse in (False, True)
     )
     assert (plain.objective, coarse.objective) == pytest.approx((4, 23 / 12))
     assert coarse.incentive_gap == pytest.approx(oracles.incentive_gap(game, coarse))
@@ -91,18 +91,18 @@ def test_any_game_against_a_plain_lp(game, seed, method, total):
     check(game, method, objective, coarse=True)
 
 
-@pytest.mark.parametrize("concept", [{"margin": 0.05}, {"margin": -0.1}, {"coarse": True}])
+@pytest.mark.parametrize("options", [{"margin": 0.05}, {"margin": -0.1}, {"coarse": True}])
 @pytest.mark.parametrize("method", ["auto", "columns", "milp"])
-def test_games_too_large_for_the_exact_finish(concept, method, monkeypatch):
+def test_games_too_large_for_the_exact_finish(options, method, monkeypatch):
     rng = np.random.default_rng(0)
     larger = [PolymatrixGame(rng.random((6, 6, 3, 3)))]
     if method == "milp":
-        monkeypatch.setattr(outcomes, "ENUMERATED_PROFILES", 0)
+        monkeypatch.setattr(joint_actions, "ENUMERATED_PROFILES", 0)
         method = "columns"
     else:
         larger += [NormalFormGame(rng.random((3, 5, 7, 9))), RunwayGame.paper([1, 2, 3], 3, 4)]
     for game in larger:
-        check(game, method, **concept)
+        check(game, method, **options)
 
 
 @pytest.mark.parametrize("margin", [1, 15, [25, 25, 0], 45])
@@ -151,11 +151,11 @@ def test_a_convex_objective_keeps_the_margin(method):
 
 def test_the_check_holds_a_lottery_to_what_was_asked():
     with pytest.raises(SolverError, match=r"player 1 gains 0\.5 more"):
-        verified(CHICKEN, certain(np.array([1, 0])), None, concept=Concept(CHICKEN, 2.5))
+        verified(CHICKEN, certain(np.array([1, 0])), None, obedience=Obedience(CHICKEN, 2.5))
     game = NormalFormGame([ROWS, COLUMNS])
     uniform = Lottery(np.full(3, 1 / 3), np.array([[0, 0], [1, 1], [2, 2]]))
     with pytest.raises(SolverError, match="no equilibrium"):
-        verified(game, uniform, None, concept=Concept(game, coarse=True))
+        verified(game, uniform, None, obedience=Obedience(game, coarse=True))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""An outcome's energy under the master's duals, and the search for its lowest values."""
+"""A joint action's priced cost under the master's duals, and the search for its lowest values."""
 
 import math
 from typing import NamedTuple
@@ -16,26 +16,26 @@ from ..master import Duals
 
 
 class Found(NamedTuple):
-    profiles: Ints  # the lowest energies first
-    energies: Floats
+    profiles: Ints  # the lowest priced costs first
+    totals: Floats
 
     def below(self, cutoff: float) -> Ints:
-        return np.asarray(self.profiles[self.energies < cutoff])
+        return np.asarray(self.profiles[self.totals < cutoff])
 
 
-def _mixers(game: Tabular, duals: Duals) -> list[Floats]:
-    """Per player, the matrix whose row a turns its actions' costs into its share of the energy."""
+def _pricing_matrices(game: Tabular, duals: Duals) -> list[Floats]:
+    """Per player, a matrix: row a times its actions' costs is its part of the priced cost."""
     if not len(duals.multipliers):
         return [price * np.eye(m) for price, m in zip(duals.prices, game.n_actions, strict=True)]
-    mixers = []
+    matrices = []
     blocks = action_slices([m * m for m in game.n_actions])
     for price, m, block, span in zip(
         duals.prices, game.n_actions, blocks, game.cost_span, strict=True
     ):
-        mixer = duals.multipliers[block].reshape(m, m) / -(span or 1)
-        mixer.flat[:: m + 1] += price - mixer.sum(axis=1)
-        mixers.append(mixer)
-    return mixers
+        matrix = duals.multipliers[block].reshape(m, m) / -(span or 1)
+        matrix.flat[:: m + 1] += price - matrix.sum(axis=1)
+        matrices.append(matrix)
+    return matrices
 
 
 def _lowest(values: Floats, count: int) -> Ints:
@@ -48,35 +48,35 @@ def _lowest(values: Floats, count: int) -> Ints:
 def lowest_in_table(
     game: NormalFormGame, duals: Duals, count: int, possible: Bools | None = None
 ) -> Found:
-    energy = np.zeros(game.n_actions)
+    priced = np.zeros(game.n_actions)
     if possible is not None:
-        energy.ravel()[~possible] = np.inf
+        priced.ravel()[~possible] = np.inf
     for player, surcharge in enumerate(duals.surcharges):
-        energy += surcharge.reshape(-1, *[1] * (game.n_players - 1 - player))
-    for player, mixer in enumerate(_mixers(game, duals)):
+        priced += surcharge.reshape(-1, *[1] * (game.n_players - 1 - player))
+    for player, matrix in enumerate(_pricing_matrices(game, duals)):
         table = game.above_floor[player]
         if player == game.n_players - 1:
-            energy += (table.reshape(-1, len(mixer)) @ mixer.T).reshape(table.shape)
+            priced += (table.reshape(-1, len(matrix)) @ matrix.T).reshape(table.shape)
         else:
             before = math.prod(table.shape[:player])
-            energy += (mixer @ table.reshape(before, len(mixer), -1)).reshape(table.shape)
-    numbers = _lowest(energy.ravel(), count)
-    return Found(unravel(numbers, game.n_actions), energy.ravel()[numbers])
+            priced += (matrix @ table.reshape(before, len(matrix), -1)).reshape(table.shape)
+    numbers = _lowest(priced.ravel(), count)
+    return Found(unravel(numbers, game.n_actions), priced.ravel()[numbers])
 
 
-class PairEnergy:
-    """In a polymatrix game the energy is a sum over pairs: Σ_{i<j} `matrix[a_i, a_j]`."""
+class PairwiseCosts:
+    """In a polymatrix game the priced cost is a sum over pairs: Σ_{i<j} `matrix[a_i, a_j]`."""
 
     def __init__(self, game: PolymatrixGame, duals: Duals) -> None:
         self.sizes = game.n_actions
         self.slices = action_slices(self.sizes)
-        self.starts = np.array([own.start for own in self.slices])
-        pairs = zip(_mixers(game, duals), self.slices, strict=True)
-        shares = np.concatenate([mixer @ game.above_floor[own] for mixer, own in pairs])
+        self.starts = np.array([block.start for block in self.slices])
+        pairs = zip(_pricing_matrices(game, duals), self.slices, strict=True)
+        shares = np.concatenate([matrix @ game.above_floor[block] for matrix, block in pairs])
         if duals.surcharges:
             # A player's own term is booked to its pair with the one before it.
-            for player, (own, cost) in enumerate(zip(self.slices, duals.surcharges, strict=True)):
-                shares[own, self.slices[player - 1]] += cost[:, None]
+            for player, (block, cost) in enumerate(zip(self.slices, duals.surcharges, strict=True)):
+                shares[block, self.slices[player - 1]] += cost[:, None]
         self.matrix: Floats = shares + shares.T
 
     def pairwise_bound(self) -> float:
@@ -88,24 +88,24 @@ class PairEnergy:
         """Local search from each profile: the lowest of the local minima and their neighbours."""
         flat = (profiles + self.starts).T.copy()
         index = np.arange(len(profiles))
-        fields = np.zeros((len(profiles), len(self.matrix)))
+        action_costs = np.zeros((len(profiles), len(self.matrix)))
         for actions in flat:
-            fields += self.matrix[actions]
+            action_costs += self.matrix[actions]
         for _ in range(20):
             deadline.check()
             moved = False
-            for actions, own in zip(flat, self.slices, strict=True):
-                best = fields[:, own].argmin(axis=1) + own.start
+            for actions, block in zip(flat, self.slices, strict=True):
+                best = action_costs[:, block].argmin(axis=1) + block.start
                 if len(rows := (best != actions).nonzero()[0]):
-                    fields[rows] += self.matrix[best[rows]] - self.matrix[actions[rows]]
+                    action_costs[rows] += self.matrix[best[rows]] - self.matrix[actions[rows]]
                     actions[rows], moved = best[rows], True
             if not moved:
                 break
-        own_fields = fields[index, flat].T
-        energies = own_fields.sum(axis=1) / 2
+        chosen_costs = action_costs[index, flat].T
+        totals = chosen_costs.sum(axis=1) / 2
         distinct = list({profile.tobytes(): row for row, profile in enumerate(flat.T)}.values())
         players = np.arange(len(self.sizes)).repeat(self.sizes)
-        moves = (energies[:, None] + fields - own_fields[:, players])[distinct]
+        moves = (totals[:, None] + action_costs - chosen_costs[:, players])[distinct]
         # Staying put is a move of every player; keep it once.
         moves[np.arange(len(distinct)), flat[1:, distinct]] = np.inf
         chosen = _lowest(moves.ravel(), count)
