@@ -18,6 +18,7 @@ NAMES = (
     "schedules",
     "jobs",
     "learning",
+    "fair_learning",
 )
 
 

@@ -14,7 +14,7 @@ from rrce_env.formats.scenario_file import to_document
 from rrce_env.rules import Rules
 from rrce_env.simulation.features import Features
 from rrce_env.support import checks
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Floats, Ints, Observation
 
 from .dispatch import Rule
 from .policy_folder import StoredPolicy, load_policy
@@ -31,6 +31,7 @@ class LearnedCoordinator(Rule):
         self.scenario = policy.scenario
         """The scenario that the policy was trained on."""
         self._features = Features(policy.scenario, policy.reward)
+        self._fairness = policy.reward.fairness
         self._layers = _layers(policy, self._features.size)
 
     @classmethod
@@ -54,20 +55,32 @@ class LearnedCoordinator(Rule):
     def _owners(self, game: RunwayGame) -> Ints:
         self.check_fit(game.rules)
         *hidden, (weight, bias) = self._layers
-        signal = self._features(game.observation).astype(np.float64)
+        signal = self._features(self._observation(game)).astype(np.float64)
         for inner_weight, inner_bias in hidden:
             signal = np.tanh(inner_weight @ signal + inner_bias)
         scores = (weight @ signal + bias).reshape(game.n_runways, game.n_players)
         return np.asarray(scores.argmax(axis=1))
 
+    def _observation(self, game: RunwayGame) -> Observation:
+        if not self._fairness:
+            return game.observation
+        if game.ledger is None:
+            raise InputError(
+                'a policy that was trained with fairness needs the ledger: pass info["game"], or '
+                "make the env with ledger=True so that its observations hold it"
+            )
+        # The game may have waits of separation before its ledger, which the policy does not read.
+        before_ledger = game.state[: self.scenario.rules.observation_size]
+        return np.append(before_ledger, game.state[game.rules.observation_size :])
+
     def check_fit(self, other: Rules) -> None:
-        own = self.scenario.rules
-        if (own.names, own.n_runways) != (other.names, other.n_runways):
+        trained = self.scenario.rules
+        if (trained.names, trained.n_runways) != (other.names, other.n_runways):
             raise InputError(
                 f"the policy does not fit the scenario: it was trained on {self.scenario.name!r} "
-                f"with {_shape(own)}, but the scenario has {_shape(other)}"
+                f"with {_shape(trained)}, but the scenario has {_shape(other)}"
             )
-        if own.separation and not other.separation:
+        if trained.separation and not other.separation:
             raise InputError(
                 f"the policy does not fit the scenario: it was trained on {self.scenario.name!r} "
                 "and reads the waits of separation, which the scenario does not have"

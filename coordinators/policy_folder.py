@@ -16,18 +16,18 @@ import numpy as np
 
 from rrce_env import InputError, Scenario, __version__, limits
 from rrce_env.formats import files, scenario_file
-from rrce_env.simulation.simulator import REWARDS
+from rrce_env.simulation.rewards import REWARDS, Reward, checked_reward
 from rrce_env.support import checks
 
 MANIFEST = "policy.json"
-_FORMAT, _VERSION = "rrce-env policy", 1
+_FORMAT, _VERSION = "rrce-env policy", 2
 _ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.npz")
 
 
 @dataclasses.dataclass(frozen=True)
 class StoredPolicy:
     scenario: Scenario
-    reward: str
+    reward: Reward
     training: dict[str, Any]
     """Settings, progress and reward normalisation. Only training reads these."""
     arrays: dict[str, np.typing.NDArray[Any]]
@@ -39,12 +39,15 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
     np.savez(buffer, allow_pickle=False, **policy.arrays)
     name = _arrays_name(buffer.getvalue())
     files.write_atomically(folder / name, buffer.getvalue())
+    reward, fairness, strength = policy.reward
     manifest = {
         "format": _FORMAT,
-        "version": _VERSION,
+        # Version 2 added fairness. A policy without it stays readable by earlier releases.
+        "version": _VERSION if fairness else 1,
         "rrce_env": __version__,
         "arrays": name,
-        "reward": policy.reward,
+        "reward": reward,
+        **({"fairness": fairness, "strength": strength} if fairness else {}),
         "training": policy.training,
         "scenario": scenario_file.to_document(policy.scenario),
     }
@@ -63,12 +66,14 @@ def load_policy(path: files.FilePath) -> StoredPolicy:
         name, training = manifest.get("arrays"), manifest.get("training")
         if not (isinstance(name, str) and _ARRAYS.fullmatch(name) and isinstance(training, dict)):
             raise InputError("it lacks the name of its arrays, or its training record")
-        return StoredPolicy(
-            scenario_file.from_document(manifest.get("scenario")),
+        scenario = scenario_file.from_document(manifest.get("scenario"))
+        reward = checked_reward(
+            scenario,
             checks.choice(manifest.get("reward"), REWARDS, "reward"),
-            training,
-            _read_arrays(folder / name),
+            manifest.get("fairness"),
+            manifest.get("strength", 1),
         )
+        return StoredPolicy(scenario, reward, training, _read_arrays(folder / name))
     except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"the policy in {folder} is damaged: {error}") from None
 

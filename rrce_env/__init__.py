@@ -17,6 +17,7 @@ from .games.runway import RunwayGame
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
 from .simulation.options import ScenarioLike
+from .simulation.rewards import AGENTS_DEFAULT
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
 
@@ -51,11 +52,13 @@ def parallel_env(
     coordinator: Recommender | None = None,
     render_mode: str | None = None,
     *,
-    reward: str = "game",
+    reward: str = AGENTS_DEFAULT,
     ledger: bool = False,
     flat: bool = False,
     scaled: bool = False,
     game_in_info: bool = True,
+    fairness: str | None = None,
+    strength: float = 1.0,
 ) -> "RunwayParallelEnv":
     """A PettingZoo parallel env whose agents are the queues. Needs the extra `multiagent`."""
     from .multiagent import RunwayParallelEnv
@@ -69,6 +72,8 @@ def parallel_env(
         flat=flat,
         scaled=scaled,
         game_in_info=game_in_info,
+        fairness=fairness,
+        strength=strength,
     )
 
 

@@ -12,6 +12,7 @@ from .games.runway import RunwayGame
 from .simulation import spaces
 from .simulation.options import ScenarioLike as ScenarioLike
 from .simulation.options import checked_options, scenario_from
+from .simulation.rewards import checked_reward
 from .simulation.simulator import Outcome, Simulator
 from .simulation.spec import HasRunwaySpec
 from .support import checks, seeding
@@ -51,12 +52,16 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         *,
         ledger: bool = False,
         game_in_info: bool = True,
+        fairness: str | None = None,
+        strength: float = 1.0,
     ) -> None:
-        self.shows_ledger = checks.flag(ledger, "ledger")
+        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.render_mode = rendering.checked_mode(render_mode)
-        self._simulator = Simulator(scenario_from(scenario), None, reward)
-        self.observation_space = spaces.observation_space(self.scenario, ledger)
+        scenario = scenario_from(scenario)
+        chosen = checked_reward(scenario, reward, fairness, strength)
+        self._simulator = Simulator(scenario, None, chosen)
+        self.observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
         self.action_space = spaces.action_space(self.scenario)
         self._shape = (len(self.scenario.queues),)
         self._n_actions = 2 ** len(self.scenario.runways)

@@ -16,6 +16,7 @@ from .protocol import Recommender, checked_advice, checked_recommender, start_ep
 from .simulation.agent_view import AgentView
 from .simulation.base import HasSimulator
 from .simulation.options import ScenarioLike, chosen_scenario
+from .simulation.rewards import AGENTS_DEFAULT
 from .simulation.simulator import Simulator
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
@@ -57,16 +58,22 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         coordinator: Recommender | None,
         render_mode: str | None,
         *,
-        reward: str = "game",
+        reward: str = AGENTS_DEFAULT,
         ledger: bool = False,
         flat: bool = False,
         scaled: bool = False,
         game_in_info: bool = True,
+        fairness: str | None = None,
+        strength: float = 1.0,
     ) -> None:
-        self._env = env = RunwayEnv(scenario, reward, render_mode, ledger=ledger)
+        self._env = env = RunwayEnv(
+            scenario, reward, render_mode, ledger=ledger, fairness=fairness, strength=strength
+        )
         self._coordinator = None if coordinator is None else checked_recommender(coordinator)
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
-        self._view = AgentView(env.simulator, ledger, coordinator is not None, flat, scaled)
+        self._view = AgentView(
+            env.simulator, env.shows_ledger, coordinator is not None, flat, scaled
+        )
         self.render_mode = env.render_mode
         self.possible_agents = list(env.scenario.rules.names)
         self.agents: list[str] = []
@@ -194,14 +201,15 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     def _rewards(self, shared: float) -> list[float]:
         rules, outcome = self.simulator.rules, self._env.outcome
-        if self.simulator.reward == "fair":
+        if self.simulator.reward.name == "fair":
             return [shared] * rules.n_queues
-        if self.simulator.reward == "game":
+        if self.simulator.reward.name == "game":
             return [0.0 - cost for cost in outcome.costs]
+        unfairness = outcome.unfairness or [0.0] * rules.n_queues
         return [
-            0.0 - weight * minutes - rules.collision_penalty * lost
-            for weight, minutes, lost in zip(
-                rules.weights, outcome.minutes, outcome.lost, strict=True
+            0.0 - weight * minutes - rules.collision_penalty * lost - unfair
+            for weight, minutes, lost, unfair in zip(
+                rules.weights, outcome.minutes, outcome.lost, unfairness, strict=True
             )
         ]
 

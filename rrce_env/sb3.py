@@ -11,6 +11,7 @@ from .simulation.batch_info import Shown
 from .simulation.features import Features
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.picks import pick_masks, pick_space, picks_to_actions
+from .simulation.rewards import checked_reward
 from .simulation.simulator import Simulator
 from .support import checks
 from .support.arrays import Bools, Observation
@@ -46,10 +47,14 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         ledger: bool = False,
         flat: bool = False,
         game_in_info: bool = False,
+        fairness: str | None = None,
+        strength: float = 1.0,
     ) -> None:
         num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
-        self._simulator = Simulator(scenario_from(scenario), num_envs, reward)
-        self.shows_ledger = checks.flag(ledger, "ledger")
+        scenario = scenario_from(scenario)
+        chosen = checked_reward(scenario, reward, fairness, strength)
+        self._simulator = Simulator(scenario, num_envs, chosen)
+        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self._features = Features(self.scenario, self.simulator.reward, ledger)
         self._stagger, self.flat = stagger, flat

@@ -14,6 +14,7 @@ from .errors import InputError
 from .simulation import spaces
 from .simulation.batch_info import BatchInfo, Shown
 from .simulation.options import ScenarioLike, checked_options, scenario_from
+from .simulation.rewards import checked_reward
 from .simulation.simulator import Outcome, Simulator
 from .simulation.spec import HasRunwaySpec
 from .support import checks
@@ -40,8 +41,10 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         ledger: bool = False,
         game_in_info: bool = True,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        fairness: str | None = None,
+        strength: float = 1.0,
     ) -> None:
-        self.shows_ledger = checks.flag(ledger, "ledger")
+        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
         self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         self.render_mode = rendering.checked_mode(render_mode)
@@ -50,7 +53,9 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         self._step_limit = max_episode_steps
         if max_episode_steps is not None:
             checks.integer(max_episode_steps, "max_episode_steps", 1)
-        self._simulator = Simulator(scenario_from(scenario), self.num_envs, reward)
+        scenario = scenario_from(scenario)
+        chosen = checked_reward(scenario, reward, fairness, strength)
+        self._simulator = Simulator(scenario, self.num_envs, chosen)
         self._bound_observations()
         self.single_action_space = spaces.action_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, num_envs)

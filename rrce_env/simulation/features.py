@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..scenario import Scenario
 from ..support.arrays import Observation
 from ..support.dates import MINUTES_PER_DAY
+from .rewards import Reward, debts
 
 
 class Features:
@@ -18,11 +19,11 @@ class Features:
     Stored policies read these features, so a change here needs a new policy format version.
     """
 
-    def __init__(self, scenario: Scenario, reward: str, ledger: bool = False) -> None:
+    def __init__(self, scenario: Scenario, reward: Reward, ledger: bool = False) -> None:
         self._reward, self._ledger = reward, ledger
-        self._fair = reward == "fair"
+        self._fair = reward.name == "fair"
         # Under rate stakes only the delay reward depends on the queues.
-        self._queues = scenario.stakes == "backlog" or reward == "delay"
+        self._queues = scenario.stakes == "backlog" or reward.name == "delay"
         self._clock = not scenario.stationary
         self._take_units(scenario)
         self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
@@ -71,13 +72,14 @@ class Features:
             parts += [observations[..., layout.open], np.sin(angle), np.cos(angle)]
         if rules.separation:
             parts += [observations[..., layout.waits], observations[..., layout.open]]
-        if self._ledger:
-            minutes, aircraft = (
-                observations[..., layout.minutes],
-                observations[..., layout.aircraft],
-            )
+        minutes, aircraft = observations[..., layout.minutes], observations[..., layout.aircraft]
+        if fairness := self._reward.fairness:
+            owed = np.array(debts(rules, fairness, list(minutes.T), list(aircraft.T))).T
+            unit = rules.delay_prices.mean() if fairness == "queue" else rules.round_minutes
+            parts.append(np.arcsinh(owed / unit))
+        elif self._ledger:
             weighted = minutes * rules.delay_prices / rules.delay_prices.mean()
-            debts = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
+            owed = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
             each = minutes / rules.round_minutes / np.maximum(aircraft, 1)
-            parts += [np.arcsinh(debts), np.log1p(each)]
+            parts += [np.arcsinh(owed), np.log1p(each)]
         return np.concatenate(parts, axis=-1, dtype=np.float32)

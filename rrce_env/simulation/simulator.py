@@ -8,7 +8,7 @@ numpy's cost per call, and a batch agrees with it to the last bit.
 import copy
 import functools
 from collections.abc import Mapping, Sequence
-from operator import add
+from operator import add, sub
 from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
@@ -18,13 +18,12 @@ from .. import limits
 from ..errors import InputError
 from ..rules import positive_part
 from ..scenario import Scenario
-from ..support import checks, seeding
+from ..support import seeding
 from ..support.arrays import Ints, Lane, Observation
 from .options import Options
+from .rewards import Reward, debts, total
 from .spacing import Spacing
 from .traffic import Traffic
-
-REWARDS = ("delay", "game", "fair")
 
 
 class Outcome(NamedTuple):
@@ -40,21 +39,16 @@ class Outcome(NamedTuple):
     holds: list[list[Lane]]  # under separation: minutes until each served aircraft has moved
     minutes: list[Lane]  # of delay, the holds included
     lost: list[Lane]  # claims that met a conflict
-
-
-def default_reward(scenario: Scenario, reward: str | None) -> str:
-    if reward is None:
-        return "fair" if scenario.stakes == "rate" else "delay"
-    return checks.choice(reward, REWARDS, "reward")
+    unfairness: list[Lane]  # with fairness: what the reward charges for each queue's debt
 
 
 class Simulator:
     """One airport if `size` is `None`, else `size` independent ones that are stepped together."""
 
-    def __init__(self, scenario: Scenario, size: int | None, reward: str | None) -> None:
+    def __init__(self, scenario: Scenario, size: int | None, reward: Reward) -> None:
         self.scenario = scenario
         self.rules = rules = scenario.rules
-        self.reward = default_reward(scenario, reward)
+        self.reward = reward
         self.traffic = Traffic(scenario, size)
         self.size = size
         self.started = False
@@ -73,6 +67,8 @@ class Simulator:
         self._total_costs: list[Lane] = self.backlog
         self._objective: Lane = self._zero
         self._minutes: list[Lane] = self.backlog
+        self._debt_price = reward.debt_price(rules)
+        self._debt_costs: list[Lane] = self.backlog
         self._spacing = rules.separation and Spacing(rules, rules.separation, size)
 
     def require_start(self) -> None:
@@ -142,8 +138,9 @@ class Simulator:
             keep[airports] = 0
         self.round, self._objective = self.round * keep, self._objective * keep
         self._departed = [count * keep for count in self._departed]
-        self._total_costs = [total * keep for total in self._total_costs]
+        self._total_costs = [cost * keep for cost in self._total_costs]
         self._minutes = [minutes * keep for minutes in self._minutes]
+        self._debt_costs = [cost * keep for cost in self._debt_costs]
         if self._spacing:
             self._spacing.restart(keep)
         self.traffic.restart(airports, episodes, backlogs)
@@ -188,21 +185,23 @@ class Simulator:
         holds = []
         if self._spacing:
             holds = self._spacing.move([mask & ~contested for mask in claims])
-            for i, held in enumerate(map(_total, holds)):
+            for i, held in enumerate(map(total, holds)):
                 minutes[i] = minutes[i] + held
                 delay = delay + rules.weights[i] * held
         self._minutes = list(map(add, self._minutes, minutes))
 
-        if self.reward == "delay":
+        if self.reward.name == "delay":
             penalty = delay + rules.collision_penalty * lost_claims
         else:
-            penalty = _total(costs) if self.reward == "game" else self._increase_of_objective()
+            penalty = total(costs) if self.reward.name == "game" else self._increase_of_objective()
         self.traffic.look_ahead(self.round, self._departed)
         self._begin_round(left)
-        conflicts, reward = counts[contested], 0.0 - penalty
-        return Outcome(
-            claims, served, costs, conflicts, reward, terminated, truncated, holds, minutes, losses
-        )
+        unfairness = []
+        if self.reward.fairness:  # once the aircraft have joined, as the next observation shows
+            unfairness = self._increase_of_debt_costs(self.reward.fairness)
+            penalty = penalty + total(unfairness)
+        summary = counts[contested], 0.0 - penalty, terminated, truncated
+        return Outcome(claims, served, costs, *summary, holds, minutes, losses, unfairness)
 
     def ledger(self) -> list[Lane]:
         """Each queue's minutes of delay so far, then the aircraft that have joined each."""
@@ -215,9 +214,9 @@ class Simulator:
         )
         for bit in self._bits:
             parts.append(bit[self.open])
-        mean = _total(self._total_costs) / len(self._total_costs)
-        for total in self._total_costs:
-            parts.append(total - mean)
+        mean = total(self._total_costs) / len(self._total_costs)
+        for cost in self._total_costs:
+            parts.append(cost - mean)
         parts.append(self.round)
         if self._spacing:
             parts += self._spacing.waits()
@@ -244,14 +243,15 @@ class Simulator:
                 rivals[i] += claims_it * others
         return rivals
 
+    def _increase_of_debt_costs(self, fairness: str) -> list[Lane]:
+        ledger, n, before = self.ledger(), self.rules.n_queues, self._debt_costs
+        owed = debts(self.rules, fairness, ledger[:n], ledger[n:])
+        self._debt_costs = [self._debt_price * abs(debt) for debt in owed]
+        return list(map(sub, self._debt_costs, before))
+
     def _increase_of_objective(self) -> Lane:
         """Of the paper's J, for the cumulative costs and the threshold Δ·t."""
         maximum, totals, before = self._maximum, self._total_costs, self._objective
         level = functools.reduce(maximum, totals) - self.rules.threshold * self.round
-        self._objective = _total([maximum(total, level) for total in totals])
+        self._objective = total([maximum(cost, level) for cost in totals])
         return self._objective - before
-
-
-def _total(lanes: list[Lane]) -> Lane:
-    # From Python 3.12 on, sum() rounds floats differently from arrays.
-    return functools.reduce(add, lanes)

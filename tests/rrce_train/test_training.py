@@ -12,12 +12,14 @@ from generated import mutations
 from hypothesis import given
 from running import DATA, run_here, start, wait_until
 
-from coordinators import FCFSCoordinator, LearnedCoordinator
+from coordinators import FCFSCoordinator, LearnedCoordinator, as_policy
 from coordinators.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
+from rrce_env.simulation.rewards import Reward
 from rrce_eval import compare, evaluate
 from rrce_train import train_ppo
 
+ID = "rrce_env:Runway-v0"
 TINY = ("--scenario", "paper", "--set", "eval_episodes=1")
 V1 = DATA / "v1" / "policy"
 
@@ -29,7 +31,8 @@ def manifest(folder):
 def test_a_short_training_beats_fcfs(policy):
     env = gym.make("rrce_env:Runway-v0")
     ppo, fcfs = (
-        evaluate(own, env, 5) for own in (LearnedCoordinator.load(policy), FCFSCoordinator())
+        evaluate(coordinator, env, 5)
+        for coordinator in (LearnedCoordinator.load(policy), FCFSCoordinator())
     )
     assert ppo["weighted_delay"] < 0.8 * fcfs["weighted_delay"]
     curve = list(csv.DictReader((policy / "curve.csv").read_text().splitlines()))
@@ -44,10 +47,10 @@ def test_a_short_training_beats_fcfs(policy):
 
 def test_the_numpy_network_is_ppos(policy):
     from rrce_train.learner import Learner
-    from rrce_train.settings import Settings
+    from rrce_train.settings import Run, Settings
 
     stored = load_policy(policy)
-    learner = Learner(stored.scenario, stored.reward, Settings(), 0, None)
+    learner = Learner(Run(stored.scenario, stored.reward, Settings()), 0, None)
     learner.restore(stored.arrays, stored.training["normalisation"])
     for name, array in learner.arrays().items():
         np.testing.assert_array_equal(array, stored.arrays[name])
@@ -74,8 +77,8 @@ def test_python_trains_the_policy_of_the_command(tmp_path):
     run_here("rrce-train", *TINY, "--steps", 4096, "--set", "gamma=0.5", "--out", tmp_path)
     env = gym.make("rrce_env:RunwayPaper-v0")
     stored, same, other = (
-        evaluate(own, env, 1)["mean_delay"]
-        for own in (
+        evaluate(coordinator, env, 1)["mean_delay"]
+        for coordinator in (
             LearnedCoordinator.load(tmp_path),
             train_ppo("paper", steps=4096, seed=0, gamma=np.float64(0.5)),
             train_ppo("paper", steps=4096, seed=1, gamma=0.5),
@@ -102,9 +105,52 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     )
     run_here("rrce-train", "--resume", "--out", tmp_path)
     after = load_policy(tmp_path)
-    assert (after.training["steps"], after.reward) == (61440, "game")
+    assert (after.training["steps"], after.reward.name) == (61440, "game")
     assert after.training["curve"][: len(before["curve"])] == before["curve"]
     assert len(list(tmp_path.glob("arrays-*"))) == 1
+
+
+@pytest.mark.parametrize(("fairness", "metric"), [("queue", "gini"), ("aircraft", "aircraft_gini")])
+def test_a_fair_policy_is_stored_resumed_and_scored(tmp_path, fairness, metric):
+    from rrce_train.learner import Learner
+    from rrce_train.settings import Run, Settings
+
+    hub = dataclasses.replace(Scenario.load("hub"), horizon=40)
+    train_ppo(hub, 2048, out=tmp_path, fairness=fairness, strength=2, eval_episodes=1)
+    for flags in (("--strength", 3), ("--reward", "game")):
+        refusal = run_here("rrce-train", "--resume", *flags, "--out", tmp_path, status=2)
+        assert f"another {flags[0][2:]}" in refusal.stderr
+    assert metric in run_here("rrce-train", "--resume", "--steps", 4096, "--out", tmp_path).stdout
+    stored, coordinator = load_policy(tmp_path), LearnedCoordinator.load(tmp_path)
+    assert stored.reward == ("delay", fairness, 2)
+
+    # SB3's network, on the env of its training, is the coordinator on an env without the ledger.
+    learner = Learner(Run(hub, stored.reward, Settings()), 0, None)
+    learner.restore(stored.arrays, stored.training["normalisation"])
+    plain, fair = gym.make(ID, scenario=hub), gym.make(ID, scenario=hub, fairness=fairness)
+    scores = [
+        evaluate(player, env, 1, 2**61)[metric]
+        for player, env in (
+            (coordinator, plain),
+            (as_policy(coordinator, fair), fair),
+            (learner.model, ScaledObservation(OneQueuePerRunway(fair))),
+        )
+    ]
+    assert scores == [stored.training["curve"][-1][metric]] * 3
+    with pytest.raises(InputError, match="needs the ledger"):
+        as_policy(coordinator, plain).predict(plain.reset(seed=0)[0])
+
+
+def test_a_fair_policy_finds_the_ledger_behind_waits_that_it_does_not_read():
+    wake = Scenario.load("wake")
+    plain = dataclasses.replace(wake, separation=None)
+    coordinator = train_ppo(plain, 64, fairness="queue", n_envs=2, batch_size=64)
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        state = np.ones(plain.rules.observation_size)
+        ledger, waits = rng.integers(1, 50, 10), rng.random(5)
+        games = plain.game(np.r_[state, ledger]), wake.game(np.r_[state, waits, ledger])
+        np.testing.assert_array_equal(*map(coordinator.recommend, games))
 
 
 def test_a_policy_of_version_1_opens_and_resumes(tmp_path):
@@ -154,7 +200,7 @@ def test_loading_unpickles_nothing(tmp_path, monkeypatch):
     savez = np.savez
     monkeypatch.setattr(np, "savez", lambda file, allow_pickle, **arrays: savez(file, **arrays))
     arrays = {"actor.0.weight": np.array([Trap()])}
-    save_policy(tmp_path, StoredPolicy(Scenario.load("hub"), "delay", {}, arrays))
+    save_policy(tmp_path, StoredPolicy(Scenario.load("hub"), Reward("delay"), {}, arrays))
     with pytest.raises(InputError, match="damaged"):
         LearnedCoordinator.load(tmp_path)
     assert not (tmp_path / "sprung").exists()
@@ -185,6 +231,9 @@ def test_a_damaged_manifest_gives_a_policy_or_our_error(copy_of_v1, content):
         (("--set", "width=1000000"), "width: 1,000,000 is past the limit of 4,096"),
         (("--set", "n_steps=100000000"), "n_envs × n_steps"),
         (("--set", "out=1"), "unknown setting"),
+        (("--strength", 1), "strength needs fairness"),
+        (("--fairness", "queue", "--reward", "fair"), "cannot go with"),
+        (("--fairness", "queue", "--strength", "nan"), "finite"),
         (("--airport", "LGA"), "needs --schedule"),
     ],
 )

@@ -9,7 +9,7 @@ from coordinators.commands import cli
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from coordinators.policy_folder import load_policy
 from rrce_env import InputError
-from rrce_env.simulation.simulator import REWARDS
+from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
 
@@ -25,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--steps", type=cli.whole_number(1), metavar="N", help=f"default: {Settings.steps:,}")
     add("--seed", type=cli.whole_number(0), metavar="S", help="default: 0")
     add("--reward", choices=REWARDS, help="default: delay; fair under rate stakes")
+    add("--fairness", choices=FAIRNESS, help="also even out the delay per queue or per aircraft")
+    add("--strength", type=float, metavar="X", help="the weight of --fairness (default: 1)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"one of: {names}")
     add("--resume", action="store_true", help="go on from the checkpoint in --out")
     add("--tensorboard", action="store_true", help="log to DIR/tensorboard")
@@ -37,6 +39,8 @@ def _train(options: argparse.Namespace) -> int:
         scenario_from(options),
         out=options.out,
         reward=options.reward,
+        fairness=options.fairness,
+        strength=options.strength,
         resume=options.resume,
         tensorboard=options.tensorboard,
         **_changed_settings(options),

@@ -11,25 +11,30 @@ from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically
 from rrce_env.protocol import Recommender
-from rrce_eval.episodes import evaluate
+from rrce_env.simulation.rewards import Reward
+from rrce_eval import evaluate
 
 VALIDATION_SEED = 2**61
+FAIRNESS_METRICS = {"queue": "gini", "aircraft": "aircraft_gini"}
 Point = dict[str, Any]
 
 
-class Judge:
-    """Scores coordinators by the metric that the reward stands for."""
+class Validation:
+    """Scores coordinators by the metric that the reward stands for, and by its fairness."""
 
-    def __init__(self, scenario: Scenario, reward: str, episodes: int) -> None:
+    def __init__(self, scenario: Scenario, reward: Reward, episodes: int) -> None:
         self._scenario = scenario
-        self.episodes = min(episodes, len(scenario.days) or episodes)
+        self._episodes = min(episodes, len(scenario.days) or episodes)
         game_metric = "average_cost" if scenario.stakes == "rate" else "weighted_delay"
-        self.metric = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}[reward]
+        metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
+        self.metric = metrics[reward.name]
+        self.fairness_metrics = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
 
     def score(self, coordinator: Recommender) -> Point:
-        metrics = evaluate(coordinator, RunwayEnv(self._scenario), self.episodes, VALIDATION_SEED)
+        metrics = evaluate(coordinator, RunwayEnv(self._scenario), self._episodes, VALIDATION_SEED)
         low, high = metrics["ci95"][self.metric]
-        return {self.metric: metrics[self.metric], "low": low, "high": high}
+        fairness = {name: metrics[name] for name in self.fairness_metrics}
+        return {self.metric: metrics[self.metric], "low": low, "high": high, **fairness}
 
     def references(self) -> dict[str, float]:
         """RRCE, and the optimum where it is known."""
@@ -51,10 +56,11 @@ class Judge:
 
 def describe(policy: StoredPolicy) -> str:
     """The last point of a policy's curve, beside its references."""
-    metric, last = Judge(policy.scenario, policy.reward, 1).metric, policy.training["curve"][-1]
-    scores = {"ppo": last[metric]} | policy.training["references"]
+    validation, last = Validation(policy.scenario, policy.reward, 1), policy.training["curve"][-1]
+    scores = {"ppo": last[validation.metric]} | policy.training["references"]
     listed = ", ".join(f"{name} {value:.5g}" for name, value in scores.items())
-    return f"{metric} on {policy.scenario.name} after {last['steps']:,} steps: {listed}"
+    listed += "".join(f"; ppo's {name} {last[name]:.3g}" for name in validation.fairness_metrics)
+    return f"{validation.metric} on {policy.scenario.name} after {last['steps']:,} steps: {listed}"
 
 
 def write_curve(

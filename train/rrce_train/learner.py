@@ -1,21 +1,19 @@
 """Stable-Baselines3's PPO on the batched env, and its state as plain arrays."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecNormalize
 
-from rrce_env import Scenario
 from rrce_env.sb3 import RunwayVecEnv
 
-from .settings import Settings
+from .settings import Run
 
 Arrays = dict[str, np.typing.NDArray[Any]]
 TRAINING_SEEDS = 2**62
@@ -34,16 +32,10 @@ def one_thread() -> Iterator[None]:
 
 
 class Learner:
-    def __init__(
-        self,
-        scenario: Scenario,
-        reward: str,
-        settings: Settings,
-        done: int,
-        tensorboard: Path | None,
-    ) -> None:
-        self._settings = settings
-        env = RunwayVecEnv(settings.n_envs, scenario, reward, stagger=True)
+    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
+        self._settings = settings = run.settings
+        self._steps = done
+        env = RunwayVecEnv(settings.n_envs, run.scenario, stagger=True, **run.reward.arguments)
         self._env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)
         seeds = np.random.SeedSequence([settings.seed, done]).generate_state(2).tolist()
         self.model = PPO(
@@ -59,21 +51,23 @@ class Learner:
             policy_kwargs={"net_arch": [settings.width] * 2},
             seed=seeds[0],
             device="cpu",
-            _init_setup_model=False,
         )
-        self.model._setup_model()
         self._env.seed(TRAINING_SEEDS + seeds[1] * 2**20)
         self.model.num_timesteps = done
         outputs = [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else []
         self.model.set_logger(Logger(None, list(outputs)))
 
     def _share_left(self) -> float:
-        started = self.model.num_timesteps - self._settings.rollout
+        started = self._steps - self._settings.rollout
         return 1 - max(started, 0) / self._settings.total_steps
 
-    def learn_until(self, steps: int, show_progress: Any) -> None:
-        left = steps - self.model.num_timesteps
-        self.model.learn(left, _Progress(show_progress), reset_num_timesteps=False)
+    def learn_until(self, steps: int, show_progress: Callable[[int], None]) -> None:
+        def after_step(*_: Any) -> bool:
+            self._steps = self.model.num_timesteps
+            show_progress(self._steps)
+            return True
+
+        self.model.learn(steps - self._steps, after_step, reset_num_timesteps=False)
 
     def arrays(self) -> Arrays:
         policy = self.model.policy
@@ -104,15 +98,3 @@ class Learner:
         policy.optimizer.load_state_dict(optimiser)
         for name in ("mean", "var", "count"):
             setattr(self._env.ret_rms, name, np.float64(normalisation[name]))
-
-
-class _Progress(BaseCallback):
-    def __init__(self, show: Any) -> None:
-        super().__init__()
-        self._show = show
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_end(self) -> None:
-        self._show(self.num_timesteps)

@@ -7,41 +7,35 @@ from typing import Any
 from coordinators.commands.console import ProgressBar
 from coordinators.learned import LearnedCoordinator
 from coordinators.policy_folder import StoredPolicy, save_policy
-from rrce_env import InputError, Scenario
+from rrce_env import InputError
 from rrce_env.support import checks
 
-from .curve import Judge, Point, write_curve
+from .curve import Point, Validation, write_curve
 from .learner import Learner
-from .settings import Settings
+from .settings import Run
 
 
 def train(
-    folder: Path | None,
-    scenario: Scenario,
-    reward: str,
-    settings: Settings,
-    earlier: StoredPolicy | None,
-    tensorboard: bool,
+    folder: Path | None, run: Run, earlier: StoredPolicy | None, tensorboard: bool
 ) -> StoredPolicy:
     """Train to `settings.steps`, from `earlier` if given, and return the policy.
 
     Without a folder there are no checkpoints to score.
     """
-    judge = Judge(scenario, reward, settings.eval_episodes)
+    scenario, reward, settings = run
+    validation = Validation(scenario, reward, settings.eval_episodes)
     log_folder = folder / "tensorboard" if folder and tensorboard else None
     points: list[Point] = []
     if earlier is None:
-        done, references = 0, judge.references() if folder else {}
-        learner = Learner(scenario, reward, settings, done, log_folder)
+        done, references = 0, validation.references() if folder else {}
+        learner = Learner(run, done, log_folder)
     else:
         try:
             record = earlier.training
             done, references = checks.integer(record["steps"], "steps"), dict(record["references"])
-            points = [
-                {key: p[key] for key in ("steps", judge.metric, "low", "high")}
-                for p in record["curve"]
-            ]
-            learner = Learner(scenario, reward, settings, done, log_folder)
+            columns = "steps", validation.metric, "low", "high", *validation.fairness_metrics
+            points = [{key: point[key] for key in columns} for point in record["curve"]]
+            learner = Learner(run, done, log_folder)
             learner.restore(earlier.arrays, record["normalisation"])
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(
@@ -62,9 +56,9 @@ def train(
         if folder is None:
             return
         policy, steps = current(), learner.model.num_timesteps
-        points.append({"steps": steps} | judge.score(LearnedCoordinator(policy)))
+        points.append({"steps": steps} | validation.score(LearnedCoordinator(policy)))
         save_policy(folder, policy)
-        learner.model.logger.record(f"eval/{judge.metric}", points[-1][judge.metric])
+        learner.model.logger.record(f"eval/{validation.metric}", points[-1][validation.metric])
         learner.model.logger.dump(steps)
 
     rollouts, count = settings.total_steps // settings.rollout, settings.checkpoints
@@ -87,5 +81,5 @@ def train(
     finally:
         learner.model.logger.close()
         if folder and points:
-            write_curve(folder, f"PPO on {scenario.name}", judge.metric, points, references)
+            write_curve(folder, f"PPO on {scenario.name}", validation.metric, points, references)
     return current()

@@ -1,11 +1,12 @@
-"""PPO's settings."""
+"""PPO's settings, and all else that defines a run."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rrce_env import InputError, limits
+from rrce_env import InputError, Scenario, limits
+from rrce_env.simulation.rewards import Reward
 from rrce_env.support import checks
 
 # Past these, the networks, a rollout or a batch's activations need gigabytes.
@@ -72,3 +73,9 @@ class Settings:
 
 
 NAMES = [field.name for field in dataclasses.fields(Settings)]
+
+
+class Run(NamedTuple):
+    scenario: Scenario
+    reward: Reward
+    settings: Settings

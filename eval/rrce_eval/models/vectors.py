@@ -172,7 +172,7 @@ def _first_env(vector: Any) -> Any:
 
 
 def _airport_of(batch: Any) -> RunwayEnv:
-    return RunwayEnv(batch.scenario, batch.simulator.reward, ledger=batch.shows_ledger)
+    return RunwayEnv(batch.scenario, ledger=batch.shows_ledger, **batch.simulator.reward.arguments)
 
 
 def _picking(env: Env, like: Any) -> Env:
