@@ -45,7 +45,7 @@ def test_public_names_keep_their_parameters(release):
         # A required parameter may become optional.
         required = {own[0] for own in before if own[2] is None}
         now = [[own, kind, None if own in required else default] for own, kind, default in now]
-        by_place = [own for own in before if own[1] != "KEYWORD_ONLY"]
+        by_place = [own for own in before if own[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert now[: len(by_place)] == by_place, name
         assert all(own in now for own in before), name
         added = [own for own in now if own not in before and not own[1].startswith("VAR")]
