@@ -29,7 +29,7 @@ def with_pandas(path: Path) -> Work:
 
 def run(write: bool) -> str:
     flights = nycflights13()
-    peer, one = (measure(own, flights, warm_up=(flights,)) for own in (with_pandas, ours))
+    peer, one = (measure(read, flights, warm_up=(flights,)) for read in (with_pandas, ours))
     with tempfile.TemporaryDirectory() as folder:
         ten = measure(ours, _ten_years(flights, Path(folder)), warm_up=(flights,))
     if not one.result == ten.result == 314:

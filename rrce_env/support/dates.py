@@ -103,11 +103,11 @@ def time_zone(zone: Any) -> datetime.tzinfo:
         return datetime.timezone(datetime.timedelta(minutes=offset_minutes(name)))
     with contextlib.suppress(ValueError, KeyError, OSError):
         return zoneinfo.ZoneInfo(name)
-    known = {own.lower(): own for own in zoneinfo.available_timezones()}
+    known = {spelt.lower(): spelt for spelt in zoneinfo.available_timezones()}
     wanted = name.lower().replace(" ", "_")
     if wanted in known:
         return zoneinfo.ZoneInfo(known[wanted])
-    near = [own for own in sorted(known) if own.endswith(f"/{wanted}")]
+    near = [spelt for spelt in sorted(known) if spelt.endswith(f"/{wanted}")]
     near = near or difflib.get_close_matches(wanted, known, 1)
     hint = f" Did you mean {known[near[0]]!r}?" if near else ""
     raise InputError(

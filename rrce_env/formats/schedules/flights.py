@@ -196,7 +196,7 @@ class _Selector:
         if day or moments:
             chosen.days.add(day)
             self._span = self._span or (day, day)
-        due = {kind: own for kind, own in moments.items() if self._in_span(own.day)}
+        due = {kind: moment for kind, moment in moments.items() if self._in_span(moment.day)}
         if flown := [kind for kind in due if self._flew is None or self._flew(row, kind)]:
             airline = "" if self._airline is None else self._airline(row)
             wake = "" if self._wake is None else self._wake(row)
@@ -216,8 +216,8 @@ class _Selector:
         """The day that the row belongs to, and the times of its movements."""
         timing = self._timing
         if self._direction is not None or len(self._kinds) == 1 or self._has_turnarounds:
-            here = {kind: own for kind in kinds if (own := timing.one_way(row, date, kind))}
-            return min((own.day for own in here.values()), default=date), here
+            here = {kind: moment for kind in kinds if (moment := timing.one_way(row, date, kind))}
+            return min((moment.day for moment in here.values()), default=date), here
         departs = timing.departure(row, date)
         day = date if departs is None else departs.day
         moments = {} if departs is None or DEPARTURE not in kinds else {DEPARTURE: departs}
@@ -244,7 +244,7 @@ class _Selector:
 
 def _any_among(ends: Sequence[tuple[list[str], Ints]], airports: set[str]) -> Any:
     """For each row of a batch, whether one of its ends is among `airports`."""
-    return np.any([np.array([own in airports for own in codes])[rows] for codes, rows in ends], 0)
+    return np.any([np.array([code in airports for code in codes])[rows] for codes, rows in ends], 0)
 
 
 def _airline_parser(roles: Roles) -> Callable[[str], str]:
@@ -267,4 +267,6 @@ def _flown_reader(table: Table) -> Callable[[Row, str], bool]:
             tests[kind] = table.reader(cells.is_unset, FLAGS[kind])
         elif actual in table.roles:
             tests[kind] = table.reader(is_given, actual)
-    return lambda row, kind: all(tests[own](row) for own in (DEPARTURE, kind) if own in tests)
+    return lambda row, kind: all(
+        tests[movement](row) for movement in (DEPARTURE, kind) if movement in tests
+    )

@@ -137,7 +137,7 @@ def _on_queues(chosen: Selection) -> Iterator[str]:
     if "wake" in roles:
         wake_of = wake_meanings(chosen)
         counts = sorted(Counter(flight.wake for flight in chosen.flights).items())
-        mapped = [f"{own.upper() or 'none'} as {wake_of[own]} ({n:,})" for own, n in counts]
+        mapped = [f"{label.upper() or 'none'} as {wake_of[label]} ({n:,})" for label, n in counts]
         yield f"Wakes: {', '.join(mapped)}." if mapped else ""
     elif options.separated:
         yield f"No column gives the wake, so all are large; if one does, use {how_to_name('wake')}."

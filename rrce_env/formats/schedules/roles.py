@@ -58,7 +58,7 @@ class Roles:
         places = _places(header)
 
         def present(headers: str) -> list[int]:
-            return [places[own] for own in _keys(headers) if own in places]
+            return [places[name] for name in _keys(headers) if name in places]
 
         def fits(layout: Layout) -> bool:
             has_marks = len(present(layout.marks)) == len(_keys(layout.marks))
@@ -252,7 +252,7 @@ class Roles:
         return True
 
     def _settle_dots(self, sample: Sequence[Row]) -> None:
-        for role in (role for own in TIMES.values() for role in own[:2] if role in self):
+        for role in (role for roles in TIMES.values() for role in roles[:2] if role in self):
             if clock.are_dotted(self._texts(sample, self.index[role])):
                 self.dotted.add(role)
 
@@ -281,7 +281,7 @@ def _keys(headers: str) -> list[str]:
 def _places(header: Row) -> dict[str, int]:
     """Each header's column, also by its name without a unit or a format in brackets. Of several
     with one such name, the local and scheduled one is meant."""
-    ranked = sorted(enumerate(header), key=lambda own: not _SECOND_BEST.search(own[1]))
+    ranked = sorted(enumerate(header), key=lambda pair: not _SECOND_BEST.search(pair[1]))
     places = {key(re.sub(r"[(\[].*", "", cells.folded(cell))): i for i, cell in ranked}
     return places | {key(cell): i for i, cell in enumerate(header)}
 

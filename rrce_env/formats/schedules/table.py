@@ -50,7 +50,7 @@ class Table:
         self._grid, self._header = grid, header
         self._keys = list(map(key, roles.header))
         self._used = sorted({*roles.index.values(), *(roles.code_and_id or ())})
-        times = [role for own in TIMES.values() for role in own if role in roles]
+        times = [role for group in TIMES.values() for role in group if role in roles]
         self._a_time = roles.index[times[0]]
         self.repeated_headers = 0
         self.line = header + 1
@@ -124,9 +124,9 @@ class Cells(dict[Any, _Value], Generic[_Value]):
         if len(columns) == 1:
             return [self[text] for text in columns[0].texts], columns[0].codes
         sizes = [len(column.texts) for column in columns]
-        joint = sum(own.codes * math.prod(sizes[:k]) for k, own in enumerate(columns))
+        joint = sum(column.codes * math.prod(sizes[:k]) for k, column in enumerate(columns))
         _, examples, codes = np.unique(joint, return_index=True, return_inverse=True)
-        parts = ([own.texts[code] for code in own.codes[examples]] for own in columns)
+        parts = ([column.texts[code] for code in column.codes[examples]] for column in columns)
         return [self[cells] for cells in zip(*parts, strict=True)], codes
 
     def __missing__(self, cells: Any) -> _Value:
@@ -148,15 +148,17 @@ def _candidates(grid: Grid, options: Options) -> Iterator[tuple[Grid, int, Roles
 
 
 def _find_header(grid: Grid, options: Options) -> tuple[Grid, int, Roles] | None:
-    return next((own for own in _candidates(grid, options) if not own[2].problem()), None)
+    return next((found for found in _candidates(grid, options) if not found[2].problem()), None)
 
 
 def _no_header(grids: list[Grid], source: str, options: Options) -> InputError:
     """Blames the line with the most roles, or else the first of the widest."""
-    lines = [own for grid in grids for own in _candidates(grid, options) if any(own[2].header)]
+    lines = [
+        found for grid in grids for found in _candidates(grid, options) if any(found[2].header)
+    ]
     if not lines:
         return InputError(f"{grids[0].source if grids else source} is empty")
     grid, _, roles = max(
-        lines, key=lambda own: (len(own[2].index), sum(map(bool, own[2].header)), -own[1])
+        lines, key=lambda found: (len(found[2].index), sum(map(bool, found[2].header)), -found[1])
     )
     return roles.refusal(grid.source, f"no header that fits: {roles.problem()}")

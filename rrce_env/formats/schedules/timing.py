@@ -45,7 +45,7 @@ class Timing:
         if "arrival_date" in table.roles:
             self._arrival_date = table.reader(self._arrival_day, "arrival_date")
         self._readers = {kind: self._reader(kind) for kind in TIMES if table.roles.has_time(kind)}
-        self._one_column = len({table.roles.index.get(own[0]) for own in TIMES.values()}) == 1
+        self._one_column = len({table.roles.index.get(roles[0]) for roles in TIMES.values()}) == 1
 
     def is_placeholder(self, row: Row) -> bool:
         """Older BTS rows have scheduled times of 0 and 0."""

@@ -19,11 +19,11 @@ def label(text: str) -> str:
 
 
 def known_label(text: str) -> str:
-    if (own := label(text)) not in (*_BY_LABEL, "l", ""):
+    if (category := label(text)) not in (*_BY_LABEL, "l", ""):
         raise ValueError(
             "expected a wake category: J, H, M or L; or super, heavy, large, medium, small or light"
         )
-    return own
+    return category
 
 
 def meanings(labels: Collection[str]) -> dict[str, str]:
@@ -31,5 +31,5 @@ def meanings(labels: Collection[str]) -> dict[str, str]:
     is_icao = "m" in labels or "medium" in labels
     if is_icao and "s" in labels and "l" in labels:
         raise ValueError("beside M and L, S could be small or super; write J for super")
-    is_faa = not is_icao and any(_BY_LABEL.get(own) == "small" for own in labels)
+    is_faa = not is_icao and any(_BY_LABEL.get(category) == "small" for category in labels)
     return _BY_LABEL | {"l": "large" if is_faa else "small", "": "large"}

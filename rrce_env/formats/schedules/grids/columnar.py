@@ -32,7 +32,7 @@ def parquet_grid(path: Path) -> Iterator[Grid]:
         with path.open("rb") as stream:
             # Kept as a dictionary, a long text takes its room once, however many rows repeat it.
             plain = parquet.ParquetFile(stream)
-            texts = [own.path for own in plain.schema if own.physical_type == "BYTE_ARRAY"]
+            texts = [field.path for field in plain.schema if field.physical_type == "BYTE_ARRAY"]
             yield _Parquet(parquet.ParquetFile(stream, read_dictionary=texts), str(path))
     except RRCEError:
         raise
@@ -43,7 +43,9 @@ def parquet_grid(path: Path) -> Iterator[Grid]:
 class _Columns(Batch):
     def __init__(self, columns: dict[int, Column], lines: range, width: int, source: str) -> None:
         self._columns, self.lines, self._width = columns, lines, width
-        longest = max((len(text) for own in columns.values() for text in own.texts), default=0)
+        longest = max(
+            (len(text) for column in columns.values() for text in column.texts), default=0
+        )
         limits.enforce(longest, limits.LINE_BYTES, f"characters in a cell of {source}")
 
     def column(self, index: int) -> Column:

@@ -132,8 +132,8 @@ class _Block(Batch):
         for offset in range(0, longest, 8):
             places = np.minimum(starts + offset, ends)
             words = self._words[places] & _WORD_MASKS[np.minimum(ends - places, 8)]
-            own = _ranks(words)
-            codes = _ranks(codes * len(own) + own) if offset else own
+            ranks = _ranks(words)
+            codes = _ranks(codes * len(ranks) + ranks) if offset else ranks
         examples = np.empty(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
         return Column(self._cells(starts[examples], ends[examples]), codes)

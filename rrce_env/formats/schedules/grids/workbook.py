@@ -29,9 +29,11 @@ def sheet_grids(path: Path, sheet: str | None) -> list[Grid]:
             names = [checks.choice(sheet, book.sheet_names, f"sheet of {path}:")]
         else:
             shown = (calamine.SheetTypeEnum.WorkSheet, calamine.SheetVisibleEnum.Visible)
-            names = [own.name for own in book.sheets_metadata if (own.typ, own.visible) == shown]
+            names = [
+                about.name for about in book.sheets_metadata if (about.typ, about.visible) == shown
+            ]
         sheets = map(book.get_sheet_by_name, names)
-        return [_Sheet(own, path) for own in sheets if own.height]
+        return [_Sheet(found, path) for found in sheets if found.height]
 
 
 @contextlib.contextmanager

@@ -8,12 +8,12 @@ from coordinators.commands.scenario_options import add_scenario_options, scenari
 from rrce_env import InputError, Scenario
 
 FILES = DATA / "schedules"
-OWN = (
+GERMAN = (
     "Tag,STD,STA,Operator,Von,Nach\n"
     "2024-03-14,06:00,07:10,Swiss,ZRH,VIE\n"
     "2024-03-14,08:00,09:15,Austrian,VIE,ZRH\n"
 )
-OWN_COLUMNS = {
+GERMAN_COLUMNS = {
     "date": "Tag",
     "time": "STD",
     "arrival_time": "STA",
@@ -150,9 +150,9 @@ def test_boards(read):
 
 def test_columns_map_any_table(read):
     expected = {"Austrian": (555,), "Swiss": (360,)}
-    assert flights(read(OWN, airport="ZRH", columns=OWN_COLUMNS)) == expected
+    assert flights(read(GERMAN, airport="ZRH", columns=GERMAN_COLUMNS)) == expected
     loose = "Date=tag, departure=std,arrival=STA,airline=Operator,origin=Von,dest=Nach"
-    assert flights(read(OWN, airport="ZRH", columns=loose)) == expected
+    assert flights(read(GERMAN, airport="ZRH", columns=loose)) == expected
 
 
 def test_columns_win_over_known_headers(read):
@@ -180,16 +180,16 @@ def test_dates_in_an_unknown_column_are_not_merged(read):
         (["STD"], "must be a dict"),
         ("time=STD,departure=STA", "more than one column for the time"),
         ({"time": "STD", "arrival_time": "STA"}, "role 'origin'.*which flights land"),
-        (OWN_COLUMNS | {"time": "Von"}, r"line 2, column 5 \(Von\)"),
+        (GERMAN_COLUMNS | {"time": "Von"}, r"line 2, column 5 \(Von\)"),
     ],
 )
 def test_a_table_that_does_not_fit_is_explained(read, columns, message):
     with pytest.raises(InputError, match=message):
-        read(OWN, columns=columns, airport="ZRH")
+        read(GERMAN, columns=columns, airport="ZRH")
 
 
 def test_the_command_line_passes_every_option_on(tmp_path, capsys):
-    path = tmp_path / "own.csv"
+    path = tmp_path / "swiss.csv"
     path.write_text("STD,Operator,Size\n2024-03-14T05:00Z,Swiss,H\n")
     parser = argparse.ArgumentParser()
     add_scenario_options(parser)
@@ -211,8 +211,8 @@ def test_a_row_may_land_here_and_leave_again(read):
 
 def test_airports_in_an_unknown_column_are_remarked_on(read):
     columns = {"date": "Tag", "time": "STD"}
-    assert "taken as one airport's" in read(OWN, columns=columns).row_report
-    named = read(OWN, airport="ZRH", columns=columns | {"origin": "Von"})
+    assert "taken as one airport's" in read(GERMAN, columns=columns).row_report
+    named = read(GERMAN, airport="ZRH", columns=columns | {"origin": "Von"})
     assert "one airport's" not in named.row_report
 
 
