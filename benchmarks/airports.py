@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrce_env import Queue, Runway, Scenario
-from rrce_env.simulation.demand import overload
+from rrce_env.scenario import overload
 
 
 def random_airport(seed: int, queues: tuple[int, int], varying: bool = True) -> Scenario:

@@ -9,6 +9,7 @@ import numpy as np
 from . import catalogue, rendering
 from .errors import InputError
 from .games.runway import RunwayGame
+from .scenario import Scenario
 from .simulation import spaces
 from .simulation.options import ScenarioLike as ScenarioLike
 from .simulation.options import checked_options, scenario_from
@@ -163,7 +164,7 @@ def paper_env(
     render_mode: str | None = None,
     **options: Any,
 ) -> RunwayEnv:
-    return RunwayEnv(catalogue.paper(queues, runways), reward, render_mode, **options)
+    return RunwayEnv(Scenario(**catalogue.paper(queues, runways)), reward, render_mode, **options)
 
 
 paper_env.metadata = RunwayEnv.metadata  # type: ignore[attr-defined]

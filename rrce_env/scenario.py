@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import os
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,14 +12,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import limits
-from .errors import InputError
+from . import catalogue, limits
+from .errors import DemandWarning, InputError
+from .formats.scenario_document import arguments_of, read_toml
+from .formats.schedules.options import Options
+from .formats.schedules.reader import read_schedule
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
 from .rules import UNLIMITED, Rules
-from .separation import DECIDE, WAKES, Separation, Table, between, check_round, checked_table
+from .scenario_parts import Day, Queue, Runway, assign, positive
+from .separation import DECIDE, Separation, Table, between, check_round, checked_table
+from .simulation.demand import shortfall
 from .support import checks
 from .support.arrays import Floats, Ints
 from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
+
+# Released pickles look for the parts in this module.
+__all__ = ["Day", "Queue", "Runway", "Scenario", "overload"]
 
 
 class _Default(int):
@@ -26,80 +35,6 @@ class _Default(int):
 
 
 _SCHEDULE_ROUND = _Default(2)
-
-
-@dataclasses.dataclass(frozen=True)
-class Queue:
-    """A player: aircraft that wait in one line.
-
-    `rate` is the mean number that join per round, or 24 such rates, one for each hour of the day.
-    `runways` names or numbers the runways that the queue may use; `None` is all of them.
-    `kind` and `wake` decide its standard separation.
-    """
-
-    name: str
-    rate: float | Sequence[float] = 0.0
-    weight: float = 1.0
-    kind: str = "mixed"
-    runways: Sequence[str | int] | None = None
-    wake: str = "large"
-
-    def __post_init__(self) -> None:
-        of = f"of queue {checks.brief(checks.text(self.name, 'the name of a queue'))}"
-        rate: float | tuple[float, ...]
-        if isinstance(self.rate, list | tuple | np.ndarray):
-            hourly = checks.items(self.rate, f"the rate {of}")
-            if len(hourly) != HOURS:
-                raise InputError(f"the hourly rates {of} must be 24, got {len(hourly)}")
-            rate = tuple(checks.number(x, f"an hourly rate {of}", most=limits.RATE) for x in hourly)
-        else:
-            rate = checks.number(self.rate, f"the rate {of}", most=limits.RATE)
-        _assign(self, rate=rate, weight=_positive(self.weight, f"the weight {of}"))
-        checks.choice(self.kind, ("arrival", "departure", "mixed"), f"kind {of}:")
-        checks.choice(self.wake, WAKES, f"wake {of}:")
-        if self.runways is not None:
-            _assign(self, runways=checks.items(self.runways, f"the runways {of}"))
-            if not self.runways:
-                raise InputError(f"the runways {of} must not be empty; leave them out for all")
-
-
-@dataclasses.dataclass(frozen=True)
-class Runway:
-    """A runway, closed in the rounds `first` to `last`, both included, of each closure."""
-
-    name: str
-    closures: Sequence[Sequence[int]] = ()
-
-    def __post_init__(self) -> None:
-        what = f"a closure of runway {checks.brief(checks.text(self.name, 'the name of a runway'))}"
-        spans = []
-        for span in checks.items(self.closures, what):
-            ends = checks.items(span, f"{what}, such as [10, 20],")
-            rounds = tuple(checks.integer(end, what, most=limits.ROUNDS) for end in ends)
-            if len(rounds) != 2 or rounds[0] > rounds[1]:
-                raise InputError(f"{what} must be [first, last], got {checks.brief(span)}")
-            spans.append(rounds)
-        _assign(self, closures=tuple(spans))
-
-
-@dataclasses.dataclass(frozen=True)
-class Day:
-    """One episode of scheduled traffic: for each queue, its flights' minutes after midnight."""
-
-    date: str
-    minutes: Sequence[Sequence[float]]
-
-    def __post_init__(self) -> None:
-        what = f"the minutes of day {checks.brief(checks.text(self.date, 'the date of a day'))}"
-        minutes = tuple(
-            tuple(sorted(checks.number(x, what, most=1e7) for x in checks.items(queue, what)))
-            for queue in checks.items(self.minutes, what)
-        )
-        _assign(self, minutes=minutes)
-
-    @property
-    def aircraft(self) -> int:
-        return sum(map(len, self.minutes))
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -140,7 +75,7 @@ class Scenario:
         queues = _named(queues, Queue, "queues", limits.QUEUES)
         if not isinstance(runways, Sequence):
             runways = [Runway(f"R{k}") for k in range(checked_runway_count(runways))]
-        round_minutes = _positive(round_minutes, "round_minutes")
+        round_minutes = positive(round_minutes, "round_minutes")
         if capacity is not None:
             capacity = checks.integer(capacity, "capacity", 1, limits.AIRCRAFT_PER_QUEUE)
         if collision_penalty is None:
@@ -148,7 +83,7 @@ class Scenario:
         if threshold is None:
             threshold = len(queues) / 10 if stakes == "rate" else round_minutes
         most = limits.SCENARIO_NUMBER
-        _assign(
+        assign(
             self,
             queues=queues,
             runways=_named(runways, Runway, "runways", limits.RUNWAYS),
@@ -166,16 +101,28 @@ class Scenario:
         self._check_separation()
         self._check_days()
         horizon = self._default_horizon() if horizon is None else horizon
-        _assign(self, horizon=checks.integer(horizon, "the horizon in rounds", 1, limits.ROUNDS))
+        assign(self, horizon=checks.integer(horizon, "the horizon in rounds", 1, limits.ROUNDS))
         self._check_traffic()
-        _assign(self, _allowed=tuple(map(self._runway_mask, self.queues)))
+        assign(self, _allowed=tuple(map(self._runway_mask, self.queues)))
 
     @staticmethod
     def load(source: "str | os.PathLike[str] | Scenario") -> "Scenario":
         """A built-in by its name, or a TOML file by its path. A `Scenario` is returned as it is."""
-        from .catalogue import load_scenario
-
-        return load_scenario(source)
+        if isinstance(source, Scenario):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"expected a Scenario, a built-in's name or a TOML path, got {checks.brief(source)}"
+            )
+        if built_in := catalogue.find(source):
+            return Scenario(**built_in)
+        document = read_toml(source)
+        try:
+            scenario = Scenario(**arguments_of(document))
+        except InputError as error:
+            raise type(error)(f"{source}: {error}") from None
+        warn_if_overloaded(scenario)
+        return scenario
 
     @staticmethod
     def from_schedule(
@@ -202,14 +149,11 @@ class Scenario:
         DataFrame. With `separation`, `round_minutes` is 1 unless it is given. `row_report` of the
         result says which column served as what, how many rows were used, and why others were not.
         """
-        from .formats.schedules.reader import read_schedule
-
         if (path is None) == (source is None):
             raise InputError("from_schedule takes one table: a path or a DataFrame, as its source")
         if separation is not None and round_minutes is _SCHEDULE_ROUND:
             round_minutes = 1
-        demand = read_schedule(
-            source if path is None else path,
+        options = Options.checked(
             airport=airport,
             date=date,
             group_by=group_by,
@@ -220,13 +164,16 @@ class Scenario:
             separation=separation,
             sheet=sheet,
         )
-        return demand.scenario(
-            runways,
+        scenario = Scenario(
+            **read_schedule(source if path is None else path, options),
+            runways=runways,
             capacity=capacity,
             round_minutes=round_minutes,
             separation=separation,
             decide=decide,
         )
+        warn_if_overloaded(scenario)
+        return scenario
 
     def on_days(self, dates: Dates) -> Self:
         """The same queues on some of the schedule's days, to split training from testing."""
@@ -362,17 +309,25 @@ class Scenario:
         return self
 
 
-def _assign(instance: object, **fields: object) -> None:
-    """Store checked values in a frozen dataclass."""
-    for name, value in fields.items():
-        object.__setattr__(instance, name, value)
+def warn_if_overloaded(scenario: Scenario) -> None:
+    if problem := overload(scenario):
+        warnings.warn(problem, DemandWarning, stacklevel=3)
 
 
-def _positive(value: Any, what: str) -> float:
-    checked = checks.number(value, what, positive=True, most=1e6)
-    if checked < 1e-6:
-        raise InputError(f"{what} must be at least 1e-06, got {checked:g}")
-    return checked
+def overload(scenario: Scenario) -> str | None:
+    """Says so if the queues confined to some set of runways bring more than it can serve."""
+    if scenario.capacity is None:
+        return None
+    if scenario.days:
+        rounds = max(min(int(scenario.round_of(MINUTES_PER_DAY)), scenario.horizon), 1)
+        demand = np.array([list(map(len, day.minutes)) for day in scenario.days]) / rounds
+    else:
+        rounds = scenario.horizon
+        hours = np.bincount(scenario.hour_of(np.arange(rounds)), minlength=HOURS)
+        demand = (hours @ scenario.hourly_rates / rounds)[None]
+    names = [runway.name for runway in scenario.runways]
+    problem = shortfall(scenario.rules, demand, scenario.open_runways(0, rounds), names)
+    return problem and f"demand exceeds capacity in {scenario.name!r}: {problem}"
 
 
 def _named(values: Any, kind: type[Queue | Runway], what: str, most: int) -> tuple[Any, ...]:

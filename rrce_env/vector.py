@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from . import catalogue, rendering
 from .env import RunwayEnv
 from .errors import InputError
+from .scenario import Scenario
 from .simulation import spaces
 from .simulation.batch_info import BatchInfo, Shown
 from .simulation.options import ScenarioLike, checked_options, scenario_from
@@ -206,4 +207,4 @@ def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
 def paper_vector_env(
     num_envs: int = 1, queues: int = 4, runways: int = 2, **options: Any
 ) -> RunwayVectorEnv:
-    return RunwayVectorEnv(num_envs, catalogue.paper(queues, runways), **options)
+    return RunwayVectorEnv(num_envs, Scenario(**catalogue.paper(queues, runways)), **options)

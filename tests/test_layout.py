@@ -25,14 +25,13 @@ def imports(module):
             yield from ((alias.name, "") for alias in node.names if alias.name in TREES)
         elif isinstance(node, ast.ImportFrom):
             source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            for own in node.names if source in TREES else ():
-                inner = f"{source}.{own.name}"
-                yield inner if inner in TREES else source, own.name
+            for alias in node.names if source in TREES else ():
+                inner = f"{source}.{alias.name}"
+                yield inner if inner in TREES else source, alias.name
 
 
-def test_imports_make_no_circle_but_those_of_the_scenarios_constructors():
+def test_imports_make_no_circle():
     graph = {module: {source for source, _ in imports(module)} for module in TREES}
-    graph["rrce_env.scenario"] -= {"rrce_env.catalogue", "rrce_env.formats.schedules.reader"}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
 
 
@@ -47,7 +46,7 @@ def is_private(name):
     return name.startswith("_") and not name.endswith("__")
 
 
-def own_names(tree):
+def defined_names(tree):
     """What a module defines or assigns."""
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
@@ -57,7 +56,7 @@ def own_names(tree):
 
 
 def test_no_module_reaches_into_anothers_underscore_names():
-    defined = {module: set(own_names(tree)) for module, tree in TREES.items()}
+    defined = {module: set(defined_names(tree)) for module, tree in TREES.items()}
     ours = set().union(*defined.values())
     for module, tree in TREES.items():
         assert not [name for _, name in imports(module) if is_private(name)], module

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from rrce_env import InputError, LimitError, Scenario, SolverError, limits
-from rrce_env.simulation.demand import overload
+from rrce_env.scenario import overload
 from rrce_env.support.arrays import Floats, Ints
 
 MOST_LOST = 1e-4

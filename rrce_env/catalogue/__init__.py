@@ -1,14 +1,18 @@
-"""The built-in scenarios, and finding a scenario by name or path."""
+"""The built-in scenarios, each as the arguments of `Scenario`."""
 
-import dataclasses
 import os
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
-from ..formats.scenario_file import read_scenario
-from ..scenario import Queue, Scenario
+from ..formats.schedules.options import Options
+from ..formats.schedules.reader import read_schedule
+from ..scenario_parts import Queue
 from ..support import checks
+
+Arguments = Mapping[str, Any]
 
 # Im et al. print neither these rates nor δ and Δ; the values are from their public scripts.
 PAPER_RATES = (
@@ -22,17 +26,23 @@ PAPER_RATES = (
 )
 
 
-def paper(queues: int = 4, runways: int = 2) -> Scenario:
+def paper(queues: int = 4, runways: int = 2) -> Arguments:
     if checks.integer(queues, "queues", 1) > len(PAPER_RATES):
         raise InputError(
             f"the paper has rates for at most {len(PAPER_RATES)} queues, got {queues}. For more, "
             'build a Scenario with stakes="rate", or use RunwayGame.paper with your own rates.'
         )
     listed = [Queue(f"queue {i}", rate) for i, rate in enumerate(PAPER_RATES[:queues])]
-    return Scenario(listed, runways, capacity=None, stakes="rate", name="paper")
+    return {
+        "name": "paper",
+        "queues": listed,
+        "runways": runways,
+        "capacity": None,
+        "stakes": "rate",
+    }
 
 
-def hub() -> Scenario:
+def hub() -> Arguments:
     # Weight 2 rounds EUROCONTROL's cost of a minute in arrival management against one at the gate.
     queues = [
         Queue("arrivals A", 1.6, weight=2, kind="arrival"),
@@ -40,10 +50,10 @@ def hub() -> Scenario:
         Queue("departures A", 1.2, kind="departure"),
         Queue("departures B", 0.6, kind="departure"),
     ]
-    return Scenario(queues, 2, capacity=3, threshold=20, name="hub")
+    return {"name": "hub", "queues": queues, "runways": 2, "capacity": 3, "threshold": 20}
 
 
-def wake() -> Scenario:
+def wake() -> Arguments:
     arrivals, departures = (
         {"heavy": 0.08, "large": 0.24, "small": 0.06},
         {"heavy": 0.08, "large": 0.24},
@@ -53,28 +63,34 @@ def wake() -> Scenario:
         for kind, weight, rates in (("arrival", 2, arrivals), ("departure", 1, departures))
         for size, rate in rates.items()
     ]
-    return Scenario(queues, round_minutes=1, horizon=1080, separation="standard", name="wake")
+    return {
+        "name": "wake",
+        "queues": queues,
+        "round_minutes": 1,
+        "horizon": 1080,
+        "separation": "standard",
+    }
 
 
 @cache
-def laguardia() -> Scenario:
-    day = Scenario.from_schedule(Path(__file__).parent / "laguardia_2013-07-11.csv")
-    return dataclasses.replace(day, name="laguardia", row_report="")
+def laguardia() -> Arguments:
+    day = read_schedule(Path(__file__).parent / "laguardia_2013-07-11.csv", Options())
+    return {"name": "laguardia", "queues": day["queues"], "days": day["days"], "round_minutes": 2}
 
 
-BUILT_INS = {"hub": hub, "paper": paper, "laguardia": laguardia, "wake": wake}
+BUILT_INS: dict[str, Callable[[], Arguments]] = {
+    "hub": hub,
+    "paper": paper,
+    "laguardia": laguardia,
+    "wake": wake,
+}
 
 
-def load_scenario(source: str | os.PathLike[str] | Scenario) -> Scenario:
-    if isinstance(source, Scenario):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"expected a Scenario, a built-in's name or a TOML path, got {checks.brief(source)}"
-        )
-    if isinstance(source, str):
-        names_a_file = any(mark in source for mark in "./\\") or os.path.isfile(source)  # noqa: PTH113
-        if source in BUILT_INS or not names_a_file:
-            build = BUILT_INS[checks.choice(source, BUILT_INS, "scenario")]
-            return build()  # type: ignore[operator, no-any-return]
-    return read_scenario(source)
+def find(source: str | os.PathLike[str]) -> Arguments | None:
+    """The built-in of that name; `None` if `source` names a file."""
+    if not isinstance(source, str):
+        return None
+    names_a_file = any(mark in source for mark in "./\\") or os.path.isfile(source)  # noqa: PTH113
+    if names_a_file and source not in BUILT_INS:
+        return None
+    return BUILT_INS[checks.choice(source, BUILT_INS, "scenario")]()

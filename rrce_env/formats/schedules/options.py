@@ -27,16 +27,16 @@ _OTHER_NAMES = {
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    airport: str | None
-    span: tuple[int, int] | None
-    group_by: str | None
-    flown_only: bool
-    date_order: str | None
-    columns: Mapping[str, str | None]
+    airport: str | None = None
+    span: tuple[int, int] | None = None
+    group_by: str | None = None
+    flown_only: bool = False
+    date_order: str | None = None
+    columns: Mapping[str, str | None] = dataclasses.field(default_factory=dict)
     """The header of each role that the caller named; `None` says that no column has it."""
-    timezone: datetime.tzinfo | None
-    separated: bool
-    sheet: str | None
+    timezone: datetime.tzinfo | None = None
+    separated: bool = False
+    sheet: str | None = None
 
     @classmethod
     def checked(

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from ... import limits
 from ...errors import InputError
-from ...scenario import Queue
+from ...scenario_parts import Queue
 from . import wakes
 from .cells import folded
 from .flights import Selection

@@ -1,15 +1,12 @@
 """A flight schedule as a scenario's demand."""
 
-import dataclasses
 import os
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...scenario import Day, Queue, Runway, Scenario
-from ...simulation.demand import warn_if_overloaded
+from ...scenario_parts import Day
 from ...support import dates
 from .cells import UNNAMED
 from .clock import UNDATED
@@ -21,29 +18,8 @@ from .roles import how_to_name, key, listed
 from .table import CellError, open_table
 
 
-@dataclasses.dataclass(frozen=True)
-class Demand:
-    name: str
-    queues: list[Queue]
-    days: list[Day]
-    row_report: str
-
-    def scenario(self, runways: int | Sequence[Runway], **settings: Any) -> Scenario:
-        scenario = Scenario(
-            self.queues,
-            runways,
-            days=self.days,
-            name=self.name,
-            row_report=self.row_report,
-            **settings,
-        )
-        warn_if_overloaded(scenario)
-        return scenario
-
-
-def read_schedule(source: Any, **arguments: Any) -> Demand:
-    """`arguments` are those of `Options.checked`."""
-    options = Options.checked(**arguments)
+def read_schedule(source: Any, options: Options) -> dict[str, Any]:
+    """The arguments of `Scenario` that a table gives: name, queues, days and row_report."""
     chosen = _select_in_any_order(source, options)
     _check_airport(chosen)
     days = _chosen_days(chosen)
@@ -59,15 +35,15 @@ def read_schedule(source: Any, **arguments: Any) -> Demand:
     labels = ["undated" if day == UNDATED else dates.iso(day) for day in days]
     when = [] if days == [UNDATED] else ["..".join(dict.fromkeys((labels[0], labels[-1])))]
     shown = Path(source).name if isinstance(source, str | os.PathLike) else chosen.source
-    return Demand(
-        " ".join([options.airport or chosen.airport or "schedule", *when]),
-        queues,
-        [
+    return {
+        "name": " ".join([options.airport or chosen.airport or "schedule", *when]),
+        "queues": queues,
+        "days": [
             Day(date, [minutes[day, q.name] for q in queues])
             for day, date in zip(days, labels, strict=True)
         ],
-        f"{shown}: {report(chosen, days)}",
-    )
+        "row_report": f"{shown}: {report(chosen, days)}",
+    }
 
 
 def _select_in_any_order(source: Any, options: Options) -> Selection:

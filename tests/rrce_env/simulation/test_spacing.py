@@ -23,7 +23,7 @@ from coordinators.commands.scenario_options import add_scenario_options, scenari
 from rrce_env import Day, DemandWarning, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document, to_document
 from rrce_env.metrics import EpisodeRecorder
-from rrce_env.simulation.demand import warn_if_overloaded
+from rrce_env.scenario import warn_if_overloaded
 
 ID = "rrce_env:Runway-v0"
 WAKE = Scenario.load("wake")

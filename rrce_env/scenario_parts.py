@@ -1,0 +1,100 @@
+"""The queues, runways and days that a scenario is made of."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .errors import InputError
+from .separation import WAKES
+from .support import checks
+from .support.dates import HOURS
+
+
+@dataclasses.dataclass(frozen=True)
+class Queue:
+    """A player: aircraft that wait in one line.
+
+    `rate` is the mean number that join per round, or 24 such rates, one for each hour of the day.
+    `runways` names or numbers the runways that the queue may use; `None` is all of them.
+    `kind` and `wake` decide its standard separation.
+    """
+
+    name: str
+    rate: float | Sequence[float] = 0.0
+    weight: float = 1.0
+    kind: str = "mixed"
+    runways: Sequence[str | int] | None = None
+    wake: str = "large"
+
+    def __post_init__(self) -> None:
+        of = f"of queue {checks.brief(checks.text(self.name, 'the name of a queue'))}"
+        rate: float | tuple[float, ...]
+        if isinstance(self.rate, list | tuple | np.ndarray):
+            hourly = checks.items(self.rate, f"the rate {of}")
+            if len(hourly) != HOURS:
+                raise InputError(f"the hourly rates {of} must be 24, got {len(hourly)}")
+            rate = tuple(checks.number(x, f"an hourly rate {of}", most=limits.RATE) for x in hourly)
+        else:
+            rate = checks.number(self.rate, f"the rate {of}", most=limits.RATE)
+        assign(self, rate=rate, weight=positive(self.weight, f"the weight {of}"))
+        checks.choice(self.kind, ("arrival", "departure", "mixed"), f"kind {of}:")
+        checks.choice(self.wake, WAKES, f"wake {of}:")
+        if self.runways is not None:
+            assign(self, runways=checks.items(self.runways, f"the runways {of}"))
+            if not self.runways:
+                raise InputError(f"the runways {of} must not be empty; leave them out for all")
+
+
+@dataclasses.dataclass(frozen=True)
+class Runway:
+    """A runway, closed in the rounds `first` to `last`, both included, of each closure."""
+
+    name: str
+    closures: Sequence[Sequence[int]] = ()
+
+    def __post_init__(self) -> None:
+        what = f"a closure of runway {checks.brief(checks.text(self.name, 'the name of a runway'))}"
+        spans = []
+        for span in checks.items(self.closures, what):
+            ends = checks.items(span, f"{what}, such as [10, 20],")
+            rounds = tuple(checks.integer(end, what, most=limits.ROUNDS) for end in ends)
+            if len(rounds) != 2 or rounds[0] > rounds[1]:
+                raise InputError(f"{what} must be [first, last], got {checks.brief(span)}")
+            spans.append(rounds)
+        assign(self, closures=tuple(spans))
+
+
+@dataclasses.dataclass(frozen=True)
+class Day:
+    """One episode of scheduled traffic: for each queue, its flights' minutes after midnight."""
+
+    date: str
+    minutes: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        what = f"the minutes of day {checks.brief(checks.text(self.date, 'the date of a day'))}"
+        minutes = tuple(
+            tuple(sorted(checks.number(x, what, most=1e7) for x in checks.items(queue, what)))
+            for queue in checks.items(self.minutes, what)
+        )
+        assign(self, minutes=minutes)
+
+    @property
+    def aircraft(self) -> int:
+        return sum(map(len, self.minutes))
+
+
+def assign(instance: object, **fields: object) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+def positive(value: Any, what: str) -> float:
+    checked = checks.number(value, what, positive=True, most=1e6)
+    if checked < 1e-6:
+        raise InputError(f"{what} must be at least 1e-06, got {checked:g}")
+    return checked
