@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import warnings
 from typing import Self
 
 import numpy as np
@@ -21,23 +22,49 @@ from .policy_folder import StoredPolicy, load_policy
 
 
 class LearnedCoordinator(Rule):
-    """Gives each runway to the policy's likeliest queue, as PPO's deterministic `predict` does.
+    """A policy of `train_ppo` or `rrce-train` as a coordinator; read one with `load`.
 
+    It gives each runway to the policy's likeliest queue, as PPO's deterministic `predict` does.
     The network runs in numpy, so using a policy needs no torch.
+
+    Args:
+        policy: The content of a policy folder, which `load` and `train_ppo` supply.
+
+    Attributes:
+        scenario: The scenario that the policy was trained on.
     """
 
     def __init__(self, policy: StoredPolicy) -> None:
         super().__init__(0)
         self.scenario = policy.scenario
-        """The scenario that the policy was trained on."""
         self._features = Features(policy.scenario, policy.reward)
         self._fairness = policy.reward.fairness
         self._layers = _layers(policy, self._features.size)
 
     @classmethod
     def load(cls, path: FilePath, scenario: ScenarioLike | None = None) -> Self:
-        """Read a folder of `train_ppo`, and check that it fits `scenario` if one is given."""
-        coordinator = cls(load_policy(path))
+        """Read a policy folder. Warns if its training stopped before the last step.
+
+        Args:
+            path: The `out` of `train_ppo` or `rrce-train`; for `--seeds`, one of its `seed-N`.
+            scenario: A `Scenario`, a built-in's name or a TOML path that the policy must fit.
+                Default: each game is checked when it is played.
+
+        Returns:
+            The policy as a coordinator.
+
+        Raises:
+            InputError: The folder holds no policy or a damaged one, or the policy does not fit.
+        """
+        policy = load_policy(path)
+        coordinator = cls(policy)
+        match policy.training:
+            case {"steps": int(done), "settings": {"steps": int(planned)}} if done < planned:
+                warnings.warn(
+                    f"the training of the policy in {path} did not finish: it has {done:,} of "
+                    f"{planned:,} steps. rrce-train --resume goes on with it.",
+                    stacklevel=2,
+                )
         if scenario is not None:
             coordinator.check_fit(Scenario.load(scenario).rules)
         return coordinator
@@ -74,6 +101,15 @@ class LearnedCoordinator(Rule):
         return np.append(before_ledger, game.state[game.rules.observation_size :])
 
     def check_fit(self, other: Rules) -> None:
+        """Check that the policy can play in another scenario than that of its training.
+
+        Args:
+            other: That scenario's `rules`.
+
+        Raises:
+            InputError: The queues' names or the number of runways differ, or the policy was
+                trained with separation and the scenario has none.
+        """
         trained = self.scenario.rules
         if (trained.names, trained.n_runways) != (other.names, other.n_runways):
             raise InputError(

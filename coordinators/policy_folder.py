@@ -22,6 +22,7 @@ from rrce_env.support import checks
 MANIFEST = "policy.json"
 _FORMAT, _VERSION = "rrce-env policy", 2
 _ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.npz")
+_SEED_FOLDER = re.compile(r"seed-([0-9]+)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +61,7 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
 def load_policy(path: files.FilePath) -> StoredPolicy:
     folder = files.checked_path(path)
     if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder} is not a policy folder: it has no {MANIFEST}. See rrce-train.")
+        raise InputError(_why_no_policy(folder))
     manifest = files.read_versioned_json(folder / MANIFEST, _FORMAT, _VERSION)
     try:
         name, training = manifest.get("arrays"), manifest.get("training")
@@ -76,6 +77,44 @@ def load_policy(path: files.FilePath) -> StoredPolicy:
         return StoredPolicy(scenario, reward, training, _read_arrays(folder / name))
     except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"the policy in {folder} is damaged: {error}") from None
+
+
+def run_folders(path: files.FilePath) -> list[Path]:
+    """List the policy folders that `rrce-train --out path` has made.
+
+    Args:
+        path: One policy folder, or the folder of `rrce-train --seeds`.
+
+    Returns:
+        `[path]`, or its folders `seed-N` in the order of their seeds. A run that never started or
+        never finished is listed too, so that loading it reports that.
+
+    Raises:
+        InputError: `path` is neither.
+    """
+    folder = files.checked_path(path)
+    if (folder / MANIFEST).is_file():
+        return [folder]
+    if runs := seed_folders(folder):
+        return list(runs)
+    raise InputError(_why_no_policy(folder))
+
+
+def seed_folders(parent: Path) -> dict[Path, int]:
+    """Each `seed-N` in `parent` with its seed, in the order of the seeds."""
+    matches = ((_SEED_FOLDER.fullmatch(path.name), path) for path in parent.glob("seed-*"))
+    return {path: seed for seed, path in sorted((int(m[1]), path) for m, path in matches if m)}
+
+
+def _why_no_policy(folder: Path) -> str:
+    if runs := seed_folders(folder):
+        return f"{folder} holds several runs, not one policy; load each, such as {next(iter(runs))}"
+    if folder.is_dir() and _SEED_FOLDER.fullmatch(folder.name):
+        return (
+            f"the run in {folder} has no policy, as its training failed or never started. Go on "
+            "with it by adding --resume to its rrce-train command, or delete the folder."
+        )
+    return f"{folder} is not a policy folder: it has no {MANIFEST}. See rrce-train."
 
 
 def _arrays_name(content: bytes) -> str:

@@ -98,6 +98,8 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     assert training.returncode == 130
     before = load_policy(tmp_path).training
     assert 0 < before["steps"] < 61440
+    with pytest.warns(UserWarning, match=f"did not finish: it has {before['steps']:,} of 61,440"):
+        LearnedCoordinator.load(tmp_path)
     assert "--resume" in run_here("rrce-train", *arguments, status=2).stderr
     assert (
         "another seed"
@@ -161,6 +163,17 @@ def test_a_policy_of_version_1_opens_and_resumes(tmp_path):
     folder = shutil.copytree(V1, tmp_path / "policy")
     run_here("rrce-train", "--resume", "--steps", 43008, "--out", folder)
     assert load_policy(folder).training["steps"] == 43008
+
+
+def test_arguments_without_effect_are_reported(tmp_path):
+    with pytest.warns(UserWarning, match="ignoring eval_episodes"):
+        train_ppo("hub", 64, n_envs=2, batch_size=64, eval_episodes=3)
+    folder = shutil.copytree(V1, tmp_path / "policy")
+    with pytest.warns(UserWarning, match="cannot stop at 100"):
+        train_ppo(steps=100, out=folder, resume=True)
+    assert manifest(folder) == manifest(V1)
+    with pytest.raises(InputError, match="resume must be True or False"):
+        train_ppo(out=folder, resume="no")
 
 
 def test_the_checksum_follows_what_decides_the_recommendations():
@@ -234,6 +247,12 @@ def test_a_damaged_manifest_gives_a_policy_or_our_error(copy_of_v1, content):
         (("--strength", 1), "strength needs fairness"),
         (("--fairness", "queue", "--reward", "fair"), "cannot go with"),
         (("--fairness", "queue", "--strength", "nan"), "finite"),
+        (("--seeds", "0,1", "--seed", 2), "not both"),
+        (("--seeds", "0,1", "--set", "seed=2"), "not both"),
+        (("--seeds", "0,1", "--seeds", 0), "0 twice"),
+        (("--seeds", "0,,1"), "whole number"),
+        (("--seeds", "0,99999999999"), "past the limit"),
+        (("--seeds", "0,1", "--set", "batch_size=100"), "divide"),
         (("--airport", "LGA"), "needs --schedule"),
     ],
 )

@@ -1,20 +1,22 @@
 """The command rrce-train."""
 
 import argparse
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from coordinators.commands import cli
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
-from coordinators.policy_folder import load_policy
-from rrce_env import InputError
+from coordinators.policy_folder import MANIFEST, load_policy, seed_folders
+from rrce_env import InputError, RRCEError
 from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
 
 from .curve import describe
-from .settings import NAMES, Settings
+from .seeds import train_seeds
+from .settings import LARGEST_INTEGER, NAMES, Settings
 from .training import train_ppo
 
 
@@ -24,40 +26,73 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--out", type=Path, required=True, metavar="DIR", help="the policy folder")
     add("--steps", type=cli.whole_number(1), metavar="N", help=f"default: {Settings.steps:,}")
     add("--seed", type=cli.whole_number(0), metavar="S", help="default: 0")
+    add(
+        "--seeds",
+        type=_seed_list,
+        action="extend",
+        metavar="S,S,...",
+        help="one run for each seed, in DIR/seed-S",
+    )
     add("--reward", choices=REWARDS, help="default: delay; fair under rate stakes")
     add("--fairness", choices=FAIRNESS, help="also even out the delay per queue or per aircraft")
     add("--strength", type=float, metavar="X", help="the weight of --fairness (default: 1)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"one of: {names}")
-    add("--resume", action="store_true", help="go on from the checkpoint in --out")
-    add("--tensorboard", action="store_true", help="log to DIR/tensorboard")
+    add("--resume", action="store_true", help="go on from the checkpoints in --out, or add --seeds")
+    add("--tensorboard", action="store_true", help="log to the policy folder's tensorboard/")
     add_scenario_options(parser)
     return cli.run(parser, _train, arguments)
 
 
+def _seed_list(text: str) -> list[int]:
+    return list(map(cli.whole_number(0, LARGEST_INTEGER), text.split(",")))
+
+
 def _train(options: argparse.Namespace) -> int:
-    train_ppo(
-        scenario_from(options),
-        out=options.out,
-        reward=options.reward,
-        fairness=options.fairness,
-        strength=options.strength,
-        resume=options.resume,
-        tensorboard=options.tensorboard,
-        **_changed_settings(options),
-    )
-    print(printable(describe(load_policy(options.out))))
+    given = _given_arguments(options)
+    if seeds := _seeds(options, "seed" in given):
+        if failed := train_seeds(options.out, seeds, given, options.resume, options.tensorboard):
+            listed = ", ".join(f"seed {seed}" for seed in failed)
+            raise RRCEError(f"{len(failed)} of {len(seeds)} runs failed: {listed}")
+    else:
+        train_ppo(out=options.out, resume=options.resume, tensorboard=options.tensorboard, **given)
+        print(printable(describe(load_policy(options.out))))
     return 0
 
 
-def _changed_settings(options: argparse.Namespace) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    for assignment in options.set:
-        name, _, text = assignment.partition("=")
-        checks.choice(name, NAMES, "setting")
-        try:
-            changes[name] = int(text) if text.isdigit() else float(text)
-        except ValueError:
-            raise InputError(f"--set takes NAME=NUMBER, got {assignment!r}") from None
-    return changes | {
-        name: value for name in ("steps", "seed") if (value := getattr(options, name)) is not None
-    }
+def _seeds(options: argparse.Namespace, has_seed: bool) -> list[int]:
+    """Those of `--seeds`, or of the runs to resume; none for a single run."""
+    seeds: list[int] = options.seeds or []
+    if seeds and has_seed:
+        raise InputError("give --seed for one run or --seeds for several, not both")
+    if repeated := [seed for seed in seeds if seeds.count(seed) > 1]:
+        raise InputError(f"--seeds has {repeated[0]} twice; the same seed trains the same policy")
+    if seeds or (options.out / MANIFEST).is_file():
+        return seeds
+    stored = list(seed_folders(options.out).values())
+    if stored and has_seed:
+        raise InputError(f"{options.out} holds a run for each of several seeds, so use --seeds")
+    return stored
+
+
+def _given_arguments(options: argparse.Namespace) -> dict[str, Any]:
+    """For `train_ppo`."""
+    flags = "steps", "seed", "reward", "fairness", "strength"
+    pairs = [*map(_setting, options.set), *((name, getattr(options, name)) for name in flags)]
+    given: dict[str, Any] = {}
+    for name, value in pairs:
+        if value is not None:
+            if name in given and given[name] != value:
+                warnings.warn(f"{name} is given twice: ignoring {given[name]}", stacklevel=2)
+            given[name] = value
+    if scenario := scenario_from(options):
+        given["scenario"] = scenario
+    return given
+
+
+def _setting(assignment: str) -> tuple[str, float]:
+    name, _, text = assignment.partition("=")
+    checks.choice(name, NAMES, "setting")
+    try:
+        return name, int(text) if text.isdigit() else float(text)
+    except ValueError:
+        raise InputError(f"--set takes NAME=NUMBER, got {assignment!r}") from None

@@ -1,6 +1,7 @@
 """One training run, from its first checkpoint to its last. Importing this imports torch."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,12 @@ def train(
             raise InputError(
                 f"cannot resume: the checkpoint in {folder} is damaged ({error!r})"
             ) from None
+        if settings.total_steps < done:
+            warnings.warn(
+                f"the checkpoint in {folder} has {done:,} steps, so it cannot stop at "
+                f"{settings.steps:,}; it stays as it is",
+                stacklevel=3,
+            )
 
     def current() -> StoredPolicy:
         training: dict[str, Any] = {

@@ -9,6 +9,7 @@ from rrce_env import InputError, Scenario, limits
 from rrce_env.simulation.rewards import Reward
 from rrce_env.support import checks
 
+LARGEST_INTEGER = 2**32 - 1
 # Past these, the networks, a rollout or a batch's activations need gigabytes.
 _MOST_WIDTH = 4096
 _MOST_ROLLOUT = 2**24
@@ -45,7 +46,7 @@ class Settings:
             if field.type is float:
                 checks.number(value, field.name, most=1)
             else:
-                checks.integer(value, field.name, 0 if field.name == "seed" else 1, 2**32 - 1)
+                checks.integer(value, field.name, 0 if field.name == "seed" else 1, LARGEST_INTEGER)
         limits.enforce(self.width, _MOST_WIDTH, "width")
         limits.enforce(self.n_envs, 2**20, "n_envs")
         limits.enforce(self.rollout, _MOST_ROLLOUT, "n_envs × n_steps")
