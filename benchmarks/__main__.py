@@ -9,6 +9,7 @@ from .report import DOCS, hardware
 NAMES = (
     "planning",
     "decisions",
+    "landings",
     "solvers",
     "scaling",
     "families",

@@ -1,5 +1,6 @@
 """The planners against the rules and the optimum, on the same traffic."""
 
+import itertools
 import multiprocessing
 import statistics
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import OptimalCoordinator
-from coordinators.registry import make_coordinator
+from coordinators.registry import PLANNERS, make_coordinator
 from rrce_env import RRCEError, Scenario
 from rrce_eval import evaluate
 
@@ -26,7 +27,7 @@ _FIRST_SEED = 1000
 def scores(scenario: Scenario, names: Sequence[str], episodes: int) -> Scores:
     env = gym.make("rrce_env:Runway-v0", scenario=scenario)
     found = {name: evaluate(make_coordinator(scenario, name), env, episodes) for name in names}
-    if any(own["incentive_gap"] or own["conflicts"] for own in found.values()):
+    if any(result["incentive_gap"] or result["conflicts"] for result in found.values()):
         raise RuntimeError(f"a recommendation on {scenario.name} was no equilibrium")
     return found
 
@@ -50,12 +51,14 @@ def real_days() -> Iterator[Scenario]:
 
 
 def run(write: bool) -> str:
-    planners, rules = ("plan", "plan-queue", "plan-aircraft"), ("fcfs", "max-weight")
+    planners, rules = tuple(PLANNERS), ("fcfs", "max-weight")
+    airports = (random_airport(_FIRST_SEED + k, (3, 10)) for k in itertools.count(100))
+    batching = list(itertools.islice((a for a in airports if a.rules.capacity > 1), 10))
     large = [random_airport(_FIRST_SEED + k, (6, 30)) for k in range(10)]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
         def scored(scenarios: Any, names: Sequence[str], episodes: int) -> list[Scores]:
-            futures = [pool.submit(scores, own, names, episodes) for own in scenarios]
+            futures = [pool.submit(scores, each, names, episodes) for each in scenarios]
             return [future.result() for future in futures]
 
         hub = pool.submit(scores, Scenario.load("hub"), (*planners, *rules, "optimal"), 100)
@@ -63,7 +66,9 @@ def run(write: bool) -> str:
         wake = pool.submit(scores, Scenario.load("wake"), (*planners, *rules), 50)
         groups = {
             "`hub`": [hub.result()],
-            "21 real days": scored(real_days(), ("plan-aircraft", *rules), 1),
+            "21 real days": (days := scored(real_days(), (*planners[2:], *rules), 1)),
+            "`laguardia`": days[:1],
+            "10 medium": scored(batching, ("plan-wait", "fcfs"), 30),
             "10 large": scored(large, ("plan", "plan-queue", "max-weight"), 100),
             "20 small": [],
             "`wake`": [wake.result()],
@@ -88,15 +93,23 @@ _TARGETS = (
     ("`hub`", "plan-queue", "weighted_delay", "max-weight", "1.01"),
     ("`hub`", "plan-aircraft", "aircraft_gini", "fcfs", "1"),
     ("`hub`", "plan-aircraft", "weighted_delay", "fcfs", "0.66"),
+    ("`hub`", "plan-wait", "max_delay", "fcfs", "1.05"),
+    ("`hub`", "plan-wait", "weighted_delay", "fcfs", "0.65"),
     ("`wake`", "plan", "weighted_delay", "fcfs", "0.45"),
     ("`wake`", "plan-queue", "gini", "max-weight", "0.5"),
     ("`wake`", "plan-aircraft", "weighted_delay", "fcfs", "0.52"),
     ("`wake`", "plan-aircraft", "aircraft_gini", "fcfs", "1"),
     ("`wake`", "plan-aircraft", "max_delay", "fcfs", "1"),
+    ("`wake`", "plan-wait", "max_delay", "fcfs", "1.05"),
+    ("`wake`", "plan-wait", "weighted_delay", "fcfs", ""),
+    ("`laguardia`", "plan-wait", "max_delay", "fcfs", "1.05"),
     ("21 real days", "plan-aircraft", "mean_delay", "fcfs", "1"),
     ("21 real days", "plan-aircraft", "aircraft_gini", "fcfs", "0.5"),
     ("21 real days", "plan-aircraft", "max_delay", "max-weight", "1"),
     ("21 real days", "plan-aircraft", "max_delay", "fcfs", ""),
+    ("21 real days", "plan-wait", "max_delay", "fcfs", ""),
+    ("10 medium", "plan-wait", "max_delay", "fcfs", "1.05"),
+    ("10 medium", "plan-wait", "weighted_delay", "fcfs", "0.85"),
     ("20 small", "plan", "weighted_delay", "optimal", "worst 1.01"),
     ("10 large", "plan", "weighted_delay", "max-weight", "worst 1.005"),
     ("10 large", "plan-queue", "gini", "max-weight", "0.5"),
@@ -107,7 +120,7 @@ _TARGETS = (
 def _row(
     found: list[Scores], group: str, planner: str, metric: str, rival: str, target: str
 ) -> list[str]:
-    ours, theirs = ([own[name][metric] for own in found] for name in (planner, rival))
+    ours, theirs = ([each[name][metric] for each in found] for name in (planner, rival))
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     return [
         *(group, f"`{planner}`", f"`{metric}`", f"{statistics.mean(ours):.3g}"),

@@ -52,12 +52,7 @@ class BatchRule(Rule):
 
     def recommend(self, game: Game) -> Ints:
         game = self._checked(game)
-        rules = game.rules
-        actions = [rules.all_runways] * rules.n_queues
-        for runway, owner in enumerate(reversed(self._owners(game).tolist())):
-            if owner >= 0:
-                actions[owner] -= 1 << runway
-        return np.array(actions)
+        return owners_to_actions(game.rules, self._owners(game))
 
     def _owners(self, game: RunwayGame) -> Ints:
         owners: Ints = self.owners_of(Rounds(game.rules, game.state[None].astype(np.float64)))[0]
@@ -81,7 +76,11 @@ def _in_turn(rounds: Rounds, priority: Callable[[Floats, Ints], Ints | Floats]) 
 
 
 class FCFSCoordinator(BatchRule):
-    """Each runway in turn to the queue whose next unserved aircraft has waited longest."""
+    """First come, first served: each runway goes to the queue whose next aircraft is oldest.
+
+    Args:
+        seed: Accepted as by every coordinator; a rule draws nothing. Default: `None`.
+    """
 
     def owners_of(self, rounds: Rounds) -> Ints:
         ages = rounds.ages
@@ -90,7 +89,11 @@ class FCFSCoordinator(BatchRule):
 
 
 class MaxWeightCoordinator(BatchRule):
-    """Each runway in turn to the largest weight · waiting · min(waiting, capacity)."""
+    """Each runway goes to the queue with the largest weight × waiting × min(waiting, capacity).
+
+    Args:
+        seed: Accepted as by every coordinator; a rule draws nothing. Default: `None`.
+    """
 
     def owners_of(self, rounds: Rounds) -> Ints:
         weights, capacity = np.array(rounds.rules.weights), rounds.rules.capacity
@@ -100,7 +103,13 @@ class MaxWeightCoordinator(BatchRule):
 
 
 class RoundRobinCoordinator(BatchRule):
-    """Each runway in turn to the queue with aircraft whose last turn is longest ago."""
+    """Each runway goes to the queue with aircraft whose last turn is longest ago.
+
+    It remembers the turns, so call `reset` at the start of each episode.
+
+    Args:
+        seed: Accepted as by every coordinator; a rule draws nothing. Default: `None`.
+    """
 
     def __init__(self, seed: int | None = None) -> None:
         super().__init__(seed)

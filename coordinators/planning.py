@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rrce_env import Game, InputError, RunwayGame, Scenario
+from rrce_env import Game, InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.rules import Rules
 from rrce_env.support import checks
-from rrce_env.support.arrays import Ints, Lane
+from rrce_env.support.arrays import Ints
 
 from .dispatch import BatchRule
 from .lookahead.game_costs import fairest_owners
@@ -14,7 +14,7 @@ from .lookahead.index import ServiceIndex
 from .lookahead.matching import best_owners
 from .lookahead.optimum import optimum_of
 from .lookahead.ordering import OrderSearch
-from .lookahead.prices import Prices
+from .lookahead.prices import FROM_LEDGER, Prices, with_ages
 from .lottery import certain
 from .solution import Solution, verified
 from .support.rounds import Rounds
@@ -39,11 +39,32 @@ _SHARED = (
 
 
 class PlanningCoordinator(BatchRule):
-    """Recommends the round's pure Nash equilibrium with the least priced cost from now on.
+    """Recommends one pure Nash equilibrium of each round's game, chosen for the whole episode.
 
-    `fairness=None` seeks the least weighted delay. `"queue"` evens out the queues' costs over the
-    day, and `"aircraft"` their delays per aircraft, by raising the price of a queue that the ledger
-    shows to have borne too much; `strength` says how fast. It keeps no state and draws nothing.
+    It knows the scenario's rates, but never the aircraft to come. It keeps no state and draws
+    nothing: what it needs of the past is in the game.
+
+    Args:
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file. The games may have
+            other rates than it, and no other difference.
+        fairness: What it seeks besides a low delay. `None` (the default) is the least weighted
+            delay alone; `"queue"` equal costs for all queues; `"aircraft"` equal delay per aircraft
+            in all queues; `"wait"` a short longest wait. The commands call these `plan`,
+            `plan-queue`, `plan-aircraft` and `plan-wait`.
+        strength: How much `fairness` counts against delay; at least 0, with no unit. Default: 1.
+        seed: Accepted as by every coordinator; a planner draws nothing. Default: `None`.
+
+    Raises:
+        InputError: An argument is not valid, or the scenario's `collision_penalty` is so low that a
+            queue would gain by a conflict.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("rrce_env:Runway-v0", scenario="hub")
+        >>> _, info = env.reset(seed=0, options={"backlog": [9, 0, 0, 1]})
+        >>> planner = PlanningCoordinator("hub", fairness="wait")
+        >>> planner.recommend(info["game"]).shape, planner.solve(info["game"]).incentive_gap
+        ((4,), 0.0)
     """
 
     def __init__(
@@ -58,9 +79,9 @@ class PlanningCoordinator(BatchRule):
         self._strength = checks.number(strength, "strength", most=1e6)
         self._fairness = fairness
         if fairness is not None:
-            checks.choice(fairness, ("queue", "aircraft"), "fairness")
+            checks.choice(fairness, (*FROM_LEDGER, "wait"), "fairness")
         elif self._strength != 1:
-            raise InputError('strength needs fairness="queue" or "aircraft"')
+            raise InputError('strength needs fairness="queue", "aircraft" or "wait"')
         self._fitting = rules = self._scenario.rules
         check_penalty(rules)
         self._orders = rules.separation and OrderSearch(self._scenario, rules.separation)
@@ -68,63 +89,43 @@ class PlanningCoordinator(BatchRule):
         self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
         self._index = ServiceIndex(self._scenario)
         self._optimum = None if fairness else optimum_of(self._scenario)
-        restricted = min(rules.allowed) != rules.all_runways
-        self._is_plain = not (restricted or self._orders or rules.stakes == "rate")
 
     def solve(self, game: Game) -> Solution:
         return verified(game, certain(self.recommend(game)), None)
 
     def owners_of(self, rounds: Rounds) -> Ints:
-        rules, states = rounds
+        # numpy rounds the sum of a row differently if the batch is stored column by column.
+        rules, states = rounds.rules, np.ascontiguousarray(rounds.states)
         self._check(rules, states.shape[1])
         most = max(_MOST_ENTRIES // states.shape[1], 1)
-        pieces = (
-            Rounds(rules, states[start : start + most]) for start in range(0, len(states), most)
-        )
-        return np.concatenate(list(map(self._decide, pieces)))
+        starts = range(0, len(states), most)
+        return np.concatenate([self._decide(Rounds(rules, states[i : i + most])) for i in starts])
 
     def _decide(self, rounds: Rounds) -> Ints:
         rules = rounds.rules
         if self._fairness == "queue" and rules.stakes == "rate":
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
-        ties = _tie_break(rounds.ages, rounds.turn[:, :, None])
-        priced = np.array(self._prices(rounds.states.T)).T
+        # Equal worths go to the oldest aircraft, and then by turn as under the rules.
+        ties = 1 + 1e-10 * rounds.ages - 1e-14 * rounds.turn[:, :, None]
+        priced = self._prices(rounds)
         if self._orders:
+            if self._fairness == "wait":
+                turns = rounds.ages[:, :, 0] / self._orders.gap_rounds
+                priced = with_ages(priced[None], turns, self._strength)
             return self._orders(rounds, priced * ties[:, :, 0])
         worth = self._index(rounds) * priced[..., None]
+        if self._fairness == "wait":
+            worth = with_ages(worth, rounds.ages, self._strength) * (worth > 0)
         if self._optimum:
             worth *= self._optimum(rounds.backlog)
         if rules.stakes == "rate":
             worth += 1e-300  # Even an empty queue would take an idle runway.
         return best_owners(rounds, worth * ties)
 
-    def _owners(self, game: RunwayGame) -> Ints:
-        """`_decide` for one round of a plain airport, without numpy's cost per call."""
-        if not self._is_plain:
-            return super()._owners(game)
-        rules, state = game.rules, game.state.tolist()
-        self._check(rules, len(state))
-        layout, n, r = rules.layout, rules.n_queues, rules.n_runways
-        number, backlog, ages = (
-            int(state[layout.round.start]),
-            state[layout.backlog],
-            state[layout.ages],
-        )
-        priced = self._prices(state)
-        factors = self._optimum and self._optimum(backlog).tolist()
-        claims = []
-        for i, k, worth in self._index.claims(number, backlog):
-            worth = worth * priced[i] * (factors[i][k] if factors else 1)
-            claims.append((worth * _tie_break(ages[i * r + k], (i - number) % n), -i))
-        claims.sort()
-        return np.array(
-            [-claims.pop()[1] if free and claims else -1 for free in state[layout.open]]
-        )
-
     def _check(self, rules: Rules, entries: int) -> None:
         if rules is not self._fitting:
             self._check_fit(rules)
-        if self._fairness and entries < rules.ledger_size:
+        if self._fairness in FROM_LEDGER and entries < rules.ledger_size:
             raise InputError(
                 'a fair planner needs the ledger: pass info["game"], or make the env with '
                 "ledger=True so that its observations hold it"
@@ -132,19 +133,14 @@ class PlanningCoordinator(BatchRule):
 
     def _check_fit(self, rules: Rules) -> None:
         """Other rates are accepted, so that a plan can be tried on demand it did not expect."""
-        own = self._scenario.rules
-        if different := [name for name in _SHARED if getattr(rules, name) != getattr(own, name)]:
+        mine = self._scenario.rules
+        if different := [name for name in _SHARED if getattr(rules, name) != getattr(mine, name)]:
             raise InputError(
                 f"this planner is for {self._scenario.name!r}, and the game differs from that in "
                 f"{', '.join(different)}; make a PlanningCoordinator for its scenario"
             )
         check_penalty(rules)
         self._fitting = rules
-
-
-def _tie_break(age: Lane, turn: Lane) -> Lane:
-    """Equal worths go to the oldest aircraft, and then by turn as under the rules."""
-    return 1 + 1e-10 * age - 1e-14 * turn
 
 
 def check_penalty(rules: Rules) -> None:

@@ -28,7 +28,7 @@ RULES: dict[str, Callable[[Scenario], Coordinator]] = {
     "max-weight": lambda scenario: MaxWeightCoordinator(),
     "optimal": OptimalCoordinator,
 }
-PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft"}
+PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
 """Each planner's fairness."""
 FAIR_PLANNERS = tuple(name for name, fairness in PLANNERS.items() if fairness)
 NAMES = (*SOLVERS, *PLANNERS, *RULES)

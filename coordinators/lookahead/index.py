@@ -14,12 +14,10 @@ With a full batch it lasts until the congestion ends, after some τ rounds. So
 With capacity 1 this serves the highest weight first, which is the optimum (the cμ rule).
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from rrce_env import Scenario
-from rrce_env.support.arrays import Floats, Lane
+from rrce_env.support.arrays import Floats
 from rrce_env.support.dates import HOURS
 
 from ..support.rounds import Rounds
@@ -47,32 +45,16 @@ class ServiceIndex:
         """`[b, i, k]`: the aircraft-rounds saved by giving queue i a runway on top of k others."""
         backlog = rounds.backlog
         hour = self._scenario.hour_of(rounds.number) if self._varies else 0
-        sent = np.clip(backlog[:, :, None] - self._positions, 0.0, self._capacity)
-        lasting: Lane = _CONGESTION_ROUNDS
+        sent = np.minimum(np.maximum(backlog[:, :, None] - self._positions, 0.0), self._capacity)
+        lasting: float | Floats = _CONGESTION_ROUNDS
         if len(self._pools):
             # A pool's congestion lasts until it has drained, which keeps its queues from starving.
             draining = (backlog[:, None] @ self._pools.T)[:, 0] / self._spare[hour]
             lasting = lasting + self._pools.T @ draining[:, :, None]
         rate, idle = self._by_hour[:, hour, :, None]
-        return np.asarray(self._worth(sent, rate, idle, lasting))
-
-    def claims(self, number: int, backlog: list[float]) -> Iterator[tuple[int, int, float]]:
-        """The entries (i, k, worth) above 0 for one round of an airport with no pools."""
-        hour = self._scenario.hour_of(np.array(number)) if self._varies else 0
-        capacity, runways = self._capacity, len(self._positions)
-        for i, (left, rate, idle) in enumerate(
-            zip(backlog, *self._by_hour[:, hour].tolist(), strict=True)
-        ):
-            for k in range(runways):
-                if left <= 0:
-                    break
-                yield i, k, self._worth(min(left, capacity), rate, idle, _CONGESTION_ROUNDS)
-                left -= capacity
-
-    def _worth(self, sent: Lane, rate: Lane, idle: Lane, lasting: Lane) -> Lane:
         filled = (sent + rate) / (self._capacity + rate)
         life = idle + 0.5 * sent / rate
-        return sent + sent / (1 / lasting + (1 - filled * filled) / life)
+        return np.asarray(sent + sent / (1 / lasting + (1 - filled * filled) / life))
 
 
 def _hourly_rates(scenario: Scenario) -> Floats:

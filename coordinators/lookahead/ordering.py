@@ -31,6 +31,8 @@ class OrderSearch:
         """The mean gap behind an aircraft of each queue."""
         self._joining = rates / scenario.round_minutes * float(mix @ self._gaps @ mix) / 2
         """The aircraft that join in half a gap, and are held up by a longer order too."""
+        self.gap_rounds = float(self._occupancy.mean()) / scenario.round_minutes
+        """A typical gap between two movements, in rounds."""
 
     def __call__(self, rounds: Rounds, prices: Floats) -> Ints:
         """`(b, r)` owners, given what a minute of each queue's delay costs: `(b, n)`, above 0."""
@@ -63,9 +65,13 @@ class OrderSearch:
             self._gaps[classes[:, :, None], classes[:, None]],
             (prices * (backlog + self._joining)).sum(axis=1),
         )
-        for _ in range(min(rules.n_runways + _DEPTH, int(backlog.sum(axis=1).max()))):
-            beam.extend()
+        # Each round takes its answer at its own depth. Searching on for the sake of a fuller round
+        # of the batch would round its scores again, and so reorder those that tie.
+        depths = np.minimum(rules.n_runways + _DEPTH, backlog.sum(axis=1, keepdims=True))
         best = beam.owners[:, 0]
+        for depth in range(int(depths.max())):
+            beam.extend()
+            best = np.where(depth < depths, beam.owners[:, 0], best)
         return np.where(best < 0, -1, queues[rows, best])
 
 

@@ -21,7 +21,7 @@ from rrce_eval import evaluate
 
 ID = "rrce_env:Runway-v0"
 HUB = Scenario.load("hub")
-fairnesses = st.sampled_from([None, "queue", "aircraft"])
+fairnesses = st.sampled_from([None, "queue", "aircraft", "wait"])
 
 
 def days(coordinator, scenario, count):
@@ -32,7 +32,7 @@ def days(coordinator, scenario, count):
         observations, *_, infos = envs.step(policy.predict(observations)[0])
     minutes, aircraft = np.swapaxes([game.ledger for game in infos["game"]], 0, 1)
     costs = minutes * scenario.rules.weights
-    ginis = [np.mean(list(map(gini, own))) for own in (costs, minutes / aircraft)]
+    ginis = [np.mean(list(map(gini, rows))) for rows in (costs, minutes / aircraft)]
     return costs.sum() / aircraft.sum(), *ginis
 
 
@@ -79,6 +79,40 @@ def test_wake_is_won_by_the_order():
     assert queue[1] <= weight[1] / 2
     assert aircraft[0] <= 0.52 * first[0]
     assert aircraft[2] <= first[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "episodes", "delay"), [("hub", 20, 0.65), ("laguardia", 1, 1.001), ("wake", 3, 0.5)]
+)
+def test_the_longest_wait_is_as_short_as_under_fcfs(name, episodes, delay):
+    env = gym.make(ID, scenario=name)
+    plan, first = (
+        evaluate(coordinator, env, episodes)
+        for coordinator in (PlanningCoordinator(name, "wait"), FCFSCoordinator())
+    )
+    assert plan["max_delay"] <= 1.05 * first["max_delay"]
+    assert plan["weighted_delay"] <= delay * first["weighted_delay"]
+    assert plan["incentive_gap"] == 0
+
+
+@pytest.mark.parametrize("separation", [None, [[60, 60], [60, 60]]])
+def test_an_old_aircraft_outbids_a_heavier_queue_sooner_with_more_strength(separation):
+    queues = [Queue("heavy", 0.3, weight=5), Queue("light", 0.3)]
+    scenario = Scenario(queues, round_minutes=1, separation=separation)
+    layout = scenario.rules.layout
+
+    def first_age_served(strength):
+        planner = PlanningCoordinator(scenario, "wait", strength)
+        observation = np.zeros(scenario.rules.observation_size)  # It needs no ledger.
+        observation[layout.backlog] = observation[layout.open] = 1
+        for age in range(40):
+            observation[layout.ages] = 0, age
+            if planner.recommend(scenario.game(observation))[1] == 0:
+                return age
+        return None
+
+    # The least age a with 1/5 + strength · a² / (1 + 1.25 a) > 1.
+    assert [first_age_served(x) for x in (0, 0.1, 1, 10)] == [None, 11, 2, 1]
 
 
 def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
@@ -146,3 +180,30 @@ def test_what_cannot_be_honoured_is_refused():
         with pytest.raises(InputError, match=message):
             attempt()
     assert fair.solve(info["game"]).incentive_gap == 0
+
+
+@pytest.mark.parametrize("fairness", [None, "queue", "aircraft", "wait"])
+@pytest.mark.parametrize("name", ["hub", "paper", "laguardia", "wake", "wake on three runways"])
+def test_a_row_is_decided_alike_in_any_batch(name, fairness):
+    scenario = Scenario.load(name.split()[0])
+    if " " in name:
+        queues = [dataclasses.replace(queue, rate=2.5 * queue.rate) for queue in scenario.queues]
+        scenario = dataclasses.replace(scenario, queues=queues, runways=3)
+    planner, rng = PlanningCoordinator(scenario, fairness), np.random.default_rng(0)
+    envs = gym.make_vec(ID, 24, scenario=scenario, ledger=True)
+    backlog = rng.poisson(np.linspace(0, 3, 24)[:, None], (24, len(scenario.queues)))
+    observations, infos = envs.reset(seed=0, options={"backlog": backlog})
+    policy = as_policy(planner, envs)
+    for _ in range(12):
+        actions = policy.predict(observations)[0]
+        assert actions.tolist() == [planner.recommend(game).tolist() for game in infos["game"]]
+        observations, *_, infos = envs.step(actions)
+
+
+@pytest.mark.parametrize("field", ["weight", "rate"])
+def test_optimal_says_when_it_is_not_the_optimum_of_the_game(field):
+    queues = [dataclasses.replace(HUB.queues[0], **{field: 0.5}), *HUB.queues[1:]]
+    env = gym.make(ID, scenario=dataclasses.replace(HUB, queues=queues))
+    with pytest.warns(UserWarning, match=f"other {field}s, so it is no optimum") as caught:
+        evaluate(OptimalCoordinator(HUB), env, episodes=1)
+    assert len(caught) == 1
