@@ -29,6 +29,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
+# Those two, bzip2, xz, Zstandard, 7-Zip and RAR
+_NO_TEXT = re.compile(rb"PAR1|PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 _BTS_SIDE_FILES = ("documentation", "term", "readme")
 # What the standard library raises for a damaged, encrypted or exotic archive.
@@ -72,7 +74,7 @@ def open_text(
             stream, most = _unpack(source, stack, most_bytes)
             buffered = io.BufferedReader(_Metered(stream, source, most, longest_line), 2**16)
             start = buffered.peek(64)[:64]
-            if start.startswith((_PARQUET, _ZIP)):
+            if _NO_TEXT.match(start):
                 raise InputError(f"{source} holds no text. If it is packed, unpack it first.")
             encoding = _encoding(start)
             errors = _FALLBACK if encoding == "utf-8-sig" else "strict"
@@ -85,6 +87,14 @@ def open_text(
         raise InputError(
             f"cannot read {source}: {getattr(error, 'strerror', '') or error}"
         ) from None
+
+
+def assumed_encoding(stream: IO[str]) -> str | None:
+    """The encoding that `open_text` had to guess for what it has read so far, if any."""
+    assert isinstance(stream, io.TextIOWrapper)
+    if stream.errors == _FALLBACK:
+        return None if stream.buffer.raw.is_utf8 else "Windows-1252"  # type: ignore[attr-defined]
+    return "UTF-16" if stream.encoding.endswith(("-le", "-be")) else None
 
 
 def binary_table(path: FilePath) -> str | None:
@@ -221,6 +231,7 @@ class _Metered(io.RawIOBase):
         self._stream, self._path = stream, path
         self._most_bytes, self._longest_line = most_bytes, longest_line
         self._total = self._since_line_end = 0
+        self._utf8, self.is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
 
     def readable(self) -> bool:
         return True
@@ -238,5 +249,10 @@ class _Metered(io.RawIOBase):
             raise LimitError(
                 f"{self._path} has a line past the limit of {self._longest_line // 2**20} MiB"
             )
+        if self.is_utf8:
+            try:
+                self._utf8.decode(chunk, final=not chunk)
+            except UnicodeError:
+                self.is_utf8 = False
         buffer[: len(chunk)] = chunk
         return len(chunk)

@@ -6,6 +6,8 @@ Parsers raise `ValueError` with what they expected; the caller adds the line and
 import contextlib
 import datetime
 import difflib
+import functools
+import itertools
 import re
 import zoneinfo
 from typing import Any
@@ -15,17 +17,26 @@ from . import checks
 
 HOURS = 24
 MINUTES_PER_DAY = HOURS * 60
+Span = tuple[int, int]
+"""A first and a last day, as ordinals."""
 DATE_ORDERS = ("dmy", "mdy")
 Dates = str | datetime.date | tuple[str | datetime.date, str | datetime.date]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_STAMP = re.compile(r"(.*\d)(?:t|,?\s+)(\d{1,2}:\d\d.*)")
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d{1,2})\2(\d{1,2})")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)")
+_DATE_FIRST = re.compile(
+    r"(?P<date>[^:]*\d[^:]*?)(?:(?<=\d)t|_|,?\s+(?:at |[-–@] )?)(?P<time>\d{1,2}[:h]\d\d.*)"
+)
+_TIME_FIRST = re.compile(
+    r"(?P<time>\d{1,2}[:h]\d\d(?::\d\d)?(?:\s*[ap]\.?m\.?)?"
+    r"(?:\s*(?:z|utc|gmt))?(?:\s*[+−-]\d\d:?\d\d)?),?\s+(?:on |[-–@] )?"
+    r"(?![ap]\.?m\b|utc|gmt)\(?(?P<date>(?=\w)[^:()]*\d[^:()]*)\)?"
+)
+_NUMBERS = re.compile(r"(\d+)[-–/._ 年月년월]+(\d\d?)(?:[-–/._ 年月년월]+(\d+))?[.日일]?")
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _MONTH, _YEAR = r"(?P<month>[a-z]{3,9})", r"(?P<year>\d{4}|\d\d)"
-_DAY_MONTH = re.compile(rf"{_DAY}[-./ ]*{_MONTH}[-.,/ ]*{_YEAR}")
-_MONTH_DAY = re.compile(rf"{_MONTH}[-./ ]+{_DAY}[-,/ ]+{_YEAR}")
+_DAY_MONTH = re.compile(rf"{_DAY}[-./_ ]*{_MONTH}[-.,/_ ]*{_YEAR}?")
+_MONTH_DAY = re.compile(rf"{_MONTH}[-./_ ]+{_DAY}(?:[-.,/_ ]+{_YEAR})?")
+_YEAR_MONTH = re.compile(rf"(?P<year>\d{{4}})[-./_ ]*{_MONTH}[-./_ ]*{_DAY}")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
@@ -38,35 +49,63 @@ class DateOrderError(ValueError):
     """A date such as 01/02/2024, which cannot be read without knowing the order."""
 
 
-class NoSuchDate(ValueError):
-    """Numbers that make no date in the order they were read in."""
+class WrongOrder(ValueError):
+    """Numbers that make a date only with day and month the other way round."""
+
+
+class NoYear(ValueError):
+    """A date such as `14 Mar`, whose year nothing else tells."""
 
 
 def split_stamp(text: str) -> tuple[str, str]:
-    """The date and the clock time of a cell that has both; else `("", text)`."""
+    """The date and the clock time of a cell that has both, in either order; else `("", text)`."""
     text = text.strip().lower()
-    found = _STAMP.fullmatch(text) if len(text) < 60 else None
-    return (found[1], found[2]) if found else ("", text)
+    found = len(text) < 60 and (_DATE_FIRST.fullmatch(text) or _TIME_FIRST.fullmatch(text))
+    return (found["date"], found["time"]) if found else ("", text)
 
 
-def calendar_day(text: str, order: str | None) -> int:
-    """A date's ordinal. A clock time after it, such as BTS's `12:00:00 AM`, is ignored."""
+def calendar_day(text: str, order: str | None, near: Span | None = None) -> int:
+    """A date's ordinal. A clock time beside it, such as BTS's `12:00:00 AM`, is ignored.
+
+    A date with no year takes the one that brings it closest to the days `near`.
+    """
     date, rest = split_stamp(text)
     date = _WEEKDAY.sub("", date or rest)
     if found := _SERIAL.fullmatch(date):
         return _SERIAL_ZERO + int(found[1])
-    if (found := _YEAR_FIRST.fullmatch(date)) and (found[2] or len(date) == 8):
-        return day_of(int(found[1]), int(found[3]), int(found[4]))
-    if found := _YEAR_LAST.fullmatch(date):
-        if order is None:
-            raise DateOrderError("could be day/month or month/day")
-        first, second = int(found[1]), int(found[3])
-        month, day = (first, second) if order == "mdy" else (second, first)
-        return day_of(_full_year(found[4]), month, day)
-    found = _DAY_MONTH.fullmatch(date) or _MONTH_DAY.fullmatch(date)
-    if found and (named := month_number(found["month"])):
-        return day_of(_full_year(found["year"]), named, int(found["day"]))
+    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", date) or _NUMBERS.fullmatch(date):
+        first, second, third = found.groups()
+        if len(first) == 4 and third and len(third) <= 2:
+            return day_of(int(first), int(second), int(third))
+        # With no year, `14.03` could be a decimal number.
+        if len(first) <= 2 and (
+            len(third) in (2, 4) if third else date[-1] == "." or "." not in date
+        ):
+            return _in_order(int(first), int(second), third, order, near)
+    found = _DAY_MONTH.fullmatch(date) or _MONTH_DAY.fullmatch(date) or _YEAR_MONTH.fullmatch(date)
+    if found and (month := month_number(found["month"])):
+        return _in_year(found["year"], month, int(found["day"]), near)
     raise ValueError("expected a date such as 2025-01-31")
+
+
+@functools.lru_cache(maxsize=4096)
+def day_beside(text: str, known: int) -> int:
+    """The date of `text` in a row that is dated `known`, which settles its order and its year."""
+    near = (known, known)
+    with contextlib.suppress(ValueError):
+        return calendar_day(text, None, near)
+    # Whatever the language, the numbers alone tell which of the days around is meant.
+    numbers = sorted(map(int, re.findall(r"\d+", text)))
+    for day in range(max(known - 2, 1), min(known + 3, datetime.date.max.toordinal())):
+        date = datetime.date.fromordinal(day)
+        for others in itertools.product(([], [date.month]), ([], [date.year], [date.year % 100])):
+            is_whole = any(others) or text[0].isdigit()
+            if is_whole and numbers == sorted([date.day, *others[0], *others[1]]):
+                return day
+    try:
+        return calendar_day(text, "dmy", near)
+    except WrongOrder:
+        return calendar_day(text, "mdy", near)
 
 
 def month_number(name: str) -> int | None:
@@ -120,7 +159,7 @@ def day_of(year: int, month: int, day: int) -> int:
     try:
         return datetime.date(year, month, day).toordinal()
     except ValueError:
-        raise NoSuchDate(f"year {year}, month {month}, day {day} is no date") from None
+        raise ValueError(f"year {year}, month {month}, day {day} is no date") from None
 
 
 def iso(day: int) -> str:
@@ -148,6 +187,28 @@ def date_span(dates: Any) -> tuple[datetime.date, datetime.date]:
     return days[0], days[-1]
 
 
-def _full_year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
+def _in_order(
+    first: int, second: int, year: str | None, order: str | None, near: Span | None
+) -> int:
+    if order is None:
+        raise DateOrderError(
+            "could be day/month or month/day; give date_order (--date-order) dmy or mdy"
+        )
+    month, day = (first, second) if order == "mdy" else (second, first)
+    if month > 12 and day <= 12:
+        raise WrongOrder(f"read as {order}, the month is {month}; see date_order (--date-order)")
+    return _in_year(year, month, day, near)
+
+
+def _in_year(digits: str | None, month: int, day: int, near: Span | None) -> int:
+    if digits:
+        century = 0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000
+        return day_of(century + int(digits), month, day)
+    if near is None or near[1] - near[0] >= 366:
+        raise NoYear("the year is missing; date (--date) supplies it, if it spans a year at most")
+    middle = sum(near) // 2
+    year, days = datetime.date.fromordinal(middle).year, []
+    for candidate in (year - 1, year, year + 1):
+        with contextlib.suppress(ValueError):
+            days.append(day_of(candidate, month, day))
+    return min(days or [day_of(year, month, day)], key=lambda found: abs(found - middle))

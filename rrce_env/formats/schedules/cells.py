@@ -1,10 +1,13 @@
-"""Names, airports and flags as schedules spell them.
+"""Names, airports, directions and statuses as schedules spell them.
 
 Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
 """
 
+import contextlib
+import functools
 import re
 import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 
 ARRIVAL, DEPARTURE = "arrival", "departure"
 UNNAMED = "?"
@@ -19,6 +22,29 @@ _DIRECTIONS = {
     )
     for word in words.split()
 }
+CANCELLED, DIVERTED, FLOWN, DUE = "cancelled", "diverted", "flown", "due"
+# How a word of each status starts. The first that fits is taken.
+_STATUSES = (
+    (DUE, r"not (cancel|divert|yet)"),
+    (
+        CANCELLED,
+        r"(not|no|nao|non) (flown|opera|depart|realiz)|cancel|cnl|cnx|cxl|canx|annul|anulad"
+        r"|gestrichen|geannuleerd",
+    ),
+    (DIVERTED, r"divert|redirect|umgeleitet|deroute|desviad|dirottat"),
+    (
+        FLOWN,
+        r"departed|landed|arrived|airborne|flown|flew|operated\b(?! by)|completed|active|en ?route"
+        r"|in (air|flight)|(took|taken) off|realizad|operado|despegad|aterrizad|gestartet|gelandet"
+        r"|abgeflogen|decoll|atterr|vertrokken|geland",
+    ),
+    (
+        DUE,
+        r"delay|late\b|early|on ?time|scheduled|rescheduled|planned|expected|estimated|confirmed"
+        r"|boarding|check ?in|gate (open|clos)|go to gate|(final|last) call|taxiing|approach"
+        r"|landing",
+    ),
+)
 
 
 def is_empty(text: str) -> bool:
@@ -28,6 +54,12 @@ def is_empty(text: str) -> bool:
 def folded(name: str) -> str:
     """The same for spellings that differ only in case or in the width of their letters."""
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+@functools.lru_cache(maxsize=4096)
+def key(text: str) -> str:
+    """A word or a header as it is compared: without case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", folded(text)))
 
 
 def name(text: str) -> str:
@@ -61,26 +93,59 @@ def airport(text: str) -> str:
     return code
 
 
+def has_code(text: str, code: str) -> bool:
+    """Whether an airport's code stands beside a name, as in `FRA - Frankfurt` or `Frankfurt FRA`.
+
+    In capitals throughout, a space does not set it apart: `SAN JOSE` is not SAN.
+    """
+    marks = r"[-–/,:|()\[\]]" if text.isupper() else r"[-–/,:|()\[\]\s]"
+    parts = [part.strip() for part in re.split(marks, text) if part.strip()]
+    is_code = re.fullmatch("[A-Z]{3,4}", code) and len(parts) > 1
+    return bool(is_code) and (code in (parts[0], parts[-1]) or f"({code}/" in text)
+
+
 def is_bts_id(code: str) -> bool:
     return code.isdigit() and len(code) == 5
 
 
-def is_direction(text: str) -> bool:
-    return _letters(text) in _DIRECTIONS
-
-
 def direction(text: str) -> str:
-    if not is_direction(text):
+    if key(text) not in _DIRECTIONS:
         raise ValueError("expected arrival or departure, or A or D")
-    return _DIRECTIONS[_letters(text)]
+    return _DIRECTIONS[key(text)]
 
 
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", folded(text))
+def status(text: str) -> str:
+    """What a cell such as `Landed 06:05` says of a flight; empty if the cell is."""
+    words = " ".join(map(key, re.split(r"[\W_]+", folded(text))))
+    for meaning, pattern in _STATUSES:
+        if re.search(rf"\b({pattern})", words):
+            return meaning
+    if is_empty(text):
+        return ""
+    raise ValueError("expected a status such as Departed, Landed, Delayed, Cancelled or Diverted")
 
 
-def is_unset(text: str) -> bool:
-    flag = text.strip().lower()
-    if not re.fullmatch(r"[01]([.,]0+)?|true|false|yes|no|[tfyn]", flag):
-        raise ValueError("expected 0 or 1")
-    return flag[0] in "0fn"
+def flag(text: str, meaning: str) -> str:
+    """A cell of the column `cancelled` or `diverted`, as a status."""
+    spelt = text.strip().lower()
+    if re.fullmatch(r"[01]([.,]0+)?|true|false|yes|no|[tfyn]", spelt):
+        return f"not {meaning}" if spelt[0] in "0fn" else meaning
+    try:
+        return status(text)
+    except ValueError:
+        raise ValueError("expected 0 or 1, or a status such as Departed or Cancelled") from None
+
+
+def fitting(parse: Callable[[str], object], texts: Iterable[str]) -> list[str]:
+    """The texts that `parse` accepts."""
+    accepted = []
+    for text in texts:
+        with contextlib.suppress(ValueError):
+            parse(text)
+            accepted.append(text)
+    return accepted
+
+
+def mostly(parse: Callable[[str], object], texts: Sequence[str]) -> bool:
+    """One odd cell must not disqualify a column."""
+    return 2 * len(fitting(parse, texts)) > len(texts)

@@ -36,6 +36,8 @@ class Moment(NamedTuple):
     """The minutes by which its clock is ahead of UTC."""
     days_later: int | None = None
     """A timetable's `+1` after an arrival time."""
+    date: str = ""
+    """A date as it is written, until it has become `day`."""
 
     def on_clock(self, zone: datetime.tzinfo) -> "Moment":
         assert self.offset is not None
@@ -44,26 +46,29 @@ class Moment(NamedTuple):
         return _moment_of(local)
 
 
-def moment(text: str, latest: float = MINUTES_PER_DAY) -> tuple[str, Moment]:
-    """A clock time, and the date before it as text, since that may need the order of its parts."""
+def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
+    """A clock time. Its date stays text, since reading that may need the rest of the row."""
+    if instant := dates.since_1970(text):
+        return _moment_of(instant)._replace(offset=0)
     text = text.strip().lower()
     text = _MARKED_LOCAL.sub("", text) if text[-1:].isalpha() else text
     # A date, seconds or AM show that dots stand for colons.
-    if (found := _SURELY_DOTTED.fullmatch(text)) and (found[1] or found[4] or found[5]):
+    found = None if re.search(r"\d[:h]\d\d", text) else _SURELY_DOTTED.fullmatch(text)
+    if found and (found[1] or found[4] or found[5]):
         text = f"{found[1]}{found[2]}:{found[3]}:{found[4] or '00'}{found[5] or ''}"
     elif found := _COMPACT.fullmatch(text):
         text = f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{found[5]}"
     elif found := _PART_OF_DAY.fullmatch(text):
         day = dates.calendar_day(found[1], None) if dates.is_serial(text) else UNDATED
         if day or found[1] == "0":
-            return "", Moment(_part_of_day(found[2] or "0"), day)
+            return Moment(_part_of_day(found[2] or "0"), day)
     date, time = dates.split_stamp(text)
     offset = days_later = None
     if len(time) < 60 and (found := _OFFSET.fullmatch(time)):
         time, offset = found[1], dates.offset_minutes(found[2])
     elif len(time) < 60 and (found := _DAYS_LATER.fullmatch(time)):
         time, days_later = found[1], int(found[2])
-    return date, Moment(minute_of_day(time, latest), UNDATED, offset, days_later)
+    return Moment(minute_of_day(time, latest), UNDATED, offset, days_later, date)
 
 
 def are_dotted(texts: Sequence[str]) -> bool:
@@ -76,11 +81,6 @@ def offset_in(header: str) -> int | None:
     words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header).lower()
     found = _UTC_IN_HEADER.search(words)
     return None if found is None else dates.offset_minutes(found[1] or "")
-
-
-def since_1970(text: str) -> Moment | None:
-    instant = dates.since_1970(text)
-    return None if instant is None else _moment_of(instant)._replace(offset=0)
 
 
 def delay(text: str) -> float:

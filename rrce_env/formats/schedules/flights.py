@@ -1,6 +1,8 @@
 """Picking one airport's flights out of a schedule's rows."""
 
+import contextlib
 import dataclasses
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,22 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import limits
+from ...errors import InputError
+from ...support import dates
 from ...support.arrays import Ints
 from . import cells, wakes
 from .cells import ARRIVAL, DEPARTURE, UNNAMED
 from .clock import UNDATED, Moment
+from .flown import flown_reader
 from .grids.base import Batch, Row
-from .roles import ENDS, FLAGS, TIMES, Roles
-from .table import CellError, Cells, Table
-from .timing import Findings, Timing
+from .roles import ENDS, Roles
+from .table import Cells, Table
+from .timing import TimeNotes, Timing
 
 ELSEWHERE = "[is|are] at [another airport|other airports]"
 OTHER_DAYS = "[is|are] on [another day|other days]"
 LAND_LATER = "land[s|] on another day"
 UNTIMED_ARRIVALS = "[is an arrival|are arrivals] with no time"
 _UNTIMED = {ARRIVAL: UNTIMED_ARRIVALS, DEPARTURE: "[is a departure|are departures] with no time"}
+# Such as `Total: 25 flights`; but not a whole row with other separators.
+_NOTE = re.compile(r"[^\d;|\t][^;|\t]*[ :][^;|\t]*")
 _PLACEHOLDERS = "[has|have] scheduled times of 0 and 0, which are placeholders"
-_FEWER = "Choose fewer days."
 
 
 class Flight(NamedTuple):
@@ -35,6 +41,9 @@ class Flight(NamedTuple):
     """Its label in the table."""
     offset: int | None
     """That of its clock from UTC, if the table gives one and it was not converted."""
+    line: int
+    flight_id: int | None
+    aircraft_id: int | None
 
 
 @dataclasses.dataclass
@@ -43,8 +52,9 @@ class Selection:
 
     source: str
     sheet: str
+    unit: str
     roles: Roles
-    findings: Findings
+    notes: TimeNotes = dataclasses.field(compare=False)
     airport: str | None
     flights: list[Flight] = dataclasses.field(default_factory=list)
     rows: int = 0
@@ -55,19 +65,29 @@ class Selection:
     """The dates of the airport's rows."""
     wake_labels: set[str] = dataclasses.field(default_factory=set)
     """Those of all rows, so that a label means the same on every day."""
-    remark: str = ""
+    remarks: list[str] = dataclasses.field(default_factory=list)
+    wrong_order_line: int | None = dataclasses.field(default=None, compare=False)
+    """The first unused line whose date rules out the order of day and month that was tried."""
 
 
 def select(table: Table, airport: str | None, order: str | None) -> Selection:
-    """One pass over the rows. With no airport or no span, the first row's stands in."""
+    """One pass over the rows. With no airport or no span, the first row's is taken."""
     selector = _Selector(table, airport, order)
     chosen, what = selector.chosen, f"flights from {table.source}"
     for row in table.rows(selector.sift):
-        if reason := selector.take(row):
+        chosen.rows += 1
+        try:
+            reason = selector.take(table.padded(row))
+        except InputError as error:
+            if (reason := selector.why_unused(row, error)) is None:
+                raise
+        if reason:
             chosen.skipped[reason] += 1
-        limits.enforce(len(chosen.flights), limits.SCHEDULE_FLIGHTS, what, _FEWER)
+        elif len(chosen.flights) > limits.SCHEDULE_FLIGHTS:
+            limits.enforce(len(chosen.flights), limits.SCHEDULE_FLIGHTS, what, "Choose fewer days.")
     chosen.skipped["repeat[s|] the header"] = table.repeated_headers
-    chosen.rows = chosen.airports.total() + table.repeated_headers
+    chosen.rows += table.repeated_headers
+    chosen.remarks.append(table.grid.remark())
     return chosen
 
 
@@ -81,7 +101,7 @@ def airport_id(table: Table, code: str) -> str | None:
         matches = np.array([cells.place(text) == code for text in texts])
         return list(matches[of_rows].nonzero()[0].tolist())
 
-    rows = table.rows(with_code)
+    rows = (row for row in table.rows(with_code) if len(row) > max(codes, ids))
     return next((cells.place(row[ids]) for row in rows if cells.place(row[codes]) == code), None)
 
 
@@ -97,9 +117,7 @@ class _Selector:
         # An end that decides no flight may hold anything, and so may a column of the caller's.
         decides = (roles.has_time(DEPARTURE), self._times_arrivals)
         self._ends = [
-            self._optional(
-                cells.airport if strict and not roles.is_named(end) else cells.place, end
-            )
+            _airport_reader(table, end, strict and not roles.is_named(end), airport)
             for end, strict in zip(ENDS, decides, strict=True)
         ]
         self._fixed = [cells.place(roles.fixed[end]) if end in roles.fixed else "" for end in ENDS]
@@ -111,8 +129,10 @@ class _Selector:
         self._airline = self._optional(_airline_parser(roles), "airline")
         self._wake = self._optional(wakes.known_label, "wake")
         self._any_wake = self._optional(wakes.label, "wake")
-        self._flew = _flown_reader(table) if roles.options.flown_only else None
-        self.chosen = Selection(table.source, table.sheet, roles, self._timing.findings, airport)
+        self._not_flown = flown_reader(table) if roles.options.flown_only else None
+        self.chosen = Selection(
+            table.source, table.grid.sheet, table.unit, roles, self._timing.notes, airport
+        )
 
     def sift(self, batch: Batch) -> Sequence[int]:
         """Count the rows that are far from the chosen airport and days; pick the others."""
@@ -130,7 +150,7 @@ class _Selector:
         else:
             values, of_rows = self._timing.date.distinct(batch)
             days = np.array(values)[of_rows]
-            picked |= here & self._may_touch_span(days)
+            picked |= here & (self._may_touch_span(days) | (days == UNDATED))
             if not self._times_arrivals:
                 picked |= _any_among(ends[1:], {chosen.airport})
             chosen.days.update(np.unique(days[here & ~picked]).tolist())
@@ -142,18 +162,18 @@ class _Selector:
         chosen.skipped[OTHER_DAYS] += int(np.count_nonzero(here & ~picked))
         if self._any_wake is not None:
             chosen.wake_labels.update(self._any_wake.distinct(batch)[0])
+        chosen.rows += int(np.count_nonzero(~picked))
         return list(picked.nonzero()[0].tolist())
 
     def take(self, row: Row) -> str | None:
         """Keep the row's flights, or say why it has none."""
         chosen = self.chosen
         date = UNDATED if self._timing.date is None else self._timing.date(row)
-        read_origin, read_destination = self._ends
-        origin = self._fixed[0] if read_origin is None else read_origin(row)
-        destination = self._fixed[1] if read_destination is None else read_destination(row)
+        origin, destination = self._route(row)
         if self._any_wake is not None:
             chosen.wake_labels.add(self._any_wake(row))
-        kinds = self._kinds_here(row, origin, destination)
+        home, kinds = self._kinds_here(row, origin, destination)
+        chosen.airports[home] += 1
         if not kinds:
             return "name[s|] no airport" if UNNAMED in (origin, destination) else ELSEWHERE
         if not self._times_arrivals:
@@ -163,29 +183,75 @@ class _Selector:
         if date and self._span is not None and not self._may_touch_span(date):
             chosen.days.add(date)
             return OTHER_DAYS
-        try:
-            return self._take_movements(row, date, kinds, (origin, destination))
-        except CellError:
-            if ARRIVAL in kinds or not date or self._in_span(date):
-                raise
-        chosen.days.add(date)
-        return OTHER_DAYS
+        return self._take_movements(row, date, kinds, (origin, destination))
 
-    def _kinds_here(self, row: Row, origin: str, destination: str) -> list[str]:
-        """What the row's flight does at the chosen airport."""
+    def why_unused(self, row: Row, error: InputError) -> str | None:
+        """Why a row that cannot be read does not matter, if its other cells show that."""
+        chosen, table, timing = self.chosen, self._table, self._timing
+        if isinstance(error.__cause__, dates.DateOrderError):
+            return None
+        if isinstance(error.__cause__, dates.WrongOrder):
+            chosen.wrong_order_line = chosen.wrong_order_line or table.line
+        # Each test reads other cells, and says nothing if it cannot read them.
+        unknown = contextlib.suppress(InputError, IndexError)
+        kinds = list(self._kinds)
+        with unknown:
+            home, kinds = self._kinds_here(table.padded(row), *self._route(row))
+            if not kinds:
+                chosen.airports[home] += 1
+                return ELSEWHERE
+        with unknown:
+            if timing.date is not None and (date := timing.date(row)):
+                may_land = ARRIVAL in kinds and self._times_arrivals
+                if not (self._in_span(date) or (may_land and self._in_span(date + 1))):
+                    return OTHER_DAYS
+        with unknown:
+            if self._not_flown and all(
+                why := [self._not_flown(table.padded(row), k) for k in kinds]
+            ):
+                return why[0]
+        with unknown:
+            if timing.is_blank(table.padded(row)):
+                return "[has|have] no time"
+        if _NOTE.fullmatch(row[0].strip()) and not "".join(row[1:]).strip():
+            return "[is a note|are notes]"
+        return (
+            None if self._may_name_airport(row) else "[is|are] damaged, and name[s|] other airports"
+        )
+
+    def _may_name_airport(self, row: Row) -> bool:
+        """Whether the airport is in any cell, since a damaged row's may have shifted."""
+        roles, airport = self._table.roles, self.chosen.airport
+        ends = [roles.index[end] for end in ENDS[: 1 + self._times_arrivals] if end in roles.index]
+        if (
+            not (airport and roles.options.airport)
+            or self._direction is not None
+            or any(self._fixed)
+        ):
+            return True
+        return not ends or max(ends) >= len(row) or cells.key(airport) in cells.key("".join(row))
+
+    def _route(self, row: Row) -> tuple[str, str]:
+        read_origin, read_destination = self._ends
+        return (
+            self._fixed[0] if read_origin is None else read_origin(row),
+            self._fixed[1] if read_destination is None else read_destination(row),
+        )
+
+    def _kinds_here(self, row: Row, origin: str, destination: str) -> tuple[str, list[str]]:
+        """The airport that the row is listed under, and what its flight does at the chosen one."""
         chosen = self.chosen
         kinds = self._kinds if self._direction is None else (self._direction(row),)
         home = origin if kinds[0] == DEPARTURE else destination
-        chosen.airports[home] += 1
         if chosen.airport is None and home != UNNAMED:
             chosen.airport = home
         if self._has_turnarounds:
-            return list(kinds)
+            return home, list(kinds)
         # A board may leave out its own airport.
         if not home or (home == UNNAMED and self._direction is not None):
-            return [kinds[0]]
+            return home, [kinds[0]]
         ends = {DEPARTURE: origin, ARRIVAL: destination}
-        return [kind for kind in kinds if ends[kind] == chosen.airport]
+        return home, [kind for kind in kinds if ends[kind] == chosen.airport]
 
     def _take_movements(
         self, row: Row, date: int, kinds: list[str], ends: tuple[str, str]
@@ -193,19 +259,23 @@ class _Selector:
         chosen, timing = self.chosen, self._timing
         is_placeholder = timing.is_placeholder(row)
         day, moments = (date, {}) if is_placeholder else self._moments(row, date, kinds, ends)
+        if not date and timing.date is not None and any(not x.day for x in moments.values()):
+            raise self._table.error("date", "", "expected a date such as 2025-01-31")
         if day or moments:
             chosen.days.add(day)
             self._span = self._span or (day, day)
         due = {kind: moment for kind, moment in moments.items() if self._in_span(moment.day)}
-        if flown := [kind for kind in due if self._flew is None or self._flew(row, kind)]:
+        flown = [kind for kind in due if not (self._not_flown and self._not_flown(row, kind))]
+        if flown:
             airline = "" if self._airline is None else self._airline(row)
             wake = "" if self._wake is None else self._wake(row)
+            which = self._table.line, *self._table.identities(row)
             for kind in flown:
-                minute, on, offset, _ = due[kind]
-                chosen.flights.append(Flight(on, minute, airline, kind, wake, offset))
+                minute, on, offset = due[kind][:3]
+                chosen.flights.append(Flight(on, minute, airline, kind, wake, offset, *which))
             return None
-        if due:
-            return "[was|were] cancelled or diverted"
+        if due and self._not_flown:
+            return self._not_flown(row, next(iter(due)))
         if day and not self._in_span(day):
             return OTHER_DAYS
         return LAND_LATER if moments else _PLACEHOLDERS if is_placeholder else _UNTIMED[kinds[0]]
@@ -237,9 +307,9 @@ class _Selector:
         return self._span is None or day == UNDATED or self._span[0] <= day <= self._span[1]
 
     def _may_touch_span(self, day: Any) -> Any:
-        """Across the date line, a flight can land two days after its date, or the day before."""
+        """A flight can be two days from its row's date: across the date line, or by its time."""
         assert self._span is not None
-        return (self._span[0] - 2 <= day) & (day <= self._span[1] + 1)
+        return (self._span[0] - 2 <= day) & (day <= self._span[1] + 2)
 
 
 def _any_among(ends: Sequence[tuple[list[str], Ints]], airports: set[str]) -> Any:
@@ -255,18 +325,14 @@ def _airline_parser(roles: Roles) -> Callable[[str], str]:
     return cells.airline
 
 
-def _flown_reader(table: Table) -> Callable[[Row, str], bool]:
-    """Whether a flight took off, or landed where it should. Flags win over actual times."""
+def _airport_reader(table: Table, end: str, strict: bool, asked: str | None) -> Cells[str] | None:
+    """Reads one end of a flight. The airport asked for is known by its name or by its code."""
 
-    def is_given(text: str) -> bool:
-        return not cells.is_empty(text) and text.strip() not in table.roles.layout.never.split()
+    def parse(text: str, code: str = "") -> str:
+        if asked and (cells.has_code(text, asked) or cells.place(code) == asked):
+            return asked
+        place = cells.airport(text) if strict else cells.place(text)
+        return place if place == asked or cells.is_empty(code) else cells.place(code)
 
-    tests = {}
-    for kind, (_, actual, _) in TIMES.items():
-        if FLAGS[kind] in table.roles:
-            tests[kind] = table.reader(cells.is_unset, FLAGS[kind])
-        elif actual in table.roles:
-            tests[kind] = table.reader(is_given, actual)
-    return lambda row, kind: all(
-        tests[movement](row) for movement in (DEPARTURE, kind) if movement in tests
-    )
+    roles = [role for role in (end, f"{end}_code") if role in table.roles.index]
+    return table.reader(parse, *roles) if roles else None

@@ -1,6 +1,6 @@
 """The tables that are read with no options. To know one more, add its headers or a `Layout`.
 
-Headers are compared without case, spaces and punctuation; of a role's, the first one present wins.
+Headers are compared by `cells.key`. Of a role's headers, the first one present wins.
 """
 
 from collections.abc import Mapping
@@ -43,11 +43,18 @@ HEADERS: Headers = {
         wake_turbulence_category wake_vortex wake_vortex_category weight_class""",
     "cancelled": "cancelled canceled",
     "diverted": "diverted",
+    "status": "status flight_status situação_voo",
     "actual_time": "dep_time actual_departure actual_departure_time actual_time_of_departure",
     "actual_arrival_time": "arr_time actual_arrival actual_arrival_time actual_time_of_arrival",
     "delay": "",
     "arrival_delay": "",
 }
+# Columns that serve only to find rows that stand for one aircraft.
+FLIGHT_NUMBERS = """flight flight_number flight_no flight_nr flight_num flt flt_no flight_code
+    flight_iata flight_icao op_carrier_fl_num fl_num mkt_carrier_fl_num callsign número_voo
+    flight_number_reporting_airline flight_number_operating_airline flugnummer flug vuelo vol"""
+AIRCRAFT = """registration reg aircraft_registration aircraft_reg ac_registration ac_reg tail
+    tail_num tail_number tail_no icao24 aircraft_icao24 stand gate departure_gate arrival_gate"""
 _NONE: Mapping[str, str] = {}
 
 

@@ -36,7 +36,7 @@ def queues_of(chosen: Selection) -> tuple[list[Queue], list[str]]:
 
 def wake_meanings(chosen: Selection) -> dict[str, str]:
     try:
-        return wakes.meanings(chosen.wake_labels)
+        return wakes.meanings(chosen.wake_labels, {flight.wake for flight in chosen.flights})
     except ValueError as error:
         raise InputError(f"{chosen.source}, column {chosen.roles.name('wake')}: {error}") from None
 
@@ -45,9 +45,9 @@ def _grouping(chosen: Selection) -> str:
     roles, options = chosen.roles, chosen.roles.options
     group_by = options.group_by or ("airline" if "airline" in roles else "direction")
     if group_by != "direction" and "airline" not in roles:
-        raise InputError(
-            f"{chosen.source} names no airlines, so group_by can only be 'direction'. "
-            f"Or name their column with {how_to_name('airline')}."
+        raise roles.refusal(
+            chosen.source,
+            f"{roles.lacks('airline')} Without one, group_by (--group-by) can only be 'direction'.",
         )
     if options.separated and group_by == "airline":
         group_by = "both"

@@ -8,27 +8,31 @@ from typing import Any
 from ...errors import InputError
 from ...scenario_parts import Day
 from ...support import dates
-from .cells import UNNAMED
+from .cells import UNNAMED, key
 from .clock import UNDATED
 from .flights import LAND_LATER, UNTIMED_ARRIVALS, Selection, airport_id, select
 from .options import Options
 from .queues import queues_of
 from .report import GIVE_TIMEZONE, on_airports, report
-from .roles import how_to_name, key, listed
-from .table import CellError, open_table
+from .roles import how_to_name, listed
+from .table import CellError, add_remarks, open_table
+from .unused import on_unused_columns
 
 
 def read_schedule(source: Any, options: Options) -> dict[str, Any]:
     """The arguments of `Scenario` that a table gives: name, queues, days and row_report."""
     chosen = _select_in_any_order(source, options)
-    _check_airport(chosen)
-    days = _chosen_days(chosen)
-    _keep_covered_days(chosen, set(days))
-    if not chosen.flights:
-        raise InputError(f"{chosen.source} has no flights to use: {report(chosen, days)}")
-    _check_one_clock(chosen)
-
-    queues, names = queues_of(chosen)
+    try:
+        _check_airport(chosen)
+        days = _chosen_days(chosen)
+        _keep_covered_days(chosen, set(days))
+        if not chosen.flights:
+            raise InputError(f"{chosen.source} has no flights to use: {report(chosen, days)}")
+        _check_one_clock(chosen)
+        queues, names = queues_of(chosen)
+    except InputError as error:
+        add_remarks(error, [*chosen.remarks, *on_unused_columns(chosen.roles)])
+        raise
     minutes: defaultdict[tuple[int, str], list[float]] = defaultdict(list)
     for flight, name in zip(chosen.flights, names, strict=True):
         minutes[flight.day, name].append(flight.minute)
@@ -48,12 +52,12 @@ def read_schedule(source: Any, options: Options) -> dict[str, Any]:
 
 def _select_in_any_order(source: Any, options: Options) -> Selection:
     """Dates such as 01/02/2024 are read both ways; the file must rule one out, or not care."""
-    from_bts, unit = False, "line"
+    from_bts = False
 
     def read(order: str | None) -> Selection:
-        nonlocal from_bts, unit
+        nonlocal from_bts
         with open_table(source, options) as table:
-            from_bts, unit = table.roles.layout.from_bts, table.unit
+            from_bts = table.roles.layout.from_bts
             order = order or table.roles.date_order
             if table.roles.code_and_id is None or options.airport is None:
                 return select(table, options.airport, order)
@@ -74,23 +78,30 @@ def _select_in_any_order(source: Any, options: Options) -> Selection:
         try:
             readings.append(read(order))
         except CellError as error:
-            if not isinstance(error.__cause__, dates.NoSuchDate):
+            if not isinstance(error.__cause__, dates.WrongOrder):
                 raise
             errors.append(error)
-        if readings and is_month_first:
+        if is_month_first and readings and not readings[0].wrong_order_line:
             break
     if not readings:
         raise max(errors, key=lambda error: error.line)
+    # A row that is not used can also rule an order out.
+    lines = [error.line for error in errors] + [
+        x.wrong_order_line for x in readings if x.wrong_order_line
+    ]
+    readings = [reading for reading in readings if not reading.wrong_order_line] or readings
     if readings[0] != readings[-1]:
-        raise InputError(f"{ambiguity}. Settle it with date_order (--date-order) dmy or mdy.")
-    if errors:
-        readings[0].remark = f"Dates are read in the one order that {unit} {errors[0].line} allows."
+        raise ambiguity
+    if lines and len(readings) == 1:
+        readings[0].remarks.append(
+            f"Dates are read in the one order that {readings[0].unit} {lines[0]} allows."
+        )
     return readings[0]
 
 
 def _check_airport(chosen: Selection) -> None:
     roles, asked = chosen.roles, chosen.roles.options.airport
-    if not chosen.airports:
+    if not chosen.rows:
         raise InputError(f"{chosen.source} has a header but no flights")
     busiest = [code for code, _ in chosen.airports.most_common() if code != UNNAMED]
     if asked is None and len(busiest) > 1:

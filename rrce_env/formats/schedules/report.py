@@ -1,5 +1,6 @@
 """Saying what became of each row and column, and what was assumed."""
 
+import datetime
 from collections import Counter
 from collections.abc import Iterator
 
@@ -11,6 +12,7 @@ from .clock import UNDATED
 from .flights import ELSEWHERE, UNTIMED_ARRIVALS, Selection
 from .queues import NO_AIRLINE, wake_meanings
 from .roles import ENDS, IF_TURNAROUNDS, TIMES, how_to_name
+from .unused import on_unused_columns
 
 GIVE_TIMEZONE = "Give the airport's time zone with timezone (--timezone), such as Europe/Paris"
 
@@ -22,8 +24,11 @@ def report(chosen: Selection, days: list[int]) -> str:
         f"used {used:,} of {counted(chosen.rows, 'row[|s]')}{''.join(reasons)}.",
         *_on_days(chosen, days),
         *_on_columns(chosen),
+        *on_unused_columns(chosen.roles),
         *on_airports(chosen),
+        *_on_repeats(chosen),
         *_on_times(chosen),
+        *_on_partial_days(chosen, days),
         *_on_queues(chosen),
     ]
     return " ".join(filter(None, sentences))
@@ -57,21 +62,19 @@ def on_airports(chosen: Selection) -> Iterator[str]:
 
 
 def _on_days(chosen: Selection, days: list[int]) -> Iterator[str]:
-    span, findings = chosen.roles.options.span, chosen.findings
+    span, notes = chosen.roles.options.span, chosen.notes
     if span is not None and days and (missing := span[1] - span[0] + 1 - len(days)):
         yield counted(missing, "day[|s] of the range [is|are] not in the file.")
     if days and days[0] != UNDATED and any(flight.kind == ARRIVAL for flight in chosen.flights):
-        if findings.landing_day_inferred and days[0] - 1 not in chosen.days:
+        if notes.landing_day_inferred and days[0] - 1 not in chosen.days:
             yield f"Night arrivals on {dates.iso(days[0])} are missing: the day before has no rows."
         roles = chosen.roles
-        if findings.landing_day_assumed or (
-            roles.layout.from_bts and not roles.has_time(DEPARTURE)
-        ):
+        if notes.landing_day_assumed or (roles.layout.from_bts and not roles.has_time(DEPARTURE)):
             yield (
                 "Arrivals with no departure time count on their row's date, though a night "
                 "flight may land on the next."
             )
-    yield chosen.remark
+    yield from chosen.remarks
 
 
 def _on_columns(chosen: Selection) -> Iterator[str]:
@@ -87,6 +90,7 @@ def _on_columns(chosen: Selection) -> Iterator[str]:
     yield f"Columns{where}: {', '.join(served)}."
     if "delay" in roles or "arrival_delay" in roles:
         yield "The scheduled time is the actual one less the delay."
+    yield roles.remark
     named = [role for role in roles.options.columns if roles.is_named(role) and role != "queue"]
     if idle := [role for role in named if role not in roles]:
         yield f"Named in columns, but not needed with these options: {', '.join(idle)}."
@@ -97,16 +101,63 @@ def _on_columns(chosen: Selection) -> Iterator[str]:
         )
 
 
+def _on_repeats(chosen: Selection) -> Iterator[str]:
+    flights: set[int] = set()
+    aircraft: set[int] = set()
+    repeats, codeshares = set(), set()
+    for day, minute, airline, kind, _, _, line, flight_id, aircraft_id in chosen.flights:
+        if flight_id is not None:
+            if (flight := hash((day, minute, kind, airline, flight_id))) in flights:
+                repeats.add(line)
+                continue
+            flights.add(flight)
+        if aircraft_id is not None:
+            if (movement := hash((day, minute, kind, aircraft_id))) in aircraft:
+                codeshares.add(line)
+            aircraft.add(movement)
+    for lines, phrase in (
+        (repeats, "[row repeats|rows repeat] the flight of another"),
+        (
+            codeshares,
+            "[row looks like a codeshare|rows look like codeshares] of another's aircraft",
+        ),
+    ):
+        if lines:
+            yield f"{counted(len(lines), phrase)} (first in {chosen.unit} {min(lines)})."
+    if repeats or codeshares:
+        yield "Each row counts as an aircraft; to count it once, drop the others from the table."
+
+
+def _on_partial_days(chosen: Selection, days: list[int]) -> Iterator[str]:
+    """A table that is cut at midnight in UTC starts and ends within a local day."""
+    written, zone = chosen.notes.written_days, chosen.roles.options.timezone
+    offsets = {offset for _, offset in written}
+    if len(offsets) != 1 or zone is None:
+        return
+    (offset,) = offsets
+    for day in sorted({*days[:1], *days[-1:]}):
+        noon = datetime.datetime.fromordinal(day).replace(hour=12, tzinfo=zone)
+        ahead = (noon.utcoffset() or datetime.timedelta()).total_seconds() / 60 - offset
+        # The local day is made of two days on the table's clock, which meet at `cut`.
+        first, cut = (day - 1, ahead) if ahead > 0 else (day, ahead % dates.MINUTES_PER_DAY)
+        for part, side in ((first, "before"), (first + 1, "after")) if ahead else ():
+            if part > 0 and (part, offset) not in written:
+                yield (
+                    f"{dates.iso(day)} may be only partly covered: its hours {side} "
+                    f"{cut // 60:02.0f}:{cut % 60:02.0f} are on {dates.iso(part)} by the table's "
+                    "clock, and the airport has no rows then."
+                )
+
+
 def _on_times(chosen: Selection) -> Iterator[str]:
-    zone, findings = chosen.roles.options.timezone, chosen.findings
-    if findings.converted:
+    zone, notes = chosen.roles.options.timezone, chosen.notes
+    if notes.converted:
         yield f"Times with an offset, in UTC or since 1970 are converted to {zone}."
     elif zone is not None:
         yield "The times have no offset from UTC, so timezone leaves them as written."
     elif any(flight.offset is not None for flight in chosen.flights):
         yield f"Times in UTC or with an offset are taken as written. {GIVE_TIMEZONE}, to convert."
-    if findings.dates_disagree:
-        yield "Where a time's own date is days away from the row's, the row's is used."
+    yield from notes.remarks.values()
     if len(chosen.flights) > 1 and 0 < max(flight.minute for flight in chosen.flights) <= 24:
         yield "All flights are before 00:25. A bare number is HHMM, so 9 is 00:09, not 09:00."
     at_zero = sum(flight.minute == 0 for flight in chosen.flights)

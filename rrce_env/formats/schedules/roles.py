@@ -1,14 +1,18 @@
 """Which of a table's columns serves as what."""
 
+import contextlib
 import dataclasses
 import difflib
 import functools
+import math
 import re
 from collections.abc import Sequence
 
 from ...errors import InputError
 from ...support import checks, dates
+from ...support.dates import MINUTES_PER_DAY
 from . import cells, clock
+from .cells import key
 from .grids.base import Row
 from .layouts import HEADERS, LAYOUTS, OTHER, SIMPLE, Layout
 from .options import Options
@@ -23,13 +27,14 @@ TIMES = {
 IF_TURNAROUNDS = (
     "If each row lands here and leaves again, say so with columns (--columns origin=,destination=)."
 )
+ITS_COLUMNS = " Its columns are: "
 FLAGS = {cells.DEPARTURE: "cancelled", cells.ARRIVAL: "diverted"}
 _SECOND_BEST = re.compile(r"[(\[].*(utc|gmt|zulu|act|est|exp)", re.IGNORECASE)
-
-
-@functools.lru_cache(maxsize=4096)
-def key(header: str) -> str:
-    return re.sub(r"[\W_]", "", cells.folded(header))
+_END_WORDS = {
+    "origin": "origin|orig|departure|dep|from",
+    "destination": "destination|dest|arrival|arr|to",
+}
+_CODE_WORDS = "(airport|apt|station|iata|icao|code)+"
 
 
 def how_to_name(role: str, header: str = "NAME") -> str:
@@ -44,6 +49,8 @@ class Roles:
     options: Options
     layout: Layout
     index: dict[str, int]
+    sample: list[Row]
+    """The first rows below the header."""
     fixed: dict[str, str] = dataclasses.field(default_factory=dict)
     code_and_id: tuple[int, int] | None = None
     """Two columns that tell the id of the airport, where the caller gave its code."""
@@ -51,17 +58,18 @@ class Roles:
     """A column that has no role, but looks like the rows' dates."""
     dotted: set[str] = dataclasses.field(default_factory=set)
     """The roles whose column writes 06:50 as 06.50."""
+    remark: str = ""
 
     @classmethod
-    def of(cls, header: Row, options: Options) -> "Roles":
+    def of(cls, header: Row, below: Sequence[Row], options: Options) -> "Roles":
         """Every role that the header offers."""
         places = _places(header)
 
         def present(headers: str) -> list[int]:
-            return [places[name] for name in _keys(headers) if name in places]
+            return [places[name] for name in keys(headers) if name in places]
 
         def fits(layout: Layout) -> bool:
-            has_marks = len(present(layout.marks)) == len(_keys(layout.marks))
+            has_marks = len(present(layout.marks)) == len(keys(layout.marks))
             return has_marks and not present(layout.unless)
 
         named = {
@@ -75,7 +83,8 @@ class Roles:
             free = [i for i in present(headers) if i not in named.values() or "actual" in role]
             if free and role.removesuffix("_id") not in named:
                 index[role] = free[0]
-        return cls(header, options, layout, index)
+        sample = [row for row in below if len(row) == len(header) and row != header]
+        return cls(header, options, layout, index, sample)
 
     def __contains__(self, role: str) -> bool:
         return role in self.index or role in self.fixed
@@ -128,26 +137,40 @@ class Roles:
 
     def refusal(self, source: str, problem: str) -> InputError:
         names = [cell.strip()[:60] for cell in self.header if cell.strip()]
-        return InputError(f"{source} has {problem} Its columns are: {listed(names, 150)}")
+        return InputError(f"{source} has {problem}{ITS_COLUMNS}{listed(names, 150)}")
 
-    def settle(self, source: str, title: str, sample: Sequence[Row]) -> None:
+    def texts(self, column: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        return [row[column].strip() for row in self.sample if not cells.is_empty(row[column])]
+
+    def unused(self) -> dict[int, list[str]]:
+        """The first cells of the columns that have no role, if they are not all empty."""
+        return {
+            column: texts
+            for column in range(len(self.header))
+            if column not in self.index.values() and (texts := self.texts(column))
+        }
+
+    def settle(self, source: str, title: str) -> None:
         """Keep the roles that will serve, given the lines above the header and the first rows."""
         for role, pattern in self.layout.in_title.items():
             if role not in self and (found := re.search(pattern, title, re.IGNORECASE)):
                 self.fixed[role] = found[1]
         self._settle_ids()
-        self._settle_direction(sample)
+        self._settle_direction()
         self._settle_ends(source)
-        self._settle_times(source)
-        self._settle_date(sample)
-        self._settle_dots(sample)
+        self._settle_codes()
+        self._settle_delays()
+        self._settle_flown(source)
+        self._settle_date()
+        self._settle_dots()
         if not self.options.separated:
             self._drop("wake")
         for role, column in self.index.items():
             name = self.header[column]
             same = str.strip if self.is_named(role) else key
             if list(map(same, self.header)).count(same(name)) > 1:
-                raise InputError(f"{source}: two columns are named {name!r}")
+                raise InputError(f"{source}: two columns are named {name!r}; rename one")
 
     def _drop(self, *roles: str) -> None:
         for role in roles:
@@ -166,7 +189,7 @@ class Roles:
             if both and airport is not None and not asks_for_id:
                 self.code_and_id = both[0]
 
-    def _settle_direction(self, sample: Sequence[Row]) -> None:
+    def _settle_direction(self) -> None:
         """Many headers could be the direction's, so its cells decide."""
         if "direction" in self.options.columns:
             return
@@ -177,8 +200,8 @@ class Roles:
             return
         if self.layout is SIMPLE and not wants_kinds:
             return
-        for column, texts in self._unused(sample).items():
-            known = list(filter(cells.is_direction, texts))
+        for column, texts in self.unused().items():
+            known = cells.fitting(cells.direction, texts)
             # `A` could be a gate and `IN` a country. One odd cell must not disqualify the column.
             words = [text for text in known if len(text) > 2]
             is_plain = column == by_header and (words or len(known) == len(texts))
@@ -206,23 +229,82 @@ class Roles:
                 )
             self._drop(*ENDS)
 
-    def _settle_times(self, source: str) -> None:
-        for kind, (scheduled, actual, delay) in TIMES.items():
+    def _settle_codes(self) -> None:
+        """An airport's code may stand in another column than its name."""
+        airport = self.options.airport or ""
+
+        def are_codes(texts: list[str]) -> bool:
+            codes = [text for text in texts if len(text) == len(airport) and text.isalnum()]
+            return 2 * len(codes) > len(texts)
+
+        for end, words in _END_WORDS.items() if re.fullmatch("[A-Z]{3,4}", airport) else ():
+            if (
+                end in self.index
+                and not self.is_named(end)
+                and not are_codes(self.texts(self.index[end]))
+            ):
+                pattern = f"({words})({_CODE_WORDS})?|{_CODE_WORDS}({words})"
+                for column, texts in self.unused().items():
+                    if re.fullmatch(pattern, key(self.header[column])) and are_codes(texts):
+                        self.index.setdefault(f"{end}_code", column)
+
+    def _settle_delays(self) -> None:
+        """A delay is taken off a time, unless another column is that time plus the delay."""
+        for scheduled, actual, delay in TIMES.values():
             if scheduled in self or actual not in self:
                 self._drop(delay)
-            if not self.options.flown_only:
-                self._drop(FLAGS[kind])
-            if delay not in self and (FLAGS[kind] in self or not self.options.flown_only):
+        delayed = [roles for roles in TIMES.values() if roles[2] in self]
+        later = {roles: self._delayed_by(*roles[1:]) for roles in delayed}
+        for roles, column in later.items():
+            if column is not None:
+                self.remark = (
+                    f"{self.header[column].strip()} is {self.name(roles[1])} plus "
+                    f"{self.name(roles[2])}, so the times are the scheduled ones, and no delay is "
+                    "taken off."
+                )
+        for (scheduled, actual, delay), column in later.items() if self.remark else ():
+            self.index[scheduled] = self.index.pop(actual)
+            self._drop(delay)
+            if column is not None:
+                self.index[actual] = column
+
+    def _delayed_by(self, time: str, delay: str) -> int | None:
+        """The column that is `time` plus `delay` in most of the first rows that have a delay."""
+        for column in self.unused():
+            agree = []
+            for row in self.sample:
+                with contextlib.suppress(ValueError):
+                    if minutes := clock.delay(row[self.index[delay]]):
+                        first, second = (
+                            clock.moment(row[i], math.inf).minute
+                            for i in (self.index[time], column)
+                        )
+                        agree.append((second - first - minutes + 0.9) % MINUTES_PER_DAY < 1.8)
+            if 2 * sum(agree) > len(agree):
+                return column
+        return None
+
+    def _settle_flown(self, source: str) -> None:
+        """With `flown_only`: flags, a status, and actual times for a movement that has no flag."""
+        flown_only = self.options.flown_only
+        for kind, (_, actual, delay) in TIMES.items():
+            if delay not in self and (FLAGS[kind] in self or not flown_only):
                 self._drop(actual)
-        tells = [kind for kind in TIMES if FLAGS[kind] in self or TIMES[kind][1] in self]
-        needed = cells.DEPARTURE if self.has_time(cells.DEPARTURE) else cells.ARRIVAL
-        if self.options.flown_only and needed not in tells and "cancelled" not in self:
-            raise InputError(
-                f"{source} has no column CANCELLED or DEP_TIME, so flown_only cannot tell which "
-                f"flights were flown. Name one with {how_to_name('cancelled')}."
+        if not flown_only:
+            self._drop("status", *FLAGS.values())
+            return
+        for column, texts in self.unused().items():
+            if "status" not in self.options.columns and cells.mostly(cells.status, texts):
+                self.index.setdefault("status", column)
+        kind = cells.DEPARTURE if self.has_time(cells.DEPARTURE) else cells.ARRIVAL
+        if not any(role in self for role in ("cancelled", "status", FLAGS[kind], TIMES[kind][1])):
+            raise self.refusal(
+                source,
+                "no column of cancellations, statuses or actual times, which flown_only needs. "
+                f"Name one with {how_to_name('cancelled')}.",
             )
 
-    def _settle_date(self, sample: Sequence[Row]) -> None:
+    def _settle_date(self) -> None:
         if not self.has_time(cells.ARRIVAL):
             self._drop("arrival_date")
         elif not self.has_time(cells.DEPARTURE) and "arrival_date" in self:
@@ -232,7 +314,7 @@ class Roles:
             self._drop("date")
             return
         if "date" not in self and "date" not in self.options.columns:
-            dated = [i for i, texts in self._unused(sample).items() if all(map(_is_date, texts))]
+            dated = [i for i, texts in self.unused().items() if all(map(is_date, texts))]
             if not dated and self._complete_date():
                 return
             if dated or "day" in self:
@@ -251,22 +333,10 @@ class Roles:
         self.fixed |= {part: first[part] for part in missing}
         return True
 
-    def _settle_dots(self, sample: Sequence[Row]) -> None:
+    def _settle_dots(self) -> None:
         for role in (role for roles in TIMES.values() for role in roles[:2] if role in self):
-            if clock.are_dotted(self._texts(sample, self.index[role])):
+            if clock.are_dotted(self.texts(self.index[role])):
                 self.dotted.add(role)
-
-    def _texts(self, sample: Sequence[Row], column: int) -> list[str]:
-        rows = (row for row in sample if len(row) == len(self.header) and row != self.header)
-        return [row[column].strip() for row in rows if not cells.is_empty(row[column])]
-
-    def _unused(self, sample: Sequence[Row]) -> dict[int, list[str]]:
-        """The first cells of the columns that have no role, if they are not all empty."""
-        return {
-            column: texts
-            for column in range(len(self.header))
-            if column not in self.index.values() and (texts := self._texts(sample, column))
-        }
 
 
 def listed(names: Sequence[str], most: int) -> str:
@@ -274,7 +344,7 @@ def listed(names: Sequence[str], most: int) -> str:
 
 
 @functools.cache
-def _keys(headers: str) -> list[str]:
+def keys(headers: str) -> list[str]:
     return list(map(key, headers.split()))
 
 
@@ -294,7 +364,7 @@ def _find(name: str | None, header: Row) -> int | None:
     return None
 
 
-def _is_date(text: str) -> bool:
+def is_date(text: str) -> bool:
     """A number of five digits is more often an id than a spreadsheet's date."""
     for order in dates.DATE_ORDERS if len(text) > 5 and not dates.is_serial(text) else ():
         try:

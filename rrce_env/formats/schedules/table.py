@@ -2,22 +2,35 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, LimitError
 from ...support import checks
 from ...support.arrays import Ints
+from .cells import key
 from .grids.base import Batch, Grid, Row
 from .grids.opening import open_grids
 from .options import Options
-from .roles import FLAGS, TIMES, Roles, key
+from .repeats import Identities
+from .roles import FLAGS, ITS_COLUMNS, TIMES, Roles
+from .unused import on_unused_columns
 
 _Value = TypeVar("_Value")
-_MAY_BE_CUT_OFF = (*FLAGS.values(), *(actual for _, actual, _ in TIMES.values()))
+_MAY_BE_CUT_OFF = (
+    "status",
+    "origin_code",
+    "destination_code",
+    *FLAGS.values(),
+    *(actual for _, actual, _ in TIMES.values()),
+)
+_OTHER_FORM = (
+    " A table with no header, or with spaces between its cells, can be passed as the DataFrame of "
+    "pandas.read_csv(path, names=[...]) or pandas.read_fwf(path)."
+)
 
 
 class CellError(InputError):
@@ -31,23 +44,47 @@ class CellError(InputError):
 @contextlib.contextmanager
 def open_table(source: Any, options: Options) -> Iterator["Table"]:
     with open_grids(source, options.sheet) as grids:
-        headers = [found for grid in grids if (found := _find_header(grid, options))]
-        if not headers:
-            raise _no_header(grids, str(source), options)
-        if len(sheets := {grid.sheet for grid, _, _ in headers}) > 1:
+        lines = [line for grid in grids for line in _candidates(grid, options)]
+        if not lines:
+            raise InputError(f"{grids[0].source if grids else source} is empty")
+        headers = [line for line in lines if not line.roles.problem()]
+        if len(sheets := {line.grid.sheet for line in headers}) > 1:
             raise InputError(
                 f"{source} has flights on several sheets. Choose with sheet (--sheet) from: "
                 + ", ".join(sorted(sheets))
             )
-        yield Table(*min(headers, key=lambda found: (found[1], -len(found[2].index))))
+        if headers:
+            grid, number, roles = min(headers, key=lambda x: (x.number, -len(x.roles.index)))
+        else:  # Blame the line with the most roles, or else the first of the widest.
+            grid, number, roles = max(
+                lines, key=lambda x: (len(x.roles.index), sum(map(bool, x.roles.header)), -x.number)
+            )
+        try:
+            if not headers:
+                advice = "" if roles.index else _OTHER_FORM
+                raise roles.refusal(grid.source, f"no header that fits: {roles.problem()}{advice}")
+            yield Table(grid, number, roles)
+        except InputError as error:
+            about_columns = (
+                () if isinstance(error, CellError | LimitError) else on_unused_columns(roles)
+            )
+            add_remarks(error, [grid.remark(), *about_columns])
+            raise
+
+
+def add_remarks(error: InputError, remarks: Iterable[str]) -> None:
+    """What the report would have said may be the cause of a refusal."""
+    if added := " ".join(remark for remark in remarks if remark and remark not in str(error)):
+        problem, start, columns = str(error).partition(ITS_COLUMNS)
+        error.args = (f"{problem.removesuffix('.')}. {added}{start}{columns}",)
 
 
 class Table:
     def __init__(self, grid: Grid, header: int, roles: Roles) -> None:
-        title = "\n".join(",".join(row) for row in grid.top[:header])
-        roles.settle(grid.source, title, grid.top[header + 1 :])
-        self.source, self.unit, self.sheet, self.roles = grid.source, grid.unit, grid.sheet, roles
-        self._grid, self._header = grid, header
+        roles.settle(grid.source, "\n".join(",".join(row) for row in grid.top[:header]))
+        self.source, self.unit, self.grid, self.roles = grid.source, grid.unit, grid, roles
+        self.identities = Identities(roles)
+        self._header = header
         self._keys = list(map(key, roles.header))
         self._used = sorted({*roles.index.values(), *(roles.code_and_id or ())})
         times = [role for group in TIMES.values() for role in group if role in roles]
@@ -59,7 +96,9 @@ class Table:
     def rows(self, sift: Callable[[Batch], Sequence[int]]) -> Iterator[Row]:
         """The data rows. Of a batch of well-formed ones, only those that `sift` picks: it counts
         the others wholesale."""
-        for batch in self._grid.batches(self._header, self._used):
+        for batch in self.grid.batches(
+            self._header, sorted({*self._used, *self.identities.columns})
+        ):
             picked: Sequence[int] = range(len(batch.lines))
             if batch.is_regular and picked:
                 # Row by row, a bad cell gets its line number.
@@ -70,13 +109,35 @@ class Table:
                 if self._is_data(row):
                     yield row
 
+    def padded(self, row: Row) -> Row:
+        """A row of the header's width. It may lack its last cells, if they are not needed."""
+        width = len(self._keys)
+        if len(row) == width:
+            return row
+        for role, index in self.roles.index.items():
+            if index >= len(row) and role not in _MAY_BE_CUT_OFF:
+                raise self.error(role, "", f"the row ends after {len(row)} of {width} cells")
+        if "".join(row[width:]).strip():
+            raise InputError(
+                f"{self._place(width)}: the row has {len(row)} cells and the header {width}. "
+                f"Quote a cell that holds {self.grid.delimiter!r}."
+            )
+        return row + [""] * (width - len(row))
+
     def reader(self, parse: Callable[..., _Value], *roles: str) -> "Cells[_Value]":
         return Cells(self, parse, roles)
 
     def error(self, role: str, value: Any, problem: object) -> CellError:
+        name = self.roles.name(role)
+        names_an_option = "(--" in str(problem)
+        way_on = (
+            " Correct the row. If the whole column is so, convert it with pandas and pass the "
+            f"DataFrame: frame[{name!r}] = frame[{name!r}].map(your_function)."
+        )
         return CellError(
-            f"{self._place(self.roles.index[role])} ({self.roles.name(role)}): "
-            f"{problem}, got {checks.brief(value.strip() if isinstance(value, str) else value)}",
+            f"{self._place(self.roles.index[role])} ({name}): {problem}, got "
+            f"{checks.brief(value.strip() if isinstance(value, str) else value)}."
+            + ("" if names_an_option else way_on),
             self.line,
             str(value),
         )
@@ -85,7 +146,6 @@ class Table:
         return f"{self.source}, {self.unit} {self.line}, column {column + 1}"
 
     def _is_data(self, row: Row) -> bool:
-        """A row that only lacks its last, unused cells is data."""
         width = len(self._keys)
         if len(row) == width and row[self._a_time][:1].isdigit():
             return True
@@ -95,15 +155,6 @@ class Table:
         if len(row) >= width and all(key(row[i]) == self._keys[i] for i in self._used):
             self.repeated_headers += 1
             return False
-        for role, index in self.roles.index.items():
-            if index >= len(row) and role not in _MAY_BE_CUT_OFF:
-                raise self.error(role, "", f"the row ends after {len(row)} of {width} cells")
-        if "".join(row[width:]).strip():
-            raise InputError(
-                f"{self._place(width)}: the row has {len(row)} cells and the header {width}. "
-                f"Quote a cell that holds {self._grid.delimiter!r}."
-            )
-        row += [""] * (width - len(row))
         return True
 
 
@@ -142,23 +193,17 @@ class Cells(dict[Any, _Value], Generic[_Value]):
         return value
 
 
-def _candidates(grid: Grid, options: Options) -> Iterator[tuple[Grid, int, Roles]]:
-    for line, row in enumerate(grid.top[: grid.title_lines]):
-        yield grid, line, Roles.of(row, options)
+class _Line(NamedTuple):
+    grid: Grid
+    number: int
+    roles: Roles
 
 
-def _find_header(grid: Grid, options: Options) -> tuple[Grid, int, Roles] | None:
-    return next((found for found in _candidates(grid, options) if not found[2].problem()), None)
-
-
-def _no_header(grids: list[Grid], source: str, options: Options) -> InputError:
-    """Blames the line with the most roles, or else the first of the widest."""
-    lines = [
-        found for grid in grids for found in _candidates(grid, options) if any(found[2].header)
-    ]
-    if not lines:
-        return InputError(f"{grids[0].source if grids else source} is empty")
-    grid, _, roles = max(
-        lines, key=lambda found: (len(found[2].index), sum(map(bool, found[2].header)), -found[1])
-    )
-    return roles.refusal(grid.source, f"no header that fits: {roles.problem()}")
+def _candidates(grid: Grid, options: Options) -> Iterator[_Line]:
+    """The lines that could be the header, up to the first that fits."""
+    for number, row in enumerate(grid.top[: grid.title_lines]):
+        if any(row):
+            roles = Roles.of(row, grid.top[number + 1 :], options)
+            yield _Line(grid, number, roles)
+            if not roles.problem():
+                return

@@ -1,5 +1,6 @@
 """When a row's flight leaves and lands, on the airport's clock."""
 
+import contextlib
 import dataclasses
 import re
 from collections.abc import Callable
@@ -12,18 +13,24 @@ from .cells import ARRIVAL, DEPARTURE
 from .clock import UNDATED, Moment
 from .grids.base import Row
 from .roles import DATE_PARTS, TIMES, how_to_name
-from .table import Cells, Table
+from .table import CellError, Cells, Table
 
 _NEEDS_ZONE = "seconds since 1970 need the airport's timezone (--timezone), such as Europe/Paris"
+# A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it.
+_DAY_ZERO = re.compile(r"1899|1900[-/.]0?1[-/.]0?0|\b0?0[-/.]0?1[-/.]1900|\b0?1[-/.]0?0[-/.]1900")
+_DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900")
 _MomentReader = Callable[[Row], Moment | None]
 
 
 @dataclasses.dataclass
-class Findings:
+class TimeNotes:
     """What the report must say about the times."""
 
+    remarks: dict[str, str] = dataclasses.field(default_factory=dict)
+    """One sentence for each topic."""
     converted: bool = False
-    dates_disagree: bool = False
+    written_days: set[tuple[int, int]] = dataclasses.field(default_factory=set)
+    """The days and offsets of the rows' times, before they were converted."""
     landing_day_inferred: bool = False
     landing_day_assumed: bool = False
 
@@ -32,20 +39,22 @@ class Timing:
     def __init__(self, table: Table, order: str | None) -> None:
         self._table, self._roles, self._order = table, table.roles, order
         self._zone = table.roles.options.timezone
+        self._span = table.roles.options.span
         self._date_parts = [part for part in DATE_PARTS if part in table.roles.index]
         self._dated: set[bool] = set()
-        self.findings = Findings()
+        self.notes = TimeNotes()
         self.date: Cells[int] | None = None
-        """Reads a row's date, if the table has columns for that."""
+        """Reads a row's date, if the table has columns for that; a blank is `UNDATED`."""
         if "date" in table.roles:
             self.date = table.reader(self._calendar_day, "date")
         elif "day" in table.roles:
             self.date = table.reader(self._day_from_parts, *self._date_parts)
         self._arrival_date = None
         if "arrival_date" in table.roles:
-            self._arrival_date = table.reader(self._arrival_day, "arrival_date")
+            self._arrival_date = table.reader(self._calendar_day, "arrival_date")
         self._readers = {kind: self._reader(kind) for kind in TIMES if table.roles.has_time(kind)}
         self._one_column = len({table.roles.index.get(roles[0]) for roles in TIMES.values()}) == 1
+        self._compare_first_dates()
 
     def is_placeholder(self, row: Row) -> bool:
         """Older BTS rows have scheduled times of 0 and 0."""
@@ -58,10 +67,10 @@ class Timing:
         if kind == ARRIVAL and self._arrival_date is not None:
             date = self._arrival_date(row) or date
         read = self._readers.get(kind, next(iter(self._readers.values())))
-        return self._local(self._on_date(read(row), date))
+        return self._local(self._on_date(read(row), date), is_rows_time=True)
 
     def departure(self, row: Row, date: int) -> Moment | None:
-        return self._local(self._departure(row, date))
+        return self._local(self._departure(row, date), is_rows_time=True)
 
     def arrival(self, row: Row, date: int, ends: tuple[str, str]) -> tuple[Moment | None, bool]:
         """The landing, and whether the row states its day."""
@@ -76,10 +85,21 @@ class Timing:
             return self._local(lands), True
         if not stated and day and departs is not None:
             day += clock.days_in_flight(departs, lands, *ends)
-            self.findings.landing_day_inferred = True
+            self.notes.landing_day_inferred = True
         elif not stated and day:
-            self.findings.landing_day_assumed = True
+            self.notes.landing_day_assumed = True
         return self._local(lands._replace(day=stated or day)), bool(stated)
+
+    def is_blank(self, row: Row) -> bool:
+        """Whether the row has no time at all."""
+        return all(read(row) is None for read in self._readers.values())
+
+    def _compare_first_dates(self) -> None:
+        """Most rows are passed over by their date alone, so look for conflicts in the first."""
+        for row in self._roles.sample if self.date is not None else ():
+            with contextlib.suppress(CellError):
+                assert self.date is not None
+                self._on_date(next(iter(self._readers.values()))(row), self.date(row))
 
     def _departure(self, row: Row, date: int) -> Moment | None:
         read = self._readers.get(DEPARTURE)
@@ -91,17 +111,27 @@ class Timing:
     def _on_date(self, moment: Moment | None, date: int) -> Moment | None:
         if moment is None or self._states_day(moment, date):
             return moment
+        if moment.days_later and not date:
+            self._remark("days later", "The rows have no dates, so a +1 after a time is not used.")
         return Moment(moment.minute, date and date + (moment.days_later or 0), moment.offset)
 
     def _states_day(self, moment: Moment, date: int) -> bool:
         """Programs give a bare time some date of their own, far from the row's."""
         if moment.day == UNDATED:
             return False
-        is_far = date != UNDATED and abs(moment.day - date) > 2
-        self.findings.dates_disagree |= is_far
-        return not is_far
+        if date == UNDATED or abs(moment.day - date) <= 2:
+            return True
+        self._remark(
+            "far",
+            f"A row of {dates.iso(date)} has a time on {dates.iso(moment.day)}. Where the two are "
+            f"days apart, the row's date is used; for the time's, use {how_to_name('date', '')}.",
+        )
+        return False
 
-    def _local(self, moment: Moment | None) -> Moment | None:
+    def _remark(self, topic: str, sentence: str) -> None:
+        self.notes.remarks.setdefault(topic, sentence)
+
+    def _local(self, moment: Moment | None, is_rows_time: bool = False) -> Moment | None:
         if moment is None or moment.offset is None or self._zone is None:
             return moment
         place = f"{self._table.source}, {self._table.unit} {self._table.line}"
@@ -110,11 +140,13 @@ class Timing:
                 f"{place}: timezone cannot convert a time that has no date. Name the dates with "
                 f"{how_to_name('date')}, or leave out timezone."
             )
-        self.findings.converted = True
+        self.notes.converted = True
+        if is_rows_time:
+            self.notes.written_days.add((moment.day, moment.offset))
         try:
             return moment.on_clock(self._zone)
         except (OverflowError, ValueError):
-            raise InputError(f"{place}: the date is out of range") from None
+            raise InputError(f"{place}: the date is out of range; correct it") from None
 
     def _reader(self, kind: str) -> _MomentReader:
         scheduled, actual, delay = TIMES[kind]
@@ -143,46 +175,77 @@ class Timing:
             raise self._table.error(role, self._roles.name(role), error) from None
         is_dotted = role in self._roles.dotted
         must_be_given = role == "time" and self._roles.names_queues
+        # But pandas puts all bare times on that day.
+        first = self._roles.texts(self._roles.index[role])
+        is_pandas = all(map(_DAY_ONE.search, first)) and any(
+            re.search(r" .*[1-9]", x) for x in first
+        )
 
         def parse(text: str) -> Moment | None:
             if cells.is_empty(text) and not must_be_given:
                 return None
-            moment = self._moment(text.replace(".", ":") if is_dotted else text, latest)
+            moment = self._moment(text.replace(".", ":") if is_dotted else text, latest, is_pandas)
             if role == "time" and self.date is None:
                 self._dated.add(moment.day != UNDATED)
                 if len(self._dated) > 1:
                     raise ValueError("expected a date with every time or with none")
             return moment._replace(offset=offset) if moment.offset is None else moment
 
-        return self._table.reader(parse, role)
+        read, read_date = self._table.reader(parse, role), self.date
+        if read_date is None:
+            return read
 
-    def _moment(self, text: str, latest: float) -> Moment:
-        if instant := clock.since_1970(text):
-            if self._zone is None:
-                raise ValueError(_NEEDS_ZONE)
-            return instant
+        def beside_date(row: Row) -> Moment | None:
+            moment = read(row)
+            if moment is None or not moment.date:
+                return moment
+            try:
+                known = read_date(row)
+                day = dates.day_beside(moment.date, known) if known else self._day(moment.date)
+            except CellError:
+                raise
+            except ValueError as error:
+                raise self._table.error(role, self._cell(row, role), error) from error
+            return Moment(moment.minute, day, moment.offset)
+
+        return beside_date
+
+    def _moment(self, text: str, latest: float, is_pandas: bool) -> Moment:
+        if self._zone is None and dates.since_1970(text):
+            raise ValueError(_NEEDS_ZONE)
         if self.date is not None and text.strip().isdigit() and dates.is_serial(text):
             raise ValueError("expected a time such as 0626 or 06:26:00")  # It could be HHMMSS.
-        date, moment = clock.moment(text, latest)
-        try:
-            return moment._replace(day=dates.calendar_day(date, self._order)) if date else moment
-        except ValueError:
-            if self.date is None:
-                raise
+        moment = clock.moment(text, latest)
+        if not moment.date:
             return moment
+        if _DAY_ONE.search(moment.date) and not is_pandas:
+            if moment.minute + MINUTES_PER_DAY > latest:
+                raise ValueError("expected a time of at most 24:00, which is 1900-01-01 00:00")
+            return Moment(moment.minute + MINUTES_PER_DAY, UNDATED, moment.offset)
+        if self.date is None:
+            return moment._replace(day=self._day(moment.date), date="")
+        return moment._replace(date="") if _DAY_ZERO.search(moment.date) else moment
+
+    def _day(self, text: str) -> int:
+        try:
+            return dates.calendar_day(text, self._order)
+        except dates.NoYear:
+            if self._span is None:
+                raise
+        self._remark("year", "Dates with no year take it from the date asked for.")
+        return dates.calendar_day(text, self._order, self._span)
 
     def _calendar_day(self, text: str) -> int:
+        if cells.is_empty(text):
+            return UNDATED
         instant = dates.since_1970(text)
         if instant is None:
-            return dates.calendar_day(text, self._order)
+            return self._day(text)
         if instant.timestamp() % 86_400 == 0:
             return instant.toordinal()
         if self._zone is None:
             raise ValueError(_NEEDS_ZONE)
         return instant.astimezone(self._zone).toordinal()
-
-    def _arrival_day(self, text: str) -> int:
-        return UNDATED if cells.is_empty(text) else self._calendar_day(text)
 
     def _day_from_parts(self, *texts: str) -> int:
         numbers, parts = [], self._roles.fixed | dict(zip(self._date_parts, texts, strict=True))

@@ -1,6 +1,5 @@
 """A schedule's wake categories, as the three that standard separation knows."""
 
-import re
 from collections.abc import Collection
 
 from . import cells
@@ -15,7 +14,7 @@ _BY_LABEL = {label: wake for wake, labels in _WAKES.items() for label in labels.
 
 def label(text: str) -> str:
     """A category as it is compared and reported; empty if the cell names none."""
-    return "" if cells.is_empty(text) else re.sub(r"[\W_]", "", cells.folded(text))
+    return "" if cells.is_empty(text) else cells.key(text)
 
 
 def known_label(text: str) -> str:
@@ -26,10 +25,10 @@ def known_label(text: str) -> str:
     return category
 
 
-def meanings(labels: Collection[str]) -> dict[str, str]:
+def meanings(labels: Collection[str], used: Collection[str]) -> dict[str, str]:
     """The wake of each label, given all that a column has. ICAO's L is light, the FAA's large."""
     is_icao = "m" in labels or "medium" in labels
-    if is_icao and "s" in labels and "l" in labels:
-        raise ValueError("beside M and L, S could be small or super; write J for super")
+    if is_icao and "s" in used and "l" in labels:
+        raise ValueError("beside M and L, S could be small or super; write small or super")
     is_faa = not is_icao and any(_BY_LABEL.get(category) == "small" for category in labels)
     return _BY_LABEL | {"l": "large" if is_faa else "small", "": "large"}

@@ -69,6 +69,10 @@ class Grid(abc.ABC):
     delimiter = ""
     sheet = ""
 
+    def remark(self) -> str:
+        """What was assumed in order to read the rows so far."""
+        return ""
+
     @abc.abstractmethod
     def batches(self, header: int, used: Sequence[int]) -> Iterator[Batch]:
         """The rows below `top[header]`. Cells outside the `used` columns may be left empty."""

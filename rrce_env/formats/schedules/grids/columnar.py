@@ -41,20 +41,22 @@ def parquet_grid(path: Path) -> Iterator[Grid]:
 
 
 class _Columns(Batch):
-    def __init__(self, columns: dict[int, Column], lines: range, width: int, source: str) -> None:
-        self._columns, self.lines, self._width = columns, lines, width
-        longest = max(
-            (len(text) for column in columns.values() for text in column.texts), default=0
-        )
-        limits.enforce(longest, limits.LINE_BYTES, f"characters in a cell of {source}")
+    """Cells become text only when they are asked for: a whole column, or the picked rows."""
 
-    def column(self, index: int) -> Column:
-        return self._columns[index]
+    def __init__(self, grid: "_Columnar", arrays: dict[int, Any], lines: range) -> None:
+        self._grid, self._arrays, self.lines = grid, arrays, lines
+
+    def column(self, index: int, picked: Sequence[int] | None = None) -> Column:
+        column = self._grid.column(self._arrays[index], picked)
+        longest = max(map(len, column.texts), default=0)
+        limits.enforce(longest, limits.LINE_BYTES, f"characters in a cell of {self._grid.source}")
+        return column
 
     def rows(self, picked: Sequence[int]) -> Iterable[Row]:
-        cells = [[""] * len(picked)] * self._width
-        for index, (texts, codes) in self._columns.items():
-            cells[index] = [texts[code] for code in codes[list(picked)].tolist()]
+        cells = [[""] * len(picked)] * len(self._grid.top[0])
+        for index in self._arrays if picked else ():
+            texts, codes = self.column(index, list(picked))
+            cells[index] = [texts[code] for code in codes.tolist()]
         return map(list, zip(*cells, strict=True))
 
 
@@ -67,24 +69,21 @@ class _Columnar(Grid):
         limits.enforce(size, limits.SCHEDULE_ROWS, f"rows in {source}", "Split it.")
         self.source = source
         self.top = [list(map(text_of, names))]
-        for first in self._batches(range(len(names)), TITLE_LINES):
+        if first := next(self.batches(0, range(len(names)), TITLE_LINES), None):
             self.top += first.rows(range(len(first.lines)))
-            break
 
-    def batches(self, header: int, used: Sequence[int]) -> Iterator[Batch]:
-        return self._batches(used, BATCH_ROWS)
-
-    def _batches(self, used: Sequence[int], size: int) -> Iterator[Batch]:
+    def batches(self, header: int, used: Sequence[int], size: int = BATCH_ROWS) -> Iterator[Batch]:
         done = 0
-        for columns in self._slices(used, size) if used else ():
-            lines = range(done + 1, done + 1 + len(columns[0].codes))
+        for arrays in self._slices(used, size) if used else ():
+            lines = range(done + 1, done + 1 + len(arrays[0]))
             done += len(lines)
-            yield _Columns(
-                dict(zip(used, columns, strict=True)), lines, len(self.top[0]), self.source
-            )
+            yield _Columns(self, dict(zip(used, arrays, strict=True)), lines)
 
     @abc.abstractmethod
-    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Column]]: ...
+    def column(self, array: Any, picked: Sequence[int] | None) -> Column: ...
+
+    @abc.abstractmethod
+    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Any]]: ...
 
 
 class _Frame(_Columnar):
@@ -93,9 +92,14 @@ class _Frame(_Columnar):
         self._cells = getattr(frame, "iloc", frame)
         super().__init__(FRAME, list(frame.columns), self._size)
 
-    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Column]]:
+    def column(self, array: Any, picked: Sequence[int] | None) -> Column:
+        return Column.of(
+            (array if picked is None else getattr(array, "iloc", array)[picked]).to_list()
+        )
+
+    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Any]]:
         for start in range(0, self._size, size):
-            yield [Column.of(self._cells[start : start + size, index].to_list()) for index in used]
+            yield [self._cells[start : start + size, index] for index in used]
 
 
 class _Parquet(_Columnar):
@@ -105,17 +109,16 @@ class _Parquet(_Columnar):
         limits.enforce(size, limits.UNPACKED_BYTES, f"bytes in {source}", "Split it.")
         super().__init__(source, file.schema_arrow.names, about.num_rows)
 
-    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Column]]:
+    def column(self, array: Any, picked: Sequence[int] | None) -> Column:
+        array = array if picked is None else array.take(picked)
+        try:
+            encoded = array.dictionary_encode()
+        except NotImplementedError:  # Lists and structs
+            return Column.of(array.to_pylist())
+        texts = [*map(text_of, encoded.dictionary.to_pylist()), ""]
+        return Column(texts, encoded.indices.cast("int64").fill_null(len(texts) - 1).to_numpy())
+
+    def _slices(self, used: Sequence[int], size: int) -> Iterator[list[Any]]:
         names = [self.top[0][index] for index in used]
         for batch in self._file.iter_batches(size, columns=names):
-            places = map(batch.schema.names.index, names)
-            yield [_arrow_column(batch.column(place)) for place in places]
-
-
-def _arrow_column(array: Any) -> Column:
-    try:
-        encoded = array.dictionary_encode()
-    except NotImplementedError:  # Lists and structs
-        return Column.of(array.to_pylist())
-    texts = [*map(text_of, encoded.dictionary.to_pylist()), ""]
-    return Column(texts, encoded.indices.cast("int64").fill_null(len(texts) - 1).to_numpy())
+            yield [batch.column(batch.schema.names.index(name)) for name in names]

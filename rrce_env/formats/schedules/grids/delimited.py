@@ -11,6 +11,7 @@ import numpy as np
 from .... import limits
 from ....errors import InputError
 from ....support.arrays import Ints
+from ...files import assumed_encoding
 from .base import TOP_LINES, Batch, Column, Grid, Row, RowBatch
 
 _BLOCK = 2**19
@@ -35,6 +36,14 @@ class _Text(Grid):
         self._lines, self._rest = lines, rest
         self.source, self.delimiter = source, delimiter
         self.top = list(map(self._cells, lines))
+
+    def remark(self) -> str:
+        if (encoding := assumed_encoding(self._rest)) is None:
+            return ""
+        return (
+            f"The file is not UTF-8, so {encoding} was assumed. If names look wrong, save it as "
+            "UTF-8, or pass the DataFrame of pandas.read_csv(path, dtype=str, encoding=...)."
+        )
 
     def batches(self, header: int, used: Sequence[int]) -> Iterator[Batch]:
         line, width = header + 1, len(self.top[header])

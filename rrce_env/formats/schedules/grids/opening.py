@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,20 @@ from .base import Grid
 from .columnar import frame_grid, parquet_grid
 from .delimited import text_grids
 from .workbook import sheet_grids
+
+# How a file starts, and what reads it.
+_OTHER_FORMATS = {
+    rb'\[\s*[\[{"\]]|\{\s*"': (
+        "JSON",
+        "pandas.read_json(path, dtype=False), with lines=True if each line is a record, or "
+        "pandas.json_normalize for nested records",
+    ),
+    rb"(?i)<(!doctype html|html|table)": ("HTML", "pandas.read_html(path)[0]"),
+    rb"<(\?xml|\w+>\s*<)": ("XML", "pandas.read_xml(path, dtype=str)"),
+    rb"ARROW1|FEA1": ("a Feather file", "pandas.read_feather(path)"),
+    rb"SQLite format": ("a database", "pandas.read_sql(query, sqlite3.connect(path))"),
+    rb"%PDF": ("a PDF", "the table, as a tool for PDFs extracts it"),
+}
 
 
 @contextlib.contextmanager
@@ -35,4 +50,16 @@ def open_grids(source: Any, sheet: str | None) -> Iterator[list[Grid]]:
             yield [grid]
     else:
         with open_text(source, longest_line=limits.LINE_BYTES) as stream:
+            _refuse_other_formats(stream.buffer.peek(256)[:256], source)  # type: ignore[attr-defined]
             yield text_grids(stream, str(source))
+
+
+def _refuse_other_formats(start: bytes, source: Any) -> None:
+    # Without zeros and byte-order marks, UTF-16 starts as UTF-8 does.
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    for pattern, (name, reader) in _OTHER_FORMATS.items():
+        if re.match(pattern, start):
+            raise InputError(
+                f"{source} is {name}, not CSV, .xlsx or Parquet. Pass it as a DataFrame, "
+                f"Scenario.from_schedule(frame), with frame = {reader}."
+            )

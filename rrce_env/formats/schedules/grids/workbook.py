@@ -77,11 +77,17 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(letters[:8].upper()[::-1]))
 
 
+def _with_time(cell: Any) -> Any:
+    """The reader gives a date and time at midnight as a date."""
+    return f"{cell} 00:00" if type(cell) is datetime.date else cell
+
+
 class _Sheet(Grid):
     def __init__(self, sheet: Any, path: Path) -> None:
         self._sheet, self._path = sheet, path
         self.source, self.sheet = f"{path}, sheet {checks.brief(sheet.name)}", sheet.name
-        self.top = [list(map(text_of, row)) for row in itertools.islice(self._rows(), TOP_LINES)]
+        top = itertools.islice(self._rows(), TOP_LINES)
+        self.top = [[text_of(_with_time(cell)) for cell in row] for row in top]
 
     def batches(self, header: int, used: Sequence[int]) -> Iterator[Batch]:
         rows, done = itertools.islice(self._rows(), header + 1, None), header + 1
@@ -91,9 +97,7 @@ class _Sheet(Grid):
             if not batch:
                 return
             for row, index in itertools.product(batch, used):
-                # The reader gives a date and time at midnight as a date.
-                if type(row[index]) is datetime.date:
-                    row[index] = f"{row[index]} 00:00"
+                row[index] = _with_time(row[index])
             yield RowBatch(batch, range(done + 1, done + 1 + len(batch)), len(self.top[header]))
             done += len(batch)
 

@@ -145,7 +145,7 @@ def test_a_long_file_is_counted_and_blamed_exactly(read):
         in read(long, **MIDWAY, capacity=None).row_report
     )
     with pytest.raises(InputError, match=r"line 21002, column 1 \(FL_DATE\)"):
-        read(long + rows[5].replace("12/2", "12/32") + rows[5], **MIDWAY)
+        read(long + rows[4].replace("12/2", "12/32") + rows[5], **MIDWAY)
 
 
 @pytest.mark.parametrize("block", [1, 40, 200])
@@ -179,7 +179,7 @@ def test_rows_counted_wholesale_are_counted_as_one_by_one(read, monkeypatch, for
         (SIMPLE + "7,00,a\n", {}, "line 6, column 3"),
         (SIMPLE + "6.26,a\n", {}, r"line 6, column 1 \(time\)"),
         (SIMPLE + ",a\n", {}, r"line 6, column 1 \(time\)"),
-        (SIMPLE, {"flown_only": True}, "no column CANCELLED"),
+        (SIMPLE, {"flown_only": True}, "no column of cancellations"),
         (SIMPLE, {"group_by": "airlines"}, "Did you mean 'airline'"),
         ("time,queue\n", {}, "no flights"),
         ("when,who\n1,a\n", {}, "no header"),

@@ -1,0 +1,55 @@
+"""Which flights were flown, for `flown_only`."""
+
+import functools
+from collections.abc import Callable
+
+from . import cells
+from .cells import ARRIVAL, CANCELLED, DEPARTURE, DIVERTED, FLOWN
+from .grids.base import Row
+from .roles import FLAGS, TIMES
+from .table import Table
+
+_NOT_FLOWN = "[was|were] cancelled or diverted"
+_NOT_KNOWN = "[has|have] no actual time, and no status that says flown"
+
+
+def flown_reader(table: Table) -> Callable[[Row, str], str | None]:
+    """Says why a row's departure or arrival did not take place, if it did not.
+
+    Flags and statuses come first. Where they leave it open, a blank actual time means not flown.
+    """
+    roles = table.roles
+
+    def is_given(text: str) -> bool:
+        return not cells.is_empty(text) and text.strip() not in roles.layout.never.split()
+
+    def status(text: str) -> str:
+        # A word that is not known matters only if nothing else tells.
+        is_only_source = len(statuses) == 1 and not actual
+        return cells.status(text) if is_only_source or cells.fitting(cells.status, [text]) else ""
+
+    actual = {
+        kind: table.reader(is_given, TIMES[kind][1]) for kind in TIMES if TIMES[kind][1] in roles
+    }
+    parsers = {role: functools.partial(cells.flag, meaning=role) for role in FLAGS.values()}
+    statuses = {
+        role: table.reader(parsers.get(role, status), role)
+        for role in ("status", *parsers)
+        if role in roles
+    }
+
+    def why_not(row: Row, kind: str) -> str | None:
+        said = {
+            read(row) for role, read in statuses.items() if (role, kind) != (DIVERTED, DEPARTURE)
+        }
+        if CANCELLED in said or (kind == ARRIVAL and DIVERTED in said):
+            return _NOT_FLOWN
+        if FLOWN in said or DIVERTED in said:
+            return None
+        given = {movement: read(row) for movement, read in actual.items()}
+        # What landed has also left.
+        if given.get(ARRIVAL) or given.get(kind, given.get(DEPARTURE, True)):
+            return None
+        return _NOT_KNOWN if "status" in roles else _NOT_FLOWN
+
+    return why_not

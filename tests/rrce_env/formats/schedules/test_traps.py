@@ -1,0 +1,174 @@
+"""Tables that invite a wrong guess."""
+
+import datetime
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from generated import seeds
+from hypothesis import event, given, settings
+from schedules import flights
+
+from rrce_env import InputError, Scenario
+
+TRAPS = Path(__file__).parents[3] / "data" / "schedules" / "traps"
+TWO_DAYS = {"date": "2024-03-14..2024-03-15"}
+
+
+def movements(scenario):
+    return {
+        f"{name} {day.date[-2:]} {minute // 60:02.0f}:{minute % 60:02.0f}"
+        for day in scenario.days
+        for name, minutes in zip(scenario.rules.names, day.minutes, strict=True)
+        for minute in minutes
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "expected", "remark"),
+    [
+        ("date_in_time", TWO_DAYS, "AA 14 06:00, BB 15 00:20", ""),
+        (
+            "flown_blank_actual",
+            {"airport": "SBGR", "flown_only": True},
+            "AAA 14 06:00, BBB 14 06:30",
+            "",
+        ),
+        ("already_scheduled", {}, "AA 14 06:00, BB 14 06:10, CC 14 06:30", "no delay is taken"),
+        (
+            "repeats",
+            {},
+            "AA 14 06:00, BB 14 06:00, CC 14 06:10",
+            "1 row repeats.*1 row .*codeshare",
+        ),
+        ("header_typo", {"airport": "SBGR"}, "AAA 14 06:00", "destination=ICAO Aeródromoo Destino"),
+        ("arrivals_board", {}, "AA 14 06:00, BB 14 07:15", "were not used: sched\\."),
+        ("blank_elsewhere", {"airport": "FRA", "date": "2024-03-14"}, "AA 14 06:00", ""),
+        (
+            "status_words",
+            {"flown_only": True, "columns": {"cancelled": "status"}},
+            "AA 14 06:00, CC 14 06:20",
+            "",
+        ),
+        ("time_first", TWO_DAYS, "AA 14 23:50, BB 15 01:15", ""),
+        ("underscores", {}, "AA 14 06:00", ""),
+        ("code_beside_name", {"airport": "FRA"}, "Alpha 14 06:00", ""),
+    ],
+)
+def test_a_trap_is_read_rightly(name, options, expected, remark):
+    scenario = Scenario.from_schedule(TRAPS / f"{name}.csv", **options)
+    assert movements(scenario) == set(expected.split(", "))
+    assert re.search(remark, scenario.row_report)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("wake_with_engine.csv", {"separation": "standard"}, r"got 'MJ'.*pandas.*frame\['wake'\]"),
+        ("records.json", {}, "is JSON.*DataFrame.*read_json"),
+        ("no_airline.csv", {"group_by": "airline"}, "has no column for .*airline.*date, origin"),
+    ],
+)
+def test_a_refusal_names_the_cause_and_a_way_on(name, options, message):
+    with pytest.raises(InputError, match=message):
+        Scenario.from_schedule(TRAPS / name, **options)
+
+
+def test_repeats_are_kept_and_ordinary_ones_get_no_remark(read):
+    assert flights(Scenario.from_schedule(TRAPS / "repeats.csv"))["AA"] == (360, 360)
+    for table in (
+        "time,queue\n0600,a\n0600,a\n",
+        "date,airline,flight,time\n2024-03-14,AA,1,0600\n2024-03-14,AA,2,0600\n",
+    ):
+        assert not re.search("repeat|codeshare", read(table).row_report)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "someday,BB,MUC,06:10,0",
+        "2024-03-14,BB,MUC,noon,0",
+        "2024-04-01,,FRA,noon,0",
+        "2024-03-14,BB,FRA,noon,1",
+        "2024-03-14,BB,MUC",
+        "Total: 2 flights",
+    ],
+)
+def test_a_row_that_would_not_be_used_does_not_stop_the_reading(read, row):
+    table = f"date,airline,origin,scheduled_departure,cancelled\n2024-03-14,AA,FRA,06:00,0\n{row}\n"
+    scenario = read(table, airport="FRA", date="2024-03-14", flown_only=True)
+    assert flights(scenario) == {"AA": (360,)}
+    assert "used 1 of 2 rows" in scenario.row_report
+
+
+def test_a_converted_table_says_which_local_days_are_cut(read):
+    rows = "".join(f"2024-03-{day}T{hour:02}:00Z,a\n" for day in (14, 15) for hour in (2, 12, 22))
+    days = {"date": "2024-03-14..2024-03-16", "timezone": "Asia/Tokyo"}
+    cut = re.findall(r"(\S+) may be only partly", read(f"time,queue\n{rows}", **days).row_report)
+    assert cut == ["2024-03-14", "2024-03-16"]
+    whole = read(f"time,queue\n{rows}", **days | {"date": "2024-03-15"})
+    assert "partly" not in whole.row_report
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("form", ["h:mm", "[h]:mm", "hh:mm:ss"])
+def test_midnight_in_a_workbook_is_the_end_of_the_day(read, form, dated):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for row in (["time", "queue", "date"], [0.25, "a", "2024-03-14"], [1, "a", "2024-03-14"]):
+        book.active.append(row[: 2 + dated])
+    book.active["A2"].number_format = book.active["A3"].number_format = form
+    book.save(buffer)
+    assert flights(read(buffer.getvalue())) == {"a": (360, 1440)}
+
+
+def test_an_assumed_encoding_is_reported(read):
+    table = "time,queue\n0600,全日空\n"
+    assert "Windows-1252 was assumed" in read(table.encode("shift_jis")).row_report
+    assert "assumed" not in read(table).row_report
+
+
+DATES = "%Y-%m-%d %d/%m/%Y %m/%d/%Y %d.%m.%y %Y_%m_%d %Y%m%d %Y.%m.%d %d-%b-%Y %d%b%y".split()  # noqa: SIM905
+DATES += ["%d %b", "%B %d, %Y", "%a %d %b %Y"]
+TIMES = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%Hh%M"]
+STATUSES = [("Departed", "Cancelled"), ("REALIZADO", "CANCELADO"), ("Landed 09:05", "canceled")]
+
+
+@settings(max_examples=300)
+@given(seeds)
+def test_any_spelling_gives_the_same_day_or_a_refusal(read, seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    midnight = datetime.datetime(2024, 1, 1) + datetime.timedelta(int(rng.integers(366)))
+    date, time, status = pick(DATES), pick(TIMES), pick(STATUSES)
+    in_cell = pick(DATES)
+    stamp = pick([time, f"{in_cell} {time}", f"{time} {in_cell}", "%Y-%m-%dT%H:%M"])
+    has_date_column = stamp == time or rng.random() < 0.5
+    place = pick(["{code}", "{name} ({code})", "{code} - {name}"])
+    rows, expected = [["date", "airline", "origin", "scheduled_departure", "status"]], {}
+    for number in range(12):
+        # The first flight is sure to be used. Some of the others are on the next day.
+        minute, elsewhere, cancelled = rng.integers(1800), *(rng.random(2) < 0.2).tolist()
+        if not number:
+            minute, elsewhere, cancelled = 600, False, False
+        when, airline = midnight + datetime.timedelta(minutes=int(minute)), pick(["AA", "9E"])
+        code, name = ("MUC", "Munich") if elsewhere else ("FRA", "Frankfurt")
+        listed = when if stamp == time else midnight
+        cells = [airline, place.format(code=code, name=name), when.strftime(stamp)]
+        rows.append([listed.strftime(date), *cells, status[cancelled]])
+        if minute < 1440 and not (elsewhere or cancelled):
+            expected[airline] = tuple(sorted([*expected.get(airline, ()), minute]))
+    mark = pick(",;\t")
+    text = "\n".join(mark.join(f'"{cell}"' for cell in row[not has_date_column :]) for row in rows)
+    try:
+        scenario = read(text, airport="FRA", date=midnight.date(), flown_only=True)
+    except InputError as error:
+        event("refused")
+        assert "--date-order" in str(error)  # noqa: PT017
+    else:
+        assert (scenario.days[0].date, flights(scenario)) == (f"{midnight:%Y-%m-%d}", expected)
