@@ -1,9 +1,7 @@
-"""Delay and fairness of one episode, and their means over many."""
+"""Delay and fairness of one episode."""
 
-import math
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -113,22 +111,3 @@ class EpisodeRecorder:
         ranks = np.array(levels) * (ends[-1] - 1)
         below, above = (waits[ends.searchsorted(f(ranks), "right")] for f in (np.floor, np.ceil))
         return list((below + (above - below) * (ranks % 1)).tolist())
-
-
-def interval(values: Sequence[float]) -> list[float] | list[None]:
-    """Student's 95% interval for the mean. One value says nothing of the spread, so has none."""
-    from scipy.special import stdtrit
-
-    if len(values) < 2:
-        return [None, None]
-    mean = math.fsum(values) / len(values)
-    error = math.sqrt(math.fsum((x - mean) ** 2 for x in values) / (len(values) - 1) / len(values))
-    reach = float(stdtrit(len(values) - 1, 0.975)) * error
-    return [mean - reach, mean + reach]
-
-
-def summarise(episodes: Sequence[Mapping[str, float]]) -> dict[str, Any]:
-    """Each metric's mean over the episodes, and under `ci95` its interval."""
-    columns = {name: [episode[name] for episode in episodes] for name in episodes[0]}
-    means = {name: math.fsum(values) / len(values) for name, values in columns.items()}
-    return {**means, "ci95": {name: interval(values) for name, values in columns.items()}}

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,14 +15,35 @@ from rrce_env.version import __version__
 from ..support.notes import note
 
 
+class _Store(argparse.Action):
+    """As argparse's default action, which drops all but the last of a repeated flag in silence."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(self, "_given_in", None) is options and getattr(options, self.dest) != value:
+            note(f"{parser.prog}: warning: {flag} is given more than once; only the last counts")
+        self._given_in = options
+        setattr(options, self.dest, value)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Store)
+
+
 def make_parser(command: str, description: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=command, description=description, allow_abbrev=False)
+    parser = _Parser(prog=command, description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"{command} {__version__}")
     return parser
 
 
 def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
     def parse(text: str) -> int:
+        is_grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text.strip())
+        if "," in text and not is_grouped:
+            raise argparse.ArgumentTypeError(f"expected one whole number, got the list {text!r}")
+        if is_grouped and not text.endswith("000"):
+            note(f"reading {text} as the one number {text.replace(',', '')}")
         try:
             value: int | str = int(text.replace(",", ""))
         except ValueError:

@@ -35,6 +35,9 @@ class ProgressBar:
     def __exit__(self, *exception: object) -> None:
         self._progress.stop()
 
+    def advance(self) -> None:
+        self.show(int(self._progress.tasks[0].completed) + 1)
+
     def show(self, done: int) -> None:
         self._progress.update(self._task, completed=done)
         now = self._progress.get_time()

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import json
+import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from coordinators.commands import cli
 from coordinators.commands.objective_options import add_objective_options, named_objective
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
-from coordinators.registry import DEFAULT, NAMES, accepting
+from coordinators.registry import DEFAULT, FAIR_PLANNERS, NAMES, accepting
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.formats import folders
@@ -25,12 +26,12 @@ from .reporting import terminal
 from .reporting.assembly import publish
 from .reporting.document import Report
 from .running import experiment, store
-from .running.experiment import MOST_JOBS, Execution
+from .running.runner import MOST_JOBS, Execution
 
 _RULES = ("fcfs", "round-robin", "max-weight")
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
-    *("strength", "timeout", "scheduler"),
+    *("strength", "timeout", "scheduler", "resume"),
 )
 
 
@@ -41,18 +42,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def command(
         name: str, summary: str, work: Callable[[argparse.Namespace], Report]
     ) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        own.add_argument("--json", action="store_true", help="print the summary as JSON alone")
-        own.set_defaults(work=work)
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.add_argument(
+            "--json", action="store_true", help="print the summary as JSON alone"
+        )
+        subparser.set_defaults(work=work)
         if work is not _redraw:
-            _add_run_options(own)
-        return own
+            _add_run_options(subparser)
+        return subparser
 
     comparing = command("compare", "Run coordinators on the same traffic.", _compare)
     _add_episode_options(comparing, DEFAULT)
     add_objective_options(comparing)
     comparing.add_argument(
-        "--strength", type=float, metavar="X", help="of plan-queue and plan-aircraft (default: 1)"
+        "--strength", type=float, metavar="X", help=f"of {', '.join(FAIR_PLANNERS)} (default: 1)"
     )
     sweeping = command(
         "frontier", "Sweep threshold and strength: delay against fairness.", _frontier
@@ -103,13 +106,18 @@ def _add_episode_options(parser: argparse.ArgumentParser, default: Sequence[str]
         action="append",
         default=[],
         metavar="[NAME=]DIR",
-        help="from rrce-train; may be repeated",
+        help="from rrce-train; a NAME given several times, or a DIR of --seeds, has several runs",
     )
     add(
         "--episodes",
         type=cli.whole_number(1, store.MOST_TASKS),
         metavar="N",
         help="default: 20, or each day of a range once",
+    )
+    add(
+        "--resume",
+        action="store_true",
+        help="your coordinators are unchanged, so reuse their episodes in --out",
     )
     add("--players", choices=PLAYERS, default="obedient", help="default: obedient")
     add("--noise", type=float, metavar="P", help="a noisy queue's chance of a slip (default: 0.1)")
@@ -127,10 +135,17 @@ def _listed(text: str) -> list[str]:
 
 def _numbers(options: argparse.Namespace, flag: str) -> list[float] | None:
     text = getattr(options, flag)
+    if text is None:
+        return None
     try:
-        return None if text is None else list(map(float, _listed(text)))
+        numbers = list(map(float, _listed(text)))
     except ValueError:
         raise InputError(f"--{flag} takes numbers such as 0,1,2, got {text!r}") from None
+    if re.search(r",0\d", text):
+        raise InputError(f"--{flag} takes a list, so write its numbers without commas: {text!r}")
+    if len(set(numbers)) < len(numbers):
+        note(f"a number that --{flag} lists twice is played once")
+    return numbers
 
 
 def _execution(options: argparse.Namespace) -> Execution:
@@ -153,14 +168,14 @@ def _frontier(options: argparse.Namespace) -> Report:
         scenario, _numbers(options, "thresholds"), _numbers(options, "strengths")
     )
     names = _RULES if options.coordinators is None else options.coordinators
-    others = comparison.with_built_ins(entrants.gather(names, options.policy))
+    others = comparison.with_built_ins(entrants.gather(names, options.policy), scenario)
     if taken := swept.keys() & others:
         raise InputError(f"the label {min(taken)!r} is taken by the sweep")
     settings = sweeps | comparison.episode_settings(
         scenario, options.episodes, options.seed, options.players, options.noise
     )
-    where = options.baseline, options.out, _execution(options)
-    return comparison.run("frontier", scenario, swept | others, settings, *where)
+    plan = comparison.plan("frontier", scenario, swept | others, settings, options.baseline)
+    return experiment.run(plan, options.out, _execution(options), options.resume)
 
 
 def _paper(options: argparse.Namespace) -> Report:
@@ -170,15 +185,17 @@ def _paper(options: argparse.Namespace) -> Report:
 
 def _redraw(options: argparse.Namespace) -> Report:
     stored = store.read_experiment(options.out)
-    if options.baseline:
-        stored["baseline"] = options.baseline
     build = paper.report if stored.get("command") == "paper" else comparison_report.report
+    if options.baseline and build is paper.report:
+        note("--baseline has no effect: the paper's experiment has no paired differences")
+    elif options.baseline:
+        stored["baseline"] = options.baseline
     with folders.claimed(options.out, store.MANIFEST):
         return publish(stored, store.Store(options.out), build)
 
 
-def _run(options: argparse.Namespace, owns_process: bool) -> int:
-    if options.json and owns_process:
+def _run(options: argparse.Namespace, is_process: bool) -> int:
+    if options.json and is_process:
         cli.reserve_standard_output()
     # Whatever a user's coordinator prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):

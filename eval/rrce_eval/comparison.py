@@ -1,5 +1,6 @@
 """Coordinators on the same traffic."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,30 +12,17 @@ from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, scenario_file
 from rrce_env.support import checks
 
-from .entrants import BuiltIn, entrant_for, fair_planner
-from .players import Players
+from .entrants import BuiltIn, entrants_for, runs_in
+from .episodes import EpisodeJob
+from .models.agents import Agents, check_players
+from .players import DEFAULT_NOISE, Players
 from .reporting import comparison as reporting
-from .reporting.document import Report
-from .reporting.terminal import as_text
+from .results import Results
 from .running import experiment, store
-from .running.experiment import Execution, Plan
-from .running.tasks import EpisodeTask
+from .running.runner import Execution
+from .running.tasks import Series
 
 _OBJECTIVES = {"fairness": None, "utilitarian": Utilitarian(), "minimax": Minimax()}
-
-
-class Results:
-    """What `compare` has found. It prints as a table."""
-
-    def __init__(self, report: Report) -> None:
-        self.report = report
-        self.rows = [dict(row) for row in report.tables["episodes.csv"]]
-        """One dict per coordinator and episode, as in `episodes.csv`."""
-        self.summary = report.summary
-        """As `rrce-eval compare --json` prints it."""
-
-    def __repr__(self) -> str:
-        return as_text(self.report)
 
 
 def compare(
@@ -52,49 +40,88 @@ def compare(
     strength: float | None = None,
     timeout: float | None = None,
     scheduler: str | None = None,
+    resume: bool = False,
 ) -> Results:
-    """Run coordinators on the same episodes, as `rrce-eval compare` does with the same flags.
+    """Score several coordinators on the same traffic, with paired 95% intervals.
 
-    `coordinators` maps labels to coordinators, classes or functions that make one, results of
-    `from_policy`, or built-in names; a list of such names will do too. `objective` and `strength`
-    are for those given by name. One that fails is listed in `summary["failed"]`, and the others go
-    on. `out` keeps results and the report in a folder, which later calls may grow.
-    docs/evaluation.md has the rest.
+    The metrics are those of `evaluate`. An entrant that raises is listed with its reason in
+    `summary["failed"]`, and the others go on.
+
+    Args:
+        coordinators: A dict from labels to entrants, or a list of built-in names; by default the
+            main built-ins. An entrant is a built-in's name, such as "nash", "ce", "rrce", "plan",
+            "plan-queue", "plan-aircraft", "plan-wait", "fcfs", "round-robin" or "max-weight";
+            anything with `recommend(game)`; a class or function that makes one for each episode;
+            a result of `from_policy`; or a list of these, which are the training runs of one
+            method. Its intervals then include the spread between the runs.
+        scenario: A `Scenario`, a built-in's name or a TOML file ("hub").
+        episodes: How many each entrant plays; by default 20, or each of several days once.
+        seed: Picks the traffic (0).
+        jobs: How many local processes play (1).
+        out: A folder for the results and `report.html` (none). A later call may add episodes,
+            entrants or runs to it.
+        players: How queues answer a recommendation: "obedient" (the default), "noisy" or
+            "rational".
+        noise: The chance that a noisy queue takes a random legal action (0.1).
+        baseline: The label that paired differences are taken from; by default "fcfs" or the first.
+        objective: What "ce" and "rrce" minimise when given by name: "fairness" (the default),
+            "utilitarian" or "minimax".
+        strength: How much the fair planners that are given by name care for fairness (1; no unit).
+        timeout: The seconds after which an episode fails its entrant (no limit).
+        scheduler: The address of a Dask scheduler whose workers play, in place of `jobs` (none).
+        resume: Whether you vouch that your entrants are those whose episodes `out` holds, so that
+            these are reused (False). Unchanged built-ins and trained policies are always reused.
+
+    Returns:
+        `Results`, which print as a table. `summary` is a dict of means, intervals and winners,
+        `rows` has a dict for each entrant, run and episode, and `scores(label, metric)` gives an
+        array of shape `(runs, episodes)`.
+
+    Raises:
+        InputError: If an argument is not valid, or `out` holds another experiment.
+
+    Example:
+        >>> from coordinators import RRCECoordinator
+        >>> from rrce_eval import compare
+        >>> results = compare({"mine": RRCECoordinator(), "fcfs": "fcfs"}, "hub", episodes=3)
+        >>> results.summary["best"]["weighted_delay"], results.scores("mine", "gini").shape
+        (['mine'], (1, 3))
     """
     scenario = Scenario.load(scenario)
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
     labelled = _labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
-    chosen = with_built_ins(labelled, goal)
-    named = (own.name for own in chosen.values() if isinstance(own, BuiltIn))
-    if goal is not None and not any(name in WITH_OBJECTIVE for name in named):
-        note(f"the objective {objective} changes nothing: it is for ce and rrce, given by name")
     settings = episode_settings(scenario, episodes, seed, players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:
         settings["strength"] = checks.number(strength, "strength")
-        chosen |= _fair_planners_at(settings["strength"], chosen, scenario)
-    execution = Execution(jobs, scheduler, timeout)
-    return Results(run("compare", scenario, chosen, settings, baseline, out, execution))
+    chosen = with_built_ins(labelled, scenario, goal, settings.get("strength"))
+    planned = plan("compare", scenario, chosen, settings, baseline)
+    return Results(experiment.run(planned, out, Execution(jobs, scheduler, timeout), resume))
 
 
-def with_built_ins(chosen: Mapping[str, Any], goal: Objective | None = None) -> dict[str, Any]:
+def with_built_ins(
+    labelled: Mapping[str, Any],
+    scenario: Scenario,
+    goal: Objective | None = None,
+    strength: float | None = None,
+) -> dict[str, list[Any]]:
+    """Each label's runs, with names replaced by what they stand for."""
+    runs = {label: runs_in(label, value) for label, value in labelled.items()}
+    names = {value for values in runs.values() for value in values if isinstance(value, str)}
+    if goal is not None and names.isdisjoint(WITH_OBJECTIVE):
+        kind = type(goal).__name__.lower()
+        note(f"the objective {kind} changes nothing: it is for ce and rrce, given by name")
+    built_ins = {name: BuiltIn(name, goal if name in WITH_OBJECTIVE else None) for name in names}
+    if strength is not None:
+        if names.isdisjoint(FAIR_PLANNERS):
+            raise InputError(f"strength needs {' or '.join(FAIR_PLANNERS)} among the coordinators")
+        for name in names.intersection(FAIR_PLANNERS):
+            built_ins[name] = dataclasses.replace(built_ins[name], strength=strength)
+            built_ins[name].make(scenario)  # Refuses a bad strength before any work.
     return {
-        label: BuiltIn(value, goal) if isinstance(value, str) else value
-        for label, value in chosen.items()
+        label: [built_ins[value] if isinstance(value, str) else value for value in values]
+        for label, values in runs.items()
     }
-
-
-def _fair_planners_at(
-    strength: float, chosen: Mapping[str, Any], scenario: Scenario
-) -> dict[str, BuiltIn]:
-    planners = {
-        label: fair_planner(own.name, strength, scenario)
-        for label, own in chosen.items()
-        if isinstance(own, BuiltIn) and own.name in FAIR_PLANNERS
-    }
-    if not planners:
-        raise InputError(f"strength needs {' or '.join(FAIR_PLANNERS)} among the coordinators")
-    return planners
 
 
 def episode_settings(
@@ -105,7 +132,8 @@ def episode_settings(
     if episodes is None:
         episodes = len(scenario.days) if len(scenario.days) > 1 else 20
     if players == "noisy":
-        noise = checks.number(0.1 if noise is None else noise, "noise, a probability,", most=1)
+        noise = DEFAULT_NOISE if noise is None else noise
+        noise = checks.number(noise, "noise, a probability,", most=1)
     return {
         "episodes": checks.integer(episodes, "episodes", 1, store.MOST_TASKS),
         "seed": checks.integer(seed, "seed"),
@@ -114,46 +142,42 @@ def episode_settings(
     }
 
 
-def run(
+def plan(
     command: str,
     scenario: Scenario,
-    chosen: Mapping[str, Any],
+    chosen: Mapping[str, list[Any]],
     settings: dict[str, Any],
     baseline: str | None,
-    out: files.FilePath | None,
-    execution: Execution,
-) -> Report:
+) -> experiment.Plan:
     if not chosen:
         raise InputError("there is no coordinator to compare")
-    entrants = {label: entrant_for(label, value, scenario) for label, value in chosen.items()}
-    for label, entrant in entrants.items():
-        if entrant.parcel.obstacle is not None and not execution.is_here:
-            raise InputError(
-                f"{label} cannot be sent to another process ({entrant.parcel.obstacle}); give a "
-                "function or class that makes it, or use one job and no timeout"
-            )
+    entrants = {label: entrants_for(label, runs, scenario) for label, runs in chosen.items()}
     players = Players(settings["players"], settings["noise"] or 0)
-    description = experiment.describe(
-        command,
-        settings | {"coordinators": list(entrants)},
-        list(entrants),
-        settings["episodes"],
-        scenario=scenario_file.to_document(scenario),
-    )
+    jobs = {
+        Series(label, run): EpisodeJob(entrant, scenario, settings["seed"], players)
+        for label, runs in entrants.items()
+        for run, entrant in enumerate(runs)
+    }
+    if any(isinstance(job.entrant.source, Agents) for job in jobs.values()):
+        check_players(players)
+    details = {
+        "scenario": scenario_file.to_document(scenario),
+        "about": {
+            label: " ".join(dict.fromkeys(entrant.about for entrant in runs))
+            for label, runs in entrants.items()
+        },
+        "learned": [label for label, runs in entrants.items() if runs[0].is_learned],
+    }
     if baseline is not None:
-        description["baseline"] = checks.choice(baseline, entrants, "baseline")
-    plan = Plan(
-        description,
-        lambda key: EpisodeTask(key, entrants[key[0]], scenario, settings["seed"], players),
-        "episode",
-        reporting.report,
-    )
-    return experiment.run(plan, None if out is None else files.checked_path(out), execution)
+        details["baseline"] = checks.choice(baseline, entrants, "baseline")
+    settings = settings | {"coordinators": list(entrants)}
+    count = settings["episodes"]
+    return experiment.Plan(command, settings, jobs, count, "episode", reporting.report, details)
 
 
 def _labelled(coordinators: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
     if isinstance(coordinators, Mapping):
-        return {checks.text(label, "a label"): own for label, own in coordinators.items()}
+        return {checks.text(label, "a label"): value for label, value in coordinators.items()}
     if isinstance(coordinators, str) or not isinstance(coordinators, Iterable):
         coordinators = [coordinators]
     names = list(coordinators)
@@ -162,4 +186,6 @@ def _labelled(coordinators: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]
             'coordinators must be a dict such as {"rrce": RRCECoordinator()}, or a list of '
             f"built-in names; got {checks.brief(names)}"
         )
+    if len(set(names)) < len(names):
+        note("a name that is listed twice is played once")
     return dict(zip(names, names, strict=True))

@@ -7,7 +7,7 @@ from coordinators import FairnessThreshold, Utilitarian
 from coordinators.registry import FAIR_PLANNERS, accepting
 from rrce_env import Scenario
 
-from .entrants import BuiltIn, fair_planner
+from .entrants import BuiltIn
 
 _THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
 _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
@@ -15,7 +15,7 @@ _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 
 def sweeps(
     scenario: Scenario, thresholds: list[float] | None, strengths: list[float] | None
-) -> tuple[dict[str, BuiltIn], dict[str, Any]]:
+) -> tuple[dict[str, list[BuiltIn]], dict[str, Any]]:
     """The swept coordinators by label, and the settings from which the report draws curves."""
     if thresholds is None:
         thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
@@ -32,5 +32,10 @@ def sweeps(
         planners, strengths = accepting(scenario, FAIR_PLANNERS), list(_STRENGTHS)
     curves = {name: {f"{name} s={x:.10g}": x for x in sorted(strengths)} for name in planners}
     for name, curve in curves.items():
-        chosen |= {label: fair_planner(name, x, scenario) for label, x in curve.items()}
-    return chosen, {"sweep": sweep, "strengths": curves}
+        for label, strength in curve.items():
+            chosen[label] = BuiltIn(name, strength=strength)
+            chosen[label].make(scenario)  # Refuses a bad strength before any work.
+    return {label: [value] for label, value in chosen.items()}, {
+        "sweep": sweep,
+        "strengths": curves,
+    }

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,48 +10,71 @@ from coordinators import incentives
 from coordinators.dispatch import Rule
 from coordinators.lottery import Lottery, certain
 from coordinators.solution import Solution, lottery_of
-from rrce_env import Game, RunwayGame
+from rrce_env import Game, InputError, RunwayGame, Scenario
 from rrce_env.metrics import EpisodeRecorder
 from rrce_env.protocol import checked_advice
 from rrce_env.rules import Rules
+from rrce_env.support import seeding
 from rrce_env.support.arrays import Ints
 
 from .players import Players
 
-Info = dict[str, Any]
+
+class Episode(NamedTuple):
+    seed: int
+    number: int
+    scenario: Scenario | None = None
+    """To be played whole. `None` takes whatever the env plays."""
+
+    def reset_arguments(self, current: Scenario) -> dict[str, Any]:
+        other = {} if self.scenario in (None, current) else {"scenario": self.scenario}
+        return {"seed": self.seed, "options": {"episode": self.number, **other}}
 
 
 class Scorer:
-    def __init__(self, coordinator: object, players: Players, rng: np.random.Generator) -> None:
-        self._announcements = _Announcements(coordinator)
-        self._players, self._rng = players, rng
+    """Without a coordinator, the actions played are announced, and there is no compliance."""
 
-    def start(self, rules: Rules, info: Info) -> None:
-        self._recorder, self._joined = EpisodeRecorder(rules), info["joined"]
+    def __init__(self, coordinator: object | None, episode: Episode) -> None:
+        self._announcements, self._is_advised = _Announcements(coordinator), coordinator is not None
+        self._episode = episode
+        self._rng = seeding.generator(episode.seed, seeding.Stream.PLAYERS, episode.number)
+
+    def start(self, rules: Rules, joined: Ints) -> None:
+        self._recorder, self._joined = EpisodeRecorder(rules), joined
         self._gaps = self._obeyed = 0.0
         self.rounds = 0
 
-    def actions(self, game: RunwayGame, advice: Any) -> Ints:
-        """What the queues make of `advice`."""
-        advice = checked_advice(advice, game)
-        announced = self._announcements.behind(game, advice)
-        actions = self._players.respond(game, announced, advice, self._rng)
+    def announce(self, game: RunwayGame, advice: Any) -> incentives.Incentives:
+        self._advice = checked_advice(advice, game)
+        announced = self._announcements.behind(game, self._advice)
         self._gaps += float(announced.gaps.max())
-        self._obeyed += int(np.count_nonzero(actions == advice))
-        return actions
+        return announced
 
-    def record(self, info: Info) -> None:
+    def answer(self, game: RunwayGame, advice: Any, players: Players) -> Ints:
+        """Announce `advice`, and return what the queues make of it."""
+        announced = self.announce(game, advice)
+        return players.respond(game, announced, self._advice, self._rng)
+
+    def record(self, actions: Ints, info: dict[str, Any]) -> None:
+        self._obeyed += int(np.count_nonzero(actions == self._advice))
         outcome = info["served"], info["costs"], info["conflicts"], info.get("holds")
         self._recorder.record(self._joined, *outcome)
         self._joined = info["joined"]
         self.rounds += 1
 
+    def check_whole(self, has_ended: bool) -> None:
+        if self._episode.scenario is not None and not has_ended:
+            raise InputError(
+                f"the model's wrappers ended the episode after {self.rounds} rounds, so it did "
+                "not meet the others' traffic; give from_policy an env without a time limit"
+            )
+
     def result(self, seconds: float) -> dict[str, Any]:
         """`metrics`, `queue_aircraft`, `queue_minutes` and `backlog`, as JSON values."""
-        recorder = self._recorder
+        recorder, actions = self._recorder, self.rounds * len(self._joined)
         metrics = recorder.metrics() | {
             "incentive_gap": self._gaps / self.rounds,
-            "compliance": self._obeyed / (self.rounds * len(self._joined)),
+            "compliance": self._obeyed / actions if self._is_advised else None,
             "decision_ms": 1000 * seconds / self.rounds,
         }
         return {

@@ -1,7 +1,6 @@
 import csv
 import json
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -10,11 +9,11 @@ import numpy as np
 import pytest
 from running import DATA, strict_json, summary, without_timings
 
-from coordinators import CECoordinator, FCFSCoordinator, NashCoordinator, RRCECoordinator
-from rrce_env import InputError, Queue, Scenario
+from coordinators import FCFSCoordinator, LearnedCoordinator, MaxWeightCoordinator, RRCECoordinator
+from rrce_env import Day, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
 from rrce_eval import compare
-from rrce_eval.running import executors, watch
+from rrce_eval.running import runner
 
 FIELD = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
 
@@ -70,9 +69,9 @@ def test_a_folder_grows_by_the_new_work_alone(tmp_path):
     log, folder = tmp_path / "log", tmp_path / "grown"
     mine = Favours(log=log)
 
-    def episodes_played(chosen, episodes):
+    def episodes_played(chosen, episodes, resume=True):
         log.write_text("")
-        compare(chosen, FIELD, episodes, out=folder)
+        compare(chosen, FIELD, episodes, out=folder, resume=resume)
         return len(log.read_text().split())
 
     assert episodes_played({"mine": mine, "nash": "nash"}, 4) == 4
@@ -81,6 +80,7 @@ def test_a_folder_grows_by_the_new_work_alone(tmp_path):
     assert episodes_played({"nash": "nash"}, 3) == 0
     largest = {"rrce": "rrce", "mine": mine}
     assert episodes_played(largest, 7) == 1 + 1
+    assert episodes_played(largest, 7, resume=False) == 7
     compare(largest, FIELD, 7, out=tmp_path / "fresh")
     assert stored(folder) == stored(tmp_path / "fresh")
 
@@ -94,6 +94,49 @@ def test_a_folder_of_version_1_grows(tmp_path, capsys):
     assert stored(folder) == stored(tmp_path / "fresh")
 
 
+def test_a_folder_of_version_2_grows(tmp_path):
+    folder = shutil.copytree(DATA / "v2" / "results", tmp_path / "old")
+    scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
+    chosen = {"rrce": "rrce", "fcfs": "fcfs", "mine": [MaxWeightCoordinator(), "round-robin"]}
+    for out in (folder, tmp_path / "fresh"):
+        compare(chosen, scenario, 5, out=out)
+    assert stored(folder) == stored(tmp_path / "fresh")
+
+
+def test_built_ins_and_policies_are_reused_unless_they_change(tmp_path, capsys, policy):
+    for _ in range(2):
+        compare({"ppo": LearnedCoordinator.load(policy), "fcfs": "fcfs"}, "hub", 2, out=tmp_path)
+    assert "again" not in capsys.readouterr().err
+    other = LearnedCoordinator.load(DATA / "v1" / "policy")
+    for changed in ({"ppo": other}, {"fcfs": "plan"}):
+        with pytest.raises(InputError, match="no longer gives the stored result"):
+            compare(changed, "hub", 2, out=tmp_path, resume=True)
+
+
+class Priority:
+    def __init__(self, order):
+        self.order = order
+
+    def recommend(self, game):
+        queues = [game.names.index(name) for name in self.order]
+        return game.action_for([next((q for q in queues if game.backlog[q]), -1)])
+
+
+def test_a_changed_coordinator_never_gets_its_old_score(tmp_path, capsys):
+    # The first day cannot tell the two orders apart.
+    days = [Day("1", [[0], []]), Day("2", [[0], [0, 0]])]
+    scenario = Scenario([Queue("AA"), Queue("UA", weight=2)], days=days)
+    compare({"mine": Priority(["AA", "UA"])}, scenario, out=tmp_path)
+    with pytest.raises(InputError, match="mine: its episode 1 no longer"):
+        compare({"mine": Priority(["UA", "AA"])}, scenario, out=tmp_path)
+    assert "--resume" in capsys.readouterr().err
+
+
+def test_resume_needs_a_folder():
+    with pytest.raises(InputError, match="resume needs a folder"):
+        compare(["fcfs"], FIELD, 1, resume=True)
+
+
 def test_a_change_that_shows_only_in_a_later_episode_is_found(tmp_path):
     log, folder = tmp_path / "log", tmp_path / "out"
     compare({"mine": Favours(log=log)}, FIELD, 4, out=folder)
@@ -103,7 +146,7 @@ def test_a_change_that_shows_only_in_a_later_episode_is_found(tmp_path):
     assert stored(folder) == before
 
 
-def test_weights_that_no_stamp_sees_are_found_by_behaviour(tmp_path):
+def test_resume_still_plays_one_episode_again(tmp_path):
     class Lazy(Favours):
         def reset(self, seed=None):
             self.first = int((tmp_path / "weights").read_text())
@@ -112,65 +155,12 @@ def test_weights_that_no_stamp_sees_are_found_by_behaviour(tmp_path):
     compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out")
     (tmp_path / "weights").write_text("1")
     with pytest.raises(InputError, match="code or policy of mine"):
-        compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out")
-
-
-def test_late_weights_that_show_only_in_a_later_episode_are_found(tmp_path):
-    class Lazy(Favours):
-        def reset(self, seed=None):
-            self.odd_seed = int((tmp_path / "weights").read_text())
-            super().reset(seed)
-
-    def run(odd_seed, episodes):
-        (tmp_path / "weights").write_text(str(odd_seed))
-        compare({"mine": Lazy(log=tmp_path / "log")}, FIELD, episodes, out=tmp_path / "out")
-
-    run(-1, 4)
-    last = int((tmp_path / "log").read_text().split()[3])
-    run(last, 2)
-    with pytest.raises(InputError, match="mine: its episode 3 no longer"):
-        run(last, 4)
-
-
-@pytest.mark.parametrize("kind", [RRCECoordinator, CECoordinator, NashCoordinator])
-def test_what_a_solver_learns_in_an_episode_causes_no_replays(tmp_path, capsys, kind):
-    for _ in range(2):
-        compare({"mine": kind()}, FIELD, 2, out=tmp_path)
-    assert "played again" not in capsys.readouterr().err
+        compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out", resume=True)
 
 
 def test_an_objective_that_nobody_uses_is_remarked_on(capsys):
     compare({"mine": RRCECoordinator(), "nash": "nash"}, FIELD, 1, objective="minimax")
     assert "minimax changes nothing" in capsys.readouterr().err
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_compiled_code_that_does_not_hear_ctrl_c_is_named():
-    script = (
-        "import coordinators, hashlib, signal\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "class Deaf:\n"
-        "    def recommend(self, game):\n"
-        "        print('solving', flush=True)\n"
-        "        hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
-        "coordinators.compare({'deaf': Deaf}, episodes=1)"
-    )
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
-        try:
-            process.stdout.readline()
-            time.sleep(0.5)
-            process.send_signal(signal.SIGINT)
-            line = next(line for line in process.stderr if "deaf" in line)
-        finally:
-            process.kill()
-    assert "does not hear Ctrl-C" in line
-
-
-def test_weights_that_change_during_a_run_are_reported(tmp_path, capsys):
-    (log := tmp_path / "log").touch()
-    compare({"mine": lambda: Favours(int(bool(log.read_text())), log)}, FIELD, 2)
-    assert "mine did not start every episode with the same" in capsys.readouterr().err
 
 
 def test_results_of_other_versions_are_checked_one_by_one(tmp_path, capsys):
@@ -198,17 +188,11 @@ def test_a_coordinator_that_ignores_its_seed_is_played_anew(tmp_path, capsys):
 
 
 def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
-    monkeypatch.setattr(watch, "FIRST_NOTE_SECONDS", 0.5)
+    monkeypatch.setattr(runner, "FIRST_NOTE_SECONDS", 0.5)
     found = compare({"stuck": Sleeps(1000), "fcfs": "fcfs"}, FIELD, 3, timeout=2).summary
     assert found["failed"] == {"stuck": "timed out after 2 s"}
     assert list(found["coordinators"]) == ["fcfs"]
     assert "still waiting for stuck (episode 0, " in capsys.readouterr().err
-
-
-def test_jobs_keep_within_the_limit_of_windows(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "platform", "win32")
-    executors.Processes(100, None)
-    assert "using 61 of 100 jobs" in capsys.readouterr().err
 
 
 SCRIPT = """
@@ -246,6 +230,10 @@ def test_a_script_named_eval_needs_no_main_guard_and_its_globals_stay_live(tmp_p
         ({"noise": 0.2}, "noise needs"),
         ({"timeout": 0}, "timeout"),
         ({"jobs": 0}, "jobs"),
+        ({"resume": "no"}, "resume"),
+        ({"scheduler": 8786}, "address"),
+        ({"coordinators": {"x": []}}, "runs of x"),
+        ({"coordinators": {"x": [["fcfs"]]}}, "x must be a coordinator"),
     ],
 )
 def test_bad_arguments_write_nothing(tmp_path, arguments, message):

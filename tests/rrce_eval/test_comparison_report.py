@@ -1,36 +1,39 @@
 import dataclasses
 
+import numpy as np
 import pytest
-from matplotlib.text import Text
 
+from coordinators.registry import NAMES
 from rrce_env import Day, Queue, Scenario
 from rrce_eval import compare
-from rrce_eval.reporting import verdict
+from rrce_eval.reporting import figures, verdict, wording
 from rrce_eval.reporting.document import Table, estimate
-from rrce_eval.reporting.figures import canvas
-from rrce_eval.reporting.labels import Mark, label_apart
+from rrce_eval.reporting.terminal import fitted
 from rrce_eval.reporting.trade_off import rows_of
 
 
 def runs(**values):
-    return {name: [{"metrics": {"gini": x}} for x in own] for name, own in values.items()}
+    return {name: {"gini": np.array([x], float)} for name, x in values.items()}
 
 
 def test_the_best_are_those_that_paired_intervals_cannot_tell_apart():
     # The plain intervals of all three overlap, but `steady` is always a little behind.
     found = runs(steady=[1.1, 5.1, 9.1], lucky=[3, 4, 9], first=[1, 5, 9])
-    assert verdict.best(found, "gini") == ["first", "lucky"]
-    assert verdict.best(runs(a=[0.1 + 0.2], b=[0.3], c=[0.31]), "gini") == ["b", "a"]
+    assert verdict.best(found, "gini") == {"first": "best", "lucky": "tied"}
+    assert verdict.best(runs(a=[0.1 + 0.2], b=[0.3], c=[0.31]), "gini") == {
+        "b": "best",
+        "a": "best",
+    }
 
 
 def test_the_sentence():
-    metrics = "weighted_delay", "max_delay", "gini", "aircraft_gini"
-    means = {
-        name: dict(zip(metrics, values, strict=True), ci95={"gini": [0, 1]})
-        for name, values in {"a": (3, 9, 0.5, 0), "b": (3, 9, 0.6, 0), "c": (5, 20, 0.4, 0)}.items()
+    marks = {
+        "weighted_delay": dict.fromkeys("ab", "best"),
+        "max_delay": dict.fromkeys("ba", "best"),
+        "gini": {"c": "best", "a": "tied"},
+        "aircraft_gini": dict.fromkeys("abc", "best"),
     }
-    leaders = dict(zip(metrics, map(list, ["ab", "ba", "ca", "abc"]), strict=True))
-    assert verdict.sentences(leaders, means) == (
+    assert verdict.sentences(marks, "abc", "By the paired 95% intervals") == (
         "By the paired 95% intervals, a and b tie for the least weighted delay and the shortest "
         "worst wait; c has the fairest costs per queue (not clearly ahead of a); all tie for the "
         "fairest delay per aircraft."
@@ -54,7 +57,7 @@ def test_the_backlog_spans_the_hours_that_were_played():
     day = Day("day", [[60] * 3, [595]])
     scenario = Scenario([Queue("a"), Queue("b")], days=[day], horizon=1200)
     report = compare({"fcfs": "fcfs", "idle": Idles}, scenario, 1).report
-    (section,) = (own for own in report.sections if own.title == "Backlog over the day")
+    (section,) = (part for part in report.sections if part.title == "Backlog over the day")
     lines, span = section.figure[1].args
     assert span == pytest.approx(10, abs=0.1)
     assert lines["fcfs"][1].max() == 1.5  # Two rounds make a point.
@@ -69,29 +72,54 @@ def test_fcfs_is_called_handicapped_only_where_it_is(capacity):
 
 def test_a_wide_table_splits_evenly():
     table = Table(["name", *"abcde"], [["x", *["12345678"] * 5]])
-    assert [len(part.header) - 1 for part in table.fitted(44)] == [3, 2]
+    assert [len(part.header) - 1 for part in fitted(table, 44)] == [3, 2]
 
 
 @pytest.mark.parametrize(
     ("delays", "rows"),
-    [((3, 3.1, 7, 500), ["abc", "ab"]), ((3, 500), ["ab"]), ((0, 0, 1), ["abc", "ab"])],
+    [((3, 3.1, 7, 500), ["abc", "ab"]), ((3, 500), ["a"]), ((0, 0, 1), ["abc", "ab"])],
 )
 def test_the_scatter_leaves_out_the_far_and_enlarges_the_near(delays, rows):
     means = {name: {"weighted_delay": x} for name, x in zip("abcd", delays, strict=False)}
     assert rows_of(means) == list(map(list, rows))
 
 
-def test_crowded_points_all_get_labels_that_do_not_overlap():
-    places = {"ce": (0.5, 0.5), "rrce": (0.5, 0.5)} | {
-        f"planner {k}": (0.5 + 0.012 * k, 0.5) for k in range(1, 7)
-    }
-    with canvas(5, 4) as (figure, _):
-        axes = figure.subplots()
-        for place in places.values():
-            axes.plot(*place, "o")
-        axes.set(xlim=(0, 1), ylim=(0, 1))
-        figure.draw_without_rendering()
-        label_apart(axes, [Mark(name, place, "red") for name, place in places.items()])
-        boxes = [Text.get_window_extent(label) for label in axes.texts]
-    assert [label.get_text() for label in axes.texts] == ["ce, rrce", *list(places)[2:]]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+def test_every_metric_and_built_in_is_put_in_words():
+    assert list(compare(["fcfs"], episodes=1).summary["coordinators"]["fcfs"]["ci95"]) == list(
+        wording.METRICS
+    )
+    assert set(NAMES) <= set(wording.COORDINATORS)
+
+
+def test_a_far_outlier_squashes_no_figure(monkeypatch):
+    drawn = []
+    for module in ("figures", "trade_off"):
+        monkeypatch.setattr(f"rrce_eval.reporting.{module}.png", drawn.append)
+    results = compare(["nash", "rrce", "fcfs"], "hub", 1)
+    assert results.summary["coordinators"]["nash"]["weighted_delay"] > 100
+    for section in results.report.sections:
+        if section.figure:
+            section.figure[1](False)
+    overview, scatter, queues, backlog = (figure.axes[0] for figure in drawn)
+    assert max(overview.get_xlim()[1], scatter.get_ylim()[1], queues.get_xlim()[1]) < 15
+    assert backlog.get_ylim()[1] < 30
+    assert all("nash" in figure.get_suptitle() for figure in drawn[1:])
+
+
+def test_each_run_is_a_dot(monkeypatch):
+    monkeypatch.setattr(figures, "png", lambda figure: figure)
+    results = compare({"mine": ["fcfs", "plan", "max-weight"]}, "hub", 2)
+    axes = results.report.sections[0].figure[1](False).axes[0]
+    (dots,) = (line for line in axes.lines if line.get_marker() == ".")
+    assert dots.get_xdata() == pytest.approx(results.scores("mine", "weighted_delay").mean(axis=1))
+
+
+def test_the_best_of_each_column_is_marked():
+    report = compare(["fcfs", "max-weight"], "hub", 3, players="rational").report
+    marks = report.sections[0].table.marks | report.sections[3].table.marks
+    assert [marks.get((name, "weighted_delay")) for name in ("fcfs", "max-weight")] == [
+        None,
+        "best",
+    ]
+    assert marks["fcfs", "max_delay"] == marks["fcfs", "compliance"] == "best"
+    assert ("fcfs", "aircraft") not in marks

@@ -3,7 +3,6 @@ import dataclasses
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy import stats
 
 from coordinators import (
     CECoordinator,
@@ -24,7 +23,6 @@ from rrce_env import (
     ScaledObservation,
     Scenario,
 )
-from rrce_env.metrics import interval
 from rrce_eval import evaluate
 
 HUB = Scenario.load("hub")
@@ -76,9 +74,10 @@ def test_the_95th_percentile_is_numpys():
     )
 
 
-def test_intervals_are_students():
-    values = [1.0, 2.0, 4.0, 9.0]
-    assert interval(values) == pytest.approx(stats.t.interval(0.95, 3, 4, stats.sem(values)))
+@pytest.mark.parametrize("noise", [0.5, 0.1])
+def test_noise_without_noisy_players_is_remarked_on(noise):
+    with pytest.warns(UserWarning, match="has no effect"):
+        evaluate(FCFSCoordinator(), make(), 1, noise=noise)
 
 
 def test_the_fair_return_is_the_objective():
@@ -89,7 +88,7 @@ def test_the_fair_return_is_the_objective():
 
 def test_rrce_on_hub():
     rrce, max_weight = (
-        evaluate(own, make(), 20) for own in (RRCECoordinator(), MaxWeightCoordinator())
+        evaluate(one, make(), 20) for one in (RRCECoordinator(), MaxWeightCoordinator())
     )
     assert rrce["aircraft"] == max_weight["aircraft"] == pytest.approx(288 * 4.6, rel=0.02)
     assert rrce["conflicts"] == 0
@@ -99,7 +98,7 @@ def test_rrce_on_hub():
 
 def test_laguardia_has_one_total_delay_and_many_ways_to_share_it():
     rrce, fcfs = (
-        evaluate(own, make("laguardia"), 1) for own in (RRCECoordinator(), FCFSCoordinator())
+        evaluate(one, make("laguardia"), 1) for one in (RRCECoordinator(), FCFSCoordinator())
     )
     for metrics in (rrce, fcfs):
         assert (metrics["aircraft"], metrics["mean_delay"]) == pytest.approx((314, 3.980892))
@@ -165,7 +164,7 @@ def test_the_optimum_of_hub():
     assert optimum.weighted_delay == pytest.approx(3.49, abs=0.005)
     long = make(dataclasses.replace(HUB, horizon=20_000))
     best, rule = (
-        evaluate(own, long, 1)["weighted_delay"] for own in (optimum, MaxWeightCoordinator())
+        evaluate(one, long, 1)["weighted_delay"] for one in (optimum, MaxWeightCoordinator())
     )
     assert 3.3 < best < rule < 3.7
 

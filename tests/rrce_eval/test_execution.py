@@ -23,8 +23,7 @@ from running import (
     words,
 )
 
-# Named eval.py on purpose: the user's own must win over the project's package.
-OWN_CODE = """
+USERS_CODE = """
 import ctypes, os, pathlib, time
 import numpy as np
 from helper import IDLE
@@ -103,7 +102,7 @@ def cluster(folder):
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
     folder = tmp_path_factory.mktemp("home")
-    (folder / "eval.py").write_text(OWN_CODE)
+    (folder / "eval.py").write_text(USERS_CODE)
     (folder / "helper.py").write_text("IDLE = -1")
     (folder / "train.py").write_text("raise SystemExit('imported by mistake')")
     shutil.copytree(DATA / "v1" / "policy", folder / "policy")
@@ -126,12 +125,12 @@ def test_two_jobs_give_the_same_even_if_a_worker_dies(home, expected, tmp_path):
 
 def test_a_dask_cluster_with_no_shared_files_gives_the_same(home, expected, tmp_path):
     (tmp_path / "eval.py").write_text("raise SystemExit('imported by mistake')")
-    with cluster(tmp_path) as own:
-        own.add_workers("one", "two")
-        printed = summary(*EXPERIMENT, "--scheduler", own.address, cwd=home)
+    with cluster(tmp_path) as dask:
+        dask.add_workers("one", "two")
+        printed = summary(*EXPERIMENT, "--scheduler", dask.address, cwd=home)
         assert without_timings(printed) == expected
         hanging = ("--coordinators", "eval:Hangs,fcfs", "--episodes", 1, "--timeout", 2)
-        printed = summary("compare", *hanging, "--scheduler", own.address, cwd=home, status=1)
+        printed = summary("compare", *hanging, "--scheduler", dask.address, cwd=home, status=1)
     assert printed["failed"] == {"eval:Hangs": "timed out after 2 s"}
     assert list(printed["coordinators"]) == ["fcfs"]
 
@@ -141,9 +140,9 @@ def test_a_dask_worker_with_other_code_is_refused_by_name(tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package)
     with (tmp_path / "rrce_env" / "metrics.py").open("a") as source:
         source.write("gini = lambda costs: 0.0\n")
-    with cluster(tmp_path) as own:
-        own.add_workers("stale", env=os.environ | {"PYTHONPATH": str(tmp_path)})
-        said = run_here("rrce-eval", "compare", "--scheduler", own.address, status=2).stderr
+    with cluster(tmp_path) as dask:
+        dask.add_workers("stale", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+        said = run_here("rrce-eval", "compare", "--scheduler", dask.address, status=2).stderr
     assert re.search("worker stale at tcp://127.0.0.1.* has another rrce-env", said)
 
 
@@ -154,13 +153,13 @@ def test_a_cluster_that_dies_keeps_what_is_done(tmp_path, victim):
         "import sys, rrce_eval.running.cluster as c; c.LOST_WORKERS_SECONDS = 1; "
         "c.CONNECT_SECONDS = 3; from rrce_eval.cli import main; sys.exit(main())"
     )
-    with cluster(tmp_path) as own:
-        own.add_workers("only")
+    with cluster(tmp_path) as dask:
+        dask.add_workers("only")
         arguments = ["compare", "--coordinators", "fcfs", "--episodes", "9999", "--out", "out"]
-        command = [sys.executable, "-c", program, *arguments, "--scheduler", own.address]
+        command = [sys.executable, "-c", program, *arguments, "--scheduler", dask.address]
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
             wait_until(lambda: log.exists() and log.read_text().count("\n") >= 2)
-            own.processes[victim == "workers"].kill()
+            dask.processes[victim == "workers"].kill()
             said = process.communicate(timeout=100)[1]
     assert process.returncode == 1
     *before, last = (line for line in said.splitlines() if not line.startswith("compare"))
@@ -197,7 +196,7 @@ def test_a_retrained_model_never_gets_its_old_score(home, tmp_path):
     arguments = ("compare", "--coordinators", "eval:Weighted", "--episodes", 2, "--out", "out")
     np.save(tmp_path / "weights.npy", [1, 1, 1, 1])
     run("rrce-eval", *arguments, cwd=tmp_path)
-    again = run("rrce-eval", *arguments, cwd=tmp_path).stderr
+    again = run("rrce-eval", *arguments, "--resume", cwd=tmp_path).stderr
     assert "2 of 2 tasks are stored" in again
     assert "played again" not in again
     np.save(tmp_path / "weights.npy", [9, 1, 1, 1])
@@ -225,7 +224,7 @@ def test_a_stopped_run_resumes(home, expected, tmp_path, stop, jobs, status):
     assert finished.count("\n") < 20
     assert "not finished" in run("rrce-eval", "report", tmp_path, status=2).stderr
     log.write_text(finished + '{"series": "rrce", "numb')
-    assert without_timings(summary(*arguments, cwd=home)) == expected
+    assert without_timings(summary(*arguments, "--resume", cwd=home)) == expected
     assert log.read_text().startswith(finished)
     assert log.read_text().count("\n") == 20
 

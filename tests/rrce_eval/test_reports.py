@@ -47,6 +47,9 @@ def test_a_comparison_and_its_folder(tmp_path):
     page = Page(tmp_path / "report.html")
     assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
 
+    assert {"Weighted delay", "minutes; lower is better"} < set(page.texts)
+    assert any(text.startswith("First come, first served") for text in page.texts)
+
     before = (tmp_path / "report.html").read_bytes()
     (tmp_path / "report.html").unlink()
     table = run_here("rrce-eval", "report", tmp_path).stdout
@@ -204,7 +207,10 @@ def test_train_on_some_days_and_test_on_others(tmp_path):
         (("compare", "--episodes", 0), "at least 1"),
         (("compare", "--coordinators", "rrce,plan", "--strength", 2), "strength needs plan-queue"),
         (("compare", "--coordinators", "plan-queue", "--strength", -1), "at least 0"),
-        (("compare", "--coordinators", "a=rrce,a=fcfs"), "names 'a' twice"),
+        (("compare", "--coordinators", "rrce,rrce"), "names 'rrce' twice"),
+        (("compare", "--seed", "0,1,2"), "expected one whole number"),
+        (("compare", "--episodes", "1,0"), "expected one whole number"),
+        (("frontier", "--thresholds", "1,000"), "without commas"),
         (("frontier", "--strengths", "1,nan"), "finite"),
         (("frontier", "--thresholds", "1,x"), "takes numbers"),
     ],
@@ -212,3 +218,26 @@ def test_train_on_some_days_and_test_on_others(tmp_path):
 def test_bad_flags_write_nothing(tmp_path, arguments, message):
     assert message in run_here("rrce-eval", *arguments, "--out", tmp_path / "new", status=2).stderr
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "remark"),
+    [
+        (("--seed", 1, "--seed", 2), "--seed is given more than once"),
+        (("--seed", "1,234"), "as the one number 1234"),
+        (("--policy", f"plan={DATA / 'v1' / 'policy'}"), "not the built-in planner"),
+    ],
+)
+def test_flags_that_may_be_mistakes_are_remarked_on(flags, remark):
+    arguments = ("compare", "--coordinators", "fcfs", "--episodes", 1, *flags)
+    assert remark in run_here("rrce-eval", *arguments).stderr
+
+
+def test_results_of_version_2_open_with_days_as_units(tmp_path):
+    folder = shutil.copytree(DATA / "v2" / "results", tmp_path / "results")
+    before = rows_of(folder / "episodes.csv")
+    redrawn = summary("report", folder)
+    assert rows_of(folder / "episodes.csv") == [row | {"run": "0"} for row in before]
+    first, second, third, first_again = (float(row["mean_delay"]) for row in before[:4])
+    expected = ((first + first_again) / 2 + second + third) / 3
+    assert redrawn["coordinators"]["rrce"]["mean_delay"] == pytest.approx(expected)

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,7 +10,7 @@ import numpy as np
 
 from rrce_env import InputError
 
-from ..parcel import is_sb3_model
+from ..copies import is_sb3_model
 
 _ADVICE = "pass the one of its training, such as model.get_env() or VecNormalize.load(path, venv)"
 _FORGOTTEN = f"the model was trained under a VecNormalize, and the env has none; {_ADVICE}"
@@ -28,9 +28,9 @@ def frozen(layers: list[Any]) -> Iterator[None]:
         yield
 
 
-def check_normalisers(model: Any, given: list[Any], observations: gym.Space[Any]) -> None:
+def check_normalisers(model: Any, given: Sequence[Any], observations: gym.Space[Any]) -> None:
     """`given` are the running statistics of the env that `model` is to be scored on."""
-    if any(getattr(own, "count", 1) < 1 for own in given):
+    if any(getattr(statistics, "count", 1) < 1 for statistics in given):
         raise InputError(f"the env's normaliser has no statistics yet; {_ADVICE}")
     if not is_sb3_model(model):
         return
@@ -38,20 +38,26 @@ def check_normalisers(model: Any, given: list[Any], observations: gym.Space[Any]
     if trained is not None and trained.norm_obs:
         if not given:
             raise InputError(_FORGOTTEN)
-        if not any(_alike(own, trained.obs_rms) for own in given):
-            warnings.warn(f"the env's normaliser is not the model's; {_ADVICE}", stacklevel=4)
-    elif trained is None and not given and model._last_original_obs is not None:
-        # A loaded model has lost its VecNormalize, but keeps the last observations that it saw.
-        seen = model._last_obs
+        if not any(_alike(statistics, trained.obs_rms) for statistics in given):
+            warnings.warn(f"the env's normaliser is not the model's; {_ADVICE}", stacklevel=6)
+    elif trained is None and not given:
+        seen = _last_seen_under_normaliser(model)
         if isinstance(seen, np.ndarray) and (seen < 0).any():
             if not all(map(observations.contains, seen)):
                 raise InputError(_FORGOTTEN)
-            warnings.warn(f"{_FORGOTTEN}, unless it had norm_obs=False", stacklevel=4)
+            warnings.warn(f"{_FORGOTTEN}, unless it had norm_obs=False", stacklevel=6)
 
 
-def _alike(own: Any, other: Any) -> bool:
-    if isinstance(other, dict):
-        return isinstance(own, dict) and all(_alike(own.get(key), other[key]) for key in other)
-    return np.shape(getattr(own, "mean", ())) == np.shape(other.mean) and bool(
-        (np.abs(own.mean - other.mean) <= 0.05 * np.sqrt(other.var) + 1e-6).all()
+def _last_seen_under_normaliser(model: Any) -> Any:
+    """A loaded model has lost its VecNormalize, and only these two private fields show that it had
+    one. `test_a_forgotten_wrapper_is_refused` fails if they change."""
+    had_one = getattr(model, "_last_original_obs", None) is not None
+    return getattr(model, "_last_obs", None) if had_one else None
+
+
+def _alike(given: Any, trained: Any) -> bool:
+    if isinstance(trained, dict):
+        return isinstance(given, dict) and all(_alike(given.get(k), trained[k]) for k in trained)
+    return np.shape(getattr(given, "mean", ())) == np.shape(trained.mean) and bool(
+        (np.abs(given.mean - trained.mean) <= 0.05 * np.sqrt(trained.var) + 1e-6).all()
     )

@@ -18,10 +18,13 @@ from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
 from rrce_env.vector import RunwayVectorEnv
 
-from ..parcel import is_a, packed
+from .. import copies
+from ..copies import is_a
 
 Env = gym.Env[Any, Any]
 _SB3 = "stable_baselines3.common.vec_env"
+_METHOD = "rrce_pickled"
+_UNCOPIED = "cannot copy the vector env ({}); pass a single env"
 
 
 def is_vector(env: Any) -> bool:
@@ -39,13 +42,13 @@ def single_spaces(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
 
 def tiled(value: Any, rows: int) -> Any:
     if isinstance(value, dict):
-        return {key: tiled(own, rows) for key, own in value.items()}
+        return {key: tiled(part, rows) for key, part in value.items()}
     return np.repeat(np.asarray(value)[None], rows, axis=0)
 
 
 def _first_row(batch: Any) -> Any:
     if isinstance(batch, dict):
-        return {key: _first_row(own) for key, own in batch.items()}
+        return {key: _first_row(part) for key, part in batch.items()}
     return batch[0]
 
 
@@ -61,10 +64,10 @@ class VectorWrappers:
             (ours if isinstance(vector, HasSimulator) else layers).append(vector)
             vector = getattr(vector, self._link)
         self.env: Env = _first_env(vector)
-        # Our own wrappers read the batch's simulator, so their single forms stand in for them.
-        for own in reversed(ours):
-            picks = isinstance(own, VectorActionWrapper)
-            self.env = _picking(self.env, own) if picks else ScaledObservation(self.env)
+        # Our wrappers read the batch's simulator, so their single forms take their place.
+        for wrapper in reversed(ours):
+            picks = isinstance(wrapper, VectorActionWrapper)
+            self.env = _picking(self.env, wrapper) if picks else ScaledObservation(self.env)
         self._kinds = list(map(type, layers))
         self.states: list[dict[str, Any]] = _copied(list(map(self._state_of, layers)))
 
@@ -121,8 +124,8 @@ class _Rows(VectorEnv[Any, Any, Any]):
 
     def _in_rows(self, outcome: tuple[Any, ...]) -> tuple[Any, ...]:
         *values, info = outcome
-        arrays = {key: own for key, own in info.items() if key != "game"}
-        return tuple(tiled(own, self.num_envs) for own in (*values, arrays))
+        arrays = {key: value for key, value in info.items() if key != "game"}
+        return tuple(tiled(x, self.num_envs) for x in (*values, arrays))
 
 
 class _Sb3Rows:
@@ -143,7 +146,7 @@ class _Sb3Rows:
         observation, reward, terminated, truncated, info = self._env.step(self._action)
         if finished := terminated or truncated:
             info = info | {"terminal_observation": observation}
-        values = (tiled(own, self.num_envs) for own in (observation, np.float32(reward), finished))
+        values = (tiled(x, self.num_envs) for x in (observation, np.float32(reward), finished))
         return *values, [dict(info) for _ in range(self.num_envs)]
 
     def step(self, actions: Any) -> tuple[Any, ...]:
@@ -165,9 +168,9 @@ def _first_env(vector: Any) -> Any:
     if hasattr(vector, "envs"):
         return _copied(vector.envs[0])
     if isinstance(vector, gym.vector.AsyncVectorEnv):
-        return _unpacked(vector.call(_PACK, _AddsPack())[0])
+        return _unpickled(vector.call(_METHOD, _AddsMethod())[0])
     if is_a(vector, _SB3, "SubprocVecEnv"):
-        return _unpacked(vector.env_method(_PACK, _AddsPack(), indices=0)[0])
+        return _unpickled(vector.env_method(_METHOD, _AddsMethod(), indices=0)[0])
     raise InputError(f"cannot take one env out of {checks.brief(vector)}; pass a single env")
 
 
@@ -180,29 +183,29 @@ def _picking(env: Env, like: Any) -> Env:
 
 
 def _copied(value: Any) -> Any:
-    return _unpacked(_packed_or_reason(value))
-
-
-def _packed_or_reason(value: Any, *_: Any) -> bytes | str:
-    # In an env's own process, an exception would end that process.
     try:
-        return packed(value)
+        return copies.snapshot(value)
+    except Exception as error:
+        raise InputError(_UNCOPIED.format(error)) from None
+
+
+def _pickled(env: Env, _: None) -> bytes | str:
+    # In the env's process, an exception would end that process.
+    try:
+        return copies.for_parent(env)
     except Exception as error:
         return str(error)
 
 
-def _unpacked(content: bytes | str) -> Any:
+def _unpickled(content: bytes | str) -> Any:
     if isinstance(content, str):
-        raise InputError(f"cannot copy the vector env ({content}); pass a single env")
+        raise InputError(_UNCOPIED.format(content))
     return pickle.loads(content)
 
 
-_PACK = "rrce_packed"
-
-
-class _AddsPack:
-    """Envs in other processes answer only calls of their methods. Arriving there as a call's
-    argument, this gives them the method that is called."""
+class _AddsMethod:
+    """Envs in other processes answer only calls of their methods, and none returns the env with
+    its wrappers. Arriving there as a call's argument, this adds the method that is called."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return setattr, (gym.Env, _PACK, _packed_or_reason)
+        return setattr, (gym.Env, _METHOD, _pickled)

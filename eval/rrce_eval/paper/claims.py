@@ -21,14 +21,14 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
 
     def savings(metric: str, algorithm: str, reference: str) -> list[float]:
         """Per setting, the share of the reference's median that the algorithm saves."""
-        own, other = (
+        ours, other = (
             {(r["queues"], r["runways"]): r[metric] for r in rows if r["algorithm"] == name}
             for name in (algorithm, reference)
         )
-        return [1 - own[setting] / value for setting, value in other.items() if value > 0]
+        return [1 - ours[setting] / value for setting, value in other.items() if value > 0]
 
     def time_at_2_9(algorithm: str) -> float:
-        own, dense = (
+        seconds, dense = (
             next(
                 r["total_seconds"]
                 for r in rows
@@ -36,7 +36,7 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
             )
             for name in (algorithm, "ce-dense")
         )
-        return float(own / dense)
+        return float(seconds / dense)
 
     def spell_time(ratio: float) -> str:
         return f"{1 - ratio:.0%} less" if ratio <= 1 else f"{ratio:.1f} times as much"

@@ -6,11 +6,12 @@ import statistics
 from typing import Any
 
 from ..reporting.document import Report, Section, Table, number
-from ..running.experiment import Plan, describe
-from ..running.store import Experiment, Finished
-from ..running.tasks import PaperTrial
+from ..running.experiment import Plan
+from ..running.store import Collected, Experiment
+from ..running.tasks import Series
 from . import figures as paper_figures
 from .claims import Row, claims
+from .trials import Trials
 
 ALGORITHMS = ("nash", "ce", "ce-dense", "rrce-random", "rrce-brute", "rrce")
 _MOST_DENSE_ACTIONS = 2**12
@@ -19,25 +20,32 @@ _SERIES = {
     for runways, queues, algorithm in itertools.product(range(1, 4), range(2, 8), ALGORITHMS)
     if algorithm != "ce-dense" or 2 ** (queues * runways) <= _MOST_DENSE_ACTIONS
 }
+_INTRODUCTION = (
+    "In each setting, n queues of aircraft compete for r runways in one game. nash is the game "
+    "without a coordinator. ce is its best correlated equilibrium, a lottery that no queue gains "
+    "by disobeying. rrce is the best lottery over a few Nash equilibria, which are found by a "
+    "guided search, from random starts or by brute force. The Gini index is 0 when all queues "
+    "pay the same. Lower is better throughout."
+)
 
 
 def plan(trials: int, seed: int) -> Plan:
-    experiment = describe("paper", {"trials": trials, "seed": seed}, list(_SERIES), trials)
-    return Plan(experiment, lambda key: PaperTrial(key, *_SERIES[key[0]], seed), "trial", report)
+    jobs = {Series(label): Trials(*setting, seed) for label, setting in _SERIES.items()}
+    return Plan("paper", {"trials": trials, "seed": seed}, jobs, trials, "trial", report, {})
 
 
-def report(experiment: Experiment, finished: Finished) -> Report:
+def report(experiment: Experiment, collected: Collected) -> Report:
     rows: list[Row] = []
     trials = []
-    for name, results in finished.series.items():
+    for name, (results,) in collected.results.items():
         algorithm, queues, runways = _SERIES[name]
         key = {"algorithm": algorithm, "queues": queues, "runways": runways}
         key["joint_actions"] = 2 ** (queues * runways)
-        own = [result["metrics"] for result in results]
-        trials += [key | {"trial": trial} | metrics for trial, metrics in enumerate(own)]
-        rows.append(key | _medians(own))
+        measured = [result["metrics"] for result in results]
+        trials += [key | {"trial": trial} | metrics for trial, metrics in enumerate(measured)]
+        rows.append(key | _medians(measured))
     # A claim rests on all settings, so a failure leaves none.
-    compared = [] if finished.failed else claims(rows, trials)
+    compared = [] if collected.failed else claims(rows, trials)
     summary = {
         "seeds": {
             "seed": experiment["settings"]["seed"],
@@ -80,7 +88,7 @@ def report(experiment: Experiment, finished: Finished) -> Report:
         ),
     ]
     title = f"Im et al. (2024): 18 settings, {experiment['count']} trials each"
-    return Report(title, summary, sections if rows else [], {"trials.csv": trials})
+    return Report(title, _INTRODUCTION, summary, sections if rows else [], {"trials.csv": trials})
 
 
 def _medians(trials: list[dict[str, float]]) -> dict[str, Any]:
@@ -91,12 +99,12 @@ def _medians(trials: list[dict[str, float]]) -> dict[str, Any]:
 def _by_setting(rows: list[Row], metric: str, factor: float = 1, unit: str = "") -> Table:
     lines = []
     for (queues, runways), group in itertools.groupby(rows, lambda r: (r["queues"], r["runways"])):
-        own = {row["algorithm"]: row for row in group}
+        found = {row["algorithm"]: row for row in group}
         cells = [
-            f"{number(own[a][metric] * factor)} {unit}".strip() if a in own else ""
+            f"{number(found[a][metric] * factor)} {unit}".strip() if a in found else ""
             for a in ALGORITHMS
         ]
         if metric == "average_cost":
-            cells.append(f"{own['nash']['mixed_share']:.0%}" if "nash" in own else "")
+            cells.append(f"{found['nash']['mixed_share']:.0%}" if "nash" in found else "")
         lines.append([f"n={queues} r={runways}", *cells])
     return Table(["setting", *ALGORITHMS, *["mixed"] * (metric == "average_cost")], lines)

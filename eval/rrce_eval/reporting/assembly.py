@@ -6,11 +6,11 @@ from collections.abc import Callable
 from coordinators.support.notes import note
 from rrce_env import InputError
 
-from ..running.store import Experiment, Finished, Store
+from ..running.store import Collected, Experiment, Store
 from .document import Report, Section, Table
 from .page import write_report
 
-Builder = Callable[[Experiment, Finished], Report]
+Builder = Callable[[Experiment, Collected], Report]
 
 
 def publish(experiment: Experiment, results: Store, build: Builder) -> Report:
@@ -30,14 +30,14 @@ def publish(experiment: Experiment, results: Store, build: Builder) -> Report:
     return report
 
 
-def _whole_report(experiment: Experiment, finished: Finished, build: Builder) -> Report:
-    report = build(experiment, finished)
+def _whole_report(experiment: Experiment, collected: Collected, build: Builder) -> Report:
+    report = build(experiment, collected)
     summary = {
         "format": "rrce-env summary",
         "version": 1,
         **{key: experiment[key] for key in ("command", "settings", "packages")},
         **report.summary,
-        "failed": finished.failed,
+        "failed": collected.failed,
     }
     facts = {
         k: v for k, v in experiment["settings"].items() if v is not None and not isinstance(v, dict)
@@ -50,7 +50,7 @@ def _whole_report(experiment: Experiment, finished: Finished, build: Builder) ->
         *report.sections,
         Section("Settings and versions", table=Table(["name", "value"], rows, True)),
     ]
-    if finished.failed:
-        reasons = Table(["coordinator", "reason"], list(map(list, finished.failed.items())), True)
+    if collected.failed:
+        reasons = Table(["coordinator", "reason"], list(map(list, collected.failed.items())), True)
         sections.insert(0, Section("Failed", table=reasons, in_terminal=True))
     return dataclasses.replace(report, summary=summary, sections=sections)

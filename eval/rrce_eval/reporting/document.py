@@ -2,12 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
-
-from rich.cells import cell_len
-
-_GAP, _WIDEST_NAME = 2, 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,33 +12,10 @@ class Table:
     rows: list[list[str]]
     is_prose: bool = False
     """Cells are sentences, which wrap; else they are numbers, which do not."""
-
-    def fitted(self, width: int) -> Iterator["Table"]:
-        """Split a table that is too wide into several, each led by the first column."""
-        if self.is_prose:
-            yield self
-            return
-        lines = [self.header, *self.rows]
-        widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-        groups = _split(widths, width)
-        # The narrowest split into as many parts leaves no last column on its own.
-        while width > 0 and len(narrower := _split(widths, width - 1)) == len(groups):
-            groups, width = narrower, width - 1
-        for group in groups:
-            header, *rows = ([line[index] for index in group] for line in lines)
-            yield Table(header, rows)
-
-
-def _split(widths: list[int], width: int) -> list[list[int]]:
-    groups: list[list[int]] = []
-    room = 0
-    for index in range(1, len(widths)):
-        if widths[index] + _GAP > room:
-            groups.append([0])
-            room = width - min(widths[0], _WIDEST_NAME)
-        groups[-1].append(index)
-        room -= widths[index] + _GAP
-    return groups
+    of_metrics: bool = False
+    """The columns after the first are metrics, whose headers a page spells out."""
+    marks: Mapping[tuple[str, str], str] = dataclasses.field(default_factory=dict)
+    """By a row's first cell and a column's header, "best" or "tied"."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,8 +23,8 @@ class Section:
     title: str
     text: str = ""
     table: Table | None = None
-    figure: tuple[str, Callable[[], bytes]] | None = None
-    """A file name, and how to draw it; it is drawn only for a folder."""
+    figure: tuple[str, Callable[[bool], bytes]] | None = None
+    """A file name, and how to draw it wide or narrow; it is drawn only for a folder."""
     in_terminal: bool = False
     finding: str = ""
     """What the section shows, in a sentence."""
@@ -60,6 +33,7 @@ class Section:
 @dataclasses.dataclass(frozen=True)
 class Report:
     title: str
+    introduction: str
     summary: dict[str, Any]
     sections: list[Section]
     tables: dict[str, Sequence[Mapping[str, Any]]]

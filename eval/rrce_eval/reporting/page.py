@@ -7,6 +7,7 @@ from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically, write_json
 from rrce_env.support.text import printable
 
+from . import plotting, wording
 from .document import Report
 
 
@@ -18,12 +19,14 @@ def write_report(folder: Path, report: Report) -> None:
     for section in report.sections:
         if section.figure:
             name, draw = section.figure
-            write_atomically(folder / name, image := draw())
-            images[name] = base64.b64encode(image).decode()
+            with plotting.style():
+                wide, narrow = draw(False), draw(True)
+            write_atomically(folder / name, wide)
+            images[name] = [base64.b64encode(image).decode() for image in (wide, narrow)]
     write_atomically(folder / "report.html", _page(report, images))
 
 
-def _page(report: Report, images: dict[str, str]) -> str:
+def _page(report: Report, images: dict[str, list[str]]) -> str:
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -31,4 +34,4 @@ def _page(report: Report, images: dict[str, str]) -> str:
     template = environment.from_string(
         (Path(__file__).parent / "report.html.j2").read_text("utf-8")
     )
-    return template.render(report=report, images=images)
+    return template.render(report=report, images=images, metrics=wording.METRICS)

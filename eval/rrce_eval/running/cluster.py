@@ -5,6 +5,7 @@ import itertools
 import logging
 import pickle
 import queue
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
@@ -14,17 +15,18 @@ from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError
 from rrce_env.errors import import_extra
 
-from . import provenance
-from .executors import Executor, Processes, Results
-from .tasks import Result, Task, perform
+from . import versions
+from .tasks import Finished, Result, Task
+from .worker import Worker, load_and_run
 
 CONNECT_SECONDS = 10
 SILENCE_SECONDS = 60
 FIRST_WORKER_SECONDS = 120
 LOST_WORKERS_SECONDS = 60
+_per_thread = threading.local()
 
 
-class Cluster(Executor):
+class Cluster:
     def __init__(self, address: str, timeout: float | None) -> None:
         self._dask = import_extra("distributed", "cluster")
         self._address, self._timeout = address, timeout
@@ -48,7 +50,7 @@ class Cluster(Executor):
                 self._check_worker(name, packages)
             self._cleanup = stack.pop_all()
 
-    def run(self, tasks: Iterator[Task]) -> Results:
+    def run(self, tasks: Iterator[Task]) -> Finished:
         running: dict[Any, Task] = {}
         finished: queue.Queue[Any] = queue.Queue()
         while True:
@@ -70,7 +72,7 @@ class Cluster(Executor):
                     tasks = itertools.chain([running.pop(future)], tasks)
                     self._wait_for_workers(LOST_WORKERS_SECONDS)
                 else:
-                    yield running.pop(future), result
+                    yield running.pop(future).key, result
 
     def close(self) -> None:
         self._cleanup.close()
@@ -126,8 +128,8 @@ class Cluster(Executor):
         return False
 
     def _check_worker(self, name: str, packages: Mapping[str, str]) -> None:
-        different = provenance.differences(provenance.packages(), packages)
-        if fatal := different.get("rrce-env") or different.get(provenance.CODE):
+        different = versions.differences(versions.packages(), packages)
+        if fatal := different.get("rrce-env") or different.get(versions.CODE):
             raise InputError(
                 f"the Dask worker {name} has another rrce-env ({fatal}); install this one on it, "
                 "and start it again"
@@ -138,17 +140,18 @@ class Cluster(Executor):
 
 
 def carry_out(order: bytes) -> Result:
-    """On a Dask worker. A thread cannot be stopped, so a time limit needs a process."""
+    """On a Dask worker. Its threads cannot be stopped, and would share a user's global variables,
+    so each has a process for tasks with a time limit or with users' code."""
     task, timeout = pickle.loads(order)
-    if timeout is None:
-        return perform(task)
-    with contextlib.closing(Processes(1, timeout)) as process:
-        return next(process.run(iter([task])))[1]
+    if timeout is None and not task.is_users_code:
+        return load_and_run(task)
+    worker: Worker = vars(_per_thread).setdefault("worker", Worker())
+    return worker.perform(task, timeout)
 
 
 def _portable_entry() -> Callable[[bytes | None], tuple[str, Mapping[str, str], Result | None]]:
     """A nested function travels with its code, so it runs on a worker with any rrce-env or none."""
-    wanted = provenance.packages()[provenance.CODE]
+    wanted = versions.packages()[versions.CODE]
 
     def episode(
         order: bytes | None, dask_worker: Any = None
@@ -159,10 +162,10 @@ def _portable_entry() -> Callable[[bytes | None], tuple[str, Mapping[str, str], 
         name = " at ".join(dict.fromkeys([str(worker.name), worker.address]))
         try:
             there = importlib.import_module("rrce_eval.running.cluster")
-            packages = there.provenance.packages()
+            packages = there.versions.packages()
         except Exception:
             return name, {}, None
-        fits = order is not None and packages.get(there.provenance.CODE) == wanted
+        fits = order is not None and packages.get(there.versions.CODE) == wanted
         return name, packages, there.carry_out(order) if fits else None
 
     return episode

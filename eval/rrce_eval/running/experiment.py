@@ -2,94 +2,75 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from coordinators.commands.console import ProgressBar
 from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError
-from rrce_env.formats import folders
+from rrce_env.formats import files, folders
 from rrce_env.support import checks
 
 from ..reporting.assembly import Builder, publish
 from ..reporting.document import Report
-from . import freshness, provenance, store
-from .cluster import Cluster
-from .executors import Executor, Processes, Results
-from .store import Experiment, Store
-from .tasks import Key, Task
-from .watch import Watch
-
-MOST_JOBS = 1024
-
-
-class Plan(NamedTuple):
-    """An experiment is some series, such as coordinators, of equally many numbered tasks."""
-
-    experiment: Experiment
-    task: Callable[[Key], Task]
-    unit: str
-    """What a task is called."""
-    report: Builder
+from . import reuse, store, versions
+from .runner import Execution, Runner
+from .store import Store
+from .tasks import Job, Key, Series
 
 
 @dataclasses.dataclass(frozen=True)
-class Execution:
-    """Where tasks run, and how many seconds each may take."""
+class Plan:
+    command: str
+    settings: Mapping[str, Any]
+    jobs: Mapping[Series, Job]
+    count: int
+    """Of each job's tasks."""
+    unit: str
+    """What a task is called."""
+    report: Builder
+    details: Mapping[str, Any]
+    """What else the report needs."""
 
-    jobs: int = 1
-    scheduler: str | None = None
-    timeout: float | None = None
-
-    def __post_init__(self) -> None:
-        checks.integer(self.jobs, "jobs", 1, MOST_JOBS)
-        if self.timeout is not None:
-            checks.number(self.timeout, "timeout", positive=True)
-        if self.scheduler is not None and self.jobs > 1:
-            raise InputError("give jobs or a scheduler, not both")
-
-    @property
-    def is_here(self) -> bool:
-        return self == Execution()
-
-    def executor(self) -> Executor:
-        if self.scheduler is not None:
-            return Cluster(self.scheduler, self.timeout)
-        return Executor() if self.is_here else Processes(self.jobs, self.timeout)
-
-
-def describe(
-    command: str, settings: Mapping[str, Any], series: list[str], count: int, **more: Any
-) -> Experiment:
-    return {
-        "format": store.FORMAT,
-        "version": store.VERSION,
-        "command": command,
-        "settings": dict(settings),
-        "series": series,
-        "count": count,
-        "packages": dict(provenance.packages()),
-        **more,
-    }
+    def manifest(self) -> store.Experiment:
+        runs = {series.label: series.run + 1 for series in self.jobs}
+        return {
+            "format": store.FORMAT,
+            "version": store.VERSION,
+            "command": self.command,
+            "settings": dict(self.settings),
+            "series": list(runs),
+            "runs": runs,
+            "count": self.count,
+            "packages": dict(versions.packages()),
+            **self.details,
+        }
 
 
-def run(plan: Plan, folder: Path | None, execution: Execution) -> Report:
-    """Do what `folder` lacks of the plan, and report on it."""
+def run(
+    plan: Plan, out: files.FilePath | None, execution: Execution, resume: bool = False
+) -> Report:
+    """Do what the folder `out` lacks of the plan, and report on it."""
+    folder = None if out is None else files.checked_path(out)
+    if checks.flag(resume, "resume") and folder is None:
+        raise InputError("resume needs a folder of stored results: --out DIR, or in Python out=")
+    runner, manifest = Runner(plan.jobs, plan.count, plan.unit, execution), plan.manifest()
+    kept = "With --out, finished work is kept."
+    if folder:
+        flag = " with --resume" * any(job.identity is None for job in plan.jobs.values())
+        kept = f"Finished work is in {folder}; the same command{flag} does the rest."
     with folders.claimed(folder, store.MANIFEST) if folder else contextlib.nullcontext():
         results = Store(folder)
-        _note_versions(plan.experiment, results.earlier_run_of(plan.experiment))
-        with (
-            contextlib.closing(execution.executor()) as executor,
-            Watch(executor, plan.unit) as watch,
-        ):
-            kept = "With --out, finished work is kept."
-            if folder:
-                kept = f"Finished work is in {folder}; the same command does the rest."
+        earlier = results.earlier_run_of(manifest)
+        if earlier and (changes := versions.differences(manifest["packages"], earlier["packages"])):
+            note(f"the stored results were made with {'; '.join(changes.values())}")
+        if resume and not earlier:
+            note(f"{folder} holds nothing to resume, so all is played")
+        with runner:
             try:
-                _complete(plan, results, lambda keys: watch.run(map(plan.task, keys)))
+                _complete(manifest, results, runner, resume)
             except KeyboardInterrupt:
-                waiting = watch.waiting_for()
+                waiting = runner.waiting_for()
                 raise KeyboardInterrupt(
                     f"It was waiting for {waiting}. {kept}" if waiting else kept
                 ) from None
@@ -97,45 +78,24 @@ def run(plan: Plan, folder: Path | None, execution: Execution) -> Report:
                 raise
             except RRCEError as error:
                 raise RRCEError(f"{error}. {kept}") from None
-        return publish(plan.experiment, results, plan.report)
+        return publish(manifest, results, plan.report)
 
 
-def _note_versions(experiment: Experiment, earlier: Experiment | None) -> None:
-    if earlier and (changes := provenance.differences(experiment["packages"], earlier["packages"])):
-        note(f"the stored results were made with {'; '.join(changes.values())}")
-
-
-def _complete(plan: Plan, results: Store, play: Callable[[Iterable[Key]], Results]) -> None:
-    series, count = plan.experiment["series"], plan.experiment["count"]
-
-    def stored() -> list[Key]:
-        return [key for key in results.results if key[0] in series and key[1] < count]
-
-    freshness.refresh(results, stored(), play, plan.unit)
-    results.open_for(plan.experiment)
-    total, done = len(series) * count, len(stored())
-    if done:
-        note(f"{done} of {total} tasks are stored already")
-    failed = {key[0] for key, result in results.results.items() if "error" in result}
-    missing = (
-        (name, number)
-        for number in range(count)
-        for name in series
-        if (name, number) not in results.results and name not in failed
-    )
-    if done < total:
-        with ProgressBar(plan.experiment["command"], total, done) as bar:
-            for finished, (task, result) in enumerate(play(missing), done + 1):
-                results.add(task.key, result)
-                bar.show(finished)
-                if "error" in result:
-                    failed.add(task.key[0])
-    for name in series:
-        if (
-            name not in failed
-            and len({results.results[name, k]["stamp"] for k in range(count)}) > 1
-        ):
-            note(
-                f"warning: {name} did not start every {plan.unit} with the same code, weights and "
-                "versions. If they changed during the run, its score mixes them."
-            )
+def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume: bool) -> None:
+    if doubtful := reuse.to_play_again(results, runner, resume):
+        with ProgressBar("playing again", len(doubtful)) as bar:
+            reuse.confirm(results, runner, doubtful, resume, bar.advance)
+    results.open_for(manifest)
+    wanted = [Key(series, number) for series in runner.jobs for number in range(runner.count)]
+    missing = [key for key in wanted if key not in results.results]
+    if stored := len(wanted) - len(missing):
+        note(f"{stored} of {len(wanted)} tasks are stored already")
+    if not missing:
+        return
+    failed = {key.series for key, result in results.results.items() if "error" in result}
+    with ProgressBar(manifest["command"], len(wanted), stored) as bar:
+        for key, result in runner.play(missing, failed):
+            results.add(key, result | {"stamp": versions.stamp(runner.jobs[key.series].identity)})
+            bar.advance()
+            if "error" in result:
+                failed.add(key.series)

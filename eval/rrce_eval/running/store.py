@@ -10,18 +10,20 @@ from rrce_env import InputError, limits
 from rrce_env.formats import files, scenario_file
 from rrce_env.support import checks
 
-from .tasks import Key, Result
+from .tasks import Key, Result, Series
 
 MANIFEST = "experiment.json"
-FORMAT, VERSION = "rrce-env experiment", 2
+FORMAT, VERSION = "rrce-env experiment", 3
 MOST_TASKS = 10**6
 """In one series."""
+MOST_RUNS = 1000
 Experiment = dict[str, Any]
 _MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths")
 
 
-class Finished(NamedTuple):
-    series: dict[str, list[Result]]
+class Collected(NamedTuple):
+    results: dict[str, list[list[Result]]]
+    """By label, run and number."""
     failed: dict[str, str]
 
 
@@ -67,19 +69,29 @@ class Store:
             lines = (_line(key, result) for key, result in self.results.items())
             files.write_atomically(self._log, b"".join(lines))
 
-    def collect(self, experiment: Experiment) -> Finished:
-        """A series with a failure is left out whole: a mean of its lucky episodes would mislead."""
-        finished = Finished({}, {})
-        for name in experiment["series"]:
-            count = checks.integer(experiment["count"], "the number of tasks", 1, MOST_TASKS)
-            own = [self.results.get((name, number), {}) for number in range(count)]
-            if errors := [result["error"] for result in own if "error" in result]:
-                finished.failed[name] = str(errors[0])
-            elif all(own):
-                finished.series[name] = own
+    def collect(self, experiment: Experiment) -> Collected:
+        """An entrant with a failure is left out whole: a mean of its lucky parts would mislead."""
+        collected = Collected({}, {})
+        count = checks.integer(experiment["count"], "the number of tasks", 1, MOST_TASKS)
+        for label in experiment["series"]:
+            # Before format 3, every entrant had one run.
+            runs = checks.integer(experiment.get("runs", {}).get(label, 1), "runs", 1, MOST_RUNS)
+            table = [
+                [self.results.get(Key(Series(label, run), number), {}) for number in range(count)]
+                for run in range(runs)
+            ]
+            reasons = (next((r["error"] for r in row if "error" in r), None) for row in table)
+            if errors := [
+                f"run {run}: {reason}" if runs > 1 else str(reason)
+                for run, reason in enumerate(reasons)
+                if reason is not None
+            ]:
+                collected.failed[label] = "; ".join(errors)
+            elif all(map(all, table)):
+                collected.results[label] = table
             else:
                 raise InputError("the experiment is not finished; run its command again first")
-        return finished
+        return collected
 
     def add(self, key: Key, result: Result) -> None:
         self.results[key] = result
@@ -96,10 +108,9 @@ class Store:
             try:
                 if line.strip():
                     record = json.loads(line, parse_constant=_refuse_constant)
-                    self.results[str(record["series"]), int(record["number"])] = dict(
-                        record["result"]
-                    )
-            except (ValueError, KeyError, TypeError, RecursionError):
+                    series = Series(str(record["series"]), int(record.get("run", 0)))
+                    self.results[Key(series, int(record["number"]))] = dict(record["result"])
+            except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
                 # A kill can cut the last line short; its task simply runs again.
                 if number <= len(lines):
                     raise InputError(
@@ -117,7 +128,8 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
 
 
 def _line(key: Key, result: Result) -> bytes:
-    record = {"series": key[0], "number": key[1], "result": result}
+    (label, run), number = key
+    record = {"series": label, "run": run, "number": number, "result": result}
     return json.dumps(record, allow_nan=False).encode() + b"\n"
 
 

@@ -1,6 +1,7 @@
-"""A local worker process: pickled tasks come on standard input, and results go back.
+"""A worker process: pickled tasks come on standard input, and results go back.
 
-Unlike `multiprocessing`, it does not run the user's script again, and can be ended by itself.
+It is a plain subprocess. One from `multiprocessing` or loky cannot be started by a daemonic
+process, such as a Dask worker or a member of the user's own pool, and outlives a killed parent.
 """
 
 import contextlib
@@ -12,57 +13,91 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import IO, Any
 
 from coordinators.support import interrupts
 
-from .tasks import Task, perform
+from .tasks import Result, Task, perform
 
-STARTED, DIED = "started", "died"
 _GREETING = b"rrce-env worker\n"
+_LOADED = "loaded"
+_LOADING_SECONDS = 300
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
 class Worker:
-    """Puts `(worker, message)` on `events`; a message is `STARTED`, a result, or `DIED`."""
+    """Does one task at a time. Its process starts on demand, and again if it has died."""
 
-    def __init__(self, events: "queue.Queue[tuple[Worker, Any]]") -> None:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._replies: queue.Queue[Any] = queue.Queue()
+        self._is_closed = False
+
+    def perform(self, task: Task, timeout: float | None) -> Result:
+        """`timeout` counts from when the task's modules are imported."""
+        for _ in range(2):
+            if self._is_closed:
+                break
+            try:
+                _send((self._process or self._start()).stdin, task)
+                reply = self._replies.get(timeout=timeout and timeout + _LOADING_SECONDS)
+                if reply == _LOADED:
+                    reply = self._replies.get(timeout=timeout)
+                if reply is not None:
+                    return dict(reply)
+            except queue.Empty:
+                self._kill()
+                return {"error": f"timed out after {timeout:g} s"}
+            except (BrokenPipeError, ValueError):  # It has died, or another thread has closed it.
+                pass
+            self._kill()
+        return {"error": "its worker process died"}
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._kill()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self._replies = queue.Queue()
         with interrupts.hidden_from_children():
-            self._process = subprocess.Popen(
+            self._process = process = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={"OMP_NUM_THREADS": "1", **os.environ},
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
-        self._tasks: queue.Queue[bytes] = queue.Queue()
-        # Either pipe may block, and then the other workers must go on.
-        threading.Thread(target=self._write, args=[self._process.stdin], daemon=True).start()
-        threading.Thread(
-            target=self._read, args=[self._process.stdout, events], daemon=True
-        ).start()
+        reading = [process.stdout, self._replies]
+        threading.Thread(target=_read_replies, args=reading, daemon=True).start()
+        if self._is_closed:
+            self._kill()
+        return process
 
-    def send(self, task: Task) -> None:
-        self._tasks.put(pickle.dumps(task))
+    def _kill(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            with contextlib.suppress(OSError), process.stdin or contextlib.nullcontext():
+                process.wait()
+            self._replies.put(None)
 
-    def kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._tasks.put(b"")
 
-    def _write(self, stream: IO[bytes]) -> None:
-        with contextlib.suppress(OSError), stream:
-            for task in iter(self._tasks.get, b""):
-                _send(stream, task)
+def _read_replies(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
+    with stream:
+        # Python's start-up may have printed something first.
+        if any(line.endswith(_GREETING) for line in stream):
+            _receive(stream, replies)
+    replies.put(None)
 
-    def _read(self, stream: IO[bytes], events: "queue.Queue[tuple[Worker, Any]]") -> None:
-        with stream:
-            # Python's start-up may have printed something first.
-            if any(line.endswith(_GREETING) for line in stream):
-                for message in _received(stream):
-                    events.put((self, message))
-        events.put((self, DIED))
+
+def load_and_run(task: Task, on_loaded: Callable[[], None] = lambda: None) -> Result:
+    try:
+        job = pickle.loads(task.pickled_job)
+    except (Exception, SystemExit) as error:
+        return {"error": f"a worker cannot load it ({type(error).__name__}: {error})"}
+    on_loaded()
+    return perform(functools.partial(job, task.key.number))
 
 
 def serve() -> None:
@@ -73,26 +108,24 @@ def serve() -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     replies.write(_GREETING)
-    tasks: queue.Queue[bytes] = queue.Queue()
+    tasks: queue.Queue[Task] = queue.Queue()
 
     def listen() -> None:
-        for task in _received(requests):
-            tasks.put(task)
+        _receive(requests, tasks)
         os._exit(1)  # The parent has gone.
 
     threading.Thread(target=listen, daemon=True).start()
     with contextlib.suppress(BrokenPipeError):
         while True:
-            task = pickle.loads(tasks.get())
-            _send(replies, perform(task, functools.partial(_send, replies, STARTED)))
+            _send(replies, load_and_run(tasks.get(), functools.partial(_send, replies, _LOADED)))
 
 
-def _send(stream: IO[bytes], message: Any) -> None:
+def _send(stream: Any, message: Any) -> None:
     pickle.dump(message, stream)
     stream.flush()
 
 
-def _received(stream: IO[bytes]) -> Iterator[Any]:
+def _receive(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            yield pickle.load(stream)
+            messages.put(pickle.load(stream))

@@ -1,0 +1,77 @@
+"""Means and their 95% intervals, over the parts of an experiment that are independent.
+
+Those are its units of traffic, which are episodes or scheduled days, and an entrant's training
+runs. Scores have the shape (runs, units).
+"""
+
+import collections
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rrce_env import Scenario
+from rrce_env.support.arrays import Floats
+
+Scores = dict[str, Floats]
+"""By metric. NaN stands where a metric does not apply."""
+
+
+def units_of(scenario: Scenario, seed: int, episodes: int) -> list[list[int]]:
+    """The episodes of each unit. Repeats of one among several days say nothing new of traffic."""
+    units = collections.defaultdict(list)
+    for episode in range(episodes):
+        units[scenario.day_of(seed, episode) if len(scenario.days) > 1 else episode].append(episode)
+    return list(units.values())
+
+
+def unit_means(values: Floats, units: list[list[int]]) -> Floats:
+    """From `(runs, episodes, ...)` to `(runs, units, ...)`."""
+    # Measured from the first, so that equal repeats give just their value.
+    means = [values[:, u[0]] + (values[:, u] - values[:, u[:1]]).mean(axis=1) for u in units]
+    return np.stack(means, axis=1)
+
+
+def scores_of(metrics: Sequence[Sequence[Mapping[str, Any]]], units: list[list[int]]) -> Scores:
+    """From the metrics of each run and episode."""
+    names = list(metrics[0][0])
+    values = [[[episode[name] for name in names] for episode in run] for run in metrics]
+    means = unit_means(np.array(values, dtype=float), units)
+    return {name: means[..., index] for index, name in enumerate(names)}
+
+
+def estimate(scores: Floats, baseline: Floats | None = None) -> tuple[float, float | None]:
+    """The mean, less the baseline's on the same traffic, and half its interval.
+
+    The variance is the sum of s²/n over the units' means and each side's run means, with Welch's
+    degrees of freedom. One unit says nothing of the spread, so has no interval.
+    """
+    from scipy.special import stdtrit
+
+    sides = [scores] if baseline is None else [scores, -baseline]
+    by_unit = np.sum([side.mean(axis=0) for side in sides], axis=0)
+    mean = math.fsum(by_unit) / len(by_unit)
+    if len(by_unit) < 2:
+        return mean, None
+    samples = [by_unit, *(side.mean(axis=1) for side in sides if len(side) > 1)]
+    sizes = np.array([len(sample) for sample in samples])
+    terms = np.array([(sample - sample[0]).var(ddof=1) for sample in samples]) / sizes
+    if not (variance := terms.sum()):
+        return mean, 0.0
+    degrees = 1 / ((terms / variance) ** 2 / (sizes - 1)).sum()
+    return mean, float(stdtrit(degrees, 0.975)) * math.sqrt(variance)
+
+
+def summarise(scores: Scores, baseline: Scores | None = None) -> dict[str, Any]:
+    """Each metric's mean, and under `ci95` its interval; `None` where there is none."""
+    means: dict[str, Any] = {}
+    intervals: dict[str, list[Any]] = {}
+    for name, values in scores.items():
+        mean, reach = estimate(values, baseline[name] if baseline else None)
+        means[name] = None if math.isnan(mean) else mean
+        if reach is None or math.isnan(mean):
+            intervals[name] = [None, None]
+        else:
+            intervals[name] = [mean - reach, mean + reach]
+    return means | {"ci95": intervals}

@@ -1,0 +1,89 @@
+"""The numbers of `compare` and `frontier`: the summary, and tidy tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rrce_env.formats import scenario_file
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats
+
+from .. import intervals
+from ..running.store import Collected, Experiment
+from . import verdict
+
+
+class Comparison:
+    def __init__(self, experiment: Experiment, collected: Collected) -> None:
+        self.experiment, self.results = experiment, collected.results
+        self.scenario = scenario_file.from_document(experiment["scenario"])
+        self.seed, self.episodes = experiment["settings"]["seed"], experiment["count"]
+        self.units = intervals.units_of(self.scenario, self.seed, self.episodes)
+        self.unit = "day" if len(self.scenario.days) > 1 else "episode"
+        self.scores = {
+            label: intervals.scores_of([[r["metrics"] for r in run] for run in runs], self.units)
+            for label, runs in self.results.items()
+        }
+
+    def summary(self) -> dict[str, Any]:
+        scores, baseline = self.scores, self._baseline()
+        leading = verdict.leading_metrics(self.scenario.stakes)
+        return {
+            "scenario": self.scenario.name,
+            "seeds": {"seed": self.seed, "episodes": list(range(self.episodes))},
+            "unit": {"name": self.unit, "count": len(self.units)},
+            "coordinators": {label: intervals.summarise(scores[label]) for label in scores},
+            "runs": {
+                label: [self._run_means(label, run) for run in range(len(runs))]
+                for label, runs in self.results.items()
+                if len(runs) > 1
+            },
+            "best": {metric: list(verdict.best(scores, metric)) for metric in leading},
+            "baseline": baseline,
+            "differences": {
+                label: intervals.summarise(scores[label], scores[baseline])
+                for label in scores
+                if baseline is not None and label != baseline
+            },
+            "queue_delays": {label: self._queue_delays(label) for label in scores},
+        }
+
+    def mean(self, values: Any) -> Floats:
+        """Over the first two axes, which are runs and episodes; each unit weighs the same."""
+        return np.asarray(intervals.unit_means(np.array(values, float), self.units).mean((0, 1)))
+
+    def tables(self) -> dict[str, Any]:
+        scenario, episodes, queues = self.scenario, [], []
+        for label, runs in self.results.items():
+            for run, episode in np.ndindex(len(runs), self.episodes):
+                result = runs[run][episode]
+                key = {"coordinator": label, "run": run, "seed": self.seed, "episode": episode}
+                if scenario.days:
+                    key["date"] = scenario.days[scenario.day_of(self.seed, episode)].date
+                episodes.append(key | result["metrics"])
+                parts = scenario.rules.names, result["queue_aircraft"], result["queue_minutes"]
+                queues += [
+                    key | {"queue": queue, "aircraft": aircraft, "delay_minutes": minutes}
+                    for queue, aircraft, minutes in zip(*parts, strict=True)
+                ]
+        return {"episodes.csv": episodes, "queues.csv": queues}
+
+    def _baseline(self) -> str | None:
+        chosen = self.experiment.get("baseline")
+        if chosen is None:
+            return "fcfs" if "fcfs" in self.scores else next(iter(self.scores), None)
+        checks.choice(chosen, self.experiment["series"], "baseline")
+        return chosen if chosen in self.scores else None
+
+    def _run_means(self, label: str, run: int) -> dict[str, Any]:
+        means = intervals.summarise({m: x[run : run + 1] for m, x in self.scores[label].items()})
+        return {metric: means[metric] for metric in means["ci95"]}
+
+    def _queue_delays(self, label: str) -> Mapping[str, float | None]:
+        minutes, aircraft = (
+            self.mean([[result[key] for result in run] for run in self.results[label]]).tolist()
+            for key in ("queue_minutes", "queue_aircraft")
+        )
+        triples = zip(self.scenario.rules.names, minutes, aircraft, strict=True)
+        return {name: total / count if count else None for name, total, count in triples}

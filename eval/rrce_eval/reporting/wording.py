@@ -1,0 +1,133 @@
+"""What the metrics and the coordinators are, in words for someone who has only the report."""
+
+import inspect
+from typing import Any, NamedTuple
+
+
+class Metric(NamedTuple):
+    title: str
+    unit: str
+    meaning: str
+    better: str = "lower"
+    """Or "higher"; empty where neither is."""
+
+    @property
+    def hint(self) -> str:
+        return f"{self.unit}; {self.better} is better" if self.better else self.unit
+
+
+METRICS = {
+    "aircraft": Metric("Aircraft", "per episode", "How many aircraft joined the queues.", ""),
+    "mean_delay": Metric(
+        "Mean delay",
+        "minutes",
+        "The wait of the average aircraft. Those still waiting at the end count with their wait "
+        "so far.",
+    ),
+    "weighted_delay": Metric(
+        "Weighted delay",
+        "minutes",
+        "The mean delay, with each aircraft's wait multiplied by its queue's weight, which is "
+        "what a minute costs that queue.",
+    ),
+    "p95_delay": Metric(
+        "95th-percentile wait", "minutes", "Only one aircraft in twenty waits longer."
+    ),
+    "max_delay": Metric(
+        "Longest wait", "minutes", "The wait of the unluckiest aircraft of an episode."
+    ),
+    "average_cost": Metric(
+        "Average cost",
+        "weighted minutes",
+        "What a queue pays per round, averaged over the queues: its aircraft's weighted delay, or "
+        "its cost in the game where the scenario has fixed stakes.",
+    ),
+    "gini": Metric(
+        "Inequality between queues",
+        "Gini, 0 to 1",
+        "How unevenly the total cost falls on the queues. At 0, each pays the same, whatever its "
+        "size.",
+    ),
+    "aircraft_gini": Metric(
+        "Inequality between aircraft",
+        "Gini, 0 to 1",
+        "How much an aircraft's expected wait depends on its queue. At 0 it does not, so a larger "
+        "queue pays more in total: the two kinds of fairness pull apart.",
+    ),
+    "conflicts": Metric(
+        "Conflicts",
+        "per episode",
+        "How often several queues claimed one runway. Nobody moves on it then, and each claimant "
+        "pays a penalty.",
+    ),
+    "objective": Metric(
+        "Objective J",
+        "cost per round",
+        "The sum of the queues' costs in the game, where each counts as at least the highest cost "
+        "less a threshold Δ. So it grows with both cost and inequality.",
+    ),
+    "incentive_gap": Metric(
+        "Gain from disobeying",
+        "cost per round",
+        "The most that a queue could expect to save in a round by ignoring its recommendation. It "
+        "is 0 for an equilibrium.",
+    ),
+    "compliance": Metric(
+        "Compliance",
+        "share, 0 to 1",
+        "The share of the queues' actions that were the recommended one. It does not apply to "
+        "agents without a coordinator.",
+        "higher",
+    ),
+    "decision_ms": Metric(
+        "Decision time", "milliseconds", "The time to decide one round, on the machine that played."
+    ),
+}
+
+_RRCE = "A reduced rank correlated equilibrium: in each round, a lottery over a few Nash equilibria"
+COORDINATORS = {
+    "nash": "No coordination: each round ends in some Nash equilibrium, in which queues may "
+    "gamble and collide.",
+    "ce": "The best correlated equilibrium of each round: a lottery over who gets the runways, "
+    "which no queue gains by disobeying.",
+    "rrce": f"{_RRCE}.",
+    "rrce-random": f"{_RRCE}, which are found from random starts.",
+    "rrce-brute": f"{_RRCE}, which are picked from all pure ones.",
+    "plan": "A planner that looks ahead for the least weighted delay.",
+    "plan-queue": "A planner that also evens out the queues' total costs over the day.",
+    "plan-aircraft": "A planner that also evens out the queues' delays per aircraft over the day.",
+    "plan-wait": "A planner that also keeps the longest wait short.",
+    "fcfs": "First come, first served: a runway goes to the aircraft that has waited longest.",
+    "round-robin": "Queues with waiting aircraft take turns.",
+    "max-weight": "A runway goes to the queue with the largest backlog times weight.",
+    "optimal": "The least long-run weighted delay that is possible, by dynamic programming.",
+    "ppo": "A neural network that was trained with PPO to give out the runways.",
+}
+SWEEPS = {
+    "Δ": "A gap between queues' costs of up to Δ counts as fair, so a smaller Δ evens them more.",
+    "strength": "The higher its strength s, the more delay it accepts for that.",
+}
+MODEL = "A user's model, which recommends from what it observes."
+AGENTS = (
+    "A user's agents, one for each queue, which act for themselves with no coordinator.",
+    "A user's agents, one for each queue, which hear a coordinator and then act for themselves.",
+)
+"""Without a coordinator, and with one."""
+PLAYERS = {
+    "obedient": "Here the queues do as they are told.",
+    "noisy": "Here a queue sometimes slips, and takes a random action.",
+    "rational": "Here a queue disobeys whenever that pays in the round.",
+}
+INTRODUCTION = (
+    "Queues of aircraft compete for runways. In each round of an episode, which is one simulated "
+    "day, a coordinator recommends to each queue which runways to claim. All coordinators met the "
+    "same traffic."
+)
+
+
+def about_code(maker: Any) -> str:
+    """A class or function by its name and the first line of its docstring."""
+    if not (inspect.isclass(maker) or inspect.isfunction(maker)) or maker.__name__ == "<lambda>":
+        return "A coordinator that the user supplied."
+    summary = (maker.__doc__ or "").strip().partition("\n")[0]
+    return f"{maker.__name__}, which the user supplied. {summary}".strip()

@@ -1,0 +1,53 @@
+"""What `compare` returns."""
+
+import numpy as np
+
+from rrce_env import InputError
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats
+
+from .reporting.document import Report
+from .reporting.terminal import as_text
+
+
+class Results:
+    """What `compare` has found. It prints as a table.
+
+    Args:
+        report: What is printed, and written to the folder.
+
+    Attributes:
+        rows: One dict for each coordinator, run and episode, which `pandas.DataFrame` takes.
+        summary: A dict. "coordinators" has each label's means and "ci95", as `evaluate` returns
+            them; "differences" has the same for each label less the "baseline"; "best" lists the
+            winners of the leading metrics with their ties; "unit" says what the intervals are
+            over; "runs" has the means of each run; and "failed" has the reason of each failure.
+    """
+
+    def __init__(self, report: Report) -> None:
+        self.report = report
+        self.rows = [dict(row) for row in report.tables["episodes.csv"]]
+        self.summary = report.summary
+
+    def scores(self, label: str, metric: str) -> Floats:
+        """One metric of one entrant, as the matrix that rliable takes.
+
+        Args:
+            label: The entrant's key in `compare`.
+            metric: A metric of `evaluate`, such as "weighted_delay".
+
+        Returns:
+            An array of shape `(runs, episodes)`. It is NaN where the metric does not apply.
+
+        Raises:
+            InputError: If the label or the metric is unknown, or the entrant has failed.
+        """
+        means, failed = self.summary["coordinators"], self.summary["failed"]
+        if checks.choice(label, [*means, *failed], "label") in failed:
+            raise InputError(f"{label} has no scores, because it failed: {failed[label]}")
+        checks.choice(metric, means[label]["ci95"], "metric")
+        rows = [row for row in self.report.tables["episodes.csv"] if row["coordinator"] == label]
+        return np.array([row[metric] for row in rows], float).reshape(rows[-1]["run"] + 1, -1)
+
+    def __repr__(self) -> str:
+        return as_text(self.report)

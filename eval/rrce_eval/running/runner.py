@@ -1,0 +1,167 @@
+"""Doing an experiment's tasks: in this process, or on copies in others."""
+
+import dataclasses
+import functools
+import threading
+import time
+from collections.abc import Container, Iterable, Iterator, Mapping
+from typing import Self
+
+from coordinators.support.notes import note
+from rrce_env import InputError
+from rrce_env.support import checks
+
+from .. import copies
+from .cluster import Cluster
+from .pool import Pool
+from .tasks import Finished, Job, Key, Result, Series, Task, agree, perform
+
+MOST_JOBS = 1024
+CHECKED_EPISODES = 3
+FIRST_NOTE_SECONDS = 30.0
+_MOST_NAMED = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Execution:
+    """Where tasks run, and how many seconds each may take."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.integer(self.jobs, "jobs", 1, MOST_JOBS)
+        if self.timeout is not None:
+            checks.number(self.timeout, "timeout", positive=True, most=1e6)
+        if self.scheduler is not None:
+            checks.text(self.scheduler, "the scheduler's address")
+            if self.jobs > 1:
+                raise InputError("give jobs or a scheduler, not both")
+
+
+class Runner:
+    """Inside `with`, a note names the oldest task after 30 s, and whenever its age has doubled."""
+
+    def __init__(
+        self, jobs: Mapping[Series, Job], count: int, unit: str, execution: Execution
+    ) -> None:
+        self.jobs, self.count, self.unit, self._execution = jobs, count, unit, execution
+        self._pickles = {} if execution == Execution() else {s: self._pickled(s) for s in jobs}
+        """Of the series that workers play."""
+        self._unchecked = {series for series in self._pickles if jobs[series].identity is None}
+        self._played_in_check: dict[Key, Result] = {}
+        self._since: dict[Key, float] = {}
+        self._over = threading.Event()
+        self._workers: Cluster | Pool
+
+    def __enter__(self) -> Self:
+        jobs, scheduler, timeout = dataclasses.astuple(self._execution)
+        self._workers = Pool(jobs, timeout) if scheduler is None else Cluster(scheduler, timeout)
+        threading.Thread(target=self._remind, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._over.set()
+        self._workers.close()
+
+    def name(self, series: Series) -> str:
+        has_runs = Series(series.label, 1) in self.jobs
+        return f"{series.label} (run {series.run})" if has_runs else series.label
+
+    def play(self, keys: list[Key], given_up: Container[Series] = ()) -> Finished:
+        """Tasks of a series are skipped from when the caller adds it to `given_up`."""
+        unchecked = [key for key in keys if key.series in self._unchecked]
+        ready = [key for key in keys if key.series not in self._unchecked]
+        yield from self._play(ready, given_up)
+        self._check_copies(list(dict.fromkeys(key.series for key in unchecked)))
+        yield from self._play(unchecked, given_up)
+
+    def waiting_for(self) -> str:
+        """Each series' oldest task, oldest first, such as `mine (episode 3, 41 s)`."""
+        oldest: dict[Series, str] = {}
+        for (series, number), since in self._since.copy().items():
+            age = time.monotonic() - since
+            oldest.setdefault(series, f"{self.name(series)} ({self.unit} {number}, {age:.0f} s)")
+        return ", ".join(list(oldest.values())[:_MOST_NAMED])
+
+    def _pickled(self, series: Series) -> bytes:
+        try:
+            return copies.for_worker(self.jobs[series], self._execution.scheduler is None)
+        except Exception as error:
+            raise InputError(
+                f"{self.name(series)} cannot be sent to another process ({error}); give a "
+                "function or class that makes it, or use one job and no timeout"
+            ) from None
+
+    def _play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
+        to_play = [key for key in keys if key not in self._played_in_check]
+        yield from ((k, self._played_in_check.pop(k)) for k in keys if k in self._played_in_check)
+        yield from self._on_workers(
+            key for key in to_play if key.series in self._pickles and key.series not in given_up
+        )
+        for key in to_play:
+            if key.series not in self._pickles and key.series not in given_up:
+                yield key, self._here(key)
+
+    def _here(self, key: Key) -> Result:
+        self._since[key] = time.monotonic()
+        result = perform(functools.partial(self.jobs[key.series], key.number))
+        del self._since[key]
+        return result
+
+    def _on_workers(self, keys: Iterable[Key]) -> Finished:
+        def tasks() -> Iterator[Task]:
+            for key in keys:
+                self._since[key] = time.monotonic()
+                yield Task(key, self._pickles[key.series], self.jobs[key.series].identity is None)
+
+        for key, result in self._workers.run(tasks()):
+            del self._since[key]
+            yield key, result
+
+    def _check_copies(self, unchecked: list[Series]) -> None:
+        """A worker's copy lacks what the user has changed in imported modules, and what earlier
+        episodes have left behind. So the original plays the first episodes too. The copies go
+        first, since a crash or a hang does no harm there."""
+        failed: set[Series] = set()
+        numbers = range(min(self.count, CHECKED_EPISODES))
+        keys = (Key(s, number) for number in numbers for s in unchecked if s not in failed)
+        for key, result in self._on_workers(keys):
+            self._played_in_check[key] = result
+            if "error" in result:
+                failed.add(key.series)
+        for series in unchecked:
+            if series not in failed:
+                self._compare_with_original([Key(series, number) for number in numbers])
+            self._unchecked.remove(series)
+
+    def _compare_with_original(self, keys: list[Key]) -> None:
+        series, copied = keys[0].series, self._played_in_check
+        name, originals = self.name(series), {key: self._here(key) for key in keys}
+        different = next((key for key in keys if not agree(copied[key], originals[key])), None)
+        if different is None:
+            return
+        problem = (
+            f"a worker's copy plays {self.unit} {different.number} differently from the original, "
+            f"which may keep state between {self.unit}s, read a variable that was set after its "
+            "module's import, or draw from more than the seed of reset"
+        )
+        if error := originals[different].get("error"):
+            note(f"warning: {name} fails in this process ({error}), so its copies are unchecked")
+        elif self._execution.timeout is None:
+            note(f"{name} is played in this process: {problem}")
+            del self._pickles[series]
+            copied.update(originals)
+        elif agree(copied[different], dict(self._on_workers([different]))[different]):
+            copied.update({key: {"error": f"{problem}; leave out the timeout"} for key in keys})
+        else:
+            note(f"warning: {name} does not repeat itself, so its copies are unchecked")
+
+    def _remind(self) -> None:
+        patience = FIRST_NOTE_SECONDS
+        while not self._over.wait(FIRST_NOTE_SECONDS / 30):
+            now = time.monotonic()
+            if now - min(self._since.copy().values(), default=now) > patience:
+                note(f"still waiting for {self.waiting_for()}; a timeout fails one that hangs")
+                patience *= 2

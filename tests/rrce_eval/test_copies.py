@@ -1,0 +1,139 @@
+"""Awkward but ordinary coordinators score as in a plain loop, wherever they are played."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+COORDINATORS = """
+import dataclasses, enum, functools
+import numpy as np
+
+class Order(enum.Enum):
+    LONGEST = 1
+    SHORTEST = 2
+
+@functools.cache
+def sign(order):
+    return -1 if order is Order.LONGEST else 1
+
+def serve(game, direction):
+    return game.action_for((direction * game.backlog).argsort(kind="stable")[:1])
+
+class Cached:
+    def __init__(self, order=Order.LONGEST):
+        self.order = order
+
+    def recommend(self, game):
+        return serve(game, sign(self.order))
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    direction: int = -1
+
+DEFAULT, UNSET, CHANGED_LATER, PLAYED = Settings(), object(), {"direction": 1}, []
+
+@dataclasses.dataclass
+class Compares:
+    settings: Settings = DEFAULT
+    extra: object = UNSET
+
+    def recommend(self, game):
+        is_plain = self.settings is DEFAULT and self.extra is UNSET
+        return serve(game, -1 if is_plain and isinstance(self.settings, Settings) else 1)
+
+class ReadsModule:
+    def recommend(self, game):
+        return serve(game, CHANGED_LATER["direction"])
+
+class Remembers:
+    def __init__(self, episodes=PLAYED):
+        self.episodes = episodes
+
+    def reset(self, seed=None):
+        self.episodes.append(seed)
+
+    def recommend(self, game):
+        return serve(game, -1 if len(self.episodes) % 2 else 1)
+
+def closure(direction):
+    @functools.lru_cache
+    def chosen():
+        return direction
+
+    class Inner:
+        def recommend(self, game):
+            return serve(game, chosen())
+
+    return Inner
+
+def entrants():
+    CHANGED_LATER["direction"] = -1
+    PLAYED.clear()
+    return {
+        "cached": Cached(), "class": Cached, "dataclass": Compares(), "module": ReadsModule(),
+        "module state": Remembers, "object state": Remembers([]), "closure": closure(-1),
+        "lambda": lambda: Cached(Order.SHORTEST),
+    }
+"""
+PROGRAM = """
+import json
+import gymnasium as gym
+from rrce_env import Queue, Scenario
+from rrce_eval import compare, evaluate
+
+field = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=20)
+env = gym.make("rrce_env:Runway-v0", scenario=field, reward="delay")
+
+def made(entrant):
+    return entrant() if callable(entrant) else entrant
+
+def plain_loop(coordinator):
+    total = 0
+    for episode in range(5):
+        _, info = env.reset(seed=None if episode else 0)
+        getattr(coordinator, "reset", int)()
+        for _ in range(20):
+            _, reward, _, _, info = env.step(coordinator.recommend(info["game"]))
+            total -= reward
+    return total / 5 / 20 / 2
+
+found = {
+    "loop": {name: plain_loop(made(x)) for name, x in entrants().items()},
+    "evaluate": {name: evaluate(made(x), env, 5)["average_cost"] for name, x in entrants().items()},
+}
+for way, options in {"one": {}, "two": {"jobs": 2}, "timeout": {"timeout": 60}}.items():
+    summary = compare(entrants(), field, 5, **options).summary
+    found[way] = {name: means["average_cost"] for name, means in summary["coordinators"].items()}
+    found[way] |= summary["failed"]
+print(json.dumps(found))
+"""
+BY_PATH = """
+import importlib.util, sys
+spec = importlib.util.spec_from_file_location("hidden", "elsewhere/awkward.py")
+sys.modules["hidden"] = module = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(module)
+entrants = module.entrants
+"""
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["from awkward import entrants", COORDINATORS, BY_PATH],
+    ids=["imported", "main", "loaded by path"],
+)
+def test_all_ways_equal_a_plain_loop_or_fail_by_name(tmp_path, start):
+    (tmp_path / "elsewhere").mkdir()
+    for folder in (tmp_path, tmp_path / "elsewhere"):
+        (folder / "awkward.py").write_text(COORDINATORS)
+    (tmp_path / "script.py").write_text(start + PROGRAM)
+    found = json.loads(subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path))
+    expected = found.pop("loop")
+    assert expected["cached"] < expected["object state"] < expected["lambda"]
+    # A time limit rules out this process, so there is no way to play what a copy gets wrong.
+    failed = {name for name, value in found["timeout"].items() if isinstance(value, str)}
+    assert {"object state"} <= failed <= {"object state", "module state", "module", "dataclass"}
+    found["timeout"] |= {name: expected[name] for name in failed}
+    for way, scores in found.items():
+        assert scores == pytest.approx(expected), way
