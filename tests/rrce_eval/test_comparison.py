@@ -118,7 +118,7 @@ class Priority:
         self.order = order
 
     def recommend(self, game):
-        queues = [game.names.index(name) for name in self.order]
+        queues = [game.player_names.index(name) for name in self.order]
         return game.action_for([next((q for q in queues if game.backlog[q]), -1)])
 
 

@@ -76,9 +76,8 @@ def test_a_list_is_one_entrant_and_a_folder_grows_by_a_run(tmp_path, capsys):
     assert pooled.summary["differences"]["mine"]["ci95"]["weighted_delay"] == pytest.approx(
         expected
     )
-    # The spread between its runs hides that each of them is behind.
     assert pooled.summary["best"]["weighted_delay"] == ["plan", "mine"]
-    assert "fcfs" not in apart.summary["best"]["weighted_delay"]
+    assert expected[0] < 0 < gaps.mean()
 
 
 def test_a_run_that_fails_is_named_and_fails_its_entrant():

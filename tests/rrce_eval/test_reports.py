@@ -142,7 +142,7 @@ def test_strength_reaches_the_planners_and_is_never_stale(tmp_path):
 @pytest.mark.parametrize("command", [("compare",), ("frontier", "--thresholds", 1)])
 def test_a_default_run_leaves_out_planners_that_refuse(tmp_path, command):
     done = run_here("rrce-eval", *command, *small_scenario(tmp_path, "collision_penalty = 1"))
-    assert "plan-queue, plan-aircraft: a planner needs a collision_penalty" in done.stderr
+    assert "plan-aircraft, plan-wait: a planner needs a collision_penalty" in done.stderr
     assert "plan" not in done.stdout
 
 
@@ -235,9 +235,13 @@ def test_flags_that_may_be_mistakes_are_remarked_on(flags, remark):
 
 def test_results_of_version_2_open_with_days_as_units(tmp_path):
     folder = shutil.copytree(DATA / "v2" / "results", tmp_path / "results")
-    before = rows_of(folder / "episodes.csv")
+    lines = map(strict_json, (folder / "results.jsonl").read_text().splitlines())
+    stored = {(line["series"], line["number"]): line["result"]["metrics"] for line in lines}
     redrawn = summary("report", folder)
-    assert rows_of(folder / "episodes.csv") == [row | {"run": "0"} for row in before]
-    first, second, third, first_again = (float(row["mean_delay"]) for row in before[:4])
+    assert {
+        (row["coordinator"], int(row["episode"])): float(row["max_delay"])
+        for row in rows_of(folder / "episodes.csv")
+    } == {key: metrics["max_delay"] for key, metrics in stored.items()}
+    first, second, third, first_again = (stored["rrce", n]["mean_delay"] for n in range(4))
     expected = ((first + first_again) / 2 + second + third) / 3
     assert redrawn["coordinators"]["rrce"]["mean_delay"] == pytest.approx(expected)

@@ -59,7 +59,7 @@ class Learner:
 
     def _share_left(self) -> float:
         started = self._steps - self._settings.rollout
-        return 1 - max(started, 0) / self._settings.total_steps
+        return max(1 - max(started, 0) / self._settings.total_steps, 0)
 
     def learn_until(self, steps: int, show_progress: Callable[[int], None]) -> None:
         def after_step(*_: Any) -> bool:

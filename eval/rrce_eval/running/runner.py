@@ -126,7 +126,9 @@ class Runner:
         first, since a crash or a hang does no harm there."""
         failed: set[Series] = set()
         numbers = range(min(self.count, CHECKED_EPISODES))
-        keys = (Key(s, number) for number in numbers for s in unchecked if s not in failed)
+        # Out of turn, so that the copies cannot by chance have the original's past.
+        shuffled = [*numbers[1:], 0]
+        keys = (Key(s, number) for number in shuffled for s in unchecked if s not in failed)
         for key, result in self._on_workers(keys):
             self._played_in_check[key] = result
             if "error" in result:
