@@ -49,9 +49,9 @@ class Prices:
         else:
             aircraft = rounds.states[:, rules.layout.aircraft] + 1e-9
             borne, share = minutes / aircraft, _total(minutes) / _total(aircraft)
-            scale, growth = share + 1e-9 * rules.round_minutes, _AIRCRAFT_GROWTH
+            scale, growth = share + 1e-9 * rules.round_minutes, np.array(_AIRCRAFT_GROWTH)
         pace = self._strength * growth * played / scale
-        return weights * _about_exp((borne - share) * pace)
+        return np.asarray(weights * _about_exp((borne - share) * pace))
 
 
 def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:

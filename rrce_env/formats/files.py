@@ -93,7 +93,7 @@ def assumed_encoding(stream: IO[str]) -> str | None:
     """The encoding that `open_text` had to guess for what it has read so far, if any."""
     assert isinstance(stream, io.TextIOWrapper)
     if stream.errors == _FALLBACK:
-        return None if stream.buffer.raw.is_utf8 else "Windows-1252"  # type: ignore[attr-defined]
+        return None if stream.buffer.raw.is_utf8 else "Windows-1252"
     return "UTF-16" if stream.encoding.endswith(("-le", "-be")) else None
 
 
