@@ -11,6 +11,7 @@ NAMES = (
     "decisions",
     "landings",
     "solvers",
+    "agent_loops",
     "scaling",
     "families",
     "small_games",

@@ -11,7 +11,7 @@ from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinat
 from .learned import LearnedCoordinator
 from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
-from .objectives import ConvexObjective, FairnessThreshold, Minimax, Utilitarian
+from .objectives import ConvexObjective, FairnessThreshold, MaxGini, Minimax, Utilitarian
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator
 from .policy_adapter import as_policy
@@ -25,6 +25,7 @@ __all__ = [
     "FCFSCoordinator",
     "FairnessThreshold",
     "LearnedCoordinator",
+    "MaxGini",
     "MaxWeightCoordinator",
     "Minimax",
     "NashCoordinator",

@@ -5,6 +5,7 @@ import inspect
 import reprlib
 from collections import OrderedDict
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,12 @@ class Coordinator(abc.ABC):
 
     def _reseed(self, seed: int) -> None:
         self._seed = checks.integer(seed, "seed")
-        self.rng = seeding.generator(self._seed, seeding.Stream.LOTTERY)
+        vars(self).pop("rng", None)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The generator that `recommend` draws with. A new seed starts it afresh."""
+        return seeding.generator(self._seed, seeding.Stream.LOTTERY)
 
     @reprlib.recursive_repr()
     def __repr__(self) -> str:

@@ -13,28 +13,52 @@ from .base import Randomness, Solver
 from .correlated.best_so_far import BestSoFar
 from .correlated.methods import Methods
 from .correlated.over_assignments import best_over_assignments
+from .correlated.tables.max_gini import max_gini
 from .obedience import Obedience, checked_margin
-from .objectives import Objective, checked_objective, objective_for
-from .solution import Solution
+from .objectives import MaxGini, Objective, checked_objective, objective_for
+from .solution import Solution, verified
 from .support.deadline import Deadline
 from .support.general_form import legal_counts
 
 
 class CECoordinator(Solver):
-    """Recommends from the correlated equilibrium that minimises `objective`.
+    """Recommends from the best correlated equilibrium (CE).
 
-    `method="auto"` starts with the quickest method for the game, and tries others before it gives
-    up. `"columns"` generates joint actions as they are needed. `"dense"` is the paper's single
-    program, kept as a reference. When `time_limit` seconds are up, the best equilibrium so far is
-    returned with a `lower_bound`.
+    A CE is a lottery over joint actions in which no player, told only its part of the draw, gains
+    by doing something else. The optimum is proved, and up to 256 joint actions it is exact. Answers
+    are cached by the game's costs, so keep one coordinator for a whole loop.
 
-    Obeying must beat each other action by `margin`, a number or one per player. A `coarse`
-    equilibrium need only beat the deviations that ignore the recommendation.
+    Args:
+        objective: What to minimise: `FairnessThreshold(delta)`, `Utilitarian()`, `Minimax()`,
+            `MaxGini()` or `ConvexObjective(f)`. The default is `FairnessThreshold(game.threshold)`.
+        method: "auto" (the default) starts with the quickest method for the game, and tries others
+            before it gives up. "columns" generates joint actions as they are needed. "dense" is one
+            program over all of them, kept as a reference.
+        time_limit: The seconds after which `solve` returns the best equilibrium so far, with a
+            `lower_bound` (no limit).
+        seed: Of the draws of `recommend`, and of the search (a fresh one).
+        margin: How much obeying must beat each other action by, in the game's unit of cost; a
+            number, or one per player (0). A negative margin allows an approximate equilibrium.
+        coarse: Whether obeying need only beat ignoring all advice for one fixed action (False).
+
+    Raises:
+        InputError: If an argument is not valid. `MaxGini` takes no `method` or `time_limit`, and a
+            coarse equilibrium takes no margin.
+        LimitError: From `solve`, if the game is too large.
+        SolverError: From `solve`, if no equilibrium has the margin or the optimum is not proved.
+
+    Example:
+        >>> from coordinators import CECoordinator, Utilitarian
+        >>> from rrce_env import NormalFormGame
+        >>> chicken = NormalFormGame.from_payoffs([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> solution = CECoordinator(Utilitarian()).solve(chicken)
+        >>> solution.joint.tolist(), solution.payoffs.tolist()
+        ([[0.5, 0.25], [0.25, 0.0]], [5.25, 5.25])
     """
 
     def __init__(
         self,
-        objective: Objective | None = None,
+        objective: Objective | MaxGini | None = None,
         method: str = "auto",
         time_limit: float | None = None,
         seed: int | None = None,
@@ -43,11 +67,17 @@ class CECoordinator(Solver):
         coarse: bool = False,
     ) -> None:
         super().__init__(seed)
-        self._objective = checked_objective(objective)
+        self._objective = (
+            objective if isinstance(objective, MaxGini) else checked_objective(objective)
+        )
         self._method = checks.choice(method, ("auto", "dense", "columns"), "method")
         if time_limit is not None:
             time_limit = checks.number(time_limit, "time_limit", positive=True)
         self._time_limit = time_limit
+        if isinstance(objective, MaxGini) and (method != "auto" or time_limit is not None):
+            raise InputError(
+                "MaxGini is solved in one way and in one go; leave out method and time_limit"
+            )
         self._margin = checked_margin(margin)
         if not isinstance(coarse, bool | np.bool_):
             raise InputError(f"coarse must be True or False, got {checks.brief(coarse)}")
@@ -56,8 +86,11 @@ class CECoordinator(Solver):
         self._coarse = bool(coarse)
 
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
-        objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
         obedience = Obedience(game, self._margin, self._coarse)
+        if isinstance(self._objective, MaxGini):
+            lottery, bound, *_ = max_gini(game, obedience)
+            return verified(game, lottery, self._objective, bound, obedience)
+        objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
         so_far = BestSoFar(game, obedience, objective)
         if self._method != "dense" and (
             optimum := best_over_assignments(game, obedience, objective, deadline)

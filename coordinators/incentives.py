@@ -26,7 +26,8 @@ class Incentives(NamedTuple):
     gains: list[Floats]  # in the shape of `table`: what playing b gains, plus the margin
     costs: Floats  # (n,) expected costs of obeying, above the floor
     gaps: Floats  # (n,) the most that swapping one recommended action for another gains
-    shortfalls: Floats  # (n,) the same, for the deviations and the margins that were asked for
+    coarse_gaps: Floats  # (n,) the most that one fixed action gains over all advice
+    shortfalls: Floats  # (n,) like `gaps`, for the deviations and the margins that were asked for
     tolerance: Floats  # (n,) a shortfall up to this is rounding
 
     @property
@@ -39,7 +40,7 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
     told: list[Ints] = []
     tables: list[Floats] = []
     all_gains: list[Floats] = []
-    costs, gaps, shortfalls = np.empty((3, game.n_players))
+    costs, gaps, coarse_gaps, shortfalls = np.empty((4, game.n_players))
     for players, responses in _in_groups(lottery.responses(game)):
         actions, chances = _recommendations(lottery, players)
         table = chances @ responses
@@ -47,6 +48,7 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
         gains = obeying[:, :, None] - table
         costs[players] = np.add.reduce(obeying, 1)
         gaps[players] = shortfalls[players] = np.maximum.reduce(gains, (1, 2))
+        coarse_gaps[players] = np.maximum.reduce(np.add.reduce(gains, 1), 1)
         if obedience and not obedience.is_plain:
             margins = obedience.margins[players, None] * chances.sum(axis=2)
             gains = gains_with_margin(table, actions, margins)
@@ -58,7 +60,7 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
         all_gains.extend(gains)
     # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.
     tolerance = game.tie_tolerance if lottery.is_certain else 9e-8 * costs + 1e-9 * game.cost_span
-    return Incentives(told, tables, all_gains, costs, gaps, shortfalls, tolerance)
+    return Incentives(told, tables, all_gains, costs, gaps, coarse_gaps, shortfalls, tolerance)
 
 
 def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:

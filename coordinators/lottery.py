@@ -1,11 +1,13 @@
 """Distributions over joint actions, in reduced-rank form."""
 
+import functools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rrce_env import Game
+from rrce_env import Game, limits
 from rrce_env.support.arrays import Floats, Ints
 
 Mixed = Sequence[Floats]
@@ -33,6 +35,12 @@ class Lottery(NamedTuple):
             self.weights[chosen], profiles, [strategy[chosen] for strategy in self.mixed]
         )
 
+    def key(self) -> bytes:
+        """Equal for the same components, up to rounding."""
+        if self.profiles is not None:
+            return self.profiles.tobytes()
+        return np.concatenate(list(self.mixed), axis=1).round(9).tobytes()
+
     def responses(self, game: Game) -> Iterator[Floats]:
         if self.profiles is None:
             return game.mixed_responses(self.mixed)
@@ -42,6 +50,25 @@ class Lottery(NamedTuple):
         if self.profiles is None:
             return list(self.mixed)
         return [one_hot(column, m) for column, m in zip(self.profiles.T, n_actions, strict=True)]
+
+    def joint(self, n_actions: Sequence[int]) -> Floats:
+        """The chance of each joint action."""
+        advice = "Use weights and strategies, marginals or sample."
+        limits.enforce(math.prod(n_actions), limits.TABLE_ENTRIES, "joint actions", advice)
+        joint = np.zeros(n_actions)
+        if self.profiles is not None:
+            np.add.at(joint, tuple(self.profiles.T), self.weights)
+            return joint
+        for weight, *profile in zip(self.weights, *self.mixed, strict=True):
+            joint += functools.reduce(np.multiply.outer, profile, weight)
+        return joint
+
+    def sum_of_squares(self, n_actions: Sequence[int]) -> float:
+        """Of the joint actions' chances."""
+        if self.profiles is None:
+            return float(np.square(self.joint(n_actions)).sum())
+        same = np.unique(self.profiles, axis=0, return_inverse=True)[1].ravel()
+        return float(np.square(np.bincount(same, self.weights)).sum())
 
 
 def one_hot(actions: Ints, count: int) -> Floats:
@@ -57,6 +84,10 @@ def from_mixed(weights: Floats, mixed: Sequence[Floats]) -> Lottery:
     if all(np.count_nonzero(strategy) == len(weights) for strategy in mixed):
         return Lottery(weights, np.array([strategy.argmax(axis=1) for strategy in mixed]).T)
     return Lottery(weights, None, mixed)
+
+
+def from_joint(joint: Floats) -> Lottery:
+    return Lottery(joint[joint > 0], np.argwhere(joint > 0))
 
 
 def independent(profile: Mixed) -> Lottery:

@@ -44,6 +44,8 @@ class NoSuchEquilibrium(SolverError):
 
 
 def checked_margin(margin: ArrayLike) -> Margin:
+    if type(margin) is float and margin == 0:
+        return 0.0
     try:
         values = checks.cost_array(margin, "margin")
     except InputError:

@@ -28,7 +28,20 @@ class Objective(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class FairnessThreshold(Objective):
-    """The paper's J = Σ_i max(c_i, c_max − Δ): the total while all are within Δ of the worst."""
+    """The default objective, J: the total cost, with a surcharge for inequality.
+
+    J = Σ_i max(c_i, c_max − Δ) for the players' expected costs c. It is their plain total while all
+    are within Δ of the highest. Past that, making a well-off player better off counts for nothing.
+
+    Args:
+        delta: Δ, in the game's unit of cost; at least 0. With no objective given, a coordinator
+            takes `game.threshold`.
+
+    Example:
+        >>> from coordinators import FairnessThreshold
+        >>> FairnessThreshold(2)([4, 5]), FairnessThreshold(2)([0, 9])
+        (9.0, 16.0)
+    """
 
     delta: float
 
@@ -45,7 +58,7 @@ class FairnessThreshold(Objective):
 
 @dataclasses.dataclass(frozen=True)
 class Utilitarian(Objective):
-    """The total cost."""
+    """The objective of the least total cost, which is the highest total payoff."""
 
     def __call__(self, costs: ArrayLike) -> float:
         return float(np.sum(np.asarray(costs)))
@@ -56,7 +69,7 @@ class Utilitarian(Objective):
 
 @dataclasses.dataclass(frozen=True)
 class Minimax(Objective):
-    """The cost of the player who is worst off."""
+    """The objective of the least cost for the player who is worst off."""
 
     def __call__(self, costs: ArrayLike) -> float:
         return float(np.max(np.asarray(costs)))
@@ -67,7 +80,12 @@ class Minimax(Objective):
 
 @dataclasses.dataclass(frozen=True)
 class ConvexObjective(Objective):
-    """`f` maps the cvxpy vector of expected costs to a convex scalar expression."""
+    """An objective of your own: any convex function of the players' expected costs.
+
+    Args:
+        f: Maps a cvxpy vector `(n,)` of costs to a scalar expression that is convex by cvxpy's
+            rules, such as `lambda costs: cvxpy.sum_squares(costs)`.
+    """
 
     f: Callable[[Any], Any]
 
@@ -99,6 +117,24 @@ class ConvexObjective(Objective):
         return expression
 
 
+@dataclasses.dataclass(frozen=True)
+class MaxGini:
+    """An objective for `CECoordinator`: the equilibrium that is nearest to a uniform lottery.
+
+    It minimises Σ z(x)² over the chances z of the legal joint actions x, and that sum is the
+    solution's `objective`. The optimum is unique, which is why JPSRO selects it (Marris et al.,
+    arXiv 2106.09435). The name is from the lottery's Gini impurity, and has nothing to do with the
+    fairness metric `gini`. It takes games of up to about 5,000 joint actions, or 55 × 55.
+
+    Example:
+        >>> from coordinators import CECoordinator, MaxGini
+        >>> from rrce_env import NormalFormGame
+        >>> game = NormalFormGame([[[10, 0], [7, 2]], [[10, 7], [0, 2]]])
+        >>> (CECoordinator(MaxGini()).solve(game).joint * 43).round(6).tolist()
+        [[8.0, 12.0], [12.0, 11.0]]
+    """
+
+
 def value_of(expression: Any) -> float:
     """At its variables' present values; infinite outside its domain."""
     with np.errstate(all="ignore"):
@@ -118,8 +154,12 @@ def import_cvxpy() -> Any:
 def checked_objective(objective: Any) -> Objective | None:
     if objective is None or isinstance(objective, Objective):
         return objective
+    if isinstance(objective, MaxGini):
+        raise InputError(
+            "MaxGini chooses among all correlated equilibria, so it needs CECoordinator (ce)"
+        )
     raise InputError(
-        "objective must be FairnessThreshold(delta), Utilitarian(), Minimax() or "
+        "objective must be FairnessThreshold(delta), Utilitarian(), Minimax(), MaxGini() or "
         f"ConvexObjective(f), got {checks.brief(objective)}"
     )
 

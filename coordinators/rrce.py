@@ -1,5 +1,8 @@
 """Reduced rank correlated equilibria: the best lottery over some Nash equilibria."""
 
+import warnings
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rrce_env import Game, SolverError
@@ -22,14 +25,36 @@ _Beginning = tuple[list[Lottery], Pricer]
 
 
 class RRCECoordinator(Solver):
-    """Recommends from the lottery over Nash equilibria that minimises `objective`.
+    """Recommends from a reduced rank correlated equilibrium: the best lottery over Nash equilibria.
 
-    `search` says which equilibria: `"guided"` lets the lottery's dual prices choose the next one,
-    which on runway games ends at the best CE; `"random"` takes those found from `restarts` random
-    starts; `"brute"` takes all pure ones.
+    Any such lottery is a correlated equilibrium. On runway games the default search ends at the
+    best one. On other games it may end above it, and `CECoordinator` gives the optimum. Answers
+    are cached by the game's costs, so keep one coordinator for a whole loop.
 
-    Under a positive `margin`, a number or one per player, it mixes the pure equilibria in which
-    obeying beats each other action by that much.
+    Args:
+        objective: What to minimise: `FairnessThreshold(delta)`, `Utilitarian()`, `Minimax()` or
+            `ConvexObjective(f)`. The default is `FairnessThreshold(game.threshold)`.
+        search: Which equilibria to mix. "guided" (the default) looks for those that would improve
+            the lottery; "random" takes those that random starts lead to; "brute" takes all pure
+            ones.
+        restarts: The most searches for an equilibrium (100). "guided" stops sooner in a small game
+            where it finds nothing new. "brute" makes none, nor does "guided" with a margin above 0.
+        seed: Of the draws of `recommend`, and of the search (a fresh one).
+        margin: How much obeying must beat each other action by, in the game's unit of cost; a
+            number, or one per player (0). Above 0, only pure equilibria can have it.
+
+    Raises:
+        InputError: If an argument is not valid.
+        LimitError: From `solve`, if the game is too large for the search.
+        SolverError: From `solve`, if the search finds no equilibrium, or none with the margin.
+
+    Example:
+        >>> from coordinators import RRCECoordinator
+        >>> from rrce_env import NormalFormGame
+        >>> chicken = NormalFormGame.from_payoffs([[[3, 2], [7, 0]], [[3, 7], [2, 0]]])
+        >>> solution = RRCECoordinator(seed=0).solve(chicken)
+        >>> float(solution.payoffs.sum()), solution.joint.diagonal().tolist()
+        (9.0, [0.0, 0.0])
     """
 
     def __init__(
@@ -46,6 +71,12 @@ class RRCECoordinator(Solver):
         self._search = checks.choice(search, ("guided", "random", "brute"), "search")
         self._restarts = checks.integer(restarts, "restarts", 1)
         self._margin = checked_margin(margin)
+        if restarts != 100 and (
+            search == "brute" or (search == "guided" and np.max(self._margin) > 0)
+        ):
+            warnings.warn(
+                "restarts has no effect where all pure equilibria are listed", stacklevel=2
+            )
 
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         objective, bound = objective_for(game, self._objective), None

@@ -13,28 +13,67 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, frozen
 
 from . import incentives
-from .lottery import Lottery, from_mixed
+from .lottery import Lottery, from_joint, from_mixed
 from .obedience import Obedience
-from .objectives import Objective, checked_objective, objective_for
+from .objectives import MaxGini, Objective, checked_objective, objective_for
 from .support.names import Names, sketch
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """A lottery over k components, in each of which the players draw independently."""
+    """A lottery over the joint actions of a game of n players, with its costs and incentives.
+
+    A coordinator's `solve` makes one; for a lottery of your own, use `from_joint` or
+    `from_strategies`. It is stored as k components, in each of which the players draw their actions
+    independently. `joint` is the same lottery as one table.
+
+    Attributes:
+        weights: `(k,)`: the chance of each component.
+        costs: `(n,)`: each player's expected cost.
+        objective: The value of the coordinator's objective; lower is better.
+        incentive_gap: The most that a player gains on average by swapping one recommended action
+            for another. It is 0, up to rounding, in a correlated equilibrium.
+        lower_bound: No correlated equilibrium has a lower objective; `None` if nothing is proved.
+        coarse_gap: The most that a player gains by ignoring all advice for one fixed action; at
+            least 0. It is `None` in a pickle that was stored without it.
+
+    Example:
+        >>> from coordinators import Solution
+        >>> from rrce_env import NormalFormGame
+        >>> chicken = NormalFormGame.from_payoffs([[[6, 2], [7, 0]], [[6, 7], [2, 0]]])
+        >>> both_yield = Solution.from_joint(chicken, [[1, 0], [0, 0]])
+        >>> both_yield.payoffs.tolist(), both_yield.incentive_gap
+        ([6.0, 6.0], 1.0)
+    """
 
     weights: Floats
-    """`(k,)`: the chance of each component."""
     costs: Floats
-    """`(n,)`: each player's expected cost."""
     objective: float
     incentive_gap: float
-    """The most that a player gains on average by swapping one recommended action for another."""
     lower_bound: float | None
-    """No correlated equilibrium has a lower objective; `None` where nothing is proved."""
     _lottery: Lottery
     _n_actions: tuple[int, ...]
-    _names: Names | None = None  # The earliest pickles have none.
+    # Older pickles lack these two.
+    _names: Names | None = None
+    coarse_gap: float | None = None
+
+    @classmethod
+    def from_joint(
+        cls, game: Game, joint: ArrayLike, objective: Objective | MaxGini | None = None
+    ) -> Self:
+        """Measure a distribution of your own, such as the play of learners.
+
+        Args:
+            game: The game that is played.
+            joint: The chance of each joint action, of shape `game.n_actions`. It need not be an
+                equilibrium: `incentive_gap` and `coarse_gap` say how far it is from one.
+            objective: What `objective` reports; by default `FairnessThreshold(game.threshold)`.
+
+        Raises:
+            InputError: If `joint` has another shape or a negative entry, or does not sum to 1.
+        """
+        chances = _distribution(joint, checked_game(game).n_actions, "joint", axis=None)
+        return cls._of_any(game, from_joint(chances), objective)
 
     @classmethod
     def from_strategies(
@@ -42,9 +81,19 @@ class Solution:
         game: Game,
         weights: ArrayLike,
         strategies: Sequence[ArrayLike],
-        objective: Objective | None = None,
+        objective: Objective | MaxGini | None = None,
     ) -> Self:
-        """Measure a lottery of your own. It need not be an equilibrium: see `incentive_gap`."""
+        """Measure a lottery of your own over k mixed profiles. It need not be an equilibrium.
+
+        Args:
+            game: The game that is played.
+            weights: `(k,)`: the chance of each profile.
+            strategies: One `(k, m_i)` array per player: the chance of each of its m_i actions.
+            objective: What `objective` reports; by default `FairnessThreshold(game.threshold)`.
+
+        Raises:
+            InputError: If a shape is wrong, or chances are negative or do not sum to 1.
+        """
         chances = _distribution(weights, np.shape(weights)[:1] or (1,), "weights")
         listed = checks.items(strategies, "strategies")
         if len(listed) != checked_game(game).n_players:
@@ -53,10 +102,13 @@ class Solution:
             _distribution(strategy, (len(chances), m), f"strategies[{i}]")
             for i, (strategy, m) in enumerate(zip(listed, game.n_actions, strict=True))
         ]
-        lottery = from_mixed(chances, mixed)
-        return cls._of(
-            game, lottery, incentives.measure(game, lottery), checked_objective(objective)
-        )
+        return cls._of_any(game, from_mixed(chances, mixed), objective)
+
+    @classmethod
+    def _of_any(cls, game: Game, lottery: Lottery, objective: Objective | MaxGini | None) -> Self:
+        if not isinstance(objective, MaxGini):
+            checked_objective(objective)
+        return cls._of(game, lottery, incentives.measure(game, lottery), objective)
 
     @classmethod
     def _of(
@@ -64,7 +116,7 @@ class Solution:
         game: Game,
         lottery: Lottery,
         measured: incentives.Incentives,
-        objective: Objective | None,
+        objective: Objective | MaxGini | None,
         lower_bound: float | None = None,
     ) -> Self:
         if isinstance(game, NormalFormGame) and lottery.profiles is not None:
@@ -72,10 +124,15 @@ class Solution:
             costs = frozen(lottery.weights @ game.profile_costs(lottery.profiles))
         else:
             costs = frozen(game.cost_floor + measured.costs)
-        value = objective_for(game, objective)(costs)
-        gap = max(measured.gaps.tolist())
+        if isinstance(objective, MaxGini):
+            value = lottery.sum_of_squares(game.n_actions)
+        else:
+            value = objective_for(game, objective)(costs)
+        gap, coarse_gap = max(measured.gaps.tolist()), max(0.0, *measured.coarse_gaps.tolist())
         weights, bound = frozen(lottery.weights), _at_most(lower_bound, value)
-        return cls(weights, costs, value, gap, bound, lottery, game.n_actions, Names.of(game))
+        return cls(
+            weights, costs, value, gap, bound, lottery, game.n_actions, Names.of(game), coarse_gap
+        )
 
     def __repr__(self) -> str:
         bound = "None" if self.lower_bound is None else f"{self.lower_bound:.6g}"
@@ -87,11 +144,30 @@ class Solution:
 
     @cached_property
     def strategies(self) -> tuple[Floats, ...]:
-        """One `(k, m_i)` array per player."""
+        """One `(k, m_i)` array per player: the chance of each of its actions in each component."""
         return tuple(map(frozen, self._lottery.strategies(self._n_actions)))
 
+    @property
+    def joint(self) -> Floats:
+        """The chance of each joint action, as a new array of shape `game.n_actions`.
+
+        Raises:
+            LimitError: If the game has more than 2^26 joint actions.
+        """
+        return self._lottery.joint(self._n_actions)
+
+    @property
+    def marginals(self) -> tuple[Floats, ...]:
+        """One `(m_i,)` array per player: the chance that it is told each of its actions."""
+        return tuple(self.weights @ strategy for strategy in self.strategies)
+
+    @property
+    def payoffs(self) -> Floats:
+        """`(n,)`: each player's expected payoff, which is `-costs`."""
+        return 0.0 - self.costs
+
     def sample(self, rng: np.random.Generator) -> Ints:
-        """Draw one action per player."""
+        """Draw a joint action `(n,)` with `rng`, a `numpy.random.Generator`."""
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"rng must be a numpy.random.Generator, got {checks.brief(rng)}")
         component = _draw(self.weights, rng)
@@ -106,13 +182,13 @@ def lottery_of(solution: Solution) -> Lottery:
 
 def measured(game: Game, lottery: Lottery) -> Solution:
     """The solution of a rule that does not claim to be an equilibrium."""
-    return Solution._of(game, lottery, incentives.measure(game, lottery), None)
+    return Solution._of_any(game, lottery, None)
 
 
 def verified(
     game: Game,
     lottery: Lottery,
-    objective: Objective | None,
+    objective: Objective | MaxGini | None,
     lower_bound: float | None = None,
     obedience: Obedience | None = None,
 ) -> Solution:
@@ -152,13 +228,17 @@ def _draw(chances: Floats, rng: np.random.Generator) -> int:
     return int(ends.searchsorted(rng.random() * ends[-1], "right"))
 
 
-def _distribution(values: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
+def _distribution(
+    values: ArrayLike, shape: tuple[int, ...], what: str, axis: int | None = -1
+) -> Floats:
     array = checks.cost_array(values, what)
     if array.shape != shape:
         raise InputError(f"{what} must have shape {shape}, got {array.shape}")
-    totals = array.sum(axis=-1, keepdims=True)
-    if (array < 0).any() or not np.allclose(totals, 1, rtol=0, atol=1e-6):
-        raise InputError(
-            f"{what} must be at least 0 and sum to 1, got {checks.brief(array.tolist())}"
-        )
-    return np.asarray(array / totals)
+    totals = array.sum(axis=axis, keepdims=True)
+    # An LP solver's answer may have entries just below 0.
+    if array.min() < -1e-9:
+        raise InputError(f"{what} must be at least 0 and sum to 1, but has {array.min():g}")
+    if (errors := np.abs(totals - 1)).max() > 1e-6:
+        total = totals.flat[errors.argmax()]
+        raise InputError(f"{what} must be at least 0 and sum to 1, but sums to {total:.8g}")
+    return np.asarray(np.maximum(array, 0) / totals)

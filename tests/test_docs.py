@@ -17,6 +17,8 @@ EXPECTED_OUTPUT = {
     "agent_loop": r"\d+ weighted minutes",
     "animation": "wrote 24 frames",
     "batch_ppo": r"mean return -\d{6}\n(.*\n)*mean return -\d{4}\n$",
+    "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
+    "jpsro": r"\[1, 1, 1\]: gap 0\.[1-9](.*\n)*.*gap 0\.0000\n$",
     "independent_learners": "episode 9: obeyed 100%",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",

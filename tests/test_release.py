@@ -43,12 +43,12 @@ def test_public_names_keep_their_parameters(release):
         if before is None:
             continue
         # A required parameter may become optional.
-        required = {own[0] for own in before if own[2] is None}
-        now = [[own, kind, None if own in required else default] for own, kind, default in now]
-        by_place = [own for own in before if own[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
+        required = {key for key, _, default in before if default is None}
+        now = [[key, kind, None if key in required else default] for key, kind, default in now]
+        by_place = [old for old in before if old[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert now[: len(by_place)] == by_place, name
-        assert all(own in now for own in before), name
-        added = [own for own in now if own not in before and not own[1].startswith("VAR")]
+        assert all(old in now for old in before), name
+        added = [new for new in now if new not in before and not new[1].startswith("VAR")]
         assert all(default is not None for _, _, default in added), name
 
 
@@ -102,3 +102,5 @@ def test_pickled_games_and_solutions_are_whole(release, name):
     assert solution.costs == pytest.approx(fresh["solutions"][name].costs)
     assert solution.sample(np.random.default_rng(0)).shape == (game.n_players,)
     assert repr(solution).startswith("Solution")
+    assert solution.joint == pytest.approx(measured.joint)
+    assert solution.coarse_gap is None

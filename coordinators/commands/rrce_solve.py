@@ -18,7 +18,7 @@ from ..base import Coordinator
 from ..ce import CECoordinator
 from ..nash.coordinator import NashCoordinator
 from ..obedience import Margin, checked_margin
-from ..objectives import FairnessThreshold, Objective, Utilitarian, objective_for
+from ..objectives import FairnessThreshold, MaxGini, Objective, Utilitarian, checked_objective
 from ..registry import SEARCHES, SOLVERS
 from ..rrce import RRCECoordinator
 from ..solution import Solution
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = cli.make_parser("rrce-solve", "Solve a game in Gambit's .nfg format.")
     parser.add_argument("game", metavar="GAME.nfg")
     parser.add_argument("--coordinator", choices=SOLVERS, default="ce", help="default: ce")
-    add_objective_options(parser)
+    add_objective_options(parser, "max-gini")
     exclusive = parser.add_mutually_exclusive_group()
     exclusive.add_argument(
         "--margin",
@@ -94,7 +94,7 @@ def _margin(options: argparse.Namespace) -> Margin:
     return checked_margin(np.multiply(quantile, options.sigma))
 
 
-def _coordinator(options: argparse.Namespace, objective: Objective | None) -> Coordinator:
+def _coordinator(options: argparse.Namespace, objective: Objective | MaxGini | None) -> Coordinator:
     name, margin, seed = options.coordinator, _margin(options), options.seed
     if name == "ce":
         return CECoordinator(
@@ -104,7 +104,9 @@ def _coordinator(options: argparse.Namespace, objective: Objective | None) -> Co
         flag = "--coarse" if options.coarse else "--time-limit"
         raise InputError(f"{flag} belongs to --coordinator ce")
     if name in SEARCHES:
-        return RRCECoordinator(objective, SEARCHES[name], seed=seed, margin=margin)
+        return RRCECoordinator(
+            checked_objective(objective), SEARCHES[name], seed=seed, margin=margin
+        )
     if options.margin is not None or options.sigma is not None:
         raise InputError("--coordinator nash takes no margin; use ce or rrce")
     return NashCoordinator(seed)
@@ -114,7 +116,7 @@ def _solve(options: argparse.Namespace) -> int:
     named = named_objective(options.objective, options.threshold)
     coordinator = _coordinator(options, named)
     game = read_nfg(options.game)
-    objective, solution = objective_for(game, named), coordinator.solve(game)
+    objective, solution = named or FairnessThreshold(game.threshold), coordinator.solve(game)
     if options.coordinator == "nash":
         # Nash minimises nothing, but is scored by the objective that was asked for.
         solution = Solution.from_strategies(game, solution.weights, solution.strategies, objective)
@@ -170,7 +172,8 @@ def _print_figures(
     options: argparse.Namespace, solution: Solution, threshold: float | None
 ) -> None:
     delta = "" if threshold is None else f" with Δ = {threshold:g}"
-    print(f"objective ({options.objective}{delta}, in costs)  {solution.objective:.8g}")
+    unit = "the sum of squared chances" if options.objective == "max-gini" else "in costs"
+    print(f"objective ({options.objective}{delta}, {unit})  {solution.objective:.8g}")
     bound = "none proved" if solution.lower_bound is None else f"{solution.lower_bound:.8g}"
     print(f"lower bound on the best {'coarse CE' if options.coarse else 'CE'}  {bound}")
     if options.margin is not None or options.sigma is not None:
@@ -181,7 +184,7 @@ def _print_figures(
 
 
 def _print_best_total(options: argparse.Namespace, game: Game, solution: Solution) -> None:
-    """What fairness has cost, if anything."""
+    """What another objective has cost, if anything."""
     try:
         best = _coordinator(options, Utilitarian()).solve(game)
     except SolverError as error:

@@ -175,7 +175,7 @@ class Columns:
         self._append(profiles, costs, regrets)
 
     def _add_mixed(self, lottery: Lottery) -> None:
-        if not self._is_new(np.concatenate(list(lottery.mixed), axis=1).round(9).tobytes()):
+        if not self._is_new(lottery.key()):
             return
         rows = self._rows
         measured = incentives.measure(self.game, lottery, rows.obedience if rows else None)

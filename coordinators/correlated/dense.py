@@ -1,9 +1,9 @@
 """The paper's CE algorithm: one program with a variable per joint action, in cvxpy."""
 
+import contextlib
 import math
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -14,9 +14,10 @@ from rrce_env.support.arrays import Floats
 from ..lottery import Lottery
 from ..obedience import NoSuchEquilibrium
 from ..objectives import import_cvxpy
-from ..support.deadline import Deadline, OutOfTime
+from ..support.deadline import Deadline
+from ..support.interrupts import in_thread
 from .goals import Goal, Linear, Weighting, padded, supporting_prices
-from .highs import INFINITY, TOLERANCES, accepted, quiet_highs, run
+from .highs import TOLERANCES
 from .incentive_rows import IncentiveRows
 from .master import MAGNITUDE
 
@@ -57,44 +58,18 @@ class DenseProgram:
         return Lottery(weights[weights > 0], self._profiles[weights > 0])
 
     def _solve(self, problem: Any) -> None:
-        """cvxpy compiles the program, but we run it: cvxpy's own run cannot be interrupted."""
+        """In cvxpy's three steps, so that compiling counts against the time limit."""
+        cp = import_cvxpy()
         self._deadline.check()
-        data, chain, inverse = problem.get_problem_data(import_cvxpy().HIGHS)
+        data, chain, inverse = problem.get_problem_data(cp.HIGHS)
         self._deadline.check()
-        highs = quiet_highs(time_limit=self._deadline.remaining, **TOLERANCES)
-        accepted(highs.passModel(_as_highs_program(data)))
-        run(highs)
-        status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
-        if status == statuses.kTimeLimit:
-            raise OutOfTime
-        if status == statuses.kInfeasible and self._obedience.is_strict:
+        options = {"time_limit": self._deadline.remaining, **TOLERANCES}
+        answer = in_thread(lambda: chain.solve_via_data(problem, data, solver_opts=options))
+        self._deadline.check()
+        with contextlib.suppress(cp.SolverError, ValueError):  # It then has no status.
+            problem.unpack_results(answer, chain, inverse)
+        if problem.status == cp.INFEASIBLE and self._obedience.is_strict:
             raise NoSuchEquilibrium
-        if status != statuses.kOptimal:
-            said = highs.modelStatusToString(status)
+        if problem.status != cp.OPTIMAL:
+            said = problem.status or "it failed"
             raise SolverError(f"HiGHS could not solve the dense CE program: {said}")
-        results = {
-            "solution": highs.getSolution(),
-            "info": highs.getInfo(),
-            "model_status": status.name,
-            "run_time": highs.getRunTime(),
-        }
-        problem.unpack_results(results, chain, inverse)
-
-
-def _as_highs_program(data: dict[str, Any]) -> Any:
-    """cvxpy's standard form has `A @ x <= b`, with the equations first."""
-    if "c" in data:
-        costs, matrix, upper_rows, equations = data["c"], data["A"], data["b"], data["dims"].zero
-    else:  # Before 1.9, cvxpy gives HiGHS a quadratic program, and the inequalities apart.
-        costs, matrix = data["q"], sparse.vstack([data["A"], data["F"]])
-        upper_rows, equations = np.concatenate([data["b"], data["G"]]), len(data["b"])
-    matrix, program = matrix.tocsc(), highspy.HighsLp()
-    program.num_row_, program.num_col_ = height, width = matrix.shape
-    program.col_cost_, program.row_upper_ = costs, upper_rows
-    program.row_lower_ = np.where(np.arange(height) < equations, upper_rows, -INFINITY)
-    lower, upper = data.get("lower_bounds"), data.get("upper_bounds")
-    program.col_lower_ = np.full(width, -INFINITY) if lower is None else lower
-    program.col_upper_ = np.full(width, INFINITY) if upper is None else upper
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    return program

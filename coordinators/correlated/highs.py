@@ -1,8 +1,6 @@
 """Running HiGHS quietly, and so that Ctrl-C is heard."""
 
 import threading
-from collections.abc import Callable
-from concurrent import futures
 from typing import Any
 
 import highspy
@@ -10,7 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from rrce_env import SolverError
-from rrce_env.support.arrays import Floats
+from rrce_env.support.arrays import Floats, Ints
+
+from ..support.deadline import Deadline
+from ..support.interrupts import in_thread
 
 INFINITY = highspy.kHighsInf
 TOLERANCES = {
@@ -24,19 +25,53 @@ UNSCALED = {"simplex_scale_strategy": 0}
 _ERROR = highspy.HighsStatus.kError
 # An LP with so few entries, or so few entries × rows, ends too soon to be worth a thread.
 _FEW_ENTRIES, _LITTLE_WORK = 10_000, 30_000_000
+_spare: list[Any] = []
 
 
 def quiet_highs(**options: Any) -> Any:
-    highs = highspy.Highs()
+    return _with_options(highspy.Highs(), options)
+
+
+def borrow(**options: Any) -> Any:
+    """A solver for one LP. Making a new one takes longer than solving a small LP."""
+    try:
+        highs = _spare.pop()
+    except IndexError:
+        return quiet_highs(**options)
+    highs.resetOptions()
+    return _with_options(highs, options)
+
+
+def give_back(highs: Any) -> None:
+    _spare.append(highs)
+
+
+def _with_options(highs: Any, options: dict[str, Any]) -> Any:
     highs.setOptionValue("output_flag", False)
     for option in options.items():
         highs.setOptionValue(*option)
     return highs
 
 
+def limit_time(highs: Any, deadline: Deadline) -> None:
+    """HiGHS's clock runs on from one LP to the next."""
+    if deadline.remaining < INFINITY:
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
+
+
 def accepted(status: Any) -> None:
     if status == _ERROR:
         raise SolverError("HiGHS rejected the program")
+
+
+def pass_lp(highs: Any, costs: Floats, matrix: tuple[Ints, Ints, Floats], upper: Floats) -> None:
+    """The least `costs @ x` with `A @ x <= upper` and `x >= 0`. `matrix` gives A by rows: where
+    each row starts, the entries' columns, and their values."""
+    width, height, zeros = len(costs), len(upper), np.zeros(len(costs))
+    sizes = width, height, len(matrix[2])
+    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+    bounds = zeros, zeros + INFINITY, upper - INFINITY, upper
+    accepted(highs.passModel(*sizes, *form, costs, *bounds, *matrix, np.zeros(width, np.int32)))
 
 
 def add_rows(highs: Any, rows: sparse.csr_array, upper: Floats) -> None:
@@ -66,26 +101,4 @@ def run(highs: Any, *, integer: bool = False) -> None:
         for hook in hooks:
             hook.unsubscribe(poll)
 
-    _interruptibly(work, cancelled.set)
-
-
-def _interruptibly(work: Callable[[], object], cancel: Callable[[], None]) -> None:
-    """Python hears no Ctrl-C inside compiled code, so `work` gets a thread while this one waits.
-    Work that does not heed `cancel` within a second is left to end by itself."""
-    done: futures.Future[object] = futures.Future()
-
-    def report() -> None:
-        try:
-            done.set_result(work())
-        except BaseException as error:
-            done.set_exception(error)
-
-    try:
-        threading.Thread(target=report, daemon=True).start()
-        while not futures.wait([done], 0.2).done:  # Windows delivers Ctrl-C only between waits.
-            pass
-    finally:
-        if not done.done():
-            cancel()
-            futures.wait([done], 1)
-    done.result()
+    in_thread(work, cancelled.set)

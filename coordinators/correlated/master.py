@@ -21,14 +21,23 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..support.deadline import Deadline, OutOfTime
 from .goals import Goal, Linear, supporting_prices
-from .highs import INFINITY, SCALED, TOLERANCES, UNSCALED, accepted, add_rows, quiet_highs, run
+from .highs import (
+    INFINITY,
+    SCALED,
+    TOLERANCES,
+    UNSCALED,
+    accepted,
+    add_rows,
+    borrow,
+    give_back,
+    limit_time,
+    run,
+)
 
 _DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
-
-_spare_solvers: list[Any] = []  # Making one takes longer than a round's LP.
 
 
 class Entries(NamedTuple):
@@ -70,13 +79,9 @@ class Master:
         most columns share keeps the matrix sparse."""
         self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
         self._n = n = len(floor)
-        try:
-            self._highs = highs = _spare_solvers.pop()
-        except IndexError:
-            self._highs = highs = quiet_highs(
-                presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **TOLERANCES
-            )
-        self._is_reusable = True
+        self._highs = highs = borrow(
+            presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **TOLERANCES
+        )
         self._strategy, self._method = _PRIMAL, ("simplex", _PRIMAL)
         accepted(highs.passModel(_frame(n)))
         if incentive_rows:
@@ -137,12 +142,10 @@ class Master:
 
     def close(self) -> None:
         """Leave the solver to the next master."""
-        if self._is_reusable and self._method == ("simplex", _PRIMAL):
-            _spare_solvers.append(self._highs)
+        give_back(self._highs)
         del self._highs
 
     def set_scaling(self, by_highs: bool) -> None:
-        self._is_reusable = False
         for option in (SCALED if by_highs else UNSCALED).items():
             self._highs.setOptionValue(*option)
 
@@ -189,9 +192,7 @@ class Master:
                 self._method = method
                 highs.setOptionValue("solver", method[0])
                 highs.setOptionValue("simplex_strategy", method[1])
-            if deadline.remaining < INFINITY:
-                self._is_reusable = False
-                highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
+            limit_time(highs, deadline)
             run(highs)
             result = highs.getModelStatus()
             if result == status.kOptimal:

@@ -9,6 +9,7 @@ from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
 from rrce_env.support.arrays import Ints
 
 from ..base import Randomness
+from ..lottery import from_joint
 from ..nash.assignments import Assignments
 from ..nash.search import NashSearch
 from ..obedience import Obedience
@@ -24,6 +25,7 @@ from .incentive_rows import IncentiveRows
 from .pricing.joint_actions import JointActionPricer
 from .tables import structure
 from .tables.exact import ExactProgram
+from .tables.pure_optimum import pure_optimum
 from .tables.rows import RowProgram
 from .tables.table import Table
 
@@ -56,6 +58,9 @@ class Methods:
 
     def run(self, name: str, so_far: BestSoFar) -> None:
         """Try the named method, or for "auto" one after another."""
+        if name == "auto" and (optimum := self._small_table_shortcut()):
+            so_far.note(optimum)
+            return
         named = {"dense": [self._dense], "columns": [self._columns]}
         tried = set()
         for method in named.get(name) or self._quickest_first():
@@ -69,6 +74,21 @@ class Methods:
         if self._is_small and self._exact not in tried and not (is_safe and so_far.proved):
             so_far.attempt(self._exact)
 
+    def _small_table_shortcut(self) -> Optimum | None:
+        """Two kinds of game, common in agent loops, whose exact optimum needs no CE program."""
+        game, obedience = self._general.original, self._obedience
+        if not self._is_small or not isinstance(game, NormalFormGame) or obedience.is_strict:
+            return None
+        costs = game.cost_table()
+        if optimum := pure_optimum(costs, self._objective):
+            return optimum
+        if not obedience.is_plain or not structure.is_strategically_zero_sum(costs, 2e-15):
+            return None
+        coarse = Table(game, Obedience(game, coarse=True), self._deadline)
+        optimum = self._optimise(ExactProgram(coarse, self._randomness, self._deadline))
+        joint = structure.marginals(game, optimum.lottery).joint(game.n_actions)
+        return optimum._replace(lottery=from_joint(joint))
+
     def _quickest_first(self) -> Iterator[Method]:
         game, obedience = self._game, self._obedience
         # Which of several best lotteries a runway game gets decides a seed's episodes.
@@ -77,7 +97,8 @@ class Methods:
         if self._is_small:
             yield self._exact
         if self._table_is_quick:
-            if not obedience.margins.any() and structure.is_strategically_zero_sum(self._table):
+            costs = self._table.costs.reshape(-1, *game.n_actions)
+            if not obedience.margins.any() and structure.is_strategically_zero_sum(costs, 1e-11):
                 yield self._zero_sum
             columns = int(self._table.possible.sum())
             if self._orbits is not None:
@@ -105,9 +126,7 @@ class Methods:
         return structure.orbits(self._table) if self._is_built_in else None
 
     def _exact(self) -> Optimum:
-        return self._optimise(
-            ExactProgram(self._table, self._randomness.generator(), self._early())
-        )
+        return self._optimise(ExactProgram(self._table, self._randomness, self._early()))
 
     def _rows(self) -> Optimum:
         return self._optimise(RowProgram(self._table, self._orbits, self._early()))

@@ -37,6 +37,8 @@ class NashSearch:
     def __init__(self, game: Game, general: GeneralForm | None = None) -> None:
         """`general` is the game's general form, if the caller has it already."""
         self._game = game
+        self.known: dict[bytes, Lottery] = {}
+        """The equilibria found so far."""
         self._size = sum(game.n_actions)
         large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _MOST_RUNWAY_ACTIONS
         self._general = None if large else general or general_form(game)
@@ -68,8 +70,10 @@ class NashSearch:
                 found = certain(self._pure[rng.integers(len(self._pure))])
             else:
                 found = self._from_conditions(start, attempt, rng, deadline)
-            if found is not None and incentives.measure(game, found).hold:
-                return found
+            if found is None:
+                continue
+            if (key := found.key()) in self.known or incentives.measure(game, found).hold:
+                return self.known.setdefault(key, found)
         raise SolverError(
             f"no Nash equilibrium within the iteration limit, from {attempts} starts. "
             "Try another seed, or CECoordinator with a time_limit, which needs none."

@@ -3,7 +3,11 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
 
 
 @contextlib.contextmanager
@@ -35,3 +39,25 @@ def hidden_from_children() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def in_thread(work: Callable[[], _Result], cancel: Callable[[], None] = lambda: None) -> _Result:
+    """Python hears no Ctrl-C inside compiled code, so `work` gets a thread while this one waits.
+    Work that does not heed `cancel` within a second is left to end by itself."""
+    done: futures.Future[_Result] = futures.Future()
+
+    def report() -> None:
+        try:
+            done.set_result(work())
+        except BaseException as error:
+            done.set_exception(error)
+
+    try:
+        threading.Thread(target=report, daemon=True).start()
+        while not futures.wait([done], 0.2).done:  # Windows delivers Ctrl-C only between waits.
+            pass
+    finally:
+        if not done.done():
+            cancel()
+            futures.wait([done], 1)
+    return done.result()

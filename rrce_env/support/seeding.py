@@ -1,6 +1,7 @@
 """Independent random streams from one seed."""
 
 import enum
+import secrets
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Stream(enum.IntEnum):
 
 
 def fresh_seed() -> int:
-    return int(np.random.default_rng().integers(2**63))
+    return secrets.randbits(63)
 
 
 def generator(seed: int, stream: Stream, episode: int = 0) -> np.random.Generator:

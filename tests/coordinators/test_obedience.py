@@ -64,7 +64,7 @@ def test_the_price_of_confidence(game, method):
 def test_rrce_pays_more_for_the_same_confidence(search):
     def solve(confidence):
         margin = NormalDist().inv_cdf(confidence)
-        return RRCECoordinator(Utilitarian(), search, 20, 0, margin=margin).solve(CHICKEN)
+        return RRCECoordinator(Utilitarian(), search, seed=0, margin=margin).solve(CHICKEN)
 
     assert solve(0.9).objective == pytest.approx(7)
     with pytest.raises(SolverError, match="has this margin"):
@@ -125,7 +125,7 @@ def test_a_margin_on_a_runway_game_of_any_size():
 def test_rrce_mixes_the_pure_equilibria_that_have_the_margin(game, seed, search):
     margin = np.abs(some_margin(game, seed)) + 0.01
     pure = oracles.pure_equilibria(game, margin)
-    coordinator = RRCECoordinator(Utilitarian(), search, 3, 0, margin=margin)
+    coordinator = RRCECoordinator(Utilitarian(), search, seed=0, margin=margin)
     if not pure:
         with pytest.raises(SolverError, match="has this margin"):
             coordinator.solve(game)

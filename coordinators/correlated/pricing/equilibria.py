@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrce_env import Game, NormalFormGame, SolverError
+from rrce_env import Game, NormalFormGame, RunwayGame, SolverError
 from rrce_env.support.arrays import Bools, Ints
 
 from ...lottery import Lottery
@@ -70,6 +70,7 @@ class SteeredPricer:
         self._general = general_form(game)
         self._search = NashSearch(game, general=self._general)
         self._rng, self._restarts = rng, restarts
+        self._patience, self._repeats = _patience(game) * max(restarts / 100, 1), 0
         self._tried: set[bytes] = set()
         self._possible: Bools | None = None
 
@@ -86,11 +87,14 @@ class SteeredPricer:
         if self._least_priced(duals) >= duals.cutoff:
             return
         starts = self._cheap_profiles(duals)
-        while self._restarts > 0:
+        while self._restarts > 0 and self._repeats < self._patience:
             self._restarts -= 1
             # Every other start is random: cheap joint actions tend to lead to the same few.
             near = next(starts, None) if self._restarts % 2 else None
-            if found := self._search.find_another(self._rng, near):
+            known = len(self._search.known)
+            found = self._search.find_another(self._rng, near)
+            self._repeats = 0 if len(self._search.known) > known else self._repeats + 1
+            if found:
                 yield Offer([found])
 
     def _least_priced(self, duals: Duals) -> float:
@@ -113,6 +117,15 @@ class SteeredPricer:
             if profile.tobytes() not in self._tried:
                 self._tried.add(profile.tobytes())
                 yield profile
+
+
+def _patience(game: Game) -> float:
+    """After so many of 100 searches in a row with nothing new, more would rarely pay. With three
+    players or more, good equilibria can be hard to hit. A runway game gets all its searches, since
+    its lottery decides a seed's episodes."""
+    if isinstance(game, RunwayGame):
+        return math.inf
+    return 10 if game.n_players <= 2 else max(10, min(math.prod(game.n_actions) // 2, 100))
 
 
 class Chain:

@@ -12,6 +12,8 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ...support.deadline import Deadline
 
+_CHUNK_ENTRIES = 2**14
+
 
 def possible_outcomes(
     costs: Floats, numbers: list[Ints], margins: Floats, ties: Floats, deadline: Deadline
@@ -34,14 +36,18 @@ class _Player:
     def strike_out(self, possible: Bools, deadline: Deadline) -> None:
         left = possible[self._numbers]
         counts = np.count_nonzero(left, axis=1)
-        for told in ((counts != self._last_counts) & (counts > 0)).nonzero()[0].tolist():
+        changed = ((counts != self._last_counts) & (counts > 0)).nonzero()[0]
+        step = _CHUNK_ENTRIES // left.size + 1
+        for start in range(0, len(changed), step):
             deadline.check()
-            against = slice(None) if counts[told] == left.shape[1] else left[told].nonzero()[0]
-            costs = self._costs[:, against]
-            obeying = costs[told] + self._margin
-            as_good = (costs <= obeying).all(axis=1)
-            as_good[told] = False
+            told = changed[start : start + step]
+            against = left[told].any(axis=0)
+            costs = self._costs.compress(against, axis=1)
+            # Against a choice of the others that is not left, every action counts as good enough.
+            obeying = np.where(left[told][:, against], costs[told] + self._margin, np.inf)[:, None]
+            as_good = np.asarray((costs <= obeying).all(axis=2))
+            as_good[np.arange(len(told)), told] = False
             if as_good.any():
-                beaten = costs[as_good].min(axis=0) < obeying - self._tie
-                possible[self._numbers[told, against][beaten]] = False
+                beaten = (as_good[:, :, None] & (costs < obeying - self._tie)).any(axis=1)
+                possible[self._numbers[told][:, against][beaten]] = False
         self._last_counts = counts

@@ -4,21 +4,20 @@ That is far quicker than the rational duals, which can have thousands of digits.
 """
 
 import numpy as np
-from scipy import sparse
 
 from rrce_env.support.arrays import Bools, Floats
 
 _UNDERFLOW = 1e-100
 
 
-def duals_are_positive(matrix: sparse.csr_array, costs: Floats, basic: Bools) -> bool:
+def duals_are_positive(tight: Floats, costs: Floats, used: Bools) -> bool:
     """Whether each variable outside the basis surely has a reduced cost above 0.
 
-    For the least `costs @ x` under `matrix @ x <= limits`, where each entry may have been rounded
-    once. `basic` lists the columns, then the rows' slacks. A tie or bad conditioning gives `False`.
+    For the least `costs @ x` under `A @ x <= limits`, where each entry may have been rounded once.
+    `used` marks the basic columns, and `tight` holds the rows of A whose slack is not basic. A tie
+    or bad conditioning gives `False`.
     """
-    used, is_slack = np.split(basic, [len(costs)])
-    columns = matrix[np.flatnonzero(~is_slack)].T.toarray()
+    columns = tight.T
     square, targets = columns[used], costs[used]
     rounding = 2 * (len(square) + 4) * np.finfo(float).eps  # of any one sum of products below
     with np.errstate(all="ignore"):

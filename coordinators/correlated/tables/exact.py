@@ -1,13 +1,15 @@
 """The CE program in whole numbers, so that no tolerance can move its optimum."""
 
+import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
 
 from rrce_env import SolverError
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Floats
 
+from ...base import Randomness
 from ...lottery import Lottery
 from ...obedience import NoSuchEquilibrium
 from ...support.deadline import Deadline
@@ -15,27 +17,22 @@ from ..goals import Goal, Linear, Threshold, Weighting
 from . import rational
 from .rational import IntegerLP, Integers
 from .table import Table
-
-_LARGEST_DENOMINATOR = 10**6
-_Block = tuple[Ints, Ints, Integers, list[int]]
-"""Some constraints: the rows, columns and values of their entries, and their limits."""
+from .whole_numbers import Block, as_stored, incentive_rows, whole_costs
 
 
 class ExactProgram:
-    def __init__(self, table: Table, rng: np.random.Generator, deadline: Deadline) -> None:
-        self._table, self._rng, self._deadline = table, rng, deadline
+    def __init__(self, table: Table, randomness: Randomness, deadline: Deadline) -> None:
+        self._table, self._randomness, self._deadline = table, randomness, deadline
         self.game, self.span = table.game, table.game.cost_span
         self._outcomes = table.possible.nonzero()[0]
         self.costs = table.above_floor(self._outcomes)
-        self._incentives: list[_Block] = []
+        wholes, scales = whole_costs(table)
         numerators, denominators = [], []
-        for player, costs in enumerate(table.costs):
-            given = np.append(costs, table.obedience.margins[player])
-            whole, denominator = _as_meant(given, self.game.tie_tolerance[player])
-            self._incentives.append(self._rows_of(player, whole[:-1], whole[-1]))
-            offset, below = table.offsets[player].as_integer_ratio()
-            numerators.append(whole[self._outcomes] * below + offset * denominator)
-            denominators.append(denominator * below)
+        for whole, scale, offset in zip(wholes, scales, table.offsets.tolist(), strict=True):
+            above, below = offset.as_integer_ratio()
+            numerators.append(whole[self._outcomes] * below + above * scale)
+            denominators.append(scale * below)
+        self._incentives = incentive_rows(table, wholes)
         self._denominator = math.lcm(*denominators)
         factors = np.array([[self._denominator // below] for below in denominators], dtype=object)
         self._whole: Integers = np.array(numerators) * factors
@@ -43,7 +40,7 @@ class ExactProgram:
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """Costs are shifted above 0, so that weights which sum to at least 1 sum to just 1."""
         if isinstance(goal, Linear):
-            prices, denominator = _as_stored(goal.prices)
+            prices, denominator = as_stored(goal.prices)
             totals = prices @ self._whole
             shift = _shift(totals)
             weights, value = self._solve(totals + shift, [])
@@ -70,11 +67,12 @@ class ExactProgram:
         weights, value = self._solve(prices, [_block(matrix, [0] * n + [delta] * n)])
         return weights, (value * unit - n * shift) / below * Fraction(goal.factor)
 
-    def _solve(self, costs: Integers, more: list[_Block]) -> tuple[Floats, Fraction]:
+    def _solve(self, costs: Integers, more: list[Block]) -> tuple[Floats, Fraction]:
         count = len(self._outcomes)
-        blocks = [_block(np.full((1, count), -1, dtype=object), [-1]), *more, *self._incentives]
+        total = np.zeros(count, np.int64), np.arange(count), np.full(count, -1, object), [-1]
+        blocks = [total, *more, self._incentives]
         rows, columns, values, limits = zip(*blocks, strict=True)
-        starts = np.cumsum([0, *map(len, limits[:-1])])
+        starts = [0, *itertools.accumulate(map(len, limits[:-1]))]
         program = IntegerLP(
             costs,
             np.array([limit for part in limits for limit in part], dtype=object),
@@ -82,25 +80,12 @@ class ExactProgram:
             np.concatenate(columns),
             np.concatenate(values),
         )
-        found = rational.minimise(program, self._rng, self._deadline)
+        found = rational.minimise(program, self._randomness.generator, self._deadline)
         if found is None:
             strict = self._table.obedience.is_strict
             raise NoSuchEquilibrium if strict else SolverError("the exact program is infeasible")
         x, denominator = found
         return (x[:count] / denominator).astype(float), Fraction(int(costs @ x), denominator)
-
-    def _rows_of(self, player: int, whole: Integers, margin: int) -> _Block:
-        """The player's constraints that some possible joint action breaks."""
-        table, numbers = self._table, self._table.numbers[player]
-        chosen, costs = table.open_rows(player), table.costs[player]
-        gains, outcomes = table.rows(player, chosen, whole[numbers], margin)
-        # A gain within the rounding of its own two costs is a tie, as for pure equilibria.
-        rough, _ = table.rows(player, chosen, costs[numbers], table.obedience.margins[player])
-        rounding = np.minimum(self.game.tie_tolerance[player], 1e-14 * np.abs(costs[outcomes]))
-        gains[~table.possible[outcomes] | ((rough <= rounding) & (gains > 0))] = 0
-        binding = (gains > 0).any(axis=1)
-        rows, places, values, limits = _block(gains[binding], [0] * int(binding.sum()))
-        return rows, self._outcomes.searchsorted(outcomes[binding][rows, places]), values, limits
 
 
 def _shift(costs: Integers) -> int:
@@ -108,28 +93,6 @@ def _shift(costs: Integers) -> int:
     return int(costs.max() - 2 * costs.min() + 1)
 
 
-def _block(matrix: Integers, limits: list[int]) -> _Block:
+def _block(matrix: Integers, limits: list[int]) -> Block:
     rows, columns = matrix.nonzero()
     return rows, columns, matrix[rows, columns], limits
-
-
-def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:
-    """Numerators and their one denominator. If all values are short decimals or simple fractions
-    but for rounding, they are read as those, so that 0.2 lies midway between 0.1 and 0.3."""
-    denominator = 1
-    # Where the rounding is not far below the step between fractions, a fit would be chance.
-    while denominator <= _LARGEST_DENOMINATOR and rounding * denominator < 1e-6:
-        nearest = np.rint(values * denominator)
-        misfits = values[np.abs(nearest / denominator - values) > rounding / 2]
-        if not len(misfits):
-            return np.array(list(map(int, nearest.tolist())), dtype=object), denominator
-        needed = Fraction(misfits[0]).limit_denominator(_LARGEST_DENOMINATOR).denominator
-        if denominator == (denominator := math.lcm(denominator, needed)):
-            break
-    return _as_stored(values)
-
-
-def _as_stored(values: Floats) -> tuple[Integers, int]:
-    ratios = [value.as_integer_ratio() for value in values.tolist()]
-    common = max(below for _, below in ratios)
-    return np.array([above * (common // below) for above, below in ratios], dtype=object), common

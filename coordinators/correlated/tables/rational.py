@@ -6,14 +6,14 @@ That needs no feasible start, and cannot cycle. FLINT solves the square systems.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ...support import interrupts
 from ...support.deadline import Deadline
@@ -22,11 +22,13 @@ from .enclosure import duals_are_positive
 
 Integers = NDArray[Any]
 """An array of Python's own integers, which never overflow."""
+_MAGNIFICATION = 2.0**10  # Chances of 1e-9 are common, and would pass for 0 in HiGHS.
+_QUICK_TO_SOLVE = 16  # Up to so many rows, rational duals take less time than a proof in floats.
 
 
 class IntegerLP(NamedTuple):
     """Minimise `costs @ x` subject to `A @ x <= limits` and `x >= 0`. No cost is negative, and A,
-    which is given by its entries, has no empty row."""
+    which is given by its entries row after row, has no empty row."""
 
     costs: Integers
     limits: Integers
@@ -34,41 +36,47 @@ class IntegerLP(NamedTuple):
     columns: Ints
     values: Integers
 
+    def row_starts(self) -> Ints:
+        return self.rows.searchsorted(np.arange(len(self.limits)))
+
+    def row_sizes(self) -> Integers:
+        return np.maximum.reduceat(np.abs(self.values), self.row_starts())
+
 
 class _Rounded(NamedTuple):
-    """A program in floats, with the largest cost and each row's largest entry at 1."""
+    """A program's numbers in floats, with the largest cost and each row's largest entry at 1."""
 
     costs: Floats
     limits: Floats
-    matrix: sparse.csr_array
+    values: Floats
 
     @classmethod
-    def of(cls, program: IntegerLP, sizes: Integers) -> Self:
-        costs, limits, rows, columns, values = program
-        entries = (values / sizes[rows]).astype(float)
-        matrix = sparse.csr_array((entries, (rows, columns)), (len(limits), len(costs)))
-        return cls((costs / costs.max()).astype(float), (limits / sizes).astype(float), matrix)
+    def of(cls, program: IntegerLP) -> Self:
+        sizes = program.row_sizes()
+        return cls(
+            (program.costs / program.costs.max()).astype(float),
+            (program.limits / sizes).astype(float),
+            (program.values / sizes[program.rows]).astype(float),
+        )
 
 
 def minimise(
-    program: IntegerLP, rng: np.random.Generator, deadline: Deadline
+    program: IntegerLP, make_rng: Callable[[], np.random.Generator], deadline: Deadline
 ) -> tuple[Integers, int] | None:
     """An optimal x as numerators and their one denominator, or `None` if none is feasible."""
-    program, width = _in_lowest_terms(program), len(program.costs)
-    sizes = np.zeros(len(program.limits), dtype=object)
-    np.maximum.at(sizes, program.rows, np.abs(program.values))
-    rounded = _Rounded.of(program, sizes)
-    basis = _Basis(program, _proposed_basis(rounded, deadline))
-    if basis.is_singular():
+    width, rounded = len(program.costs), _Rounded.of(program)
+    basis = _Basis(program, _proposed_basis(program, rounded, deadline))
+    try:
+        values, denominator = basis.values(program.limits[:, None])
+    except ZeroDivisionError:  # The proposal is singular.
         basis = _Basis(program, np.arange(len(basis.basic)) >= width)
+        values, denominator = basis.values(program.limits[:, None])
     # Most proposals are optimal, which takes half the work to see without μ.
-    values, denominator = basis.values(program.limits[:, None])
-    if values.min() >= 0 and (
-        duals_are_positive(rounded.matrix, rounded.costs, basis.basic)
-        or basis.reduced_costs(program.costs[:, None]).min() >= 0
-    ):
+    if values.min() >= 0 and basis.has_least_cost(rounded):
         return values[:width, 0], denominator
-    limits, costs = _perturbed(program, basis, sizes, rng)
+    program = _in_lowest_terms(program)
+    basis = _Basis(program, basis.basic)
+    limits, costs = _perturbed(program, basis, make_rng())
     while True:
         deadline.check()
         (values, denominator), reduced = basis.values(limits), basis.reduced_costs(costs)
@@ -92,7 +100,7 @@ def _in_lowest_terms(program: IntegerLP) -> IntegerLP:
     return program._replace(limits=program.limits // factors, values=values)
 
 
-def _least_ratio(numerators: Integers, denominators: Integers, among: NDArray[Any]) -> int:
+def _least_ratio(numerators: Integers, denominators: Integers, among: Bools) -> int:
     best, *others = among.nonzero()[0].tolist()
     for other in others:
         if numerators[other] * denominators[best] < numerators[best] * denominators[other]:
@@ -100,31 +108,34 @@ def _least_ratio(numerators: Integers, denominators: Integers, among: NDArray[An
     return int(best)
 
 
-def _proposed_basis(program: _Rounded, deadline: Deadline) -> NDArray[Any]:
+def _proposed_basis(program: IntegerLP, rounded: _Rounded, deadline: Deadline) -> Bools:
     """Whatever its status, HiGHS's last basis is a start; nothing else is taken from it."""
     height, width = len(program.limits), len(program.costs)
-    solver = highs.quiet_highs(
+    solver = highs.borrow(
         presolve="off",
         simplex_iteration_limit=1000 + 5 * (height + width),
-        time_limit=deadline.remaining,
         **highs.TOLERANCES,
         **highs.UNSCALED,
     )
-    highs.accepted(solver.addVars(width, np.zeros(width), np.full(width, highs.INFINITY)))
-    highs.accepted(solver.changeColsCost(width, np.arange(width, dtype=np.int32), program.costs))
-    highs.add_rows(solver, program.matrix, program.limits)
+    matrix = program.row_starts(), program.columns, rounded.values
+    highs.pass_lp(solver, rounded.costs, matrix, rounded.limits * _MAGNIFICATION)
+    highs.limit_time(solver, deadline)
     highs.run(solver)
-    found = solver.getBasis()
-    states = found.col_status + found.row_status
-    basic = np.array([state == highspy.HighsBasisStatus.kBasic for state in states], dtype=bool)
-    return basic if len(basic) == height + width else np.zeros(height + width, dtype=bool)
+    basic = np.arange(width + height) >= width
+    status, variables = solver.getBasicVariables()
+    if status == highspy.HighsStatus.kOk:
+        basic[:] = False
+        basic[np.where(variables < 0, width - 1 - variables, variables)] = True  # Row r is −1 − r.
+    highs.give_back(solver)
+    return basic
 
 
 def _perturbed(
-    program: IntegerLP, basis: "_Basis", sizes: Integers, rng: np.random.Generator
+    program: IntegerLP, basis: "_Basis", rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """The limits and the costs, each beside its multiple of μ."""
-    width, largest = len(program.costs), sizes.max()
+    width, sizes = len(program.costs), program.row_sizes()
+    largest = sizes.max()
     drawn = rng.integers(2**30, 2**31, (len(basis.basic), 1)).astype(object)
     values, prices = drawn * basis.basic[:, None], drawn * ~basis.basic[:, None]
     more_limits = basis.times(values[:width]) + values[width:] * sizes[:, None]
@@ -141,7 +152,7 @@ class _Basis:
     """The variables are the columns, then each row's slack. Results have a column for each one of
     the argument, and are scaled by a positive number that clears their denominators."""
 
-    def __init__(self, program: IntegerLP, basic: NDArray[Any]) -> None:
+    def __init__(self, program: IntegerLP, basic: Bools) -> None:
         self._program, self.basic = program, basic
         self._height, self._width = len(program.limits), len(program.costs)
         self._used, self._tight = basic[: self._width], ~basic[self._width :]
@@ -151,10 +162,18 @@ class _Basis:
         square[rows[program.rows[inside]], columns[program.columns[inside]]] = program.values[
             inside
         ]
-        self._square = _flint_matrix(square)
+        self._square = flint_matrix(square)
 
-    def is_singular(self) -> bool:
-        return bool(not self._tight.sum() == self._used.sum() == self._square.rank())
+    def has_least_cost(self, rounded: _Rounded) -> bool:
+        """Whether no reduced cost is negative."""
+        program, size = self._program, self._square.nrows()
+        if size > _QUICK_TO_SOLVE:
+            tight, kept = np.zeros((size, self._width)), self._tight[program.rows]
+            rows = (self._tight.cumsum() - 1)[program.rows[kept]]
+            tight[rows, program.columns[kept]] = rounded.values[kept]
+            if duals_are_positive(tight, rounded.costs, self._used):
+                return True
+        return bool(self.reduced_costs(program.costs[:, None]).min() >= 0)
 
     def exchanged(self, one: int, other: int) -> "_Basis":
         basic = self.basic.copy()
@@ -164,12 +183,12 @@ class _Basis:
     def values(self, limits: Integers) -> tuple[Integers, int]:
         """All variables' values, and their scale."""
         x = np.zeros((self._width, limits.shape[1]), dtype=object)
-        x[self._used], scale = _solve(self._square, limits[self._tight])
+        x[self._used], scale = solve(self._square, limits[self._tight])
         return np.concatenate([x, limits * scale - self.times(x)]), scale
 
     def reduced_costs(self, costs: Integers) -> Integers:
         y = np.zeros((self._height, costs.shape[1]), dtype=object)
-        y[self._tight], scale = _solve(self._square.transpose(), costs[self._used])
+        y[self._tight], scale = solve(self._square.transpose(), costs[self._used])
         return np.concatenate([costs * scale - self.transposed_times(y), -y])
 
     def rates(self, variable: int) -> Integers:
@@ -195,15 +214,15 @@ class _Basis:
         return sums
 
 
-def _solve(square: Any, targets: Integers) -> tuple[Integers, int]:
+def solve(square: Any, targets: Integers) -> tuple[Integers, int]:
     if not len(targets):
         return targets, 1
-    numerators, denominator = square.solve(_flint_matrix(targets)).numer_denom()
+    numerators, denominator = square.solve(flint_matrix(targets)).numer_denom()
     solution = np.array(list(map(int, numerators.entries())), dtype=object)
     return solution.reshape(targets.shape), int(denominator)
 
 
-def _flint_matrix(values: Integers) -> Any:
+def flint_matrix(values: Integers) -> Any:
     return _import_flint().fmpz_mat(*values.shape, values.ravel().tolist())
 
 

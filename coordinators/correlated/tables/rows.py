@@ -88,11 +88,14 @@ class _Player:
     """One player's rows, in shares of its cost span."""
 
     def __init__(self, table: Table, player: int) -> None:
-        self._table, self._player, self._numbers = table, player, table.numbers[player]
+        self._table, self._numbers = table, table.numbers[player]
         costs, scale = table.costs[player], table.game.cost_span[player] or 1
         self._costs = (costs[self._numbers] - costs.min()) / scale
         self._margin = table.obedience.margins[player] / scale
-        self.missing = table.open_rows(player)
+        m = len(self._numbers)
+        told = table.possible[self._numbers].any(axis=1, keepdims=True) & ~np.eye(m, dtype=bool)
+        self.missing = np.arange(m) if table.obedience.coarse else np.flatnonzero(told)
+        """The rows that some possible joint action can enter, and that the master lacks."""
 
     def most_broken(self, chances: Floats) -> Ints:
         """For each action that is recommended, the most tempting deviations that have no row."""
@@ -109,7 +112,13 @@ class _Player:
 
     def take(self, chosen: Ints) -> sparse.csr_array:
         self.missing = np.setdiff1d(self.missing, chosen, assume_unique=True)
-        gains, outcomes = self._table.rows(self._player, chosen, self._costs, self._margin)
+        costs, numbers = self._costs, self._numbers
+        if self._table.obedience.coarse:
+            gains = (costs - costs[chosen, None]).reshape(len(chosen), numbers.size)
+            outcomes = np.broadcast_to(numbers.ravel(), gains.shape)
+        else:
+            told, played = np.divmod(chosen, len(costs))
+            gains, outcomes = costs[told] - costs[played] + self._margin, numbers[told]
         breakable = ((gains > 0) & self._table.possible[outcomes]).any(axis=1)
         gains, outcomes = gains[breakable], outcomes[breakable]
         starts = np.arange(len(gains) + 1) * gains.shape[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrce_env import Game
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from ...lottery import Lottery, independent
 from .table import Table
@@ -28,19 +28,17 @@ def orbits(table: Table) -> Ints | None:
     return np.asarray(np.ravel_multi_index(tuple(actions), game.n_actions))
 
 
-def is_strategically_zero_sum(table: Table) -> bool:
+def is_strategically_zero_sum(costs: Floats, tolerance: float) -> bool:
     """Whether two players' costs, suitably weighted, add up to terms of one action each.
 
     Then the `marginals` of any coarse CE are a Nash equilibrium of the same costs (Moulin and
     Vial, 1978), and the coarse program has one row per action where the CE's has one per pair.
     """
-    game = table.game
-    if game.n_players != 2:
+    if len(costs) != 2:
         return False
-    costs = table.costs.reshape(2, *game.n_actions)
     joint = costs - costs[:, :1] - costs[:, :, :1] + costs[:, :1, :1]
     sizes = np.abs(joint).max(axis=(1, 2))
-    return bool(sizes.all() and np.abs(joint[0] / sizes[0] + joint[1] / sizes[1]).max() < 1e-11)
+    return bool(sizes.all() and np.abs(joint[0] / sizes[0] + joint[1] / sizes[1]).max() < tolerance)
 
 
 def marginals(game: Game, lottery: Lottery) -> Lottery:

@@ -1,10 +1,8 @@
-"""A game's joint actions in one flat list, and its incentive constraints row by row."""
+"""A game's joint actions in one flat list."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrce_env import NormalFormGame
 from rrce_env.games.base import unravel
@@ -15,11 +13,12 @@ from ...lottery import Lottery
 from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
+from .deviations import by_action
 from .dominance import possible_outcomes
 
 
 class Table:
-    """Joint actions are numbered in row-major order, and rows as in `incentive_rows`."""
+    """Joint actions are numbered in row-major order."""
 
     def __init__(self, game: Tabular, obedience: Obedience, deadline: Deadline) -> None:
         self.game, self.obedience = game, obedience
@@ -27,11 +26,7 @@ class Table:
         numbers = np.arange(math.prod(sizes))
         self.costs, self.offsets = _unrounded_costs(game, numbers)
         """`(n, joint actions)` and `(n,)`, which add up to the game's costs."""
-        self.numbers: list[Ints] = [
-            numbers.reshape(math.prod(sizes[:player]), m, -1).swapaxes(0, 1).reshape(m, -1)
-            for player, m in enumerate(sizes)
-        ]
-        """Per player, the joint actions by its own action and the others' choice."""
+        self.numbers = [by_action(sizes, player) for player in range(len(sizes))]
         self.possible: Bools = np.ones(len(numbers), dtype=bool)
         if not obedience.coarse:
             self.possible = possible_outcomes(
@@ -43,25 +38,6 @@ class Table:
     def above_floor(self, outcomes: Ints) -> Floats:
         """`(k, n)` costs of k joint actions."""
         return np.asarray(self.costs[:, outcomes].T - (self.game.cost_floor - self.offsets))
-
-    def open_rows(self, player: int) -> Ints:
-        """The player's rows that some possible joint action can enter."""
-        m = self.game.n_actions[player]
-        if self.obedience.coarse:
-            return np.arange(m)
-        told = self.possible[self.numbers[player]].any(axis=1, keepdims=True)
-        return np.flatnonzero(told & ~np.eye(m, dtype=bool))
-
-    def rows(
-        self, player: int, chosen: Ints, costs: NDArray[Any], margin: Any
-    ) -> tuple[NDArray[Any], Ints]:
-        """Some rows' entries and their joint actions, from `costs` in the shape of `numbers`."""
-        numbers = self.numbers[player]
-        if self.obedience.coarse:
-            gains = (costs - costs[chosen, None]).reshape(len(chosen), numbers.size)
-            return gains, np.broadcast_to(numbers.ravel(), gains.shape)
-        told, played = np.divmod(chosen, len(costs))
-        return costs[told] - costs[played] + margin, numbers[told]
 
     def lottery(self, outcomes: Ints, weights: Floats) -> Lottery:
         used = weights > 0

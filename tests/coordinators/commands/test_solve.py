@@ -1,6 +1,9 @@
 import pytest
 from running import ROOT, run, run_here, strict_json
 
+from coordinators import CECoordinator, MaxGini
+from rrce_env import read_nfg
+
 CHICKEN = ROOT / "examples" / "chicken.nfg"
 
 
@@ -110,3 +113,10 @@ def test_margins_and_coarse_equilibria(solve, payoffs, flags, total, margin):
 )
 def test_what_cannot_be_honoured_is_refused(solve, flags, status, message):
     assert message in solve(DARING, flags, status)
+
+
+def test_max_gini():
+    done = run_here("rrce-solve", CHICKEN, "--objective", "max-gini", "--json")
+    expected = CECoordinator(MaxGini()).solve(read_nfg(CHICKEN))
+    assert strict_json(done.stdout)["objective"] == pytest.approx((expected.joint**2).sum())
+    assert "squared chances" in run_here("rrce-solve", CHICKEN, "--objective", "max-gini").stdout

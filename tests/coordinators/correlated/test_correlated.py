@@ -43,7 +43,8 @@ def check_all_methods(game, objective, expected, tolerance):
         assert solution.objective == pytest.approx(expected, abs=tolerance)
         assert expected - 10 * tolerance <= solution.lower_bound <= expected + tolerance
     for name in ("guided", "random", "brute")[: 3 if oracles.pure_equilibria(game) else 2]:
-        solution = RRCECoordinator(objective, name, restarts=4, seed=0).solve(game)
+        restarts = 100 if name == "brute" else 4
+        solution = RRCECoordinator(objective, name, restarts, seed=0).solve(game)
         oracles.assert_equilibrium(game, solution)
         assert solution.objective >= expected - tolerance
         assert solution.lower_bound is None or solution.lower_bound <= expected + tolerance

@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg
 
 from coordinators.correlated.tables.enclosure import duals_are_positive
 
@@ -12,8 +12,8 @@ def proved(square, duals, reduced_cost):
     size = len(square)
     matrix = -np.column_stack([square, square.sum(axis=1) / 3])
     costs = -duals @ matrix + np.array([0] * size + [reduced_cost])
-    basic = np.arange(2 * size + 1) < size
-    return duals_are_positive(sparse.csr_array(matrix.astype(float)), costs.astype(float), basic)
+    used = np.arange(size + 1) < size
+    return duals_are_positive(matrix.astype(float), costs.astype(float), used)
 
 
 def random_basis(seed):

@@ -43,10 +43,10 @@ def test_a_sample_of_the_benchmarks_small_games(kind):
 
 
 def test_the_optimum_does_not_rest_on_the_proposed_basis(monkeypatch):
-    def nothing(program, *_):
-        return np.zeros(len(program.costs) + len(program.limits), dtype=bool)
+    def only_slacks(program, *_):
+        return np.arange(len(program.costs) + len(program.limits)) >= len(program.costs)
 
-    monkeypatch.setattr(rational, "_proposed_basis", nothing)
+    monkeypatch.setattr(rational, "_proposed_basis", only_slacks)
     for seed in range(5):
         game = NormalFormGame(np.random.default_rng(seed).random((2, 4, 5)))
         assert best_total(game) == pytest.approx(float(exact_best_total(game)), rel=1e-13)

@@ -1,0 +1,138 @@
+"""The correlated equilibrium z with the least Σ z².
+
+The incentive constraints A z ≤ 0 and z ≥ 0 form a cone, and z is the cone's point p nearest to
+(1, …, 1), scaled to sum to 1. Any multipliers y ≥ 0 give p(y) = max(1 − Aᵀy, 0), and prove that no
+equilibrium has Σ z² below 1 / Σ p(y)². DAQP proposes y. If that bound does not confirm it, the
+active-set method of Lawson and Hanson goes on from there in rational arithmetic.
+"""
+
+import math
+from fractions import Fraction
+
+import daqp
+import numpy as np
+
+from rrce_env import Game, SolverError, limits
+from rrce_env.support.arrays import Bools, Floats
+
+from ...obedience import NoSuchEquilibrium, Obedience
+from ...support.deadline import NEVER
+from ...support.general_form import general_form, legal_counts
+from ...support.interrupts import in_thread
+from ..best_lottery import Optimum
+from .rational import Integers, flint_matrix, solve
+from .table import Table
+from .whole_numbers import incentive_rows, whole_costs
+
+_DAQP = {
+    "primal_tol": 1e-9,
+    "sing_tol": 1e-14,
+    "zero_tol": 1e-15,
+    "progress_tol": 0,
+    "cycle_tol": 1000,
+}
+_BRIEF = 2**18  # A matrix with so few entries is solved too soon to be worth a thread.
+_MOST_EXACT_ENTRIES = 2**17
+
+
+def max_gini(game: Game, obedience: Obedience) -> Optimum:
+    counts = legal_counts(game)
+    outcomes = math.prod(counts)
+    limits.enforce(
+        outcomes * (outcomes + sum(m if obedience.coarse else m * (m - 1) for m in counts)),
+        limits.MAX_GINI_ENTRIES,
+        "MaxGini's joint actions × (joint actions + incentive constraints)",
+        "Use another objective, such as Utilitarian().",
+    )
+    general = general_form(game)
+    table = Table(general.game, obedience, NEVER)
+    rows, columns, gains, zeros = incentive_rows(table, whole_costs(table)[0])
+    possible = table.possible.nonzero()[0]
+    sizes = np.zeros(len(zeros), dtype=object)
+    np.maximum.at(sizes, rows, np.abs(gains))
+    matrix = np.zeros((len(zeros), len(possible)))
+    matrix[rows, columns] = gains / sizes[rows]
+
+    multipliers = _proposed(matrix)
+    if (found := _confirmed(matrix, multipliers[len(possible) :])) is None:
+        if matrix.size > _MOST_EXACT_ENTRIES:
+            raise SolverError(
+                "MaxGini's optimum could not be confirmed, as the game is large and its payoffs "
+                "have near ties or very different sizes. Round them, or use another objective."
+            )
+        whole = np.zeros(matrix.shape, dtype=object)
+        whole[rows, columns] = gains
+        found = _exactly(whole, sizes, multipliers > 0)
+    chances, bound = found
+    return Optimum(general.restore(table.lottery(possible, chances)), bound, True, True)
+
+
+def _proposed(matrix: Floats) -> Floats:
+    """The multipliers of z ≥ 0, then of the rows. Whatever DAQP's status, they are only a guess."""
+    height, width = matrix.shape
+    if not height:
+        return np.zeros(width)
+    upper, lower = np.zeros((2, width + height))
+    upper[:width], lower[width:] = np.inf, -np.inf
+
+    def work() -> Floats:
+        program = np.eye(width), -np.ones(width), matrix, upper, lower
+        *_, info = daqp.solve(*program, iter_limit=10 * (width + height), **_DAQP)
+        return np.asarray(np.nan_to_num(np.abs(info["lam"]), posinf=0))
+
+    return work() if matrix.size + width**2 <= _BRIEF else in_thread(work)
+
+
+def _confirmed(matrix: Floats, multipliers: Floats) -> tuple[Floats, float] | None:
+    """The chances and the bound, if they meet and the constraints hold."""
+    point = np.maximum(1 - multipliers @ matrix, 0)
+    rounding = 2.0**-50 * (1 + multipliers.sum())
+    if not rounding < 1e-9:
+        return None
+    if (squared := float(point @ point)) < 0.5:  # No lottery has Σ z² above 1.
+        raise NoSuchEquilibrium
+    point[point < rounding + 1e-13] = 0
+    chances = point / point.sum()
+    holds = (matrix @ chances).max(initial=0) <= 1e-12
+    meets = abs(chances @ chances - 1 / squared) <= 1e-11
+    return (chances, 1 / squared) if holds and meets else None
+
+
+def _exactly(whole: Integers, sizes: Integers, active: Bools) -> tuple[Floats, float]:
+    """`active` guesses which constraints hold with equality, in the order of `_proposed`."""
+    matrix = flint_matrix(whole)
+    try:
+        multipliers, point = _on_face(whole, active)
+    except ZeroDivisionError:  # The guessed constraints depend on each other.
+        multipliers, point = _on_face(whole, active := np.zeros_like(active))
+    while (multipliers < 0).any():
+        multipliers, point = _on_face(whole, active := multipliers > 0)
+    while True:
+        gains = np.array(list(map(int, (matrix * flint_matrix(point[:, None])).entries())), object)
+        broken = np.concatenate([-point, -(-gains // sizes)])
+        if broken.max() <= 0:
+            break
+        active = multipliers > 0
+        active[broken.argmax()] = True
+        while (negative := (face := _on_face(whole, active))[0] < 0).any():
+            step = face[0] - multipliers
+            multipliers += min(multipliers[negative] / -step[negative]) * step
+            active = multipliers > 0
+        multipliers, point = face
+    if not (total := point.sum()):
+        raise NoSuchEquilibrium
+    return (point / total).astype(float), (point @ point) / total**2
+
+
+def _on_face(whole: Integers, active: Bools) -> tuple[Integers, Integers]:
+    """With the active constraints as equations: all multipliers, as fractions, and a positive
+    multiple of the nearest point."""
+    width = whole.shape[1]
+    zero, tight = active[:width], whole[active[width:]]
+    free = flint_matrix(tight[:, ~zero])
+    y, denominator = solve(free * free.transpose(), tight[:, ~zero].sum(axis=1, keepdims=True))
+    point = denominator - y[:, 0] @ tight
+    multipliers = np.zeros(len(active), dtype=object)
+    multipliers[active] = [Fraction(value, denominator) for value in (*-point[zero], *y[:, 0])]
+    point[zero] = 0
+    return multipliers, point

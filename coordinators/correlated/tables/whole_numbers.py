@@ -1,0 +1,75 @@
+"""A table's costs and incentive constraints in whole numbers, which are never rounded."""
+
+import math
+
+import numpy as np
+
+from rrce_env.support.arrays import Floats, Ints
+
+from .deviations import deviations
+from .rational import Integers
+from .table import Table
+
+_LARGEST_DENOMINATOR = 10**6
+Block = tuple[Ints, Ints, Integers, list[int]]
+"""Some constraints: the rows, columns and values of their entries, and their limits."""
+
+
+def whole_costs(table: Table) -> tuple[Integers, tuple[int, ...]]:
+    """Per player, the numerators of its costs and then its margin; and their denominators."""
+    given = np.concatenate([table.costs, table.obedience.margins[:, None]], axis=1)
+    ties = table.game.tie_tolerance.tolist()
+    numerators, denominators = zip(*map(_as_meant, given, ties), strict=True)
+    return np.array(numerators), denominators
+
+
+def incentive_rows(table: Table, whole: Integers) -> Block:
+    """The constraints that some possible joint action breaks. Only those have columns."""
+    margins = table.obedience.margins
+    entries = deviations(table.game.n_actions, table.obedience.coarse)
+    rows, players, told, played = entries.where(table.possible[entries.told])
+    gains, costs = whole[players, told] - whole[players, played], table.costs[players, told]
+    rough = costs - table.costs[players, played]
+    if margins.any():
+        gains, rough = gains + whole[players, -1], rough + margins[players]
+    # A gain within the rounding of its two costs is a tie, as for pure equilibria.
+    rounding = np.minimum(table.game.tie_tolerance[players], 1e-14 * np.abs(costs))
+    tempting = (gains > 0) & (rough > rounding)
+    binding = np.bincount(rows, tempting) > 0
+    kept = binding[rows] & (tempting | (gains < 0))
+    columns = table.possible.cumsum()[told[kept]] - 1
+    return binding.cumsum()[rows[kept]] - 1, columns, gains[kept], [0] * int(binding.sum())
+
+
+def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:
+    """Numerators and their one denominator. If all values are short decimals or simple fractions
+    but for rounding, they are read as those, so that 0.2 lies midway between 0.1 and 0.3."""
+    denominator = 1
+    # Where the rounding is not far below the step between fractions, a fit would be chance.
+    while denominator <= _LARGEST_DENOMINATOR and rounding * denominator < 1e-6:
+        nearest = np.rint(values * denominator)
+        misfits = np.abs(nearest / denominator - values) > rounding / 2
+        if not misfits[first := misfits.argmax()]:
+            return np.array(list(map(int, nearest.tolist())), dtype=object), denominator
+        needed = _denominator_of(values.item(first), rounding / 2)
+        if denominator == (denominator := math.lcm(denominator, needed)):
+            break
+    return as_stored(values)
+
+
+def _denominator_of(value: float, error: float) -> int:
+    """Of the first continued fraction within `error` of the value; 1 if that is not simple."""
+    above, below = value.as_integer_ratio()
+    before, denominator = 1, 0
+    while below and denominator <= _LARGEST_DENOMINATOR:
+        before, denominator = denominator, before + above // below * denominator
+        above, below = below, above % below
+        if abs(round(value * denominator) / denominator - value) <= error:
+            return denominator
+    return 1
+
+
+def as_stored(values: Floats) -> tuple[Integers, int]:
+    ratios = [value.as_integer_ratio() for value in values.tolist()]
+    common = max(below for _, below in ratios)
+    return np.array([above * (common // below) for above, below in ratios], dtype=object), common
