@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := runs/demo
-RIVALS := nash,ce,rrce,plan,plan-queue,plan-aircraft,ppo,fcfs,round-robin,max-weight
+RIVALS := nash,ce,rrce,plan,plan-queue,plan-aircraft,plan-wait,ppo,fcfs,round-robin,max-weight
 
 # Each target adds to .venv only the extras that it uses.
 EXTRAS_run := rl

@@ -24,9 +24,11 @@ def run(write: bool) -> str:
     ):
         for seed in range(3):
             with tempfile.TemporaryDirectory() as parent:
-                folder, own = Path(parent) / "policy", ("--scenario", scenario)
-                seconds, _ = command("rrce-train", *own, "--seed", seed, "--out", folder)
-                metrics = compare(*own, "--coordinators", "ppo", "--policy", folder, *_EPISODES)[1]
+                folder, airport = Path(parent) / "policy", ("--scenario", scenario)
+                seconds, _ = command("rrce-train", *airport, "--seed", seed, "--out", folder)
+                metrics = compare(
+                    *airport, "--coordinators", "ppo", "--policy", folder, *_EPISODES
+                )[1]
             score = metrics["ppo"][metric]
             cells = f"{metric} {score:.3f}", f"{name} {best:.3f}", f"{score / best - 1:.2%}"
             rows.append([f"`{scenario}`", seed, duration(seconds), *cells, target])

@@ -1,4 +1,16 @@
-"""Nash, correlated-equilibrium, planning and learned coordinators."""
+"""Coordinators, which recommend an action to each player of a game.
+
+All have `solve(game)`, which returns a lottery as a `Solution`, and `recommend(game)`, which draws
+from it.
+
+- For any game: `CECoordinator` (the best correlated equilibrium), `RRCECoordinator` (the best
+  lottery over Nash equilibria) and `NashCoordinator`.
+- For runway games: `PlanningCoordinator` (equilibria that are chosen for the whole day); the rules
+  `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`; `OptimalCoordinator`; and
+  `LearnedCoordinator`, a trained policy.
+
+The package `rrce_env` has the games and environments, and `rrce_eval` compares coordinators.
+"""
 
 import importlib
 from typing import Any

@@ -17,21 +17,28 @@ from .solution import Solution, checked_game, named_for
 
 
 class Coordinator(abc.ABC):
-    """Announces a lottery for each game, and recommends draws from it. Implement `solve`."""
+    """Announces a lottery for each game, and recommends draws from it.
+
+    To write one, implement `solve`; it must give the same answer when asked twice. The harness also
+    takes any object that just has `recommend(game)`.
+
+    Args:
+        seed: Of the draws (a fresh one).
+    """
 
     def __init__(self, seed: int | None = None) -> None:
         self._reseed(seeding.fresh_seed() if seed is None else seed)
 
     @abc.abstractmethod
     def solve(self, game: Game) -> Solution:
-        """The distribution that `recommend` draws from."""
+        """The lottery for `game` that `recommend` draws from, with its costs and incentives."""
 
     def recommend(self, game: Game) -> Ints:
-        """One action per player."""
+        """`(n,)`: an action for each player of `game`, which `env.step` takes."""
         return self.solve(game).sample(self.rng)
 
     def reset(self, seed: int | None = None) -> None:
-        """Start an episode. With a seed, it is as if the coordinator had been made with it."""
+        """Start an episode. With a `seed`, it is as if the coordinator had been made with it."""
         if seed is not None:
             self._reseed(seed)
 

@@ -45,10 +45,10 @@ class BatchRule(Rule):
 
     @abc.abstractmethod
     def owners_of(self, rounds: Rounds) -> Ints:
-        """`(b, r)`: for each runway a queue that can use it, or −1."""
+        """`(b, r)`: in each of b `rounds`, for each runway a queue that can use it, or −1."""
 
     def restart(self, rows: Bools) -> None:
-        """Episodes start in these rows of the batch."""
+        """Start episodes in the `rows` of the batch that are true."""
 
     def recommend(self, game: Game) -> Ints:
         game = self._checked(game)

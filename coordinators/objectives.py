@@ -23,7 +23,7 @@ class Objective(abc.ABC):
 
     @abc.abstractmethod
     def expression(self, costs: Any) -> Any:
-        """The same function of a cvxpy vector."""
+        """The same function of `costs`, a cvxpy vector."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -97,7 +97,21 @@ class CoordinatorPolicy:
 
 
 def as_policy(coordinator: Recommender, env: Any) -> CoordinatorPolicy:
-    """`env` is a runway env, with or without `OneQueuePerRunway`, or a vector env of such."""
+    """A coordinator as a Stable-Baselines3 model, for `evaluate_policy` or as a teacher.
+
+    Args:
+        coordinator: Anything with `recommend(game)`. The planners and the rules decide a batch in
+            one pass; others are copied for each env.
+        env: A runway env or a vector env of them, with raw observations. It may have
+            `OneQueuePerRunway`.
+
+    Returns:
+        An object whose `predict(observation)` returns `(action, None)`, for one env or a batch. It
+        draws from a lottery even if `deterministic` is true.
+
+    Raises:
+        InputError: If a wrapper has changed the env's observations.
+    """
     return CoordinatorPolicy(coordinator, env)
 
 
@@ -109,7 +123,7 @@ def _scenarios_of(env: Any) -> list[Scenario]:
     if scenario := getattr(base, "scenario", None):
         return [scenario]
     each = list(base.get_attr("scenario"))
-    return each if any(own.rules != each[0].rules for own in each) else each[:1]
+    return each if any(scenario.rules != each[0].rules for scenario in each) else each[:1]
 
 
 def _is_like(space: Any, raw: Any) -> bool:

@@ -1,46 +1,62 @@
-"""Self-interested queues learn what to do with a recommendation. Needs the extra `multiagent`.
+"""Do self-interested queues do better with advice? Needs the extra `multiagent`.
 
-Each queue is a bandit: for each recommendation, it tracks the mean reward of each action.
+Each queue is a bandit: for each length of its line and each recommendation, it tracks the mean
+reward of each action. It is compared with a queue that hears no advice, and with one that obeys.
 """
 
-import dataclasses
+from collections import defaultdict
 
 import numpy as np
 
 import rrce_env
 from coordinators import RRCECoordinator
+from rrce_eval import compare, from_policy
 
-EPISODES = 10
+EPISODES, EXPLORATION = 20, 0.02
 
-# At the paper's penalty of 5000, the others' exploring alone makes a runway too risky to claim.
-scenario = dataclasses.replace(rrce_env.Scenario.load("paper"), collision_penalty=100)
-env = rrce_env.parallel_env(scenario, coordinator=RRCECoordinator())
+
+class Learner:
+    def __init__(self, queue: int) -> None:
+        self.queue = queue
+        self.rewards = defaultdict(lambda: np.zeros(4))
+        self.tries = defaultdict(lambda: np.zeros(4))
+
+    def situation(self, seen: dict) -> tuple[int, int | None]:
+        return min(int(seen["observation"][self.queue]), 4), seen.get("recommendation")
+
+    def __call__(self, seen: dict) -> int:
+        """What has paid best. Until it has tried something, it obeys, or else yields."""
+        rewards, tries = self.rewards[self.situation(seen)], self.tries[self.situation(seen)]
+        if not tries.any():
+            return int(seen.get("recommendation", 3))
+        return int(np.where(tries > 0, rewards / np.maximum(tries, 1), -np.inf).argmax())
+
+    def learn(self, seen: dict, action: int, reward: float) -> None:
+        self.rewards[self.situation(seen)][action] += reward
+        self.tries[self.situation(seen)][action] += 1
+
+
+def trained(env, rng: np.random.Generator) -> dict[str, Learner]:
+    learners = {name: Learner(queue) for queue, name in enumerate(env.possible_agents)}
+    for episode in range(EPISODES):
+        seen, _ = env.reset(seed=1000 + episode)
+        while env.agents:
+            actions = {
+                name: int(rng.integers(4)) if rng.random() < EXPLORATION else learner(seen[name])
+                for name, learner in learners.items()
+            }
+            following, rewards, *_ = env.step(actions)
+            for name, learner in learners.items():
+                learner.learn(seen[name], actions[name], rewards[name])
+            seen = following
+    return learners
+
+
 rng = np.random.default_rng(0)
-n_actions = env.action_space(env.possible_agents[0]).n
-totals = {agent: np.zeros((n_actions, n_actions)) for agent in env.possible_agents}
-tries = {agent: np.zeros((n_actions, n_actions)) for agent in env.possible_agents}
-
-
-def choose(agent: str, told: int, exploration: float) -> int:
-    """Obey at first; try something else now and then; later play what has paid best."""
-    if rng.random() < exploration:
-        return int(rng.integers(n_actions))
-    if tries[agent][told].min() < 3:
-        return told
-    return int((totals[agent][told] / tries[agent][told]).argmax())
-
-
-for episode in range(EPISODES):
-    observations, _ = env.reset(seed=episode)
-    exploration = 0.0 if episode == EPISODES - 1 else 0.02
-    obeyed, cost = [], 0.0
-    while env.agents:
-        told = {agent: int(observations[agent]["recommendation"]) for agent in env.agents}
-        actions = {agent: choose(agent, told[agent], exploration) for agent in env.agents}
-        observations, rewards, *_ = env.step(actions)
-        for agent, action in actions.items():
-            totals[agent][told[agent], action] += rewards[agent]
-            tries[agent][told[agent], action] += 1
-            obeyed.append(action == told[agent])
-            cost -= rewards[agent]
-    print(f"episode {episode}: obeyed {np.mean(obeyed):.0%}, mean cost {cost / len(obeyed):.0f}")
+advised, alone = rrce_env.parallel_env("hub", RRCECoordinator()), rrce_env.parallel_env("hub")
+entrants = {
+    "learners with advice": from_policy(trained(advised, rng), advised),
+    "learners without": from_policy(trained(alone, rng), alone),
+    "obedient queues": from_policy(lambda seen: seen["recommendation"], advised),
+}
+print(compare(entrants, "hub", episodes=5))

@@ -1,4 +1,15 @@
-"""Runway queue games and their environments."""
+"""Environments in which queues of aircraft compete for runways, and the games that they play.
+
+- `gym.make("rrce_env:Runway-v0", scenario="hub")` is the Gymnasium env, and `gym.make_vec` a batch
+  of them. `help("rrce_env.env.RunwayEnv")` has its arguments, observation, action and reward.
+- `OneQueuePerRunway` and `ScaledObservation` are wrappers that make it easy to learn.
+- `parallel_env` has one agent per queue, for PettingZoo.
+- `Scenario` describes an airport and its traffic.
+- `NormalFormGame`, `PolymatrixGame` and `RunwayGame` are the games.
+
+The package `coordinators` solves them, `rrce_eval` scores coordinators and models, and `rrce_train`
+trains the PPO baseline.
+"""
 
 from .support import startup  # noqa: F401
 
@@ -60,7 +71,42 @@ def parallel_env(
     fairness: str | None = None,
     strength: float = 1.0,
 ) -> "RunwayParallelEnv":
-    """A PettingZoo parallel env whose agents are the queues. Needs the extra `multiagent`."""
+    """A PettingZoo parallel env whose agents are the queues, by name. Needs the extra `multiagent`.
+
+    An agent's action is the set of the r runways that it claims, as one of `Discrete(2^r)`: 0
+    claims all, and 2^r − 1 none. Its observation is a dict with the single env's `observation`, its
+    legal actions as `action_mask`, and with a coordinator its `recommendation`. All agents end
+    together, at the horizon or when a schedule's last aircraft has left.
+
+    Args:
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file ("hub").
+        coordinator: Anything with `recommend(game)`, whose advice the agents see (none).
+        render_mode: "rgb_array" or "ansi" (none).
+        reward: "game" (the default) is minus the queue's cost in the round's game. "delay" is minus
+            its weighted minutes of delay and its penalties for conflicts. "fair" is the single
+            env's, the same for all.
+        ledger: Whether the state ends in each queue's minutes and aircraft so far (False).
+        flat: Whether an observation is one vector, for a policy that all queues share: the state,
+            the queue's number one-hot, and its recommendation one-hot (False). The mask is then in
+            the info.
+        scaled: Whether the state is shown as by `ScaledObservation` (False).
+        game_in_info: Whether each info has the `game`, which is no array (True).
+        fairness: "queue" or "aircraft" makes the reward "delay", less a charge for any growth in
+            the queue's distance from its fair share of delay, as in the single env (none).
+        strength: Scales that charge (1; no unit).
+
+    Raises:
+        InputError: If an argument is not valid.
+
+    Example:
+        >>> from coordinators import RRCECoordinator
+        >>> from rrce_env import parallel_env
+        >>> airport = parallel_env("hub", RRCECoordinator())
+        >>> seen, _ = airport.reset(seed=0)
+        >>> obeying = {agent: seen[agent]["recommendation"] for agent in airport.agents}
+        >>> list(airport.step(obeying)[1])
+        ['arrivals A', 'arrivals B', 'departures A', 'departures B']
+    """
     from .multiagent import RunwayParallelEnv
 
     return RunwayParallelEnv(

@@ -21,25 +21,63 @@ from .support.arrays import Ints, Observation
 
 
 class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
-    """Queues of aircraft compete for runways, one matrix game per round.
+    """n queues of aircraft compete for r runways, in one matrix game per round.
+
+    Make it with `gym.make("rrce_env:Runway-v0", ...)`. The agent is the coordinator: it acts for
+    all queues. A runway that one queue claims serves that queue's oldest aircraft. One that several
+    claim has a conflict, and serves nobody.
 
     ## Action
-    `MultiDiscrete([2^r] * n)`: one action index per queue. 0 claims every runway, 2^r − 1 yields
-    them all, and the first runway is the most significant bit. Unusable claims are dropped.
+    `MultiDiscrete([2^r] * n)`: for each queue, the runways that it claims. With two runways, 0 is
+    both, 1 the first, 2 the second and 3 neither. Claims that a queue cannot use are dropped.
+    `OneQueuePerRunway` gives a simpler action.
 
     ## Observation
-    A float32 vector: backlogs `(n)`, ages `(n·r)`, open runways `(r)`, centred cumulative game
-    costs `(n)` and the round `(1)`; under separation, the waits `(n·r)`; with `ledger=True`, each
-    queue's minutes of delay `(n)` and aircraft `(n)` so far. `info["game"]` is the game of that
-    observation; `game_in_info=False` leaves only numbers in the info.
+    A float32 vector of, in this order:
+
+    - `(n)` the aircraft waiting in each queue;
+    - `(n·r)` per queue, the rounds waited by its next aircraft once 0, 1, … runways have served it;
+    - `(r)` 1 for each open runway;
+    - `(n)` each queue's game cost so far, less the mean of all queues;
+    - `(1)` the round;
+    - `(n·r)` only under separation: the minutes until each queue could move on each runway;
+    - `(2n)` only with the ledger: each queue's minutes of delay so far, then its aircraft so far.
+
+    `info["game"]` is the `RunwayGame` that the next step plays, which coordinators take.
 
     ## Reward
-    `delay`: minus the round's weighted aircraft-minutes, and δ for each conflicting claim.
-    `game`: minus the sum of the game's costs. `fair`: minus the increase in J of the cumulative
-    game costs, with threshold Δ·t.
+    - "delay": minus the round's minutes of delay, each times its queue's weight, and minus the
+      scenario's `collision_penalty` for each claim in a conflict.
+    - "game": minus the sum of the queues' costs in the round's game.
+    - "fair": minus the growth of the objective J (`coordinators.FairnessThreshold`) of the game
+      costs so far, with the scenario's `threshold` times the rounds played as its Δ.
 
     ## Episode end
-    Terminated when a schedule's last aircraft has left; truncated at the scenario's horizon.
+    Truncated at the scenario's horizon. Terminated when a schedule's last aircraft has left.
+
+    Args:
+        scenario: A `Scenario`, the path of a TOML file, or a built-in's name: "hub" (the default),
+            "wake", "laguardia" or "paper".
+        reward: One of the above. The default is "delay"; under rate stakes, "fair".
+        render_mode: "rgb_array" or "ansi" (none).
+        ledger: Whether the observation has the ledger (False).
+        game_in_info: Whether the info has the `game`, which is no array (True).
+        fairness: "queue" also rewards equal weighted delay for all queues, and "aircraft" equal
+            delay per aircraft (none). The reward is then "delay", less a charge for the growth of
+            the queues' distances from their fair shares, and the observation has the ledger.
+        strength: Scales that charge (1; no unit).
+
+    Raises:
+        InputError: If an argument or an action is not valid.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("rrce_env:Runway-v0", scenario="hub")
+        >>> observation, info = env.reset(seed=0, options={"backlog": [4, 0, 1, 0]})
+        >>> action = info["game"].action_for([0, 2])  # the runways go to queues 0 and 2
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+        >>> info["served"].tolist(), reward
+        ([3, 0, 1, 0], -10.0)
     """
 
     observation_space: "gym.spaces.Box[np.float32]"
@@ -85,10 +123,12 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start episode 0 of `seed`, or without a seed the next episode.
+        """Start an episode, and return its first observation and info.
 
-        Options: `episode` jumps to that number; `backlog` is the aircraft in each queue at this
-        episode's start; `scenario`, with the same queues and runways, holds from this episode on.
+        Args:
+            seed: Starts episode 0 of this seed. Without one, the next episode starts.
+            options: A dict. "episode" jumps to that number. "backlog" is the aircraft in each queue
+                at the start. "scenario", with the same queues and runways, holds from now on.
         """
         seed, before = checks.seed(seed), self.scenario
         chosen = checked_options(options, before)
@@ -102,6 +142,13 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         return self._observe([0] * self._shape[0], [0.0] * self._shape[0], 0, [])
 
     def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play one round with `action`, which has an index for each queue.
+
+        Returns:
+            The observation, reward, terminated, truncated and info. The info has the next `game`,
+            the round's `conflicts`, and per queue the aircraft `joined` and `served` and its
+            `costs`.
+        """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = checks.index_list(action, self._shape, self._n_actions, "the action")
@@ -131,6 +178,7 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         return rendering.render(self.render_mode, self.frame())
 
     def frame(self) -> rendering.Frame:
+        """What `render` draws."""
         if self._last is None:
             return rendering.Frame.of(self.scenario, self.game)
         game, outcome = self._last

@@ -218,14 +218,18 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         if self._coordinator is not None:
             self._recommended = checked_advice(self._coordinator.recommend(game), game)
         masks = game.legal.astype(np.int8)
-        own = {"joined": info["joined"].tolist(), "served": info["served"].tolist()}
+        by_queue = {"joined": info["joined"].tolist(), "served": info["served"].tolist()}
         if "holds" in info:
-            own["holds"] = info["holds"]
+            by_queue["holds"] = info["holds"]
         if self._view.flat:
-            own["action_mask"] = masks
+            by_queue["action_mask"] = masks
         shared = {"game": game} if self._game_in_info else {}
         infos = {
-            agent: {**shared, "conflicts": info["conflicts"], **{key: own[key][i] for key in own}}
+            agent: {
+                **shared,
+                "conflicts": info["conflicts"],
+                **{key: by_queue[key][i] for key in by_queue},
+            }
             for i, agent in enumerate(agents)
         }
         return dict(

@@ -1,5 +1,6 @@
 """The batched simulator as a Stable-Baselines3 `VecEnv`. Importing this imports torch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -29,10 +30,26 @@ Indices = Any
 class RunwayVecEnv(HasSimulator, VecEnv):
     """Equal to a `DummyVecEnv` of `ScaledObservation(OneQueuePerRunway(env))`, but batched.
 
-    As SB3 expects, a finished episode restarts within the same step. For speed, an info holds
-    only what SB3 reads, `terminal_observation` and `TimeLimit.truncated` at an episode's end,
-    unless `game_in_info` adds the `game`. `stagger` truncates the envs' first episodes at
-    different rounds, so that every batch holds all times of the day. `flat` is the wrapper's.
+    As SB3 expects, a finished episode restarts within the same step. For speed, an info holds only
+    what SB3 reads: `terminal_observation` and `TimeLimit.truncated` at an episode's end.
+
+    Args:
+        num_envs: How many envs.
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file ("hub").
+        reward: "delay", "game" or "fair". The default is "delay"; under rate stakes, "fair".
+        stagger: Whether the first episodes are cut at different rounds, so that every batch holds
+            all times of the day (False).
+        ledger: Whether the features include each queue's delay so far (False).
+        flat: Whether an action is one number, as DQN needs (False).
+        game_in_info: Whether each info has the `game` (False).
+        fairness: "queue" also rewards equal weighted delay for all queues, and "aircraft" equal
+            delay per aircraft (none).
+        strength: How much `fairness` counts against delay (1; no unit).
+
+    Example:
+        >>> from rrce_env.sb3 import RunwayVecEnv
+        >>> RunwayVecEnv(8, "hub").reset().shape
+        (8, 12)
     """
 
     render_mode = None
@@ -67,11 +84,11 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         if len(options) != self.num_envs:
             raise InputError(f"expected options for {self.num_envs} envs, got {len(options)}")
         # A dict that is meant for all envs is read once.
-        distinct = {id(own): own for own in options}
-        chosen = {key: checked_options(own, self.scenario) for key, own in distinct.items()}
+        distinct = {id(given): given for given in options}
+        chosen = {key: checked_options(given, self.scenario) for key, given in distinct.items()}
         features = self._features.refitted(chosen[id(options[0])].scenario)
         seeds = dict(enumerate(self._seeds))
-        self._simulator = self.simulator.reset(seeds, [chosen[id(own)] for own in options])
+        self._simulator = self.simulator.reset(seeds, [chosen[id(given)] for given in options])
         self._features = features
         self._reset_seeds()
         horizon = self.scenario.horizon
@@ -82,6 +99,7 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         return observations
 
     def step_async(self, actions: Any) -> None:
+        """Take `actions`, a row for each env, for `step_wait` to play."""
         self.simulator.require_start()
         self._actions = picks_to_actions(self.simulator, actions, self.flat)
 
@@ -119,6 +137,7 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
+        """Refuses any `attr_name`, `value` and `indices`, since the envs are one array."""
         raise InputError(
             f"cannot set {attr_name!r}: the envs of a RunwayVecEnv are one array. To change the "
             'scenario, call set_options({"scenario": ...}) and then reset().'
@@ -127,10 +146,16 @@ class RunwayVecEnv(HasSimulator, VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any
     ) -> list[Any]:
+        """`method_name` must be "action_masks", which takes no `args` or `kwargs`. `indices` picks
+        the envs (all).
+        """
         checks.choice(method_name, ("action_masks",), "method of a RunwayVecEnv")
+        if args or kwargs:
+            warnings.warn("action_masks takes no arguments, so they have no effect", stacklevel=2)
         return list(self.action_masks()[list(self._get_indices(indices))])
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Indices = None) -> list[bool]:
+        """False for any `wrapper_class`, once for each env in `indices` (all)."""
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[None]:

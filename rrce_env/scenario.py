@@ -39,7 +39,39 @@ _SCHEDULE_ROUND = _Default(2)
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Scenario:
-    """Queues, runways and what is at stake; docs/scenarios.md explains each argument."""
+    """An airport and its traffic. It is immutable; `dataclasses.replace` makes a changed copy.
+
+    `Scenario.load` gives the built-in ones, and `Scenario.from_schedule` reads real flights.
+
+    Args:
+        queues: The players, as `Queue`s.
+        runways: A list of `Runway`s, or their number (1; at most 12).
+        capacity: The aircraft that a runway serves per round (1). `None` clears the queue.
+        round_minutes: The length of a round (5).
+        horizon: The rounds of an episode (288; with `days`, enough to serve them all).
+        stakes: What a round's game is about. Under "backlog" (the default) a queue's cost grows
+            with the aircraft that it leaves waiting. Under "rate", the paper's, it depends only on
+            the queue's rate.
+        collision_penalty: What a claim in a conflict costs, in minutes (1000 × `round_minutes`).
+        threshold: Δ of the default objective: by how much the queues' costs in a round may differ
+            before that counts as unfair (`round_minutes`; under rate stakes, 0.1 per queue).
+        days: Scheduled traffic in place of rates, as `Day`s; each episode plays one (none).
+        name: A label ("custom").
+        row_report: What `from_schedule` says about the table that it read (empty).
+        separation: The least gaps between movements on a runway: "standard", or an `(n, n)` table
+            of seconds by leading and following queue (none). It needs a capacity of 1.
+        decide: Under separation, when a runway opens. "early" (the default) is as soon as its last
+            movement is past; "late" is only when some waiting aircraft could move in that round.
+
+    Raises:
+        InputError: If an argument is not valid.
+
+    Example:
+        >>> from rrce_env import Queue, Scenario
+        >>> queues = [Queue("arrivals", rate=0.5, weight=2), Queue("departures", rate=0.4)]
+        >>> Scenario(queues, runways=1).horizon
+        288
+    """
 
     queues: tuple[Queue, ...]
     runways: tuple[Runway, ...]
@@ -107,7 +139,16 @@ class Scenario:
 
     @staticmethod
     def load(source: "str | os.PathLike[str] | Scenario") -> "Scenario":
-        """A built-in by its name, or a TOML file by its path. A `Scenario` is returned as it is."""
+        """A built-in scenario, or one from a file.
+
+        Args:
+            source: The path of a TOML file, a `Scenario`, which is returned as it is, or a name:
+                "hub" (four queues, two runways), "wake" (five queues, one runway, wake separation),
+                "laguardia" (one real day) or "paper" (the game of Im et al.).
+
+        Raises:
+            InputError: If there is no such scenario, or the file is not valid.
+        """
         if isinstance(source, Scenario):
             return source
         if not isinstance(source, str | os.PathLike):
@@ -143,11 +184,42 @@ class Scenario:
         sheet: str | None = None,
         source: Any = None,
     ) -> "Scenario":
-        """Take the demand from a table of flights; see docs/schedules.md.
+        """A scenario whose traffic is a table of flights, with one episode for each day.
 
-        `path`, also called `source`, is a CSV, .xlsx or Parquet file, or a pandas or Polars
-        DataFrame. With `separation`, `round_minutes` is 1 unless it is given. `row_report` of the
-        result says which column served as what, how many rows were used, and why others were not.
+        Read the result's `row_report`. It says which column served as what, which rows were left
+        out, and what was in doubt.
+
+        Args:
+            path: A CSV, .xlsx or Parquet file, or a pandas or Polars DataFrame. The columns `time`
+                and `queue` are enough; tables of BTS, EUROCONTROL and others are known.
+            airport: Its code, such as "MDW" (the table's only origin).
+            date: "2024-01-10", a range "2024-01-01..2024-01-31", a `date` or a pair (the only day).
+            runways: A list of `Runway`s, or their number (1).
+            capacity: The aircraft that a runway serves per round (1).
+            round_minutes: The length of a round (2; with `separation`, 1).
+            group_by: What a queue is: "airline" (the default, if the table names them), "direction"
+                or "both".
+            flown_only: Whether cancelled flights and diverted arrivals are left out (False).
+            date_order: "dmy" or "mdy", for dates such as 01/02/2024 (found from the table).
+            columns: Headers for roles, such as `{"time": "STD", "airline": "Operator"}` (found by
+                their usual names).
+            timezone: The airport's, such as "Europe/Paris", to which UTC times are converted
+                (none).
+            separation: "standard" for gaps between movements by wake category (none).
+            decide: With `separation`, "late" keeps a runway shut until some aircraft could move
+                ("early").
+            sheet: Of a workbook (the one with flights).
+            source: Another name for `path`.
+
+        Raises:
+            InputError: If the table cannot be read without a guess. The message names a way on.
+
+        Example:
+            >>> import pathlib
+            >>> from rrce_env import Scenario
+            >>> _ = pathlib.Path("day.csv").write_text("time,queue\\n06:00,north\\n06:05,south\\n")
+            >>> Scenario.from_schedule("day.csv").days[0].minutes
+            ((360.0,), (365.0,))
         """
         if (path is None) == (source is None):
             raise InputError("from_schedule takes one table: a path or a DataFrame, as its source")
@@ -176,7 +248,11 @@ class Scenario:
         return scenario
 
     def on_days(self, dates: Dates) -> Self:
-        """The same queues on some of the schedule's days, to split training from testing."""
+        """The same queues on some of the schedule's days, to split training from testing.
+
+        Args:
+            dates: "2024-01-10", a range "2024-01-01..2024-01-24", a `date` or a pair.
+        """
         first, last = date_span(dates)
         days = [day for day in self.days if first.isoformat() <= day.date <= last.isoformat()]
         if not days:
@@ -190,6 +266,7 @@ class Scenario:
 
     @cached_property
     def rules(self) -> Rules:
+        """What decides the costs of any round, as games and solvers read it."""
         return Rules(
             stakes=self.stakes,
             n_runways=len(self.runways),
@@ -217,14 +294,16 @@ class Scenario:
         return not varies and not any(runway.closures for runway in self.runways)
 
     def round_of(self, minutes: ArrayLike) -> Ints:
+        """The rounds in which `minutes` after midnight fall."""
         # The nudge keeps 0.3 / 0.1 in round 3.
         return np.asarray(np.asarray(minutes) / self.round_minutes + 1e-9, dtype=np.int64)
 
     def day_of(self, seed: int, episode: int) -> int:
-        """Which of the schedule's days an episode plays."""
+        """Which of the schedule's days is played by the `episode` of a `seed`."""
         return (seed + episode) % len(self.days)
 
     def hour_of(self, rounds: Ints) -> Ints:
+        """The hours of the day in which `rounds` begin."""
         return np.asarray((rounds * self.round_minutes / 60 + 1e-9) % HOURS, dtype=np.int64)
 
     def open_runways(self, first: int, count: int) -> Ints:

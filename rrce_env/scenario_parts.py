@@ -15,11 +15,16 @@ from .support.dates import HOURS
 
 @dataclasses.dataclass(frozen=True)
 class Queue:
-    """A player: aircraft that wait in one line.
+    """A player: aircraft that wait in one line, such as an airline's departures.
 
-    `rate` is the mean number that join per round, or 24 such rates, one for each hour of the day.
-    `runways` names or numbers the runways that the queue may use; `None` is all of them.
-    `kind` and `wake` decide its standard separation.
+    Args:
+        name: Unique in its scenario.
+        rate: The mean number of aircraft that join per round, as Poisson draws; or 24 such rates,
+            one for each hour from midnight (0, as for scheduled traffic).
+        weight: How much a minute of its delay counts (1).
+        kind: "arrival", "departure" or "mixed" (the default). Only standard separation reads it.
+        runways: Those that it may use, by name or by index from 0 (all).
+        wake: "heavy", "large" (the default) or "small". Only standard separation reads it.
     """
 
     name: str
@@ -50,7 +55,12 @@ class Queue:
 
 @dataclasses.dataclass(frozen=True)
 class Runway:
-    """A runway, closed in the rounds `first` to `last`, both included, of each closure."""
+    """A runway.
+
+    Args:
+        name: Unique in its scenario.
+        closures: Pairs of the first and the last round in which it is closed (none).
+    """
 
     name: str
     closures: Sequence[Sequence[int]] = ()
@@ -69,7 +79,12 @@ class Runway:
 
 @dataclasses.dataclass(frozen=True)
 class Day:
-    """One episode of scheduled traffic: for each queue, its flights' minutes after midnight."""
+    """One episode of scheduled traffic.
+
+    Args:
+        date: A label, such as "2013-07-11".
+        minutes: For each queue, the times of its flights in minutes after midnight.
+    """
 
     date: str
     minutes: Sequence[Sequence[float]]
@@ -84,6 +99,7 @@ class Day:
 
     @property
     def aircraft(self) -> int:
+        """The number of the day's flights."""
         return sum(map(len, self.minutes))
 
 

@@ -23,10 +23,18 @@ from .support.arrays import Bools, Floats, Ints, Observation
 
 
 class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
-    """`num_envs` copies of `RunwayEnv`, equal step for step to a `SyncVectorEnv` of them.
+    """Many `RunwayEnv`s in one array, equal step for step to a `SyncVectorEnv` of them.
 
-    By default a finished episode restarts on the next step, whose action is ignored. Under
-    `AutoresetMode.SAME_STEP` it restarts at once, and the infos hold `final_obs` and `final_info`.
+    Make it with `gym.make_vec("rrce_env:Runway-v0", num_envs, ...)`.
+
+    Args:
+        num_envs: How many (1).
+        scenario, reward, render_mode, ledger, game_in_info, fairness, strength: What `RunwayEnv`
+            takes, for all of them.
+        max_episode_steps: Truncates episodes before the horizon (none).
+        autoreset_mode: When a finished episode restarts. "NextStep" (the default) is on the next
+            step, whose action is ignored. "SameStep" is at once, with `final_obs` and `final_info`
+            in the infos. "Disabled" is at your `reset(options={"reset_mask": ended})`.
     """
 
     metadata = {**RunwayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -157,7 +165,7 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
             return list(range(first, first + self.num_envs))
         if len(seed) != self.num_envs:
             raise InputError(f"expected {self.num_envs} seeds, got {len(seed)}")
-        return [checks.seed(own) for own in seed]
+        return [checks.seed(one_seed) for one_seed in seed]
 
     def _reset_mask(self, options: dict[str, Any]) -> Bools:
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, dtype=bool)))

@@ -65,9 +65,18 @@ class _Picking(_OverRunways):
 class OneQueuePerRunway(
     _Picking, gym.ActionWrapper[Observation, Any, Ints], gym.utils.RecordConstructorArgs
 ):
-    """The agent picks one queue for each runway, so no action causes a conflict.
+    """The agent picks one of the n queues for each of the r runways, so none has a conflict.
 
-    With `flat=True` an action is one number, `numpy.ravel_multi_index(picks, [n] * r)`.
+    Args:
+        env: A runway env, or the batch from `gym.make_vec`.
+        flat: Whether an action is one number of `Discrete(n^r)`, as DQN needs, in place of
+            `MultiDiscrete([n] * r)` (False). It is `numpy.ravel_multi_index(picks, [n] * r)`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from rrce_env import OneQueuePerRunway, ScaledObservation
+        >>> print(ScaledObservation(OneQueuePerRunway(gym.make("rrce_env:Runway-v0"))).action_space)
+        MultiDiscrete([4 4])
     """
 
     def __init__(self, env: Any, *, flat: bool = False) -> None:
@@ -76,6 +85,7 @@ class OneQueuePerRunway(
         self.action_space = self._pick_over(env, flat)
 
     def action(self, action: Any) -> Ints:
+        """The env's action, with an index per queue, for an `action` of this wrapper."""
         return picks_to_actions(self.simulator, action, self._flat)
 
 
@@ -118,7 +128,16 @@ class _Scaling(_OverRunways):
 class ScaledObservation(
     _Scaling, gym.ObservationWrapper[Observation, Any, Observation], gym.utils.RecordConstructorArgs
 ):
-    """Shows the features that the PPO baseline learns from, in place of raw counts."""
+    """Shows numbers of about the size of 1, which a network learns from, in place of raw counts.
+
+    They are the PPO baseline's: the logarithm of each backlog and how far it would fill a runway;
+    and, where the scenario or the reward needs them, open runways, the time of day, waits and
+    debts.
+
+    Args:
+        env: A runway env or the batch from `gym.make_vec`, whose observations no wrapper has
+            changed.
+    """
 
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -128,10 +147,12 @@ class ScaledObservation(
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode; `seed` and `options` are passed on to the env."""
         self._check_options(options)
         return super().reset(seed=seed, options=options)
 
     def observation(self, observation: Observation) -> Observation:
+        """The features of a raw `observation`."""
         return self._scaled(observation)
 
 

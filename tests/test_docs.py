@@ -19,7 +19,7 @@ EXPECTED_OUTPUT = {
     "batch_ppo": r"mean return -\d{6}\n(.*\n)*mean return -\d{4}\n$",
     "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
     "jpsro": r"\[1, 1, 1\]: gap 0\.[1-9](.*\n)*.*gap 0\.0000\n$",
-    "independent_learners": "episode 9: obeyed 100%",
+    "independent_learners": r"learners with advice(.*\n)*learners without(.*\n)*obedient queues",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
     "custom_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",

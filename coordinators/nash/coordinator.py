@@ -8,9 +8,16 @@ from .search import NashSearch
 
 
 class NashCoordinator(Solver):
-    """The queues play a Nash equilibrium, pure or mixed, found from a random start.
+    """No coordination: one Nash equilibrium, pure or mixed, found from a random start.
 
-    The start is drawn once per episode: a new one each round would itself be a shared lottery.
+    The start is drawn once per episode, since a new one each round would itself be a shared
+    lottery.
+
+    Args:
+        seed: Of the start and of the players' draws (a fresh one).
+
+    Raises:
+        SolverError: From `solve`, if no start leads to an equilibrium within the limits.
     """
 
     def reset(self, seed: int | None = None) -> None:

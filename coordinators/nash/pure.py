@@ -27,7 +27,17 @@ _QUICK_TO_ENUMERATE = 2**21
 
 
 def pure_nash_equilibria(game: Game) -> Ints:
-    """Every profile of legal actions that no player gains by leaving: `(k, n)`, in rising order."""
+    """Every joint action that no player gains by leaving alone.
+
+    Args:
+        game: Any game. Only legal actions count.
+
+    Returns:
+        An array `(k, n)` with a row for each equilibrium, in rising order. It may be empty.
+
+    Raises:
+        LimitError: If there are too many joint actions to go through, or equilibria to list.
+    """
     return pure_equilibria(game, np.zeros(checked_game(game).n_players))
 
 

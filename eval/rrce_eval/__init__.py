@@ -1,4 +1,8 @@
-"""Scores of coordinators and RL models: delay and fairness, with 95% intervals."""
+"""Scores of coordinators and RL models: delay and fairness, with 95% intervals.
+
+`evaluate` scores one, `compare` several on the same traffic, and `from_policy` makes a model of
+yours an entrant of `compare`. The command `rrce-eval` does the same from a shell.
+"""
 
 from .comparison import compare
 from .evaluation import evaluate

@@ -22,7 +22,17 @@ _MOST_PLAYERS = 32
 
 
 def read_nfg(path: FilePath) -> NormalFormGame:
-    """Read a `.nfg` file in the payoff or the outcome form. Costs are the negated payoffs."""
+    """Read a game in Gambit's `.nfg` format, in the payoff or the outcome form.
+
+    Args:
+        path: Of the file.
+
+    Returns:
+        The game with the file's names. Its costs are the negated payoffs.
+
+    Raises:
+        InputError: If the file cannot be read; the message has the line.
+    """
     tokens = _Tokens(read_text(path), str(path))
     for expected in (("NFG",), ("1",), ("R", "D")):
         if tokens.next.upper() not in expected:
@@ -52,7 +62,15 @@ def read_nfg(path: FilePath) -> NormalFormGame:
 
 
 def write_nfg(game: Game, path: FilePath) -> None:
-    """Write any game's full table, with its names and without loss of precision."""
+    """Write a game's whole table in Gambit's `.nfg` format, with its names and all its digits.
+
+    Args:
+        game: Any game. Its costs are written as negated payoffs.
+        path: Of the file, which is replaced if it exists.
+
+    Raises:
+        LimitError: If the file would be larger than 64 MiB.
+    """
     if not isinstance(game, Game):
         raise InputError(f"expected write_nfg(game, path), got {checks.brief(game)} as the game")
     limits.enforce(game.n_players, _MOST_PLAYERS, "players in a .nfg file")

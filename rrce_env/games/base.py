@@ -16,7 +16,10 @@ from ..support.arrays import Floats, Ints, frozen
 
 
 class Game(abc.ABC):
-    """An immutable finite game in which every player minimises a cost.
+    """An immutable finite game of n players, each of whom minimises a cost.
+
+    Make a `NormalFormGame`, `PolymatrixGame` or `RunwayGame`. A *profile*, or joint action, has one
+    action index for each player.
 
     Solvers see a game through *responses*: for each player in turn, a `(k, m_i)` array with the
     cost of each of its actions against k choices of the others. Responses are measured from the
@@ -30,23 +33,27 @@ class Game(abc.ABC):
 
     @property
     def n_players(self) -> int:
+        """The number of players, n."""
         return len(self.n_actions)
 
     @property
     def threshold(self) -> float:
-        """The Δ of the default objective."""
+        """Δ of the default objective: the scenario's, or else 0.1 per player."""
         return self.n_players / 10
 
     @property
     def title(self) -> str:
+        """A label; it may be empty."""
         return ""
 
     @property
     def player_names(self) -> tuple[str, ...]:
+        """One name per player."""
         return tuple(f"Player {i + 1}" for i in range(self.n_players))
 
     @property
     def action_names(self) -> tuple[tuple[str, ...], ...]:
+        """For each player, one name per action."""
         return tuple(tuple(str(a + 1) for a in range(m)) for m in self.n_actions)
 
     def legal_actions(self, player: int) -> Ints:
@@ -54,7 +61,7 @@ class Game(abc.ABC):
         return np.arange(self.n_actions[self._player(player)])
 
     def costs(self, profile: ArrayLike) -> Floats:
-        """Each player's cost under a profile `(n,)`, or under a stack of profiles `(..., n)`."""
+        """Each player's cost under a `profile` `(n,)`, or under a stack of them `(..., n)`."""
         profiles = checks.indices(profile, None, np.array(self.n_actions), "the profile")
         return self.profile_costs(profiles.reshape(-1, self.n_players)).reshape(profiles.shape)
 
@@ -75,15 +82,15 @@ class Game(abc.ABC):
 
     @abc.abstractmethod
     def profile_costs(self, profiles: Ints) -> Floats:
-        """`costs` for a `(k, n)` array that is known to be valid."""
+        """`(k, n)` costs of `(k, n)` `profiles`, which are not checked."""
 
     @abc.abstractmethod
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        """Responses to `(k, n)` pure profiles."""
+        """For each player, the `(k, m_i)` costs of its actions against `(k, n)` `profiles`."""
 
     @abc.abstractmethod
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        """Responses to k mixed profiles, given as one `(k, m_i)` array per player."""
+        """Like `pure_responses`, against `strategies`: a `(k, m_i)` array of chances per player."""
 
     @property
     @abc.abstractmethod

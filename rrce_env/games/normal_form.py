@@ -15,7 +15,24 @@ from .base import Game
 
 
 class NormalFormGame(Game):
-    """`costs[i, a1, ..., an]` is player i's cost. Names are labels, and no part of equality."""
+    """A game of n players given by its whole table of costs. For payoffs, use `from_payoffs`.
+
+    Args:
+        costs: An array `(n, m1, ..., mn)`, in which `costs[i, a1, ..., an]` is player i's cost when
+            the players take the actions a1, …, an.
+        title: A label (none).
+        player_names: One per player ("Player 1", …).
+        action_names: For each player, one per action ("1", …). Names are no part of equality.
+
+    Raises:
+        InputError: If the shape is wrong, or a cost is not finite.
+
+    Example:
+        >>> from rrce_env import NormalFormGame
+        >>> dilemma = NormalFormGame.from_payoffs([[[3, 0], [5, 1]], [[3, 5], [0, 1]]])
+        >>> dilemma.n_actions, dilemma.costs([1, 1]).tolist()
+        ((2, 2), [-1.0, -1.0])
+    """
 
     def __init__(
         self,
@@ -47,7 +64,14 @@ class NormalFormGame(Game):
         player_names: Sequence[str] | None = None,
         action_names: Sequence[Sequence[str]] | None = None,
     ) -> Self:
-        """The game whose costs are the negated `payoffs`."""
+        """The game whose costs are the negated payoffs.
+
+        Args:
+            payoffs: An array `(n, m1, ..., mn)`: each player's table, with the same order of axes.
+            title: A label (none).
+            player_names: One per player ("Player 1", …).
+            action_names: For each player, one per action ("1", …). Names are no part of equality.
+        """
         costs = -checks.cost_array(payoffs, "payoffs")
         return cls(costs, title=title, player_names=player_names, action_names=action_names)
 

@@ -17,10 +17,16 @@ from .base import Game
 
 
 class PolymatrixGame(Game):
-    """Player i pays the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`.
+    """A game whose costs are sums over pairs of players, so that large ones need no table.
 
-    `blocks` is an `(n, n, m, m)` array, or a dict `{(i, j): matrix}` in which missing pairs cost
-    nothing. The blocks `(i, i)` are no part of the sum and are ignored.
+    Player i pays the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`.
+
+    Args:
+        blocks: Those matrices, as an `(n, n, m, m)` array, or as a dict `{(i, j): matrix}` in which
+            missing pairs cost nothing. The blocks `(i, i)` are no part of the sum.
+
+    Raises:
+        InputError: If the shapes do not agree, or a cost is not finite.
     """
 
     def __init__(self, blocks: ArrayLike | Mapping[tuple[int, int], ArrayLike]) -> None:
@@ -40,7 +46,9 @@ class PolymatrixGame(Game):
         return self._sizes
 
     def matrix(self, i: int, j: int) -> Floats:
-        """The paper's C^ij: rows are i's actions, columns j's. Zero for i = j."""
+        """The paper's C^ij: what player `i` pays because of player `j`, by i's action (the row) and
+        j's. It is zero for i = j.
+        """
         return self._matrix[self._slices[self._player(i)], self._slices[self._player(j)]].copy()
 
     def profile_costs(self, profiles: Ints) -> Floats:

@@ -39,15 +39,25 @@ class Ledger(NamedTuple):
 
 
 class RunwayGame(Game):
-    """Each queue occupies or yields each runway.
+    """One round's game: each of n queues occupies or yields each of r runways.
 
-    Action 0 occupies every runway and 2^r − 1 yields them all; the first runway is the most
-    significant bit. An illegal action costs what is left of it after its unusable claims are
-    dropped. Get one from `RunwayGame.paper`, `info["game"]` or `Scenario.game`.
+    Get one from `info["game"]`, `Scenario.game` or `RunwayGame.paper`. With two runways, action 0
+    occupies both, 1 the first, 2 the second and 3 neither; `action_for` does that arithmetic. An
+    action with a claim that the queue cannot use is illegal, and costs what is left of it.
+
+    Args:
+        rules: A scenario's `rules`.
+        state: The bytes of an observation.
+        hides_ledger: Whether `state` ends in a ledger that `observation` leaves out (False).
+
+    Example:
+        >>> from rrce_env import RunwayGame
+        >>> game = RunwayGame.paper(rates=[2, 3], runways=1)
+        >>> game.costs(game.action_for([0])).tolist()
+        [0.0, 15.0]
     """
 
     def __init__(self, rules: Rules, state: bytes, hides_ledger: bool = False) -> None:
-        """`state` is an observation. If `hides_ledger`, it ends in a ledger that was not shown."""
         self._rules = rules
         self._state = state
         self._hides_ledger = hides_ledger
@@ -60,7 +70,17 @@ class RunwayGame(Game):
         collision_penalty: float = 5000,
         yield_penalty: float = 5,
     ) -> Self:
-        """The game of Im et al.: C^ij is ν_i times the sum over runways of [[δ, 0], [ρ, ρ]]."""
+        """The game of Im et al. (2024).
+
+        For each other queue and each runway, a queue pays its rate times a penalty if it yields the
+        runway, or if both occupy it.
+
+        Args:
+            rates: Each queue's aircraft per round.
+            runways: Their number.
+            collision_penalty: δ, for occupying a runway that the other occupies too (5000).
+            yield_penalty: ρ, for yielding a runway (5).
+        """
         listed = checks.items(rates, "rates")
         n = checks.integer(len(listed), "the number of queues", 1, limits.QUEUES)
         runways = checked_runway_count(runways)
@@ -82,6 +102,7 @@ class RunwayGame(Game):
 
     @property
     def rules(self) -> Rules:
+        """The scenario's constants that decide the costs."""
         return self._rules
 
     @property
@@ -94,6 +115,7 @@ class RunwayGame(Game):
 
     @property
     def n_runways(self) -> int:
+        """The number of runways, r."""
         return self._rules.n_runways
 
     @property
@@ -111,6 +133,7 @@ class RunwayGame(Game):
 
     @property
     def observation(self) -> Observation:
+        """The env's observation in this round."""
         return self.state[: self._rules.observation_size] if self._hides_ledger else self.state
 
     @property
@@ -120,7 +143,9 @@ class RunwayGame(Game):
 
     @property
     def ledger(self) -> Ledger | None:
-        """`None` for a game that was rebuilt from an observation without it."""
+        """Each queue's `minutes` of delay and `aircraft` so far in the episode; `None` for a game
+        that was rebuilt from an observation without them.
+        """
         state, layout = self.state, self._rules.layout
         if len(state) < self._rules.ledger_size:
             return None
@@ -138,11 +163,12 @@ class RunwayGame(Game):
 
     @property
     def round(self) -> int:
+        """The round's number, from 0."""
         return int(self.state[self._rules.layout.round.start])
 
     @property
     def backlog(self) -> Ints:
-        """The aircraft waiting in each queue."""
+        """`(n,)`: the aircraft waiting in each queue."""
         return self.state[self._rules.layout.backlog].astype(np.int64)
 
     @property
@@ -158,6 +184,7 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
+        """All that the costs depend on, in the form that solvers read."""
         rules, backlog = self._rules, self.backlog
         is_open = self.state[rules.layout.open] > 0
         access = np.array(rules.allowed) & is_open.dot(rules.tables.values)
@@ -182,7 +209,7 @@ class RunwayGame(Game):
         return owners_to_actions(self._rules, shifted - 1)
 
     def usable_claims(self, profiles: Ints) -> Ints:
-        """The claim masks that are left of valid `(..., n)` profiles."""
+        """The bit masks of the claims that are left of valid `(..., n)` `profiles`."""
         return self._rules.usable_claims(profiles, self.stakes.access, self.stakes.claim_limits)
 
     def legal_actions(self, player: int) -> Ints:
@@ -194,7 +221,9 @@ class RunwayGame(Game):
         return frozen(self._rules.all_runways - self._kept_claims == np.arange(2**self.n_runways))
 
     def matrix(self, i: int, j: int) -> Floats:
-        """The paper's C^ij: rows are i's actions, columns j's. Zero for i = j."""
+        """The paper's C^ij: what player `i` pays because of player `j`, by i's action (the row) and
+        j's. It is zero for i = j.
+        """
         claims, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
         if i == j:
             return np.zeros((len(claims), len(other)))

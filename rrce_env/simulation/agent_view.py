@@ -53,6 +53,6 @@ class AgentView:
             return list(np.hstack([np.tile(state, (n, 1)), np.eye(n), *told], dtype=np.float32))
         seen = [{"observation": state.copy(), "action_mask": mask} for mask in masks]
         if advice is not None:
-            for own, action in zip(seen, advice, strict=True):
-                own["recommendation"] = action
+            for view, action in zip(seen, advice, strict=True):
+                view["recommendation"] = action
         return seen

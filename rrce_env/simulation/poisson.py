@@ -33,8 +33,8 @@ class PoissonTable:
             (uniform * self._buckets).astype(np.int64) + kinds * self._buckets
         )
         unsure = np.unravel_index(np.flatnonzero(counts < 0), counts.shape)
-        own = np.broadcast_to(kinds, counts.shape)[unsure]
-        points = np.minimum(own + uniform[unsure], np.nextafter(own + 1.0, 0))
+        kind = np.broadcast_to(kinds, counts.shape)[unsure]
+        points = np.minimum(kind + uniform[unsure], np.nextafter(kind + 1.0, 0))
         counts[unsure] = self._counts[self._ends.searchsorted(points, "right")]
         return np.asarray(counts)
 

@@ -112,7 +112,7 @@ class Simulator:
 
     def _shared_scenario(self, options: Sequence[Options]) -> Scenario:
         scenario = options[0].scenario if options else self.scenario
-        differ = any(own.scenario is not scenario and own.scenario != scenario for own in options)
+        differ = any(o.scenario is not scenario and o.scenario != scenario for o in options)
         if differ or (scenario is not self.scenario and len(options) < (self.size or 1)):
             raise InputError(
                 "the envs of a batch share one scenario, so give all of them the same one in the "

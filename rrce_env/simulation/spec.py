@@ -45,6 +45,7 @@ class HasRunwaySpec(HasSimulator):
 
     @property
     def spec(self) -> EnvSpec | None:
+        """How the env was made; its JSON holds the whole scenario."""
         return self._spec
 
     @spec.setter

@@ -122,12 +122,12 @@ class Traffic:
                 counts = np.array([self._scheduled(airport, rounds) for airport in group.tolist()])
             else:
                 uniform = np.empty((len(group), *kinds.shape))
-                for airport, own in zip(group.tolist(), uniform, strict=True):
-                    self._generators[airport][1].random(out=own)
+                for airport, draws in zip(group.tolist(), uniform, strict=True):
+                    self._generators[airport][1].random(out=draws)
                 counts = self._poisson.invert(uniform, kinds)
             if backlogs:
-                for airport, own in zip(group.tolist(), counts, strict=True):
-                    own[0] = backlogs.get(airport, own[0])
+                for airport, joining in zip(group.tolist(), counts, strict=True):
+                    joining[0] = backlogs.get(airport, joining[0])
             self._coming[group, row:, :-1] = counts
             self.lines.store(group, rounds, counts, departed[group])
 

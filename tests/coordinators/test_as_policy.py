@@ -21,7 +21,9 @@ def test_a_rule_treats_a_batch_as_separate_airports(rule, scenario, seed):
         for index in starts.nonzero()[0]:
             apart[index].reset()
         actions = policy.predict(observations, episode_start=starts)[0]
-        expected = [own.recommend(game) for own, game in zip(apart, infos["game"], strict=True)]
+        expected = [
+            single.recommend(game) for single, game in zip(apart, infos["game"], strict=True)
+        ]
         np.testing.assert_array_equal(actions, expected)
         observations, *_, infos = envs.step(actions)
 

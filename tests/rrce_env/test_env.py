@@ -80,7 +80,7 @@ def test_aircraft_are_conserved_under_any_actions(scenario, seed):
             claims.append(
                 usable if scenario.stakes == "rate" else usable[: -(-len(line) // capacity)]
             )
-        load = [sum(k in own for own in claims) for k in range(r)]
+        load = [sum(k in each for each in claims) for k in range(r)]
         observation, _, _, truncated, info = env.step(action)
         for i, line in enumerate(lines):
             leaving = min(len(line), capacity * sum(load[k] == 1 for k in claims[i]))
@@ -134,7 +134,7 @@ def test_a_copy_continues_identically(clone, scenario):
     env.reset(seed=3)
     play(env, 0, 200)
     twin = clone(env)
-    futures = [(play(own, 1, 88), own.reset(), play(own, 2, 20)) for own in (env, twin)]
+    futures = [(play(each, 1, 88), each.reset(), play(each, 2, 20)) for each in (env, twin)]
     assert data_equivalence(*futures, exact=True)
 
 

@@ -44,7 +44,9 @@ def test_a_fork_has_the_same_present_and_leaves_the_env_alone(scenario, seed):
     assert np.array_equal(ours[4]["game"].waits, theirs[4]["game"].waits)
     play(twin, left - 1)
     twin.reset()
-    futures = [(play(own, left), own.reset(), own.np_random.random()) for own in (env, untouched)]
+    futures = [
+        (play(each, left), each.reset(), each.np_random.random()) for each in (env, untouched)
+    ]
     assert data_equivalence(*futures, exact=True)
 
 
@@ -54,9 +56,9 @@ def test_each_seed_is_another_future_and_none_is_the_true_one():
     assert arrivals(env.fork(3)) == futures[3]
     twin = env.fork(0)
     futures.append(arrivals(env))
-    for own in (twin, env):
-        own.reset()
-        futures.append(arrivals(own))
+    for each in (twin, env):
+        each.reset()
+        futures.append(arrivals(each))
     assert len(set(map(repr, futures))) == 25
 
 
@@ -91,7 +93,7 @@ def test_a_fork_needs_an_episode_and_a_valid_seed():
 def test_the_multi_agent_env_forks_with_its_coordinator():
     def obey(env, seen):
         for _ in range(20):
-            seen = env.step({agent: own["recommendation"] for agent, own in seen.items()})[0]
+            seen = env.step({agent: each["recommendation"] for agent, each in seen.items()})[0]
         return env.state().tolist()
 
     env, untouched = (rrce_env.parallel_env("paper", RRCECoordinator()) for _ in range(2))

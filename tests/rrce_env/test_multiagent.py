@@ -26,7 +26,7 @@ def test_each_queue_sees_its_own_advice_and_pays_its_own_cost():
     env = rrce_env.parallel_env("hub", MaxWeightCoordinator(), render_mode="ansi")
     observations, infos = env.reset(seed=1)
     game = infos["arrivals A"]["game"]
-    assert [own["recommendation"] for own in observations.values()] == list(
+    assert [each["recommendation"] for each in observations.values()] == list(
         MaxWeightCoordinator().recommend(game)
     )
     assert set(observations["arrivals B"]) == {"observation", "action_mask", "recommendation"}
@@ -72,13 +72,13 @@ def test_pettingzoo_accepts_the_other_forms(coordinator, form):
 
 def test_a_flat_observation_is_the_state_the_identity_and_the_advice():
     flat, plain = (
-        rrce_env.parallel_env("hub", MaxWeightCoordinator(), flat=own) for own in (True, False)
+        rrce_env.parallel_env("hub", MaxWeightCoordinator(), flat=each) for each in (True, False)
     )
     (vectors, infos), (dicts, _) = flat.reset(seed=1), plain.reset(seed=1)
-    for i, (agent, own) in enumerate(dicts.items()):
-        expected = [*own["observation"], *np.eye(4)[i], *np.eye(4)[own["recommendation"]]]
+    for i, (agent, each) in enumerate(dicts.items()):
+        expected = [*each["observation"], *np.eye(4)[i], *np.eye(4)[each["recommendation"]]]
         assert vectors[agent].tolist() == expected
-        assert infos[agent]["action_mask"].tolist() == own["action_mask"].tolist()
+        assert infos[agent]["action_mask"].tolist() == each["action_mask"].tolist()
 
 
 @settings(max_examples=30)
@@ -93,10 +93,10 @@ def test_rewards_and_infos_are_the_single_envs_queue_by_queue(scenario, seed, re
         game, action = env.game, single.action_space.sample()
         _, rewards, _, _, infos = env.step(dict(zip(env.agents, action, strict=True)))
         _, total, _, _, info = single.step(action)
-        for i, own in enumerate(infos.values()):
-            assert own["conflicts"] == info["conflicts"]
+        for i, each in enumerate(infos.values()):
+            assert each["conflicts"] == info["conflicts"]
             for key in {"joined", "served", "holds"} & set(info):
-                assert np.array_equal(own[key], info[key][i])
+                assert np.array_equal(each[key], info[key][i])
         claims = scenario.rules.tables.bits[game.usable_claims(action)]
         minutes = scenario.round_minutes * (game.backlog - info["served"])
         minutes += info["holds"].sum(axis=1) if "holds" in info else 0

@@ -48,7 +48,7 @@ def play(env, steps=25):
     for _ in range(steps):
         if hasattr(env, "agents"):
             history.append(env.step({agent: rng.integers(4) for agent in env.agents}))
-            assert all(own in env.observation_space(key) for key, own in history[-1][0].items())
+            assert all(each in env.observation_space(key) for key, each in history[-1][0].items())
             ended = not env.agents
         else:
             space = env.action_space
@@ -194,7 +194,7 @@ def test_sb3_options_act_as_in_a_dummy_vec_env(options):
         envs.seed(2)
         envs.set_options(options)
         picks = np.random.default_rng(0).integers(4, size=(25, 3, 2))
-        histories.append([envs.reset(), *(envs.step(own)[:3] for own in picks), envs.reset()])
+        histories.append([envs.reset(), *(envs.step(each)[:3] for each in picks), envs.reset()])
     assert data_equivalence(*histories, exact=True)
 
 

@@ -24,15 +24,15 @@ UNEVEN_DAYS = Scenario(
 
 def assert_same(ours, theirs):
     np.testing.assert_array_equal(ours[0], theirs[0], strict=True)
-    for own, other in zip(ours[1:-1], theirs[1:-1], strict=True):
-        np.testing.assert_array_equal(own, other, strict=True)
+    for one, other in zip(ours[1:-1], theirs[1:-1], strict=True):
+        np.testing.assert_array_equal(one, other, strict=True)
     assert set(ours[-1]) == set(theirs[-1])
     for key, value in theirs[-1].items():
         np.testing.assert_array_equal(ours[-1][key], value, strict=True)
 
 
 def run_beside_sync(seed, steps, mode="vector_entry_point", name=ID, **options):
-    ours, sync = (gym.make_vec(name, 3, own, **options) for own in (mode, "sync"))
+    ours, sync = (gym.make_vec(name, 3, one, **options) for one in (mode, "sync"))
     sync.action_space.seed(seed)
     for reset_seed in (seed, None, [5, None, 7]):
         assert_same(ours.reset(seed=reset_seed), sync.reset(seed=reset_seed))
@@ -73,9 +73,9 @@ def test_every_autoreset_mode_equals_sync_envs(scenario, mode):
     sync.action_space.seed(0)
     for _ in range(50):
         actions = sync.action_space.sample()
-        (*own, infos), expected = ours.step(actions), sync.step(actions)
-        assert data_equivalence((*own, dict(infos)), expected, exact=True)
-        if mode.name == "DISABLED" and (ended := own[2] | own[3]).any():
+        (*one, infos), expected = ours.step(actions), sync.step(actions)
+        assert data_equivalence((*one, dict(infos)), expected, exact=True)
+        if mode.name == "DISABLED" and (ended := one[2] | one[3]).any():
             with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
                 ours.step(actions)
             assert np.array_equal(
@@ -159,11 +159,11 @@ def test_the_sb3_face_equals_a_dummy_vec_env(scenario):
             ours.env_method("action_masks"), theirs.env_method("action_masks")
         )
         picks = rng.integers(ours.action_space.nvec, size=(3, len(scenario.runways)))
-        (*own, own_infos), (*other, other_infos) = ours.step(picks), theirs.step(picks)
-        assert data_equivalence(own, other)
+        (*one, own_infos), (*other, other_infos) = ours.step(picks), theirs.step(picks)
+        assert data_equivalence(one, other)
         for infos in (own_infos, other_infos), (ours.reset_infos, theirs.reset_infos):
             assert all(one["game"] == other["game"] for one, other in zip(*infos, strict=True))
-        for index in np.flatnonzero(own[2]):
+        for index in np.flatnonzero(one[2]):
             ends += 1
             for key in ("terminal_observation", "TimeLimit.truncated"):
                 np.testing.assert_array_equal(own_infos[index][key], other_infos[index][key])

@@ -39,14 +39,14 @@ def test_a_wrapped_batch_equals_a_batch_of_wrapped_envs(scenario, flat, mode):
     for _ in range(20):
         assert np.array_equal(ours.action_masks(), sync.call("action_masks"))
         actions = sync.action_space.sample()
-        (*own, own_infos), (*other, other_infos) = ours.step(actions), sync.step(actions)
-        assert data_equivalence(own, other, exact=True)
+        (*one, own_infos), (*other, other_infos) = ours.step(actions), sync.step(actions)
+        assert data_equivalence(one, other, exact=True)
         assert data_equivalence(dict(own_infos), other_infos, exact=True)
 
 
 def test_flat_actions_are_numbered_row_by_row():
     flat, plain = (
-        OneQueuePerRunway(gym.make(ID, scenario=THREE_RUNWAYS), flat=own) for own in (True, False)
+        OneQueuePerRunway(gym.make(ID, scenario=THREE_RUNWAYS), flat=one) for one in (True, False)
     )
     assert flat.action_space == gym.spaces.Discrete(8)
     for env in (flat, plain):
@@ -113,7 +113,7 @@ def test_scaling_accepts_wrappers_that_leave_the_values():
 def test_wrappers_name_what_they_cannot_wrap():
     with pytest.raises(InputError, match=r"wrappers=\["):
         OneQueuePerRunway(gym.make_vec(ID, 2, "sync"))
-    with pytest.raises(InputError, match="own actions"):
+    with pytest.raises(InputError, match="one actions"):
         OneQueuePerRunway(OneQueuePerRunway(gym.make_vec(ID, 2)))
     listed = wrappers.vector.DictInfoToList(gym.make_vec(ID, 2, autoreset_mode="SameStep"))
     with pytest.raises(InputError, match="DictInfoToList last"):

@@ -21,7 +21,7 @@ def traffic(envs, seed=None):
     envs.reset(seed=seed)
     steps = [envs.step(np.ones(envs.num_envs, dtype=np.int64))[4] for _ in range(24)]
     joined = np.array([[info["joined"] for info in infos] for infos in steps])
-    return [own.tobytes() for own in np.split(joined, 4, axis=1)]
+    return [part.tobytes() for part in np.split(joined, 4, axis=1)]
 
 
 @pytest.mark.parametrize("workers", [0, 2])

@@ -45,4 +45,4 @@ def test_the_queues_form_one_group(scenario, flat):
         _, rewards, _, _, infos = plain.step(actions)
         recorded = step["next", "queues"]
         assert recorded["reward"].ravel().tolist() == pytest.approx(list(rewards.values()))
-        assert recorded["info", "served"].tolist() == [own["served"] for own in infos.values()]
+        assert recorded["info", "served"].tolist() == [info["served"] for info in infos.values()]

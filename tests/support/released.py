@@ -1,6 +1,6 @@
 """What a release has promised, measured on whichever version is installed.
 
-`python tests/support/released.py FOLDER` stores it; run that on the release's own commit.
+`python tests/support/released.py FOLDER` stores it; run that on the release's value commit.
 """
 
 import hashlib
@@ -67,7 +67,7 @@ def shown(env, steps=320):
     def listed(observation, info, *flags):
         keys = sorted(key for key in info if not key.endswith("game"))
         values = (observation, *flags, *(info[key] for key in keys))
-        return sorted(info), np.concatenate([np.ravel(own) for own in values], dtype=np.float32)
+        return sorted(info), np.concatenate([np.ravel(value) for value in values], dtype=np.float32)
 
     space = env.action_space
     counts = space.nvec if hasattr(space, "nvec") else space.high + 1
