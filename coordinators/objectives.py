@@ -124,7 +124,7 @@ class MaxGini:
     It minimises Σ z(x)² over the chances z of the legal joint actions x, and that sum is the
     solution's `objective`. The optimum is unique, which is why JPSRO selects it (Marris et al.,
     arXiv 2106.09435). The name is from the lottery's Gini impurity, and has nothing to do with the
-    fairness metric `gini`. It takes games of up to about 5,000 joint actions, or 55 × 55.
+    fairness metric `gini`. It takes games of up to about 5,000 joint actions, or 54 × 54.
 
     Example:
         >>> from coordinators import CECoordinator, MaxGini

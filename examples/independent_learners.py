@@ -4,6 +4,7 @@ Each queue is a bandit: for each length of its line and each recommendation, it 
 reward of each action. It is compared with a queue that hears no advice, and with one that obeys.
 """
 
+import dataclasses
 from collections import defaultdict
 
 import numpy as np
@@ -12,7 +13,7 @@ import rrce_env
 from coordinators import RRCECoordinator
 from rrce_eval import compare, from_policy
 
-EPISODES, EXPLORATION = 20, 0.02
+EPISODES, EXPLORATION = 60, 0.05
 
 
 class Learner:
@@ -32,7 +33,8 @@ class Learner:
         return int(np.where(tries > 0, rewards / np.maximum(tries, 1), -np.inf).argmax())
 
     def learn(self, seen: dict, action: int, reward: float) -> None:
-        self.rewards[self.situation(seen)][action] += reward
+        waiting = seen["observation"][self.queue]  # The stakes grow with its square.
+        self.rewards[self.situation(seen)][action] += reward / (1 + waiting**2)
         self.tries[self.situation(seen)][action] += 1
 
 
@@ -53,10 +55,12 @@ def trained(env, rng: np.random.Generator) -> dict[str, Learner]:
 
 
 rng = np.random.default_rng(0)
-advised, alone = rrce_env.parallel_env("hub", RRCECoordinator()), rrce_env.parallel_env("hub")
+# At the usual penalty of 5000, the others' exploring alone makes a runway too risky to claim.
+hub = dataclasses.replace(rrce_env.Scenario.load("hub"), collision_penalty=20, horizon=96)
+advised, alone = rrce_env.parallel_env(hub, RRCECoordinator()), rrce_env.parallel_env(hub)
 entrants = {
     "learners with advice": from_policy(trained(advised, rng), advised),
     "learners without": from_policy(trained(alone, rng), alone),
-    "obedient queues": from_policy(lambda seen: seen["recommendation"], advised),
+    "obedient queues": "rrce",
 }
-print(compare(entrants, "hub", episodes=5))
+print(compare(entrants, hub, episodes=5))

@@ -60,12 +60,17 @@ def test_examples(script, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_snippets(page, tmp_path):
     """`sh` blocks run first, then the `python` blocks as one script. A comment after a print is
-    its output. Commands that install, or take minutes, stand in `text` blocks."""
+    its output, unless it starts with "about". Commands that install, or take minutes, stand in `text` blocks."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     output_of(["bash", "-ec", "\n".join(blocks(page, "sh"))], tmp_path)
     code = "\n".join(blocks(page, "python"))
     printed = output_of([sys.executable, "-c", code], tmp_path).splitlines()
-    assert printed == re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
+    promised = re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
+    for line, promise in zip(printed, promised, strict=True):
+        if promise.startswith("about "):
+            assert float(line) == pytest.approx(float(promise.split()[1]), rel=0.25)
+        else:
+            assert line == promise
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)

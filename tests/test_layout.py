@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 
 from running import ROOT
 
@@ -72,5 +73,8 @@ def test_no_module_reaches_into_anothers_underscore_names():
 
 def test_the_manual_has_a_line_for_each_folder():
     page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    folders = {path.parent.relative_to(ROOT).as_posix() for path in PATHS.values()}
-    assert [folder for folder in sorted(folders) if f"| `{folder}/` |" not in page] == []
+    drawn, parents = set(), {}
+    for indent, name in re.findall(r"^( *)([\w/]+)/  ", page, re.MULTILINE):
+        parents[len(indent)] = parents.get(len(indent) - 2, ROOT) / name
+        drawn.add(parents[len(indent)])
+    assert drawn == {path.parent for path in PATHS.values()}
