@@ -60,7 +60,8 @@ def test_examples(script, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_snippets(page, tmp_path):
     """`sh` blocks run first, then the `python` blocks as one script. A comment after a print is
-    its output, unless it starts with "about". Commands that install, or take minutes, stand in `text` blocks."""
+    its output, or "about" a number. Commands that install, or take minutes, stand in `text` blocks.
+    """
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     output_of(["bash", "-ec", "\n".join(blocks(page, "sh"))], tmp_path)
     code = "\n".join(blocks(page, "python"))
