@@ -87,6 +87,9 @@ class PlanningCoordinator(BatchRule):
         self._orders = rules.separation and OrderSearch(self._scenario, rules.separation)
         sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if self._orders else _SHARPER
         self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
+        # On a busy airport a half-used runway lengthens later waits, so age counts for less.
+        load = min(sum(rules.rates) / (rules.n_runways * rules.capacity), 1)
+        self._age_weight = self._strength / (1 + load)
         self._index = ServiceIndex(self._scenario)
         self._optimum = None if fairness else optimum_of(self._scenario)
 
@@ -111,11 +114,11 @@ class PlanningCoordinator(BatchRule):
         if self._orders:
             if self._fairness == "wait":
                 turns = rounds.ages[:, :, 0] / self._orders.gap_rounds
-                priced = with_ages(priced[None], turns, self._strength)
+                priced = with_ages(priced[None], turns, self._age_weight)
             return self._orders(rounds, priced * ties[:, :, 0])
         worth = self._index(rounds) * priced[..., None]
         if self._fairness == "wait":
-            worth = with_ages(worth, rounds.ages, self._strength) * (worth > 0)
+            worth = with_ages(worth, rounds.ages, self._age_weight) * (worth > 0)
         if self._optimum:
             worth *= self._optimum(rounds.backlog)
         if rules.stakes == "rate":

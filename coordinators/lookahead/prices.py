@@ -20,7 +20,6 @@ FROM_LEDGER = ("queue", "aircraft")
 _AIRCRAFT_GROWTH = 0.03
 _QUEUE_GROWTH, _QUEUE_GROWTH_AT_END = 0.004, 0.018
 # More lengthens the longest wait on quiet airports, and less adds to the delay on busy ones.
-_PATIENCE = 1.25
 
 
 class Prices:
@@ -58,11 +57,11 @@ def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
     """`worth[b, ...]` on a scale of 0 to 1, plus a term that grows with `ages[b, ...]`.
 
     Ages are in turns of a runway. Among young aircraft the worth decides. Among old ones the term
-    grows by up to 2 · strength / `_PATIENCE` a turn, so the worth only orders those of like age.
+    grows by up to 2 · strength a turn, so the worth only orders those of like age.
     """
     axes = tuple(range(1, worth.ndim))
     most, oldest = worth.max(axes, keepdims=True), ages.max(axes, keepdims=True)
-    return np.asarray(worth / (most + 1e-300) + strength * ages**2 / (1 + _PATIENCE * oldest))
+    return np.asarray(worth / (most + 1e-300) + strength * ages**2 / (oldest + 1e-300))
 
 
 def _total(values: Floats) -> Floats:

@@ -95,6 +95,13 @@ def test_the_longest_wait_is_as_short_as_under_fcfs(name, episodes, delay):
     assert plan["incentive_gap"] == 0
 
 
+def test_with_room_to_spare_nobody_waits_a_second_round():
+    queues = [Queue(f"q{i}", rate=1 + i, weight=1 + i) for i in range(6)]
+    scenario = Scenario(queues, runways=3, capacity=None)
+    scores = evaluate(PlanningCoordinator(scenario, "wait"), gym.make(ID, scenario=scenario), 3)
+    assert scores["max_delay"] == scenario.round_minutes
+
+
 @pytest.mark.parametrize("separation", [None, [[60, 60], [60, 60]]])
 def test_an_old_aircraft_outbids_a_heavier_queue_sooner_with_more_strength(separation):
     queues = [Queue("heavy", 0.3, weight=5), Queue("light", 0.3)]
@@ -111,8 +118,8 @@ def test_an_old_aircraft_outbids_a_heavier_queue_sooner_with_more_strength(separ
                 return age
         return None
 
-    # The least age a with 1/5 + strength · a² / (1 + 1.25 a) > 1.
-    assert [first_age_served(x) for x in (0, 0.1, 1, 10)] == [None, 11, 2, 1]
+    # The least age a with 1/5 + strength · a / (1 + 0.6) > 1.
+    assert [first_age_served(x) for x in (0, 0.1, 1, 10)] == [None, 13, 2, 1]
 
 
 def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
