@@ -163,6 +163,9 @@ def _metric_table(
         if wording.METRICS[metric].better and len(means) > 1 and not paired
         for label, mark in verdict.best(comparison.scores, metric).items()
     }
+    # What is printed as 0 is rounding, and so as good as an exact 0.
+    gaps = [(label, "incentive_gap") for label in shown if "incentive_gap" in metrics and marks]
+    marks |= {key: "best" for key in gaps if cell(*key) == "0"}
     return Table(["coordinator", *metrics], rows, of_metrics=True, marks=marks)
 
 
