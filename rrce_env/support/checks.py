@@ -31,7 +31,7 @@ def number(
     value: Any, what: str, *, positive: bool = False, most: float = limits.COST_MAGNITUDE
 ) -> float:
     """A finite number that is at least zero, or above zero if `positive`."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
     if not real or not 0 <= value < math.inf or (positive and value == 0):
         least = "above 0" if positive else "of at least 0"
         raise InputError(f"{what} must be a finite number {least}, got {brief(value)}")

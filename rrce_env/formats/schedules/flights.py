@@ -264,18 +264,21 @@ class _Selector:
         if day or moments:
             chosen.days.add(day)
             self._span = self._span or (day, day)
-        due = {kind: moment for kind, moment in moments.items() if self._in_span(moment.day)}
-        flown = [kind for kind in due if not (self._not_flown and self._not_flown(row, kind))]
+        flown = due = [kind for kind in moments if self._in_span(moments[kind].day)]
+        if self._not_flown:
+            flown = [kind for kind in due if not self._not_flown(row, kind)]
         if flown:
             airline = "" if self._airline is None else self._airline(row)
             wake = "" if self._wake is None else self._wake(row)
             which = self._table.line, *self._table.identities(row)
             for kind in flown:
-                minute, on, offset = due[kind][:3]
-                chosen.flights.append(Flight(on, minute, airline, kind, wake, offset, *which))
+                minute, on, offset = moments[kind][:3]
+                chosen.flights.append(
+                    Flight._make((on, minute, airline, kind, wake, offset, *which))
+                )
             return None
         if due and self._not_flown:
-            return self._not_flown(row, next(iter(due)))
+            return self._not_flown(row, due[0])
         if day and not self._in_span(day):
             return OTHER_DAYS
         return LAND_LATER if moments else _PLACEHOLDERS if is_placeholder else _UNTIMED[kinds[0]]

@@ -4,6 +4,8 @@ Flights that share a time, or even a time and a route, are ordinary. Something e
 two rows are one aircraft.
 """
 
+from operator import itemgetter
+
 from .cells import key
 from .grids.base import Row
 from .layouts import AIRCRAFT, FLIGHT_NUMBERS, HEADERS
@@ -25,6 +27,7 @@ class Identities:
         self._route = [roles.index[end] for end in ENDS if end in roles.index]
         if not self._route:  # A board of one airport has only the far end, which has no role.
             self._route = present(HEADERS["destination"])[:1] or present(HEADERS["origin"])[:1]
+        self._ends = itemgetter(*self._route) if self._route else lambda row: None
         has_route = len(self._route) == 2 or (self._route and "origin" not in roles)
         self._by_row = bool(not self._number and "airline" in roles and has_route)
         self.columns = (
@@ -35,7 +38,7 @@ class Identities:
         aircraft = None
         for column in self._aircraft:
             if (cell := row[column].strip().upper()) not in _UNSET:
-                aircraft = hash((cell, *[row[end] for end in self._route]))
+                aircraft = hash((cell, self._ends(row)))
                 break
         for column in self._number:
             if (cell := row[column].strip().upper()) not in _UNSET:

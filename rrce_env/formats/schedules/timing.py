@@ -54,13 +54,19 @@ class Timing:
             self._arrival_date = table.reader(self._calendar_day, "arrival_date")
         self._readers = {kind: self._reader(kind) for kind in TIMES if table.roles.has_time(kind)}
         self._one_column = len({table.roles.index.get(roles[0]) for roles in TIMES.values()}) == 1
+        self._arrival_column = table.roles.index.get("arrival_time")
         self._compare_first_dates()
 
     def is_placeholder(self, row: Row) -> bool:
         """Older BTS rows have scheduled times of 0 and 0."""
-        if len(self._readers) < 2 or self._one_column or self._readers[DEPARTURE](row) != Moment(0):
+        if len(self._readers) < 2 or self._one_column or self._arrival_column is None:
             return False
-        return re.fullmatch(r"[0:.,]+", self._cell(row, "arrival_time")) is not None
+        arrival = row[self._arrival_column].strip()
+        return (
+            bool(arrival)
+            and not arrival.strip("0:.,")
+            and self._readers[DEPARTURE](row) == Moment(0)
+        )
 
     def one_way(self, row: Row, date: int, kind: str) -> Moment | None:
         """The time of a row that tells of one movement, in whichever column the table has."""
@@ -109,7 +115,7 @@ class Timing:
         return row[self._roles.index[role]].strip() if role in self._roles else ""
 
     def _on_date(self, moment: Moment | None, date: int) -> Moment | None:
-        if moment is None or self._states_day(moment, date):
+        if moment is None or (moment.day and self._states_day(moment, date)):
             return moment
         if moment.days_later and not date:
             self._remark("days later", "The rows have no dates, so a +1 after a time is not used.")
