@@ -125,7 +125,8 @@ def _patience(game: Game) -> float:
     its lottery decides a seed's episodes."""
     if isinstance(game, RunwayGame):
         return math.inf
-    return 10 if game.n_players <= 2 else max(10, min(math.prod(game.n_actions) // 2, 100))
+    outcomes = math.prod(game.n_actions)
+    return max(6, min(outcomes // 4, 10) if game.n_players <= 2 else min(outcomes // 2, 100))
 
 
 class Chain:
