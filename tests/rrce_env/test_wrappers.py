@@ -113,7 +113,7 @@ def test_scaling_accepts_wrappers_that_leave_the_values():
 def test_wrappers_name_what_they_cannot_wrap():
     with pytest.raises(InputError, match=r"wrappers=\["):
         OneQueuePerRunway(gym.make_vec(ID, 2, "sync"))
-    with pytest.raises(InputError, match="one actions"):
+    with pytest.raises(InputError, match="own actions"):
         OneQueuePerRunway(OneQueuePerRunway(gym.make_vec(ID, 2)))
     listed = wrappers.vector.DictInfoToList(gym.make_vec(ID, 2, autoreset_mode="SameStep"))
     with pytest.raises(InputError, match="DictInfoToList last"):

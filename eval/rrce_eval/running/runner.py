@@ -155,10 +155,18 @@ class Runner:
             note(f"{name} is played in this process: {problem}")
             del self._pickles[series]
             copied.update(originals)
-        elif agree(copied[different], dict(self._on_workers([different]))[different]):
+        elif self._repeats_itself(keys[1 % len(keys)]):
             copied.update({key: {"error": f"{problem}; leave out the timeout"} for key in keys})
         else:
             note(f"warning: {name} does not repeat itself, so its copies are unchecked")
+
+    def _repeats_itself(self, first_played: Key) -> bool:
+        """On a new worker, which has no past either. A cluster starts one for each timed task."""
+        if isinstance(self._workers, Pool):
+            self._workers.close()
+            self._workers = Pool(self._execution.jobs, self._execution.timeout)
+        again = dict(self._on_workers([first_played]))[first_played]
+        return agree(self._played_in_check[first_played], again)
 
     def _remind(self) -> None:
         patience = FIRST_NOTE_SECONDS

@@ -133,7 +133,8 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
     monkeypatch.setattr(search.NashSearch, "find", sometimes)
     pennies = NormalFormGame([[[1, 0], [0, 1]], [[0, 2], [2, 0]]])
     assert RRCECoordinator(restarts=9, seed=0).solve(pennies).costs == pytest.approx([0.5, 1])
-    assert len(calls) == 9
+    # The one equilibrium is found, and then six searches in a row bring nothing new.
+    assert len(calls) == (0 in failing) + 1 + 6
 
 
 @pytest.mark.parametrize("number", [2567, 3915])
