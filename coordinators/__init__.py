@@ -3,8 +3,9 @@
 All have `solve(game)`, which returns a lottery as a `Solution`, and `recommend(game)`, which draws
 from it.
 
-- For any game: `CECoordinator` (the best correlated equilibrium), `RRCECoordinator` (the best
-  lottery over Nash equilibria) and `NashCoordinator`.
+- For any game: `CECoordinator` (the best correlated equilibrium, also a coarse one, or with
+  `MaxGini` a unique one), `RRCECoordinator` (the best lottery over Nash equilibria) and
+  `NashCoordinator`.
 - For runway games: `PlanningCoordinator` (equilibria that are chosen for the whole day); the rules
   `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`; `OptimalCoordinator`; and
   `LearnedCoordinator`, a trained policy.

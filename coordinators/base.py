@@ -19,11 +19,20 @@ from .solution import Solution, checked_game, named_for
 class Coordinator(abc.ABC):
     """Announces a lottery for each game, and recommends draws from it.
 
-    To write one, implement `solve`; it must give the same answer when asked twice. The harness also
-    takes any object that just has `recommend(game)`.
+    A coordinator of your own needs no base class, only `recommend(game)`. To announce a lottery,
+    subclass this and implement `solve`, with `Solution.from_joint` or `Solution.from_strategies`.
+    It must give the same answer when asked twice.
 
     Args:
         seed: Of the draws (a fresh one).
+
+    Example:
+        >>> from rrce_eval import compare
+        >>> class LongestQueues:
+        ...     def recommend(self, game):
+        ...         return game.action_for((-game.backlog).argsort()[: game.n_runways])
+        >>> compare({"mine": LongestQueues()}, "hub", episodes=1).scores("mine", "conflicts")
+        array([[0.]])
     """
 
     def __init__(self, seed: int | None = None) -> None:

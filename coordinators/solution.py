@@ -136,10 +136,14 @@ class Solution:
 
     def __repr__(self) -> str:
         bound = "None" if self.lower_bound is None else f"{self.lower_bound:.6g}"
+        is_coarse = self.coarse_gap is not None and self.incentive_gap - self.coarse_gap > 1e-6
+        gaps = f"{self.incentive_gap:.3g}" + (
+            f", coarse_gap={self.coarse_gap:.3g}" if is_coarse else ""
+        )
         names = self._names or Names.numbered(self._n_actions)
         return (
             f"Solution(objective={self.objective:.6g}, lower_bound={bound}, "
-            f"incentive_gap={self.incentive_gap:.3g})\n{sketch(self._lottery, self.costs, names)}"
+            f"incentive_gap={gaps})\n{sketch(self._lottery, self.costs, names)}"
         )
 
     @cached_property

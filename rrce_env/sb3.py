@@ -36,7 +36,9 @@ class RunwayVecEnv(HasSimulator, VecEnv):
     Args:
         num_envs: How many envs.
         scenario: A `Scenario`, a built-in's name or the path of a TOML file ("hub").
-        reward: "delay", "game" or "fair". The default is "delay"; under rate stakes, "fair".
+        reward: "delay" (the default) is minus the weighted minutes of delay, and "game" minus the
+            game's costs. "fair", the default under rate stakes, evens out the game's costs; for
+            fair delays, use `fairness` in its place.
         stagger: Whether the first episodes are cut at different rounds, so that every batch holds
             all times of the day (False).
         ledger: Whether the features include each queue's delay so far (False).

@@ -58,8 +58,9 @@ def compare(
         episodes: How many each entrant plays; by default 20, or each of several days once.
         seed: Picks the traffic (0).
         jobs: How many local processes play (1).
-        out: A folder for the results and `report.html` (none). A later call may add episodes,
-            entrants or runs to it.
+        out: A folder for the results and `report.html` (none). A later call on it may ask
+            for more episodes, entrants or runs. The report shows what the latest call asked for;
+            other results stay stored.
         players: How queues answer a recommendation: "obedient" (the default), "noisy" or
             "rational".
         noise: The chance that a noisy queue takes a random legal action (0.1).
@@ -70,7 +71,8 @@ def compare(
         timeout: The seconds after which an episode fails its entrant (no limit).
         scheduler: The address of a Dask scheduler whose workers play, in place of `jobs` (none).
         resume: Whether you vouch that your entrants are those whose episodes `out` holds, so that
-            these are reused (False). Unchanged built-ins and trained policies are always reused.
+            these are reused, after one is played again as a check (False). Unchanged built-ins and
+            trained policies are always reused.
 
     Returns:
         `Results`, which print as a table. `summary` is a dict of means, intervals and winners,

@@ -34,7 +34,8 @@ def evaluate(
             model that all queues share or a dict with one for each queue's name; or a result of
             `from_policy`.
         env: From `gym.make("rrce_env:Runway-v0", ...)` or `rrce_env.parallel_env`. For a model it
-            is the env of its training, single or vectorised, with all its wrappers.
+            is the env of its training, single or vectorised, with all its wrappers. Agents see
+            dicts, unless `parallel_env` has `flat=True`.
         episodes: How many to play (20). A scenario of several days plays them in turn.
         seed: Picks the traffic (0). Equal seeds give all coordinators the same traffic.
         players: How queues answer a recommendation. "obedient" (the default) follows it, "noisy"
@@ -44,7 +45,8 @@ def evaluate(
     Returns:
         Each metric's mean, and under "ci95" its 95% interval `[low, high]`. The interval is over
         episodes; with several scheduled days it is over days, and each day weighs the same. One
-        episode or day gives `[None, None]`. Lower is better, but for the first and `compliance`.
+        episode or day gives `[None, None]`. Few give a wide one, which may reach below 0.
+        Lower is better, but for the first and `compliance`.
 
         - aircraft: how many joined in an episode.
         - mean_delay, weighted_delay: minutes per aircraft; plain, and times its queue's weight.

@@ -42,9 +42,7 @@ class NormalFormGame(Game):
         player_names: Sequence[str] | None = None,
         action_names: Sequence[Sequence[str]] | None = None,
     ) -> None:
-        table = checks.cost_array(costs, "costs")
-        if table.ndim < 2 or len(table) != table.ndim - 1 or not table.size:
-            raise InputError(f"costs must have shape (n, m1, ..., mn), got {table.shape}")
+        table = _checked_table(costs, "costs")
         self._table = frozen(table)
         self._title = str(title)
         self._players = None if player_names is None else _names(player_names, len(table))
@@ -72,7 +70,7 @@ class NormalFormGame(Game):
             player_names: One per player ("Player 1", …).
             action_names: For each player, one per action ("1", …). Names are no part of equality.
         """
-        costs = -checks.cost_array(payoffs, "payoffs")
+        costs = -_checked_table(payoffs, "payoffs")
         return cls(costs, title=title, player_names=player_names, action_names=action_names)
 
     @property
@@ -124,6 +122,13 @@ class NormalFormGame(Game):
     @cached_property
     def cost_key(self) -> Hashable:
         return "normal form", self.n_actions, hashlib.sha256(self._table.data).digest()
+
+
+def _checked_table(values: ArrayLike, what: str) -> Floats:
+    table = checks.cost_array(values, what)
+    if table.ndim < 2 or len(table) != table.ndim - 1 or not table.size:
+        raise InputError(f"{what} must have shape (n, m1, ..., mn), got {table.shape}")
+    return table
 
 
 def _against(table: Floats, profile: Sequence[Floats], player: int) -> Floats:

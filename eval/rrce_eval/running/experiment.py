@@ -90,6 +90,8 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume
     missing = [key for key in wanted if key not in results.results]
     if stored := len(wanted) - len(missing):
         note(f"{stored} of {len(wanted)} tasks are stored already")
+    if left_out := len(results.results) - stored:
+        note(f"the report leaves out {left_out} of the stored tasks, which were not asked for")
     if not missing:
         return
     failed = {key.series for key, result in results.results.items() if "error" in result}
