@@ -88,7 +88,7 @@ class CECoordinator(Solver):
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         obedience = Obedience(game, self._margin, self._coarse)
         if isinstance(self._objective, MaxGini):
-            lottery, bound, *_ = max_gini(game, obedience)
+            lottery, bound = max_gini(game, obedience)
             return verified(game, lottery, self._objective, bound, obedience)
         objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
         so_far = BestSoFar(game, obedience, objective)

@@ -19,7 +19,6 @@ FROM_LEDGER = ("queue", "aircraft")
 # out by chance while the day is young, so it is pressed harder towards the end.
 _AIRCRAFT_GROWTH = 0.03
 _QUEUE_GROWTH, _QUEUE_GROWTH_AT_END = 0.004, 0.018
-# More lengthens the longest wait on quiet airports, and less adds to the delay on busy ones.
 
 
 class Prices:

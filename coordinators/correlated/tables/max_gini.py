@@ -15,11 +15,11 @@ import numpy as np
 from rrce_env import Game, SolverError, limits
 from rrce_env.support.arrays import Bools, Floats
 
+from ...lottery import Lottery
 from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import NEVER
 from ...support.general_form import general_form, legal_counts
 from ...support.interrupts import in_thread
-from ..best_lottery import Optimum
 from .rational import Integers, flint_matrix, solve
 from .table import Table
 from .whole_numbers import incentive_rows, whole_costs
@@ -35,7 +35,8 @@ _BRIEF = 2**18  # A matrix with so few entries is solved too soon to be worth a 
 _MOST_EXACT_ENTRIES = 2**17
 
 
-def max_gini(game: Game, obedience: Obedience) -> Optimum:
+def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
+    """The equilibrium, and the lower bound on Σ z² that proves it."""
     counts = legal_counts(game)
     outcomes = math.prod(counts)
     limits.enforce(
@@ -64,7 +65,7 @@ def max_gini(game: Game, obedience: Obedience) -> Optimum:
         whole[rows, columns] = gains
         found = _exactly(whole, sizes, multipliers > 0)
     chances, bound = found
-    return Optimum(general.restore(table.lottery(possible, chances)), bound, True, True)
+    return general.restore(table.lottery(possible, chances)), bound
 
 
 def _proposed(matrix: Floats) -> Floats:

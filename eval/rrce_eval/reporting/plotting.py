@@ -60,10 +60,8 @@ class Canvas:
         self.panels: Any = panels.reshape(rows, columns)
 
     def add_legend(self, handles: Mapping[str, Any]) -> None:
-        height, names = (
-            self.figure.get_figheight(),
-            [label(name, 22 if self._is_narrow else 28) for name in handles],
-        )
+        height = self.figure.get_figheight()
+        names = [label(name, 22 if self._is_narrow else 28) for name in handles]
         if self._is_narrow:
             self.figure.set_figheight(height + 0.25 + 0.12 * len(names))
             self.figure.legend(list(handles.values()), names, loc="outside lower center", ncols=2)

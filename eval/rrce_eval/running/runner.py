@@ -161,7 +161,7 @@ class Runner:
             note(f"warning: {name} does not repeat itself, so its copies are unchecked")
 
     def _repeats_itself(self, first_played: Key) -> bool:
-        """On a new worker, which has no past either. A cluster starts one for each timed task."""
+        """On a new local worker, which has no past either. A cluster's workers keep theirs."""
         if isinstance(self._workers, Pool):
             self._workers.close()
             self._workers = Pool(self._execution.jobs, self._execution.timeout)
