@@ -135,6 +135,39 @@ def test_a_dask_cluster_with_no_shared_files_gives_the_same(home, expected, tmp_
     assert list(printed["coordinators"]) == ["fcfs"]
 
 
+INSTALLED = """
+EPISODES = []
+
+class Fixed:
+    def recommend(self, game):
+        return game.action_for([0, {second}])
+
+class Remembers:
+    def reset(self, seed=None):
+        EPISODES.append(seed)
+
+    def recommend(self, game):
+        return game.action_for([len(EPISODES) % 4, -1])
+"""
+
+
+def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path):
+    (library := tmp_path / "library").mkdir()
+    env = os.environ | {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
+    arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators")
+    options = {"cwd": tmp_path, "env": env}
+    with cluster(tmp_path) as dask:
+        dask.add_workers("only", env=env)
+        on_dask = ("--scheduler", dask.address)
+        (library / "installed.py").write_text(INSTALLED.format(second=1))
+        printed = summary(*arguments, "installed:Remembers", *on_dask, **options, status=1)
+        assert "differently from the original" in printed["failed"]["installed:Remembers"]
+        (library / "installed.py").write_text(INSTALLED.format(second=2))
+        there = summary(*arguments, "installed:Fixed", *on_dask, **options)
+    here = summary(*arguments, "installed:Fixed", **options)
+    assert without_timings(there) == without_timings(here)
+
+
 def test_a_dask_worker_with_other_code_is_refused_by_name(tmp_path):
     for package in ("rrce_env", "coordinators"):
         shutil.copytree(ROOT / package, tmp_path / package)

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import threading
 import time
+import uuid
 from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Self
 
@@ -53,6 +54,7 @@ class Runner:
         self._played_in_check: dict[Key, Result] = {}
         self._since: dict[Key, float] = {}
         self._over = threading.Event()
+        self._process_tag = uuid.uuid4().hex
         self._workers: Cluster | Pool
 
     def __enter__(self) -> Self:
@@ -114,7 +116,8 @@ class Runner:
         def tasks() -> Iterator[Task]:
             for key in keys:
                 self._since[key] = time.monotonic()
-                yield Task(key, self._pickles[key.series], self.jobs[key.series].identity is None)
+                is_users_code = self.jobs[key.series].identity is None
+                yield Task(key, self._pickles[key.series], is_users_code, self._process_tag)
 
         for key, result in self._workers.run(tasks()):
             del self._since[key]
@@ -155,18 +158,14 @@ class Runner:
             note(f"{name} is played in this process: {problem}")
             del self._pickles[series]
             copied.update(originals)
-        elif self._repeats_itself(keys[1 % len(keys)]):
+        elif agree(self._in_new_process(different), self._in_new_process(different)):
             copied.update({key: {"error": f"{problem}; leave out the timeout"} for key in keys})
         else:
             note(f"warning: {name} does not repeat itself, so its copies are unchecked")
 
-    def _repeats_itself(self, first_played: Key) -> bool:
-        """On a new local worker, which has no past either. A cluster's workers keep theirs."""
-        if isinstance(self._workers, Pool):
-            self._workers.close()
-            self._workers = Pool(self._execution.jobs, self._execution.timeout)
-        again = dict(self._on_workers([first_played]))[first_played]
-        return agree(self._played_in_check[first_played], again)
+    def _in_new_process(self, key: Key) -> Result:
+        self._process_tag = uuid.uuid4().hex
+        return dict(self._on_workers([key]))[key]
 
     def _remind(self) -> None:
         patience = FIRST_NOTE_SECONDS

@@ -32,10 +32,14 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._replies: queue.Queue[Any] = queue.Queue()
+        self._tag = ""
         self._is_closed = False
 
     def perform(self, task: Task, timeout: float | None) -> Result:
         """`timeout` counts from when the task's modules are imported."""
+        if task.process_tag != self._tag:
+            self._tag = task.process_tag
+            self._kill()
         for _ in range(2):
             if self._is_closed:
                 break
