@@ -58,9 +58,10 @@ class Methods:
 
     def run(self, name: str, so_far: BestSoFar) -> None:
         """Try the named method, or for "auto" one after another."""
-        if name == "auto" and (optimum := self._small_table_shortcut()):
-            so_far.note(optimum)
-            return
+        if name == "auto" and (shortcut := self._small_table_shortcut()):
+            so_far.attempt(shortcut)
+            if so_far.is_final:
+                return
         named = {"dense": [self._dense], "columns": [self._columns]}
         tried = set()
         for method in named.get(name) or self._quickest_first():
@@ -74,20 +75,17 @@ class Methods:
         if self._is_small and self._exact not in tried and not (is_safe and so_far.proved):
             so_far.attempt(self._exact)
 
-    def _small_table_shortcut(self) -> Optimum | None:
+    def _small_table_shortcut(self) -> Method | None:
         """Two kinds of game, common in agent loops, whose exact optimum needs no CE program."""
         game, obedience = self._general.original, self._obedience
         if not self._is_small or not isinstance(game, NormalFormGame) or obedience.is_strict:
             return None
         costs = game.cost_table()
         if optimum := pure_optimum(costs, self._objective):
-            return optimum
-        if not obedience.is_plain or not structure.is_strategically_zero_sum(costs, 2e-15):
-            return None
-        coarse = Table(game, Obedience(game, coarse=True), self._deadline)
-        optimum = self._optimise(ExactProgram(coarse, self._randomness, self._deadline))
-        joint = structure.marginals(game, optimum.lottery).joint(game.n_actions)
-        return optimum._replace(lottery=from_joint(joint))
+            return lambda: optimum
+        if obedience.is_plain and structure.is_strategically_zero_sum(costs, 2e-15):
+            return self._exact_zero_sum
+        return None
 
     def _quickest_first(self) -> Iterator[Method]:
         game, obedience = self._game, self._obedience
@@ -139,7 +137,16 @@ class Methods:
         return self._optimise(self._first_columns(self._obedience))
 
     def _zero_sum(self) -> Optimum:
-        optimum = self._optimise(self._first_columns(Obedience(self._game, coarse=True)))
+        return self._from_coarse(self._first_columns(Obedience(self._game, coarse=True)))
+
+    def _exact_zero_sum(self) -> Optimum:
+        """Its lottery is over joint actions, like that of any other small table."""
+        table = Table(self._game, Obedience(self._game, coarse=True), self._deadline)
+        optimum = self._from_coarse(ExactProgram(table, self._randomness, self._early()))
+        return optimum._replace(lottery=from_joint(optimum.lottery.joint(self._game.n_actions)))
+
+    def _from_coarse(self, program: Program) -> Optimum:
+        optimum = self._optimise(program)
         lottery = structure.marginals(self._general.original, optimum.lottery)
         return optimum._replace(lottery=lottery)
 

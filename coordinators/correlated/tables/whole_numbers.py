@@ -58,7 +58,8 @@ def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:
 
 
 def _denominator_of(value: float, error: float) -> int:
-    """Of the first continued fraction within `error` of the value; 1 if that is not simple."""
+    """Of the first continued fraction within `error` of the value; 1 if that is not simple.
+    `Fraction.limit_denominator` is too slow for a small game's every call."""
     above, below = value.as_integer_ratio()
     before, denominator = 1, 0
     while below and denominator <= _LARGEST_DENOMINATOR:
