@@ -34,8 +34,8 @@ def test_the_sentence():
         "aircraft_gini": dict.fromkeys("abc", "best"),
     }
     assert verdict.sentences(marks, "abc", "By the paired 95% intervals") == (
-        "By the paired 95% intervals, a and b tie for the least weighted delay and the shortest "
-        "worst wait; c has the fairest costs per queue (not clearly ahead of a); all tie for the "
+        "By the paired 95% intervals, a and b tie for the least weighted delay and the lowest "
+        "longest wait; c has the fairest costs per queue, though a may be as good; all tie for the "
         "fairest delay per aircraft."
     )
 

@@ -146,26 +146,28 @@ def _metric_table(
     means = summary["coordinators"]
     shown = summary["differences"] if paired else means
 
+    def scale(label: str, metric: str) -> Any:
+        if metric == "incentive_gap":
+            # It is what is left of a difference of costs, collisions among them.
+            return max(comparison.scenario.collision_penalty, means[label]["objective"])
+        return means[label][metric]
+
     def cell(label: str, metric: str) -> str:
         if shown[label][metric] is None:
             return "n/a"
-        scale = means[label][metric]
-        if metric == "incentive_gap":
-            # It is what is left of a difference of costs, collisions among them.
-            scale = max(comparison.scenario.collision_penalty, means[label]["objective"])
         value, interval = shown[label][metric], shown[label]["ci95"][metric]
-        return estimate(value, interval, verdict.ROUNDING * scale, "+" * paired)
+        return estimate(value, interval, verdict.ROUNDING * scale(label, metric), "+" * paired)
+
+    def best(metric: str) -> dict[str, str]:
+        return verdict.best(comparison.scores, metric, {x: scale(x, metric) for x in means})
 
     rows = [[label, *(cell(label, metric) for metric in metrics)] for label in shown]
     marks = {
         (label, metric): mark
         for metric in metrics
         if wording.METRICS[metric].better and len(means) > 1 and not paired
-        for label, mark in verdict.best(comparison.scores, metric).items()
+        for label, mark in best(metric).items()
     }
-    # What is printed as 0 is rounding, and so as good as an exact 0.
-    gaps = [(label, "incentive_gap") for label in shown if "incentive_gap" in metrics and marks]
-    marks |= {key: "best" for key in gaps if cell(*key) == "0"}
     return Table(["coordinator", *metrics], rows, of_metrics=True, marks=marks)
 
 

@@ -11,7 +11,7 @@ ROUNDING = 1e-9
 """A difference below this share of the values is rounding."""
 MEANINGS = {
     "weighted_delay": "the least weighted delay",
-    "max_delay": "the shortest worst wait",
+    "max_delay": "the lowest longest wait",
     "objective": "the lowest objective J",
     "gini": "the fairest costs per queue",
     "aircraft_gini": "the fairest delay per aircraft",
@@ -25,15 +25,17 @@ def leading_metrics(stakes: str) -> list[str]:
     return ["weighted_delay", "max_delay", "gini", "aircraft_gini"]
 
 
-def best(scores: Mapping[str, Scores], metric: str) -> dict[str, str]:
+def best(
+    scores: Mapping[str, Scores], metric: str, scales: Mapping[str, float] | None = None
+) -> dict[str, str]:
     """From the best mean on: "best" for those that have it, and "tied" for those whose paired
-    difference from it may be 0."""
+    difference from it may be 0. Rounding is a share of each one's mean, or of its `scales`."""
     sign = -1 if METRICS[metric].better == "higher" else 1
     values = {n: sign * s[metric] for n, s in scores.items() if not np.isnan(s[metric]).any()}
     ranked, marks = sorted(values, key=lambda name: values[name].mean()), {}
     for name in ranked:
         gap, reach = estimate(values[name], values[ranked[0]])
-        rounding = ROUNDING * max(abs(values[name].mean()), 1e-2)
+        rounding = ROUNDING * max(abs(scales[name] if scales else values[name].mean()), 1e-2)
         if gap - (reach or 0) <= rounding:
             marks[name] = "best" if gap <= rounding else "tied"
     return marks
@@ -51,12 +53,12 @@ def sentences(marks: Mapping[str, Mapping[str, str]], names: Sequence[str], basi
     parts = []
     for (first, close), meanings in wins.items():
         who = "all" if len(first) == len(names) else joined(first)
-        doubt = f" (not clearly ahead of {joined(close, 'or')})" if close else ""
+        doubt = f", though {joined(close)} may be as good" if close else ""
         parts.append(f"{who} {'has' if len(first) == 1 else 'tie for'} {joined(meanings)}{doubt}")
     return f"{basis}, {'; '.join(parts)}."
 
 
-def joined(words: Sequence[str], conjunction: str = "and") -> str:
+def joined(words: Sequence[str]) -> str:
     if len(words) > _MOST_NAMED:
         words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1} more"]
-    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -89,7 +89,8 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume
     wanted = [Key(series, number) for series in runner.jobs for number in range(runner.count)]
     missing = [key for key in wanted if key not in results.results]
     if stored := len(wanted) - len(missing):
-        note(f"{stored} of {len(wanted)} tasks are stored already")
+        checked = f", counting the {len(doubtful)} just checked" * (0 < len(doubtful) <= stored)
+        note(f"{stored} of {len(wanted)} tasks are stored already{checked}")
     if left_out := len(results.results) - stored:
         note(f"the report leaves out {left_out} of the stored tasks, which were not asked for")
     if not missing:
