@@ -37,6 +37,7 @@ _MONTH, _YEAR = r"(?P<month>[a-z]{3,9})", r"(?P<year>\d{4}|\d\d)"
 _DAY_MONTH = re.compile(rf"{_DAY}[-./_ ]*{_MONTH}[-.,/_ ]*{_YEAR}?")
 _MONTH_DAY = re.compile(rf"{_MONTH}[-./_ ]+{_DAY}(?:[-.,/_ ]+{_YEAR})?")
 _YEAR_MONTH = re.compile(rf"(?P<year>\d{{4}})[-./_ ]*{_MONTH}[-./_ ]*{_DAY}")
+_DATE_MARKS = ("st", "nd", "rd", "th", *"年月日년월일")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
@@ -106,6 +107,12 @@ def day_beside(text: str, known: int) -> int:
         return calendar_day(text, "dmy", near)
     except WrongOrder:
         return calendar_day(text, "mdy", near)
+
+
+def has_other_words(text: str) -> bool:
+    """Whether a date has words that `calendar_day` does not know, which `day_beside` passes by."""
+    words = re.findall(r"[^\W\d_]+", _WEEKDAY.sub("", text))
+    return any(not month_number(word) and word not in _DATE_MARKS for word in words)
 
 
 def month_number(name: str) -> int | None:

@@ -23,26 +23,26 @@ _DIRECTIONS = {
     for word in words.split()
 }
 CANCELLED, DIVERTED, FLOWN, DUE = "cancelled", "diverted", "flown", "due"
+_FLEW = (
+    r"departed|landed|arrived|^arrive$|airborne|flown|flew|operated\b(?! by)|completed|active"
+    r"|en ?route|in (air|flight)|(took|taken) off|realizad|operado|despegad|aterrizad|gestartet"
+    r"|gelandet|abgeflogen|decoll|atterr|partito|vertrokken|geland"
+)
 # How a word of each status starts. The first that fits is taken.
 _STATUSES = (
     (DUE, r"not (cancel|divert|yet)"),
     (
         CANCELLED,
-        r"(not|no|nao|non) (flown|opera|depart|realiz)|cancel|cnl|cnx|cxl|canx|annul|anulad"
-        r"|gestrichen|geannuleerd",
+        rf"(not|no|nao|non|nicht|niet) (opera|depart|realiz|{_FLEW})|cancel|cnl|cnx|cxl|canx|annul"
+        r"|anulad|gestrichen|abgesagt|storniert|geannuleerd",
     ),
     (DIVERTED, r"divert|redirect|umgeleitet|deroute|desviad|dirottat"),
-    (
-        FLOWN,
-        r"departed|landed|arrived|airborne|flown|flew|operated\b(?! by)|completed|active|en ?route"
-        r"|in (air|flight)|(took|taken) off|realizad|operado|despegad|aterrizad|gestartet|gelandet"
-        r"|abgeflogen|decoll|atterr|vertrokken|geland",
-    ),
+    (FLOWN, _FLEW),
     (
         DUE,
-        r"delay|late\b|early|on ?time|scheduled|rescheduled|planned|expected|estimated|confirmed"
-        r"|boarding|check ?in|gate (open|clos)|go to gate|(final|last) call|taxiing|approach"
-        r"|landing",
+        r"delay|late\b|early|on ?time|scheduled|rescheduled|retimed|planned|expected|estimated"
+        r"|confirmed|boarding|check ?in|gate (open|clos)|closed|go to gate|(final|last) call"
+        r"|taxiing|departing|approach|landing|unknown|verspatet|r[ei]tard|(re|a)trasad|vertraagd",
     ),
 )
 
@@ -96,12 +96,17 @@ def airport(text: str) -> str:
 def has_code(text: str, code: str) -> bool:
     """Whether an airport's code stands beside a name, as in `FRA - Frankfurt` or `Frankfurt FRA`.
 
-    In capitals throughout, a space does not set it apart: `SAN JOSE` is not SAN.
+    In capitals throughout, a space does not set it apart: `SAN JOSE` is not SAN. One in brackets
+    wins: `Sydney (SYD), AUS` is not AUS.
     """
+    if not re.fullmatch("[A-Z]{3,4}", code):
+        return False
     marks = r"[-–/,:|()\[\]]" if text.isupper() else r"[-–/,:|()\[\]\s]"
     parts = [part.strip() for part in re.split(marks, text) if part.strip()]
-    is_code = re.fullmatch("[A-Z]{3,4}", code) and len(parts) > 1
-    return bool(is_code) and (code in (parts[0], parts[-1]) or f"({code}/" in text)
+    bracketed = re.findall(rf"\b[A-Z]{{{len(code)}}}\b(?=[A-Z/, ]*[)\]])", text)
+    if bracketed and not re.match(rf"\s*{code}\s*[-–:(\[]", text):
+        return code in bracketed
+    return len(parts) > 1 and code in (parts[0], parts[-1])
 
 
 def is_bts_id(code: str) -> bool:

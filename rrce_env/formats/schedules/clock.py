@@ -5,7 +5,7 @@ Parsers raise `ValueError` with what they expected; the caller adds the line and
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...support import dates
@@ -18,7 +18,21 @@ _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::([0-5]\d)(?:[.,]\d+)?)?)?\s*(?:([ap])\.?\s?m\.?)?")
 _DOTTED = re.compile(r"\d\d?\.[0-5]\d")
 _SURELY_DOTTED = re.compile(r"(.*\d[t ]|)(\d\d?)\.(\d\d)(?:\.(\d\d))?(\s*[ap]\.?m\.?)?")
-_MARKED_LOCAL = re.compile(r"(?<=\d)\s?(?:lt?|hrs?|uhr)$")
+WHOLE_DATE = r"\d+[-/._]\d+[-/._]\d+|\d\d?-?[a-z]{3}-?\d{2,4}"
+_TIME = r"\d\d?:\d\d(?::\d\d)?"
+# Each puts the parts of a cell as in `14 mar 2024 6:30 pm utc`.
+_RESPELLINGS = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"(?<=\d)\s?lt?$|(?<=[\d:.h]\d\d)\s?(?:hrs?|uhr)\b", ""),
+        (rf"(?:\ba\.?m\.?|上午|午前|오전)\s*({_TIME})$", r"\1 am"),
+        (rf"(?:\bp\.?m\.?|下午|午後|오후)\s*({_TIME})$", r"\1 pm"),
+        (rf"^({WHOLE_DATE}) (\d\d)(\d\d)(z?)$", r"\1 \2:\3\4"),
+        (rf"^(\d\d?)\.?(\d\d)(z?) ({WHOLE_DATE})$", r"\4 \1:\2\3"),
+        (rf"^(.* \d\d?) ({_TIME}(?: utc| gmt)?) (\d{{4}})$", r"\1 \3 \2"),
+        (rf"^({_TIME}(?: ?[ap]m)?),? (.*\d.*) (utc|gmt|z)$", r"\2 \1 \3"),
+    )
+]
 _UTC_IN_HEADER = re.compile(r"(?:\b(?:utc|gmt|zulu)(?:time)?\b|utc$)\s*([+−-]\d\d?(?::?\d\d)?)?")
 _OFFSET = re.compile(r"(.*?\d|.*m)\s*((?:utc|gmt)?[+−-]\d\d(?::?\d\d)?|z|utc|gmt)")
 _DAYS_LATER = re.compile(r"(.*?)\s*\(?([+-]\d)\)?")
@@ -51,7 +65,8 @@ def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
     if instant := dates.since_1970(text):
         return _moment_of(instant)._replace(offset=0)
     text = text.strip().lower()
-    text = _MARKED_LOCAL.sub("", text) if text[-1:].isalpha() else text
+    for pattern, usual in _RESPELLINGS if len(text) < 60 and not text.isdigit() else ():
+        text = pattern.sub(usual, text)
     # A date, seconds or AM show that dots stand for colons.
     found = None if re.search(r"\d[:h]\d\d", text) else _SURELY_DOTTED.fullmatch(text)
     if found and (found[1] or found[4] or found[5]):
@@ -63,6 +78,8 @@ def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
         if day or found[1] == "0":
             return Moment(_part_of_day(found[2] or "0"), day)
     date, time = dates.split_stamp(text)
+    if re.fullmatch(WHOLE_DATE, time):
+        raise ValueError("expected a time, and not a date alone")
     offset = days_later = None
     if len(time) < 60 and (found := _OFFSET.fullmatch(time)):
         time, offset = found[1], dates.offset_minutes(found[2])
@@ -71,9 +88,14 @@ def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
     return Moment(minute_of_day(time, latest), UNDATED, offset, days_later, date)
 
 
-def are_dotted(texts: Sequence[str]) -> bool:
-    """Whether a column has times such as 06.50. No decimal number starts as that one does."""
-    return all(map(_DOTTED.fullmatch, texts)) and any(re.match(r"0\d", text) for text in texts)
+def respelling(first: Sequence[str]) -> Callable[[str], str]:
+    """For the times that only the first cells of their column explain."""
+    # No decimal number starts as 06.50 does.
+    if all(map(_DOTTED.fullmatch, first)) and any(re.match(r"0\d", text) for text in first):
+        return lambda text: text.replace(".", ":")
+    if any(re.fullmatch(r"0[.,]\d*[1-9]\d*", text) for text in first):  # Parts of a day.
+        return lambda text: re.sub(r"^\s*1([.,]0+)?\s*$", "24:00", text)
+    return str
 
 
 def offset_in(header: str) -> int | None:

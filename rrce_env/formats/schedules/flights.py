@@ -28,7 +28,8 @@ LAND_LATER = "land[s|] on another day"
 UNTIMED_ARRIVALS = "[is an arrival|are arrivals] with no time"
 _UNTIMED = {ARRIVAL: UNTIMED_ARRIVALS, DEPARTURE: "[is a departure|are departures] with no time"}
 # Such as `Total: 25 flights`; but not a whole row with other separators.
-_NOTE = re.compile(r"[^\d;|\t][^;|\t]*[ :][^;|\t]*")
+_NOTE = re.compile(r"\D+|[^\d;|\t][^;|\t]*[ :][^;|\t]*")
+_BLANK_DATE = "expected a date such as 2025-01-31 (pandas's ffill takes the one above)"
 _PLACEHOLDERS = "[has|have] scheduled times of 0 and 0, which are placeholders"
 
 
@@ -129,7 +130,8 @@ class _Selector:
         self._airline = self._optional(_airline_parser(roles), "airline")
         self._wake = self._optional(wakes.known_label, "wake")
         self._any_wake = self._optional(wakes.label, "wake")
-        self._not_flown = flown_reader(table) if roles.options.flown_only else None
+        remarks = self._timing.notes.remarks
+        self._not_flown = flown_reader(table, remarks) if roles.options.flown_only else None
         self.chosen = Selection(
             table.source, table.grid.sheet, table.unit, roles, self._timing.notes, airport
         )
@@ -193,7 +195,7 @@ class _Selector:
         if isinstance(error.__cause__, dates.WrongOrder):
             chosen.wrong_order_line = chosen.wrong_order_line or table.line
         # Each test reads other cells, and says nothing if it cannot read them.
-        unknown = contextlib.suppress(InputError, IndexError)
+        unknown = contextlib.suppress(InputError, ValueError, IndexError)
         kinds = list(self._kinds)
         with unknown:
             home, kinds = self._kinds_here(table.padded(row), *self._route(row))
@@ -201,7 +203,7 @@ class _Selector:
                 chosen.airports[home] += 1
                 return ELSEWHERE
         with unknown:
-            if timing.date is not None and (date := timing.date(row)):
+            if date := timing.stated_day(row):
                 may_land = ARRIVAL in kinds and self._times_arrivals
                 if not (self._in_span(date) or (may_land and self._in_span(date + 1))):
                     return OTHER_DAYS
@@ -229,7 +231,10 @@ class _Selector:
             or any(self._fixed)
         ):
             return True
-        return not ends or max(ends) >= len(row) or cells.key(airport) in cells.key("".join(row))
+        text = "".join(row)
+        if len(airport) == 3:  # France does not name FRA.
+            text = re.sub(r"[A-Z][a-z]{3,}", " ", text)
+        return not ends or max(ends) >= len(row) or cells.key(airport) in cells.key(text)
 
     def _route(self, row: Row) -> tuple[str, str]:
         read_origin, read_destination = self._ends
@@ -260,7 +265,7 @@ class _Selector:
         is_placeholder = timing.is_placeholder(row)
         day, moments = (date, {}) if is_placeholder else self._moments(row, date, kinds, ends)
         if not date and timing.date is not None and any(not x.day for x in moments.values()):
-            raise self._table.error("date", "", "expected a date such as 2025-01-31")
+            raise self._table.error("date", "", _BLANK_DATE)
         if day or moments:
             chosen.days.add(day)
             self._span = self._span or (day, day)

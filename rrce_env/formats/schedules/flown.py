@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 
+from ...support import checks
 from . import cells
 from .cells import ARRIVAL, CANCELLED, DEPARTURE, DIVERTED, FLOWN
 from .grids.base import Row
@@ -13,7 +14,7 @@ _NOT_FLOWN = "[was|were] cancelled or diverted"
 _NOT_KNOWN = "[has|have] no actual time, and no status that says flown"
 
 
-def flown_reader(table: Table) -> Callable[[Row, str], str | None]:
+def flown_reader(table: Table, remarks: dict[str, str]) -> Callable[[Row, str], str | None]:
     """Says why a row's departure or arrival did not take place, if it did not.
 
     Flags and statuses come first. Where they leave it open, a blank actual time means not flown.
@@ -21,12 +22,17 @@ def flown_reader(table: Table) -> Callable[[Row, str], str | None]:
     roles = table.roles
 
     def is_given(text: str) -> bool:
-        return not cells.is_empty(text) and text.strip() not in roles.layout.never.split()
+        if not any(map(str.isdigit, text)):  # Such as --:-- or Cancelled.
+            return bool(cells.fitting(cells.status, [text])) and cells.status(text) == FLOWN
+        return text.strip() not in roles.layout.never.split()
 
     def status(text: str) -> str:
-        # A word that is not known matters only if nothing else tells.
-        is_only_source = len(statuses) == 1 and not actual
-        return cells.status(text) if is_only_source or cells.fitting(cells.status, [text]) else ""
+        # A word that is not known stops the reading only if nothing else tells.
+        if (len(statuses) == 1 and not actual) or cells.fitting(cells.status, [text]):
+            return cells.status(text)
+        unknown = f"A status such as {checks.brief(text.strip())} is not known, and was not used."
+        remarks.setdefault("status", unknown)
+        return ""
 
     actual = {
         kind: table.reader(is_given, TIMES[kind][1]) for kind in TIMES if TIMES[kind][1] in roles

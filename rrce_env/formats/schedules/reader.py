@@ -115,10 +115,8 @@ def _check_airport(chosen: Selection) -> None:
     hint = ""
     if roles.layout.either_way and "origin" in roles and "destination" not in roles:
         hint = f" If the flights arrive, give {how_to_name('arrival_time', roles.name('time'))}."
-    raise InputError(
-        f"{chosen.source} {problem}.{hint} Choose with airport (--airport) from: "
-        + listed(busiest, 400)
-    )
+    choice = f" Choose with airport (--airport) from: {listed(busiest, 400)}" if busiest else ""
+    raise InputError(f"{chosen.source} {problem}.{hint}{choice}")
 
 
 def _chosen_days(chosen: Selection) -> list[int]:

@@ -43,6 +43,9 @@ def on_airports(chosen: Selection) -> Iterator[str]:
             f"{counted(by_id, '[row names its|rows name their]')} airports by id and the others by "
             f"code; only {chosen.airport} as written was matched."
         )
+    if all(map(roles.has_time, TIMES)) and sum(f"{end}_code" in roles for end in ENDS) == 1:
+        for end in (end for end in ENDS if end in roles.index and f"{end}_code" not in roles):
+            yield f"In {roles.name(end)}, only {chosen.airport} was matched, and not its name."
     may_arrive = chosen.skipped[ELSEWHERE] or all(map(roles.has_time, TIMES))
     has_no_ends = not any(end in roles for end in ENDS)
     if roles.has_turnarounds:
@@ -90,7 +93,11 @@ def _on_columns(chosen: Selection) -> Iterator[str]:
     yield f"Columns{where}: {', '.join(served)}."
     if "delay" in roles or "arrival_delay" in roles:
         yield "The scheduled time is the actual one less the delay."
-    yield roles.remark
+    if roles.actual_headers:
+        yield (
+            f"The actual times are in {' and '.join(roles.actual_headers)}, so the others are the "
+            "scheduled ones, and no delay is taken off."
+        )
     named = [role for role in roles.options.columns if roles.is_named(role) and role != "queue"]
     if idle := [role for role in named if role not in roles]:
         yield f"Named in columns, but not needed with these options: {', '.join(idle)}."
@@ -145,7 +152,7 @@ def _on_partial_days(chosen: Selection, days: list[int]) -> Iterator[str]:
                 yield (
                     f"{dates.iso(day)} may be only partly covered: its hours {side} "
                     f"{cut // 60:02.0f}:{cut % 60:02.0f} are on {dates.iso(part)} by the table's "
-                    "clock, and the airport has no rows then."
+                    "clock, and none of the airport's rows starts then."
                 )
 
 

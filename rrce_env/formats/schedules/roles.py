@@ -14,7 +14,7 @@ from ...support.dates import MINUTES_PER_DAY
 from . import cells, clock
 from .cells import key
 from .grids.base import Row
-from .layouts import HEADERS, LAYOUTS, OTHER, SIMPLE, Layout
+from .layouts import HEADERS, LAYOUTS, NO_SCHEDULE, OTHER, SIMPLE, Layout
 from .options import Options
 
 DATE_PARTS = ("year", "month", "day")
@@ -56,9 +56,8 @@ class Roles:
     """Two columns that tell the id of the airport, where the caller gave its code."""
     unused_dates: str | None = None
     """A column that has no role, but looks like the rows' dates."""
-    dotted: set[str] = dataclasses.field(default_factory=set)
-    """The roles whose column writes 06:50 as 06.50."""
-    remark: str = ""
+    actual_headers: list[str] = dataclasses.field(default_factory=list)
+    """Columns that show that a time beside a delay is the scheduled one."""
 
     @classmethod
     def of(cls, header: Row, below: Sequence[Row], options: Options) -> "Roles":
@@ -163,7 +162,6 @@ class Roles:
         self._settle_delays()
         self._settle_flown(source)
         self._settle_date()
-        self._settle_dots()
         if not self.options.separated:
             self._drop("wake")
         for role, column in self.index.items():
@@ -235,7 +233,7 @@ class Roles:
 
         def are_codes(texts: list[str]) -> bool:
             codes = [text for text in texts if len(text) == len(airport) and text.isalnum()]
-            return 2 * len(codes) > len(texts)
+            return 2 * sum(not text.istitle() for text in codes) > len(texts)
 
         for end, words in _END_WORDS.items() if re.fullmatch("[A-Z]{3,4}", airport) else ():
             if (
@@ -255,32 +253,31 @@ class Roles:
                 self._drop(delay)
         delayed = [roles for roles in TIMES.values() if roles[2] in self]
         later = {roles: self._delayed_by(*roles[1:]) for roles in delayed}
-        for roles, column in later.items():
-            if column is not None:
-                self.remark = (
-                    f"{self.header[column].strip()} is {self.name(roles[1])} plus "
-                    f"{self.name(roles[2])}, so the times are the scheduled ones, and no delay is "
-                    "taken off."
-                )
-        for (scheduled, actual, delay), column in later.items() if self.remark else ():
+        self.actual_headers = [self.header[i].strip() for i in later.values() if i is not None]
+        for (scheduled, actual, delay), column in later.items() if self.actual_headers else ():
             self.index[scheduled] = self.index.pop(actual)
             self._drop(delay)
             if column is not None:
                 self.index[actual] = column
 
     def _delayed_by(self, time: str, delay: str) -> int | None:
-        """The column that is `time` plus `delay` in most of the first rows that have a delay."""
-        for column in self.unused():
-            agree = []
+        """The column that is `time` plus `delay` in most of the first rows that have a delay, or
+        that has the header of an actual time and is no copy of `time`."""
+        for column in (i for i in self.unused() if not NO_SCHEDULE.search(key(self.header[i]))):
+            spellings = {i: clock.respelling(self.texts(i)) for i in (self.index[time], column)}
+            agree, same = [], []
             for row in self.sample:
                 with contextlib.suppress(ValueError):
                     if minutes := clock.delay(row[self.index[delay]]):
                         first, second = (
-                            clock.moment(row[i], math.inf).minute
-                            for i in (self.index[time], column)
+                            clock.moment(respelt(row[i]), math.inf).minute
+                            for i, respelt in spellings.items()
                         )
-                        agree.append((second - first - minutes + 0.9) % MINUTES_PER_DAY < 1.8)
-            if 2 * sum(agree) > len(agree):
+                        off = (second - first - minutes + 1) % MINUTES_PER_DAY
+                        agree.append(off <= 2 and first != second)
+                        same.append(first == second)
+            is_actual = key(self.header[column]) in keys(HEADERS[time]) and not any(same)
+            if is_actual or 2 * sum(agree) > len(agree):
                 return column
         return None
 
@@ -293,9 +290,13 @@ class Roles:
         if not flown_only:
             self._drop("status", *FLAGS.values())
             return
-        for column, texts in self.unused().items():
-            if "status" not in self.options.columns and cells.mostly(cells.status, texts):
-                self.index.setdefault("status", column)
+        said = {
+            column: set(map(cells.status, cells.fitting(cells.status, texts)))
+            for column, texts in self.unused().items()
+            if cells.mostly(cells.status, texts)
+        }
+        if said and "status" not in self.options.columns:
+            self.index.setdefault("status", max(said, key=lambda i: len(said[i] - {cells.DUE})))
         kind = cells.DEPARTURE if self.has_time(cells.DEPARTURE) else cells.ARRIVAL
         if not any(role in self for role in ("cancelled", "status", FLAGS[kind], TIMES[kind][1])):
             raise self.refusal(
@@ -332,11 +333,6 @@ class Roles:
             return False
         self.fixed |= {part: first[part] for part in missing}
         return True
-
-    def _settle_dots(self) -> None:
-        for role in (role for roles in TIMES.values() for role in roles[:2] if role in self):
-            if clock.are_dotted(self.texts(self.index[role])):
-                self.dotted.add(role)
 
 
 def listed(names: Sequence[str], most: int) -> str:

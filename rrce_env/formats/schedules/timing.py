@@ -16,9 +16,12 @@ from .roles import DATE_PARTS, TIMES, how_to_name
 from .table import CellError, Cells, Table
 
 _NEEDS_ZONE = "seconds since 1970 need the airport's timezone (--timezone), such as Europe/Paris"
-# A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it.
+# A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it;
+# or 1904-01-02 00:00, in the older count of a Mac.
 _DAY_ZERO = re.compile(r"1899|1900[-/.]0?1[-/.]0?0|\b0?0[-/.]0?1[-/.]1900|\b0?1[-/.]0?0[-/.]1900")
-_DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900")
+_DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900|1904-01-02")
+_STAMP_WITH_OFFSET = re.compile(r"[T ](?!00:00)\d\d:\d\d[\d:.]*(Z|[+-]\d\d:?\d\d)$")
+_IN_SECONDS = re.compile(r"[(\[](s|secs?|seconds)[)\]]", re.IGNORECASE)
 _MomentReader = Callable[[Row], Moment | None]
 
 
@@ -96,6 +99,14 @@ class Timing:
             self.notes.landing_day_assumed = True
         return self._local(lands._replace(day=stated or day)), bool(stated)
 
+    def stated_day(self, row: Row) -> int:
+        """Of a row whose time may be unreadable."""
+        if self.date is not None:
+            return self.date(row)
+        role = next(role for roles in TIMES.values() for role in roles if role in self._roles)
+        found = re.search(clock.WHOLE_DATE, self._cell(row, role).lower())
+        return self._day(found[0]) if found else UNDATED
+
     def is_blank(self, row: Row) -> bool:
         """Whether the row has no time at all."""
         return all(read(row) is None for read in self._readers.values())
@@ -160,8 +171,9 @@ class Timing:
             return self._moments(scheduled, MINUTES_PER_DAY)
         # Some tables write half past one on the next morning as 2530.
         moved = self._moments(actual, 2 * MINUTES_PER_DAY)
+        per_minute = 60 if _IN_SECONDS.search(self._roles.name(delay)) else 1
         late = self._table.reader(
-            lambda text: None if cells.is_empty(text) else clock.delay(text), delay
+            lambda text: None if cells.is_empty(text) else clock.delay(text) / per_minute, delay
         )
 
         def actual_less_delay(row: Row) -> Moment | None:
@@ -179,10 +191,10 @@ class Timing:
             offset = 0 if self._roles.layout.in_utc else clock.offset_in(self._roles.name(role))
         except ValueError as error:
             raise self._table.error(role, self._roles.name(role), error) from None
-        is_dotted = role in self._roles.dotted
         must_be_given = role == "time" and self._roles.names_queues
-        # But pandas puts all bare times on that day.
         first = self._roles.texts(self._roles.index[role])
+        respelt = clock.respelling(first)
+        # pandas puts all bare times on 1900-01-01.
         is_pandas = all(map(_DAY_ONE.search, first)) and any(
             re.search(r" .*[1-9]", x) for x in first
         )
@@ -190,7 +202,7 @@ class Timing:
         def parse(text: str) -> Moment | None:
             if cells.is_empty(text) and not must_be_given:
                 return None
-            moment = self._moment(text.replace(".", ":") if is_dotted else text, latest, is_pandas)
+            moment = self._moment(respelt(text), latest, is_pandas)
             if role == "time" and self.date is None:
                 self._dated.add(moment.day != UNDATED)
                 if len(self._dated) > 1:
@@ -224,13 +236,19 @@ class Timing:
         moment = clock.moment(text, latest)
         if not moment.date:
             return moment
+        if moment.days_later:
+            self._remark("dated +1", "A +1 after a time that has its own date is not used.")
         if _DAY_ONE.search(moment.date) and not is_pandas:
             if moment.minute + MINUTES_PER_DAY > latest:
                 raise ValueError("expected a time of at most 24:00, which is 1900-01-01 00:00")
             return Moment(moment.minute + MINUTES_PER_DAY, UNDATED, moment.offset)
         if self.date is None:
             return moment._replace(day=self._day(moment.date), date="")
-        return moment._replace(date="") if _DAY_ZERO.search(moment.date) else moment
+        if _DAY_ZERO.search(moment.date):
+            return moment._replace(date="")
+        if dates.has_other_words(moment.date):
+            self._remark("words", f"The words in a time such as {text.strip()} were not read.")
+        return moment
 
     def _day(self, text: str) -> int:
         try:
@@ -246,6 +264,8 @@ class Timing:
             return UNDATED
         instant = dates.since_1970(text)
         if instant is None:
+            if self._zone and _STAMP_WITH_OFFSET.search(text.strip()):
+                self._remark("stamp", f"A date such as {text.strip()} is taken as written.")
             return self._day(text)
         if instant.timestamp() % 86_400 == 0:
             return instant.toordinal()

@@ -64,6 +64,105 @@ def test_a_trap_is_read_rightly(name, options, expected, remark):
     assert re.search(remark, scenario.row_report)
 
 
+def table(text):
+    return text.replace("|", "\n").replace("@", "2024-03-14")
+
+
+@pytest.mark.parametrize("date", ["", "@"])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("2024/3/14 下午 06:30:00", "@ 오후 6:30", "@ PM 6:30", "@ 1830", "14MAR24 1830"),
+        *("1830 14/03/2024", "18.30 14.03.2024", "18:30 Uhr 14.03.2024"),
+        *("Thu Mar 14 18:30:00 2024", "17:30 14 Mar 2024 UTC"),
+    ],
+)
+def test_no_part_of_a_time_is_lost(read, cell, date):
+    text = f"airline,time,{date and 'date'}|AA,{cell},{date}"
+    assert movements(read(table(text), timezone="Europe/Paris")) == {"AA 14 18:30"}
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("6 Uhr", "a local time"), ("@", "a date alone")])
+def test_what_is_no_clock_time_is_refused(read, cell, cause):
+    with pytest.raises(InputError, match=cause):
+        read(table(f"date,airline,time|@,AA,{cell}"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dep_time,dep_delay,actual_departure|@,AA,06:00,25,06:37",
+        "dep_time,dep_delay,dep_real|@,AA,06.00,25,06.26",
+        "dep_time,dep_delay,actual_departure|@,AA,06:25,25,06:25",
+        "dep_time,dep_delay,wheels_off|@,AA,0615,15,0630",
+        "dep_time,dep_delay (s)|@,AA,06:25,1500",
+    ],
+)
+def test_a_delay_is_taken_off_an_actual_time_only(read, text):
+    assert flights(read(table(f"date,airline,{text}"))) == {"AA": (360,)}
+
+
+@pytest.mark.parametrize(
+    ("columns", "flown", "not_flown"),
+    [
+        ("actual_departure", "06:05", "--:--"),
+        ("actual_departure", "Departed", "Cancelled"),
+        ("status", "Verspätet", "nicht gestartet"),
+        ("status", "Arrivé", "Not landed"),
+        ("check_in,state", "Closed,Departed", "Closed,Cancelled"),
+    ],
+)
+def test_only_what_flew_is_flown(read, columns, flown, not_flown):
+    text = f"airline,scheduled_departure,{columns}|AA,0600,{flown}|BB,0610,{not_flown}"
+    assert flights(read(table(text), flown_only=True)) == {"AA": (360,)}
+
+
+@pytest.mark.parametrize(
+    "here", ["San Diego (SAN), USA", "San Diego (SAN / KSAN)", "SAN (USA)", "Lindbergh (SAN) T2"]
+)
+@pytest.mark.parametrize("elsewhere", ["SAN JOSE Intl (SJC)", "Rimini (RMI), SAN"])
+def test_a_code_in_brackets_wins(read, here, elsewhere):
+    text = f'airline,origin,scheduled_departure|AA,"{here}",0600|BB,"{elsewhere}",0610'
+    assert flights(read(table(text), airport="SAN")) == {"AA": (360,)}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "remark"),
+    [
+        ("time|@,AA,14 mars 2024 soir 6:30", {}, "words in a time such as 14 mars"),
+        ("time|@,AA,14 Mar 00:20 +1", {}, "own date is not used"),
+        ("time|2024-03-13T23:00:00Z,AA,0600", {"timezone": "CET"}, "00Z is taken as written"),
+        ("time,scheduled_off_block_time|@,AA,06:25,06:00", {}, "not used: scheduled_off"),
+        ("time,dep_time|@,AA,06:25,06:00", {}, "not used: dep_time"),
+        ("time,SOBT,departure_ts|@,AA,0625,0600,1710392400", {}, "not used: SOBT, departure_ts"),
+        ("time,status,note|@,AA,0600,Delayed,Cancelled", {"flown_only": True}, "note was not used"),
+        ("time,status,diverted|@,AA,0600,Peruttu,0", {"flown_only": True}, "'Peruttu' is not"),
+        ("time,flight,aircraft|@,LH,0600,1,D-AIAB|@,UA,0600,9,D-AIAB", {}, "like a codeshare"),
+        ("time,flightName,mainFlight|@,KL,0600,KL1,KL1|@,DL,0600,DL9,KL1", {}, "like a codeshare"),
+    ],
+)
+def test_what_was_not_used_is_named(read, text, options, remark):
+    assert remark in read(table(f"date,airline,{text}"), **options).row_report
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,flight,gate|LH,0600,1,--|UA,0600,9,--",
+        "time,flight,terminal,gate|LH,0600,1,1,5|UA,0600,9,2,5",
+        "time,flight,aircraft|LH,0600,1,A320|UA,0600,9,A320",
+        "time,plane_type,planned_pax,timezone|AA,0410,737,150,1",
+    ],
+)
+def test_no_false_remark(read, text):
+    assert not re.search("codeshare|not used", read(table(f"airline,{text}")).row_report)
+
+
+def test_a_bad_time_on_another_day_does_not_stop_the_reading(read):
+    text = "airline,scheduled_departure|AA,@ 06:00|BB,2024-03-20 TBA"
+    assert flights(read(table(text), date="2024-03-14")) == {"AA": (360,)}
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -95,6 +194,8 @@ def test_repeats_are_kept_and_ordinary_ones_get_no_remark(read):
         "2024-03-14,BB,FRA,noon,1",
         "2024-03-14,BB,MUC",
         "Total: 2 flights",
+        "* may change; see our site",
+        "2024-03-14,Air France,MUC,06:10,0,extra",
     ],
 )
 def test_a_row_that_would_not_be_used_does_not_stop_the_reading(read, row):
@@ -114,7 +215,7 @@ def test_a_converted_table_says_which_local_days_are_cut(read):
 
 
 @pytest.mark.parametrize("dated", [False, True])
-@pytest.mark.parametrize("form", ["h:mm", "[h]:mm", "hh:mm:ss"])
+@pytest.mark.parametrize("form", ["h:mm", "[h]:mm", "hh:mm:ss", "General"])
 def test_midnight_in_a_workbook_is_the_end_of_the_day(read, form, dated):
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     for row in (["time", "queue", "date"], [0.25, "a", "2024-03-14"], [1, "a", "2024-03-14"]):
