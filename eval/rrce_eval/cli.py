@@ -88,7 +88,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         type=cli.whole_number(1, MOST_JOBS),
         default=1,
         metavar="N",
-        help="local processes",
+        help="local processes (default: 1); several play copies of your coordinators",
     )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 

@@ -57,7 +57,9 @@ def compare(
         scenario: A `Scenario`, a built-in's name or a TOML file ("hub").
         episodes: How many each entrant plays; by default 20, or each of several days once.
         seed: Picks the traffic (0).
-        jobs: How many local processes play (1).
+        jobs: How many local processes play (1). With several, a `timeout` or a `scheduler`, they
+            play copies of your entrants, which are checked against the originals on the first
+            three episodes only. So use none of these for one that learns across episodes.
         out: A folder for the results and `report.html` (none). A later call on it may ask
             for more episodes, entrants or runs. The report shows what the latest call asked for;
             other results stay stored.
