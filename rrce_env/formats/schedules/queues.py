@@ -1,6 +1,7 @@
 """Which queue each flight joins."""
 
 from collections import Counter, defaultdict
+from operator import attrgetter
 
 from ... import limits
 from ...errors import InputError
@@ -20,18 +21,19 @@ def queues_of(chosen: Selection) -> tuple[list[Queue], list[str]]:
     movement = "{wake} {kind}s" if "wake" in roles else "{kind}s"
     pattern = {"airline": "{airline}", "direction": movement, "both": f"{{airline}} {movement}"}
     is_mixed = roles.names_queues and group_by == "airline"
-    keys = [(flight.airline, flight.kind, wake_of[flight.wake]) for flight in chosen.flights]
+    key = attrgetter("airline", "kind", "wake")
     names, members = {}, defaultdict(set)
-    for airline, kind, wake in dict.fromkeys(keys):
+    for airline, kind, label in dict.fromkeys(map(key, chosen.flights)):
+        wake = wake_of[label]
         name = pattern[group_by].format(airline=airlines[airline], kind=kind, wake=wake)
-        names[airline, kind, wake] = name
+        names[airline, kind, label] = name
         members[name].add(("mixed" if is_mixed else kind, wake))
     limits.enforce(len(members), limits.QUEUES, f"queues in {chosen.source}")
     queues = []
     for name in sorted(members, key=str.casefold):
         kind, wake = min(members[name])
         queues.append(Queue(name, kind=kind if len(members[name]) == 1 else "mixed", wake=wake))
-    return queues, [names[key] for key in keys]
+    return queues, [names[key(flight)] for flight in chosen.flights]
 
 
 def wake_meanings(chosen: Selection) -> dict[str, str]:

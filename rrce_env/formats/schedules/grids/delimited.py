@@ -49,14 +49,17 @@ class _Text(Grid):
         line, width = header + 1, len(self.top[header])
         text = "".join(self._lines[line:])
         while text := text + self._rest.read(_BLOCK) + self._rest.readline():
-            count = text.count("\n")
+            batch: Batch | None = None
+            if text.isspace():
+                count = text.count("\n")
+            elif (batch := _Block.of(text, self.delimiter, line, width)) is not None:
+                count = len(batch.lines)
+            else:
+                batch, count = self._one_by_one(io.StringIO(text).readlines(), line, width)
             limits.enforce(
                 line + count, limits.SCHEDULE_ROWS, f"lines in {self.source}", "Split it."
             )
-            if not text.isspace():
-                batch: Batch | None = _Block.of(text, self.delimiter, line, width)
-                if batch is None:
-                    batch, count = self._one_by_one(io.StringIO(text).readlines(), line, width)
+            if batch is not None:
                 yield batch
             line, text = line + count, ""
 
