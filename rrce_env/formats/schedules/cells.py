@@ -130,6 +130,11 @@ def status(text: str) -> str:
     raise ValueError("expected a status such as Departed, Landed, Delayed, Cancelled or Diverted")
 
 
+def known_statuses(texts: Iterable[str]) -> set[str]:
+    """The `status` of each text that has one; words that are not known are passed over."""
+    return set(map(status, fitting(status, texts)))
+
+
 def flag(text: str, meaning: str) -> str:
     """A cell of the column `cancelled` or `diverted`, as a status."""
     spelt = text.strip().lower()

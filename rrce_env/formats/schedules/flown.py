@@ -23,12 +23,12 @@ def flown_reader(table: Table, remarks: dict[str, str]) -> Callable[[Row, str], 
 
     def is_given(text: str) -> bool:
         if not any(map(str.isdigit, text)):  # Such as --:-- or Cancelled.
-            return bool(cells.fitting(cells.status, [text])) and cells.status(text) == FLOWN
+            return FLOWN in cells.known_statuses([text])
         return text.strip() not in roles.layout.never.split()
 
     def status(text: str) -> str:
         # A word that is not known stops the reading only if nothing else tells.
-        if (len(statuses) == 1 and not actual) or cells.fitting(cells.status, [text]):
+        if (len(statuses) == 1 and not actual) or cells.known_statuses([text]):
             return cells.status(text)
         unknown = f"A status such as {checks.brief(text.strip())} is not known, and was not used."
         remarks.setdefault("status", unknown)

@@ -43,10 +43,11 @@ def on_airports(chosen: Selection) -> Iterator[str]:
             f"{counted(by_id, '[row names its|rows name their]')} airports by id and the others by "
             f"code; only {chosen.airport} as written was matched."
         )
-    if all(map(roles.has_time, TIMES)) and sum(f"{end}_code" in roles for end in ENDS) == 1:
+    has_both_times = all(map(roles.has_time, TIMES))
+    if has_both_times and sum(f"{end}_code" in roles for end in ENDS) == 1:
         for end in (end for end in ENDS if end in roles.index and f"{end}_code" not in roles):
             yield f"In {roles.name(end)}, only {chosen.airport} was matched, and not its name."
-    may_arrive = chosen.skipped[ELSEWHERE] or all(map(roles.has_time, TIMES))
+    may_arrive = chosen.skipped[ELSEWHERE] or has_both_times
     has_no_ends = not any(end in roles for end in ENDS)
     if roles.has_turnarounds:
         yield "Each row lands here and leaves again; a movement on another day is left out."

@@ -291,7 +291,7 @@ class Roles:
             self._drop("status", *FLAGS.values())
             return
         said = {
-            column: set(map(cells.status, cells.fitting(cells.status, texts)))
+            column: cells.known_statuses(texts)
             for column, texts in self.unused().items()
             if cells.mostly(cells.status, texts)
         }

@@ -53,7 +53,7 @@ def on_unused_columns(roles: Roles) -> Iterator[str]:
 def _holds_statuses(roles: Roles, name: str, texts: list[str]) -> bool:
     if not roles.options.flown_only or roles.layout.from_bts:
         return False
-    said = set(map(cells.status, cells.fitting(cells.status, texts)))
+    said = cells.known_statuses(texts)
     return bool(_STATUS_WORDS.search(key(name)) or said & {cells.CANCELLED, cells.DIVERTED})
 
 
