@@ -1,1 +1,1 @@
-"""From a table of flights to a scenario's days."""
+"""Reading a table of flights into a scenario's queues and days."""

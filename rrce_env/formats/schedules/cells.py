@@ -1,6 +1,6 @@
-"""Names, airports, directions and statuses as schedules spell them.
+"""Parsing names, airports, directions and statuses as schedules spell them.
 
-Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
+A parser raises `ValueError` with what it expected, and the caller adds the line and the column.
 """
 
 import contextlib
@@ -11,8 +11,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 ARRIVAL, DEPARTURE = "arrival", "departure"
 UNNAMED = "?"
-"""The airport of an empty cell."""
+"""The code that stands for the airport when its cell is empty."""
+NOT_AVAILABLE, UNCOMPUTED = "#N/A", "#UNCOMPUTED!"
+"""A spreadsheet's mark for a missing value, and ours for a formula that has no result."""
 
+_FAILURE = re.compile(r"#(N/A|GETTING_DATA|[A-Z/0]{3,}[!?])")
 _EMPTY = ("", "\\n", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-")
 _DIRECTIONS = {
     word: kind
@@ -28,7 +31,7 @@ _FLEW = (
     r"|en ?route|in (air|flight)|(took|taken) off|realizad|operado|despegad|aterrizad|gestartet"
     r"|gelandet|abgeflogen|decoll|atterr|partito|vertrokken|geland"
 )
-# How a word of each status starts. The first that fits is taken.
+# Each status has a pattern for the start of a word. The first status that matches is taken.
 _STATUSES = (
     (DUE, r"not (cancel|divert|yet)"),
     (
@@ -51,14 +54,19 @@ def is_empty(text: str) -> bool:
     return text.strip().lower() in _EMPTY
 
 
+def is_failure(text: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as `#REF!`, or an uncomputed formula."""
+    return "#" in text and _FAILURE.fullmatch(text.strip()) is not None
+
+
 def folded(name: str) -> str:
-    """The same for spellings that differ only in case or in the width of their letters."""
+    """Normalise a name, so that spellings which differ only in case or letter width are equal."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
 @functools.lru_cache(maxsize=4096)
 def key(text: str) -> str:
-    """A word or a header as it is compared: without case, accents, spaces and punctuation."""
+    """Reduce a word or a header for comparison: drop case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", folded(text)))
 
 
@@ -71,21 +79,21 @@ def name(text: str) -> str:
 
 
 def airline(text: str) -> str:
-    """Empty if the cell names none. `NA` is an airline's code."""
+    """Return the airline's name, or "" for an empty cell. `NA` is kept, as it is a real code."""
     return "" if text.replace("\0", "").strip() in ("", "\\N") else name(text)
 
 
 def place(text: str) -> str:
-    """An airport's code, id or name, in capitals; of `London (LHR)`, the code."""
+    """Return an airport's code, id or name in capitals. `London (LHR)` gives `LHR`."""
     spelt = " ".join(folded(text).replace("\0", " ").upper().split())
-    if is_empty(spelt) and spelt not in ("NAN", "NAT"):  # Nadi and Natal
+    if is_empty(spelt) and spelt not in ("NAN", "NAT"):  # These are the codes of Nadi and Natal.
         return UNNAMED
     found = re.fullmatch(r".*\(([A-Z]{3,4})\)|(\d+)[.,]0+", spelt)
     return found[1] or found[2] if found else spelt
 
 
 def airport(text: str) -> str:
-    """A `place` that is no damaged code, which would pass for another airport's and go unseen."""
+    """Parse as `place` does, but refuse a damaged code, which would pass for another airport."""
     code = place(text)
     is_damaged = len(code) <= 6 and not re.fullmatch(r"\w+([ -]\w+)*", code)
     if code != UNNAMED and (is_damaged or (code.isdigit() and not is_bts_id(code))):
@@ -96,8 +104,8 @@ def airport(text: str) -> str:
 def has_code(text: str, code: str) -> bool:
     """Whether an airport's code stands beside a name, as in `FRA - Frankfurt` or `Frankfurt FRA`.
 
-    In capitals throughout, a space does not set it apart: `SAN JOSE` is not SAN. One in brackets
-    wins: `Sydney (SYD), AUS` is not AUS.
+    If the text is all in capitals, a space does not set a code apart: `SAN JOSE` is not SAN. A code
+    in brackets comes first: `Sydney (SYD), AUS` is not AUS.
     """
     if not re.fullmatch("[A-Z]{3,4}", code):
         return False
@@ -120,7 +128,7 @@ def direction(text: str) -> str:
 
 
 def status(text: str) -> str:
-    """What a cell such as `Landed 06:05` says of a flight; empty if the cell is."""
+    """Return the status that a cell such as `Landed 06:05` gives, or "" for an empty cell."""
     words = " ".join(map(key, re.split(r"[\W_]+", folded(text))))
     for meaning, pattern in _STATUSES:
         if re.search(rf"\b({pattern})", words):
@@ -131,12 +139,12 @@ def status(text: str) -> str:
 
 
 def known_statuses(texts: Iterable[str]) -> set[str]:
-    """The `status` of each text that has one; words that are not known are passed over."""
+    """Return the statuses that occur in `texts`. Words that are not known are skipped."""
     return set(map(status, fitting(status, texts)))
 
 
 def flag(text: str, meaning: str) -> str:
-    """A cell of the column `cancelled` or `diverted`, as a status."""
+    """Parse a cell of the column `cancelled` or `diverted`, which `meaning` names, as a status."""
     spelt = text.strip().lower()
     if re.fullmatch(r"[01]([.,]0+)?|true|false|yes|no|[tfyn]", spelt):
         return f"not {meaning}" if spelt[0] in "0fn" else meaning
@@ -147,7 +155,7 @@ def flag(text: str, meaning: str) -> str:
 
 
 def fitting(parse: Callable[[str], object], texts: Iterable[str]) -> list[str]:
-    """The texts that `parse` accepts."""
+    """Return the texts that `parse` accepts."""
     accepted = []
     for text in texts:
         with contextlib.suppress(ValueError):
@@ -157,5 +165,5 @@ def fitting(parse: Callable[[str], object], texts: Iterable[str]) -> list[str]:
 
 
 def mostly(parse: Callable[[str], object], texts: Sequence[str]) -> bool:
-    """One odd cell must not disqualify a column."""
+    """Whether `parse` accepts over half of `texts`. One odd cell must not disqualify a column."""
     return 2 * len(fitting(parse, texts)) > len(texts)

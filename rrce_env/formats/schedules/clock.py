@@ -1,6 +1,6 @@
-"""Clock times as schedules and spreadsheets spell them.
+"""Parsing clock times as schedules and spreadsheets spell them.
 
-Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
+A parser raises `ValueError` with what it expected, and the caller adds the line and the column.
 """
 
 import datetime
@@ -20,7 +20,7 @@ _DOTTED = re.compile(r"\d\d?\.[0-5]\d")
 _SURELY_DOTTED = re.compile(r"(.*\d[t ]|)(\d\d?)\.(\d\d)(?:\.(\d\d))?(\s*[ap]\.?m\.?)?")
 WHOLE_DATE = r"\d+[-/._]\d+[-/._]\d+|\d\d?-?[a-z]{3}-?\d{2,4}"
 _TIME = r"\d\d?:\d\d(?::\d\d)?"
-# Each puts the parts of a cell as in `14 mar 2024 6:30 pm utc`.
+# Each substitution brings a cell closer to the form `14 mar 2024 6:30 pm utc`.
 _RESPELLINGS = [
     (re.compile(pattern), usual)
     for pattern, usual in (
@@ -42,16 +42,16 @@ _DELAY = re.compile(r"([+−-]?)(?:(\d{1,5}(?:[.,]\d+)?)|(\d{1,3}):(\d\d):(\d\d)
 
 
 class Moment(NamedTuple):
-    """A time as a cell gives it."""
+    """A time from one cell: the `minute` after midnight, and the `day` as an ordinal if known."""
 
     minute: float
     day: int = UNDATED
     offset: int | None = None
-    """The minutes by which its clock is ahead of UTC."""
+    """The minutes by which the cell's clock is ahead of UTC, if the table states that."""
     days_later: int | None = None
-    """A timetable's `+1` after an arrival time."""
+    """The number of days in a suffix such as `+1`, which timetables put after an arrival time."""
     date: str = ""
-    """A date as it is written, until it has become `day`."""
+    """The cell's date as it is written. It is emptied once it has been parsed into `day`."""
 
     def on_clock(self, zone: datetime.tzinfo) -> "Moment":
         assert self.offset is not None
@@ -61,7 +61,7 @@ class Moment(NamedTuple):
 
 
 def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
-    """A clock time. Its date stays text, since reading that may need the rest of the row."""
+    """Parse a clock time. A written date stays text, as parsing it may need the rest of the row."""
     if instant := dates.since_1970(text):
         return _moment_of(instant)._replace(offset=0)
     text = text.strip().lower()
@@ -89,24 +89,27 @@ def moment(text: str, latest: float = MINUTES_PER_DAY) -> Moment:
 
 
 def respelling(first: Sequence[str]) -> Callable[[str], str]:
-    """For the times that only the first cells of their column explain."""
-    # No decimal number starts as 06.50 does.
+    """Return a function that rewrites a column's ambiguous times, such as `06.50`, with colons.
+
+    `first` has the first cells of the column, which show how its times are meant.
+    """
+    # The leading zero of 06.50 shows that it is a time and not a decimal number.
     if all(map(_DOTTED.fullmatch, first)) and any(re.match(r"0\d", text) for text in first):
         return lambda text: text.replace(".", ":")
-    if any(re.fullmatch(r"0[.,]\d*[1-9]\d*", text) for text in first):  # Parts of a day.
+    if any(re.fullmatch(r"0[.,]\d*[1-9]\d*", text) for text in first):  # Fractions of a day.
         return lambda text: re.sub(r"^\s*1([.,]0+)?\s*$", "24:00", text)
     return str
 
 
 def offset_in(header: str) -> int | None:
-    """The offset from UTC that a header such as `std_utc` or `Time (GMT+1)` states."""
+    """Return the UTC offset in minutes that a header such as `Time (GMT+1)` states, or `None`."""
     words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header).lower()
     found = _UTC_IN_HEADER.search(words)
     return None if found is None else dates.offset_minutes(found[1] or "")
 
 
 def delay(text: str) -> float:
-    """Minutes, or a duration such as `-0:05:00`."""
+    """Parse a delay, written as minutes or as a duration such as `-0:05:00`, into minutes."""
     found = _DELAY.fullmatch(text.strip())
     if not found:
         raise ValueError("expected a delay in minutes")
@@ -118,7 +121,7 @@ def delay(text: str) -> float:
 
 
 def whole_number(text: str) -> int:
-    """`626`, and a spreadsheet's `626.0` or `626,0`; but `1.000` could be a thousand."""
+    """Parse `626`, `626.0` or `626,0`. Refuse `1.000`, which could be one or a thousand."""
     text = text.strip()
     found = _WHOLE.fullmatch(text)
     if not found or (_GROUPED.fullmatch(text) and len(found[1]) < 3):
@@ -127,7 +130,7 @@ def whole_number(text: str) -> int:
 
 
 def minute_of_day(text: str, latest: float = MINUTES_PER_DAY) -> float:
-    """Minutes after midnight. 2400 is the end of the day, 1440."""
+    """Parse a clock time into minutes after midnight. `2400` is the day's end, minute 1440."""
     text = text.strip().lower()
     expected = ValueError("expected a local time such as 0626, 6:26, 06:26:00 or 6:26 AM")
     found = _CLOCK.fullmatch(text)
@@ -149,10 +152,11 @@ def minute_of_day(text: str, latest: float = MINUTES_PER_DAY) -> float:
 
 
 def days_in_flight(departs: Moment, lands: Moment, origin: str, destination: str) -> int:
-    """How many days after its date of departure a flight lands, from its two clock times.
+    """Infer from two clock times how many days after its departure a flight lands.
 
-    Flying west can put a local clock back by less than three hours; an earlier time than that is on
-    the next day. Guam and Saipan, past the date line, are 20 hours ahead of Hawaii.
+    Without UTC offsets, an arrival up to three hours before the departure time is a westward flight
+    on the same day, and an earlier one is on the next day. Guam and Saipan, past the date line, are
+    20 hours ahead of Hawaii.
     """
     if departs.offset is not None and lands.offset is not None:
         lead = lands.offset - departs.offset
@@ -163,7 +167,7 @@ def days_in_flight(departs: Moment, lands: Moment, origin: str, destination: str
 
 
 def _part_of_day(decimals: str) -> float:
-    """A spreadsheet's time, to the second if it has the digits for that."""
+    """Turn the decimals of a fraction of a day into minutes. Five or more also give seconds."""
     step = 1 if len(decimals) > 4 else 60
     minutes, seconds = divmod(round(float(f"0.{decimals}") * 86_400 / step) * step, 60)
     return minutes + seconds / 60

@@ -19,7 +19,7 @@ from .clock import UNDATED, Moment
 from .flown import flown_reader
 from .grids.base import Batch, Row
 from .roles import ENDS, Roles
-from .table import Cells, Table
+from .table import Cells, FlightTable
 from .timing import TimeNotes, Timing
 
 ELSEWHERE = "[is|are] at [another airport|other airports]"
@@ -27,7 +27,7 @@ OTHER_DAYS = "[is|are] on [another day|other days]"
 LAND_LATER = "land[s|] on another day"
 UNTIMED_ARRIVALS = "[is an arrival|are arrivals] with no time"
 _UNTIMED = {ARRIVAL: UNTIMED_ARRIVALS, DEPARTURE: "[is a departure|are departures] with no time"}
-# Such as `Total: 25 flights`; but not a whole row with other separators.
+# This matches a note such as `Total: 25 flights`, but not a whole row with other delimiters.
 _NOTE = re.compile(r"\D+|[^\d;|\t][^;|\t]*[ :][^;|\t]*")
 _BLANK_DATE = "expected a date such as 2025-01-31 (pandas's ffill takes the one above)"
 _PLACEHOLDERS = "[has|have] scheduled times of 0 and 0, which are placeholders"
@@ -39,9 +39,9 @@ class Flight(NamedTuple):
     airline: str
     kind: str
     wake: str
-    """Its label in the table."""
+    """The wake category as the table labels it."""
     offset: int | None
-    """That of its clock from UTC, if the table gives one and it was not converted."""
+    """The time's offset from UTC in minutes, if the table gives one and it was not converted."""
     line: int
     flight_id: int | None
     aircraft_id: int | None
@@ -49,7 +49,7 @@ class Flight(NamedTuple):
 
 @dataclasses.dataclass
 class Selection:
-    """The flights that were asked for, and what else the table holds."""
+    """The flights that were asked for, and the facts about the other rows that the report needs."""
 
     source: str
     sheet: str
@@ -63,16 +63,20 @@ class Selection:
     airports: Counter[str] = dataclasses.field(default_factory=Counter)
     """How many rows start at each airport, or end there in a table of arrivals."""
     days: set[int] = dataclasses.field(default_factory=set)
-    """The dates of the airport's rows."""
+    """The dates of the airport's rows, as ordinals."""
     wake_labels: set[str] = dataclasses.field(default_factory=set)
-    """Those of all rows, so that a label means the same on every day."""
+    """The wake labels of all rows, used or not, so that a label means the same on every day."""
     remarks: list[str] = dataclasses.field(default_factory=list)
     wrong_order_line: int | None = dataclasses.field(default=None, compare=False)
     """The first unused line whose date rules out the order of day and month that was tried."""
 
 
-def select(table: Table, airport: str | None, order: str | None) -> Selection:
-    """One pass over the rows. With no airport or no span, the first row's is taken."""
+def select(table: FlightTable, airport: str | None, order: str | None) -> Selection:
+    """Read the rows once, and keep the flights at `airport` on the days that were asked for.
+
+    If no airport or no days were asked for, those of the first row are taken. `order` is the order
+    of day and month in the dates.
+    """
     selector = _Selector(table, airport, order)
     chosen, what = selector.chosen, f"flights from {table.source}"
     for row in table.rows(selector.sift):
@@ -89,11 +93,14 @@ def select(table: Table, airport: str | None, order: str | None) -> Selection:
     chosen.skipped["repeat[s|] the header"] = table.repeated_headers
     chosen.rows += table.repeated_headers
     chosen.remarks.append(table.grid.remark())
+    for role, line in table.not_available.items():
+        where = f"{table.roles.name(role)} (first in {table.unit} {line})"
+        chosen.remarks.append(f"{cells.NOT_AVAILABLE} in {where} is read as an empty cell.")
     return chosen
 
 
-def airport_id(table: Table, code: str) -> str | None:
-    """The id that stands beside an airport's code."""
+def airport_id(table: FlightTable, code: str) -> str | None:
+    """Return the BTS id in the first row that has the airport's `code`, or `None`."""
     assert table.roles.code_and_id
     codes, ids = table.roles.code_and_id
 
@@ -107,7 +114,7 @@ def airport_id(table: Table, code: str) -> str | None:
 
 
 class _Selector:
-    def __init__(self, table: Table, airport: str | None, order: str | None) -> None:
+    def __init__(self, table: FlightTable, airport: str | None, order: str | None) -> None:
         roles = table.roles
         self._table, self._span = table, roles.options.span
         self._timing = Timing(table, order)
@@ -115,14 +122,14 @@ class _Selector:
         self._kinds = (DEPARTURE, ARRIVAL) if roles.has_time(DEPARTURE) else (ARRIVAL,)
         self._has_turnarounds = roles.has_turnarounds
         self._times_arrivals = roles.has_time(ARRIVAL) or self._direction is not None
-        # An end that decides no flight may hold anything, and so may a column of the caller's.
+        # Codes are checked only in a column that selects flights, and that the caller did not name.
         decides = (roles.has_time(DEPARTURE), self._times_arrivals)
         self._ends = [
             _airport_reader(table, end, strict and not roles.is_named(end), airport)
             for end, strict in zip(ENDS, decides, strict=True)
         ]
         self._fixed = [cells.place(roles.fixed[end]) if end in roles.fixed else "" for end in ENDS]
-        # What an empty row or a repeated header has in an airport's place.
+        # An empty row or a repeated header has one of these in place of an airport.
         self._no_airports = {
             UNNAMED,
             *(cells.place(roles.name(end)) for end in ENDS if end in roles.index),
@@ -137,7 +144,7 @@ class _Selector:
         )
 
     def sift(self, batch: Batch) -> Sequence[int]:
-        """Count the rows that are far from the chosen airport and days; pick the others."""
+        """Return the indices of the rows that may matter, and count the others as skipped."""
         chosen, size = self.chosen, len(batch.lines)
         if chosen.airport is None or self._direction is not None:
             return range(size)
@@ -156,19 +163,19 @@ class _Selector:
             if not self._times_arrivals:
                 picked |= _any_among(ends[1:], {chosen.airport})
             chosen.days.update(np.unique(days[here & ~picked]).tolist())
+        if self._any_wake is not None:  # A bad cell must raise before any row is counted.
+            chosen.wake_labels.update(self._any_wake.distinct(batch)[0])
         homes, of_rows = ends[0]
         for home, count in zip(homes, np.bincount(of_rows[~picked]).tolist(), strict=False):
             if count:
                 chosen.airports[home] += count
         chosen.skipped[ELSEWHERE] += int(np.count_nonzero(~here & ~picked))
         chosen.skipped[OTHER_DAYS] += int(np.count_nonzero(here & ~picked))
-        if self._any_wake is not None:
-            chosen.wake_labels.update(self._any_wake.distinct(batch)[0])
         chosen.rows += int(np.count_nonzero(~picked))
         return list(picked.nonzero()[0].tolist())
 
     def take(self, row: Row) -> str | None:
-        """Keep the row's flights, or say why it has none."""
+        """Keep the row's flights and return `None`, or return the reason why it has none."""
         chosen = self.chosen
         date = UNDATED if self._timing.date is None else self._timing.date(row)
         origin, destination = self._route(row)
@@ -188,13 +195,13 @@ class _Selector:
         return self._take_movements(row, date, kinds, (origin, destination))
 
     def why_unused(self, row: Row, error: InputError) -> str | None:
-        """Why a row that cannot be read does not matter, if its other cells show that."""
+        """Return the reason why an unreadable row is not needed, or `None` if it may be."""
         chosen, table, timing = self.chosen, self._table, self._timing
         if isinstance(error.__cause__, dates.DateOrderError):
             return None
         if isinstance(error.__cause__, dates.WrongOrder):
             chosen.wrong_order_line = chosen.wrong_order_line or table.line
-        # Each test reads other cells, and says nothing if it cannot read them.
+        # Each test below reads different cells, and is skipped if it cannot read them.
         unknown = contextlib.suppress(InputError, ValueError, IndexError)
         kinds = list(self._kinds)
         with unknown:
@@ -222,17 +229,18 @@ class _Selector:
         )
 
     def _may_name_airport(self, row: Row) -> bool:
-        """Whether the airport is in any cell, since a damaged row's may have shifted."""
+        """Whether a damaged row may be the chosen airport's. Its cells may have shifted."""
         roles, airport = self._table.roles, self.chosen.airport
         ends = [roles.index[end] for end in ENDS[: 1 + self._times_arrivals] if end in roles.index]
         if (
             not (airport and roles.options.airport)
             or self._direction is not None
             or any(self._fixed)
+            or any(cells.is_failure(row[end]) for end in ends if end < len(row))
         ):
             return True
         text = "".join(row)
-        if len(airport) == 3:  # France does not name FRA.
+        if len(airport) == 3:  # A word such as France must not match FRA.
             text = re.sub(r"[A-Z][a-z]{3,}", " ", text)
         return not ends or max(ends) >= len(row) or cells.key(airport) in cells.key(text)
 
@@ -244,7 +252,7 @@ class _Selector:
         )
 
     def _kinds_here(self, row: Row, origin: str, destination: str) -> tuple[str, list[str]]:
-        """The airport that the row is listed under, and what its flight does at the chosen one."""
+        """Return the airport that the row is listed under, and its movements at the chosen one."""
         chosen = self.chosen
         kinds = self._kinds if self._direction is None else (self._direction(row),)
         home = origin if kinds[0] == DEPARTURE else destination
@@ -275,6 +283,8 @@ class _Selector:
         if flown:
             airline = "" if self._airline is None else self._airline(row)
             wake = "" if self._wake is None else self._wake(row)
+            if "gate" in self._table.roles:
+                self._table.check_value("gate", row[self._table.roles.index["gate"]])
             which = self._table.line, *self._table.identities(row)
             for kind in flown:
                 minute, on, offset = moments[kind][:3]
@@ -291,7 +301,7 @@ class _Selector:
     def _moments(
         self, row: Row, date: int, kinds: list[str], ends: tuple[str, str]
     ) -> tuple[int, dict[str, Moment]]:
-        """The day that the row belongs to, and the times of its movements."""
+        """Return the day that the row belongs to, and the time of each of its movements."""
         timing = self._timing
         if self._direction is not None or len(self._kinds) == 1 or self._has_turnarounds:
             here = {kind: moment for kind in kinds if (moment := timing.one_way(row, date, kind))}
@@ -315,13 +325,17 @@ class _Selector:
         return self._span is None or day == UNDATED or self._span[0] <= day <= self._span[1]
 
     def _may_touch_span(self, day: Any) -> Any:
-        """A flight can be two days from its row's date: across the date line, or by its time."""
+        """Whether a row dated `day` may have a flight on the days that were asked for.
+
+        A flight can be two days from its row's date, if it crosses the date line or its time has a
+        date of its own.
+        """
         assert self._span is not None
         return (self._span[0] - 2 <= day) & (day <= self._span[1] + 2)
 
 
 def _any_among(ends: Sequence[tuple[list[str], Ints]], airports: set[str]) -> Any:
-    """For each row of a batch, whether one of its ends is among `airports`."""
+    """Return, for each row of a batch, whether its origin or destination is among `airports`."""
     return np.any([np.array([code in airports for code in codes])[rows] for codes, rows in ends], 0)
 
 
@@ -333,8 +347,13 @@ def _airline_parser(roles: Roles) -> Callable[[str], str]:
     return cells.airline
 
 
-def _airport_reader(table: Table, end: str, strict: bool, asked: str | None) -> Cells[str] | None:
-    """Reads one end of a flight. The airport asked for is known by its name or by its code."""
+def _airport_reader(
+    table: FlightTable, end: str, strict: bool, asked: str | None
+) -> Cells[str] | None:
+    """Make the reader of the origin or the destination, as `end` says, if the table has one.
+
+    The airport `asked` for is matched by its name or its code. `strict` refuses damaged codes.
+    """
 
     def parse(text: str, code: str = "") -> str:
         if asked and (cells.has_code(text, asked) or cells.place(code) == asked):

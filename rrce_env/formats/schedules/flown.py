@@ -1,4 +1,4 @@
-"""Which flights were flown, for `flown_only`."""
+"""Deciding which flights were flown, for the option `flown_only`."""
 
 import functools
 from collections.abc import Callable
@@ -8,26 +8,26 @@ from . import cells
 from .cells import ARRIVAL, CANCELLED, DEPARTURE, DIVERTED, FLOWN
 from .grids.base import Row
 from .roles import FLAGS, TIMES
-from .table import Table
+from .table import FlightTable
 
 _NOT_FLOWN = "[was|were] cancelled or diverted"
 _NOT_KNOWN = "[has|have] no actual time, and no status that says flown"
 
 
-def flown_reader(table: Table, remarks: dict[str, str]) -> Callable[[Row, str], str | None]:
-    """Says why a row's departure or arrival did not take place, if it did not.
+def flown_reader(table: FlightTable, remarks: dict[str, str]) -> Callable[[Row, str], str | None]:
+    """Make a function that returns why a row's departure or arrival did not happen, or `None`.
 
     Flags and statuses come first. Where they leave it open, a blank actual time means not flown.
     """
     roles = table.roles
 
     def is_given(text: str) -> bool:
-        if not any(map(str.isdigit, text)):  # Such as --:-- or Cancelled.
+        if not any(map(str.isdigit, text)):  # The cell is like --:-- or Cancelled.
             return FLOWN in cells.known_statuses([text])
         return text.strip() not in roles.layout.never.split()
 
     def status(text: str) -> str:
-        # A word that is not known stops the reading only if nothing else tells.
+        # An unknown word is an error only if no other column tells whether the flight was flown.
         if (len(statuses) == 1 and not actual) or cells.known_statuses([text]):
             return cells.status(text)
         unknown = f"A status such as {checks.brief(text.strip())} is not known, and was not used."
@@ -53,7 +53,7 @@ def flown_reader(table: Table, remarks: dict[str, str]) -> Callable[[Row, str], 
         if FLOWN in said or DIVERTED in said:
             return None
         given = {movement: read(row) for movement, read in actual.items()}
-        # What landed has also left.
+        # A flight that has landed has also departed.
         if given.get(ARRIVAL) or given.get(kind, given.get(DEPARTURE, True)):
             return None
         return _NOT_KNOWN if "status" in roles else _NOT_FLOWN

@@ -1,4 +1,4 @@
-"""What the caller asks of a schedule, checked before any of it is read."""
+"""The options of `Scenario.from_schedule`, which are checked before the table is read."""
 
 import dataclasses
 import datetime
@@ -33,7 +33,7 @@ class Options:
     flown_only: bool = False
     date_order: str | None = None
     columns: Mapping[str, str | None] = dataclasses.field(default_factory=dict)
-    """The header of each role that the caller named; `None` says that no column has it."""
+    """The header of each role that the caller named. `None` says that no column has the role."""
     timezone: datetime.tzinfo | None = None
     separated: bool = False
     sheet: str | None = None
@@ -97,7 +97,7 @@ def _checked_columns(columns: Any) -> dict[str, str | None]:
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    """`time=STD,airline=Operator`, where a header may hold a comma."""
+    """Split `time=STD,airline=Operator` into roles and headers. A header may contain a comma."""
     pairs: list[tuple[str, str]] = []
     for part in text.split(","):
         role, equals, header = part.partition("=")

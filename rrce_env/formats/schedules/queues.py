@@ -1,4 +1,4 @@
-"""Which queue each flight joins."""
+"""Deciding which queue each flight joins."""
 
 from collections import Counter, defaultdict
 from operator import attrgetter
@@ -15,7 +15,7 @@ NO_AIRLINE = "unknown"
 
 
 def queues_of(chosen: Selection) -> tuple[list[Queue], list[str]]:
-    """The queues in the order of their names, and the name of each flight's."""
+    """Return the queues, sorted by name, and for each flight the name of its queue."""
     roles, group_by = chosen.roles, _grouping(chosen)
     airlines, wake_of = _spellings(chosen), wake_meanings(chosen)
     movement = "{wake} {kind}s" if "wake" in roles else "{kind}s"
@@ -64,7 +64,7 @@ def _grouping(chosen: Selection) -> str:
 
 
 def _spellings(chosen: Selection) -> dict[str, str]:
-    """Spellings that differ in case are one queue, under the commonest spelling."""
+    """Map each airline's spellings that differ only in case to the commonest of them."""
     uses = Counter(flight.airline for flight in chosen.flights)
     commonest: dict[str, str] = {}
     return {

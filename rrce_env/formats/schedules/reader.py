@@ -1,4 +1,4 @@
-"""A flight schedule as a scenario's demand."""
+"""The entry point for reading a flight schedule as a scenario's demand."""
 
 import os
 from collections import defaultdict
@@ -20,7 +20,7 @@ from .unused import on_unused_columns
 
 
 def read_schedule(source: Any, options: Options) -> dict[str, Any]:
-    """The arguments of `Scenario` that a table gives: name, queues, days and row_report."""
+    """Read a table into the `Scenario` arguments name, queues, days and row_report."""
     chosen = _select_in_any_order(source, options)
     try:
         _check_airport(chosen)
@@ -51,7 +51,10 @@ def read_schedule(source: Any, options: Options) -> dict[str, Any]:
 
 
 def _select_in_any_order(source: Any, options: Options) -> Selection:
-    """Dates such as 01/02/2024 are read both ways; the file must rule one out, or not care."""
+    """Select the flights, trying both orders of day and month if dates are like 01/02/2024.
+
+    The table is refused unless it rules one order out, or both orders give the same flights.
+    """
     from_bts = False
 
     def read(order: str | None) -> Selection:
@@ -136,7 +139,7 @@ def _chosen_days(chosen: Selection) -> list[int]:
 
 
 def _check_undated(chosen: Selection) -> None:
-    """Rows with no date are one day, unless the table seems to hold several."""
+    """Refuse rows without dates if a date was asked for, or if they seem to span several days."""
     roles = chosen.roles
     if len(chosen.days) > 1:
         raise InputError(f"{chosen.source}: expected a date with every time or with none")
@@ -158,7 +161,7 @@ def _check_undated(chosen: Selection) -> None:
 
 
 def _keep_covered_days(chosen: Selection, days: set[int]) -> None:
-    """A day with no rows of its own is not in the file, even if night flights land on it."""
+    """Drop night flights that land on a day with no rows of its own, as that day is incomplete."""
     kept = [flight for flight in chosen.flights if flight.day in days]
     chosen.skipped[LAND_LATER] += len(chosen.flights) - len(kept)
     chosen.flights = kept
@@ -174,7 +177,7 @@ def _check_one_clock(chosen: Selection) -> None:
 
 
 def _runs(days: list[int]) -> list[str]:
-    """Dates one by one while they are few, else with consecutive ones joined."""
+    """Spell the days for a message. If there are over 31, consecutive ones become ranges."""
     if len(days) <= 31:
         return list(map(dates.iso, days))
     present = set(days)

@@ -1,4 +1,4 @@
-"""Saying what became of each row and column, and what was assumed."""
+"""Writing `row_report`, which says how the rows and columns were used, and what was assumed."""
 
 import datetime
 from collections import Counter
@@ -35,7 +35,7 @@ def report(chosen: Selection, days: list[int]) -> str:
 
 
 def on_airports(chosen: Selection) -> Iterator[str]:
-    """Why the table may hold more of the airport's flights than were found."""
+    """Yield the reasons why the table may hold more of the airport's flights than were found."""
     roles = chosen.roles
     by_id = sum(count for code, count in chosen.airports.items() if cells.is_bts_id(code))
     if 0 < by_id < chosen.airports.total():
@@ -115,7 +115,7 @@ def _on_repeats(chosen: Selection) -> Iterator[str]:
     repeats, codeshares = set(), set()
     for day, minute, airline, kind, _, _, line, flight_id, aircraft_id in chosen.flights:
         if flight_id is not None:
-            if (flight := hash((day, minute, kind, airline, flight_id))) in flights:
+            if (flight := hash((day, minute, kind, cells.key(airline), flight_id))) in flights:
                 repeats.add(line)
                 continue
             flights.add(flight)
@@ -137,7 +137,10 @@ def _on_repeats(chosen: Selection) -> Iterator[str]:
 
 
 def _on_partial_days(chosen: Selection, days: list[int]) -> Iterator[str]:
-    """A table that is cut at midnight in UTC starts and ends within a local day."""
+    """Yield a warning if the first or the last local day may be covered only in part.
+
+    That happens when a table is cut at midnight in UTC and its times are converted.
+    """
     written, zone = chosen.notes.written_days, chosen.roles.options.timezone
     offsets = {offset for _, offset in written}
     if len(offsets) != 1 or zone is None:

@@ -1,4 +1,4 @@
-"""Which of a table's columns serves as what."""
+"""Deciding which column of a table has which role, such as `time` or `airline`."""
 
 import contextlib
 import dataclasses
@@ -43,7 +43,11 @@ def how_to_name(role: str, header: str = "NAME") -> str:
 
 @dataclasses.dataclass
 class Roles:
-    """`index` maps each role to its column, and `fixed` to a value that all rows share."""
+    """The roles of a table's columns.
+
+    `index` maps a role to its column. `fixed` maps a role that has no column to the value that all
+    rows share.
+    """
 
     header: Row
     options: Options
@@ -53,15 +57,15 @@ class Roles:
     """The first rows below the header."""
     fixed: dict[str, str] = dataclasses.field(default_factory=dict)
     code_and_id: tuple[int, int] | None = None
-    """Two columns that tell the id of the airport, where the caller gave its code."""
+    """The columns of airports' codes and ids, if the caller gave a code but ids must be used."""
     unused_dates: str | None = None
-    """A column that has no role, but looks like the rows' dates."""
+    """The header of a column that has no role, but looks like the rows' dates."""
     actual_headers: list[str] = dataclasses.field(default_factory=list)
-    """Columns that show that a time beside a delay is the scheduled one."""
+    """The headers of actual times, which show that a time beside a delay is the scheduled one."""
 
     @classmethod
     def of(cls, header: Row, below: Sequence[Row], options: Options) -> "Roles":
-        """Every role that the header offers."""
+        """Find every role that the header offers. `settle` later drops those not needed."""
         places = _places(header)
 
         def present(headers: str) -> list[int]:
@@ -78,7 +82,7 @@ class Roles:
         layout = next(filter(fits, LAYOUTS), OTHER)
         index = {role: column for role, column in named.items() if column is not None}
         for role, headers in {**HEADERS, **layout.headers}.items():
-            # A column of actual times tells which flights flew, whatever else it serves as.
+            # Actual times still tell which flights flew if the caller gave them another role.
             free = [i for i in present(headers) if i not in named.values() or "actual" in role]
             if free and role.removesuffix("_id") not in named:
                 index[role] = free[0]
@@ -100,7 +104,7 @@ class Roles:
 
     @property
     def names_queues(self) -> bool:
-        """Whether the rows are aircraft in the caller's own queues, going either way."""
+        """Whether the table names the user's own queues, and not who arrives or departs."""
         is_simple = self.layout is SIMPLE and not self.is_named("time")
         tells_kind = "direction" in self or self.is_named("arrival_time")
         return (is_simple or self.is_named("queue")) and not tells_kind
@@ -120,7 +124,7 @@ class Roles:
         return self.layout.date_order
 
     def problem(self) -> str | None:
-        """Why this cannot be the header of a schedule."""
+        """Return the reason why this row cannot be a schedule's header, or `None` if it can."""
         for role, name in self.options.columns.items():
             if name is not None and _find(name, self.header) is None:
                 near = difflib.get_close_matches(name, self.header, 1)
@@ -139,11 +143,12 @@ class Roles:
         return InputError(f"{source} has {problem}{ITS_COLUMNS}{listed(names, 150)}")
 
     def texts(self, column: int) -> list[str]:
-        """The first cells of a column that are not empty."""
-        return [row[column].strip() for row in self.sample if not cells.is_empty(row[column])]
+        """Return a column's cells in the first rows, without empty cells and errors."""
+        texts = (row[column].strip() for row in self.sample)
+        return [text for text in texts if not (cells.is_empty(text) or cells.is_failure(text))]
 
     def unused(self) -> dict[int, list[str]]:
-        """The first cells of the columns that have no role, if they are not all empty."""
+        """Return the `texts` of each column that has no role, if it has any."""
         return {
             column: texts
             for column in range(len(self.header))
@@ -151,7 +156,7 @@ class Roles:
         }
 
     def settle(self, source: str, title: str) -> None:
-        """Keep the roles that will serve, given the lines above the header and the first rows."""
+        """Fix the final roles, from the options, the first rows and the `title` lines."""
         for role, pattern in self.layout.in_title.items():
             if role not in self and (found := re.search(pattern, title, re.IGNORECASE)):
                 self.fixed[role] = found[1]
@@ -175,7 +180,7 @@ class Roles:
             self.index.pop(role, None)
 
     def _settle_ids(self) -> None:
-        """Both ends of a flight go by their codes, or both by their ids."""
+        """Identify origins and destinations in the same way: both by code, or both by id."""
         ids = {end: self.index.pop(f"{end}_id") for end in ENDS if f"{end}_id" in self.index}
         both = [(self.index[end], ids[end]) for end in ids if end in self.index]
         airport = self.options.airport
@@ -188,7 +193,7 @@ class Roles:
                 self.code_and_id = both[0]
 
     def _settle_direction(self) -> None:
-        """Many headers could be the direction's, so its cells decide."""
+        """Find the column of directions by its cells, since a header like `type` is ambiguous."""
         if "direction" in self.options.columns:
             return
         by_header = self.index.pop("direction", None)
@@ -206,9 +211,12 @@ class Roles:
             if is_plain or 2 * len(words) > len(texts):
                 self.index["direction"] = column
                 return
+        # Uncomputed formulas could hold directions, so the reading must stop at them.
+        if by_header is not None and any(x[by_header] == cells.UNCOMPUTED for x in self.sample):
+            self.index["direction"] = by_header
 
     def _settle_ends(self, source: str) -> None:
-        """Without the end at which a row's time is told, all rows are at one airport."""
+        """Take all rows as one airport's if no column says where their movements take place."""
         if "direction" in self:
             needed = list(ENDS)
         else:
@@ -228,7 +236,7 @@ class Roles:
             self._drop(*ENDS)
 
     def _settle_codes(self) -> None:
-        """An airport's code may stand in another column than its name."""
+        """Find a column of airport codes, if the origin or the destination holds only names."""
         airport = self.options.airport or ""
 
         def are_codes(texts: list[str]) -> bool:
@@ -247,7 +255,10 @@ class Roles:
                         self.index.setdefault(f"{end}_code", column)
 
     def _settle_delays(self) -> None:
-        """A delay is taken off a time, unless another column is that time plus the delay."""
+        """Decide whether a time beside a delay is the actual time or the scheduled one.
+
+        It is the actual time, unless another column holds that time plus the delay.
+        """
         for scheduled, actual, delay in TIMES.values():
             if scheduled in self or actual not in self:
                 self._drop(delay)
@@ -261,8 +272,11 @@ class Roles:
                 self.index[actual] = column
 
     def _delayed_by(self, time: str, delay: str) -> int | None:
-        """The column that is `time` plus `delay` in most of the first rows that have a delay, or
-        that has the header of an actual time and is no copy of `time`."""
+        """Return the column of actual times if `time` turns out to be scheduled, or `None`.
+
+        That column equals `time` plus `delay` in most of the first rows that have a delay. Or it
+        has the header of an actual time, and is not a copy of `time`.
+        """
         for column in (i for i in self.unused() if not NO_SCHEDULE.search(key(self.header[i]))):
             spellings = {i: clock.respelling(self.texts(i)) for i in (self.index[time], column)}
             agree, same = [], []
@@ -282,7 +296,10 @@ class Roles:
         return None
 
     def _settle_flown(self, source: str) -> None:
-        """With `flown_only`: flags, a status, and actual times for a movement that has no flag."""
+        """Keep the columns that tell whether a flight was flown, if `flown_only` needs them.
+
+        These are the flags, a status, and the actual time of a movement that has no flag.
+        """
         flown_only = self.options.flown_only
         for kind, (_, actual, delay) in TIMES.items():
             if delay not in self and (FLAGS[kind] in self or not flown_only):
@@ -323,7 +340,7 @@ class Roles:
         self._drop(*DATE_PARTS)
 
     def _complete_date(self) -> bool:
-        """A table may leave out its year, or its month too, if the date asked for settles them."""
+        """Take a missing year or month from the date asked for; return whether that worked."""
         span = self.options.span
         if span is None or "day" not in self or not ("month" in self or self.layout.from_bts):
             return False
@@ -345,8 +362,11 @@ def keys(headers: str) -> list[str]:
 
 
 def _places(header: Row) -> dict[str, int]:
-    """Each header's column, also by its name without a unit or a format in brackets. Of several
-    with one such name, the local and scheduled one is meant."""
+    """Map each header's key to its column, both with and without a suffix in brackets.
+
+    If several headers differ only in that suffix, the local, scheduled time is preferred to one in
+    UTC or an actual one.
+    """
     ranked = sorted(enumerate(header), key=lambda pair: not _SECOND_BEST.search(pair[1]))
     places = {key(re.sub(r"[(\[].*", "", cells.folded(cell))): i for i, cell in ranked}
     return places | {key(cell): i for i, cell in enumerate(header)}
@@ -361,7 +381,10 @@ def _find(name: str | None, header: Row) -> int | None:
 
 
 def is_date(text: str) -> bool:
-    """A number of five digits is more often an id than a spreadsheet's date."""
+    """Whether a cell looks like a date.
+
+    A number of five digits does not count, as it is more often an id than a spreadsheet's date.
+    """
     for order in dates.DATE_ORDERS if len(text) > 5 and not dates.is_serial(text) else ():
         try:
             return 1950 < int(dates.iso(dates.calendar_day(text, order))[:4]) < 2100

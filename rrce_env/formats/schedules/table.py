@@ -1,4 +1,4 @@
-"""A schedule's table: finding its header, and naming the cell that is wrong."""
+"""Finding a schedule's header, reading its rows, and naming the cell that is wrong."""
 
 import contextlib
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError, LimitError
 from ...support import checks
 from ...support.arrays import Ints
-from .cells import key
+from .cells import NOT_AVAILABLE, UNCOMPUTED, is_failure, key
 from .grids.base import Batch, Grid, Row
 from .grids.opening import open_grids
 from .options import Options
@@ -21,6 +21,7 @@ from .unused import on_unused_columns
 
 _Value = TypeVar("_Value")
 _MAY_BE_CUT_OFF = (
+    "gate",
     "status",
     "origin_code",
     "destination_code",
@@ -34,7 +35,7 @@ _OTHER_FORM = (
 
 
 class CellError(InputError):
-    """A cell that cannot be read; the parser's error is its cause."""
+    """A cell cannot be read. If a parser refused it, the parser's error is the `__cause__`."""
 
     def __init__(self, message: str, line: int = 0, value: str = "") -> None:
         super().__init__(message)
@@ -42,7 +43,7 @@ class CellError(InputError):
 
 
 @contextlib.contextmanager
-def open_table(source: Any, options: Options) -> Iterator["Table"]:
+def open_table(source: Any, options: Options) -> Iterator["FlightTable"]:
     with open_grids(source, options.sheet) as grids:
         lines = [line for grid in grids for line in _candidates(grid, options)]
         if not lines:
@@ -63,7 +64,7 @@ def open_table(source: Any, options: Options) -> Iterator["Table"]:
             if not headers:
                 advice = "" if roles.index else _OTHER_FORM
                 raise roles.refusal(grid.source, f"no header that fits: {roles.problem()}{advice}")
-            yield Table(grid, number, roles)
+            yield FlightTable(grid, number, roles)
         except InputError as error:
             about_columns = (
                 () if isinstance(error, CellError | LimitError) else on_unused_columns(roles)
@@ -73,13 +74,13 @@ def open_table(source: Any, options: Options) -> Iterator["Table"]:
 
 
 def add_remarks(error: InputError, remarks: Iterable[str]) -> None:
-    """What the report would have said may be the cause of a refusal."""
+    """Add the report's remarks to an error's message, since they may explain the error."""
     if added := " ".join(remark for remark in remarks if remark and remark not in str(error)):
         problem, start, columns = str(error).partition(ITS_COLUMNS)
         error.args = (f"{problem.removesuffix('.')}. {added}{start}{columns}",)
 
 
-class Table:
+class FlightTable:
     def __init__(self, grid: Grid, header: int, roles: Roles) -> None:
         roles.settle(grid.source, "\n".join(",".join(row) for row in grid.top[:header]))
         self.source, self.unit, self.grid, self.roles = grid.source, grid.unit, grid, roles
@@ -90,27 +91,36 @@ class Table:
         times = [role for group in TIMES.values() for role in group if role in roles]
         self._a_time = roles.index[times[0]]
         self.repeated_headers = 0
+        self.not_available: dict[str, int] = {}
+        """For each role whose column has `#N/A`, the first line with it."""
         self.line = header + 1
         """The line of the row being read."""
 
     def rows(self, sift: Callable[[Batch], Sequence[int]]) -> Iterator[Row]:
-        """The data rows. Of a batch of well-formed ones, only those that `sift` picks: it counts
-        the others wholesale."""
+        """Yield the rows of data, without empty rows and repeated headers.
+
+        If all rows of a batch have the header's width, only those that `sift` picks are yielded. It
+        counts the others in bulk, which is much quicker.
+        """
         for batch in self.grid.batches(
             self._header, sorted({*self._used, *self.identities.columns})
         ):
             picked: Sequence[int] = range(len(batch.lines))
             if batch.is_regular and picked:
-                # Row by row, a bad cell gets its line number.
+                # After a bad cell, the batch is read row by row, which finds the cell's line.
                 with contextlib.suppress(CellError):
                     picked = sift(batch)
             for index, row in zip(picked, batch.rows(picked), strict=True):
                 self.line = batch.lines[index]
+                if NOT_AVAILABLE in row:
+                    for role, column in self.roles.index.items():
+                        if row[column : column + 1] == [NOT_AVAILABLE]:
+                            self.not_available.setdefault(role, self.line)
                 if self._is_data(row):
                     yield row
 
     def padded(self, row: Row) -> Row:
-        """A row of the header's width. It may lack its last cells, if they are not needed."""
+        """Pad a row to the header's width. Refuse it if it lacks a needed cell or is too long."""
         width = len(self._keys)
         if len(row) == width:
             return row
@@ -142,6 +152,19 @@ class Table:
             str(value),
         )
 
+    def check_value(self, role: str, text: str) -> None:
+        """Refuse a spreadsheet's error. `#N/A` passes as empty, unless that would mean flown."""
+        text = text.strip()
+        if is_failure(text) and (text != NOT_AVAILABLE or role in ("status", *FLAGS.values())):
+            problem = f"the cell holds the error {text}. Correct it, or empty it."
+            if text == UNCOMPUTED:
+                problem = (
+                    "the cell holds a formula that was never computed. Recalculate the workbook "
+                    "in a spreadsheet program and save it, or write values in place of formulas."
+                )
+            place = f"{self._place(self.roles.index[role])} ({self.roles.name(role)})"
+            raise CellError(f"{place}: {problem}", self.line, text)
+
     def _place(self, column: int) -> str:
         return f"{self.source}, {self.unit} {self.line}, column {column + 1}"
 
@@ -149,7 +172,13 @@ class Table:
         width = len(self._keys)
         if len(row) == width and row[self._a_time][:1].isdigit():
             return True
-        filled = [cell.strip() for cell in row if cell.strip()]
+        # A formula is often copied down past the last flight, where it fails.
+        filled = [
+            cell.strip()
+            for column, cell in enumerate(row)
+            if cell.strip() not in ("", NOT_AVAILABLE)
+            and (column in self._used or not is_failure(cell))
+        ]
         if not filled or (len(filled) == 1 and filled[0].lower().startswith("source:")):
             return False
         if len(row) >= width and all(key(row[i]) == self._keys[i] for i in self._used):
@@ -159,9 +188,11 @@ class Table:
 
 
 class Cells(dict[Any, _Value], Generic[_Value]):
-    """Parses the cells of some roles. Schedules repeat few values often, so each is parsed once."""
+    """Parses a row's cells in the given roles, with a cache, since schedules repeat few values."""
 
-    def __init__(self, table: Table, parse: Callable[..., _Value], roles: tuple[str, ...]) -> None:
+    def __init__(
+        self, table: FlightTable, parse: Callable[..., _Value], roles: tuple[str, ...]
+    ) -> None:
         self._table, self._parse, self._roles = table, parse, roles
         self._columns = [table.roles.index[role] for role in roles]
         self._cells = itemgetter(*self._columns)
@@ -170,7 +201,7 @@ class Cells(dict[Any, _Value], Generic[_Value]):
         return self[self._cells(row)]
 
     def distinct(self, batch: Batch) -> tuple[list[_Value], Ints]:
-        """The values in a batch, and each row's index to them."""
+        """Return the parsed values that occur in a batch, and each row's index into them."""
         columns = list(map(batch.column, self._columns))
         if len(columns) == 1:
             return [self[text] for text in columns[0].texts], columns[0].codes
@@ -183,8 +214,11 @@ class Cells(dict[Any, _Value], Generic[_Value]):
     def __missing__(self, cells: Any) -> _Value:
         if len(self) > 2**16:
             self.clear()
+        texts = (cells,) if len(self._roles) == 1 else cells
+        for role, text in zip(self._roles, texts, strict=True):
+            self._table.check_value(role, text)
         try:
-            value = self._parse(cells) if len(self._roles) == 1 else self._parse(*cells)
+            value = self._parse(*texts)
         except CellError:
             raise
         except ValueError as error:
@@ -200,7 +234,7 @@ class _Line(NamedTuple):
 
 
 def _candidates(grid: Grid, options: Options) -> Iterator[_Line]:
-    """The lines that could be the header, up to the first that fits."""
+    """Yield the lines that could be the header, up to the first one that fits."""
     for number, row in enumerate(grid.top[: grid.title_lines]):
         if any(row):
             roles = Roles.of(row, grid.top[number + 1 :], options)

@@ -1,4 +1,4 @@
-"""When a row's flight leaves and lands, on the airport's clock."""
+"""Working out when a row's flight leaves and lands, on the airport's clock."""
 
 import contextlib
 import dataclasses
@@ -13,7 +13,7 @@ from .cells import ARRIVAL, DEPARTURE
 from .clock import UNDATED, Moment
 from .grids.base import Row
 from .roles import DATE_PARTS, TIMES, how_to_name
-from .table import CellError, Cells, Table
+from .table import CellError, Cells, FlightTable
 
 _NEEDS_ZONE = "seconds since 1970 need the airport's timezone (--timezone), such as Europe/Paris"
 # A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it;
@@ -27,10 +27,10 @@ _MomentReader = Callable[[Row], Moment | None]
 
 @dataclasses.dataclass
 class TimeNotes:
-    """What the report must say about the times."""
+    """The facts about a table's times that the report must mention."""
 
     remarks: dict[str, str] = dataclasses.field(default_factory=dict)
-    """One sentence for each topic."""
+    """The sentences for the report by topic, so that each topic is mentioned once."""
     converted: bool = False
     written_days: set[tuple[int, int]] = dataclasses.field(default_factory=set)
     """The days and offsets of the rows' times, before they were converted."""
@@ -39,7 +39,7 @@ class TimeNotes:
 
 
 class Timing:
-    def __init__(self, table: Table, order: str | None) -> None:
+    def __init__(self, table: FlightTable, order: str | None) -> None:
         self._table, self._roles, self._order = table, table.roles, order
         self._zone = table.roles.options.timezone
         self._span = table.roles.options.span
@@ -47,7 +47,7 @@ class Timing:
         self._dated: set[bool] = set()
         self.notes = TimeNotes()
         self.date: Cells[int] | None = None
-        """Reads a row's date, if the table has columns for that; a blank is `UNDATED`."""
+        """The reader of a row's date, if the table has dates. A blank cell gives `UNDATED`."""
         if "date" in table.roles:
             self.date = table.reader(self._calendar_day, "date")
         elif "day" in table.roles:
@@ -61,7 +61,7 @@ class Timing:
         self._compare_first_dates()
 
     def is_placeholder(self, row: Row) -> bool:
-        """Older BTS rows have scheduled times of 0 and 0."""
+        """Whether both scheduled times are 0, which older BTS rows use for a missing schedule."""
         if len(self._readers) < 2 or self._one_column or self._arrival_column is None:
             return False
         arrival = row[self._arrival_column].strip()
@@ -72,7 +72,7 @@ class Timing:
         )
 
     def one_way(self, row: Row, date: int, kind: str) -> Moment | None:
-        """The time of a row that tells of one movement, in whichever column the table has."""
+        """Return the time of one movement, from its own column or else the only one there is."""
         if kind == ARRIVAL and self._arrival_date is not None:
             date = self._arrival_date(row) or date
         read = self._readers.get(kind, next(iter(self._readers.values())))
@@ -82,7 +82,7 @@ class Timing:
         return self._local(self._departure(row, date), is_rows_time=True)
 
     def arrival(self, row: Row, date: int, ends: tuple[str, str]) -> tuple[Moment | None, bool]:
-        """The landing, and whether the row states its day."""
+        """Return the time of the landing, and whether the row itself states its day."""
         lands, departs = self._readers[ARRIVAL](row), self._departure(row, date)
         if lands is None:
             return None, False
@@ -100,7 +100,7 @@ class Timing:
         return self._local(lands._replace(day=stated or day)), bool(stated)
 
     def stated_day(self, row: Row) -> int:
-        """Of a row whose time may be unreadable."""
+        """Return the row's date, or `UNDATED`, even if its time cannot be read."""
         if self.date is not None:
             return self.date(row)
         role = next(role for roles in TIMES.values() for role in roles if role in self._roles)
@@ -112,7 +112,10 @@ class Timing:
         return all(read(row) is None for read in self._readers.values())
 
     def _compare_first_dates(self) -> None:
-        """Most rows are passed over by their date alone, so look for conflicts in the first."""
+        """Check whether the times in the first rows have dates that contradict the date column.
+
+        Most rows are skipped by their date alone, so a conflict could otherwise go unnoticed.
+        """
         for row in self._roles.sample if self.date is not None else ():
             with contextlib.suppress(CellError):
                 assert self.date is not None
@@ -133,7 +136,10 @@ class Timing:
         return Moment(moment.minute, date and date + (moment.days_later or 0), moment.offset)
 
     def _states_day(self, moment: Moment, date: int) -> bool:
-        """Programs give a bare time some date of their own, far from the row's."""
+        """Whether the time's own date is to be believed, given the row's `date`.
+
+        Programs attach an arbitrary date to a bare time, so one far from the row's is not used.
+        """
         if moment.day == UNDATED:
             return False
         if date == UNDATED or abs(moment.day - date) <= 2:

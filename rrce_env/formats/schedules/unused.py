@@ -59,7 +59,8 @@ def _holds_statuses(roles: Roles, name: str, texts: list[str]) -> bool:
 
 def _holds_times(roles: Roles, name: str, texts: list[str]) -> bool:
     header, layout = key(name), {**HEADERS, **roles.layout.headers}
-    # Actual times are no rivals, unless a delay is taken off others or the schedule is just `time`.
+    # A known header of actual times is not reported. It could be the schedule only if a delay is
+    # being taken off another column, or if the scheduled column is merely called `time`.
     known = ["date", "arrival_date"]
     if roles.layout is not SIMPLE or "actual" in header:
         known += [actual for _, actual, delay in TIMES.values() if delay not in roles]
@@ -72,7 +73,8 @@ def _holds_times(roles: Roles, name: str, texts: list[str]) -> bool:
         return False
     if not all(re.fullmatch(r"[\d.,]+", text) for text in times):
         return any(re.search(r"\d[:h]\d\d|\d\s*[ap]\.?m|\d{8}t", text.lower()) for text in times)
-    # Most small numbers could be times, so the header decides. Kaggle's is a duration.
+    # Most small numbers could be times, so the header decides. Kaggle's SCHEDULED_TIME is a
+    # duration.
     is_stamp = dates.since_1970(times[0]) and re.search("dep|arr", header)
     return bool(is_stamp or _TIME_WORDS.search(header)) and not (
         roles.layout.from_bts and header == "scheduledtime"
@@ -80,7 +82,7 @@ def _holds_times(roles: Roles, name: str, texts: list[str]) -> bool:
 
 
 def _misspelt_role(roles: Roles, name: str, texts: list[str]) -> str | None:
-    """A role that is missing and needed, and that the column's header and cells would fit."""
+    """Return a missing role whose header is one letter from `name` and that fits the cells."""
     header, options = key(name), roles.options
     if len(header) < 3 or header in _KNOWN or NO_SCHEDULE.search(header):
         return None
@@ -109,7 +111,7 @@ def _misspelt_role(roles: Roles, name: str, texts: list[str]) -> str | None:
 
 
 def _one_letter_apart(a: str, b: str) -> bool:
-    """One letter is added, lost or changed, or two neighbours are swapped."""
+    """Whether the words differ by at most one added, lost or changed letter, or by one swap."""
     same = len(os.path.commonprefix([a, b]))  # noqa: RUF071
     a, b = a[same:], b[same:]
     return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])

@@ -1,4 +1,4 @@
-"""A schedule's wake categories, as the three that standard separation knows."""
+"""Mapping a schedule's wake categories to the three that standard separation knows."""
 
 from collections.abc import Collection
 
@@ -13,7 +13,7 @@ _BY_LABEL = {label: wake for wake, labels in _WAKES.items() for label in labels.
 
 
 def label(text: str) -> str:
-    """A category as it is compared and reported; empty if the cell names none."""
+    """Normalise a cell's wake category for comparison. An empty cell gives ""."""
     return "" if cells.is_empty(text) else cells.key(text)
 
 
@@ -26,7 +26,11 @@ def known_label(text: str) -> str:
 
 
 def meanings(labels: Collection[str], used: Collection[str]) -> dict[str, str]:
-    """The wake of each label, given all that a column has. ICAO's L is light, the FAA's large."""
+    """Map each label to heavy, large or small.
+
+    `L` means light to ICAO and large to the FAA, so the column's other `labels` decide. `used` has
+    the labels of the selected flights.
+    """
     is_icao = "m" in labels or "medium" in labels
     if is_icao and "s" in used and "l" in labels:
         raise ValueError("beside M and L, S could be small or super; write small or super")

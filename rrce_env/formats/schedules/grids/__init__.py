@@ -1,1 +1,1 @@
-"""Text files, workbooks, Parquet files and DataFrames, each as a grid of text cells."""
+"""Reading text files, workbooks, Parquet files and DataFrames as grids of text cells."""

@@ -1,4 +1,4 @@
-"""What every source of a schedule offers: its first rows, and then batches of rows."""
+"""The interface of every source of a schedule: its first rows, and then batches of rows."""
 
 import abc
 import datetime
@@ -16,7 +16,10 @@ BATCH_ROWS = 2**15
 
 
 class Column(NamedTuple):
-    """Schedules repeat few values often, so a column is its texts and each row's index to them."""
+    """A column's distinct `texts`, and in `codes` each row's index into them.
+
+    Schedules repeat a few values very often, so this form is small and quick to parse.
+    """
 
     texts: list[str]
     codes: Ints
@@ -37,7 +40,7 @@ class Batch(abc.ABC):
     lines: Sequence[int]
     """The line or row number of each row, as the user's editor shows it."""
     is_regular = True
-    """Whether each row has the header's width; if not, there are no columns."""
+    """Whether every row is as wide as the header. If not, `column` must not be called."""
 
     @abc.abstractmethod
     def column(self, index: int) -> Column: ...
@@ -59,27 +62,30 @@ class RowBatch(Batch):
 
 
 class Grid(abc.ABC):
-    """One way to read a source: a text file has one per delimiter, a workbook one per sheet."""
+    """One way to split a source into cells.
+
+    A text file has one grid for each possible delimiter, and a workbook has one for each sheet.
+    """
 
     source: str
     top: list[Row]
-    """The first rows, among which the header is."""
+    """The first rows of the source, which include the header."""
     title_lines = TITLE_LINES
     unit = "row"
     delimiter = ""
     sheet = ""
 
     def remark(self) -> str:
-        """What was assumed in order to read the rows so far."""
+        """Return a sentence on what was assumed to read the rows so far, or an empty string."""
         return ""
 
     @abc.abstractmethod
     def batches(self, header: int, used: Sequence[int]) -> Iterator[Batch]:
-        """The rows below `top[header]`. Cells outside the `used` columns may be left empty."""
+        """Yield the rows below `top[header]`. Cells outside the `used` columns may be empty."""
 
 
 def text_of(value: Any) -> str:
-    """A typed cell as a CSV file would spell it, so that one set of parsers reads every source."""
+    """Spell a typed cell as a CSV file would, so that one set of parsers reads every source."""
     if isinstance(value, str):
         return value
     if value is None or str(value) in ("nan", "NaT", "<NA>"):

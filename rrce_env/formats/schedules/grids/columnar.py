@@ -1,4 +1,4 @@
-"""Parquet files and DataFrames, of which only the columns in use are read."""
+"""Reading Parquet files and DataFrames. Only the columns in use are read."""
 
 import abc
 import contextlib
@@ -15,7 +15,8 @@ FRAME = "the DataFrame"
 
 
 def frame_grid(source: Any) -> Grid | None:
-    """`None` for anything but a DataFrame. Whoever holds one has imported its library."""
+    """Return the grid of a pandas or Polars DataFrame, or `None` for any other source."""
+    # A caller who holds a DataFrame has imported its library, so nothing is imported here.
     pandas, polars = map(sys.modules.get, ("pandas", "polars"))
     if pandas and isinstance(source, pandas.DataFrame):
         levels = [name for name in source.index.names if name not in (None, *source.columns)]
@@ -30,7 +31,7 @@ def parquet_grid(path: Path) -> Iterator[Grid]:
     arrow, parquet = (import_extra(name, "tables") for name in ("pyarrow", "pyarrow.parquet"))
     try:
         with path.open("rb") as stream:
-            # Kept as a dictionary, a long text takes its room once, however many rows repeat it.
+            # With dictionary encoding, a long text is held once, however many rows repeat it.
             plain = parquet.ParquetFile(stream)
             texts = [field.path for field in plain.schema if field.physical_type == "BYTE_ARRAY"]
             yield _Parquet(parquet.ParquetFile(stream, read_dictionary=texts), str(path))
@@ -41,7 +42,7 @@ def parquet_grid(path: Path) -> Iterator[Grid]:
 
 
 class _Columns(Batch):
-    """Cells become text only when they are asked for: a whole column, or the picked rows."""
+    """A batch whose cells become text only when a column or some rows are asked for."""
 
     def __init__(self, grid: "_Columnar", arrays: dict[int, Any], lines: range) -> None:
         self._grid, self._arrays, self.lines = grid, arrays, lines
@@ -61,7 +62,7 @@ class _Columns(Batch):
 
 
 class _Columnar(Grid):
-    """Its rows are numbered from 1, below the names of the columns."""
+    """A source that is stored by column. Its first row below the column names is row 1."""
 
     title_lines = 1
 
@@ -113,7 +114,7 @@ class _Parquet(_Columnar):
         array = array if picked is None else array.take(picked)
         try:
             encoded = array.dictionary_encode()
-        except NotImplementedError:  # Lists and structs
+        except NotImplementedError:  # Arrow cannot encode lists and structs.
             return Column.of(array.to_pylist())
         texts = [*map(text_of, encoded.dictionary.to_pylist()), ""]
         return Column(texts, encoded.indices.cast("int64").fill_null(len(texts) - 1).to_numpy())

@@ -1,4 +1,4 @@
-"""CSV and its kin."""
+"""Reading text whose cells are separated by commas, semicolons, tabs or bars."""
 
 import csv
 import io
@@ -70,7 +70,7 @@ class _Text(Grid):
             return []
 
     def _one_by_one(self, lines: list[str], before: int, width: int) -> tuple[Batch, int]:
-        """The rows that start in `lines`, and how many lines they take."""
+        """Parse the rows that start in `lines`; return them and the number of lines they take."""
         reader = _reader(itertools.chain(lines, self._rest), self.delimiter)
         rows, numbers = [], []
         while reader.line_num < len(lines):
@@ -90,7 +90,7 @@ class _Text(Grid):
 
     def _check_quotes(self, row: Row, line: int, width: int) -> None:
         for index, cell in enumerate(row):
-            # A note may span lines; a cell that holds a whole row has swallowed it.
+            # A note may span lines, but a line with a whole row's delimiters shows an open quote.
             if any(text.count(self.delimiter) >= width - 1 for text in cell.split("\n")[1:]):
                 raise InputError(
                     f"{self.source}, line {line}, column {index + 1}: "
@@ -99,19 +99,21 @@ class _Text(Grid):
 
 
 class _Block(Batch):
-    """Well-formed lines as bytes and the places of their delimiters. Only the cells that are asked
-    for become strings, which is what makes a large file quick."""
+    """A batch of well-formed lines, kept as bytes with the positions of their delimiters.
+
+    Only the cells that are asked for become strings, which makes a large file quick to read.
+    """
 
     def __init__(self, raw: bytes, ends: Ints, delimiter: str, before: int, width: int) -> None:
         self._raw, self._delimiter, self._width = raw, delimiter, width
         self._bounds = np.concatenate([[-1], ends])
         self.lines = range(before + 1, before + 1 + len(ends) // width)
-        # The eight bytes from each place on, as one number.
+        # Entry i is the eight bytes from position i as one number, so cells compare quickly.
         self._words = np.ndarray(len(raw) + 1, "<u8", raw + bytes(8), strides=(1,))
 
     @classmethod
     def of(cls, text: str, delimiter: str, before: int, width: int) -> "_Block | None":
-        """`None` unless each line is one row of `width` cells, with quotes only around cells."""
+        """Return `None` unless each line is a row of `width` cells, quoted only as whole cells."""
         raw = (text if text.endswith("\n") else text + "\n").encode()
         data = np.frombuffer(raw, np.uint8)
         is_mark = data == _LINE_END

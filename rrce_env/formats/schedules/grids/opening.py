@@ -1,4 +1,4 @@
-"""Telling what kind of source a schedule is."""
+"""Recognising what kind of source a schedule is, and opening it."""
 
 import contextlib
 import os
@@ -15,7 +15,7 @@ from .columnar import frame_grid, parquet_grid
 from .delimited import text_grids
 from .workbook import sheet_grids
 
-# How a file starts, and what reads it.
+# For each format that is refused: the pattern of its first bytes, its name, and how to read it.
 _OTHER_FORMATS = {
     rb'\[\s*[\[{"\]]|\{\s*"': (
         "JSON",
@@ -32,7 +32,7 @@ _OTHER_FORMATS = {
 
 @contextlib.contextmanager
 def open_grids(source: Any, sheet: str | None) -> Iterator[list[Grid]]:
-    """Files are known by their content, whatever their names end in."""
+    """Open a source as its possible grids. A file's content decides its kind, not its name."""
     frame = frame_grid(source)
     if frame is None and not isinstance(source, str | os.PathLike):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Excel's .xlsx workbooks."""
+"""Reading Excel's .xlsx workbooks with calamine."""
 
 import contextlib
 import datetime
@@ -13,13 +13,14 @@ from .... import limits
 from ....errors import InputError, RRCEError, import_extra
 from ....support import checks
 from .base import BATCH_ROWS, TOP_LINES, Batch, Grid, RowBatch, text_of
+from .formulas import Failures, column_number, failed_cells
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d{1,12})["'][^<>/]*>""")
 _BYTES_PER_CELL = 32
 
 
 def sheet_grids(path: Path, sheet: str | None) -> list[Grid]:
-    """The sheet of that name, or else all that are not hidden."""
+    """Return the grid of the named `sheet`, or without a name those of all visible sheets."""
     calamine = import_extra("python_calamine", "tables")
     with _reading(path), path.open("rb") as stream:
         _check_size(stream, path)
@@ -32,8 +33,9 @@ def sheet_grids(path: Path, sheet: str | None) -> list[Grid]:
             names = [
                 about.name for about in book.sheets_metadata if (about.typ, about.visible) == shown
             ]
-        sheets = map(book.get_sheet_by_name, names)
-        return [_Sheet(found, path) for found in sheets if found.height]
+        sheets = [found for found in map(book.get_sheet_by_name, names) if found.height]
+        with zipfile.ZipFile(stream) as archive:
+            return [_Sheet(found, path, failed_cells(archive, found.name)) for found in sheets]
 
 
 @contextlib.contextmanager
@@ -42,12 +44,15 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except (RRCEError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # A panic of the reader's Rust code is no Exception.
+    except BaseException as error:  # A panic in calamine's Rust code is not an Exception.
         raise InputError(f"cannot read {path} as a workbook: {error}") from None
 
 
 def _check_size(stream: IO[bytes], path: Path) -> None:
-    """The reader holds each sheet as one rectangle, so one far cell could take all the memory."""
+    """Refuse a workbook that is too large to load.
+
+    calamine holds each sheet as one rectangle, so one distant cell could take all the memory.
+    """
     advice = "Delete what lies outside the table, or save it as CSV."
     with zipfile.ZipFile(stream) as archive:
         size = sum(member.file_size for member in archive.infolist())
@@ -62,29 +67,26 @@ def _check_size(stream: IO[bytes], path: Path) -> None:
 
 
 def _extent(part: IO[bytes]) -> tuple[int, int]:
-    """The last row and the last column that hold a value."""
+    """Return the numbers of the last row and the last column that hold a value in a sheet's XML."""
     height, width, chunk = 0, 0, b""
     while more := part.read(2**20):
         chunk = chunk[-(2**10) :] + more
         if found := _FILLED_CELL.findall(chunk):
             columns, rows = map(set, zip(*found, strict=True))
             height = max(height, *map(int, rows))
-            width = max(width, *map(_column_number, columns))
+            width = max(width, *map(column_number, columns))
     return height, width
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[:8].upper()[::-1]))
-
-
 def _with_time(cell: Any) -> Any:
-    """The reader gives a date and time at midnight as a date."""
+    """Restore the time 00:00, since calamine turns a date and time at midnight into a date."""
     return f"{cell} 00:00" if type(cell) is datetime.date else cell
 
 
 class _Sheet(Grid):
-    def __init__(self, sheet: Any, path: Path) -> None:
-        self._sheet, self._path = sheet, path
+    def __init__(self, sheet: Any, path: Path, failures: Failures) -> None:
+        self._sheet, self._path, self._failures = sheet, path, failures
+        limits.enforce(max(failures, default=0), limits.SCHEDULE_ROWS, f"rows in {path}")
         self.source, self.sheet = f"{path}, sheet {checks.brief(sheet.name)}", sheet.name
         top = itertools.islice(self._rows(), TOP_LINES)
         self.top = [[text_of(_with_time(cell)) for cell in row] for row in top]
@@ -102,6 +104,12 @@ class _Sheet(Grid):
             done += len(batch)
 
     def _rows(self) -> Iterator[list[Any]]:
-        """From cell A1 on, so that messages give a cell's true place."""
-        width = self._sheet.end[1] + 1
-        return ([""] * (width - len(row)) + row for row in self._sheet.iter_rows())
+        """Yield the rows from cell A1 on, so that messages give a cell's true place."""
+        height, width = (last + 1 for last in self._sheet.end)
+        # For calamine, the sheet ends above any last rows that hold only uncomputed formulas.
+        below = itertools.repeat(list[Any](), max(self._failures, default=0) + 1 - height)
+        for number, cells in enumerate(itertools.chain(self._sheet.iter_rows(), below)):
+            row = [""] * (width - len(cells)) + cells
+            if failed := self._failures.get(number):
+                row = [failed.get(column, cell) for column, cell in enumerate(row)]
+            yield row

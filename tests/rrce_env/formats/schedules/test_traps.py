@@ -56,6 +56,12 @@ def movements(scenario):
         ("time_first", TWO_DAYS, "AA 14 23:50, BB 15 01:15", ""),
         ("underscores", {}, "AA 14 06:00", ""),
         ("code_beside_name", {"airport": "FRA"}, "Alpha 14 06:00", ""),
+        (
+            "codeshare_by_door",
+            {"airport": "MAD", "columns": {"gate": "firstDoor"}},
+            "AA 14 06:00, BB 14 06:00, CC 14 06:10",
+            r"gate=firstDoor\. 1 row looks like a codeshare .*line 3",
+        ),
     ],
 )
 def test_a_trap_is_read_rightly(name, options, expected, remark):
@@ -139,6 +145,8 @@ def test_a_code_in_brackets_wins(read, here, elsewhere):
         ("time,status,diverted|@,AA,0600,Peruttu,0", {"flown_only": True}, "'Peruttu' is not"),
         ("time,flight,aircraft|@,LH,0600,1,D-AIAB|@,UA,0600,9,D-AIAB", {}, "like a codeshare"),
         ("time,flightName,mainFlight|@,KL,0600,KL1,KL1|@,DL,0600,DL9,KL1", {}, "like a codeshare"),
+        ("time,flight,to,gate|@,LH,0600,1,JFK,A1|@,UA,0600,9,jfk ,a 1", {}, "like a codeshare"),
+        ("time,flight|@,LH,0600,LH1|@,lh,0600,LH 1", {}, "1 row repeats"),
     ],
 )
 def test_what_was_not_used_is_named(read, text, options, remark):
@@ -156,6 +164,14 @@ def test_what_was_not_used_is_named(read, text, options, remark):
 )
 def test_no_false_remark(read, text):
     assert not re.search("codeshare|not used", read(table(f"airline,{text}")).row_report)
+
+
+@pytest.mark.parametrize(
+    ("columns", "noticed"), [(None, True), ("gate=door", False), ("gate=", False)]
+)
+def test_columns_overrule_the_usual_header_of_the_gate(read, columns, noticed):
+    text = table("airline,time,flight,gate,door|LH,0600,1,A,A1|UA,0600,9,A,A2|BA,0700,5,B")
+    assert ("codeshare" in read(text, columns=columns).row_report) == noticed
 
 
 def test_a_bad_time_on_another_day_does_not_stop_the_reading(read):

@@ -1,0 +1,148 @@
+import io
+import re
+import zipfile
+
+import openpyxl
+import pytest
+from schedules import flights
+
+from rrce_env import InputError
+
+HEADER = ["date", "airline", "origin", "scheduled_departure", "cancelled", "wake", "note"]
+FIRST = ["2024-03-14", "AA", "FRA", "06:00", 0, "H"]
+SECOND = ["2024-03-14", "BB", "FRA", "06:10", 0, "H"]
+ASKED = {"airport": "FRA", "date": "2024-03-14", "flown_only": True}
+BOTH = {"AA": (360,), "BB": (370,)}
+
+
+def workbook(rows, *rewrites):
+    """openpyxl computes no formula; `rewrites` turn its XML into that of other programs."""
+    book, saved, rewritten = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    book.active["A1"] = "#REF!"  # Another sheet's errors do not matter.
+    sheet = book.create_sheet("day")
+    for row in rows:
+        sheet.append(row)
+    book.save(saved)
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(rewritten, "w") as new:
+        parts = {name: old.read(name).decode() for name in old.namelist()}
+        for pattern, replacement in rewrites:
+            assert re.search(pattern, "".join(parts.values()))
+            parts = {name: re.sub(pattern, replacement, text) for name, text in parts.items()}
+        for name, text in parts.items():
+            new.writestr(name, text)
+    return rewritten.getvalue()
+
+
+def text(rows):
+    return "".join(",".join(map(str, [*row, ""][: len(rows[0])])) + "\n" for row in rows)
+
+
+def changed(**cells):
+    return list((dict(zip(HEADER, SECOND, strict=False)) | cells).values())
+
+
+def result(value, kind="n"):
+    return r"><f>ONE</f><v ?(/>|></v>)", f' t="{kind}"><f>ONE</f><v>{value}</v>'
+
+
+@pytest.mark.parametrize("column", HEADER[:-1])
+@pytest.mark.parametrize(
+    ("source", "cell", "problem"),
+    [
+        (workbook, "#REF!", "the error #REF!"),
+        (workbook, "#DIV/0!", "the error #DIV/0!"),
+        (workbook, "=ONE", "a formula that was never computed"),
+        (text, "#VALUE!", "the error #VALUE!"),
+    ],
+)
+def test_a_cell_without_a_value_is_named(read, column, source, cell, problem):
+    place = rf"(row|line) 3, column {HEADER.index(column) + 1} \({column}\)"
+    with pytest.raises(InputError, match=f"{place}: the cell holds {problem}"):
+        read(source([HEADER, FIRST, changed(**{column: cell})]), **ASKED, separation="standard")
+
+
+@pytest.mark.parametrize("source", [workbook, text])
+def test_not_available_never_counts_as_flown(read, source):
+    for role in ("cancelled", "status"):
+        rows = [["time", "queue", role], ["06:00", "a", "#N/A"]]
+        with pytest.raises(InputError, match=rf"2, column 3 \({role}\): .* error #N/A"):
+            read(source(rows), flown_only=True)
+
+
+@pytest.mark.parametrize("source", [workbook, text])
+def test_not_available_is_otherwise_empty_and_reported(read, source):
+    rows = [HEADER, FIRST, changed(wake="#N/A", note="#N/A"), [""] * 5 + ["#N/A"]]
+    scenario = read(source(rows), **ASKED, separation="standard")
+    assert flights(scenario) == {"AA heavy departures": (360,), "BB large departures": (370,)}
+    assert "used 2 of 2 rows" in scenario.row_report
+    assert re.findall(r"#N/A in (\w+) \(first in \w+ (\d)", scenario.row_report) == [("wake", "3")]
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#REF!", "=ONE"])
+def test_columns_that_are_not_used_may_fail(read, cell):
+    rows = [HEADER, FIRST, changed(wake=cell, note=cell), [None] * 6 + [cell]]
+    scenario = read(workbook(rows), **ASKED)
+    assert flights(scenario) == BOTH
+    assert "used 2 of 2 rows" in scenario.row_report
+    assert "#" not in scenario.row_report
+
+
+def test_rows_that_are_not_used_may_fail(read):
+    others = [changed(origin="MUC", wake="#REF!"), changed(date="2024-05-01", cancelled="=ONE")]
+    scenario = read(workbook([HEADER, FIRST, *others]), **ASKED, separation="standard")
+    assert "used 1 of 3 rows; 1 is at another airport; 1 is on another day" in scenario.row_report
+
+
+def test_a_last_row_of_formulas_is_not_lost(read):
+    with pytest.raises(InputError, match=r"row 4, column 1 \(date\): .* never computed"):
+        read(workbook([HEADER, FIRST, [], ["=ONE"] * 5]), **ASKED)
+
+
+def test_uncomputed_directions_are_not_passed_over(read):
+    with pytest.raises(InputError, match=r"\(direction\): .* never computed"):
+        read(workbook([["airline", "scheduled", "direction"], ["AA", "06:00", "=ONE"]]))
+
+
+def test_failed_gates_make_no_codeshare(read):
+    rows = [["airline", "time", "gate"], ["AA", "06:00", "#REF!"], ["BB", "06:00", "#REF!"]]
+    assert "codeshare" not in read(workbook(rows)).row_report
+    with pytest.raises(InputError, match=r"row 2, column 3 \(gate\)"):
+        read(workbook(rows), columns={"gate": "gate"})
+
+
+@pytest.mark.parametrize(
+    ("rewrites", "expected"),
+    [
+        ([result(1)], {"AA": (360,)}),
+        ([result("", "str")], BOTH),
+        ([result(0), (' fullCalcOnLoad="1"', "")], BOTH),
+    ],
+)
+def test_a_computed_formula_is_its_result(read, rewrites, expected):
+    rows = [HEADER, FIRST, changed(cancelled="=ONE")]
+    assert flights(read(workbook(rows, *rewrites), **ASKED)) == expected
+
+
+def test_zeros_beside_other_results_were_computed(read):
+    rows = [HEADER, [*FIRST, "=TWO"], changed(cancelled="=ONE")]
+    two = r"<f>TWO</f><v ?(/>|></v>)", "<f>TWO</f><v>2</v>"
+    assert flights(read(workbook(rows, result(0), two), **ASKED)) == BOTH
+
+
+@pytest.mark.parametrize(
+    "rewrites",
+    [
+        [result(0)],  # As XlsxWriter stores it.
+        [result("#NAME?", "e")],
+        [(r"<v ?(/>|></v>)", "")],
+        [(r' r="[A-Z]?\d+"', "")],
+        [(r'Target="/xl/', 'Target="')],
+        [
+            (r"<(/?)(row|c|f|v)\b", r"<\1x:\2"),
+            (r'<worksheet xmlns=(".*?")', r"\g<0> xmlns:x=\1"),
+        ],
+    ],
+)
+def test_the_forms_of_other_programs(read, rewrites):
+    with pytest.raises(InputError, match=r"row 3, column 5 \(cancelled\): the cell holds"):
+        read(workbook([HEADER, FIRST, changed(cancelled="=ONE")], *rewrites), **ASKED)
