@@ -38,12 +38,12 @@ class Game(abc.ABC):
 
     @property
     def threshold(self) -> float:
-        """Δ of the default objective: the scenario's, or else 0.1 per player."""
+        """The default objective's threshold Δ: the scenario's, or else 0.1 per player."""
         return self.n_players / 10
 
     @property
     def title(self) -> str:
-        """A label; it may be empty."""
+        """The game's label, which may be empty."""
         return ""
 
     @property
@@ -57,16 +57,16 @@ class Game(abc.ABC):
         return tuple(tuple(str(a + 1) for a in range(m)) for m in self.n_actions)
 
     def legal_actions(self, player: int) -> Ints:
-        """The actions that solvers consider for `player`, in rising order."""
+        """Return the actions that solvers consider for `player`, in rising order."""
         return np.arange(self.n_actions[self._player(player)])
 
     def costs(self, profile: ArrayLike) -> Floats:
-        """Each player's cost under a `profile` `(n,)`, or under a stack of them `(..., n)`."""
+        """Return each player's cost under a `profile` `(n,)`, or a stack of them `(..., n)`."""
         profiles = checks.indices(profile, None, np.array(self.n_actions), "the profile")
         return self.profile_costs(profiles.reshape(-1, self.n_players)).reshape(profiles.shape)
 
     def cost_table(self) -> Floats:
-        """The dense `(n, m1, ..., mn)` table of costs."""
+        """Return the whole table of costs, as an array `(n, m1, ..., mn)`."""
         n, joint = self.n_players, math.prod(self.n_actions)
         limits.enforce(
             n * joint,
@@ -82,20 +82,27 @@ class Game(abc.ABC):
 
     @abc.abstractmethod
     def profile_costs(self, profiles: Ints) -> Floats:
-        """`(k, n)` costs of `(k, n)` `profiles`, which are not checked."""
+        """Return the costs `(k, n)` of k `profiles` `(k, n)`. Unlike `costs`, it checks nothing."""
 
     @abc.abstractmethod
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        """For each player, the `(k, m_i)` costs of its actions against `(k, n)` `profiles`."""
+        """Yield for each player the costs `(k, m_i)` of its actions against k `profiles`.
+
+        These costs are measured from the player's `cost_floor`.
+        """
 
     @abc.abstractmethod
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        """Like `pure_responses`, against `strategies`: a `(k, m_i)` array of chances per player."""
+        """Yield for each player the costs `(k, m_i)` of its actions against k mixed profiles.
+
+        `strategies` has one `(k, m_i)` array of chances per player. The costs are measured from the
+        player's `cost_floor`.
+        """
 
     @property
     @abc.abstractmethod
     def cost_floor(self) -> Floats:
-        """The constant that each player's responses are measured from."""
+        """A lower bound on each player's cost, from which solvers measure its costs."""
 
     @property
     @abc.abstractmethod
@@ -105,11 +112,11 @@ class Game(abc.ABC):
     @property
     @abc.abstractmethod
     def cost_key(self) -> Hashable:
-        """Equal for two games just when their costs and legal actions are."""
+        """A key that is equal for two games just when their costs and legal actions are."""
 
     @cached_property
     def tie_tolerance(self) -> Floats:
-        """Differences this small are rounding in a sum over the players, and count as ties."""
+        """For each player, the largest difference in cost that is rounding and counts as a tie."""
         rounding = 2.0**-51 * self.n_players * (np.abs(self.cost_floor) + self.cost_span)
         return frozen(np.minimum(rounding, 1e-9 * self.cost_span))
 
@@ -135,7 +142,7 @@ class Game(abc.ABC):
 
 
 def unravel(numbers: Ints, sizes: Sequence[int]) -> Ints:
-    """Profiles `(k, n)` from their row-major numbers; unlike numpy's, for any n."""
+    """Return profiles `(k, n)` from their row-major numbers. Unlike numpy's, it takes any n."""
     profiles = np.empty((len(sizes), len(numbers)), dtype=np.int64)
     for player in reversed(range(len(sizes))):
         numbers, profiles[player] = np.divmod(numbers, sizes[player])

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats, Ints, frozen
 from .base import Game
+from .given_table import read_table
 
 
 class NormalFormGame(Game):
@@ -19,10 +20,14 @@ class NormalFormGame(Game):
 
     Args:
         costs: An array `(n, m1, ..., mn)`, in which `costs[i, a1, ..., an]` is player i's cost when
-            the players take the actions a1, …, an.
-        title: A label (none).
-        player_names: One per player ("Player 1", …).
-        action_names: For each player, one per action ("1", …). Names are no part of equality.
+            the players take the actions a1, …, an. Two players' tables may be DataFrames, each with
+            the first player's actions as its rows; they are matched by their labels.
+        players_last: Whether the player is the last axis, `(m1, ..., mn, n)`, as in a textbook's
+            table of pairs. Default: it is the first, with a warning if the cells look like pairs.
+        title: A label for the game. Default: no label.
+        player_names: One name per player. Default: "Player 1", "Player 2", and so on.
+        action_names: For each player, one name per action. Names are no part of equality.
+            Default: the labels of DataFrames, or else "1", "2", and so on.
 
     Raises:
         InputError: If the shape is wrong, or a cost is not finite.
@@ -38,11 +43,13 @@ class NormalFormGame(Game):
         self,
         costs: ArrayLike,
         *,
+        players_last: bool | None = None,
         title: str = "",
         player_names: Sequence[str] | None = None,
         action_names: Sequence[Sequence[str]] | None = None,
     ) -> None:
-        table = _checked_table(costs, "costs")
+        table, labels = read_table(costs, "costs", players_last)
+        action_names = labels if action_names is None else action_names
         self._table = frozen(table)
         self._title = str(title)
         self._players = None if player_names is None else _names(player_names, len(table))
@@ -58,20 +65,28 @@ class NormalFormGame(Game):
         cls,
         payoffs: ArrayLike,
         *,
+        players_last: bool | None = None,
         title: str = "",
         player_names: Sequence[str] | None = None,
         action_names: Sequence[Sequence[str]] | None = None,
     ) -> Self:
-        """The game whose costs are the negated payoffs.
+        """Make the game whose costs are the negated payoffs.
 
         Args:
-            payoffs: An array `(n, m1, ..., mn)`: each player's table, with the same order of axes.
-            title: A label (none).
-            player_names: One per player ("Player 1", …).
-            action_names: For each player, one per action ("1", …). Names are no part of equality.
+            payoffs: An array `(n, m1, ..., mn)`, in which `payoffs[i, a1, ..., an]` is player i's
+                payoff. Two players' tables may be DataFrames, each with the first player's actions
+                as its rows; they are matched by their labels.
+            players_last: Whether the player is the last axis, as in a textbook's table of pairs,
+                `[[(4, 4), (1, 6)], [(6, 1), (2, 2)]]`. Default: it is the first, with a warning if
+                the cells look like pairs.
+            title: A label for the game. Default: no label.
+            player_names: One name per player. Default: "Player 1", "Player 2", and so on.
+            action_names: For each player, one name per action. Names are no part of equality.
+                Default: the labels of DataFrames, or else "1", "2", and so on.
         """
-        costs = -_checked_table(payoffs, "payoffs")
-        return cls(costs, title=title, player_names=player_names, action_names=action_names)
+        table, labels = read_table(payoffs, "payoffs", players_last)
+        action_names = labels if action_names is None else action_names
+        return cls(-table, title=title, player_names=player_names, action_names=action_names)
 
     @property
     def n_actions(self) -> tuple[int, ...]:
@@ -108,7 +123,7 @@ class NormalFormGame(Game):
 
     @cached_property
     def above_floor(self) -> Floats:
-        """The table, less each player's smallest cost."""
+        """The table of costs, less each player's smallest cost."""
         return frozen(self._table - self.cost_floor.reshape(-1, *[1] * self.n_players))
 
     @cached_property
@@ -124,15 +139,8 @@ class NormalFormGame(Game):
         return "normal form", self.n_actions, hashlib.sha256(self._table.data).digest()
 
 
-def _checked_table(values: ArrayLike, what: str) -> Floats:
-    table = checks.cost_array(values, what)
-    if table.ndim < 2 or len(table) != table.ndim - 1 or not table.size:
-        raise InputError(f"{what} must have shape (n, m1, ..., mn), got {table.shape}")
-    return table
-
-
 def _against(table: Floats, profile: Sequence[Floats], player: int) -> Floats:
-    """The expectation of `table` over the mixed strategies of all but `player`."""
+    """Average `table` over the mixed strategies of all players but `player`."""
     for other in reversed(range(len(profile))):
         if other != player:
             table = np.moveaxis(table, other, -1) @ profile[other]

@@ -23,7 +23,7 @@ TOO_BIG = (
 
 
 class Stakes(NamedTuple):
-    """All that a runway game's costs depend on."""
+    """The numbers that decide all costs of a runway game."""
 
     yield_costs: Floats  # (n, r + 1): by the number of runways claimed
     conflict_prices: Floats  # (n,)
@@ -32,10 +32,10 @@ class Stakes(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """What each queue has had so far in the episode."""
+    """The delay and the traffic of each queue so far in the episode."""
 
     minutes: Floats  # (n,): the delay that its aircraft have borne, unweighted
-    aircraft: Ints  # (n,): that have joined it, the waiting ones included
+    aircraft: Ints  # (n,): the aircraft that have joined it, including those that still wait
 
 
 class RunwayGame(Game):
@@ -43,12 +43,14 @@ class RunwayGame(Game):
 
     Get one from `info["game"]`, `Scenario.game` or `RunwayGame.paper`. With two runways, action 0
     occupies both, 1 the first, 2 the second and 3 neither; `action_for` does that arithmetic. An
-    action with a claim that the queue cannot use is illegal, and costs what is left of it.
+    action with a claim that the queue cannot use is illegal. It costs the same as the action
+    without that claim.
 
     Args:
-        rules: A scenario's `rules`.
-        state: The bytes of an observation.
-        hides_ledger: Whether `state` ends in a ledger that `observation` leaves out (False).
+        rules: The airport's constants, which are `scenario.rules`.
+        state: The bytes of a raw float32 observation.
+        hides_ledger: Whether `state` ends with a ledger that `observation` leaves out. Default:
+            `False`.
 
     Example:
         >>> from rrce_env import RunwayGame
@@ -70,16 +72,17 @@ class RunwayGame(Game):
         collision_penalty: float = 5000,
         yield_penalty: float = 5,
     ) -> Self:
-        """The game of Im et al. (2024).
+        """Make the game of Im et al. (2024).
 
         For each other queue and each runway, a queue pays its rate times a penalty if it yields the
         runway, or if both occupy it.
 
         Args:
-            rates: Each queue's aircraft per round.
-            runways: Their number.
-            collision_penalty: δ, for occupying a runway that the other occupies too (5000).
-            yield_penalty: ρ, for yielding a runway (5).
+            rates: The aircraft per round of each queue.
+            runways: The number of runways.
+            collision_penalty: The penalty δ for occupying a runway that the other queue occupies
+                too. Default: 5000.
+            yield_penalty: The penalty ρ for yielding a runway. Default: 5.
         """
         listed = checks.items(rates, "rates")
         n = checks.integer(len(listed), "the number of queues", 1, limits.QUEUES)
@@ -128,7 +131,7 @@ class RunwayGame(Game):
 
     @property
     def action_names(self) -> tuple[tuple[str, ...], ...]:
-        """One letter per runway: O occupies it, Y yields it."""
+        """Each queue's action names, with a letter per runway: O occupies it, Y yields it."""
         return (_action_names(self.n_runways),) * self.n_players
 
     @property
@@ -138,14 +141,13 @@ class RunwayGame(Game):
 
     @property
     def state(self) -> Observation:
-        """The observation, with the ledger wherever that is known."""
+        """The observation with the ledger at its end, or without it if the game has none."""
         return np.frombuffer(self._state, dtype=np.float32)
 
     @property
     def ledger(self) -> Ledger | None:
-        """Each queue's `minutes` of delay and `aircraft` so far in the episode; `None` for a game
-        that was rebuilt from an observation without them.
-        """
+        """Each queue's `minutes` of delay and its `aircraft` so far in the episode. It is `None`
+        for a game that was rebuilt from an observation without them."""
         state, layout = self.state, self._rules.layout
         if len(state) < self._rules.ledger_size:
             return None
@@ -155,7 +157,8 @@ class RunwayGame(Game):
 
     @property
     def waits(self) -> Floats:
-        """`[i, k]`: minutes until separation lets queue i move on runway k."""
+        """The minutes until separation lets each queue move on each runway. The shape is `(n, r)`,
+        and all are 0 without separation."""
         shape = self.n_players, self.n_runways
         if self._rules.separation is None:
             return np.zeros(shape)
@@ -163,41 +166,41 @@ class RunwayGame(Game):
 
     @property
     def round(self) -> int:
-        """The round's number, from 0."""
+        """The number of the round, counted from 0."""
         return int(self.state[self._rules.layout.round.start])
 
     @property
     def backlog(self) -> Ints:
-        """`(n,)`: the aircraft waiting in each queue."""
+        """The aircraft that wait in each queue. The shape is `(n,)`."""
         return self.state[self._rules.layout.backlog].astype(np.int64)
 
     @property
     def ages(self) -> Ints:
-        """`[i, k]`: rounds waited by queue i's next aircraft once k runways have served it."""
+        """The rounds that each queue's next aircraft has waited, once 0, 1, … runways have served
+        the queue. The shape is `(n, r)`, and an age is 0 where no aircraft is left."""
         ages = self.state[self._rules.layout.ages]
         return ages.astype(np.int64).reshape(self.n_players, self.n_runways)
 
     @property
     def usable_runways(self) -> Bools:
-        """`[i, k]`: whether runway k is open and queue i is allowed on it."""
+        """Whether each runway is open and each queue is allowed on it. The shape is `(n, r)`."""
         return self._rules.tables.bits.take(self.stakes.access, axis=0) > 0
 
     @cached_property
     def stakes(self) -> Stakes:
-        """All that the costs depend on, in the form that solvers read."""
+        """The numbers that decide all costs, in the form that solvers read."""
         rules, backlog = self._rules, self.backlog
-        is_open = self.state[rules.layout.open] > 0
-        access = np.array(rules.allowed) & is_open.dot(rules.tables.values)
+        access, claim_limits = rules.claim_bounds(backlog, self.state[rules.layout.open] > 0)
         claimed = np.arange(rules.n_runways + 1)
         return Stakes(
             frozen(rules.unit_costs[:, None] * rules.yield_units(backlog[:, None], claimed)),
             frozen(rules.unit_conflicts * rules.conflict_units(backlog)),
             frozen(access),
-            frozen(np.minimum(rules.claim_limit(backlog), rules.tables.counts[access])),
+            frozen(claim_limits),
         )
 
     def action_for(self, owners: ArrayLike) -> Ints:
-        """The action that gives runway k to queue `owners[k]`, or to nobody where that is −1."""
+        """Return the joint action that gives runway k to queue `owners[k]`, or to nobody for −1."""
         try:
             shifted = np.asarray(owners) + 1
             checks.indices(shifted, (self.n_runways,), self.n_players + 1, "owners")
@@ -209,7 +212,10 @@ class RunwayGame(Game):
         return owners_to_actions(self._rules, shifted - 1)
 
     def usable_claims(self, profiles: Ints) -> Ints:
-        """The bit masks of the claims that are left of valid `(..., n)` `profiles`."""
+        """Return the bit mask of the claims that each queue can use, for each of `profiles`.
+
+        `profiles` holds valid joint actions, and has the shape `(..., n)` of the result.
+        """
         return self._rules.usable_claims(profiles, self.stakes.access, self.stakes.claim_limits)
 
     def legal_actions(self, player: int) -> Ints:
@@ -217,12 +223,13 @@ class RunwayGame(Game):
 
     @cached_property
     def legal(self) -> Bools:
-        """`[i, a]`: whether queue i can use every claim of action a."""
+        """Whether each queue can use every claim of each action. The shape is `(n, 2^r)`."""
         return frozen(self._rules.all_runways - self._kept_claims == np.arange(2**self.n_runways))
 
     def matrix(self, i: int, j: int) -> Floats:
-        """The paper's C^ij: what player `i` pays because of player `j`, by i's action (the row) and
-        j's. It is zero for i = j.
+        """Return what player `i` pays because of player `j`, which is the paper's matrix C^ij.
+
+        It has a row for each action of i and a column for each action of j. It is zero for i = j.
         """
         claims, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
         if i == j:
@@ -230,7 +237,10 @@ class RunwayGame(Game):
         return self._pair_costs(np.full(len(claims), i), claims, other)
 
     def legal_polymatrix(self) -> PolymatrixGame:
-        """The same game of two or more queues, with each one's legal actions numbered from 0."""
+        """Return this game as a `PolymatrixGame` that has only the legal actions.
+
+        Each queue's legal actions are numbered from 0. The game must have two or more queues.
+        """
         queues, actions = np.nonzero(self.legal)
         limits.enforce(len(actions) ** 2, limits.TABLE_ENTRIES, "entries of all matrices", TOO_BIG)
         claims = self._rules.all_runways - actions
@@ -238,7 +248,7 @@ class RunwayGame(Game):
         return from_whole_matrix(sizes, self._pair_costs(queues, claims, claims))
 
     def _pair_costs(self, queues: Ints, claims: Ints, other_claims: Ints) -> Floats:
-        """Row k: what `queues[k]` pays for `claims[k]` against one opponent's claims."""
+        """Return in row k what `queues[k]` pays for `claims[k]` against each opposing claim."""
         counts = self._rules.tables.counts
         share = self.stakes.yield_costs[queues, counts[claims]] / (self.n_players - 1)
         overlap = counts[claims[:, None] & other_claims]
@@ -261,14 +271,17 @@ class RunwayGame(Game):
         return self._responses(np.array([x @ self._float_bits[kept] for x, kept in pairs]))
 
     def _responses(self, claimed: Floats) -> Iterator[Floats]:
-        """From the `(n, k, r)` chances that each queue claims each runway."""
+        """Yield each queue's costs above its floor, for each of its actions in each of k cases.
+
+        `claimed` has the shape `(n, k, r)`, and holds the chance that a queue claims a runway.
+        """
         stakes = self.stakes
         prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_prices[:, None, None]
         counts = self._rules.tables.counts[self._kept_claims]
         yielding = (stakes.yield_costs - self.cost_floor[:, None])[
             np.arange(self.n_players)[:, None], counts
         ]
-        # Several queues at a time, as far as that takes little memory.
+        # Several queues are done at once for speed, but few enough to take little memory.
         step = 2**12 // (prices.shape[1] * yielding.shape[1]) + 1
         for first in range(0, len(yielding), step):
             some = slice(first, first + step)
@@ -283,7 +296,7 @@ class RunwayGame(Game):
 
     @cached_property
     def _kept_claims(self) -> Ints:
-        """`(n, m)`: the claims that are left of each action."""
+        """The mask of the usable claims of each queue's actions. The shape is `(n, 2^r)`."""
         stakes, actions = self.stakes, np.arange(2**self.n_runways)
         return self._rules.usable_claims(
             actions, stakes.access[:, None], stakes.claim_limits[:, None]
@@ -329,7 +342,7 @@ def _action_names(n_runways: int) -> tuple[str, ...]:
 
 
 def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:
-    """One raw observation, or with `ndim=2` a stack of them."""
+    """Check and return one raw observation, or with `ndim=2` a stack of them."""
     states = np.asarray(observations, dtype=np.float32)
     if states.ndim != ndim or states.shape[-1] not in (rules.observation_size, rules.ledger_size):
         raise InputError(
@@ -354,6 +367,6 @@ def checked_runway_count(count: Any) -> int:
 
 
 def owners_to_actions(rules: Rules, owners: Ints) -> Ints:
-    """Actions `(..., n)` from the queue `(..., r)` that gets each runway; −1 is nobody."""
+    """Return the `(..., n)` actions that give the runways to `(..., r)` owners; −1 is nobody."""
     owned = owners[..., None, :] == np.arange(rules.n_queues)[:, None]
     return np.asarray(rules.all_runways - owned.dot(rules.tables.values))

@@ -3,6 +3,8 @@ import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from generated import runway_games
 from hypothesis import given
@@ -57,6 +59,74 @@ def test_polymatrix_sums_its_blocks():
     assert PolymatrixGame(np.ones((3, 3, 2, 2))).costs([0, 0, 0]).tolist() == [2, 2, 2]
 
 
+def test_action_costs_are_added_to_the_blocks():
+    blocks = {(0, 1): [[1, 2, 3], [4, 5, 6]]}
+    own = [[10, -20], [0, 100, 200], [7, 8]]  # The last player is in no block.
+    game = PolymatrixGame(blocks, action_costs=own)
+    assert game.costs([[1, 2, 0], [0, 1, 1]]).tolist() == [[-14, 200, 7], [12, 100, 8]]
+    assert (game.matrix(0, 1).tolist(), game.matrix(0, 0).any()) == (blocks[0, 1], False)
+    assert [costs.tolist() for costs in game.action_costs] == own
+    assert (game.cost_floor.tolist(), game.cost_span.tolist()) == ([-19, 0, 7], [29, 200, 1])
+    assert game == pickle.loads(pickle.dumps(game)) != PolymatrixGame(blocks, [*own[:2], [7, 9]])
+    assert PolymatrixGame(blocks) == PolymatrixGame(blocks, [[0, 0], [0, 0, 0]])
+
+
+def test_a_block_of_a_player_with_itself_is_not_dropped_in_silence():
+    with pytest.warns(UserWarning, match=r"block \(1, 1\) is ignored.*action_costs") as caught:
+        game = PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.eye(2)})
+    assert caught[0].filename == __file__
+    assert game == PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.zeros((2, 2))})
+
+
+@pytest.mark.parametrize(("make", "sign"), [(NormalFormGame, 1), (NormalFormGame.from_payoffs, -1)])
+def test_a_textbooks_table_of_pairs(make, sign):
+    pairs = [[(4, 4), (1, 6)], [(6, 1), (2, 2)]]
+    assert make(pairs, players_last=True) == make([[[4, 1], [6, 2]], [[4, 6], [1, 2]]])
+    with pytest.warns(UserWarning, match="players_last=True") as caught:
+        assert make(pairs) == make(pairs, players_last=False) == make(np.array(pairs))
+    assert [warning.filename for warning in caught] == [__file__]
+    cells = np.arange(72).reshape(2, 3, 4, 3)
+    assert (sign * make(cells, players_last=True).costs([1, 0, 2])).tolist() == [42, 43, 44]
+    make([[(1, 2, 3)], [(4, 5, 6)]])  # These tuples are too long to be cells, so nothing is said.
+
+
+def test_data_frames_are_matched_by_label():
+    first = pd.DataFrame([[1, 2, 3], [4, 5, 6]], ["up", "down"], ["a", "b", "c"])
+    second = (10 * first).loc[["down", "up"], ["c", "a", "b"]]
+    expected = NormalFormGame([first.to_numpy(), 10 * first.to_numpy()])
+    for game in (NormalFormGame([first, second]), NormalFormGame.from_payoffs((-first, -second))):
+        assert (game, game.action_names) == (expected, (("up", "down"), ("a", "b", "c")))
+    named = NormalFormGame([first, second], action_names=[["u", "d"], ["x", "y", "z"]])
+    assert named.action_names[0] == ("u", "d")
+    three = NormalFormGame([[first], [second], [second]])
+    assert (three.costs([0, 0, 2]).tolist(), three.action_names[0]) == ([3, 30, 30], ("1",))
+    columns = NormalFormGame([pl.DataFrame({"a": [1], "b": [2]}), pl.DataFrame({"b": 4, "a": 3})])
+    assert (columns.costs([0, 0]).tolist(), columns.action_names[1]) == ([1, 3], ("a", "b"))
+
+
+def test_a_polymatrix_games_data_frames_are_matched_by_label():
+    first = pd.DataFrame([[1, 2], [3, 4]], ["up", "down"], ["a", "b"])
+    second, zero = pd.DataFrame([[8, 7], [6, 5]], ["b", "a"], ["down", "up"]), np.zeros((2, 2))
+    tolls = [pd.Series({"up": 10, "down": 20}), [0, 0]]
+    expected = PolymatrixGame(
+        {(0, 1): [[1, 2], [3, 4]], (1, 0): [[5, 6], [7, 8]]}, [[10, 20], [0, 0]]
+    )
+    for blocks in ({(0, 1): first.iloc[::-1], (1, 0): second}, [[zero, first], [second, zero]]):
+        game = PolymatrixGame(blocks, tolls)
+        assert (game, game.action_names) == (expected, (("up", "down"), ("a", "b")))
+    with pytest.warns(UserWarning, match="label their rows differently") as caught:
+        PolymatrixGame({(0, 1): first, (1, 0): second.rename({"a": "c"})})
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("rows", [["up", "left"], ["up", "up"]])
+def test_data_frames_with_other_labels_are_matched_by_position_with_a_warning(rows):
+    first, second = pd.DataFrame(np.eye(2), ["down", "up"]), pd.DataFrame(np.eye(2), rows)
+    with pytest.warns(UserWarning, match="label their rows differently") as caught:
+        assert NormalFormGame([first, second]) == NormalFormGame([np.eye(2)] * 2)
+    assert caught[0].filename == __file__
+
+
 def test_payoffs_are_negated():
     game = NormalFormGame.from_payoffs([[[3, 0], [5, 1]], [[3, 5], [0, 1]]])
     assert game.costs([1, 0]).tolist() == [-5, 0]
@@ -89,7 +159,13 @@ def test_action_for():
         (lambda: PolymatrixGame(np.zeros((2, 3, 2, 2))), r"\(n, n, m, m\), got \(2, 3, 2, 2\)"),
         (lambda: PolymatrixGame({(0, 1): [[1, 2]], (1, 0): [[1, 2]]}), "player 1 1 actions"),
         (lambda: PolymatrixGame({(0, 2): [[1]]}), "player 1 is in no block"),
-        (lambda: NormalFormGame(np.zeros((3, 2, 2))), r"got \(3, 2, 2\)"),
+        (lambda: NormalFormGame(np.zeros((3, 2, 2))), r"got \(3, 2, 2\).*players_last=True"),
+        (lambda: NormalFormGame(np.zeros((2, 2, 3)), players_last=True), "leave out players_last"),
+        (lambda: NormalFormGame(np.zeros((2, 2, 2)), players_last="no"), "True or False"),
+        (lambda: PolymatrixGame({(0, 1): [[1, 2]]}, [[1], [2]]), r"\(1, 2\), got \(1, 1\)"),
+        (lambda: PolymatrixGame(np.zeros((2, 2, 2, 2)), [[1, 2]]), r"\(2, 2\), got \(2,\)"),
+        (lambda: PolymatrixGame(np.zeros((2, 2, 2, 2)), [1, 2]), r"action_costs\[0\] must list"),
+        (lambda: PolymatrixGame({}, [[1, np.nan]]), r"action_costs\[0\] must be finite"),
         (lambda: NormalFormGame([[1, np.inf]]), r"inf at index \(0, 1\)"),
         (lambda: NormalFormGame([[1, 2], [3]]), "rectangular"),
         (lambda: NormalFormGame(None), "costs"),
