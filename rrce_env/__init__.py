@@ -4,7 +4,7 @@
   of them. `help("rrce_env.env.RunwayEnv")` has its arguments, observation, action and reward.
 - `OneQueuePerRunway` and `ScaledObservation` are wrappers that make it easy to learn.
 - `parallel_env` has one agent per queue, for PettingZoo.
-- `Scenario` describes an airport and its traffic.
+- `Scenario` describes an airport and its traffic, and `random_airport` generates one to train on.
 - `NormalFormGame`, `PolymatrixGame` and `RunwayGame` are the games.
 
 The package `coordinators` solves them, `rrce_eval` scores coordinators and models, and `rrce_train`
@@ -25,6 +25,7 @@ from .games.base import Game
 from .games.normal_form import NormalFormGame
 from .games.polymatrix import PolymatrixGame
 from .games.runway import RunwayGame
+from .generator import random_airport
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
 from .simulation.options import ScenarioLike
@@ -53,6 +54,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "parallel_env",
+    "random_airport",
     "read_nfg",
     "write_nfg",
 ]
@@ -71,29 +73,34 @@ def parallel_env(
     fairness: str | None = None,
     strength: float = 1.0,
 ) -> "RunwayParallelEnv":
-    """A PettingZoo parallel env whose agents are the queues, by name. Needs the extra `multiagent`.
+    """Make a PettingZoo parallel env whose agents are the queues. It needs the extra `multiagent`.
 
-    An agent's action is the set of the r runways that it claims, as one of `Discrete(2^r)`: 0
-    claims all, and 2^r − 1 none. Its observation is a dict with the single env's `observation`, its
-    legal actions as `action_mask`, and with a coordinator its `recommendation`. All agents end
-    together, at the horizon or when a schedule's last aircraft has left.
+    Each agent has its queue's name. Its action is the set of the r runways that it claims, as one
+    of `Discrete(2^r)`: 0 claims all, and 2^r − 1 none. Its observation is a dict with the single
+    env's `observation`, its legal actions as `action_mask`, and, if there is a coordinator, its
+    `recommendation`. All agents end together, at the horizon or when a schedule's last aircraft has
+    left.
 
     Args:
-        scenario: A `Scenario`, a built-in's name or the path of a TOML file ("hub").
-        coordinator: Anything with `recommend(game)`, whose advice the agents see (none).
-        render_mode: "rgb_array" or "ansi" (none).
-        reward: "game" (the default) is minus the queue's cost in the round's game. "delay" is minus
-            its weighted minutes of delay and its penalties for conflicts. "fair" is the single
-            env's, the same for all.
-        ledger: Whether the state ends in each queue's minutes and aircraft so far (False).
-        flat: Whether an observation is one vector, for a policy that all queues share: the state,
-            the queue's number one-hot, and its recommendation one-hot (False). The mask is then in
-            the info.
-        scaled: Whether the state is shown as by `ScaledObservation` (False).
-        game_in_info: Whether each info has the `game`, which is no array (True).
-        fairness: "queue" or "aircraft" makes the reward "delay", less a charge for any growth in
-            the queue's distance from its fair share of delay, as in the single env (none).
-        strength: Scales that charge (1; no unit).
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: "hub".
+        coordinator: Anything with `recommend(game)`. Each agent sees its own part of the advice.
+            Default: none.
+        render_mode: "rgb_array" makes `render` return a picture, and "ansi" text. Default: none.
+        reward: "game" is minus the queue's cost in the round's game. "delay" is minus its weighted
+            minutes of delay and its penalties for conflicts. "fair" is the single env's reward of
+            that name, the same for all queues. Default: "game"; with `fairness`, "delay".
+        ledger: Whether the state ends with each queue's minutes of delay and number of aircraft so
+            far. Default: `False`.
+        flat: Whether an observation is one vector, for a policy that all queues share. It holds the
+            state, the queue's number one-hot, and its recommendation one-hot. The mask is then in
+            the info. Default: `False`.
+        scaled: Whether the state is scaled as by `ScaledObservation`. Default: `False`.
+        game_in_info: Whether each info has the `game`. Turn it off for a library that takes only
+            arrays. Default: `True`.
+        fairness: "queue" also rewards equal weighted delay for all queues, and "aircraft" equal
+            delay per aircraft. The reward is then "delay", less a charge for any growth in the
+            queue's distance from its fair share of delay. Default: neither.
+        strength: How much `fairness` counts against delay. It has no unit. Default: 1.
 
     Raises:
         InputError: If an argument is not valid.

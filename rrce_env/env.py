@@ -56,16 +56,19 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
     Truncated at the scenario's horizon. Terminated when a schedule's last aircraft has left.
 
     Args:
-        scenario: A `Scenario`, the path of a TOML file, or a built-in's name: "hub" (the default),
-            "wake", "laguardia" or "paper".
-        reward: One of the above. The default is "delay"; under rate stakes, "fair".
-        render_mode: "rgb_array" or "ansi" (none).
-        ledger: Whether the observation has the ledger (False).
-        game_in_info: Whether the info has the `game`, which is no array (True).
+        scenario: A `Scenario`, the path of a TOML file, or a built-in's name: "hub", "wake",
+            "rush", "twin", "gaps", "metro", "laguardia" or "paper". Default: "hub".
+        reward: One of the three rewards above. Default: "delay"; under rate stakes, "fair".
+        render_mode: "rgb_array" makes `render` return a picture, and "ansi" text. Default: none.
+        ledger: Whether the observation ends with each queue's minutes of delay and number of
+            aircraft so far. Default: `False`.
+        game_in_info: Whether the info has the `game`. Turn it off for a library that takes only
+            arrays. Default: `True`.
         fairness: "queue" also rewards equal weighted delay for all queues, and "aircraft" equal
-            delay per aircraft (none). The reward is then "delay", less a charge for the growth of
-            the queues' distances from their fair shares, and the observation has the ledger.
-        strength: Scales that charge (1; no unit).
+            delay per aircraft. The reward is then "delay", less a charge for the growth of the
+            queues' distances from their fair shares, and the observation has the ledger.
+            Default: neither.
+        strength: How much `fairness` counts against delay. It has no unit. Default: 1.
 
     Raises:
         InputError: If an argument or an action is not valid.
@@ -115,7 +118,7 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
 
     @property
     def outcome(self) -> Outcome:
-        """Of the round just played."""
+        """What happened in the round just played."""
         if self._last is None:
             raise gym.error.ResetNeeded("no round has been played in this episode")
         return self._last[1]
@@ -126,9 +129,11 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         """Start an episode, and return its first observation and info.
 
         Args:
-            seed: Starts episode 0 of this seed. Without one, the next episode starts.
-            options: A dict. "episode" jumps to that number. "backlog" is the aircraft in each queue
-                at the start. "scenario", with the same queues and runways, holds from now on.
+            seed: Starts episode 0 of this seed. Default: the next episode of the last seed, or a
+                new random seed at the first reset.
+            options: A dict with any of three keys. "episode" is the number of the episode to start.
+                "backlog" is the aircraft in each queue at the start. "scenario" replaces the
+                scenario from now on, and must have the same queues and runways. Default: none.
         """
         seed, before = checks.seed(seed), self.scenario
         chosen = checked_options(options, before)
@@ -145,9 +150,9 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         """Play one round with `action`, which has an index for each queue.
 
         Returns:
-            The observation, reward, terminated, truncated and info. The info has the next `game`,
-            the round's `conflicts`, and per queue the aircraft `joined` and `served` and its
-            `costs`.
+            The observation, reward, terminated, truncated and info. The info has the next `game`
+            and the round's number of `conflicts`. For each queue it has the aircraft that have just
+            `joined`, those that were `served`, and the `costs` in the round's game.
         """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
@@ -159,9 +164,12 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         return observation, did.reward, did.terminated, did.truncated, info
 
     def fork(self, seed: int | None = None) -> Self:
-        """An env with the same past and present, whose Poisson arrivals to come are `seed`'s.
+        """Return an env with the same past and present, but other Poisson arrivals to come.
 
         A schedule is known in advance, so its flights stay. This env is left as it is.
+
+        Args:
+            seed: Seeds the arrivals to come. Default: a new random seed.
         """
         self.simulator.require_start()
         seed = seeding.fresh_seed() if seed is None else checks.integer(seed, "seed")
@@ -174,11 +182,11 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         return twin
 
     def render(self) -> Any:
-        """The round just played, or before the first step the queues as they stand."""
+        """Draw the round just played. Before the first step, draw the queues as they stand."""
         return rendering.render(self.render_mode, self.frame())
 
     def frame(self) -> rendering.Frame:
-        """What `render` draws."""
+        """Return the state of the airport that `render` draws."""
         if self._last is None:
             return rendering.Frame.of(self.scenario, self.game)
         game, outcome = self._last

@@ -5,7 +5,7 @@ from types import ModuleType
 
 
 class RRCEError(Exception):
-    """Base of every error that names its own cause."""
+    """The base class of all errors that rrce-env raises on purpose. The message names the cause."""
 
 
 class InputError(RRCEError, ValueError):
@@ -17,7 +17,7 @@ class LimitError(InputError):
 
 
 class SolverError(RRCEError, RuntimeError):
-    """A solver has no verified answer to give."""
+    """A solver could not find an answer that passes its checks."""
 
 
 class MissingExtraError(RRCEError, ImportError):
@@ -25,7 +25,7 @@ class MissingExtraError(RRCEError, ImportError):
 
 
 class DemandWarning(UserWarning):
-    """More aircraft join than the runways can serve."""
+    """A scenario brings more aircraft than its runways can serve, so its queues will grow."""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

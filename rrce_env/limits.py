@@ -31,7 +31,7 @@ SCHEDULE_ROWS = 2 * 10**7
 
 
 def spell(count: int) -> str:
-    """A count as people read it, also when it has hundreds of digits."""
+    """Write a count as people read it, also when it has hundreds of digits."""
     if count >= 10**13 or (count >= 2**20 and count.bit_count() == 1):
         return f"2^{math.log2(count):.4g}"
     return f"{count:,}"

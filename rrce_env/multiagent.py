@@ -30,24 +30,25 @@ ByAgent = dict[str, Any]
 
 
 class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
-    """Agents are the scenario's queues, by name.
+    """The env that `parallel_env` makes. Its agents are the scenario's queues, by name.
 
     ## Action
-    `Discrete(2^r)`, as in `RunwayEnv`.
+    An action is one of `Discrete(2^r)`, numbered as in `RunwayEnv`.
 
     ## Observation
-    A dict: `observation`, the state that `RunwayEnv` shows; `action_mask`, the legal actions; and,
-    with a coordinator, the queue's own `recommendation`. With `flat=True`, one vector: the state,
-    the queue's number one-hot, and its recommendation one-hot; the mask is then in the info.
-    `scaled=True` shows the state as `ScaledObservation` does.
+    An observation is a dict. `observation` is the state that `RunwayEnv` shows, and `action_mask`
+    marks the legal actions. With a coordinator it also has the queue's own `recommendation`. With
+    `flat=True` it is one vector of the state, the queue's number one-hot, and its recommendation
+    one-hot; the mask is then in the info. `scaled=True` shows the state as `ScaledObservation`
+    does.
 
     ## Reward
-    `game`: minus the queue's own game cost. `delay`: minus its weighted aircraft-minutes, and δ
-    for each of its conflicting claims. Each adds up to `RunwayEnv`'s reward of that name. `fair`:
-    `RunwayEnv`'s, the same for all.
+    "game" is minus the queue's own game cost. "delay" is minus its weighted minutes of delay, and
+    minus the collision penalty for each of its claims in a conflict. Over the queues, each adds up
+    to `RunwayEnv`'s reward of that name. "fair" is `RunwayEnv`'s reward, the same for all queues.
 
     ## Episode end
-    As in `RunwayEnv`, for all agents at once.
+    An episode ends as in `RunwayEnv`, for all agents at once.
     """
 
     metadata = {**RunwayEnv.metadata, "name": "runway_v0", "is_parallelizable": True}  # noqa: RUF012
@@ -90,6 +91,11 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         return self._env.simulator
 
     @property
+    def joint_env(self) -> RunwayEnv:
+        """The single-agent env that this one steps with the agents' joint action."""
+        return self._env
+
+    @property
     def game(self) -> RunwayGame:
         """The game that the next `step` plays."""
         return self._env.game
@@ -108,7 +114,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
     def last_round(self) -> tuple[Ints, dict[str, Any]] | None:
         """The `(n,)` actions of the last `step`, and the info that `RunwayEnv` gave for them.
 
-        `None` before an episode's first step.
+        It is `None` before an episode's first step.
         """
         return self._last_round
 
@@ -121,10 +127,11 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        """As `RunwayEnv.reset`, but for a copy that was made at an episode's start.
+        """Start an episode as `RunwayEnv.reset` does, and return each agent's observation and info.
 
-        If such a copy is reset with no seed before it has played, it takes a fresh seed: SuperSuit
-        makes its batches so, and they would all get the same traffic.
+        A copy of this env that was made at an episode's start takes a new random seed if it is
+        reset with no seed before it has played. SuperSuit makes its batches from such copies, and
+        they would otherwise all get the same traffic.
         """
         if seed is None and self._is_unused_copy:
             seed = seeding.fresh_seed()
@@ -164,7 +171,10 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         )
 
     def fork(self, seed: int | None = None) -> Self:
-        """As `RunwayEnv.fork`. This round's advice stands; a copy of the coordinator goes on."""
+        """Return an env with the same past and present, whose Poisson arrivals come from `seed`.
+
+        This round's recommendations stay, and a copy of the coordinator makes the later ones.
+        """
         twin = copy.copy(self)
         twin._env, twin._is_unused_copy = self._env.fork(seed), False
         twin.agents = list(self.agents)

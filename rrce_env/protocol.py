@@ -1,4 +1,4 @@
-"""What the project asks of a coordinator, a user's own included."""
+"""The interface that every coordinator must have, including a user's own."""
 
 from typing import Any, Protocol
 
@@ -9,7 +9,7 @@ from .support.arrays import Ints
 
 
 class Recommender(Protocol):
-    """`reset(seed=None)` and `solve(game)` are used too, where they exist."""
+    """Anything with `recommend(game)`. Any `reset(seed)` and `solve(game)` are used too."""
 
     def recommend(self, game: Any) -> Any: ...
 
@@ -25,8 +25,14 @@ def checked_recommender(coordinator: Any) -> Recommender:
 
 
 def checked_advice(advice: Any, game: RunwayGame) -> Ints:
-    """What `recommend(game)` has returned, as one valid action per queue."""
-    return checks.indices(advice, (game.n_players,), 2**game.n_runways, "the recommendation")
+    """Return the result of `recommend(game)` as one valid action per queue."""
+    shape = (game.n_players,)
+    return checks.indices(as_numpy(advice), shape, 2**game.n_runways, "the recommendation")
+
+
+def as_numpy(value: Any) -> Any:
+    """Turn a torch tensor, on any device, into an array. Other values are returned as they are."""
+    return value.detach().cpu().numpy() if hasattr(value, "detach") else value
 
 
 def start_episode(coordinator: Recommender, seed: int | None) -> None:

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .separation import Separation
-from .support.arrays import Floats, Ints, Lane, frozen
+from .support.arrays import Bools, Floats, Ints, Lane, frozen
 
 UNLIMITED = 2**24
 """The capacity of a runway that clears a whole queue."""
 
 
 class ClaimTables(NamedTuple):
-    """Look-ups by claim mask, in which the first runway is the most significant bit."""
+    """Look-up tables by claim mask, in which the first runway is the most significant bit."""
 
     bits: Ints  # (2^r, r): 1 where the mask claims the runway
     counts: Ints  # (2^r,)
@@ -36,7 +36,7 @@ def claim_tables(n_runways: int) -> ClaimTables:
 
 
 def positive_part(value: Lane) -> Lane:
-    """max(value, 0), for one number or an array."""
+    """Return max(value, 0), for one number or an array."""
     return value * (value > 0)
 
 
@@ -49,7 +49,7 @@ class Layout(NamedTuple):
     standing: slice
     round: slice
     waits: slice  # empty without separation
-    minutes: slice  # this and the next are the ledger, which an observation may lack
+    minutes: slice  # The minutes and the aircraft are the ledger, which an observation may lack.
     aircraft: slice
 
 
@@ -74,7 +74,7 @@ class Rules:
 
     @cached_property
     def all_runways(self) -> int:
-        """The mask of every runway. An action's index is this less its claim mask."""
+        """The mask of all runways. An action's index is this number minus its claim mask."""
         return (1 << self.n_runways) - 1
 
     @cached_property
@@ -89,12 +89,12 @@ class Rules:
 
     @cached_property
     def observation_size(self) -> int:
-        """Without the ledger."""
+        """The length of an observation without the ledger."""
         return int(self.layout.waits.stop)
 
     @cached_property
     def ledger_size(self) -> int:
-        """Of an observation with the ledger."""
+        """The length of an observation with the ledger."""
         return int(self.layout.aircraft.stop)
 
     @cached_property
@@ -104,42 +104,78 @@ class Rules:
 
     @cached_property
     def unit_costs(self) -> Floats:
-        """Each queue's cost of one of the `yield_units`."""
+        """The cost to each queue of one unit of `yield_units`."""
         if self.stakes == "rate":
             return np.asarray((self.n_queues - 1) * self.round_minutes * np.array(self.rates))
         return self.delay_prices / 2
 
     @cached_property
     def unit_conflicts(self) -> Floats:
-        """Each queue's cost of one of the `conflict_units`."""
+        """The cost to each queue of one unit of `conflict_units`."""
         if self.stakes == "rate":
             return np.asarray(self.collision_penalty * np.array(self.rates))
         return np.asarray(self.collision_penalty * np.array(self.weights) / 2)
 
     def claim_limit(self, backlog: Lane) -> Lane:
-        """How many runways a queue can use."""
+        """Return how many runways a queue with this backlog can use."""
         if self.stakes == "rate":
             return self.n_runways
         filled = (backlog + (self.capacity - 1)) // self.capacity
         return filled - positive_part(filled - self.n_runways)
 
+    def claim_bounds(self, backlog: Ints, is_open: Bools) -> tuple[Ints, Ints]:
+        """Return the mask of the runways that each queue may claim, and how many it can use.
+
+        `backlog` has the shape `(..., n)` of both results, and `is_open` has `(..., r)`.
+        """
+        access = np.array(self.allowed) & is_open.dot(self.tables.values)[..., None]
+        return access, np.minimum(self.claim_limit(backlog), self.tables.counts[access])
+
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
-        """Claim masks, less the runways outside `access` and the last ones past the limit."""
+        """Return the claim masks of `actions`, without the claims that cannot be used.
+
+        Those are the runways outside `access`, and the last claims beyond `claim_limits`.
+        """
         return np.asarray(self.tables.first[~actions & access, claim_limits])
 
     def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
-        """For claiming `claimed` runways that nobody else claims."""
+        """Return the units of cost that a queue pays if it claims `claimed` runways unopposed."""
         if self.stakes == "rate":
             return self.n_runways - claimed
         left = positive_part(backlog - claimed * self.capacity)
         return left * (left + 1)
 
     def conflict_units(self, backlog: Lane) -> Lane:
-        """For each other claimant of each runway claimed."""
+        """Return the units of cost that a queue pays per rival on each runway that it claims."""
         return 1 if self.stakes == "rate" else backlog * (backlog + 1)
 
+    def gains_from_deviating(self, backlog: Ints, is_open: Bools, actions: Ints) -> Floats:
+        """Return what each queue would save by its best response to the others' `actions`.
+
+        This is the equilibrium check for one joint action in each of many rounds. `backlog`,
+        `actions` and the result have the shape `(..., n)`, and `is_open` has `(..., r)`.
+        """
+        access, limits = self.claim_bounds(backlog, is_open)
+        claims = self.usable_claims(actions, access, limits)
+        claimed = self.tables.bits.take(claims, axis=0)
+        rivals = claimed.sum(axis=-2, keepdims=True) - claimed
+        floor = self.unit_costs * self.yield_units(backlog, limits)
+        price = self.unit_conflicts * self.conflict_units(backlog)
+
+        def cost(count: Lane, met: Lane) -> Floats:
+            yielding = self.unit_costs * self.yield_units(backlog, count) - floor
+            return np.asarray(price * met + yielding)
+
+        # The best way to claim k runways is to take those with the fewest rivals.
+        usable = self.tables.bits.take(access, axis=0)
+        fewest = np.sort(np.where(usable, rivals, self.n_queues), axis=-1).cumsum(axis=-1)
+        best = cost(0, 0)
+        for k in range(1, self.n_runways + 1):
+            best = np.where(k <= limits, np.minimum(best, cost(k, fewest[..., k - 1])), best)
+        return cost(self.tables.counts[claims], (rivals * claimed).sum(axis=-1)) - best
+
     def __reduce__(self) -> tuple[Any, ...]:
-        # Without the cached tables: a game crosses to another process at every step.
+        # The cached tables are left out, because a game may go to another process at every step.
         return type(self), tuple(getattr(self, f.name) for f in dataclasses.fields(self))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -1,4 +1,4 @@
-"""An airport and its demand."""
+"""The class `Scenario`, which describes an airport and its traffic."""
 
 import dataclasses
 import datetime
@@ -20,18 +20,18 @@ from .formats.schedules.reader import read_schedule
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
 from .rules import UNLIMITED, Rules
 from .scenario_parts import Day, Queue, Runway, assign, positive
-from .separation import DECIDE, Separation, Table, between, check_round, checked_table
+from .separation import DECIDE, GapTable, Separation, between, check_round, checked_table
 from .simulation.demand import shortfall
 from .support import checks
 from .support.arrays import Floats, Ints
 from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
 
-# Released pickles look for the parts in this module.
+# Pickles of earlier releases look for Day, Queue and Runway in this module.
 __all__ = ["Day", "Queue", "Runway", "Scenario", "overload"]
 
 
 class _Default(int):
-    """A default that can be told from the same number given by the caller."""
+    """A default value that can be told apart from the same number given by the caller."""
 
 
 _SCHEDULE_ROUND = _Default(2)
@@ -44,24 +44,34 @@ class Scenario:
     `Scenario.load` gives the built-in ones, and `Scenario.from_schedule` reads real flights.
 
     Args:
-        queues: The players, as `Queue`s.
-        runways: A list of `Runway`s, or their number (1; at most 12).
-        capacity: The aircraft that a runway serves per round (1). `None` clears the queue.
-        round_minutes: The length of a round (5).
-        horizon: The rounds of an episode (288; with `days`, enough to serve them all).
-        stakes: What a round's game is about. Under "backlog" (the default) a queue's cost grows
-            with the aircraft that it leaves waiting. Under "rate", the paper's, it depends only on
-            the queue's rate.
-        collision_penalty: What a claim in a conflict costs, in minutes (1000 × `round_minutes`).
-        threshold: Δ of the default objective: by how much the queues' costs in a round may differ
-            before that counts as unfair (`round_minutes`; under rate stakes, 0.1 per queue).
-        days: Scheduled traffic in place of rates, as `Day`s; each episode plays one (none).
-        name: A label ("custom").
-        row_report: What `from_schedule` says about the table that it read (empty).
-        separation: The least gaps between movements on a runway: "standard", or an `(n, n)` table
-            of seconds by leading and following queue (none). It needs a capacity of 1.
-        decide: Under separation, when a runway opens. "early" (the default) is as soon as its last
-            movement is past; "late" is only when some waiting aircraft could move in that round.
+        queues: A list of `Queue` objects, which are the players of each round's game.
+        runways: A list of `Runway` objects, or the number of runways, which is at most 12.
+            Default: 1.
+        capacity: How many aircraft a runway serves per round. With `None` it serves the whole
+            queue. Default: 1.
+        round_minutes: The length of a round in minutes. Default: 5.
+        horizon: The number of rounds in an episode. Default: 288, or with `days` enough to serve
+            all of a day's flights.
+        stakes: What a queue's cost in a round's game depends on. Under "backlog" it grows with the
+            aircraft that the queue leaves waiting. Under "rate", as in the paper of Im et al., it
+            scales with the queue's rate and ignores the backlog. Default: "backlog".
+        collision_penalty: The cost, in minutes, of claiming a runway that another queue claims too.
+            It is scaled by the queue's weight and backlog, or under rate stakes by its rate.
+            Default: 1000 × `round_minutes`.
+        threshold: By how much the queues' costs in a round may differ before the coordinators'
+            default objective counts that as unfair. The paper calls it Δ. Default: `round_minutes`,
+            or under rate stakes 0.1 per queue.
+        days: Scheduled traffic as a list of `Day` objects, in place of the queues' rates. Each
+            episode plays one day. Default: traffic is drawn from the rates.
+        name: The name that reports and pictures show. Default: "custom".
+        row_report: The report of `from_schedule` on the table that it read. Default: empty.
+        separation: The least gaps between movements on a runway. It is "standard", or for n queues
+            an `(n, n)` table of seconds, with a row for each leading queue and a column for each
+            following one. It needs backlog stakes, a capacity of 1, and rounds no longer than the
+            least gap. Default: no separation.
+        decide: When a runway opens for the next aircraft, under separation. With "early" it opens
+            as soon as its last movement is past. With "late" it opens only when some waiting
+            aircraft could move in that round. Default: "early".
 
     Raises:
         InputError: If an argument is not valid.
@@ -84,8 +94,8 @@ class Scenario:
     days: tuple[Day, ...] = dataclasses.field(repr=False)
     name: str
     row_report: str = dataclasses.field(compare=False, repr=False)
-    separation: str | Table | None = None
-    decide: str = "early"  # The default also serves pickles that lack the field.
+    separation: str | GapTable | None = None
+    decide: str = "early"  # Older pickles lack this field, and get the default.
 
     def __init__(
         self,
@@ -139,12 +149,15 @@ class Scenario:
 
     @staticmethod
     def load(source: "str | os.PathLike[str] | Scenario") -> "Scenario":
-        """A built-in scenario, or one from a file.
+        """Return a built-in scenario, or read one from a TOML file.
 
         Args:
-            source: The path of a TOML file, a `Scenario`, which is returned as it is, or a name:
-                "hub" (four queues, two runways), "wake" (five queues, one runway, wake separation),
-                "laguardia" (one real day) or "paper" (the game of Im et al.).
+            source: A built-in's name, the path of a TOML file, or a `Scenario`, which is returned
+                as it is. The built-ins are "hub" (four queues, two runways), "wake" (five queues,
+                one runway, wake separation), "rush" (the queues of "wake" with peak hours), "twin"
+                (twelve queues, two runways, wake separation), "gaps" (eight queues, irregular
+                separation), "metro" (24 queues, three runways), "laguardia" (one real day) and
+                "paper" (the game of Im et al.).
 
         Raises:
             InputError: If there is no such scenario, or the file is not valid.
@@ -184,35 +197,46 @@ class Scenario:
         sheet: str | None = None,
         source: Any = None,
     ) -> "Scenario":
-        """A scenario whose traffic is a table of flights, with one episode for each day.
+        """Make a scenario from a table of flights. Each episode plays one of its days.
 
-        Read the result's `row_report`. It says which column served as what, which rows were left
-        out, and what was in doubt.
+        Read the result's `row_report`. It says how each column was used, which rows were left out,
+        and what was in doubt.
 
         Args:
-            path: A CSV, .xlsx or Parquet file, or a pandas or Polars DataFrame. The columns `time`
-                and `queue` are enough; tables of BTS, EUROCONTROL and others are known.
-            airport: Its code, such as "MDW" (the table's only origin).
-            date: "2024-01-10", a range "2024-01-01..2024-01-31", a `date` or a pair (the only day).
-            runways: A list of `Runway`s, or their number (1).
-            capacity: The aircraft that a runway serves per round (1).
-            round_minutes: The length of a round (2; with `separation`, 1).
-            group_by: What a queue is: "airline" (the default, if the table names them), "direction"
-                or "both".
-            flown_only: Whether cancelled flights and diverted arrivals are left out (False).
-            date_order: "dmy" or "mdy", for dates such as 01/02/2024 (found from the table).
-            columns: Headers for roles, such as `{"time": "STD", "airline": "Operator"}` (found by
-                their usual names).
-            timezone: The airport's, such as "Europe/Paris", to which UTC times are converted
-                (none).
-            separation: "standard" for gaps between movements by wake category (none).
-            decide: With `separation`, "late" keeps a runway shut until some aircraft could move
-                ("early").
-            sheet: Of a workbook (the one with flights).
+            path: The path of a CSV, .xlsx or Parquet file, or a pandas or Polars DataFrame. The
+                columns `time` and `queue` are enough. The layouts of BTS, EUROCONTROL and several
+                other sources are recognised too.
+            airport: The airport's code, such as "MDW", or its BTS id. Default: the table's only
+                origin.
+            date: The day to read, such as "2024-01-10", or a range, such as
+                "2024-01-01..2024-01-31". A `datetime.date` or a pair of dates works too.
+                Default: the table's only day.
+            runways: A list of `Runway` objects, or the number of runways. Default: 1.
+            capacity: How many aircraft a runway serves per round. Default: 1.
+            round_minutes: The length of a round in minutes. Default: 2, or 1 with `separation`.
+            group_by: How flights are grouped into queues: by "airline", by "direction" (arrivals
+                and departures) or by "both". Default: "airline" if the table names airlines, and
+                otherwise "direction".
+            flown_only: Whether cancelled flights and diverted arrivals are left out.
+                Default: False.
+            date_order: The order of day and month in dates such as 01/02/2024: "dmy" or "mdy".
+                Default: the order that the table itself shows.
+            columns: A dict from roles to the table's headers, such as `{"time": "STD", "airline":
+                "Operator"}`. Other roles include "date", "arrival_time", "origin", "destination",
+                "direction", "wake", "cancelled" and "gate". A header of `None` says that no column
+                has the role. Default: roles are found by their usual headers.
+            timezone: The airport's time zone, such as "Europe/Paris". Times in UTC or with an
+                offset are converted to it. Default: times are taken as written.
+            separation: "standard" keeps movements apart by their direction and wake category.
+                Default: no separation.
+            decide: When a runway opens under `separation`. With "early" it opens once its last
+                movement is past, and with "late" only once some aircraft could move.
+                Default: "early".
+            sheet: The name of the workbook's sheet to read. Default: the only sheet with flights.
             source: Another name for `path`.
 
         Raises:
-            InputError: If the table cannot be read without a guess. The message names a way on.
+            InputError: If the table cannot be read without a guess. The message says how to go on.
 
         Example:
             >>> import pathlib
@@ -248,10 +272,11 @@ class Scenario:
         return scenario
 
     def on_days(self, dates: Dates) -> Self:
-        """The same queues on some of the schedule's days, to split training from testing.
+        """Return a copy with all the queues but only some days, to split training from testing.
 
         Args:
-            dates: "2024-01-10", a range "2024-01-01..2024-01-24", a `date` or a pair.
+            dates: The day to keep, such as "2024-01-10", or a range, such as
+                "2024-01-01..2024-01-24". A `datetime.date` or a pair of dates works too.
         """
         first, last = date_span(dates)
         days = [day for day in self.days if first.isoformat() <= day.date <= last.isoformat()]
@@ -261,12 +286,12 @@ class Scenario:
         return dataclasses.replace(self, days=tuple(days))
 
     def game(self, observation: ArrayLike) -> RunwayGame:
-        """The game that the environment shows along with `observation`, ledger or not."""
+        """Return the round's game for a raw `observation` of the env, with or without a ledger."""
         return RunwayGame(self.rules, checked_observations(self.rules, observation, 1).tobytes())
 
     @cached_property
     def rules(self) -> Rules:
-        """What decides the costs of any round, as games and solvers read it."""
+        """The constants that decide the costs of every round, in the form that games use."""
         return Rules(
             stakes=self.stakes,
             n_runways=len(self.runways),
@@ -284,7 +309,7 @@ class Scenario:
 
     @cached_property
     def hourly_rates(self) -> Floats:
-        """`(24, n)`: each queue's Poisson rate per round in each hour of the day."""
+        """Each queue's Poisson rate per round in each hour of the day, with shape `(24, n)`."""
         return np.stack([np.broadcast_to(queue.rate, HOURS) for queue in self.queues], axis=1)
 
     @property
@@ -294,20 +319,23 @@ class Scenario:
         return not varies and not any(runway.closures for runway in self.runways)
 
     def round_of(self, minutes: ArrayLike) -> Ints:
-        """The rounds in which `minutes` after midnight fall."""
-        # The nudge keeps 0.3 / 0.1 in round 3.
+        """Return the round that contains each of the times `minutes`, counted from midnight."""
+        # Without the 1e-9, rounding would put minute 0.3 with rounds of 0.1 in round 2.
         return np.asarray(np.asarray(minutes) / self.round_minutes + 1e-9, dtype=np.int64)
 
     def day_of(self, seed: int, episode: int) -> int:
-        """Which of the schedule's days is played by the `episode` of a `seed`."""
+        """Return the index in `days` of the day that is played in that `episode` of a `seed`."""
         return (seed + episode) % len(self.days)
 
     def hour_of(self, rounds: Ints) -> Ints:
-        """The hours of the day in which `rounds` begin."""
+        """Return the hour of the day, from 0 to 23, in which each of `rounds` begins."""
         return np.asarray((rounds * self.round_minutes / 60 + 1e-9) % HOURS, dtype=np.int64)
 
     def open_runways(self, first: int, count: int) -> Ints:
-        """The mask of the open runways in each of `count` rounds from `first` on."""
+        """Return the runways that are not closed in each of `count` rounds, from round `first` on.
+
+        Each entry is a bit mask in which the first runway is the most significant bit.
+        """
         masks = np.full(count, self.rules.all_runways)
         for runway, value in zip(self.runways, self.rules.tables.values, strict=True):
             for start, end in runway.closures:
@@ -368,7 +396,7 @@ class Scenario:
             return 288
         last_minute = max(max(queue, default=0) for day in self.days for queue in day.minutes)
         closed = [span[1] for runway in self.runways for span in runway.closures]
-        # Time to serve the whole day after its last flight, wasting every other round.
+        # This leaves time to serve a whole day after its last flight, even at half the pace.
         last_event = max([int(self.round_of(last_minute)), *closed])
         longest = max(map(max, self._separation.seconds)) if self._separation else 0
         rounds_each = 2 + int(self.round_of(longest / 60))
@@ -394,7 +422,7 @@ def warn_if_overloaded(scenario: Scenario) -> None:
 
 
 def overload(scenario: Scenario) -> str | None:
-    """Says so if the queues confined to some set of runways bring more than it can serve."""
+    """Return a message if some queues bring more aircraft than their runways can serve."""
     if scenario.capacity is None:
         return None
     if scenario.days:

@@ -15,16 +15,18 @@ from .support.dates import HOURS
 
 @dataclasses.dataclass(frozen=True)
 class Queue:
-    """A player: aircraft that wait in one line, such as an airline's departures.
+    """A line of waiting aircraft, such as an airline's departures. It is one player of the game.
 
     Args:
-        name: Unique in its scenario.
-        rate: The mean number of aircraft that join per round, as Poisson draws; or 24 such rates,
-            one for each hour from midnight (0, as for scheduled traffic).
-        weight: How much a minute of its delay counts (1).
-        kind: "arrival", "departure" or "mixed" (the default). Only standard separation reads it.
-        runways: Those that it may use, by name or by index from 0 (all).
-        wake: "heavy", "large" (the default) or "small". Only standard separation reads it.
+        name: The queue's name, which must be unique in its scenario.
+        rate: The mean number of aircraft that join per round, in Poisson draws. It may also be 24
+            such rates, one for each hour from midnight. Default: 0, which scheduled traffic needs.
+        weight: How much a minute of this queue's delay counts. Default: 1.
+        kind: What its aircraft do: "arrival", "departure" or "mixed". Only standard separation
+            depends on it. Default: "mixed".
+        runways: The runways that the queue may use, by name or by index from 0. Default: all.
+        wake: The wake category of its aircraft: "heavy", "large" or "small". Only standard
+            separation depends on it. Default: "large".
     """
 
     name: str
@@ -55,11 +57,12 @@ class Queue:
 
 @dataclasses.dataclass(frozen=True)
 class Runway:
-    """A runway.
+    """A runway, with the rounds in which it is closed.
 
     Args:
-        name: Unique in its scenario.
-        closures: Pairs of the first and the last round in which it is closed (none).
+        name: The runway's name, which must be unique in its scenario.
+        closures: A list of pairs, each with the first and the last round of a closure. Default: the
+            runway is always open.
     """
 
     name: str
@@ -79,11 +82,11 @@ class Runway:
 
 @dataclasses.dataclass(frozen=True)
 class Day:
-    """One episode of scheduled traffic.
+    """One day of scheduled flights, which is played as one episode.
 
     Args:
-        date: A label, such as "2013-07-11".
-        minutes: For each queue, the times of its flights in minutes after midnight.
+        date: The day's label, such as "2013-07-11".
+        minutes: For each queue, a list of its flights' times in minutes after midnight.
     """
 
     date: str

@@ -1,4 +1,4 @@
-"""The least time between two movements on one runway, by who leads and who follows."""
+"""The least time between two movements on one runway, which depends on their order."""
 
 import math
 from collections.abc import Sequence
@@ -11,12 +11,12 @@ from .support import checks
 
 WAKES = ("heavy", "large", "small")
 DECIDE = ("early", "late")
-"""When a runway opens: once its last movement is past, or only once an aircraft could move."""
-Table = tuple[tuple[float, ...], ...]
+"""A runway opens once its last movement is past (early), or once an aircraft could move (late)."""
+GapTable = tuple[tuple[float, ...], ...]
 
-# Seconds, leader by follower: heavy, large and small arrivals, then departures. docs/separation.md
-# gives the sources.
-_STANDARD: Table = (
+# The gaps in seconds, with a row for each leader and a column for each follower. The order is
+# heavy, large and small arrivals, and then departures. docs/separation.md gives the sources.
+_STANDARD: GapTable = (
     (96, 157, 196, 75, 75, 75),
     (60, 69, 131, 75, 75, 75),
     (60, 69, 82, 75, 75, 75),
@@ -28,13 +28,13 @@ _MOST_SECONDS = 86_400
 
 
 class Separation(NamedTuple):
-    """Queues that the table treats alike form one class, however many of them there are."""
+    """The gaps between classes of queues. Queues that the table treats alike form one class."""
 
-    classes: tuple[int, ...]  # per queue
-    seconds: Table  # by the leader's class and the follower's
+    classes: tuple[int, ...]  # Each queue's class.
+    seconds: GapTable  # The gaps, indexed by the leader's class and then the follower's.
 
 
-def checked_table(table: Any, n_queues: int) -> str | Table:
+def checked_table(table: Any, n_queues: int) -> str | GapTable:
     if isinstance(table, str):
         return checks.choice(table, ("standard",), "separation")
     what = f"separation, a table of {n_queues} × {n_queues} seconds (leader by follower),"
@@ -51,8 +51,8 @@ def checked_table(table: Any, n_queues: int) -> str | Table:
     )
 
 
-def between(queues: Sequence[Any], table: str | Table) -> Separation:
-    """The separation of `queues` under a checked table."""
+def between(queues: Sequence[Any], table: str | GapTable) -> Separation:
+    """Build the `Separation` of `queues` from a result of `checked_table`."""
     if isinstance(table, str):
         table, rows = _STANDARD, [_standard_row(queue) for queue in queues]
     else:

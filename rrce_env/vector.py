@@ -1,6 +1,6 @@
 """Many airports in one array, as a Gymnasium vector environment."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -13,7 +13,7 @@ from .env import RunwayEnv
 from .errors import InputError
 from .scenario import Scenario
 from .simulation import spaces
-from .simulation.batch_info import BatchInfo, Shown
+from .simulation.batch_info import BatchInfo, Shown, frames
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.rewards import checked_reward
 from .simulation.simulator import Outcome, Simulator
@@ -28,13 +28,15 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
     Make it with `gym.make_vec("rrce_env:Runway-v0", num_envs, ...)`.
 
     Args:
-        num_envs: How many (1).
-        scenario, reward, render_mode, ledger, game_in_info, fairness, strength: What `RunwayEnv`
-            takes, for all of them.
-        max_episode_steps: Truncates episodes before the horizon (none).
-        autoreset_mode: When a finished episode restarts. "NextStep" (the default) is on the next
-            step, whose action is ignored. "SameStep" is at once, with `final_obs` and `final_info`
-            in the infos. "Disabled" is at your `reset(options={"reset_mask": ended})`.
+        num_envs: The number of envs. Default: 1.
+        scenario, reward, render_mode, ledger, game_in_info, fairness, strength: These have the
+            meanings and defaults that they have in `RunwayEnv`, and hold for every env.
+        max_episode_steps: The number of steps after which an episode is truncated, if that comes
+            before the horizon. Default: no limit.
+        autoreset_mode: When a finished episode restarts. With "NextStep" it restarts on the next
+            step, whose action is ignored. With "SameStep" it restarts at once, and the infos have
+            `final_obs` and `final_info`. With "Disabled" it waits for your
+            `reset(options={"reset_mask": ended})`. Default: "NextStep".
     """
 
     metadata = {**RunwayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -74,7 +76,7 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
 
     @property
     def game(self) -> np.typing.NDArray[np.object_]:
-        """Each env's game that the next `step` plays. They are made anew on every read."""
+        """The game that each env plays at the next `step`, made anew on every read."""
         self.simulator.require_start()
         return self._shown.games()
 
@@ -84,9 +86,11 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Env i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks the envs to reset.
+        """Start episodes, and return their first observations and infos.
 
-        The other options are `RunwayEnv`'s. A `backlog` may have a row for each env.
+        Env i plays the seed `seed + i`, or `seed[i]` if `seed` is a list. `options["reset_mask"]`
+        picks the envs to reset. The other options are those of `RunwayEnv`, and a "backlog" may
+        have a row for each env.
         """
         seeds, before = self._seeds(seed), self.scenario
         chosen = checked_options(options, before, self.num_envs)
@@ -141,21 +145,13 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
     def render(self) -> tuple[Any, ...] | None:
         self.simulator.require_start()
         return tuple(
-            rendering.render(self.render_mode, frame) for frame in self._frames(self._shown)
+            rendering.render(self.render_mode, frame)
+            for frame in frames(self.scenario, self._shown, self._last)
         )
 
     def _bound_observations(self) -> None:
         self.single_observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-
-    def _frames(self, shown: Shown) -> Iterator[rendering.Frame]:
-        played = (self._last[0] if self._last else shown).games()
-        for index, game in enumerate(shown.games()):
-            if self._last is None or not game.round:
-                yield rendering.Frame.of(self.scenario, game)
-            else:
-                claims, served = ([lane[index] for lane in lanes] for lanes in self._last[1][:2])
-                yield rendering.Frame.of(self.scenario, played[index], claims, served)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
@@ -190,7 +186,7 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
             final_info[key] = np.full_like(values, None if key == "game" else 0)
             final_info[key][ended] = values[ended]
         final_obs: Any = observations
-        if self._game_in_info:  # Gymnasium's form, which no tensor can hold
+        if self._game_in_info:  # Gymnasium uses an array of objects, which no tensor can hold.
             final_obs = np.fromiter(observations, object, self.num_envs)
             final_obs[~ended] = None
         finals = {"final_obs": final_obs, "final_info": final_info}

@@ -28,7 +28,7 @@ _NOT_RAW = (
 
 
 class _OverRunways(HasSimulator):
-    """What the wrapper of one env shares with that of a batch."""
+    """The base of both forms of a wrapper: that for one env, and that for a batch."""
 
     env: Any
     _base: RunwayEnv | RunwayVectorEnv
@@ -45,7 +45,7 @@ class _OverRunways(HasSimulator):
 
 class _Picking(_OverRunways):
     def _pick_over(self, env: Any, flat: bool) -> gym.Space[Any]:
-        """Returns one env's action space."""
+        """Check that `env` can be wrapped, and return the action space of one env."""
         self._base, self._flat = _base_of(env), flat
         beneath = getattr(env, "single_action_space", env.action_space)
         if beneath != spaces.action_space(self.scenario):
@@ -55,9 +55,11 @@ class _Picking(_OverRunways):
         return pick_space(self.scenario, flat)
 
     def action_masks(self) -> Bools:
-        """`(r·n,)`, runway by runway: the queues that can use it. MaskablePPO reads this.
+        """Return which queues can use each runway, in the form that MaskablePPO reads.
 
-        If `flat`, one entry per action. A batch has a row for each env.
+        The shape is `(r·n,)`, with the n queues of the first runway first. With `flat` there is one
+        entry for each action. A batch has a row for each env. If no queue can use a runway, every
+        pick is allowed for it.
         """
         return pick_masks(self.simulator, self._flat)
 
@@ -70,7 +72,8 @@ class OneQueuePerRunway(
     Args:
         env: A runway env, or the batch from `gym.make_vec`.
         flat: Whether an action is one number of `Discrete(n^r)`, as DQN needs, in place of
-            `MultiDiscrete([n] * r)` (False). It is `numpy.ravel_multi_index(picks, [n] * r)`.
+            `MultiDiscrete([n] * r)`. The number is `numpy.ravel_multi_index(picks, [n] * r)`.
+            Default: `False`.
 
     Example:
         >>> import gymnasium as gym
@@ -85,7 +88,7 @@ class OneQueuePerRunway(
         self.action_space = self._pick_over(env, flat)
 
     def action(self, action: Any) -> Ints:
-        """The env's action, with an index per queue, for an `action` of this wrapper."""
+        """Turn an `action` of this wrapper into the env's action, with an index for each queue."""
         return picks_to_actions(self.simulator, action, self._flat)
 
 
@@ -101,7 +104,7 @@ class _BatchOneQueuePerRunway(_Picking, VectorActionWrapper):
 
 class _Scaling(_OverRunways):
     def _scale_over(self, env: Any) -> gym.Space[Any]:
-        """Returns one env's observation space."""
+        """Check that `env` can be wrapped, and return the observation space of one env."""
         self._base = base = _base_of(env)
         beneath, raw = env.observation_space, base.observation_space
         if not all(
@@ -128,11 +131,11 @@ class _Scaling(_OverRunways):
 class ScaledObservation(
     _Scaling, gym.ObservationWrapper[Observation, Any, Observation], gym.utils.RecordConstructorArgs
 ):
-    """Shows numbers of about the size of 1, which a network learns from, in place of raw counts.
+    """Replaces the raw counts with features of about the size of 1, which suit a network.
 
-    They are the PPO baseline's: the logarithm of each backlog and how far it would fill a runway;
-    and, where the scenario or the reward needs them, open runways, the time of day, waits and
-    debts.
+    These are the features of the PPO baseline. They hold the logarithm of each backlog, and how far
+    it would fill a runway. Where the scenario or the reward needs them, they also hold the open
+    runways, the time of day, the waits for separation and the queues' debts.
 
     Args:
         env: A runway env or the batch from `gym.make_vec`, whose observations no wrapper has
@@ -152,12 +155,12 @@ class ScaledObservation(
         return super().reset(seed=seed, options=options)
 
     def observation(self, observation: Observation) -> Observation:
-        """The features of a raw `observation`."""
+        """Return the features of a raw `observation`."""
         return self._scaled(observation)
 
 
 class _BatchScaledObservation(_Scaling, VectorWrapper):
-    """Not a `VectorObservationWrapper`, which refuses same-step autoreset."""
+    """This is not a `VectorObservationWrapper`, because that refuses same-step autoreset."""
 
     def __init__(self, env: Any) -> None:
         VectorWrapper.__init__(self, env)
@@ -166,7 +169,7 @@ class _BatchScaledObservation(_Scaling, VectorWrapper):
 
     @property
     def action_masks(self) -> Any:
-        """Passed on from `OneQueuePerRunway`, as a batch has no `get_wrapper_attr`."""
+        """The inner wrapper's method, passed on because a batch has no `get_wrapper_attr`."""
         return self.env.action_masks
 
     def reset(

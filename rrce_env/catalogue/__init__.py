@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..formats.scenario_document import arguments_of, read_toml
 from ..formats.schedules.options import Options
 from ..formats.schedules.reader import read_schedule
 from ..scenario_parts import Queue
@@ -43,7 +44,8 @@ def paper(queues: int = 4, runways: int = 2) -> Arguments:
 
 
 def hub() -> Arguments:
-    # Weight 2 rounds EUROCONTROL's cost of a minute in arrival management against one at the gate.
+    # Weight 2 rounds EUROCONTROL's cost of a minute in arrival management against one at the gate,
+    # both for delays under 30 minutes.
     queues = [
         Queue("arrivals A", 1.6, weight=2, kind="arrival"),
         Queue("arrivals B", 1.2, weight=2, kind="arrival"),
@@ -78,16 +80,22 @@ def laguardia() -> Arguments:
     return {"name": "laguardia", "queues": day["queues"], "days": day["days"], "round_minutes": 2}
 
 
+@cache
+def _from_file(name: str) -> Arguments:
+    return arguments_of(read_toml(Path(__file__).parent / f"{name}.toml"))
+
+
 BUILT_INS: dict[str, Callable[[], Arguments]] = {
     "hub": hub,
     "paper": paper,
     "laguardia": laguardia,
     "wake": wake,
+    **{name: partial(_from_file, name) for name in ("rush", "twin", "gaps", "metro")},
 }
 
 
 def find(source: str | os.PathLike[str]) -> Arguments | None:
-    """The built-in of that name; `None` if `source` names a file."""
+    """Return the arguments of the built-in of that name, or `None` if `source` names a file."""
     if not isinstance(source, str):
         return None
     names_a_file = any(mark in source for mark in "./\\") or os.path.isfile(source)  # noqa: PTH113

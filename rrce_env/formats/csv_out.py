@@ -1,4 +1,4 @@
-"""Tables for spreadsheets."""
+"""Writing CSV files that spreadsheets open safely."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from .files import FilePath, write_atomically
 def write_csv(
     path: FilePath, rows: Sequence[Mapping[str, Any]], columns: Iterable[str] = ()
 ) -> None:
-    """The header is `columns`, or else the first row's keys."""
+    """Write `rows` under the header `columns`, or without it under the first row's keys."""
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(columns) or list(rows[0] if rows else ()))
     writer.writeheader()
@@ -22,6 +22,6 @@ def write_csv(
 
 
 def _inert(value: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value

@@ -29,11 +29,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
-# Those two, bzip2, xz, Zstandard, 7-Zip and RAR
+# The first bytes of Parquet, zip, bzip2, xz, Zstandard, 7-Zip and RAR files.
 _NO_TEXT = re.compile(rb"PAR1|PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 _BTS_SIDE_FILES = ("documentation", "term", "readme")
-# What the standard library raises for a damaged, encrypted or exotic archive.
+# The standard library raises these for a damaged, encrypted or unsupported archive.
 _DAMAGE = (
     OSError,
     EOFError,
@@ -90,7 +90,7 @@ def open_text(
 
 
 def assumed_encoding(stream: IO[str]) -> str | None:
-    """The encoding that `open_text` had to guess for what it has read so far, if any."""
+    """Return the encoding that `open_text` had to guess for the text read so far, or `None`."""
     assert isinstance(stream, io.TextIOWrapper)
     if stream.errors == _FALLBACK:
         return None if stream.buffer.raw.is_utf8 else "Windows-1252"
@@ -98,10 +98,10 @@ def assumed_encoding(stream: IO[str]) -> str | None:
 
 
 def binary_table(path: FilePath) -> str | None:
-    """`parquet` or `xlsx`; else `None`, and `open_text` reads the file or says why it cannot."""
+    """Return "parquet" or "xlsx" for such a file, and `None` for any other or unreadable one."""
     source = checked_path(path)
     with contextlib.suppress(ValueError, OverflowError, *_DAMAGE):
-        if not source.is_file():  # What is read from a pipe is gone.
+        if not source.is_file():  # Looking into a pipe would use up its first bytes.
             return None
         with source.open("rb") as stream:
             magic = stream.read(4)
@@ -117,7 +117,7 @@ def read_text(path: FilePath) -> str:
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """Readers, and a crash, see the old file or the new one, never a part."""
+    """Replace a file in one step, so that no reader and no crash finds it partly written."""
     target = checked_path(path)
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
@@ -138,7 +138,7 @@ def write_json(path: FilePath, document: Any) -> None:
 
 
 def read_versioned_json(path: FilePath, kind: str, newest: int) -> dict[str, Any]:
-    """A JSON object that says `"format": kind`, in a version that this release knows."""
+    """Read a JSON object that has `"format": kind` and a version of at most `newest`."""
     text = read_text(path)
     try:
         document = json.loads(text)
@@ -161,7 +161,7 @@ def check_version(version: Any, newest: int, what: str) -> None:
 def _unpack(
     path: Path, stack: contextlib.ExitStack, most_bytes: int | None
 ) -> tuple[IO[bytes] | gzip.GzipFile, int | None]:
-    """The file's content, and how many bytes it may have."""
+    """Open the content of a plain, gzipped or zipped file; return it with its limit in bytes."""
     raw = stack.enter_context(path.open("rb"))
     magic = raw.peek(4)[:4]
     most = most_bytes or limits.UNPACKED_BYTES
@@ -219,7 +219,7 @@ def _encoding(start: bytes) -> str:
 
 
 class _Metered(io.RawIOBase):
-    """Stops a stream at its limits, whatever size its header declares."""
+    """Raises `LimitError` when a stream or a line gets too long, whatever size was declared."""
 
     def __init__(
         self,

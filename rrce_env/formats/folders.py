@@ -1,4 +1,4 @@
-"""Output folders."""
+"""Checking and locking the folders that runs write to."""
 
 import contextlib
 from collections.abc import Iterator
@@ -12,13 +12,13 @@ _LOCK = ".rrce.lock"
 
 
 def check_usable(folder: Path, manifest: str) -> bool:
-    """Whether `folder` holds earlier work. A folder with somebody else's files is refused."""
+    """Return whether `folder` holds our `manifest`. Refuse a folder that holds only other files."""
     if (folder / manifest).is_file():
         return True
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is a file; expected a folder")
     others = sorted(p.name for p in folder.glob("*") if not p.name.startswith("."))
-    # A policy's arrays are written before its manifest, so a kill can leave them alone.
+    # A policy's arrays are written before its manifest, so a killed run may leave only those.
     if others := [name for name in others if not name.startswith("arrays-")]:
         raise InputError(
             f"{folder} holds other files ({', '.join(others[:3])}), and none will be overwritten. "
@@ -29,7 +29,7 @@ def check_usable(folder: Path, manifest: str) -> bool:
 
 @contextlib.contextmanager
 def claimed(folder: Path, manifest: str) -> Iterator[bool]:
-    """Make `folder` and keep other runs out of it; yields whether it holds earlier work."""
+    """Create `folder` and lock it against other runs. Yield whether it holds earlier work."""
     check_usable(folder, manifest)
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / _LOCK, timeout=0)

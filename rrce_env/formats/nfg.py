@@ -1,4 +1,7 @@
-"""Gambit's strategic-form files. They hold payoffs; the first player's strategy varies fastest."""
+"""Reading and writing Gambit's strategic-form (.nfg) files.
+
+They hold payoffs, listed so that the first player's strategy varies fastest.
+"""
 
 import math
 import re
@@ -25,13 +28,14 @@ def read_nfg(path: FilePath) -> NormalFormGame:
     """Read a game in Gambit's `.nfg` format, in the payoff or the outcome form.
 
     Args:
-        path: Of the file.
+        path: The file to read.
 
     Returns:
-        The game with the file's names. Its costs are the negated payoffs.
+        The game, with the file's title and names of players and actions. Its costs are the
+        negated payoffs.
 
     Raises:
-        InputError: If the file cannot be read; the message has the line.
+        InputError: If the file cannot be read; the message names the line.
     """
     tokens = _Tokens(read_text(path), str(path))
     for expected in (("NFG",), ("1",), ("R", "D")):
@@ -62,11 +66,11 @@ def read_nfg(path: FilePath) -> NormalFormGame:
 
 
 def write_nfg(game: Game, path: FilePath) -> None:
-    """Write a game's whole table in Gambit's `.nfg` format, with its names and all its digits.
+    """Write a game's whole table in Gambit's `.nfg` format, with its names and without rounding.
 
     Args:
-        game: Any game. Its costs are written as negated payoffs.
-        path: Of the file, which is replaced if it exists.
+        game: The game to write, of any kind. Its costs are written as negated payoffs.
+        path: The file to write. It is replaced if it exists.
 
     Raises:
         LimitError: If the file would be larger than 64 MiB.
@@ -106,7 +110,7 @@ def _quote_all(texts: tuple[str, ...]) -> str:
 
 
 class _Tokens:
-    """A cursor over the file; `next` is empty at its end."""
+    """A cursor over the file's tokens. `next` is the current token, or "" at the end."""
 
     def __init__(self, text: str, source: str) -> None:
         self._text, self._source = text, source

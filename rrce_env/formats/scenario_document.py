@@ -1,4 +1,4 @@
-"""From a TOML file, or JSON with the same keys, to the arguments of `Scenario`."""
+"""Turning a TOML file, or JSON with the same keys, into the arguments of `Scenario`."""
 
 import dataclasses
 import tomllib
@@ -28,7 +28,7 @@ UNLIMITED = "unlimited"
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    """The file's document. A scenario with no name takes the file's."""
+    """Parse a TOML file. If it gives no name, the file's name without its suffix is used."""
     text = read_text(path)
     try:
         return {"name": Path(path).stem} | tomllib.loads(text)
@@ -38,7 +38,7 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 def arguments_of(document: Any) -> dict[str, Any]:
     if isinstance(document, dict) and "version" in document:
-        # Before the keys, so that a newer file is not blamed for its new ones.
+        # The version is checked first, so that a newer file is not refused for its new keys.
         check_version(document["version"], VERSION, "the scenario")
     fields = _fields(document, ("version", *SETTINGS, *PARTS), ("queues",), "the scenario")
     if "version" not in fields:

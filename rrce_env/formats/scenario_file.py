@@ -1,4 +1,4 @@
-"""A scenario as the JSON inside stored policies, results and env specs, and back."""
+"""Converting a scenario to and from the JSON inside stored policies, results and env specs."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def from_document(document: Any) -> Scenario:
 
 
 def _plain(value: Any) -> Any:
-    """Tuples as lists and no None, as JSON and TOML would give them back."""
+    """Turn tuples into lists and drop `None` from dicts, as a trip through TOML would."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""One round, as both renderers see it."""
+"""The data of one round that the text and the picture both show."""
 
 import dataclasses
 from typing import Any, Self
@@ -13,22 +13,26 @@ from ..support.text import printable
 
 @dataclasses.dataclass(frozen=True)
 class Frame:
-    """What both renderers show."""
+    """One round of n queues and r runways, ready to be shown."""
 
     title: str
     queues: list[str]
     runways: list[str]
-    backlog: Ints  # (n,) before the round
+    backlog: Ints  # (n,): the aircraft waiting before the round
     served: Ints  # (n,)
     is_open: Bools  # (r,)
-    is_busy: Bools  # (r,); not closed, but its last aircraft has yet to move
-    waits: Floats | None  # (n, r) seconds, under separation
+    is_busy: Bools  # (r,): not closed, but kept shut by separation
+    waits: Floats | None  # (n, r): seconds until a queue could move; None without separation
     claims: Bools  # (n, r)
-    recommended: Bools  # (n, r); the claims, unless the queues act for themselves
+    recommended: Bools  # (n, r): equal to the claims, unless the queues act for themselves
 
     @classmethod
     def of(cls, scenario: Scenario, game: RunwayGame, masks: Any = 0, served: Any = 0) -> Self:
-        """`masks` and `served` are each queue's claims and departures in the round of `game`."""
+        """Make the frame of the round of `game`.
+
+        `masks` has each queue's claims as a bit mask, and `served` has how many of its aircraft
+        left.
+        """
         rules, observation = scenario.rules, game.observation
         claims = rules.tables.bits[np.broadcast_to(masks, rules.n_queues)] > 0
         number = game.round
@@ -53,7 +57,10 @@ class Frame:
         return ("idle", "serving", "CONFLICT")[min(int(self.claims[:, runway].sum()), 2)]
 
     def hold(self, runway: int) -> str:
-        """When the aircraft that a runway serves will move, under separation."""
+        """Spell how long a runway's served aircraft waits for separation, such as `+15 s`.
+
+        The text is empty without separation, or if the runway serves no aircraft.
+        """
         if self.waits is None or self.status(runway) != "serving":
             return ""
         return f"+{self.waits[self.claims[:, runway].argmax(), runway]:.0f} s"

@@ -1,4 +1,4 @@
-"""One round as a picture."""
+"""Drawing one round as a picture."""
 
 from functools import cache
 
@@ -8,9 +8,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from .frame import Frame
 
-_SCALE = 2  # Drawn large and then shrunk, which smooths the edges.
+_SCALE = 2  # The picture is drawn larger and then shrunk, which smooths the edges.
 _WIDTH, _TOP, _ROW, _BOTTOM = 640, 48, 40, 40
-_HEAD, _GATE, _RUNWAY = 352, 372, 470  # x of a queue's first aircraft, and of the claims' ends
+# The x positions of a queue's first aircraft, and of the start and the end of a claim's line.
+_HEAD, _GATE, _RUNWAY = 352, 372, 470
 _SHOWN = 10
 _SIZE, _MOST_LETTERS = 13, 24
 _INK, _WAITS, _GOES, _CONFLICT, _TOLD = "#1c2733", "#7b8896", "#00845c", "#d0342c", "#e69f00"
@@ -21,7 +22,7 @@ _RUNWAY_COLOURS = {
     "idle": "#4a5561",
     "closed": "#b8bec5",
 }
-# Half an aircraft, nose to tail, flying to the right.
+# The outline of half an aircraft that flies to the right, from its nose to its tail.
 _OUTLINE = [(9, 0), (7, 1.5), (2, 1.5), (-2, 9), (-4, 9), (-2, 1.5), (-6, 1.2), (-8, 4), (-9, 4)]
 
 
@@ -61,7 +62,7 @@ class _Canvas:
 
 
 def draw(frame: Frame) -> NDArray[np.uint8]:
-    """An `(height, 640, 3)` image, whose height depends on the scenario alone."""
+    """Draw an RGB image of shape `(height, 640, 3)`. The height depends only on the scenario."""
     body = _ROW * max(len(frame.queues), len(frame.runways))
     canvas = _Canvas(_TOP + body + _BOTTOM)
 
@@ -108,7 +109,7 @@ def _width(text: str) -> float:
 
 
 def _shorten(name: str, room: float) -> str:
-    """As much of a name as fits in `room` pixels."""
+    """Cut a name so that it fits in `room` pixels."""
     cuts = (name[:length] + ".." for length in range(min(len(name), _MOST_LETTERS), 0, -1))
     fits = len(name) <= _MOST_LETTERS and _width(name) <= room
     return name if fits else next((cut for cut in cuts if _width(cut) <= room), "..")

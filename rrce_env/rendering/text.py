@@ -1,4 +1,4 @@
-"""One round as text."""
+"""Showing one round as text."""
 
 import numpy as np
 

@@ -45,7 +45,7 @@ class AgentView:
         return gym.spaces.Dict(parts)
 
     def __call__(self, observation: Observation, masks: Any, advice: Ints | None) -> list[Any]:
-        """Each queue's observation, from the state, the `(n, m)` legal actions and the advice."""
+        """Return each queue's observation, from the state, the `(n, m)` masks and the advice."""
         state = self._features(observation) if self._features else observation
         n, m = masks.shape
         if self.flat:

@@ -1,4 +1,4 @@
-"""What all envs, and the wrappers, have in common."""
+"""The base class of all envs and wrappers."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ class HasSimulator:
 
     @property
     def simulator(self) -> Simulator:
-        """Another one after a reset that changes the scenario."""
+        """The simulator that plays the rounds. A reset that changes the scenario replaces it."""
         return self._simulator
 
     @property
@@ -26,3 +26,8 @@ class HasSimulator:
             'the scenario changes only when an episode starts: call reset(options={"scenario": '
             '...}), or in Stable-Baselines3 set_options({"scenario": ...}) and then reset()'
         )
+
+
+def replace_simulator(env: HasSimulator, simulator: Simulator) -> None:
+    """Make `env` run on `simulator`, through which the harness sees and steers every round."""
+    env._simulator = simulator

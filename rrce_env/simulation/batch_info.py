@@ -1,24 +1,26 @@
 """The `infos` of a batch, which makes its games only if they are read."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..games.runway import RunwayGame
+from ..rendering import Frame
 from ..rules import Rules
+from ..scenario import Scenario
 from ..support.arrays import Lane, Observation
-from .simulator import Simulator
+from .simulator import Outcome, Simulator
 
 
 class Shown(NamedTuple):
-    """One round of a batch, kept apart from the arrays that its user may change."""
+    """A copy of one round's observations in a batch, since the user may change the arrays."""
 
     rules: Rules
     observations: bytes
     hidden_ledger: list[Lane]
-    """Empty where the observations hold the ledger."""
+    """The ledger that the observations leave out. It is empty if they hold it."""
 
     @classmethod
     def of(cls, simulator: Simulator, observations: Observation) -> Self:
@@ -36,6 +38,17 @@ class Shown(NamedTuple):
         return np.fromiter(games, object, len(states))
 
 
+def frames(scenario: Scenario, shown: Shown, last: tuple[Shown, Outcome] | None) -> Iterator[Frame]:
+    """Yield a frame of each env's last round, or of its queues as `shown` if its episode is new."""
+    played = (last[0] if last else shown).games()
+    for index, game in enumerate(shown.games()):
+        if last is None or not game.round:
+            yield Frame.of(scenario, game)
+        else:
+            claims, served = ([lane[index] for lane in lanes] for lanes in last[1][:2])
+            yield Frame.of(scenario, played[index], claims, served)
+
+
 def _after_filling(method: Callable[..., Any]) -> Any:
     def filled(self: "BatchInfo", *args: Any) -> Any:
         for operand in (self, *args):
@@ -47,9 +60,9 @@ def _after_filling(method: Callable[..., Any]) -> Any:
 
 
 class BatchInfo(dict[str, Any]):
-    """A plain dict to its readers. A Python object per airport would cost more than the step.
+    """A dict that makes its games when they are first read, since they cost more than the step.
 
-    It keeps dict's constructor, by which wrappers rebuild it.
+    It keeps the constructor of `dict`, because wrappers rebuild it with that.
     """
 
     _shown: Shown | None = None

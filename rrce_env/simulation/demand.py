@@ -1,4 +1,4 @@
-"""Whether the runways can keep up with the demand."""
+"""The check of whether the runways can keep up with the demand."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,10 @@ from ..support.arrays import Floats, Ints
 
 
 def shortfall(rules: Rules, demand: Floats, open_masks: Ints, runways: Sequence[str]) -> str | None:
-    """Which runways cannot serve the queues that are confined to them, if any.
+    """Describe the runways that cannot serve the queues confined to them, or return `None`.
 
-    `demand` is `(days, queues)`, in aircraft per round; `open_masks` has each round's open runways.
+    `demand` is in aircraft per round, and has the shape `(days, queues)`. `open_masks` has the mask
+    of each round's open runways.
     """
     open_share = np.bincount(open_masks, minlength=rules.all_runways + 1) / len(open_masks)
     supply = rules.tables.bits @ (open_share @ rules.tables.bits) * rules.capacity
@@ -36,7 +37,7 @@ def shortfall(rules: Rules, demand: Floats, open_masks: Ints, runways: Sequence[
 
 
 def _rounds_needed(rules: Rules, demand: Floats) -> Floats:
-    """For each column of aircraft per queue, the runway time that they take in a random order."""
+    """Return the runway time that each column of aircraft per queue takes in a random order."""
     assert rules.separation
     seconds = np.array(rules.separation.seconds)
     by_class = np.zeros((len(seconds), demand.shape[1]))

@@ -33,7 +33,7 @@ class Features:
         return gym.spaces.Box(-100, 100, (self.size,), np.float32)
 
     def refitted(self, scenario: Scenario) -> Self:
-        """The same entries, in the units of another scenario of the same queues and runways."""
+        """Return the same features, in the units of another scenario of this airport."""
         if scenario is self._scenario:
             return self
         needed = Features(scenario, self._reward)

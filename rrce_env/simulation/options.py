@@ -17,7 +17,7 @@ from ..support.arrays import Ints
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 _KEYS = ("scenario", "backlog", "episode")
-# PettingZoo's API tests send the first, and Minari hands its own on.
+# PettingZoo's API tests send the first key, and Minari passes on the second.
 _OTHERS_KEYS = ("options", "minari_autoseed")
 
 
@@ -28,12 +28,15 @@ class Options(NamedTuple):
 
 
 def scenario_from(source: ScenarioLike | dict[str, Any]) -> Scenario:
-    """As `Scenario.load`; a dict is the document that a stored env spec holds."""
+    """Load a scenario as `Scenario.load` does, or from the dict that a stored env spec holds."""
     return from_document(source) if isinstance(source, dict) else Scenario.load(source)
 
 
 def checked_options(options: Any, current: Scenario, size: int | None = None) -> Options:
-    """Options for a batch of `size` may hold a `reset_mask`, and a backlog for each airport."""
+    """Check and return the options of a reset.
+
+    For a batch of `size` airports they may hold a `reset_mask`, and a backlog for each airport.
+    """
     scenario, given = chosen_scenario(options, current), options or {}
     known = _KEYS if size is None else (*_KEYS, "reset_mask")
     for key in given:
@@ -43,7 +46,7 @@ def checked_options(options: Any, current: Scenario, size: int | None = None) ->
             except InputError as unknown:
                 warnings.warn(f"ignoring the {unknown}", stacklevel=3)
     episode, backlog = given.get("episode"), given.get("backlog")
-    if isinstance(episode, np.ndarray):  # as NumpyToTorch hands numbers on
+    if isinstance(episode, np.ndarray):  # NumpyToTorch turns numbers into arrays.
         episode = episode.tolist()
     return Options(
         scenario,
@@ -53,7 +56,7 @@ def checked_options(options: Any, current: Scenario, size: int | None = None) ->
 
 
 def chosen_scenario(options: Any, current: Scenario) -> Scenario:
-    """The scenario of the episode that `options` start: `current` itself, unless it changes."""
+    """Return the scenario that `options` ask for. It is `current` itself if nothing changes."""
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options must be a dict, got {checks.brief(options)}")
     if not options or options.get("scenario") is None:
@@ -70,7 +73,7 @@ def chosen_scenario(options: Any, current: Scenario) -> Scenario:
 
 
 def _outline(scenario: Scenario) -> dict[str, Any]:
-    """What gives the entries of actions and observations their meaning."""
+    """Return the parts of a scenario that give actions and observations their meaning."""
     return {
         "queues": scenario.rules.names,
         "number of runways": len(scenario.runways),

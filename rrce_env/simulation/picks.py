@@ -31,13 +31,13 @@ def is_flat(space: gym.Space[Any], scenario: Scenario) -> bool:
 
 
 def actions_to_picks(rules: Rules, actions: Ints, flat: bool) -> Ints:
-    """Each runway's first claimant, for a batch. Picks leave none idle, so queue 0 stands in."""
+    """Return each runway's first claimant, for a batch. An idle runway is given to queue 0."""
     picks = rules.tables.bits[rules.all_runways - actions].argmax(axis=1)
     return np.asarray(picks @ rules.n_queues ** np.arange(rules.n_runways)[::-1] if flat else picks)
 
 
 def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
-    """One action per queue, from picks that are yet to be checked."""
+    """Check `picks`, and turn them into one action for each queue."""
     rules, size = simulator.rules, simulator.size
     n, r = rules.n_queues, rules.n_runways
     batch, what = ((size,), "actions") if size else ((), "the action")
@@ -48,7 +48,10 @@ def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
 
 
 def pick_masks(simulator: Simulator, flat: bool) -> Bools:
-    """`(..., r·n)` or flat `(..., n^r)`: the sensible picks. A runway of no use allows any."""
+    """Return which picks are of use, in the shape `(..., r·n)`, or `(..., n^r)` if `flat`.
+
+    If no queue can use a runway, every pick is allowed for it.
+    """
     rules = simulator.rules
     simulator.require_start()
     has_demand = rules.claim_limit(np.array(simulator.backlog).T) > 0

@@ -14,7 +14,7 @@ class PoissonTable:
     def __init__(self, rates: Floats) -> None:
         distinct, kinds = np.unique(rates, return_inverse=True)
         self.kinds: Ints = kinds.reshape(rates.shape)
-        """For each given rate, its number in this table."""
+        """The number in this table of each of the given rates."""
         parts = [_distribution(rate) for rate in distinct.tolist()]
         self._counts = np.concatenate([counts for counts, _ in parts])
         # Kind k's distribution function runs from k to k + 1, so one sorted array holds them all.
@@ -28,7 +28,7 @@ class PoissonTable:
         self._guide = np.where(first == last, self._counts[first], -1)
 
     def invert(self, uniform: Floats, kinds: Ints) -> Ints:
-        """The counts at the quantiles `uniform`, in [0, 1), of the rates numbered `kinds`."""
+        """Return the counts at the quantiles `uniform`, in [0, 1), for the rates in `kinds`."""
         counts = self._guide.take(
             (uniform * self._buckets).astype(np.int64) + kinds * self._buckets
         )
@@ -40,7 +40,7 @@ class PoissonTable:
 
 
 def _distribution(rate: float) -> tuple[Ints, Floats]:
-    """The counts that have a chance above rounding, and the distribution function at each."""
+    """Return the counts whose chance is not negligible, and the distribution function at each."""
     if rate == 0:
         return np.zeros(1, dtype=np.int64), np.ones(1)
     reach = 9 * rate**0.5 + 25

@@ -16,11 +16,11 @@ FAIRNESS = ("queue", "aircraft")
 
 
 class _Default(str):
-    """A default that can be told from the same word given by the caller."""
+    """A default value that can be told apart from the same word given by the caller."""
 
 
 AGENTS_DEFAULT: str = _Default("game")
-"""The multi-agent env's reward, which gives way to "delay" where `fairness` is given."""
+"""The multi-agent env's default reward. It becomes "delay" if `fairness` is given."""
 
 
 class Reward(NamedTuple):
@@ -32,13 +32,13 @@ class Reward(NamedTuple):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """As an env takes them."""
+        """The keyword arguments that give an env this reward."""
         return {"reward": self.name, "fairness": self.fairness, "strength": self.strength}
 
     def debt_price(self, rules: Rules) -> float:
-        """strength × λ: the weighted minutes that one minute of a queue's debt costs."""
-        # A queue's debt is in weighted minutes already. Below 1/2, keeping a lucky queue waiting
-        # for nothing never pays.
+        """Return strength × λ, the weighted minutes that one minute of a queue's debt costs."""
+        # A queue's debt is in weighted minutes already. At a price below 1/2, it never pays to keep
+        # a lucky queue waiting for nothing.
         if self.fairness == "queue":
             return self.strength * 0.3
         # A debt per aircraft is in plain minutes. Moving one from a debtor to a creditor saves 2λ,
@@ -73,7 +73,7 @@ def checked_reward(
 def debts(
     rules: Rules, fairness: str, minutes: Sequence[Lane], aircraft: Sequence[Lane]
 ) -> list[Lane]:
-    """The minutes that each queue has waited beyond its fair share, from the ledger."""
+    """Return the minutes that each queue has waited beyond its fair share, from the ledger."""
     if fairness == "queue":
         weighted = list(map(mul, minutes, rules.weights))
         mean = total(weighted) / len(weighted)

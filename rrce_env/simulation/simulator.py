@@ -27,11 +27,11 @@ from .traffic import Traffic
 
 
 class Outcome(NamedTuple):
-    """What one round did. Lists have one lane per queue."""
+    """What happened in one round. Each list has one lane per queue."""
 
     claims: list[Lane]  # masks, after unusable claims are dropped
     served: list[Lane]
-    costs: list[Lane]  # the game's
+    costs: list[Lane]  # in the round's game
     conflicts: Lane  # runways with several claimants
     reward: Lane
     terminated: Lane
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 
 
 class Simulator:
-    """One airport if `size` is `None`, else `size` independent ones that are stepped together."""
+    """Simulates one airport if `size` is `None`, or else `size` independent ones together."""
 
     def __init__(self, scenario: Scenario, size: int | None, reward: Reward) -> None:
         self.scenario = scenario
@@ -103,7 +103,7 @@ class Simulator:
         self._restart(airports, list(map(self._next_episode, airports)), {})
 
     def fork(self, seed: int) -> Self:
-        """Of one airport: the same state, with other Poisson draws to come."""
+        """Return a copy of a single airport whose Poisson arrivals to come depend on `seed`."""
         # Lists of lanes are replaced, never changed, so the two can share them.
         twin = copy.copy(self)
         twin.traffic = self.traffic.fork(seed, self.round, self._departed, self.backlog)
@@ -144,7 +144,7 @@ class Simulator:
         if self._spacing:
             self._spacing.restart(keep)
         self.traffic.restart(airports, episodes, backlogs)
-        # An airport that goes on is in its round already, so its aircraft must not join twice.
+        # An airport that is not restarted has begun its round, so its aircraft must not join twice.
         pairs = zip(self.backlog, self.joined, strict=True)
         self._begin_round([(waiting - new) * keep for waiting, new in pairs])
 
@@ -197,18 +197,18 @@ class Simulator:
         self.traffic.look_ahead(self.round, self._departed)
         self._begin_round(left)
         unfairness = []
-        if self.reward.fairness:  # once the aircraft have joined, as the next observation shows
+        if self.reward.fairness:  # This follows the arrivals, to match the next observation.
             unfairness = self._increase_of_debt_costs(self.reward.fairness)
             penalty = penalty + total(unfairness)
         summary = counts[contested], 0.0 - penalty, terminated, truncated
         return Outcome(claims, served, costs, *summary, holds, minutes, losses, unfairness)
 
     def ledger(self) -> list[Lane]:
-        """Each queue's minutes of delay so far, then the aircraft that have joined each."""
+        """Return each queue's minutes of delay so far, then the aircraft that have joined each."""
         return [*self._minutes, *map(add, self._departed, self.backlog)]
 
     def observe(self, ledger: bool = False) -> Observation:
-        """`(d,)` for one airport, `(size, d)` for a batch."""
+        """Return the raw observation: `(d,)` for one airport, or `(size, d)` for a batch."""
         parts = self.backlog + self.traffic.lines.ages(
             self.round, self._departed, self.backlog, self._positions
         )
@@ -227,14 +227,14 @@ class Simulator:
         return np.ascontiguousarray(np.array(parts, dtype=np.float32).T)
 
     def _begin_round(self, left: list[Lane]) -> None:
-        """The round's aircraft join those `left` waiting, and its runways open."""
+        """Add the round's new aircraft to those `left` waiting, and open the round's runways."""
         self.joined, self.open = self.traffic.at(self.round)
         self.backlog = list(map(add, left, self.joined))
         if self._spacing:
             self.open = self.open & self._spacing.free_runways(self.backlog)
 
     def _rivals(self, claims: list[Lane]) -> list[Lane]:
-        """Per queue, the other claimants of each runway that it claims, added up."""
+        """Return, for each queue, its number of rivals summed over the runways that it claims."""
         rivals: list[Lane] = [0] * len(claims)
         for bit in self._bits:
             claiming = [bit[mask] for mask in claims]
@@ -250,7 +250,7 @@ class Simulator:
         return list(map(sub, self._debt_costs, before))
 
     def _increase_of_objective(self) -> Lane:
-        """Of the paper's J, for the cumulative costs and the threshold Δ·t."""
+        """Update the paper's J of the cumulative costs, with threshold Δ·t, and return its rise."""
         maximum, totals, before = self._maximum, self._total_costs, self._objective
         level = functools.reduce(maximum, totals) - self.rules.threshold * self.round
         self._objective = total([maximum(cost, level) for cost in totals])

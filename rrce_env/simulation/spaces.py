@@ -6,7 +6,7 @@ from gymnasium import spaces
 from ..rules import UNLIMITED
 from ..scenario import Scenario
 
-# Finite, because Gymnasium warns of infinite bounds, and above any total within the limits.
+# Gymnasium warns of infinite bounds. This one is above any total that the limits allow.
 _TOTAL_BOUND = 1e37
 
 

@@ -1,4 +1,4 @@
-"""Keeping the movements on each runway apart. Like the simulator, this works on lanes."""
+"""The separation of the movements on each runway. Like the simulator, it works on lanes."""
 
 import copy
 from typing import Any, Self
@@ -13,7 +13,11 @@ _ROUNDING = 1e-9
 
 
 class Spacing:
-    """Times are in seconds, and relative, so that a long episode takes no digits from them."""
+    """Tracks when each runway is clear for each class of aircraft.
+
+    Times are in seconds from the start of a round, so that they lose no precision in a long
+    episode.
+    """
 
     def __init__(self, rules: Rules, separation: Separation, size: int | None) -> None:
         self._classes, self._round = separation.classes, 60 * rules.round_minutes
@@ -21,15 +25,15 @@ class Spacing:
         self._values: list[int] = rules.tables.values.tolist()
         self._batched = size is not None
         self._maximum: Any = np.maximum if size else max
-        # By the follower's class, then by the leading queue's number plus 1; 0 is no movement.
+        # Rows are the follower's class. Columns are the leading queue plus 1, or 0 for no leader.
         behind = np.array(separation.seconds).T[:, self._classes]
         behind = np.pad(behind, ((0, 0), (1, 0)))
         self._behind = list(behind) if size else behind.tolist()
         self._zero: Lane = 0.0 if size is None else np.zeros(size)
         self._clear = [[self._zero] * len(behind) for _ in self._values]
-        """Per runway and class: from this round's start until clear of every earlier movement."""
+        """By runway and class, the seconds from this round's start until an aircraft may move."""
         self._latest = [self._zero] * len(self._values)
-        """Per runway: from the last round's start until its last movement, or 0."""
+        """By runway, the seconds from the last round's start until its last movement, or 0."""
 
     def restart(self, keep: Lane) -> None:
         self._clear = [[seconds * keep for seconds in clear] for clear in self._clear]
@@ -41,8 +45,10 @@ class Spacing:
         return twin
 
     def free_runways(self, backlog: list[Lane]) -> Lane:
-        """The mask of the runways whose last movement was before this round; and, when deciding
-        late, on which some waiting aircraft could move before this round ends."""
+        """Return the mask of the runways whose last movement was before this round.
+
+        When deciding late, a runway also needs a waiting aircraft that could move in this round.
+        """
         free: Lane = 0
         end = self._round - _ROUNDING
         for value, latest, clear in zip(self._values, self._latest, self._clear, strict=False):
@@ -59,13 +65,13 @@ class Spacing:
         return free
 
     def waits(self) -> list[Lane]:
-        """Queue by queue, the minutes until it could move on each runway."""
+        """Return the minutes until each queue could move on each runway, queue by queue."""
         return [clear[kind] / 60 for kind in self._classes for clear in self._clear]
 
     def move(self, won: list[Lane]) -> list[list[Lane]]:
         """Send one aircraft on each runway in the queues' masks `won`, and end the round.
 
-        Returns `[i][j]`: the minutes for which queue i's j-th aircraft of this round is held.
+        Entry `[i][j]` of the result is the minutes for which queue i's j-th aircraft is held.
         """
         maximum, length, zero = self._maximum, self._round, self._zero
         holds = [[zero] * len(self._values) for _ in won]

@@ -1,4 +1,4 @@
-"""An env's Gymnasium spec: it tells the horizon, and survives JSON whatever the scenario."""
+"""An env's Gymnasium spec, which gives the horizon and can store any scenario as JSON."""
 
 import dataclasses
 import enum
@@ -14,7 +14,7 @@ from .base import HasSimulator
 
 
 class RunwaySpec(EnvSpec):
-    """Wrappers deep-copy a spec, so they pass this class on."""
+    """A spec whose JSON holds the scenario. Wrappers deep-copy a spec, so they keep this class."""
 
     horizon: int | None = None
 
@@ -39,13 +39,13 @@ class RunwaySpec(EnvSpec):
 
 
 class HasRunwaySpec(HasSimulator):
-    """Takes the spec that `gym.make` or `gym.make_vec` assigns as a `RunwaySpec`."""
+    """Turns the spec that `gym.make` or `gym.make_vec` assigns into a `RunwaySpec`."""
 
     _spec: EnvSpec | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
-        """How the env was made; its JSON holds the whole scenario."""
+        """The record of how the env was made. Its JSON holds the scenario, or a built-in's name."""
         return self._spec
 
     @spec.setter
@@ -58,7 +58,7 @@ class HasRunwaySpec(HasSimulator):
         # A file may change or be left behind, so the spec holds its content.
         if isinstance(source, str | os.PathLike) and source not in BUILT_INS:
             spec.kwargs = spec.kwargs | {"scenario": self.scenario}
-        # Not for a batch, to which make_vec would hand the limit back as an argument.
+        # A batch gets no limit, because make_vec would hand it back as an argument.
         if spec.max_episode_steps is None and self.simulator.size is None:
             spec.max_episode_steps = spec.horizon = self.scenario.horizon
         return spec

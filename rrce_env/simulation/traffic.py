@@ -1,4 +1,4 @@
-"""Which aircraft join, and which runways are open, in each round."""
+"""The aircraft that join, and the runways that are open, in each round."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -31,7 +31,7 @@ class Traffic:
         peak = float(scenario.hourly_rates.sum(axis=1).max())
         self._block = int(np.clip(2**16 // (peak + n), 1, min(512, scenario.horizon + 2)))
         self._coming = np.zeros((count, self._block, n + 1), dtype=np.int32)
-        """Per round, the aircraft that join each queue, then the mask of the open runways."""
+        """For each round, the aircraft that join each queue, then the mask of the open runways."""
         self._first_rows = np.arange(count) * self._block
         self._generators: dict[int, tuple[int | None, np.random.Generator, Any]] = {}
         self._poisson = PoissonTable(scenario.hourly_rates)
@@ -48,7 +48,10 @@ class Traffic:
         episodes: Sequence[tuple[int, int]],
         backlogs: Mapping[int, Ints],
     ) -> None:
-        """An airport's entry in `backlogs` joins in round 0, in place of that round's demand."""
+        """Start an episode at each of `airports`.
+
+        An airport's entry in `backlogs` joins in round 0, in place of that round's demand.
+        """
         for airport, (seed, number) in zip(airports, episodes, strict=True):
             self.episodes[airport] = seed, number
             if not self._days:
@@ -65,9 +68,9 @@ class Traffic:
         self._draw(np.array(airports, dtype=np.int64), 0, nobody, backlogs)
 
     def fork(self, seed: int, now: int, departed: list[int], backlog: list[int]) -> Self:
-        """Of one airport: the same up to round `now`, and drawn from `seed` ever after."""
+        """Return a copy of a single airport's traffic that is drawn from `seed` after `now`."""
         twin = copy.copy(self)
-        # A stream of its own, so that no seed gives away the true future.
+        # A fork has a stream of its own, so that no seed gives away the true future.
         rng = seeding.generator(seed, seeding.Stream.FORK, now)
         twin.episodes = [(int(rng.integers(2**63)), 0)]
         twin._generators, twin._today = {0: (None, rng, None)}, self._today.copy()
@@ -81,7 +84,7 @@ class Traffic:
         return twin
 
     def look_ahead(self, rounds: Lane, departed: list[Lane]) -> None:
-        """Draw the next block wherever one starts in `rounds`."""
+        """Draw the next block of traffic for each airport whose round is the first of a block."""
         if self._batched:
             for first in set(rounds[rounds % self._block == 0].tolist()):
                 self._draw((rounds == first).nonzero()[0], first, np.array(departed).T)
@@ -89,7 +92,7 @@ class Traffic:
             self._draw(np.zeros(1, dtype=np.int64), rounds, np.array([departed]))
 
     def at(self, rounds: Lane) -> tuple[list[Lane], Lane]:
-        """The aircraft that join each queue, and the mask of the open runways."""
+        """Return the aircraft that join each queue in a round, and the mask of its open runways."""
         if self._batched:
             rows = self._coming.reshape(-1, self._coming.shape[2])
             taken = rows.take(self._first_rows + rounds % self._block, axis=0)
@@ -99,7 +102,7 @@ class Traffic:
         return joining, is_open
 
     def _seek(self, airport: int, seed: int, number: int) -> None:
-        """Each episode has its own stretch of the seed's stream; a jump is cheaper than seeding."""
+        """Jump to the episode's stretch of the seed's stream, which is cheaper than seeding."""
         if airport not in self._generators or self._generators[airport][0] != seed:
             rng = seeding.generator(seed, seeding.Stream.TRAFFIC)
             self._generators[airport] = seed, rng, rng.bit_generator.state
@@ -110,12 +113,12 @@ class Traffic:
     def _draw(
         self, airports: Ints, first: int, departed: Ints, backlogs: Mapping[int, Ints] | None = None
     ) -> None:
-        """From round `first` to the end of its block."""
+        """Draw the traffic from round `first` to the end of its block."""
         scenario, row = self._scenario, first % self._block
         rounds = np.arange(first, first - row + self._block)
         kinds = self._poisson.kinds[scenario.hour_of(rounds)]
         self._coming[airports, row:, -1] = scenario.open_runways(first, len(rounds))
-        # In groups, so that the aircraft being stored fit the processor's cache.
+        # Airports are drawn in groups, so that their aircraft fit the processor's cache.
         for start in range(0, len(airports), 16):
             group = airports[start : start + 16]
             if self._days:

@@ -1,4 +1,4 @@
-"""When each waiting aircraft joined its queue."""
+"""The record of the round in which each waiting aircraft joined its queue."""
 
 import copy
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class WaitingLines:
         self._stored[airports] = 0
 
     def cut(self, joined: Ints) -> Self:
-        """A copy that holds only the first `joined[b, i]` aircraft of each queue."""
+        """Return a copy that holds only the first `joined[b, i]` aircraft of each queue."""
         twin = copy.copy(self)
         twin._stored, twin._rings = joined, self._rings.copy()
         return twin
@@ -54,7 +54,7 @@ class WaitingLines:
     def ages(
         self, now: Lane, departed: list[Lane], backlog: list[Lane], positions: list[int]
     ) -> list[Lane]:
-        """Queue by queue, the rounds waited by the aircraft at each position, if any."""
+        """Return the rounds waited by the aircraft at each position of each queue, or 0 if none."""
         joined_in: Any = self._rings.take if self._batched else self._rings.item
         wrap, ages = self._size - 1, []
         for i, origin in enumerate(self._lane_origins):

@@ -1,4 +1,7 @@
-"""Validation of single values, with messages that give the expected and the actual."""
+"""Checks of single values, whose errors give the expected and the actual value.
+
+The argument `what` is the value's name in the error's message.
+"""
 
 import difflib
 import math
@@ -19,7 +22,7 @@ _brief.maxstring = _brief.maxother = 60
 
 
 def brief(value: object) -> str:
-    """A repr that stays short whatever the user passed."""
+    """Return a repr that stays short, whatever the user passed."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int) and value.bit_length() > 128:
@@ -30,7 +33,7 @@ def brief(value: object) -> str:
 def number(
     value: Any, what: str, *, positive: bool = False, most: float = limits.COST_MAGNITUDE
 ) -> float:
-    """A finite number that is at least zero, or above zero if `positive`."""
+    """Check that a value is a number from 0 to `most`, and above 0 if `positive`."""
     real = isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
     if not real or not 0 <= value < math.inf or (positive and value == 0):
         least = "above 0" if positive else "of at least 0"
@@ -73,7 +76,7 @@ def items(value: Any, what: str) -> tuple[Any, ...]:
 
 
 def choice(value: Any, options: Collection[str], what: str) -> str:
-    """One of `options`; a misspelling is answered with the nearest one."""
+    """Check that a value is one of `options`. The error suggests the nearest spelling."""
     if isinstance(value, str) and value in options:
         return value
     nearest = difflib.get_close_matches(value.lower(), options, 1) if isinstance(value, str) else []
@@ -82,7 +85,7 @@ def choice(value: Any, options: Collection[str], what: str) -> str:
 
 
 def cost_array(values: ArrayLike, what: str) -> Floats:
-    """A private float copy of a table of finite costs."""
+    """Check that a table holds finite costs within the limits, and return a float copy of it."""
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
@@ -109,7 +112,10 @@ TABLE_ADVICE = "Describe the game pair by pair (PolymatrixGame) or by its parame
 
 
 def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what: str) -> Ints:
-    """Whole numbers in `range(counts)`; `shape=None` takes any stack of `len(counts)`-vectors."""
+    """Check that an array of the given `shape` holds whole numbers from 0 to below `counts`.
+
+    With `shape=None`, any shape is accepted whose last axis is as long as `counts`.
+    """
     try:
         array = np.asarray(values)
     except ValueError:
@@ -136,7 +142,7 @@ def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what
 
 
 def index_list(values: Any, shape: tuple[int], count: int, what: str) -> list[int]:
-    """`indices` as a list, with a short cut for the valid integer array of an agent loop."""
+    """Check as `indices` does and return a list. A valid integer array takes a quicker path."""
     if type(values) is np.ndarray and values.shape == shape and values.dtype.kind == "i":
         listed: list[int] = values.tolist()
         if min(listed) >= 0 and max(listed) < count:

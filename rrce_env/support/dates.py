@@ -1,6 +1,6 @@
-"""Dates as people, schedules and spreadsheets spell them.
+"""Parsing dates as people, schedules and spreadsheets spell them.
 
-Parsers raise `ValueError` with what they expected; the caller adds the line and the column.
+A parser raises `ValueError` with what it expected, and the caller adds the line and the column.
 """
 
 import contextlib
@@ -41,7 +41,7 @@ _DATE_MARKS = ("st", "nd", "rd", "th", *"年月日년월일")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
-# Seconds from 1973 to 2033; or, from 2001 on, thousandths, millionths or billionths of them.
+# Unix time: seconds for 1973 to 2033, or milli-, micro- or nanoseconds for 2001 to 2033.
 _SINCE_1970 = re.compile(r"(?:(1\d{9})(?:\d{3}){0,3}|([1-9]\d{8}))(?:[.,]\d+)?")
 _OFFSET = re.compile(r"(?:utc|gmt|z)?(?:([+−-])(\d\d?)(?::?([0-5]\d))?)?")
 
@@ -51,24 +51,25 @@ class DateOrderError(ValueError):
 
 
 class WrongOrder(ValueError):
-    """Numbers that make a date only with day and month the other way round."""
+    """A date that is valid only with its day and month the other way round."""
 
 
 class NoYear(ValueError):
-    """A date such as `14 Mar`, whose year nothing else tells."""
+    """A date such as `14 Mar`, whose year cannot be found elsewhere."""
 
 
 def split_stamp(text: str) -> tuple[str, str]:
-    """The date and the clock time of a cell that has both, in either order; else `("", text)`."""
+    """Split a cell into its date and its clock time. Return `("", text)` unless it has both."""
     text = text.strip().lower()
     found = len(text) < 60 and (_DATE_FIRST.fullmatch(text) or _TIME_FIRST.fullmatch(text))
     return (found["date"], found["time"]) if found else ("", text)
 
 
 def calendar_day(text: str, order: str | None, near: Span | None = None) -> int:
-    """A date's ordinal. A clock time beside it, such as BTS's `12:00:00 AM`, is ignored.
+    """Parse a date into its ordinal. A clock time beside it, such as `12:00:00 AM`, is ignored.
 
-    A date with no year takes the one that brings it closest to the days `near`.
+    `order` is "dmy" or "mdy", for dates such as 01/02/2024. A date with no year gets the year that
+    brings it closest to the days `near`.
     """
     date, rest = split_stamp(text)
     date = _WEEKDAY.sub("", date or rest)
@@ -91,11 +92,11 @@ def calendar_day(text: str, order: str | None, near: Span | None = None) -> int:
 
 @functools.lru_cache(maxsize=4096)
 def day_beside(text: str, known: int) -> int:
-    """The date of `text` in a row that is dated `known`, which settles its order and its year."""
+    """Parse a date into its ordinal, taking its order and year from the row's date, `known`."""
     near = (known, known)
     with contextlib.suppress(ValueError):
         return calendar_day(text, None, near)
-    # Whatever the language, the numbers alone tell which of the days around is meant.
+    # In any language, the numbers alone tell which of the days near `known` is meant.
     numbers = sorted(map(int, re.findall(r"\d+", text)))
     for day in range(max(known - 2, 1), min(known + 3, datetime.date.max.toordinal())):
         date = datetime.date.fromordinal(day)
@@ -110,7 +111,7 @@ def day_beside(text: str, known: int) -> int:
 
 
 def has_other_words(text: str) -> bool:
-    """Whether a date has words that `calendar_day` does not know, which `day_beside` passes by."""
+    """Whether a date has words that `calendar_day` does not know, and that `day_beside` ignores."""
     words = re.findall(r"[^\W\d_]+", _WEEKDAY.sub("", text))
     return any(not month_number(word) and word not in _DATE_MARKS for word in words)
 
@@ -121,7 +122,7 @@ def month_number(name: str) -> int | None:
 
 
 def is_serial(text: str) -> bool:
-    """Whether this could be a spreadsheet's count of days, for a date from 1954 to 2119."""
+    """Whether a text could be a spreadsheet's count of days, for a date from 1954 to 2119."""
     return _SERIAL.fullmatch(text.strip()) is not None
 
 
@@ -133,7 +134,7 @@ def since_1970(text: str) -> datetime.datetime | None:
 
 
 def offset_minutes(text: str) -> int:
-    """How far `Z`, `UTC`, `+01:00` or `UTC-5` is ahead of UTC."""
+    """Return the minutes by which `Z`, `UTC`, `+01:00` or `UTC-5` is ahead of UTC."""
     found = _OFFSET.fullmatch(text.strip().lower())
     if not found or int(found[2] or 0) > 14:
         raise ValueError("expected an offset from UTC such as +01:00")
@@ -141,7 +142,7 @@ def offset_minutes(text: str) -> int:
 
 
 def time_zone(zone: Any) -> datetime.tzinfo:
-    """A zone by its name, in any case, or by its offset."""
+    """Find a time zone by its name, in upper or lower case, or by its offset from UTC."""
     if isinstance(zone, datetime.tzinfo):
         return zone
     name = checks.text(zone, "timezone").strip()
@@ -174,7 +175,7 @@ def iso(day: int) -> str:
 
 
 def date_span(dates: Any) -> tuple[datetime.date, datetime.date]:
-    """The first and last day of `2025-01-01`, `2025-01-01..2025-01-31`, a date or a pair."""
+    """Return the first and last day of `2025-01-01`, `2025-01-01..2025-01-31`, a date or a pair."""
     ends = re.split(r"\.\.|:|/(?=\d{4}-)", dates) if isinstance(dates, str) else dates
     ends = ends if isinstance(ends, list | tuple) else [ends]
     try:

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Stream(enum.IntEnum):
-    """What a stream is for. Equal seeds must not tie the lottery to the traffic."""
+    """The purpose of a stream. Each has its own, so that no lottery is tied to the traffic."""
 
     TRAFFIC = 1
     COORDINATOR = 2
@@ -15,6 +15,8 @@ class Stream(enum.IntEnum):
     LOTTERY = 4
     SEARCH = 5
     FORK = 6
+    AIRPORT = 7
+    TRAINING = 8
 
 
 def fresh_seed() -> int:
@@ -26,5 +28,5 @@ def generator(seed: int, stream: Stream, episode: int = 0) -> np.random.Generato
 
 
 def coordinator_seed(seed: int, episode: int) -> int:
-    """The seed that a coordinator is reset with; 31 bits, which every library accepts."""
+    """Return the seed that a coordinator is reset with. It has 31 bits, so any library takes it."""
     return int(generator(seed, Stream.COORDINATOR, episode).integers(2**31))

@@ -1,6 +1,6 @@
-"""Ctrl-C while one of our three commands imports its libraries, which takes a second.
+"""Handling Ctrl-C during the second in which one of our commands imports its libraries.
 
-Every package imports this first. In any other program it does nothing.
+Every package imports this module first. In any other program it does nothing.
 """
 
 import os
@@ -18,7 +18,7 @@ def _leave(*_: object) -> None:
 
 
 def finish() -> None:
-    """From now on, Ctrl-C raises `KeyboardInterrupt` as usual."""
+    """Remove the early handler, so that Ctrl-C raises `KeyboardInterrupt` as usual."""
     if signal.getsignal(signal.SIGINT) is _leave:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 

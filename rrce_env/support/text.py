@@ -1,4 +1,4 @@
-"""Keeping users' text harmless."""
+"""Helpers for messages: plurals, and users' text that is safe to print."""
 
 import re
 
@@ -7,10 +7,10 @@ _FORMS = re.compile(r"\[(.*?)\|(.*?)]")
 
 
 def counted(count: int, phrase: str) -> str:
-    """`count`, then `phrase` with one side of each [singular|plural]."""
+    """Put `count` before `phrase`, choosing the right side of each `[singular|plural]` in it."""
     return f"{count:,} " + _FORMS.sub(lambda forms: forms[1 if count == 1 else 2], phrase)
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
+    """Escape the control characters in `text`, so that it is one line and no terminal obeys it."""
     return _CONTROLS.sub(lambda found: repr(found.group())[1:-1], text)

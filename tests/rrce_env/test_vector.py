@@ -170,6 +170,30 @@ def test_the_sb3_face_equals_a_dummy_vec_env(scenario):
     assert ends >= 9
 
 
+@pytest.mark.parametrize("scenario", [SHORT_HUB, UNEVEN_DAYS])
+def test_the_sb3_face_logs_and_draws_as_monitored_envs(scenario):
+    from stable_baselines3.common.monitor import Monitor
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from rrce_env.sb3 import RunwayVecEnv
+
+    def monitored():
+        env = gym.make(ID, scenario=scenario, render_mode="rgb_array")
+        return Monitor(ScaledObservation(OneQueuePerRunway(env)))
+
+    both = RunwayVecEnv(2, scenario, render_mode="rgb_array"), DummyVecEnv([monitored] * 2)
+    picks, logged = np.ones((2, len(scenario.runways)), dtype=int), ([], [])
+    for envs, episodes in zip(both, logged, strict=True):
+        envs.seed(4)
+        envs.reset()
+        for _ in range(31):
+            infos = envs.step(picks)[3]
+            episodes += [x["episode"][key] for x in infos if "episode" in x for key in "rl"]
+    assert len(logged[0]) >= 4
+    assert logged[0] == pytest.approx(logged[1])
+    np.testing.assert_array_equal(*(envs.render() for envs in both))
+
+
 def test_subproc_vec_env_with_spawned_workers():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
