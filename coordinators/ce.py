@@ -17,7 +17,7 @@ from .correlated.tables.max_gini import max_gini
 from .obedience import Obedience, checked_margin
 from .objectives import MaxGini, Objective, checked_objective, objective_for
 from .solution import Solution, verified
-from .support.deadline import Deadline
+from .support.deadline import Deadline, checked_time_limit
 from .support.general_form import legal_counts
 
 
@@ -25,27 +25,30 @@ class CECoordinator(Solver):
     """Recommends from the best correlated equilibrium (CE).
 
     A CE is a lottery over joint actions in which no player, told only its part of the draw, gains
-    by doing something else. The optimum is proved, and up to 256 joint actions it is exact. Answers
+    by doing something else. The optimum is proved, unless a time limit stops the search. Answers
     are cached by the game's costs, so keep one coordinator for a whole loop.
 
     Args:
         objective: What to minimise: `FairnessThreshold(delta)`, `Utilitarian()`, `Minimax()`,
-            `MaxGini()` or `ConvexObjective(f)`. The default is `FairnessThreshold(game.threshold)`.
-        method: "auto" (the default) starts with the quickest method for the game, and tries others
+            `MaxGini()` or `ConvexObjective(f)`. Default: `FairnessThreshold(game.threshold)`.
+        method: How to solve. "auto" starts with the quickest method for the game, and tries others
             before it gives up. "columns" generates joint actions as they are needed. "dense" is one
-            program over all of them, kept as a reference.
-        time_limit: The seconds after which `solve` returns the best equilibrium so far, with a
-            `lower_bound` (no limit).
-        seed: Of the draws of `recommend`, and of the search (a fresh one).
+            program over all of them, kept as a reference. Default: "auto".
+        time_limit: The seconds after which `solve` returns the best equilibrium that it has found
+            so far, with a `lower_bound`. A large game may take hours without it. Default: no limit.
+        seed: Seeds the search and the draws of `recommend`. Default: a new random seed.
         margin: How much obeying must beat each other action by, in the game's unit of cost; a
-            number, or one per player (0). A negative margin allows an approximate equilibrium.
-        coarse: Whether obeying need only beat ignoring all advice for one fixed action (False).
+            number, or one per player. A negative margin allows an approximate equilibrium.
+            Default: 0.
+        coarse: Whether to find a coarse CE, in which obeying need only beat ignoring all advice for
+            one fixed action. Default: False.
 
     Raises:
         InputError: If an argument is not valid. `MaxGini` takes no `method` or `time_limit`, and a
             coarse equilibrium takes no margin.
         LimitError: From `solve`, if the game is too large.
-        SolverError: From `solve`, if no equilibrium has the margin or the optimum is not proved.
+        SolverError: From `solve`, if no equilibrium has the margin, none is found within the time
+            limit, or there is no time limit and the optimum cannot be proved.
 
     Example:
         >>> from coordinators import CECoordinator, Utilitarian
@@ -71,19 +74,15 @@ class CECoordinator(Solver):
             objective if isinstance(objective, MaxGini) else checked_objective(objective)
         )
         self._method = checks.choice(method, ("auto", "dense", "columns"), "method")
-        if time_limit is not None:
-            time_limit = checks.number(time_limit, "time_limit", positive=True)
-        self._time_limit = time_limit
+        self._time_limit = checked_time_limit(time_limit)
         if isinstance(objective, MaxGini) and (method != "auto" or time_limit is not None):
             raise InputError(
                 "MaxGini is solved in one way and in one go; leave out method and time_limit"
             )
         self._margin = checked_margin(margin)
-        if not isinstance(coarse, bool | np.bool_):
-            raise InputError(f"coarse must be True or False, got {checks.brief(coarse)}")
+        self._coarse = checks.flag(coarse, "coarse")
         if coarse and np.any(self._margin):
             raise InputError("a coarse equilibrium takes no margin")
-        self._coarse = bool(coarse)
 
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         obedience = Obedience(game, self._margin, self._coarse)

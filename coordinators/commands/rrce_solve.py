@@ -54,14 +54,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         metavar="P",
         help="with --sigma: the chance that obeying still seems better than any one other action",
     )
-    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for ce")
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop then with the best equilibrium so far; not for nash (default: no limit)",
+    )
     parser.add_argument("--seed", type=cli.whole_number(0), default=0, help="default: 0")
     parser.add_argument("--json", action="store_true", help="print the Solution, in costs, as JSON")
     return cli.run(parser, _solve, _joined(sys.argv[1:] if arguments is None else arguments))
 
 
 def _joined(arguments: Sequence[str]) -> list[str]:
-    """argparse takes a value such as -1,2 or -1e-3 for a flag, unless = joins it to its own."""
+    """Join `--margin` to its value, since argparse would take -1,2 or -1e-3 for a flag."""
     words: list[str] = []
     for word in arguments:
         if words[-1:] == ["--margin"] and not word.startswith("--"):
@@ -100,13 +105,18 @@ def _coordinator(options: argparse.Namespace, objective: Objective | MaxGini | N
         return CECoordinator(
             objective, "auto", options.time_limit, seed, margin=margin, coarse=options.coarse
         )
-    if options.coarse or options.time_limit is not None:
-        flag = "--coarse" if options.coarse else "--time-limit"
-        raise InputError(f"{flag} belongs to --coordinator ce")
+    if options.coarse:
+        raise InputError("--coarse belongs to --coordinator ce")
     if name in SEARCHES:
         return RRCECoordinator(
-            checked_objective(objective), SEARCHES[name], seed=seed, margin=margin
+            checked_objective(objective),
+            SEARCHES[name],
+            seed=seed,
+            margin=margin,
+            time_limit=options.time_limit,
         )
+    if options.time_limit is not None:
+        raise InputError("--time-limit belongs to --coordinator ce or rrce")
     if options.margin is not None or options.sigma is not None:
         raise InputError("--coordinator nash takes no margin; use ce or rrce")
     return NashCoordinator(seed)
@@ -184,7 +194,7 @@ def _print_figures(
 
 
 def _print_best_total(options: argparse.Namespace, game: Game, solution: Solution) -> None:
-    """What another objective has cost, if anything."""
+    """Print the best total payoff, if the chosen objective has given some of it up."""
     try:
         best = _coordinator(options, Utilitarian()).solve(game)
     except SolverError as error:

@@ -19,11 +19,11 @@ class ArtificialColumn:
         one = game.profile_costs(np.zeros((1, game.n_players), dtype=np.int64))
         step = float(game.cost_span.max() or np.abs(one).max() or 1.0)
         self.costs: Floats = one - game.cost_floor + 2 * step
-        """`(1, n)`, above the floor."""
+        """The column's costs above the floor, as an array `(1, n)`."""
         self._past_any_total = float((one + 1.5 * step).sum())
 
     def is_needed(self, result: Weighting) -> bool:
-        """Whether the least total so far uses it, as column 0; an error if that will not change."""
+        """Return whether `result` uses this column, as column 0; raise if it always will."""
         if self._obedience.is_strict and result.bound > self._past_any_total:
             raise NoSuchEquilibrium
         if result.weights[0] > 0 and result.finished:

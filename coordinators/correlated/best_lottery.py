@@ -1,4 +1,4 @@
-"""From an objective to the linear programs' goals, and from their weights to a solution."""
+"""Minimising an objective over a program's columns, and judging whether the optimum is proved."""
 
 import math
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from .convex import minimise_convex
 from .goals import Goal, Linear, Program, Threshold
 
 
-class Optimum(NamedTuple):
+class BestLottery(NamedTuple):
     lottery: Lottery
     bound: float | None
     """No CE has a lower objective."""
     finished: bool
-    """The search ended because it had nothing more to offer, and not because time was up."""
+    """Whether the search ended because it had nothing more to offer, and not for lack of time."""
     proved: bool
-    """The bound meets the objective, up to the solvers' tolerances."""
+    """Whether the bound meets the objective, up to the solvers' tolerances."""
 
 
 class OutsideDomain(SolverError):
@@ -28,7 +28,9 @@ class OutsideDomain(SolverError):
         super().__init__("no equilibrium was found at which the objective is finite")
 
 
-def optimise(program: Program, objective: Objective, rounds_per_slope: float = math.inf) -> Optimum:
+def optimise(
+    program: Program, objective: Objective, rounds_per_slope: float = math.inf
+) -> BestLottery:
     game = program.game
     slack = None
     if goal := _goal_of(objective, game):
@@ -51,11 +53,11 @@ def optimise(program: Program, objective: Objective, rounds_per_slope: float = m
             slack += 1e-13 * np.abs(game.cost_floor).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
     proved = bool(abs(value - bound) <= slack)
-    return Optimum(lottery, bound if bound > -math.inf else None, result.finished, proved)
+    return BestLottery(lottery, bound if bound > -math.inf else None, result.finished, proved)
 
 
 def _goal_of(objective: Objective, game: Game) -> Goal | None:
-    """The objective as one linear program's goal, if it is a built-in one."""
+    """Return a built-in objective as a linear program's goal, and `None` for any other."""
     n = game.n_players
     if isinstance(objective, Minimax):
         return Threshold(0.0, 1 / n)

@@ -1,13 +1,11 @@
-"""What the methods for one CE have found between them."""
-
-from collections.abc import Callable
+"""The best lottery and the best bound that the methods for one CE have found."""
 
 from rrce_env import Game, SolverError
 
-from ..obedience import NoSuchEquilibrium, Obedience
+from ..obedience import Obedience
 from ..objectives import Objective
 from ..solution import Solution, verified, with_bound
-from .best_lottery import Optimum, OutsideDomain
+from .best_lottery import BestLottery
 
 
 class BestSoFar:
@@ -15,12 +13,13 @@ class BestSoFar:
         self._game, self._obedience, self._objective = game, obedience, objective
         self._solutions: list[Solution] = []
         self._bounds: list[float] = []
-        self._failure = SolverError("no method found a correlated equilibrium")
+        self.failure = SolverError("no method found a correlated equilibrium")
+        """What `best` raises if no method has found anything."""
         self.proved = False
         self.is_final = False
-        """The optimum is proved, or the time is up."""
+        """Whether the optimum is proved or the time is up."""
 
-    def note(self, optimum: Optimum) -> None:
+    def note(self, optimum: BestLottery) -> None:
         solution = verified(self._game, optimum.lottery, self._objective, None, self._obedience)
         if optimum.proved:
             # An earlier lottery that beats a proved optimum owes that to the check's tolerance.
@@ -32,18 +31,9 @@ class BestSoFar:
         self.proved = optimum.proved
         self.is_final = optimum.proved or not optimum.finished
 
-    def attempt(self, method: Callable[[], Optimum]) -> None:
-        """A method that fails leaves the field to the next, unless it shows that none can work."""
-        try:
-            self.note(method())
-        except (NoSuchEquilibrium, OutsideDomain):
-            raise
-        except SolverError as error:
-            self._failure = error
-
     def best(self) -> Solution:
         if not self._solutions:
-            raise self._failure
+            raise self.failure
         best, *others = self._solutions
         if not self.proved:
             best = min([best, *others], key=lambda solution: solution.objective)

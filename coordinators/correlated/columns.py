@@ -26,14 +26,14 @@ class Offer(NamedTuple):
     """What one attempt of a pricer has found."""
 
     columns: Sequence[Lottery] = ()
-    """Their components become columns; their weights do not matter."""
+    """The components of these lotteries become columns, whatever their weights."""
     least_priced: float = -math.inf
     """A proved lower bound on the priced cost of every joint action of the game."""
 
 
 class Pricer(Protocol):
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        """Ever more thorough attempts to find columns whose priced cost is below `duals.cutoff`.
+        """Yield ever more thorough attempts at columns with a priced cost below the cutoff.
 
         The first offer with a new column is the last one read. If none has one, the search ends.
         For a CE, `in_use` are the pure profiles of the present lottery.
@@ -50,19 +50,19 @@ class Columns:
     def __init__(
         self,
         game: Game,
-        pricer: Pricer,
+        pricers: Sequence[Pricer],
         deadline: Deadline = NEVER,
         rows: IncentiveRows | None = None,
     ) -> None:
-        """With no `rows`, every column must be an equilibrium by itself."""
-        self._pricer, self._deadline = pricer, deadline
+        """The pricers are asked in turn. With no `rows`, every column must be an equilibrium."""
+        self._pricers, self._deadline = pricers, deadline
         self.game, self._rows = game, rows
-        self._has_answer = False
+        self._heeds_deadline = False
         self._seen: set[bytes] = set()
         self._profiles = np.zeros((0, game.n_players), dtype=np.int64)
         self._mixed: dict[int, Sequence[Floats]] = {}
         self.costs = np.zeros((0, game.n_players))
-        """`(k, n)`: the columns' costs above the floor."""
+        """The columns' costs above the floor, as an array `(k, n)`."""
         if isinstance(game, RunwayGame) and not rows:
             # In an equilibrium most queues yield everything, and none pays more than that costs.
             origin = self.span = game.stakes.yield_costs[:, 0] - game.cost_floor
@@ -82,27 +82,26 @@ class Columns:
         return len(self.costs) - before
 
     def find_first_equilibrium(self, obedience: Obedience) -> None:
-        """Start an empty master with no Nash equilibrium."""
+        """Gather columns until they hold a CE, where no Nash equilibrium is at hand."""
         n, artificial = self.game.n_players, ArtificialColumn(self.game, obedience)
         self._append(np.full((1, n), -1), artificial.costs, None)
         goal = Linear(np.ones(n))
         self._master.set_goal(goal)
         for slack in _SLACKS:
             self._gather(slack, self._deadline.share(0.4))
+        self._heeds_deadline = True
         while artificial.is_needed(self.minimise(goal, 1)):
             pass
         self._master.retire(0)
-        self._has_answer = False
+        self._heeds_deadline = False
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """Solve and price in turn, until no column is left, `rounds` times, or the time is up."""
         deadline = self._deadline
         self._master.set_goal(goal)
-        # Until there is an answer to fall back on, the time limit must not take it away.
-        if self._has_answer:
-            deadline.check()
-        weights, duals = self._master.solve(deadline if self._has_answer else NEVER)
-        self._has_answer = True
+        # The first solve over true equilibria is the answer to fall back on, so it has no limit.
+        weights, duals = self._master.solve(deadline if self._heeds_deadline else NEVER)
+        self._heeds_deadline = True
         bound, finished = -math.inf, False
         with contextlib.suppress(OutOfTime):
             if self._rows and rounds == math.inf:
@@ -127,6 +126,8 @@ class Columns:
         lotteries are no equilibria and are never returned; their duals give true bounds.
         """
         bound = -math.inf
+        if not deadline.remaining:
+            return bound
         self._master.loosen(slack)
         with contextlib.suppress(OutOfTime):
             while True:
@@ -139,10 +140,12 @@ class Columns:
         return bound
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
-        if not self._rows:
-            return self._pricer.offers(duals, self._profiles[:0], deadline)
-        in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
-        return self._pricer.offers(self._rows.for_pricing(duals), in_use, deadline)
+        in_use = self._profiles[:0]
+        if self._rows:
+            in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
+            duals = self._rows.for_pricing(duals)
+        for pricer in self._pricers:
+            yield from pricer.offers(duals, in_use, deadline)
 
     def lottery(self, weights: Floats) -> Lottery:
         used = weights.nonzero()[0]

@@ -27,7 +27,7 @@ _TOLERANCE = 1e-6
 class _Mix(NamedTuple):
     shares: Floats
     slope: Floats
-    """Outside the objective's domain, it points away from the domain."""
+    """The objective's slope. Outside its domain, this points away from the domain."""
     value: float
     unit: float
     """The size of the objective's values, which tolerances are relative to."""
@@ -36,7 +36,7 @@ class _Mix(NamedTuple):
 def minimise_convex(
     program: Program, objective: Objective, rounds_per_slope: float
 ) -> tuple[Weighting, float] | None:
-    """The weights and their tolerance; `None` if the objective is infinite at every lottery."""
+    """Return the weights and their tolerance, or `None` if the objective is never finite."""
     floor = program.game.cost_floor
     corners = [program.minimise(Linear(np.ones(len(floor))), rounds=0).weights]
     values: list[float] = []
@@ -109,15 +109,18 @@ def _best_mix(
 
 
 def _is_consistent(mix: _Mix, claimed: float, points: Floats, values: list[float]) -> bool:
-    """Whatever the status says: the value is the objective's own, no corner lies below the
-    tangent, and the tangent leads down to none of them."""
+    """Check a mix against the objective itself, whatever the solver's status says.
+
+    The value must be the objective's own, no corner may lie below the tangent, and the tangent may
+    lead down to none of them.
+    """
     rises = (points - mix.shares @ points) @ mix.slope
     errors = abs(mix.value - claimed), -rises.min(), (mix.value + rises - values).max()
     return bool(max(errors) <= _TOLERANCE * mix.unit / 2)
 
 
 def _is_tangent(mix: _Mix, expression: Any, offsets: Any, radius: float) -> bool:
-    """Steps along each axis find no value below the tangent, as they would at a wrong slope."""
+    """Check that no step along an axis falls below the tangent, as it would at a wrong slope."""
     at = offsets.value.copy()
     for axis, step in itertools.product(range(len(at)), (1e-3, -1e-3, 3e-2, -3e-2)):
         offsets.value = at + step * (np.arange(len(at)) == axis)

@@ -58,7 +58,7 @@ class DenseProgram:
         return Lottery(weights[weights > 0], self._profiles[weights > 0])
 
     def _solve(self, problem: Any) -> None:
-        """In cvxpy's three steps, so that compiling counts against the time limit."""
+        """Solve in cvxpy's three steps, so that compiling counts against the time limit."""
         cp = import_cvxpy()
         self._deadline.check()
         data, chain, inverse = problem.get_problem_data(cp.HIGHS)

@@ -1,4 +1,4 @@
-"""What column generation and the dense program have in common."""
+"""The goals that a linear program can minimise, and what all our programs offer."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -37,7 +37,7 @@ class Program(Protocol):
     """Chooses weights on columns, each of which is a joint action or a Nash equilibrium."""
 
     costs: Floats
-    """`(k, n)`: the columns' costs above the floor."""
+    """The columns' costs above the floor, as an array `(k, n)`."""
     span: Floats
     """How far each player's cost can range over the columns."""
 
@@ -45,13 +45,13 @@ class Program(Protocol):
     def game(self) -> Game: ...
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
-        """`rounds` limits how often new columns are sought."""
+        """Find the best weights for `goal`, and look for new columns at most `rounds` times."""
 
     def lottery(self, weights: Floats) -> Lottery: ...
 
 
 def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
-    """Prices λ near `duals` and a κ, such that the goal is at least λ·c − κ for all costs c.
+    """Return prices λ near `duals` and a κ, such that the goal is at least λ·c − κ for all c.
 
     For J these are any λ ≥ 0 that sum to n, with κ = Δ Σ_i max(λ_i − 1, 0). So a bound from them
     holds whatever the solver's rounding.
@@ -65,7 +65,7 @@ def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
 
 
 def padded(weights: Floats, count: int) -> Floats:
-    """Weights from before the last columns were added, less the solver's rounding."""
+    """Extend weights with zeros to `count` columns, and remove the solver's rounding."""
     full = weights * (weights > 1e-13)
     if len(full) < count:
         full = np.append(full, np.zeros(count - len(full)))

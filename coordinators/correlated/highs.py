@@ -33,7 +33,7 @@ def quiet_highs(**options: Any) -> Any:
 
 
 def borrow(**options: Any) -> Any:
-    """A solver for one LP. Making a new one takes longer than solving a small LP."""
+    """Return a spare solver, since making a new one takes longer than solving a small LP."""
     try:
         highs = _spare.pop()
     except IndexError:
@@ -54,7 +54,7 @@ def _with_options(highs: Any, options: dict[str, Any]) -> Any:
 
 
 def limit_time(highs: Any, deadline: Deadline) -> None:
-    """HiGHS's clock runs on from one LP to the next."""
+    """Give HiGHS the time that is left. Its own clock runs on from one LP to the next."""
     if deadline.remaining < INFINITY:
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
 
@@ -65,8 +65,10 @@ def accepted(status: Any) -> None:
 
 
 def pass_lp(highs: Any, costs: Floats, matrix: tuple[Ints, Ints, Floats], upper: Floats) -> None:
-    """The least `costs @ x` with `A @ x <= upper` and `x >= 0`. `matrix` gives A by rows: where
-    each row starts, the entries' columns, and their values."""
+    """Load the program that minimises `costs @ x` with `A @ x <= upper` and `x >= 0`.
+
+    `matrix` gives A by rows: where each row starts, the entries' columns, and their values.
+    """
     width, height, zeros = len(costs), len(upper), np.zeros(len(costs))
     sizes = width, height, len(matrix[2])
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
@@ -75,7 +77,7 @@ def pass_lp(highs: Any, costs: Floats, matrix: tuple[Ints, Ints, Floats], upper:
 
 
 def add_rows(highs: Any, rows: sparse.csr_array, upper: Floats) -> None:
-    """The constraints `rows @ x <= upper`."""
+    """Add the constraints `rows @ x <= upper`."""
     lower = np.full(len(upper), -INFINITY)
     accepted(
         highs.addRows(len(upper), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)

@@ -24,7 +24,7 @@ class IncentiveRows:
         self._scales = np.where(game.cost_span > 0, game.cost_span, 1)
 
     def of_profiles(self, profiles: Ints) -> tuple[Floats, Entries]:
-        """The costs above the floor, and the entries, of pure columns."""
+        """Return the costs above the floor and the entries of pure columns."""
         index, costs, rows, values = np.arange(len(profiles)), [], [], []
         for player, responses in enumerate(self.game.pure_responses(profiles)):
             told = profiles[:, player]
@@ -37,7 +37,7 @@ class IncentiveRows:
         return np.array(costs).T, Entries(kept.nonzero()[0], all_rows[kept], all_values[kept])
 
     def of_equilibrium(self, measured: Incentives) -> Entries:
-        """The entries of one mixed column that is known to meet the constraints."""
+        """Return the entries of one mixed column that is known to meet the constraints."""
         values = np.zeros(self.count)
         for player, (told, gains) in enumerate(zip(measured.told, measured.gains, strict=True)):
             np.add.at(values, self._rows(player, told), gains / self._scales[player])
@@ -46,7 +46,7 @@ class IncentiveRows:
         return Entries(np.zeros_like(rows), rows, values[rows])
 
     def for_pricing(self, duals: Duals) -> Duals:
-        """The same duals, with a multiplier for each pair of actions and the margins set apart."""
+        """Rewrite duals with a multiplier for each pair of actions, and the margins set apart."""
         if self.obedience.is_plain:
             return duals
         pairs, surcharges = [], []

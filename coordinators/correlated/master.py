@@ -49,21 +49,24 @@ class Entries(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """In the game's units, a joint action's *priced cost* is `prices @ (costs − floor)` plus
-    `multipliers` times its scaled regrets. Less `cutoff`, that is its reduced cost in the master.
-    No correlated equilibrium has an objective below the least priced cost plus `constant`."""
+    """The master's prices, in the game's units.
+
+    A joint action's *priced cost* is `prices @ (costs − floor)` plus `multipliers` times its scaled
+    regrets. Less `cutoff`, that is its reduced cost in the master. No correlated equilibrium has an
+    objective below the least priced cost plus `constant`.
+    """
 
     prices: Floats
     multipliers: Floats
     cutoff: float
     constant: float
     surcharges: Sequence[Floats] = ()
-    """Per player and action, the margins' part of the priced cost."""
+    """The margins' part of the priced cost, for each player and action."""
 
 
 @functools.lru_cache(8)
 def _frame(n: int) -> Any:
-    """The rows of the costs and of the weights' sum, and the columns v_1 ... v_n, then t."""
+    """Build the LP without weights: the cost rows, the row of the sum, v_1 ... v_n and t."""
     program = highspy.HighsLp()
     program.num_row_ = program.num_col_ = n + 1
     program.row_lower_, program.row_upper_ = [-INFINITY] * n + [1.0], [0.0] * n + [1.0]
@@ -75,8 +78,11 @@ def _frame(n: int) -> Any:
 
 class Master:
     def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
-        """Costs come in above `floor`, and are stored as (cost − origin) / scale; an origin that
-        most columns share keeps the matrix sparse."""
+        """Make a master with no columns.
+
+        Costs are given above `floor`, and are stored as (cost − origin) / scale. An origin that
+        most columns share keeps the matrix sparse.
+        """
         self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
         self._n = n = len(floor)
         self._highs = highs = borrow(
@@ -162,7 +168,7 @@ class Master:
         accepted(self._highs.changeColBounds(self._n + 1 + column, 0, 0))
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
-        """The columns' weights, and the duals."""
+        """Return the columns' weights and the duals."""
         self._run(deadline)
         n, solution = self._n, self._highs.getSolution()
         weights = np.array(solution.col_value[n + 1 :])
@@ -178,8 +184,8 @@ class Master:
 
     def _run(self, deadline: Deadline) -> None:
         highs, status = self._highs, highspy.HighsModelStatus
-        # New columns leave the basis primal feasible, and new bounds leave it dual feasible. On
-        # numerical trouble: once more from no basis and unscaled, then by interior point.
+        # New columns leave the basis primal feasible, and new bounds leave it dual feasible. After
+        # numerical trouble we try again from no basis and unscaled, and then by interior point.
         # The limit on pivots ends a cycle.
         most_pivots = 1000 + 5 * (highs.getNumRow() + highs.getNumCol())
         highs.setOptionValue("simplex_iteration_limit", most_pivots)
@@ -192,6 +198,7 @@ class Master:
                 self._method = method
                 highs.setOptionValue("solver", method[0])
                 highs.setOptionValue("simplex_strategy", method[1])
+            deadline.check()
             limit_time(highs, deadline)
             run(highs)
             result = highs.getModelStatus()

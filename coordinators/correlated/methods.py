@@ -2,43 +2,45 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
-from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
+from rrce_env import Game, NormalFormGame, PolymatrixGame, RunwayGame, SolverError, limits
 from rrce_env.support.arrays import Ints
 
 from ..base import Randomness
-from ..lottery import from_joint
+from ..lottery import Lottery, from_joint
 from ..nash.assignments import Assignments
 from ..nash.search import NashSearch
-from ..obedience import Obedience
+from ..obedience import NoSuchEquilibrium, Obedience
 from ..objectives import ConvexObjective, Objective
 from ..support.deadline import Deadline
 from ..support.general_form import general_form
-from .best_lottery import Optimum, optimise
+from .best_lottery import BestLottery, OutsideDomain, optimise
 from .best_so_far import BestSoFar
-from .columns import Columns
+from .columns import Columns, pure_columns
 from .dense import DenseProgram
 from .goals import Program
 from .incentive_rows import IncentiveRows
+from .pricing.equilibria import BATCHES, BestResponsePricer
 from .pricing.joint_actions import JointActionPricer
 from .tables import structure
 from .tables.exact import ExactProgram
-from .tables.pure_optimum import pure_optimum
+from .tables.outcomes import OutcomeTable
 from .tables.rows import RowProgram
-from .tables.table import Table
 
 EXACT_JOINT_ACTIONS = 256
-"""Up to here a built-in objective's optimum is found or confirmed in rational arithmetic."""
-_EXACT_ENTRIES = 2**20  # For the exact program as the last resort.
-_QUICK_ENTRIES = 2**16  # Of a polymatrix game that is as quick to solve from its table.
-_COLUMNS_PER_ROW = 20  # Past this, it is columns that are worth generating.
-
-Method = Callable[[], Optimum]
+"""With up to so many joint actions, a built-in objective's optimum is exact."""
+_EXACT_ENTRIES = 2**20  # The exact program is the last resort up to this size.
+_QUICK_ENTRIES = 2**16  # A polymatrix game up to this size is quick to solve from its table.
+_LARGE_GAME = 2**40  # With more joint actions, a search for one Nash equilibrium can be slow.
+_COLUMNS_PER_ROW = 20  # With more, generating columns beats generating rows.
 
 
 class Methods:
+    """The methods, and the tests of whether each applies, for one game. `ORDER` pairs them."""
+
     def __init__(
         self,
         game: Game,
@@ -54,60 +56,81 @@ class Methods:
         self._is_built_in = not isinstance(objective, ConvexObjective)
         self._outcomes = math.prod(self._game.n_actions)
         self._entries = self._outcomes * sum(self._game.n_actions)
-        self._is_small = self._is_built_in and self._outcomes <= EXACT_JOINT_ACTIONS
 
-    def run(self, name: str, so_far: BestSoFar) -> None:
-        """Try the named method, or for "auto" one after another."""
-        if name == "auto" and (shortcut := self._small_table_shortcut()):
-            so_far.attempt(shortcut)
-            if so_far.is_final:
-                return
-        named = {"dense": [self._dense], "columns": [self._columns]}
+    def run(self, choice: str, so_far: BestSoFar) -> None:
+        """Try the chosen method, or for "auto" each one of `ORDER` that applies, until one ends."""
         tried = set()
-        for method in named.get(name) or self._quickest_first():
-            if method not in tried:
-                tried.add(method)
-                so_far.attempt(method)
+        for method in ORDER if choice == "auto" else [_BY_REQUEST[choice]]:
+            if method.solve not in tried and self._attempt(method, so_far):
+                tried.add(method.solve)
             if so_far.is_final:
                 break
-        # Where assignments are the equilibria, no rounding of incentives can move the optimum.
-        is_safe = self._obedience.is_plain and Assignments.of(self._general.original)
-        if self._is_small and self._exact not in tried and not (is_safe and so_far.proved):
-            so_far.attempt(self._exact)
+        if self.is_small() and tried <= {Methods.columns, Methods.dense}:
+            # Where assignments are the equilibria, no rounding of incentives can move the optimum.
+            is_safe = self._obedience.is_plain and Assignments.of(self._general.original)
+            if not (is_safe and so_far.proved):
+                self._attempt(_EXACT, so_far)
 
-    def _small_table_shortcut(self) -> Method | None:
-        """Two kinds of game, common in agent loops, whose exact optimum needs no CE program."""
-        game, obedience = self._general.original, self._obedience
-        if not self._is_small or not isinstance(game, NormalFormGame) or obedience.is_strict:
-            return None
-        costs = game.cost_table()
-        if optimum := pure_optimum(costs, self._objective):
-            return lambda: optimum
-        if obedience.is_plain and structure.is_strategically_zero_sum(costs, 2e-15):
-            return self._exact_zero_sum
-        return None
+    def _attempt(self, method: "Method", so_far: BestSoFar) -> bool:
+        """Run a method if it applies and there is time, and return whether it counts as tried.
 
-    def _quickest_first(self) -> Iterator[Method]:
-        game, obedience = self._game, self._obedience
-        # Which of several best lotteries a runway game gets decides a seed's episodes.
-        if self._is_runway and obedience.is_plain:
-            yield self._columns
-        if self._is_small:
-            yield self._exact
-        if self._table_is_quick:
-            costs = self._table.costs.reshape(-1, *game.n_actions)
-            if not obedience.margins.any() and structure.is_strategically_zero_sum(costs, 1e-11):
-                yield self._zero_sum
-            columns = int(self._table.possible.sum())
-            if self._orbits is not None:
-                columns //= math.factorial(game.n_players)
-            if columns <= _COLUMNS_PER_ROW * sum(m * m for m in game.n_actions):
-                yield self._rows
-        yield self._columns
-        if self._table_is_quick or self._entries <= limits.DENSE_CE_NONZEROS:
-            yield self._rows
-            if self._entries <= _EXACT_ENTRIES:
-                yield self._exact
+        A method that fails leaves the field to the next, unless it shows that none can work.
+        """
+        try:
+            self._deadline.check()
+            if not method.applies(self):
+                return False
+            so_far.note(method.solve(self))
+        except (NoSuchEquilibrium, OutsideDomain):
+            raise
+        except SolverError as error:
+            so_far.failure = error
+        return True
+
+    def always(self) -> bool:
+        return True
+
+    def is_small(self) -> bool:
+        return self._is_built_in and self._outcomes <= EXACT_JOINT_ACTIONS
+
+    def has_pure_optimum(self) -> bool:
+        return self._is_small_table and not self._obedience.is_strict and bool(self._pure_optimum)
+
+    def is_small_zero_sum(self) -> bool:
+        if not (self._is_small_table and self._obedience.is_plain):
+            return False
+        return structure.is_strategically_zero_sum(self._game.cost_table(), 2e-15)
+
+    def is_plain_runway_game(self) -> bool:
+        return self._is_runway and self._obedience.is_plain
+
+    def is_zero_sum(self) -> bool:
+        if not self._table_is_quick or self._obedience.margins.any():
+            return False
+        costs = self._table.costs.reshape(-1, *self._game.n_actions)
+        return structure.is_strategically_zero_sum(costs, 1e-11)
+
+    def has_few_columns(self) -> bool:
+        if not self._table_is_quick:
+            return False
+        columns = int(self._table.possible.sum())
+        if self._orbits is not None:
+            columns //= math.factorial(self._game.n_players)
+        return columns <= _COLUMNS_PER_ROW * sum(m * m for m in self._game.n_actions)
+
+    def table_fits(self) -> bool:
+        return self._table_is_quick or self._entries <= limits.DENSE_CE_NONZEROS
+
+    def exact_program_fits(self) -> bool:
+        return self._entries <= _EXACT_ENTRIES
+
+    @property
+    def _is_small_table(self) -> bool:
+        return self.is_small() and isinstance(self._general.original, NormalFormGame)
+
+    @cached_property
+    def _pure_optimum(self) -> BestLottery | None:
+        return structure.pure_optimum(self._game.cost_table(), self._objective)
 
     @property
     def _table_is_quick(self) -> bool:
@@ -116,46 +139,50 @@ class Methods:
         return self._entries <= _QUICK_ENTRIES
 
     @cached_property
-    def _table(self) -> Table:
-        return Table(self._game, self._obedience, self._deadline)
+    def _table(self) -> OutcomeTable:
+        return OutcomeTable(self._game, self._obedience, self._deadline)
 
     @cached_property
     def _orbits(self) -> Ints | None:
         return structure.orbits(self._table) if self._is_built_in else None
 
-    def _exact(self) -> Optimum:
+    def pure_optimum(self) -> BestLottery:
+        assert self._pure_optimum is not None
+        return self._pure_optimum
+
+    def exact(self) -> BestLottery:
         return self._optimise(ExactProgram(self._table, self._randomness, self._early()))
 
-    def _rows(self) -> Optimum:
+    def rows(self) -> BestLottery:
         return self._optimise(RowProgram(self._table, self._orbits, self._early()))
 
-    def _dense(self) -> Optimum:
+    def dense(self) -> BestLottery:
         rows = IncentiveRows(self._game, self._obedience)
         return self._optimise(DenseProgram(rows, self._deadline))
 
-    def _columns(self) -> Optimum:
+    def columns(self) -> BestLottery:
         return self._optimise(self._first_columns(self._obedience))
 
-    def _zero_sum(self) -> Optimum:
+    def zero_sum(self) -> BestLottery:
         return self._from_coarse(self._first_columns(Obedience(self._game, coarse=True)))
 
-    def _exact_zero_sum(self) -> Optimum:
-        """Its lottery is over joint actions, like that of any other small table."""
-        table = Table(self._game, Obedience(self._game, coarse=True), self._deadline)
+    def exact_zero_sum(self) -> BestLottery:
+        """Solve the coarse program exactly, and list the lottery's joint actions."""
+        table = OutcomeTable(self._game, Obedience(self._game, coarse=True), self._deadline)
         optimum = self._from_coarse(ExactProgram(table, self._randomness, self._early()))
         return optimum._replace(lottery=from_joint(optimum.lottery.joint(self._game.n_actions)))
 
-    def _from_coarse(self, program: Program) -> Optimum:
+    def _from_coarse(self, program: Program) -> BestLottery:
         optimum = self._optimise(program)
         lottery = structure.marginals(self._general.original, optimum.lottery)
         return optimum._replace(lottery=lottery)
 
-    def _optimise(self, program: Program) -> Optimum:
+    def _optimise(self, program: Program) -> BestLottery:
         optimum = optimise(program, self._objective)
         return optimum._replace(lottery=self._general.restore(optimum.lottery))
 
     def _early(self) -> Deadline:
-        """The rest of a time limit is kept for columns, which have a CE to show at any time."""
+        """Return a deadline that leaves time for columns, which have a CE to show at any moment."""
         return self._deadline.share(0.8)
 
     def _first_columns(self, obedience: Obedience) -> Columns:
@@ -163,11 +190,12 @@ class Methods:
         is_table = isinstance(game, NormalFormGame)
         possible = self._table.possible if is_table and self._table_is_quick else None
         pricer = JointActionPricer(game, rng, deadline, possible)
-        columns = Columns(game, pricer, deadline, IncentiveRows(game, obedience))
-        # A Nash equilibrium is a CE, so the master is feasible from its first solve on. In a large
-        # table of three or more players, though, finding one takes longer than all the rest.
+        columns = Columns(game, [pricer], deadline, IncentiveRows(game, obedience))
+        # A Nash equilibrium is a CE, so the master is feasible from its first solve on.
+        columns.add(self._from_best_responses())
+        # In a large table of three or more players, finding one takes longer than all the rest.
         is_slow = is_table and game.n_players > 2 and self._outcomes > 500
-        if not is_slow and not obedience.is_strict:
+        if not is_slow and not obedience.is_strict and not len(columns.costs):
             # A runway game's equilibria are quick to find, and a lottery over them is a good start.
             with contextlib.suppress(SolverError):
                 nash, soon = NashSearch(game), deadline.share(0.2)
@@ -176,3 +204,74 @@ class Methods:
         if not len(columns.costs):
             columns.find_first_equilibrium(obedience)
         return columns
+
+    def _from_best_responses(self) -> list[Lottery]:
+        """Return RRCE's lottery over the pure equilibria of a large polymatrix game, if any."""
+        game = self._general.original
+        is_large = self._outcomes > _LARGE_GAME
+        if not isinstance(game, PolymatrixGame) or not is_large or self._obedience.is_strict:
+            return []
+        rng, margins = self._randomness.generator(), self._obedience.margins
+        with contextlib.suppress(SolverError):
+            pure = BestResponsePricer(game, margins, rng, BATCHES, self._deadline.share(0.6))
+            columns = Columns(game, [pure], self._deadline.share(0.6))
+            if columns.add(pure_columns(pure.profiles[:1])):
+                return [optimise(columns, self._objective, rounds_per_slope=1).lottery]
+        return []
+
+
+class Method(NamedTuple):
+    name: str
+    applies: Callable[[Methods], bool]
+    solve: Callable[[Methods], BestLottery]
+    why: str
+
+
+_EXACT = Method(
+    "Exact arithmetic", Methods.is_small, Methods.exact, "No tolerance can move the optimum."
+)
+_COLUMNS = Method(
+    "Column generation",
+    Methods.always,
+    Methods.columns,
+    "It needs no table, and has a CE to show at any time.",
+)
+ORDER = (
+    Method(
+        "No program",
+        Methods.has_pure_optimum,
+        Methods.pure_optimum,
+        "No lottery can beat a pure equilibrium that has the least total cost of the table.",
+    ),
+    Method(
+        "The coarse program, exactly",
+        Methods.is_small_zero_sum,
+        Methods.exact_zero_sum,
+        "In a zero-sum game, a coarse CE's marginals are a Nash equilibrium of the same costs.",
+    ),
+    _COLUMNS._replace(
+        applies=Methods.is_plain_runway_game,
+        why="Which of several best lotteries a runway game gets decides a seed's episodes.",
+    ),
+    _EXACT,
+    Method(
+        "The coarse program",
+        Methods.is_zero_sum,
+        Methods.zero_sum,
+        "It has a row for each action, where the CE's program has one for each pair of actions.",
+    ),
+    Method(
+        "Row generation",
+        Methods.has_few_columns,
+        Methods.rows,
+        "The columns are few, and most rows are never broken.",
+    ),
+    _COLUMNS,
+    Method("Row generation", Methods.table_fits, Methods.rows, "It may work where columns stall."),
+    _EXACT._replace(applies=Methods.exact_program_fits, why="It is slow, but cannot stall."),
+)
+"""What method="auto" tries, in this order. docs/algorithms.md has the same table."""
+_BY_REQUEST = {
+    "columns": _COLUMNS,
+    "dense": Method("The dense program", Methods.always, Methods.dense, "It is the paper's."),
+}

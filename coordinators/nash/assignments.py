@@ -28,7 +28,7 @@ def check_list_length(entries: int) -> None:
 
 
 class Assignments:
-    """`owners[k]` is the queue that gets runway k, or −1."""
+    """The equilibria of a runway game, in which queue `owners[k]` gets runway k; −1 is nobody."""
 
     def __init__(self, game: RunwayGame, most_claims: Ints | None = None) -> None:
         self.game = game
@@ -46,11 +46,11 @@ class Assignments:
             and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
             and least == len(self._runways)
         )
-        """Every queue can use all runways in demand, and gains the same from each."""
+        """Whether every queue can use all runways in demand, and gains the same from each."""
 
     @staticmethod
     def of(game: Game) -> "Assignments | None":
-        """The game's assignments, if they are sure to be its equilibria."""
+        """Return the game's assignments, or `None` unless they are sure to be equilibria."""
         if not isinstance(game, RunwayGame):
             return None
         assignments = Assignments(game)
@@ -58,8 +58,11 @@ class Assignments:
         return None if any(assignments._limits[tempted].tolist()) else assignments
 
     def worth_at_least(self, margins: Floats) -> "Assignments":
-        """Without the claims that gain less than a queue's margin. Giving one of those up costs
-        less than the margin whatever the others do, so no CE with the margin recommends it."""
+        """Return the assignments without the claims that gain less than a queue's margin.
+
+        Giving up such a claim costs less than the margin whatever the others do, so no CE with the
+        margin recommends it.
+        """
         worthwhile = self._gains >= (margins - self.game.tie_tolerance)[:, None]
         return Assignments(self.game, np.minimum(self._limits, worthwhile.sum(axis=1)))
 
@@ -69,7 +72,7 @@ class Assignments:
 
     @property
     def are_all_pure_equilibria(self) -> bool:
-        """With no ties, nothing else is a pure equilibrium."""
+        """Whether nothing else is a pure equilibrium, which holds if there are no ties."""
         first = self._gains[:, 0]
         strict = (self.game.stakes.conflict_prices > first) & (first > 0)
         return bool((strict | (self._limits == 0)).all())
@@ -78,13 +81,13 @@ class Assignments:
         return owners_to_actions(self.game.rules, owners)
 
     def costs(self, owners: Ints) -> Floats:
-        """Each queue's cost under one assignment."""
+        """Return each queue's cost under one assignment."""
         n = len(self._limits)
         held = np.bincount(owners + 1, minlength=n + 1)[1:]
         return np.asarray(self.game.stakes.yield_costs[np.arange(n), held])
 
     def cheapest(self, prices: Floats) -> Ints:
-        """The owners that minimise the priced cost; prices must be at least 0."""
+        """Return the owners that minimise the priced cost. No price may be below 0."""
         queues, ranks = (np.arange(self.game.n_runways) < self._limits[:, None]).nonzero()
         usable = self._usable[queues].T
         worth = usable * (prices[queues] * self._gains[queues, ranks])
@@ -99,7 +102,7 @@ class Assignments:
         return owners
 
     def favouring_each_queue(self) -> Ints:
-        """For each queue with a claim to make, an assignment that gives it all it can use."""
+        """Return, for each queue that has a claim, an assignment that gives it all it can use."""
         queues = self._limits.nonzero()[0]
         if not len(queues):
             return np.full((1, self.game.n_runways), -1)
@@ -113,7 +116,7 @@ class Assignments:
         return owners
 
     def every(self) -> Ints:
-        """All assignments that leave no usable runway idle."""
+        """List all assignments that leave no usable runway idle."""
         n, owners = self.game.n_players, np.zeros((1, 0), dtype=np.int64)
         for usable in self._usable.T:
             choices = usable.nonzero()[0]
@@ -156,7 +159,7 @@ class Assignments:
         return Lottery(np.array(list(merged.values())), profiles)
 
     def spread(self, lottery: Lottery) -> Lottery:
-        """A lottery of the same costs that serves as many queues as it can in every round.
+        """Return a lottery of the same costs that serves as many queues as it can in each round.
 
         Under rate stakes a queue's cost depends only on its mean number of runways, but one runway
         clears it. Systematic sampling gives each queue that mean, rounded down or up.

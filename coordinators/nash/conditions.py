@@ -25,7 +25,10 @@ class Start(NamedTuple):
 
 
 class Conditions:
-    """Each player's costs are scaled to a span of 1, so that one tolerance fits every game."""
+    """A game's equilibrium conditions.
+
+    Each player's costs are scaled to a span of 1, so that one tolerance fits every game.
+    """
 
     def __init__(self, game: Tabular) -> None:
         sizes = game.n_actions
@@ -36,7 +39,7 @@ class Conditions:
         self.size = len(self.players)
         scales = np.where(game.cost_span > 0, game.cost_span, 1)
         self.matrix: Floats | None = None
-        """The costs are `matrix @ x` in polymatrix and two-player games."""
+        """The actions cost `matrix @ x` in polymatrix and two-player games; others have none."""
         if isinstance(game, PolymatrixGame):
             self.matrix = game.above_floor / scales[self.players, None]
             return
@@ -48,7 +51,7 @@ class Conditions:
             self.matrix = self._derivatives(np.zeros(self.size))
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats]:
-        """The cost of every action at `x`, and its derivative by `x`."""
+        """Return the cost of every action at `x`, and its derivative by `x`."""
         if self.matrix is not None:
             return self.matrix @ x, self.matrix
         jacobian = self._derivatives(x)
@@ -65,9 +68,9 @@ class Conditions:
         return np.asarray(costs - np.minimum.reduceat(costs, self.starts)[self.players])
 
     def hold(self, x: Floats, costs: Floats) -> bool:
-        """Whether every action that `x` plays is a best response."""
+        """Return whether every action that `x` plays is a best response."""
         return bool((x * self.regrets(costs) <= 1e-10 * x * costs + 1e-15).all())
 
     def best(self, values: Floats) -> Ints:
-        """The position of each player's highest value."""
+        """Return the position of each player's highest value."""
         return np.array([actions.start + values[actions].argmax() for actions in self.slices])

@@ -1,4 +1,4 @@
-"""No coordination."""
+"""The baseline in which nobody coordinates the players."""
 
 from rrce_env import Game
 
@@ -8,13 +8,13 @@ from .search import NashSearch
 
 
 class NashCoordinator(Solver):
-    """No coordination: one Nash equilibrium, pure or mixed, found from a random start.
+    """Leaves the players to one Nash equilibrium, pure or mixed, found from a random start.
 
     The start is drawn once per episode, since a new one each round would itself be a shared
     lottery.
 
     Args:
-        seed: Of the start and of the players' draws (a fresh one).
+        seed: Seeds the start and the players' draws. Default: a new random seed.
 
     Raises:
         SolverError: From `solve`, if no start leads to an equilibrium within the limits.

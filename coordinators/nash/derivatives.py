@@ -15,7 +15,7 @@ _MOST_COPIED = 2**17
 
 
 def derivatives(tables: list[Floats]) -> Callable[[Floats], Floats]:
-    """From each player's costs, with the players' axes in order."""
+    """Return the function from a profile to its Jacobian, given each player's table of costs."""
     n = len(tables)
     return (_ByPair if n > 2 and n * n * tables[0].size <= _MOST_COPIED else _ByPlayer)(tables)
 

@@ -13,6 +13,7 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..support.deadline import Deadline
 from .conditions import Conditions
+from .newton import newton
 
 _PIVOT_TOLERANCE = 1e-11
 
@@ -20,7 +21,7 @@ _PIVOT_TOLERANCE = 1e-11
 def lemke(
     conditions: Conditions, matrix: Floats, weights: Floats, most_pivots: int, deadline: Deadline
 ) -> Floats | None:
-    """An equilibrium up to the rounding of the pivots, or `None` if they break down or run out."""
+    """Return an equilibrium up to rounding, or `None` if the pivots break down or run out."""
     size, players = conditions.size, conditions.players
     favourites = conditions.best(weights)
     favourite = favourites[players]
@@ -73,8 +74,36 @@ def lemke(
     return x if np.abs(np.add.reduceat(x, conditions.starts) - 1).max() <= 1e-3 else None
 
 
+def iterate_linearised(
+    conditions: Conditions, weights: Floats, effort: tuple[int, int], deadline: Deadline
+) -> Floats | None:
+    """Solve a dense game of three or more players as a series of polymatrix games.
+
+    Near any profile a game is close to a polymatrix game, which Lemke's algorithm solves whatever
+    the sizes of its costs. Newton's method tries to finish from that equilibrium. If it fails, the
+    game is linearised again there. This can go round in circles, so `effort` limits the
+    linearisations and the Newton steps after each.
+    """
+    x, n = conditions.normalise(weights), len(conditions.starts)
+    rounds, steps = effort
+    for _ in range(rounds):
+        costs, jacobian = conditions.linearise(x)
+        # jacobian @ x counts each cost once per opponent, and the strategies in x add up to n.
+        matrix = jacobian - (n - 2) / n * costs[:, None]
+        found = lemke(conditions, matrix, x + 1e-3 * weights, 10 * conditions.size, deadline)
+        if found is None:
+            return None
+        x = conditions.normalise(found)
+        if (finished := newton(conditions, x, x > 0, steps, deadline)) is not None:
+            return finished
+    return None
+
+
 def _leaving_row(tableau: Floats, direction: Floats, artificial_row: int) -> int | None:
-    """The minimum ratio test. Ties go to the artificial variable, then by the basis's inverse."""
+    """Apply the minimum ratio test.
+
+    A tie goes to the artificial variable, or else is broken by the basis's inverse.
+    """
     rows: Ints = (direction > _PIVOT_TOLERANCE).nonzero()[0]
     if not len(rows):
         return None

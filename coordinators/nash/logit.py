@@ -51,7 +51,10 @@ def follow_logit_path(
 def _correct(
     conditions: Conditions, log_prior: Floats, point: Floats, tangent: Floats, length: float
 ) -> tuple[Floats, Floats, int] | None:
-    """Back onto the curve, at right angles to `tangent`: the point, its tangent, the effort."""
+    """Move a point back onto the curve, at right angles to `tangent`.
+
+    Return the new point, its tangent and the number of steps, or `None` if the move fails.
+    """
     size, players = conditions.size, conditions.players
     actions = np.arange(size)
     allowed = 0.3 * length + 1e-6

@@ -13,7 +13,7 @@ from rrce_env.support.arrays import Bools, Floats
 from ..support.deadline import Deadline
 from .conditions import Conditions
 
-# Keeps a degenerate support's equations solvable, by a pull towards the present point.
+# A pull towards the present point keeps a degenerate support's equations solvable.
 _PULL = 1e-13
 
 

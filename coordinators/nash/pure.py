@@ -19,6 +19,7 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..incentives import have_margins
 from ..solution import checked_game
+from ..support.deadline import NEVER, Deadline
 from ..support.general_form import general_form, joint_actions
 from .assignments import LISTS_NONE, Assignments, check_list_length
 
@@ -27,7 +28,7 @@ _QUICK_TO_ENUMERATE = 2**21
 
 
 def pure_nash_equilibria(game: Game) -> Ints:
-    """Every joint action that no player gains by leaving alone.
+    """List the joint actions from which no player gains by changing its own action alone.
 
     Args:
         game: Any game. Only legal actions count.
@@ -41,8 +42,11 @@ def pure_nash_equilibria(game: Game) -> Ints:
     return pure_equilibria(game, np.zeros(checked_game(game).n_players))
 
 
-def pure_equilibria(game: Game, margins: Floats) -> Ints:
-    """The profiles in which each other legal action costs player i at least `margins[i]` more."""
+def pure_equilibria(game: Game, margins: Floats, deadline: Deadline = NEVER) -> Ints:
+    """List the profiles in which each other legal action costs player i `margins[i]` more.
+
+    When time runs short, return those found so far, or raise `OutOfTime` if there are none.
+    """
     joint = joint_actions(game)
     assignments = Assignments.of(game) if joint > 2**22 and margins.min() >= 0 else None
     if assignments and assignments.are_all_pure_equilibria:
@@ -50,25 +54,30 @@ def pure_equilibria(game: Game, margins: Floats) -> Ints:
     else:
         limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", LISTS_NONE)
         general = general_form(game)
-        chunks, entries = [], 0
+        chunks, entries, half = [], 0, deadline.share(0.5)
         search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
         tolerance = general.game.tie_tolerance - np.minimum(margins, 0)
         for chunk in search(general.game, tolerance):  # type: ignore[arg-type]
             entries += chunk.size
             check_list_length(entries)
             chunks.append(chunk)
+            # Half of a time limit is kept for the lottery, unless the list may yet turn out empty.
+            if not (half if entries and margins.max() <= 0 else deadline).remaining:
+                break
         found = general.original_profiles(np.concatenate(chunks))
     if margins.max() > 0:
         parts = np.array_split(found, len(found) * sum(game.n_actions) // 2**22 + 1)
         found = np.concatenate([part[have_margins(game, part, margins)] for part in parts])
+    if not len(found):
+        deadline.check()
     return np.asarray(found[np.lexsort(found.T[::-1])])
 
 
-def quickly_listed(game: Game, margins: Floats) -> Ints:
-    """`pure_equilibria`, or none where listing them would take long."""
+def quickly_listed(game: Game, margins: Floats, deadline: Deadline = NEVER) -> Ints:
+    """Return `pure_equilibria`, or an empty list where listing them would take long."""
     if joint_actions(game) <= _QUICK_TO_ENUMERATE:
         with contextlib.suppress(LimitError):
-            return pure_equilibria(game, margins)
+            return pure_equilibria(game, margins, deadline)
     return np.zeros((0, game.n_players), dtype=np.int64)
 
 
@@ -84,7 +93,7 @@ def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
     sizes, matrix = game.n_actions, game.above_floor
     slices = action_slices(sizes)
     starts = np.array([part.start for part in slices])
-    # Players to whom all is the same have nothing to test.
+    # A player whose cost never changes needs no test.
     tested = [
         player for player in range(len(sizes)) if sizes[player] > 1 and game.cost_span[player]
     ]
@@ -113,7 +122,7 @@ def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
 def _split_players(
     players: list[int], sizes: tuple[int, ...], most: int
 ) -> tuple[list[int], list[int]]:
-    """A head to loop over, and the longest tail that has at most `most` joint actions."""
+    """Split the players into a head, and the longest tail with at most `most` joint actions."""
     cut = len(players)
     while cut and math.prod(sizes[j] for j in players[cut - 1 :]) <= most:
         cut -= 1
@@ -121,7 +130,10 @@ def _split_players(
 
 
 def _outer_sums(blocks: list[Floats], rows: int) -> Floats:
-    """`[row, number]`: the sum of one entry per block, for all choices in row-major order."""
+    """Return at `[row, number]` a sum of one entry per block, for each choice of columns.
+
+    The choices are numbered in row-major order.
+    """
     sums = np.zeros((rows, 1))
     for block in reversed(blocks):
         sums = (block[:, :, None] + sums[:, None, :]).reshape(rows, -1)

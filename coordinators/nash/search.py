@@ -1,4 +1,4 @@
-"""Which method runs when."""
+"""The search for one Nash equilibrium, which tries several methods in turn."""
 
 import contextlib
 from functools import cached_property
@@ -13,8 +13,7 @@ from ..lottery import Lottery, certain, independent
 from ..support.deadline import NEVER, Deadline
 from ..support.general_form import GeneralForm, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
-from .lemke import lemke
-from .linearised import BRIEF, PATIENT, iterate_linearised
+from .lemke import iterate_linearised, lemke
 from .logit import follow_logit_path
 from .newton import newton
 from .pure import quickly_listed
@@ -24,19 +23,27 @@ ATTEMPTS = 12
 _SMALL_MATRIX, _SMALL_ATTEMPTS = 32, 48
 """Rounding can spoil half of Lemke's runs. With so few actions in all, more runs cost little."""
 PIVOTS = 4000
-"""The first attempt's limit. Path lengths vary widely, so each later one gets half as many more."""
+"""The most pivots of the first attempt. Paths vary in length, so each later one gets 50% more."""
 RUNS, PATH_STEPS = 2, 60
-"""For dense games: linearised runs, and steps on the logit path. They grow in the same way."""
-_MOST_UPDATES = 5 * 10**9  # Table entries touched per attempt; this keeps large games to minutes.
+"""A dense game's linearised runs, and its steps on the logit path. They grow like `PIVOTS`."""
+BRIEF, PATIENT = (6, 4), (20, 8)
+"""The linearisations of one run, and the Newton steps after each. Later attempts are patient."""
+_MOST_UPDATES = 5 * 10**9  # An attempt may touch so many table entries, which takes minutes.
 _MOST_RUNWAY_ACTIONS = 512
 
 
 class NashSearch:
     """Finds verified equilibria of one game, as lotteries of one component."""
 
-    def __init__(self, game: Game, general: GeneralForm | None = None) -> None:
-        """`general` is the game's general form, if the caller has it already."""
-        self._game = game
+    def __init__(
+        self, game: Game, general: GeneralForm | None = None, newton_first: bool = True
+    ) -> None:
+        """Prepare the searches of one game.
+
+        `general` is the game's general form, if the caller has it already. Without `newton_first`,
+        a search goes straight to the slower and surer methods.
+        """
+        self._game, self._newton_steps = game, NEWTON_STEPS if newton_first else 0
         self.known: dict[bytes, Lottery] = {}
         """The equilibria found so far."""
         self._size = sum(game.n_actions)
@@ -55,10 +62,10 @@ class NashSearch:
         deadline: Deadline = NEVER,
         attempts: int | None = None,
     ) -> Lottery:
-        """An equilibrium from a random start, or from one that favours the profile `near`."""
+        """Return an equilibrium from a random start, or from one that favours `near`."""
         game, attempts = self._game, attempts or self._attempts
         for attempt in range(attempts):
-            # Drawn for illegal actions too, so that a start means the same in every round's game.
+            # A start covers illegal actions too, so that it means the same in every round's game.
             start = Start.random(self._size, rng)
             if near is not None:
                 chosen = np.cumsum((0, *game.n_actions[:-1])) + near
@@ -79,16 +86,18 @@ class NashSearch:
             "Try another seed, or CECoordinator with a time_limit, which needs none."
         )
 
-    def find_another(self, rng: np.random.Generator, near: Ints | None = None) -> Lottery | None:
-        """One of many searches, which may fail. In a dense game it does not insist."""
+    def find_another(
+        self, rng: np.random.Generator, near: Ints | None, deadline: Deadline
+    ) -> Lottery | None:
+        """Like `find`, but return `None` on failure, and give a dense game only one attempt."""
         is_dense = self._general and self._conditions.matrix is None
         with contextlib.suppress(SolverError):
-            return self.find(rng, near, NEVER, 1 if is_dense else None)
+            return self.find(rng, near, deadline, 1 if is_dense else None)
         return None
 
     @cached_property
     def _pure(self) -> Ints:
-        """Long chains of dominance, as in the traveller's dilemma, defeat the other methods."""
+        """The pure equilibria. Long chains of dominance can defeat the other methods."""
         return quickly_listed(self._game, np.zeros(self._game.n_players))
 
     def _from_conditions(
@@ -101,7 +110,7 @@ class NashSearch:
             start = Start(start.weights[legal], start.support[legal])
         prior = conditions.normalise(start.weights)
         start.support[conditions.best(prior)] = True
-        x = newton(conditions, prior, start.support, NEWTON_STEPS, deadline)
+        x = newton(conditions, prior, start.support, self._newton_steps, deadline)
         if x is None and conditions.matrix is None:
             x = self._in_dense_game(start, attempt, rng, deadline)
         elif x is None:
@@ -114,7 +123,7 @@ class NashSearch:
     def _in_dense_game(
         self, start: Start, attempt: int, rng: np.random.Generator, deadline: Deadline
     ) -> Floats | None:
-        """Linearising copes with costs of very different sizes, and the path with many players."""
+        """Try linearising, which copes with costs of very different sizes, then the logit path."""
         conditions, weights = self._conditions, start.weights
         if not attempt:
             return iterate_linearised(conditions, weights, BRIEF, deadline)
@@ -141,7 +150,7 @@ class NashSearch:
 
 
 def _best_responses(game: RunwayGame, weights: Floats, deadline: Deadline) -> Ints:
-    """Queues take turns to improve. A runway game has a weighted potential, so this ends."""
+    """Let the queues improve in turn. A runway game has a weighted potential, so this ends."""
     stakes, tables = game.stakes, game.rules.tables
     bits, counts = tables.bits[::-1], tables.counts[::-1]
     weights = weights.reshape(game.legal.shape) * game.legal

@@ -5,6 +5,7 @@ import time
 from typing import Self
 
 from rrce_env import SolverError
+from rrce_env.support import checks
 
 
 class OutOfTime(SolverError):
@@ -21,7 +22,7 @@ class Deadline:
         return max(self._end - time.monotonic(), 0.0)
 
     def share(self, fraction: float) -> Self:
-        """A deadline after that share of the remaining time."""
+        """Return a deadline that falls after this fraction of the remaining time."""
         return type(self)(self.remaining * fraction)
 
     def check(self) -> None:
@@ -30,3 +31,7 @@ class Deadline:
 
 
 NEVER = Deadline()
+
+
+def checked_time_limit(seconds: float | None) -> float | None:
+    return None if seconds is None else checks.number(seconds, "time_limit", positive=True)

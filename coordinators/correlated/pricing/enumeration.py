@@ -18,7 +18,7 @@ _CHUNK_ENTRIES = 2**17
 
 
 def enumerate_lowest(priced: PairwiseCosts, known: Ints, deadline: Deadline) -> tuple[Ints, float]:
-    """The cheapest profile and its priced cost; or, if time runs out, `known` and a bound."""
+    """Return the cheapest profile and its priced cost, or at the deadline `known` and a bound."""
     search = _Search(priced, deadline)
     n = len(priced.sizes)
     best = known
@@ -67,7 +67,7 @@ class _Search:
         return float(self._pairs[flat[:, None], flat].sum() / 2)
 
     def lowest(self, first: int, unary: Floats, upper: float) -> tuple[float, int | None]:
-        """The least cost of the players from `first` on, and its profile if it beats `upper`."""
+        """Return the least cost of players from `first` on, and its profile if under `upper`."""
         best = None
         action_costs = unary[self._starts[first] :, None]
         stack = [(first, np.zeros(1, dtype=np.int64), np.zeros(1), action_costs)]

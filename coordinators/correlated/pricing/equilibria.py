@@ -1,4 +1,4 @@
-"""Pricing over Nash equilibria, for RRCE."""
+"""The searches for Nash equilibria that would improve a lottery at the master's prices."""
 
 import contextlib
 import math
@@ -6,135 +6,169 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrce_env import Game, NormalFormGame, RunwayGame, SolverError
-from rrce_env.support.arrays import Bools, Ints
+from rrce_env import Game, NormalFormGame, PolymatrixGame, RunwayGame, SolverError
+from rrce_env.support.arrays import Bools, Floats, Ints
 
+from ... import incentives
 from ...lottery import Lottery
-from ...nash.assignments import Assignments
+from ...nash.best_responses import settle
 from ...nash.search import NashSearch
 from ...obedience import Obedience
-from ...support.deadline import NEVER, Deadline
+from ...support.deadline import Deadline
 from ...support.general_form import general_form
 from ..columns import Offer, pure_columns
 from ..master import Duals
-from ..tables.table import Table
+from ..tables.outcomes import OutcomeTable
 from .priced_costs import PairwiseCosts, lowest_in_table
 
 _SMALL_TABLE = 2**16
-
-
-class AssignmentPricer:
-    """Exact over all joint actions of a runway game, while no price is negative. The master
-    starts from the assignments that favour each queue."""
-
-    def __init__(self, assignments: Assignments) -> None:
-        self._assignments = assignments
-
-    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        deadline.check()
-        assignments, game = self._assignments, self._assignments.game
-        prices = np.maximum(duals.prices, 0)
-        # A player with a negative price could lower the priced cost by up to its whole span.
-        lowered = (duals.prices - prices).dot(game.cost_span)
-        if assignments.are_linear:
-            # Any assignment costs what some mix of the first columns does, where one queue has all.
-            losses = prices * (game.stakes.yield_costs[:, 0] - game.cost_floor)
-            yield Offer((), sum(sorted(losses.tolist())[:-1]) + lowered)
-            return
-        owners = assignments.cheapest(prices)
-        costs = assignments.costs(owners) - game.cost_floor
-        least = prices.dot(costs) + lowered
-        improves = duals.prices.dot(costs) < duals.cutoff
-        yield Offer(pure_columns(assignments.profiles(owners[None])) if improves else (), least)
+BATCHES = 3
+"""The most batches of best responses after the first, at the default number of restarts."""
 
 
 class ListPricer:
     """Picks from a list of pure equilibria, so that the master holds only a few of them."""
 
     def __init__(self, game: Game, profiles: Ints) -> None:
-        self._profiles = profiles
-        chunks = np.array_split(profiles, len(profiles) // 2**14 + 1)
-        self._costs = np.concatenate([game.profile_costs(chunk) for chunk in chunks])
-        self._costs -= game.cost_floor
+        self._game, self.profiles = game, profiles
+        self._costs = np.zeros((0, game.n_players))
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        chunks, soon = [self._costs], deadline.share(0.5)
+        for start in range(len(self._costs), len(self.profiles), 2**14):
+            costs = self._game.profile_costs(self.profiles[start : start + 2**14])
+            chunks.append(costs - self._game.cost_floor)
+            if not soon.remaining:
+                break
+        self._costs = np.concatenate(chunks) if len(chunks) > 1 else self._costs
         totals = self._costs @ duals.prices
-        best = totals.argsort(kind="stable")[:20]
-        yield Offer(pure_columns(self._profiles[best[totals[best] < duals.cutoff]]))
+        cheap = (totals < duals.cutoff).nonzero()[0]
+        yield Offer(pure_columns(self.profiles[cheap[totals[cheap].argsort(kind="stable")[:20]]]))
+
+
+class BestResponsePricer(ListPricer):
+    """Lengthens its list by batches of best responses, which the master's prices steer.
+
+    The list starts with the equilibria of the first batch that has any, and is empty if none has.
+    """
+
+    def __init__(
+        self,
+        game: PolymatrixGame,
+        margins: Floats,
+        rng: np.random.Generator,
+        batches: int,
+        deadline: Deadline,
+    ) -> None:
+        super().__init__(game, np.zeros((0, game.n_players), dtype=np.int64))
+        self._pairs, self._margins, self._rng, self._batches = game, margins, rng, batches
+        equal_prices = Duals(np.ones(game.n_players), np.zeros(0), 0.0, 0.0)
+        for _ in range(batches + 1):
+            self._search(equal_prices, deadline)
+            if len(self.profiles):
+                break
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        yield from super().offers(duals, in_use, deadline)
+        if self._batches > 0:
+            self._batches -= 1
+            self._search(duals, deadline)
+            yield from super().offers(duals, in_use, deadline)
+            self._batches -= BATCHES  # This line is reached only if the batch has improved nothing.
+
+    def _search(self, duals: Duals, deadline: Deadline) -> None:
+        game = self._pairs
+        # A larger game gets fewer starts, so that its first answer comes soon.
+        count = 1000 // math.isqrt(sum(game.n_actions))
+        starts = self._rng.integers(game.n_actions, size=(count, game.n_players))
+        priced = PairwiseCosts(game, duals).matrix / (np.abs(duals.prices).mean() or 1)
+        known = {profile.tobytes() for profile in self.profiles}
+        found = settle(game, starts, priced, self._margins, deadline)
+        new = [profile for profile in found if profile.tobytes() not in known]
+        self.profiles = np.vstack([self.profiles, *new])
 
 
 class SteeredPricer:
-    """Starts each Nash search near a joint action that is cheap at the present prices."""
+    """Searches for one equilibrium at a time, near joint actions that are cheap at the prices.
 
-    def __init__(self, game: Game, rng: np.random.Generator, restarts: int) -> None:
-        self._general = general_form(game)
-        self._search = NashSearch(game, general=self._general)
+    It gives up after some searches in a row that gain nothing. How many depends on the game, and on
+    whether the lottery `has_pure` equilibria already.
+    """
+
+    def __init__(self, game: Game, rng: np.random.Generator, restarts: int, has_pure: bool) -> None:
+        self._general, self._is_costly = general_form(game), has_many_players(game)
+        # With many players, Newton's method mostly fails or finds the pure equilibria again.
+        self._search = NashSearch(game, self._general, not (self._is_costly and has_pure))
         self._rng, self._restarts = rng, restarts
-        self._patience, self._repeats = _patience(game) * max(restarts / 100, 1), 0
+        self._patience, self._repeats = _patience(game, has_pure) * max(restarts / 100, 1), 0
         self._tried: set[bytes] = set()
         self._possible: Bools | None = None
 
-    def first(self) -> Lottery:
-        """The equilibrium of the first start that leads to one."""
+    def first(self, deadline: Deadline) -> Lottery:
+        """Return the equilibrium of the first start that leads to one."""
         while self._restarts > 1:
             self._restarts -= 1
             with contextlib.suppress(SolverError):
-                return self._search.find(self._rng)
+                return self._search.find(self._rng, None, deadline)
+            deadline.check()
         self._restarts = 0
-        return self._search.find(self._rng)
+        return self._search.find(self._rng, None, deadline)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        if self._least_priced(duals) >= duals.cutoff:
+        if self._least_priced(duals, deadline) >= duals.cutoff:
             return
-        starts = self._cheap_profiles(duals)
+        starts = self._cheap_profiles(duals, deadline)
         while self._restarts > 0 and self._repeats < self._patience:
+            deadline.check()
             self._restarts -= 1
             # Every other start is random: cheap joint actions tend to lead to the same few.
             near = next(starts, None) if self._restarts % 2 else None
             known = len(self._search.known)
-            found = self._search.find_another(self._rng, near)
-            self._repeats = 0 if len(self._search.known) > known else self._repeats + 1
+            found = self._search.find_another(self._rng, near, deadline)
+            gains = len(self._search.known) > known
+            if found and gains and self._is_costly:
+                costs = incentives.measure(self._general.game, found).costs
+                gains = bool(duals.prices @ costs < duals.cutoff)
+            self._repeats = 0 if gains else self._repeats + 1
             if found:
                 yield Offer([found])
 
-    def _least_priced(self, duals: Duals) -> float:
-        """Of any equilibrium, as far as a small table shows it."""
+    def _least_priced(self, duals: Duals, deadline: Deadline) -> float:
+        """Return a lower bound on every equilibrium's priced cost; only a small table gives one."""
         game = self._general.game
         if not isinstance(game, NormalFormGame) or math.prod(game.n_actions) > _SMALL_TABLE:
             return -math.inf
         if self._possible is None:
-            self._possible = Table(game, Obedience(game), NEVER).possible
+            self._possible = OutcomeTable(game, Obedience(game), deadline).possible
         return float(lowest_in_table(game, duals, 1, self._possible).totals[0])
 
-    def _cheap_profiles(self, duals: Duals) -> Iterator[Ints]:
+    def _cheap_profiles(self, duals: Duals, deadline: Deadline) -> Iterator[Ints]:
         game, count = self._general.game, len(self._tried) + 20
         if isinstance(game, NormalFormGame):
             found = lowest_in_table(game, duals, count)
         else:
             drawn = self._rng.integers(game.n_actions, size=(32, game.n_players))
-            found = PairwiseCosts(game, duals).descend(drawn, count, NEVER)
+            found = PairwiseCosts(game, duals).descend(drawn, count, deadline)
         for profile in self._general.original_profiles(found.profiles):
             if profile.tobytes() not in self._tried:
                 self._tried.add(profile.tobytes())
                 yield profile
 
 
-def _patience(game: Game) -> float:
-    """After so many of 100 searches in a row with nothing new, more would rarely pay. With three
-    players or more, good equilibria can be hard to hit. A runway game gets all its searches, since
-    its lottery decides a seed's episodes."""
+def has_many_players(game: Game) -> bool:
+    """Return whether a game is of the kind that has too many mixed equilibria to find them all."""
+    return isinstance(game, PolymatrixGame) and game.n_players >= 6
+
+
+def _patience(game: Game, has_pure: bool) -> float:
+    """Return how many searches in a row may gain nothing before the rest are given up.
+
+    With many players a search gains only if it improves the lottery. In other games any new
+    equilibrium is a gain, and with three players or more the good ones can be hard to hit.
+    """
     if isinstance(game, RunwayGame):
-        return math.inf
+        return math.inf  # Its lottery decides a seed's episodes, and must not change.
+    if has_many_players(game):
+        return max(720 // game.n_players**2, 5) if has_pure else 30
     outcomes = math.prod(game.n_actions)
     return max(6, min(outcomes // 4, 10) if game.n_players <= 2 else min(outcomes // 2, 100))
-
-
-class Chain:
-    """Asks pricers in turn."""
-
-    def __init__(self, *pricers: AssignmentPricer | ListPricer | SteeredPricer) -> None:
-        self._pricers = pricers
-
-    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        for pricer in self._pricers:
-            yield from pricer.offers(duals, in_use, deadline)

@@ -17,7 +17,7 @@ from .milp import pair_variables, solve_milp
 from .priced_costs import Found, PairwiseCosts, lowest_in_table
 
 ENUMERATED_PROFILES = 2**50
-"""Up to here the end is proved by enumeration, and past it by the MILP."""
+"""With up to so many joint actions, enumeration proves the optimum; with more, a MILP does."""
 _COLUMNS = 40
 _STARTS = 32
 

@@ -24,7 +24,7 @@ def pair_variables(sizes: tuple[int, ...]) -> int:
 
 
 def solve_milp(priced: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
-    """The best profile found, if it is below `cutoff`; and a bound on all priced costs."""
+    """Return the best profile found if it is below `cutoff`, and a bound on all priced costs."""
     size, n = len(priced.matrix), len(priced.sizes)
     rows, columns = [np.arange(n).repeat(priced.sizes)], [np.arange(size)]
     values, costs = [np.ones(size)], [np.zeros(size)]

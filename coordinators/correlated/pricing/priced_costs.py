@@ -24,7 +24,7 @@ class Found(NamedTuple):
 
 
 def _pricing_matrices(game: Tabular, duals: Duals) -> list[Floats]:
-    """Per player, a matrix: row a times its actions' costs is its part of the priced cost."""
+    """Return a matrix per player, whose row a turns its actions' costs into a's priced cost."""
     if not len(duals.multipliers):
         return [price * np.eye(m) for price, m in zip(duals.prices, game.n_actions, strict=True)]
     matrices = []
@@ -80,12 +80,12 @@ class PairwiseCosts:
         self.matrix: Floats = shares + shares.T
 
     def pairwise_bound(self) -> float:
-        """A quick lower bound: each player takes its best action against its luckiest opponents."""
+        """Return a quick lower bound, in which each player meets its luckiest opponents."""
         luckiest = np.minimum.reduceat(self.matrix, self.starts, axis=1).sum(axis=1)
         return float(np.minimum.reduceat(luckiest, self.starts).sum() / 2)
 
     def descend(self, profiles: Ints, count: int, deadline: Deadline) -> Found:
-        """Local search from each profile: the lowest of the local minima and their neighbours."""
+        """Search from each profile, and return the lowest local minima and their neighbours."""
         flat = (profiles + self.starts).T.copy()
         index = np.arange(len(profiles))
         action_costs = np.zeros((len(profiles), len(self.matrix)))

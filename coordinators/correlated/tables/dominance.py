@@ -18,7 +18,10 @@ _CHUNK_ENTRIES = 2**14
 def possible_outcomes(
     costs: Floats, numbers: list[Ints], margins: Floats, ties: Floats, deadline: Deadline
 ) -> Bools:
-    """The arguments are a `Table`'s. Only a positive margin can leave no joint action."""
+    """Mark the joint actions that a CE may hold, given the arrays of an `OutcomeTable`.
+
+    Only a positive margin can leave none.
+    """
     possible = np.ones(costs.shape[1], dtype=bool)
     players = list(map(_Player, costs, numbers, margins, ties))
     before = None

@@ -15,13 +15,13 @@ from ...obedience import NoSuchEquilibrium
 from ...support.deadline import Deadline
 from ..goals import Goal, Linear, Threshold, Weighting
 from . import rational
+from .outcomes import OutcomeTable
 from .rational import IntegerLP, Integers
-from .table import Table
 from .whole_numbers import Block, as_stored, incentive_rows, whole_costs
 
 
 class ExactProgram:
-    def __init__(self, table: Table, randomness: Randomness, deadline: Deadline) -> None:
+    def __init__(self, table: OutcomeTable, randomness: Randomness, deadline: Deadline) -> None:
         self._table, self._randomness, self._deadline = table, randomness, deadline
         self.game, self.span = table.game, table.game.cost_span
         self._outcomes = table.possible.nonzero()[0]
@@ -38,7 +38,7 @@ class ExactProgram:
         self._whole: Integers = np.array(numerators) * factors
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
-        """Costs are shifted above 0, so that weights which sum to at least 1 sum to just 1."""
+        """Solve exactly. Costs are shifted above 0, so that the weights sum to no more than 1."""
         if isinstance(goal, Linear):
             prices, denominator = as_stored(goal.prices)
             totals = prices @ self._whole
@@ -53,7 +53,7 @@ class ExactProgram:
         return self._table.lottery(self._outcomes, weights)
 
     def _least_threshold(self, goal: Threshold) -> tuple[Floats, Fraction]:
-        """The master's program. After the weights come v_1 ... v_n and t, in steps of `unit`."""
+        """Minimise J by the master's program, with v_1 ... v_n and t in steps of `unit`."""
         delta, below = (Fraction(goal.delta) * self._denominator).as_integer_ratio()
         costs = self._whole * below
         n, count = costs.shape
@@ -89,7 +89,7 @@ class ExactProgram:
 
 
 def _shift(costs: Integers) -> int:
-    """What lifts the least of the costs just past their range."""
+    """Return the number that, added to each cost, makes the least exceed their range by 1."""
     return int(costs.max() - 2 * costs.min() + 1)
 
 

@@ -20,8 +20,8 @@ from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import NEVER
 from ...support.general_form import general_form, legal_counts
 from ...support.interrupts import in_thread
+from .outcomes import OutcomeTable
 from .rational import Integers, flint_matrix, solve
-from .table import Table
 from .whole_numbers import incentive_rows, whole_costs
 
 _DAQP = {
@@ -31,12 +31,15 @@ _DAQP = {
     "progress_tol": 0,
     "cycle_tol": 1000,
 }
+_SLACKS = (0.0, 1e-9, 1e-7)
+"""A zero-sum game's constraints depend on each other, and rounding can make DAQP find them
+infeasible. It then gets them loosened by so much, but its answer must pass the same test."""
 _BRIEF = 2**18  # A matrix with so few entries is solved too soon to be worth a thread.
 _MOST_EXACT_ENTRIES = 2**17
 
 
 def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
-    """The equilibrium, and the lower bound on Σ z² that proves it."""
+    """Return the equilibrium, and the lower bound on Σ z² that proves it."""
     counts = legal_counts(game)
     outcomes = math.prod(counts)
     limits.enforce(
@@ -46,7 +49,7 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
         "Use another objective, such as Utilitarian().",
     )
     general = general_form(game)
-    table = Table(general.game, obedience, NEVER)
+    table = OutcomeTable(general.game, obedience, NEVER)
     rows, columns, gains, zeros = incentive_rows(table, whole_costs(table)[0])
     possible = table.possible.nonzero()[0]
     sizes = np.zeros(len(zeros), dtype=object)
@@ -54,9 +57,13 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
     matrix = np.zeros((len(zeros), len(possible)))
     matrix[rows, columns] = gains / sizes[rows]
 
-    multipliers = _proposed(matrix)
-    if (found := _confirmed(matrix, multipliers[len(possible) :])) is None:
-        if matrix.size > _MOST_EXACT_ENTRIES:
+    for slack in _SLACKS:
+        multipliers = _proposed(matrix, slack)
+        if found := _confirmed(matrix, multipliers[len(possible) :]):
+            break
+    else:
+        # A coarse program has few rows, so a larger one is soon finished from DAQP's guess.
+        if matrix.size > _MOST_EXACT_ENTRIES * (8 if obedience.coarse and multipliers.any() else 1):
             raise SolverError(
                 "MaxGini's optimum could not be confirmed, as the game is large and its payoffs "
                 "have near ties or very different sizes. Round them, or use another objective."
@@ -68,39 +75,52 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
     return general.restore(table.lottery(possible, chances)), bound
 
 
-def _proposed(matrix: Floats) -> Floats:
-    """The multipliers of z ≥ 0, then of the rows. Whatever DAQP's status, they are only a guess."""
+def _proposed(matrix: Floats, slack: float) -> Floats:
+    """Return DAQP's guess of the multipliers, first those of z ≥ 0 and then those of the rows."""
     height, width = matrix.shape
     if not height:
         return np.zeros(width)
     upper, lower = np.zeros((2, width + height))
-    upper[:width], lower[width:] = np.inf, -np.inf
+    upper[:width], upper[width:], lower[width:] = np.inf, slack, -np.inf
 
     def work() -> Floats:
         program = np.eye(width), -np.ones(width), matrix, upper, lower
-        *_, info = daqp.solve(*program, iter_limit=10 * (width + height), **_DAQP)
+        *_, status, info = daqp.solve(*program, iter_limit=10 * (width + height), **_DAQP)
+        if status < 0:  # After a failure, the multipliers are whatever the memory held.
+            return np.zeros(width + height)
         return np.asarray(np.nan_to_num(np.abs(info["lam"]), posinf=0))
 
     return work() if matrix.size + width**2 <= _BRIEF else in_thread(work)
 
 
 def _confirmed(matrix: Floats, multipliers: Floats) -> tuple[Floats, float] | None:
-    """The chances and the bound, if they meet and the constraints hold."""
+    """Return the chances and the bound, if the two meet and the constraints hold."""
     point = np.maximum(1 - multipliers @ matrix, 0)
-    rounding = 2.0**-50 * (1 + multipliers.sum())
-    if not rounding < 1e-9:
+    rounding = 2.0**-50 * (1 + multipliers @ np.abs(matrix))
+    if not rounding.max() < 1e-9:
         return None
     if (squared := float(point @ point)) < 0.5:  # No lottery has Σ z² above 1.
         raise NoSuchEquilibrium
     point[point < rounding + 1e-13] = 0
-    chances = point / point.sum()
-    holds = (matrix @ chances).max(initial=0) <= 1e-12
-    meets = abs(chances @ chances - 1 / squared) <= 1e-11
-    return (chances, 1 / squared) if holds and meets else None
+    for refine in (False, True):
+        if refine:
+            # Large multipliers leave their rounding in the point, so it is put back on its face.
+            free = point > 0
+            face = matrix[multipliers > 0][:, free]
+            point[free] -= np.linalg.lstsq(face, face @ point[free], rcond=1e-11)[0]
+            point = np.maximum(point, 0)
+        chances = point / (point.sum() or 1)
+        holds = (matrix @ chances).max(initial=0) <= 1e-12
+        if holds and abs(chances @ chances - 1 / squared) <= 1e-11:
+            return chances, 1 / squared
+    return None
 
 
 def _exactly(whole: Integers, sizes: Integers, active: Bools) -> tuple[Floats, float]:
-    """`active` guesses which constraints hold with equality, in the order of `_proposed`."""
+    """Return the chances and their Σ z², found in rational arithmetic.
+
+    `active` guesses which constraints hold with equality, in the order of `_proposed`.
+    """
     matrix = flint_matrix(whole)
     try:
         multipliers, point = _on_face(whole, active)
@@ -126,8 +146,10 @@ def _exactly(whole: Integers, sizes: Integers, active: Bools) -> tuple[Floats, f
 
 
 def _on_face(whole: Integers, active: Bools) -> tuple[Integers, Integers]:
-    """With the active constraints as equations: all multipliers, as fractions, and a positive
-    multiple of the nearest point."""
+    """Solve with the active constraints as equations.
+
+    Return all multipliers, as fractions, and a positive multiple of the nearest point.
+    """
     width = whole.shape[1]
     zero, tight = active[:width], whole[active[width:]]
     free = flint_matrix(tight[:, ~zero])

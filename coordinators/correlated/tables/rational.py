@@ -18,17 +18,19 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from ...support import interrupts
 from ...support.deadline import Deadline
 from .. import highs
-from .enclosure import duals_are_positive
 
 Integers = NDArray[Any]
 """An array of Python's own integers, which never overflow."""
 _MAGNIFICATION = 2.0**10  # Chances of 1e-9 are common, and would pass for 0 in HiGHS.
 _QUICK_TO_SOLVE = 16  # Up to so many rows, rational duals take less time than a proof in floats.
+_UNDERFLOW = 1e-100
 
 
 class IntegerLP(NamedTuple):
-    """Minimise `costs @ x` subject to `A @ x <= limits` and `x >= 0`. No cost is negative, and A,
-    which is given by its entries row after row, has no empty row."""
+    """The program that minimises `costs @ x` subject to `A @ x <= limits` and `x >= 0`.
+
+    No cost is negative. A is given by its entries, row after row, and has no empty row.
+    """
 
     costs: Integers
     limits: Integers
@@ -63,7 +65,7 @@ class _Rounded(NamedTuple):
 def minimise(
     program: IntegerLP, make_rng: Callable[[], np.random.Generator], deadline: Deadline
 ) -> tuple[Integers, int] | None:
-    """An optimal x as numerators and their one denominator, or `None` if none is feasible."""
+    """Return an optimal x as numerators and their denominator, or `None` if none is feasible."""
     width, rounded = len(program.costs), _Rounded.of(program)
     basis = _Basis(program, _proposed_basis(program, rounded, deadline))
     try:
@@ -93,7 +95,7 @@ def minimise(
 
 
 def _in_lowest_terms(program: IntegerLP) -> IntegerLP:
-    """FLINT is quicker with entries that fit a machine word."""
+    """Divide each row by its common factor, since FLINT is quicker with small entries."""
     factors = np.abs(program.limits)
     np.gcd.at(factors, program.rows, program.values)
     values = program.values // factors[program.rows]
@@ -109,7 +111,7 @@ def _least_ratio(numerators: Integers, denominators: Integers, among: Bools) -> 
 
 
 def _proposed_basis(program: IntegerLP, rounded: _Rounded, deadline: Deadline) -> Bools:
-    """Whatever its status, HiGHS's last basis is a start; nothing else is taken from it."""
+    """Return HiGHS's last basis. It is only a start, so the status does not matter."""
     height, width = len(program.limits), len(program.costs)
     solver = highs.borrow(
         presolve="off",
@@ -133,7 +135,7 @@ def _proposed_basis(program: IntegerLP, rounded: _Rounded, deadline: Deadline) -
 def _perturbed(
     program: IntegerLP, basis: "_Basis", rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
-    """The limits and the costs, each beside its multiple of μ."""
+    """Return the limits and the costs, each beside its multiple of μ."""
     width, sizes = len(program.costs), program.row_sizes()
     largest = sizes.max()
     drawn = rng.integers(2**30, 2**31, (len(basis.basic), 1)).astype(object)
@@ -149,8 +151,11 @@ def _perturbed(
 
 
 class _Basis:
-    """The variables are the columns, then each row's slack. Results have a column for each one of
-    the argument, and are scaled by a positive number that clears their denominators."""
+    """A simplex basis, whose variables are the columns and then each row's slack.
+
+    A method's result has a column for each column of its argument, and is scaled by a positive
+    number that clears its denominators.
+    """
 
     def __init__(self, program: IntegerLP, basic: Bools) -> None:
         self._program, self.basic = program, basic
@@ -165,7 +170,7 @@ class _Basis:
         self._square = flint_matrix(square)
 
     def has_least_cost(self, rounded: _Rounded) -> bool:
-        """Whether no reduced cost is negative."""
+        """Return whether no reduced cost is negative."""
         program, size = self._program, self._square.nrows()
         if size > _QUICK_TO_SOLVE:
             tight, kept = np.zeros((size, self._width)), self._tight[program.rows]
@@ -181,7 +186,7 @@ class _Basis:
         return _Basis(self._program, basic)
 
     def values(self, limits: Integers) -> tuple[Integers, int]:
-        """All variables' values, and their scale."""
+        """Return all variables' values, and their scale."""
         x = np.zeros((self._width, limits.shape[1]), dtype=object)
         x[self._used], scale = solve(self._square, limits[self._tight])
         return np.concatenate([x, limits * scale - self.times(x)]), scale
@@ -192,8 +197,11 @@ class _Basis:
         return np.concatenate([costs * scale - self.transposed_times(y), -y])
 
     def rates(self, variable: int) -> Integers:
-        """How a basic variable rises with each of the others, or how each basic variable falls with
-        one of the others."""
+        """Return the rates for a pivot on `variable`.
+
+        If it is basic, they say how it rises with each of the other variables. If not, they say how
+        each basic variable falls with it.
+        """
         unit = np.zeros((len(self.basic), 1), dtype=object)
         unit[variable] = 1
         column, slack = unit[: self._width], unit[self._width :]
@@ -212,6 +220,35 @@ class _Basis:
         sums = np.zeros((size, factors.shape[1]), dtype=object)
         np.add.at(sums, targets[kept], self._program.values[kept, None] * factors[sources[kept]])
         return sums
+
+
+def duals_are_positive(tight: Floats, costs: Floats, used: Bools) -> bool:
+    """Return whether each variable outside the basis surely has a reduced cost above 0.
+
+    The proof uses floats and bounds on all their rounding, which is far quicker than rational duals
+    of thousands of digits. The program minimises `costs @ x` under `A @ x <= limits`, and each of
+    its entries may have been rounded once. `used` marks the basic columns, and `tight` holds the
+    rows of A whose slack is not basic. A tie or bad conditioning gives `False`.
+    """
+    columns = tight.T
+    square, targets = columns[used], costs[used]
+    rounding = 2 * (len(square) + 4) * np.finfo(float).eps  # of any one sum of products below
+    with np.errstate(all="ignore"):
+        try:
+            inverse = np.linalg.inv(square)
+        except np.linalg.LinAlgError:
+            return False
+        duals = inverse @ targets
+        # With |I − inverse·square| ≤ 1/2, the duals are off by at most 2·|inverse·residual|.
+        defect = abs(np.eye(len(square)) - inverse @ square) + rounding * abs(inverse) @ abs(square)
+        residual = abs(targets - square @ duals) + rounding * (abs(square) @ abs(duals) + targets)
+        error = 4 * (abs(inverse) @ residual).max(initial=0) + _UNDERFLOW
+        doubt = abs(columns) @ (error + rounding * abs(duals)) + rounding * costs
+        return bool(
+            (defect.sum(axis=1) <= 0.5).all()
+            and (-duals > error).all()
+            and (costs - columns @ duals > doubt)[~used].all()
+        )
 
 
 def solve(square: Any, targets: Integers) -> tuple[Integers, int]:

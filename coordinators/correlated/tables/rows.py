@@ -18,7 +18,8 @@ from ...support.deadline import Deadline
 from ..artificial import ArtificialColumn
 from ..goals import Goal, Linear, Weighting, padded
 from ..master import Master
-from .table import Table
+from .deviations import in_rows
+from .outcomes import OutcomeTable
 
 _ROWS_PER_ACTION = 3
 _PICKY_ROUNDS = 4
@@ -27,8 +28,8 @@ _SAFE_TO_SCALE = 1e-4  # With no smaller entry, HiGHS's own scaling saves pivots
 
 
 class RowProgram:
-    def __init__(self, table: Table, orbits: Ints | None, deadline: Deadline) -> None:
-        """With `orbits`, each orbit has one column, and one player stands for all."""
+    def __init__(self, table: OutcomeTable, orbits: Ints | None, deadline: Deadline) -> None:
+        """If `orbits` are given, each orbit has one column, and one player stands for all."""
         self._table, self._deadline = table, deadline
         self.game = game = table.game
         self.span = game.cost_span
@@ -87,10 +88,11 @@ class RowProgram:
 class _Player:
     """One player's rows, in shares of its cost span."""
 
-    def __init__(self, table: Table, player: int) -> None:
+    def __init__(self, table: OutcomeTable, player: int) -> None:
         self._table, self._numbers = table, table.numbers[player]
         costs, scale = table.costs[player], table.game.cost_span[player] or 1
-        self._costs = (costs[self._numbers] - costs.min()) / scale
+        self._scaled = (costs - costs.min()) / scale
+        self._costs = self._scaled[self._numbers]
         self._margin = table.obedience.margins[player] / scale
         m = len(self._numbers)
         told = table.possible[self._numbers].any(axis=1, keepdims=True) & ~np.eye(m, dtype=bool)
@@ -98,7 +100,7 @@ class _Player:
         """The rows that some possible joint action can enter, and that the master lacks."""
 
     def most_broken(self, chances: Floats) -> Ints:
-        """For each action that is recommended, the most tempting deviations that have no row."""
+        """Return, for each recommended action, the most tempting deviations that have no row."""
         chances = chances[self._numbers]
         costs = chances @ self._costs.T
         gains = (costs.diagonal() + self._margin * chances.sum(axis=1))[:, None] - costs
@@ -112,13 +114,8 @@ class _Player:
 
     def take(self, chosen: Ints) -> sparse.csr_array:
         self.missing = np.setdiff1d(self.missing, chosen, assume_unique=True)
-        costs, numbers = self._costs, self._numbers
-        if self._table.obedience.coarse:
-            gains = (costs - costs[chosen, None]).reshape(len(chosen), numbers.size)
-            outcomes = np.broadcast_to(numbers.ravel(), gains.shape)
-        else:
-            told, played = np.divmod(chosen, len(costs))
-            gains, outcomes = costs[told] - costs[played] + self._margin, numbers[told]
+        outcomes, played = in_rows(self._numbers, chosen, self._table.obedience.coarse)
+        gains = self._scaled[outcomes] - self._scaled[played] + self._margin
         breakable = ((gains > 0) & self._table.possible[outcomes]).any(axis=1)
         gains, outcomes = gains[breakable], outcomes[breakable]
         starts = np.arange(len(gains) + 1) * gains.shape[1]

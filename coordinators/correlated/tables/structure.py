@@ -1,18 +1,40 @@
-"""Two kinds of game whose best CE is a much smaller problem."""
+"""Three kinds of game whose best CE is a much smaller problem."""
 
 import numpy as np
 
 from rrce_env import Game
 from rrce_env.support.arrays import Floats, Ints
 
-from ...lottery import Lottery, independent
-from .table import Table
+from ...lottery import Lottery, certain, independent
+from ...objectives import Minimax, Objective
+from ..best_lottery import BestLottery
+from .outcomes import OutcomeTable
 
 
-def orbits(table: Table) -> Ints | None:
-    """If the players are interchangeable, each joint action's number once its actions are sorted.
+def pure_optimum(table: Floats, objective: Objective) -> BestLottery | None:
+    """Return a pure Nash equilibrium that no lottery beats under a built-in objective, or `None`.
 
-    An objective that treats all players alike then has an optimum that does too.
+    No lottery's total is below the least in the table, J is at least the total, and the highest
+    cost is at least the mean.
+    """
+    totals = np.add.reduce(table)
+    least = totals.min()
+    rounding = 2.0**-52 * len(table) * np.add.reduce(np.abs(table))
+    candidates = totals <= least + rounding
+    for player, costs in enumerate(table):
+        candidates &= costs == np.minimum.reduce(costs, player, keepdims=True)
+    profile = np.unravel_index(candidates.argmax(), totals.shape)
+    bound = float(least / len(table) if isinstance(objective, Minimax) else least)
+    if candidates[profile] and objective(table[:, *profile]) <= bound + rounding[profile]:
+        return BestLottery(certain(np.array(profile)), bound, finished=True, proved=True)
+    return None
+
+
+def orbits(table: OutcomeTable) -> Ints | None:
+    """Number the joint actions alike where they differ only in who plays what.
+
+    The result is `None` unless the players are interchangeable. An objective that treats all
+    players alike then has an optimum that does too.
     """
     game, n = table.game, table.game.n_players
     alike = (game.n_actions, table.offsets, table.obedience.margins)
@@ -29,7 +51,7 @@ def orbits(table: Table) -> Ints | None:
 
 
 def is_strategically_zero_sum(costs: Floats, tolerance: float) -> bool:
-    """Whether two players' costs, suitably weighted, add up to terms of one action each.
+    """Return whether two players' costs, suitably weighted, add up to terms of one action each.
 
     Then the `marginals` of any coarse CE are a Nash equilibrium of the same costs (Moulin and
     Vial, 1978), and the coarse program has one row per action where the CE's has one per pair.

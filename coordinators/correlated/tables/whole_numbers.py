@@ -7,24 +7,24 @@ import numpy as np
 from rrce_env.support.arrays import Floats, Ints
 
 from .deviations import deviations
+from .outcomes import OutcomeTable
 from .rational import Integers
-from .table import Table
 
 _LARGEST_DENOMINATOR = 10**6
 Block = tuple[Ints, Ints, Integers, list[int]]
 """Some constraints: the rows, columns and values of their entries, and their limits."""
 
 
-def whole_costs(table: Table) -> tuple[Integers, tuple[int, ...]]:
-    """Per player, the numerators of its costs and then its margin; and their denominators."""
+def whole_costs(table: OutcomeTable) -> tuple[Integers, tuple[int, ...]]:
+    """Return each player's costs and then its margin as numerators, and their denominators."""
     given = np.concatenate([table.costs, table.obedience.margins[:, None]], axis=1)
     ties = table.game.tie_tolerance.tolist()
     numerators, denominators = zip(*map(_as_meant, given, ties), strict=True)
     return np.array(numerators), denominators
 
 
-def incentive_rows(table: Table, whole: Integers) -> Block:
-    """The constraints that some possible joint action breaks. Only those have columns."""
+def incentive_rows(table: OutcomeTable, whole: Integers) -> Block:
+    """Return the constraints that some possible joint action breaks, over those joint actions."""
     margins = table.obedience.margins
     entries = deviations(table.game.n_actions, table.obedience.coarse)
     rows, players, told, played = entries.where(table.possible[entries.told])
@@ -42,8 +42,11 @@ def incentive_rows(table: Table, whole: Integers) -> Block:
 
 
 def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:
-    """Numerators and their one denominator. If all values are short decimals or simple fractions
-    but for rounding, they are read as those, so that 0.2 lies midway between 0.1 and 0.3."""
+    """Return the values as numerators and their one denominator.
+
+    If all values are short decimals or simple fractions but for rounding, they are read as those,
+    so that 0.2 lies midway between 0.1 and 0.3.
+    """
     denominator = 1
     # Where the rounding is not far below the step between fractions, a fit would be chance.
     while denominator <= _LARGEST_DENOMINATOR and rounding * denominator < 1e-6:
@@ -58,8 +61,11 @@ def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:
 
 
 def _denominator_of(value: float, error: float) -> int:
-    """Of the first continued fraction within `error` of the value; 1 if that is not simple.
-    `Fraction.limit_denominator` is too slow for a small game's every call."""
+    """Return the denominator of the first continued fraction within `error` of the value.
+
+    If that fraction is not simple, return 1. `Fraction.limit_denominator` is too slow to be called
+    for every small game.
+    """
     above, below = value.as_integer_ratio()
     before, denominator = 1, 0
     while below and denominator <= _LARGEST_DENOMINATOR:

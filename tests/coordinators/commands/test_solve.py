@@ -109,6 +109,8 @@ def test_margins_and_coarse_equilibria(solve, payoffs, flags, total, margin):
         ("--margin 0 --coordinator nash", 2, "takes no margin"),
         ("--coarse --coordinator rrce", 2, "--coarse belongs to --coordinator ce"),
         ("--time-limit 1 --coordinator nash", 2, "--time-limit belongs to --coordinator ce"),
+        ("--time-limit 0 --coordinator rrce", 2, "time_limit must be a finite number above 0"),
+        ("--time-limit 1e-9 --coordinator rrce-random", 1, "within time_limit"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(solve, flags, status, message):

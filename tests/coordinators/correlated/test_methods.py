@@ -1,12 +1,15 @@
 """Structured games, and the order of the methods."""
 
+import re
+
 import numpy as np
 import oracles
 import pytest
+from running import ROOT
 
 from benchmarks import textbook
 from coordinators import CECoordinator, Utilitarian
-from coordinators.correlated.methods import Methods
+from coordinators.correlated import methods
 from rrce_env import NormalFormGame, SolverError
 
 
@@ -55,18 +58,24 @@ def test_shortcuts_keep_the_optimum_of_the_plain_lp(game, options):
 
 def test_auto_tries_each_method_before_it_gives_up(monkeypatch):
     def failing(name):
-        def fail(self):
+        def fail(*arguments):
             raise SolverError(f"{name} failed")
 
-        monkeypatch.setattr(Methods, name, fail)
+        monkeypatch.setattr(methods, name, fail)
 
     game = textbook.random_table(17)
-    for name in ("_rows", "_columns"):
+    for name in ("RowProgram", "Columns"):
         failing(name)
         solution = CECoordinator(Utilitarian(), seed=0).solve(game)
         assert solution.objective == pytest.approx(oracles.best_ce(game))
-    with pytest.raises(SolverError, match="_columns failed"):
+    with pytest.raises(SolverError, match="Columns failed"):
         CECoordinator(method="columns").solve(game)
-    failing("_exact")
+    failing("ExactProgram")
     with pytest.raises(SolverError, match="failed"):
         CECoordinator().solve(game)
+
+
+def test_the_manual_lists_the_methods_in_their_order():
+    page = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
+    listed = re.findall(r"^\| \d \| (.*?) \| .* \| (.*) \|$", page, re.MULTILINE)
+    assert listed == [(method.name, method.why) for method in methods.ORDER]

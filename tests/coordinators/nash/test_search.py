@@ -104,8 +104,9 @@ def test_assignments_are_the_pure_equilibria(game):
 def test_both_proofs_find_the_lowest_priced_cost(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, rng.integers(2, 9))
-    pairs = np.ndindex(len(sizes), len(sizes))
-    game = PolymatrixGame({(i, j): rng.normal(size=(sizes[i], sizes[j])) for i, j in pairs})
+    pairs = itertools.permutations(range(len(sizes)), 2)
+    blocks = {(i, j): rng.normal(size=(sizes[i], sizes[j])) for i, j in pairs}
+    game = PolymatrixGame(blocks, [rng.normal(size=m) for m in sizes])
     prices = rng.normal(size=len(sizes))
     priced = PairwiseCosts(game, Duals(prices, np.zeros(0), 0, 0))
     lowest = ((game.costs(oracles.profiles_of(game)) - game.cost_floor) @ prices).min()

@@ -33,7 +33,7 @@ def arithmetic(request, monkeypatch):
     if request.param.endswith("guess"):
         rng = np.random.default_rng(0)
         monkeypatch.setattr(
-            max_gini, "_proposed", lambda rows: rng.integers(2, size=sum(rows.shape))
+            max_gini, "_proposed", lambda rows, slack: rng.integers(2, size=sum(rows.shape))
         )
 
 
@@ -56,6 +56,20 @@ def test_it_equals_clarabel(sizes, options, arithmetic):
                 joint(table, **options)
         else:
             assert joint(table, **options) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("size", "seed", "ties", "coarse"),
+    [(18, 2, False, False), (18, 4, False, False), (18, 82, True, False), (30, 5, False, True)],
+)
+def test_zero_sum_games_are_confirmed_in_floats(size, seed, ties, coarse, monkeypatch):
+    monkeypatch.setattr(max_gini, "_MOST_EXACT_ENTRIES", 0)
+    rng = np.random.default_rng(seed)
+    costs = rng.integers(-1, 2, (size, size)) if ties else rng.normal(size=(size, size))
+    table = np.array([costs, -costs], dtype=float)
+    found = joint(table, coarse=coarse)
+    assert (oracles.incentive_rows(table, coarse=coarse) @ found.ravel()).max() < 1e-11
+    assert found == pytest.approx(by_clarabel(table, coarse=coarse), abs=1e-5)
 
 
 def test_a_game_of_zeros_gives_the_uniform_lottery():

@@ -17,15 +17,15 @@ from .deviations import by_action
 from .dominance import possible_outcomes
 
 
-class Table:
-    """Joint actions are numbered in row-major order."""
+class OutcomeTable:
+    """The costs of all joint actions, in row-major order, and which of them a CE may hold."""
 
     def __init__(self, game: Tabular, obedience: Obedience, deadline: Deadline) -> None:
         self.game, self.obedience = game, obedience
         sizes = game.n_actions
         numbers = np.arange(math.prod(sizes))
         self.costs, self.offsets = _unrounded_costs(game, numbers)
-        """`(n, joint actions)` and `(n,)`, which add up to the game's costs."""
+        """The game's costs are `costs` `(n, joint actions)` plus `offsets` `(n,)`."""
         self.numbers = [by_action(sizes, player) for player in range(len(sizes))]
         self.possible: Bools = np.ones(len(numbers), dtype=bool)
         if not obedience.coarse:
@@ -36,7 +36,7 @@ class Table:
             raise NoSuchEquilibrium
 
     def above_floor(self, outcomes: Ints) -> Floats:
-        """`(k, n)` costs of k joint actions."""
+        """Return the costs above the floor of k joint actions, as an array `(k, n)`."""
         return np.asarray(self.costs[:, outcomes].T - (self.game.cost_floor - self.offsets))
 
     def lottery(self, outcomes: Ints, weights: Floats) -> Lottery:
@@ -45,8 +45,11 @@ class Table:
 
 
 def _unrounded_costs(game: Tabular, numbers: Ints) -> tuple[Floats, Floats]:
-    """A table's entries as they were given; a polymatrix game's sums above the floor, where a large
-    constant takes no digits from them."""
+    """Return the costs, and an offset for each player, with as little rounding as possible.
+
+    A table keeps its entries as they were given. A polymatrix game is summed above its floor, where
+    a large constant takes no digits from the sums.
+    """
     if isinstance(game, NormalFormGame):
         return game.cost_table().reshape(game.n_players, -1), np.zeros(game.n_players)
     lowered = from_whole_matrix(game.n_actions, game.above_floor.copy())

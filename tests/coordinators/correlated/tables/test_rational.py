@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from coordinators.correlated.tables.enclosure import duals_are_positive
+from coordinators.correlated.tables.rational import duals_are_positive
 
 
 def proved(square, duals, reduced_cost):
