@@ -7,8 +7,10 @@ from it.
   `MaxGini` a unique one), `RRCECoordinator` (the best lottery over Nash equilibria) and
   `NashCoordinator`.
 - For runway games: `PlanningCoordinator` (equilibria that are chosen for the whole day); the rules
-  `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`; `OptimalCoordinator`; and
-  `LearnedCoordinator`, a trained policy.
+  `LeastGapCoordinator`, `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`;
+  `OptimalCoordinator`; and `LearnedCoordinator`, a trained policy.
+- For your own: subclass `BatchCoordinator` to decide many days at once, or `Coordinator` to
+  announce a lottery.
 
 The package `rrce_env` has the games and environments, and `rrce_eval` compares coordinators.
 """
@@ -19,8 +21,15 @@ from typing import Any
 from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
+from .batch import BatchCoordinator
 from .ce import CECoordinator
-from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
+from .dispatch import (
+    FCFSCoordinator,
+    LeastGapCoordinator,
+    MaxWeightCoordinator,
+    RoundRobinCoordinator,
+)
+from .features import queue_features
 from .learned import LearnedCoordinator
 from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
@@ -30,14 +39,17 @@ from .planning import PlanningCoordinator
 from .policy_adapter import as_policy
 from .rrce import RRCECoordinator
 from .solution import Solution
+from .support.rounds import Rounds
 
 __all__ = [
+    "BatchCoordinator",
     "CECoordinator",
     "ConvexObjective",
     "Coordinator",
     "FCFSCoordinator",
     "FairnessThreshold",
     "LearnedCoordinator",
+    "LeastGapCoordinator",
     "MaxGini",
     "MaxWeightCoordinator",
     "Minimax",
@@ -46,6 +58,7 @@ __all__ = [
     "PlanningCoordinator",
     "RRCECoordinator",
     "RoundRobinCoordinator",
+    "Rounds",
     "Solution",
     "Utilitarian",
     "as_policy",
@@ -53,6 +66,7 @@ __all__ = [
     "evaluate",
     "from_policy",
     "pure_nash_equilibria",
+    "queue_features",
     "train_ppo",
 ]
 

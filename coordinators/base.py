@@ -1,11 +1,13 @@
 """The interface of a coordinator, and the cache of the solvers."""
 
 import abc
+import copy
 import inspect
 import reprlib
 from collections import OrderedDict
 from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,7 @@ class Coordinator(abc.ABC):
     It must give the same answer when asked twice.
 
     Args:
-        seed: Of the draws (a fresh one).
+        seed: Seeds the draws from the lottery. Default: a new random seed.
 
     Example:
         >>> from rrce_eval import compare
@@ -40,14 +42,14 @@ class Coordinator(abc.ABC):
 
     @abc.abstractmethod
     def solve(self, game: Game) -> Solution:
-        """The lottery for `game` that `recommend` draws from, with its costs and incentives."""
+        """Return the lottery for `game` that `recommend` draws from, with its expected costs."""
 
     def recommend(self, game: Game) -> Ints:
-        """`(n,)`: an action for each player of `game`, which `env.step` takes."""
+        """Return an action for each player of `game`, as the `(n,)` array that `env.step` takes."""
         return self.solve(game).sample(self.rng)
 
     def reset(self, seed: int | None = None) -> None:
-        """Start an episode. With a `seed`, it is as if the coordinator had been made with it."""
+        """Start an episode. With a `seed`, the coordinator draws as if it had been made with it."""
         if seed is not None:
             self._reseed(seed)
 
@@ -62,7 +64,7 @@ class Coordinator(abc.ABC):
 
     @reprlib.recursive_repr()
     def __repr__(self) -> str:
-        """The constructor's parameters that are kept as attributes, `x` or `_x`."""
+        """Show the constructor's parameters that are kept as attributes named `x` or `_x`."""
         settings = []
         for name in dict.fromkeys([*inspect.signature(type(self)).parameters, "scenario"]):
             for attribute in (name, f"_{name}"):
@@ -79,8 +81,31 @@ def _brief(setting: object) -> str:
 
 
 def seed_of(coordinator: object) -> int:
-    """The seed that a coordinator was last given; 0 for one that keeps none."""
+    """Return the seed that a coordinator was last given, or 0 if it keeps none."""
     return getattr(coordinator, "_seed", 0)
+
+
+class _Cache:
+    """The solutions that were used last, within a bound on their number and their size."""
+
+    def __init__(self, most_games: int, most_numbers: int) -> None:
+        self._most_games, self._most_numbers = most_games, most_numbers
+        self._entries: OrderedDict[Hashable, tuple[Solution, int]] = OrderedDict()
+        self._numbers = 0
+
+    def get(self, key: Hashable) -> Solution | None:
+        if key not in self._entries:
+            return None
+        self._entries.move_to_end(key)
+        return self._entries[key][0]
+
+    def add(self, key: Hashable, solution: Solution, size: int) -> None:
+        self._entries[key] = solution, size
+        self._numbers += size
+        while len(self._entries) > 1 and (
+            len(self._entries) > self._most_games or self._numbers > self._most_numbers
+        ):
+            self._numbers -= self._entries.popitem(last=False)[1][1]
 
 
 class Solver(Coordinator):
@@ -90,8 +115,7 @@ class Solver(Coordinator):
     _MOST_NUMBERS = 2**25
 
     def __init__(self, seed: int | None = None) -> None:
-        self._cache: OrderedDict[Hashable, tuple[Solution, int]] = OrderedDict()
-        self._numbers = 0
+        self._cache = _Cache(self._MOST_GAMES, self._MOST_NUMBERS)
         super().__init__(seed)
 
     @abc.abstractmethod
@@ -100,23 +124,22 @@ class Solver(Coordinator):
     def solve(self, game: Game) -> Solution:
         exact = checked_game(game).cost_key, game.threshold
         seeded = exact, self._search_key()
-        for key in (exact, seeded):
-            if key in self._cache:
-                self._cache.move_to_end(key)
-                return named_for(game, self._cache[key][0])
+        if known := self._cache.get(exact) or self._cache.get(seeded):
+            return named_for(game, known)
         randomness = Randomness(*self._search_key())
         solution = self._solve(game, randomness)
         size = len(solution.weights) * sum(game.n_actions)
-        self._cache[seeded if randomness.used else exact] = solution, size
-        self._numbers += size
-        while len(self._cache) > 1 and (
-            len(self._cache) > self._MOST_GAMES or self._numbers > self._MOST_NUMBERS
-        ):
-            self._numbers -= self._cache.popitem(last=False)[1][1]
+        self._cache.add(seeded if randomness.used else exact, solution, size)
         return solution
 
     def _search_key(self) -> tuple[int, int]:
         return self._seed, 0
+
+
+def copy_with_cache(coordinator: Any) -> Any:
+    """Return a deep copy. A solver's copy shares its cache, which is safe for any seed."""
+    shared = [coordinator._cache] if isinstance(coordinator, Solver) else []
+    return copy.deepcopy(coordinator, {id(cache): cache for cache in shared})
 
 
 class Randomness:

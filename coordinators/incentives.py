@@ -18,8 +18,12 @@ _GROUP_ENTRIES = 2**12
 
 
 class Incentives(NamedTuple):
-    """`table[i][s, b]` is E[cost of playing b, and being told `told[i][s]`], above the floor.
-    `told[i]` rises, and may list actions that have no chance."""
+    """What each player pays and could gain under a lottery.
+
+    `told[i]` lists, in rising order, the actions that player i may be told; some may have no
+    chance. `table[i][s, b]` is its cost above the floor for playing b when told `told[i][s]`, times
+    the chance of being told that.
+    """
 
     told: list[Ints]
     table: list[Floats]
@@ -36,7 +40,7 @@ class Incentives(NamedTuple):
 
 
 def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
-    """Without `obedience`, against the plain correlated equilibrium."""
+    """Measure the incentives that `obedience` asks for, or else those of a plain CE."""
     told: list[Ints] = []
     tables: list[Floats] = []
     all_gains: list[Floats] = []
@@ -58,13 +62,13 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
         told += [actions] * len(table)
         tables.extend(table)
         all_gains.extend(gains)
-    # Mostly relative to the cost paid: a huge penalty that is never paid must not hide a gain.
+    # The tolerance follows the cost paid, so that a huge penalty that is never paid hides no gain.
     tolerance = game.tie_tolerance if lottery.is_certain else 9e-8 * costs + 1e-9 * game.cost_span
     return Incentives(told, tables, all_gains, costs, gaps, coarse_gaps, shortfalls, tolerance)
 
 
 def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
-    """Small arrays of one shape are stacked, since numpy's calls cost more than their work."""
+    """Stack small arrays of one shape, since numpy's calls cost more than their work."""
     first = 0
     for shape, alike in itertools.groupby(responses, operator.attrgetter("shape")):
         while group := list(itertools.islice(alike, _GROUP_ENTRIES // math.prod(shape) + 1)):
@@ -73,8 +77,10 @@ def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
 
 
 def _recommendations(lottery: Lottery, players: slice) -> tuple[Ints, Floats]:
-    """The actions that any of the players is told, and `[i, s, k]`: the chance that component k is
-    drawn and tells player i the s-th of them."""
+    """Return the actions that any of the players is told, and their chances.
+
+    Entry `[i, s, k]` is the chance that component k is drawn and tells player i the s-th action.
+    """
     if lottery.profiles is None:
         chances = np.array(lottery.mixed[players]).swapaxes(1, 2) * lottery.weights
         actions = np.flatnonzero(chances.any(axis=(0, 2)))
@@ -85,7 +91,7 @@ def _recommendations(lottery: Lottery, players: slice) -> tuple[Ints, Floats]:
 
 
 def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
-    """`[..., s, b]`: what action b gains over `told[s]`, plus the margin if it is another."""
+    """Return at `[..., s, b]` what b gains over `told[s]`, plus the margin if the two differ."""
     index = np.arange(len(told))
     gains: Floats = (costs[..., index, told] + margin)[..., None] - costs
     gains[..., index, told] = 0
@@ -93,7 +99,7 @@ def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floa
 
 
 def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
-    """`measure(...).hold` for each of many pure profiles."""
+    """Return, for each pure profile, whether it is an equilibrium with these margins."""
     kept = np.ones(len(profiles), dtype=bool)
     for player, responses in enumerate(game.pure_responses(profiles)):
         gains = gains_with_margin(responses, profiles[:, player], margins[player])

@@ -11,7 +11,7 @@ from rrce_env import Game, limits
 from rrce_env.support.arrays import Floats, Ints
 
 Mixed = Sequence[Floats]
-"""A mixed profile: one probability vector per player."""
+"""A mixed profile holds one probability vector per player."""
 
 
 class Lottery(NamedTuple):
@@ -29,14 +29,14 @@ class Lottery(NamedTuple):
         return self.profiles is not None and len(self.weights) == 1
 
     def components(self, chosen: Ints) -> "Lottery":
-        """Some of the components, with the weights that they have here."""
+        """Return the chosen components, with their weights unchanged."""
         profiles = None if self.profiles is None else self.profiles[chosen]
         return Lottery(
             self.weights[chosen], profiles, [strategy[chosen] for strategy in self.mixed]
         )
 
     def key(self) -> bytes:
-        """Equal for the same components, up to rounding."""
+        """Return bytes that are equal for lotteries with the same components, up to rounding."""
         if self.profiles is not None:
             return self.profiles.tobytes()
         return np.concatenate(list(self.mixed), axis=1).round(9).tobytes()
@@ -52,7 +52,7 @@ class Lottery(NamedTuple):
         return [one_hot(column, m) for column, m in zip(self.profiles.T, n_actions, strict=True)]
 
     def joint(self, n_actions: Sequence[int]) -> Floats:
-        """The chance of each joint action."""
+        """Return the chance of each joint action, as a table."""
         advice = "Use weights and strategies, marginals or sample."
         limits.enforce(math.prod(n_actions), limits.TABLE_ENTRIES, "joint actions", advice)
         joint = np.zeros(n_actions)
@@ -64,7 +64,7 @@ class Lottery(NamedTuple):
         return joint
 
     def sum_of_squares(self, n_actions: Sequence[int]) -> float:
-        """Of the joint actions' chances."""
+        """Return the sum of the squared chances of the joint actions."""
         if self.profiles is None:
             return float(np.square(self.joint(n_actions)).sum())
         same = np.unique(self.profiles, axis=0, return_inverse=True)[1].ravel()
@@ -80,7 +80,7 @@ def certain(profile: Ints) -> Lottery:
 
 
 def from_mixed(weights: Floats, mixed: Sequence[Floats]) -> Lottery:
-    """Components that are all pure are kept as profiles."""
+    """Make a lottery of mixed profiles. If all of them are pure, it stores them as `profiles`."""
     if all(np.count_nonzero(strategy) == len(weights) for strategy in mixed):
         return Lottery(weights, np.array([strategy.argmax(axis=1) for strategy in mixed]).T)
     return Lottery(weights, None, mixed)

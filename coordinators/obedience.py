@@ -13,8 +13,11 @@ Margin = float | tuple[float, ...]
 
 
 class Obedience:
-    """Player i, told an action, must expect each other legal one to cost `margins[i]` more. A
-    `coarse` equilibrium need only beat the deviations that ignore the recommendation."""
+    """The conditions that a lottery must meet to count as an equilibrium.
+
+    Player i, told an action, must expect each other legal one to cost `margins[i]` more. A `coarse`
+    equilibrium need only beat the deviations that ignore the recommendation.
+    """
 
     def __init__(self, game: Game, margin: Margin = 0.0, coarse: bool = False) -> None:
         self.margins = _margins(game, margin) if margin else np.zeros(game.n_players)
@@ -22,7 +25,7 @@ class Obedience:
         listed = self.margins.tolist()
         self.is_plain = not (coarse or any(listed))
         self.is_strict: bool = max(listed) > 0
-        """Whether a Nash equilibrium may fall short, so that there may be no answer."""
+        """Whether some margin is above 0. The game may then have no such equilibrium."""
 
 
 def _margins(game: Game, margin: Margin) -> Floats:

@@ -19,11 +19,11 @@ from .support import interrupts
 class Objective(abc.ABC):
     @abc.abstractmethod
     def __call__(self, costs: ArrayLike) -> float:
-        """The objective's value at a vector of expected costs."""
+        """Return the objective's value at `costs`, a vector of each player's expected cost."""
 
     @abc.abstractmethod
     def expression(self, costs: Any) -> Any:
-        """The same function of `costs`, a cvxpy vector."""
+        """Return the objective as a cvxpy expression of `costs`, which is a cvxpy vector."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +58,7 @@ class FairnessThreshold(Objective):
 
 @dataclasses.dataclass(frozen=True)
 class Utilitarian(Objective):
-    """The objective of the least total cost, which is the highest total payoff."""
+    """An objective: the least total cost, which is the highest total payoff."""
 
     def __call__(self, costs: ArrayLike) -> float:
         return float(np.sum(np.asarray(costs)))
@@ -69,7 +69,7 @@ class Utilitarian(Objective):
 
 @dataclasses.dataclass(frozen=True)
 class Minimax(Objective):
-    """The objective of the least cost for the player who is worst off."""
+    """An objective: the least cost for the player who is worst off."""
 
     def __call__(self, costs: ArrayLike) -> float:
         return float(np.max(np.asarray(costs)))
@@ -136,7 +136,7 @@ class MaxGini:
 
 
 def value_of(expression: Any) -> float:
-    """At its variables' present values; infinite outside its domain."""
+    """Return a cvxpy expression's present value, which is infinite outside its domain."""
     with np.errstate(all="ignore"):
         value = float(np.asarray(expression.value).item())
         outside = any(np.max(rule.violation()) > 1e-6 for rule in expression.domain)
@@ -145,7 +145,7 @@ def value_of(expression: Any) -> float:
 
 @functools.cache
 def import_cvxpy() -> Any:
-    """cvxpy takes a second to import, so only its users pay."""
+    """Import cvxpy on first use, because that takes a second."""
     with interrupts.deferred():
         import cvxpy
     return cvxpy

@@ -4,15 +4,16 @@ import warnings
 
 import numpy as np
 
-from rrce_env import InputError, RunwayGame, Scenario
+from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.support.arrays import Ints
 
-from .dispatch import Rule
+from .batch import BatchCoordinator
 from .lookahead.joint import joint_plan
+from .support.rounds import Rounds
 
 
-class OptimalCoordinator(Rule):
+class OptimalCoordinator(BatchCoordinator):
     """The policy of least long-run weighted delay, found by value iteration over the backlogs.
 
     It is a yardstick for small airports: up to about four queues, with constant Poisson rates, no
@@ -20,11 +21,11 @@ class OptimalCoordinator(Rule):
     warns that it is no optimum there.
 
     Args:
-        scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: `"hub"`.
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: "hub".
 
     Raises:
-        InputError: The scenario is not of that kind, or its runways cannot serve its demand.
-        LimitError: It has too many states.
+        InputError: If the scenario is not of that kind, or its runways cannot serve its demand.
+        LimitError: If the scenario has too many states.
     """
 
     def __init__(self, scenario: ScenarioLike = "hub") -> None:
@@ -35,40 +36,44 @@ class OptimalCoordinator(Rule):
 
     @property
     def weighted_delay(self) -> float:
-        """The long-run optimum of the truncated model, in minutes per aircraft."""
+        """The least long-run weighted delay, in minutes per aircraft. It is computed for a model
+        whose backlogs stop at `truncation`."""
         return self._plan.weighted_delay
 
     @property
     def truncation(self) -> int:
-        """The largest backlog per queue in the model."""
+        """The largest backlog of a queue that the value iteration covers."""
         return self._plan.truncation
 
-    def _owners(self, game: RunwayGame) -> Ints:
+    def assign(self, rounds: Rounds) -> Ints:
         rules, plan = self._scenario.rules, self._plan
-        fits = (game.rules.allowed, game.rules.capacity) == (rules.allowed, rules.capacity)
-        if not fits or game.rules.separation:
+        fits = (rounds.rules.allowed, rounds.capacity) == (rules.allowed, rules.capacity)
+        if not fits or rounds.rules.separation:
             raise InputError(
                 f"this optimum is for {rules.n_queues} queues and {rules.n_runways} runways of "
-                f"{self._scenario.name!r}, and does not fit {game!r}"
+                f"{self._scenario.name!r}, and does not fit a game with other queues, runways, "
+                "capacity or separation"
             )
-        if not self._has_warned and (different := self._differences(game)):
+        if not self._has_warned and (different := self._differences(rounds)):
             self._has_warned = True
             warnings.warn(
                 f"this optimum is for {self._scenario.name!r}, and the game has other "
                 f"{' and '.join(different)}, so it is no optimum there; make an "
                 "OptimalCoordinator for the game's scenario",
-                stacklevel=3,
+                stacklevel=5,
             )
-        if game.backlog.max() < plan.untrusted:
-            return np.asarray(plan.owners[plan.choices[tuple(game.backlog)]])
-        left = np.maximum(game.backlog - plan.served, 0)
-        return np.asarray(plan.owners[(left * (left + 1) @ rules.delay_prices).argmin()])
+        backlog = rounds.backlog.astype(np.int64)
+        choices = plan.choices[tuple(np.minimum(backlog, plan.truncation).T)]
+        for row in np.flatnonzero(backlog.max(axis=1) >= plan.untrusted):
+            left = np.maximum(backlog[row] - plan.served, 0)
+            choices[row] = (left * (left + 1) @ rules.delay_prices).argmin()
+        return np.asarray(plan.owners[choices])
 
-    def _differences(self, game: RunwayGame) -> list[str]:
+    def _differences(self, rounds: Rounds) -> list[str]:
         rules = self._scenario.rules
         differs = {
-            "weights": game.rules.weights != rules.weights,
-            "rates": game.rules.rates != rules.rates,
-            "closures": not game.state[rules.layout.open].all(),
+            "weights": rounds.rules.weights != rules.weights,
+            "rates": rounds.rules.rates != rules.rates,
+            "closures": not rounds.is_open.all(),
         }
         return [name for name in differs if differs[name]]

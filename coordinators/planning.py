@@ -1,4 +1,4 @@
-"""Equilibria chosen for the whole day."""
+"""The planner, which chooses each round's equilibrium with the whole day in view."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from rrce_env.rules import Rules
 from rrce_env.support import checks
 from rrce_env.support.arrays import Ints
 
-from .dispatch import BatchRule
+from .batch import BatchCoordinator
 from .lookahead.game_costs import fairest_owners
 from .lookahead.index import ServiceIndex
 from .lookahead.matching import best_owners
@@ -24,7 +24,7 @@ _MOST_ENTRIES = 2**18
 _SHARPER = 2.5
 """A runway's worth rises steeply as its batch fills, so prices must move further to outbid it."""
 _SHARPNESS_IN_ORDERS: dict[str | None, float] = {"aircraft": 0.4}
-"""More would even out next to nothing, while wasted gaps lengthen every wait."""
+"""Under separation, sharper prices would add little fairness and waste gaps on the runway."""
 _SHARED = (
     "stakes",
     "n_queues",
@@ -38,25 +38,26 @@ _SHARED = (
 )
 
 
-class PlanningCoordinator(BatchRule):
+class PlanningCoordinator(BatchCoordinator):
     """Recommends one pure Nash equilibrium of each round's game, chosen for the whole episode.
 
     It knows the scenario's rates, but never the aircraft to come. It keeps no state and draws
     nothing: what it needs of the past is in the game.
 
     Args:
-        scenario: A `Scenario`, a built-in's name or the path of a TOML file. The games may have
-            other rates than it, and no other difference.
-        fairness: What it seeks besides a low delay. `None` (the default) is the least weighted
-            delay alone; `"queue"` equal costs for all queues; `"aircraft"` equal delay per aircraft
-            in all queues; `"wait"` a short longest wait. The commands call these `plan`,
-            `plan-queue`, `plan-aircraft` and `plan-wait`.
-        strength: How much `fairness` counts against delay; at least 0, with no unit. Default: 1.
-        seed: Accepted as by every coordinator; a planner draws nothing. Default: `None`.
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file. The games that it is
+            given may differ from this scenario in their rates, but in nothing else.
+        fairness: What it seeks besides a low weighted delay. "queue" is equal costs for all queues,
+            "aircraft" equal delay per aircraft in all queues, and "wait" a short longest wait. The
+            commands call these `plan-queue`, `plan-aircraft` and `plan-wait`. Default: the least
+            weighted delay alone, which the commands call `plan`.
+        strength: How much `fairness` counts against delay. It is at least 0, and has no unit.
+            Default: 1.
+        seed: Has no effect, because a planner draws nothing. Default: none.
 
     Raises:
-        InputError: An argument is not valid, or the scenario's `collision_penalty` is so low that a
-            queue would gain by a conflict.
+        InputError: If an argument is not valid, or the scenario's `collision_penalty` is so low
+            that a queue would gain by a conflict.
 
     Example:
         >>> import gymnasium as gym
@@ -66,6 +67,8 @@ class PlanningCoordinator(BatchRule):
         >>> planner.recommend(info["game"]).shape, planner.solve(info["game"]).incentive_gap
         ((4,), 0.0)
     """
+
+    _picks_are_usable = True
 
     def __init__(
         self,
@@ -96,9 +99,8 @@ class PlanningCoordinator(BatchRule):
     def solve(self, game: Game) -> Solution:
         return verified(game, certain(self.recommend(game)), None)
 
-    def owners_of(self, rounds: Rounds) -> Ints:
-        # numpy rounds the sum of a row differently if the batch is stored column by column.
-        rules, states = rounds.rules, np.ascontiguousarray(rounds.states)
+    def assign(self, rounds: Rounds) -> Ints:
+        rules, states = rounds.rules, rounds.states
         self._check(rules, states.shape[1])
         most = max(_MOST_ENTRIES // states.shape[1], 1)
         starts = range(0, len(states), most)
@@ -108,7 +110,7 @@ class PlanningCoordinator(BatchRule):
         rules = rounds.rules
         if self._fairness == "queue" and rules.stakes == "rate":
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
-        # Equal worths go to the oldest aircraft, and then by turn as under the rules.
+        # Ties go to the oldest aircraft, and then by `turn`, as in the dispatch rules.
         ties = 1 + 1e-10 * rounds.ages - 1e-14 * rounds.turn[:, :, None]
         priced = self._prices(rounds)
         if self._orders:
@@ -135,7 +137,7 @@ class PlanningCoordinator(BatchRule):
             )
 
     def _check_fit(self, rules: Rules) -> None:
-        """Other rates are accepted, so that a plan can be tried on demand it did not expect."""
+        """Refuse another airport. Other rates pass, so that a plan can meet unexpected demand."""
         mine = self._scenario.rules
         if different := [name for name in _SHARED if getattr(rules, name) != getattr(mine, name)]:
             raise InputError(
@@ -146,13 +148,13 @@ class PlanningCoordinator(BatchRule):
         self._fitting = rules
 
 
-def check_penalty(rules: Rules) -> None:
-    """Assignments are sure to be equilibria if a conflict costs more than a runway can gain."""
+def check_penalty(rules: Rules, who: str = "a planner") -> None:
+    """Refuse a penalty so low that a conflict can cost a queue less than a runway gains it."""
     rivals = rules.n_queues - 1
     least = rules.round_minutes * (rivals if rules.stakes == "rate" else min(rivals, 1))
     if rules.collision_penalty < least:
         raise InputError(
-            f"a planner needs a collision_penalty of at least {least:g}, got "
+            f"{who} needs a collision_penalty of at least {least:g}, got "
             f"{rules.collision_penalty:g}: below that, a queue can gain by claiming a runway that "
             "another was given. Use rrce or ce."
         )

@@ -1,6 +1,5 @@
 """A coordinator with Stable-Baselines3's `predict`."""
 
-import copy
 from typing import Any
 
 import gymnasium as gym
@@ -8,21 +7,24 @@ import numpy as np
 
 from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import runway_env_of
-from rrce_env.games.runway import checked_observations, owners_to_actions
+from rrce_env.games.runway import checked_observations
 from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
 from rrce_env.simulation import spaces
 from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
 
-from .base import seed_of
-from .dispatch import BatchRule
+from .base import copy_with_cache, seed_of
+from .batch import plays_batches, recommend_all
 from .support.rounds import Rounds
 
 
 class CoordinatorPolicy:
-    """The planners and the rules decide a batch in one pass. Any other coordinator is copied for
-    each env of the batch, and reset as its episodes start."""
+    """The model that `as_policy` returns.
+
+    A `BatchCoordinator` decides a batch in one pass. Any other coordinator is copied for each env
+    of the batch, and is reset as its episodes start.
+    """
 
     def __init__(self, coordinator: Recommender, env: Any) -> None:
         self._coordinators = [checked_recommender(coordinator)]
@@ -48,11 +50,14 @@ class CoordinatorPolicy:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Ints, Any]:
-        """Actions for one observation or a batch. A lottery is drawn even if `deterministic`."""
+        """Return `(actions, state)` for one observation or a batch of them.
+
+        A lottery is drawn even if `deterministic` is true.
+        """
         rules = self._scenarios[0].rules
         batch = checked_observations(rules, np.atleast_2d(observation), 2)
         if not batch[:, rules.layout.round].all() and not getattr(self._env, "closed", False):
-            self._scenarios = _scenarios_of(self._env)  # A reset may have brought another.
+            self._scenarios = _scenarios_of(self._env)  # A reset may have changed the scenario.
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(batch))
         actions = self._decide(batch, starts)
         if self._picks:
@@ -62,20 +67,19 @@ class CoordinatorPolicy:
     def __call__(
         self, observation: Any, state: Any = None, episode_start: Any = None
     ) -> tuple[Ints, Any]:
-        """The form in which the `imitation` library takes a policy."""
+        """Call `predict`. The `imitation` library takes a policy in this form."""
         return self.predict(observation, state, episode_start)
 
     def _decide(self, batch: Observation, starts: Bools) -> Ints:
-        first, scenarios = self._coordinators[0], self._scenarios
+        first: Any = self._coordinators[0]
+        scenarios = self._scenarios
         if len(scenarios) > 1 and len(scenarios) != len(batch):
             raise InputError(
                 f"the {len(scenarios)} envs play different scenarios, so as_policy needs an "
                 f"observation of each; got {len(batch)}"
             )
-        if isinstance(first, BatchRule) and len(scenarios) == 1 and _is_unchanged(first):
-            first.restart(starts)
-            rules = scenarios[0].rules
-            return owners_to_actions(rules, first.owners_of(Rounds(rules, batch.astype(float))))
+        if plays_batches(first) and len(scenarios) == 1:
+            return recommend_all(first, Rounds(scenarios[0].rules, batch.astype(float)), starts)
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []
@@ -91,17 +95,18 @@ class CoordinatorPolicy:
 
     def _add_copy(self) -> None:
         first = self._coordinators[0]
-        twin = copy.deepcopy(first)
+        twin = copy_with_cache(first)
         start_episode(twin, seeding.coordinator_seed(seed_of(first), len(self._coordinators)))
         self._coordinators.append(twin)
 
 
 def as_policy(coordinator: Recommender, env: Any) -> CoordinatorPolicy:
-    """A coordinator as a Stable-Baselines3 model, for `evaluate_policy` or as a teacher.
+    """Wrap a coordinator as a Stable-Baselines3 model, for `evaluate_policy` or as a teacher.
 
     Args:
-        coordinator: Anything with `recommend(game)`. The planners and the rules decide a batch in
-            one pass; others are copied for each env.
+        coordinator: Anything with `recommend(game)`. A `BatchCoordinator`, such as a planner or a
+            rule, decides a batch in one pass. Others are copied for each env, and the copies of a
+            solver share one cache.
         env: A runway env or a vector env of them, with raw observations. It may have
             `OneQueuePerRunway`.
 
@@ -116,7 +121,7 @@ def as_policy(coordinator: Recommender, env: Any) -> CoordinatorPolicy:
 
 
 def _scenarios_of(env: Any) -> list[Scenario]:
-    """One for each env, or just one if they all play the same."""
+    """Return each env's scenario, or just one scenario if all envs play the same."""
     base = getattr(env, "unwrapped", None)
     if isinstance(env, gym.Env) or base is None:
         return [runway_env_of(env).scenario]
@@ -127,10 +132,5 @@ def _scenarios_of(env: Any) -> list[Scenario]:
 
 
 def _is_like(space: Any, raw: Any) -> bool:
-    """Upper bounds follow the horizon, which a reset may have changed."""
+    """Return whether `space` is the raw one. Upper bounds are ignored, as a reset may move them."""
     return type(space) is type(raw) and np.array_equal(space.low, raw.low)
-
-
-def _is_unchanged(rule: BatchRule) -> bool:
-    """A user's subclass that recommends in its own way must be asked game by game."""
-    return getattr(rule.recommend, "__func__", None) is BatchRule.recommend

@@ -20,19 +20,25 @@ from rrce_env.simulation.rewards import REWARDS, Reward, checked_reward
 from rrce_env.support import checks
 
 MANIFEST = "policy.json"
-_FORMAT, _VERSION = "rrce-env policy", 2
+_FORMAT, _VERSION = "rrce-env policy", 3
 _ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.npz")
 _SEED_FOLDER = re.compile(r"seed-([0-9]+)")
 
 
 @dataclasses.dataclass(frozen=True)
 class StoredPolicy:
-    scenario: Scenario
+    scenario: Scenario | None
+    """The scenario of the training, or `None` if the policy learned at generated airports."""
     reward: Reward
     training: dict[str, Any]
-    """Settings, progress and reward normalisation. Only training reads these."""
+    """The settings, progress and reward normalisation of the training."""
     arrays: dict[str, np.typing.NDArray[Any]]
-    """`actor.K.weight` and `actor.K.bias` are the layers; the rest is for `--resume`."""
+    """The arrays named `actor.*` or `shared.*` are the network; the rest are for `--resume`."""
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all queues share the network, which then plays any airport."""
+        return "shared.first.weight" in self.arrays
 
 
 def save_policy(folder: Path, policy: StoredPolicy) -> None:
@@ -43,14 +49,14 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
     reward, fairness, strength = policy.reward
     manifest = {
         "format": _FORMAT,
-        # Version 2 added fairness. A policy without it stays readable by earlier releases.
-        "version": _VERSION if fairness else 1,
+        # A policy gets the lowest version that holds it, so that earlier releases read it.
+        "version": 3 if policy.is_shared else 2 if fairness else 1,
         "rrce_env": __version__,
         "arrays": name,
         "reward": reward,
         **({"fairness": fairness, "strength": strength} if fairness else {}),
         "training": policy.training,
-        "scenario": scenario_file.to_document(policy.scenario),
+        "scenario": policy.scenario and scenario_file.to_document(policy.scenario),
     }
     files.write_json(folder / MANIFEST, manifest)
     for old in folder.iterdir():
@@ -67,6 +73,8 @@ def load_policy(path: files.FilePath) -> StoredPolicy:
         name, training = manifest.get("arrays"), manifest.get("training")
         if not (isinstance(name, str) and _ARRAYS.fullmatch(name) and isinstance(training, dict)):
             raise InputError("it lacks the name of its arrays, or its training record")
+        if manifest["version"] >= 3 and manifest.get("scenario") is None:
+            return StoredPolicy(None, Reward("delay"), training, _read_arrays(folder / name))
         scenario = scenario_file.from_document(manifest.get("scenario"))
         reward = checked_reward(
             scenario,
@@ -90,7 +98,7 @@ def run_folders(path: files.FilePath) -> list[Path]:
         never finished is listed too, so that loading it reports that.
 
     Raises:
-        InputError: `path` is neither.
+        InputError: If `path` is neither kind of folder.
     """
     folder = files.checked_path(path)
     if (folder / MANIFEST).is_file():
@@ -101,7 +109,7 @@ def run_folders(path: files.FilePath) -> list[Path]:
 
 
 def seed_folders(parent: Path) -> dict[Path, int]:
-    """Each `seed-N` in `parent` with its seed, in the order of the seeds."""
+    """Return each folder `seed-N` in `parent` with its seed, in the order of the seeds."""
     matches = ((_SEED_FOLDER.fullmatch(path.name), path) for path in parent.glob("seed-*"))
     return {path: seed for seed, path in sorted((int(m[1]), path) for m, path in matches if m)}
 

@@ -7,7 +7,12 @@ from rrce_env import InputError, Scenario
 
 from .base import Coordinator
 from .ce import CECoordinator
-from .dispatch import FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator
+from .dispatch import (
+    FCFSCoordinator,
+    LeastGapCoordinator,
+    MaxWeightCoordinator,
+    RoundRobinCoordinator,
+)
 from .nash.coordinator import NashCoordinator
 from .objectives import Objective
 from .optimal import OptimalCoordinator
@@ -26,13 +31,14 @@ RULES: dict[str, Callable[[Scenario], Coordinator]] = {
     "fcfs": lambda scenario: FCFSCoordinator(),
     "round-robin": lambda scenario: RoundRobinCoordinator(),
     "max-weight": lambda scenario: MaxWeightCoordinator(),
+    "least-gap": lambda scenario: LeastGapCoordinator(),
     "optimal": OptimalCoordinator,
 }
 PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
-"""Each planner's fairness."""
+"""The `fairness` argument of each planner, by the planner's name."""
 FAIR_PLANNERS = tuple(name for name, fairness in PLANNERS.items() if fairness)
 NAMES = (*SOLVERS, *PLANNERS, *RULES)
-DEFAULT = ("nash", "ce", "rrce", *PLANNERS, "fcfs", "round-robin", "max-weight")
+DEFAULT = ("nash", "ce", "rrce", *PLANNERS, "fcfs", "round-robin", "max-weight", "least-gap")
 
 
 def make_coordinator(
@@ -44,7 +50,7 @@ def make_coordinator(
 
 
 def accepting(scenario: Scenario, names: Sequence[str]) -> list[str]:
-    """For defaults: `names`, less the planners and with a note if they refuse the scenario."""
+    """Return `names`, but leave out the planners, with a note, if they refuse the scenario."""
     try:
         check_penalty(scenario.rules)
     except InputError as error:

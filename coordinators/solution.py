@@ -1,4 +1,4 @@
-"""What a coordinator announces."""
+"""The lottery that a coordinator announces, with its costs and incentives."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ class Solution:
             game: The game that is played.
             joint: The chance of each joint action, of shape `game.n_actions`. It need not be an
                 equilibrium: `incentive_gap` and `coarse_gap` say how far it is from one.
-            objective: What `objective` reports; by default `FairnessThreshold(game.threshold)`.
+            objective: Scores the lottery. Default: `FairnessThreshold(game.threshold)`.
 
         Raises:
             InputError: If `joint` has another shape or a negative entry, or does not sum to 1.
@@ -89,7 +89,7 @@ class Solution:
             game: The game that is played.
             weights: `(k,)`: the chance of each profile.
             strategies: One `(k, m_i)` array per player: the chance of each of its m_i actions.
-            objective: What `objective` reports; by default `FairnessThreshold(game.threshold)`.
+            objective: Scores the lottery. Default: `FairnessThreshold(game.threshold)`.
 
         Raises:
             InputError: If a shape is wrong, or chances are negative or do not sum to 1.
@@ -167,11 +167,11 @@ class Solution:
 
     @property
     def payoffs(self) -> Floats:
-        """`(n,)`: each player's expected payoff, which is `-costs`."""
+        """Each player's expected payoff, as an array `(n,)`. It is `-costs`."""
         return 0.0 - self.costs
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """Draw a joint action `(n,)` with `rng`, a `numpy.random.Generator`."""
+        """Draw a joint action `(n,)` from the lottery with `rng`, a `numpy.random.Generator`."""
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"rng must be a numpy.random.Generator, got {checks.brief(rng)}")
         component = _draw(self.weights, rng)
@@ -185,7 +185,7 @@ def lottery_of(solution: Solution) -> Lottery:
 
 
 def measured(game: Game, lottery: Lottery) -> Solution:
-    """The solution of a rule that does not claim to be an equilibrium."""
+    """Make the solution of a rule that does not claim to be an equilibrium."""
     return Solution._of_any(game, lottery, None)
 
 
@@ -196,7 +196,10 @@ def verified(
     lower_bound: float | None = None,
     obedience: Obedience | None = None,
 ) -> Solution:
-    """The only way out of a solver."""
+    """Make a solver's solution, or raise `SolverError` if the lottery is no equilibrium.
+
+    Every solver's answer passes through here.
+    """
     check = incentives.measure(game, lottery, obedience)
     if not check.hold:
         player = int(np.argmax(check.shortfalls - check.tolerance))
@@ -216,7 +219,7 @@ def _at_most(bound: float | None, objective: float) -> float | None:
 
 
 def named_for(game: Game, solution: Solution) -> Solution:
-    """A solution of a game with the same costs, under this game's names."""
+    """Give this game's names to the solution of another game with the same costs."""
     names = Names.of(game)
     return solution if names == solution._names else dataclasses.replace(solution, _names=names)
 

@@ -1,4 +1,4 @@
-"""What the three commands share: the parser, errors and the exit status."""
+"""The parser, the error handling and the exit status that the three commands share."""
 
 import argparse
 import os
@@ -16,7 +16,7 @@ from ..support.notes import note
 
 
 class _Store(argparse.Action):
-    """As argparse's default action, which drops all but the last of a repeated flag in silence."""
+    """Stores a flag's value, and warns if it is repeated, which argparse would accept silently."""
 
     def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
         if getattr(self, "_given_in", None) is options and getattr(options, self.dest) != value:
@@ -57,8 +57,11 @@ def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
 
 
 def reserve_standard_output() -> None:
-    """From now on only `sys.stdout` reaches standard output. Compiled code writes to descriptor 1,
-    often as late as the process's exit, so that is turned to standard error for good."""
+    """Keep standard output for `sys.stdout` alone, for the rest of the process.
+
+    Compiled code writes to file descriptor 1, often as late as the process's exit, so that
+    descriptor is redirected to standard error.
+    """
     sys.stdout.flush()
     sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
@@ -69,7 +72,10 @@ def run(
     action: Callable[[argparse.Namespace], int],
     arguments: Sequence[str] | None,
 ) -> int:
-    """The exit status: 0, 1 for failed work, 2 for bad input, 130 after Ctrl-C."""
+    """Run a command's `action`, and print its warnings and expected errors without a traceback.
+
+    Return the exit status: 0 for success, 1 for failed work, 2 for bad input and 130 after Ctrl-C.
+    """
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         note(f"{parser.prog}: warning: {message}")

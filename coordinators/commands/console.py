@@ -1,4 +1,4 @@
-"""Tables and progress on a terminal."""
+"""Printing tables and progress on a terminal."""
 
 import sys
 from typing import Any
@@ -12,14 +12,14 @@ PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
 
 
 def console(stderr: bool = False) -> Console:
-    """A console on which users' text is never markup."""
+    """Make a Rich console that never interprets users' text as markup."""
     # A notebook asks for colour, but cannot move a cursor.
     is_terminal = False if "ipykernel" in sys.modules else None
     return Console(stderr=stderr, force_terminal=is_terminal, force_jupyter=False, **PLAIN)
 
 
 class ProgressBar:
-    """On standard error: a bar on a terminal, and in a log a line every few seconds."""
+    """Shows progress on standard error: a bar on a terminal, or else a line every ten seconds."""
 
     def __init__(self, label: str, total: int, done: int = 0) -> None:
         columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()

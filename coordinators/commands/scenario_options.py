@@ -1,9 +1,10 @@
-"""The flags that name an airport."""
+"""The command-line flags that choose a scenario or read a schedule."""
 
 import argparse
 import dataclasses
 
 from rrce_env import InputError, Scenario
+from rrce_env.catalogue import BUILT_INS
 from rrce_env.formats.schedules.options import GROUPINGS
 from rrce_env.separation import DECIDE
 from rrce_env.support.dates import DATE_ORDERS
@@ -30,46 +31,94 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the airport")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--scenario", metavar="NAME", help="hub (default), paper, laguardia, wake, or a TOML file"
+        "--scenario",
+        metavar="NAME",
+        help=f"One of {', '.join(BUILT_INS)}, or a TOML file. Default: hub.",
     )
     source.add_argument(
-        "--schedule", metavar="FILE", help="a table of flights: CSV, .zip, .gz, .xlsx or Parquet"
+        "--schedule", metavar="FILE", help="A table of flights: CSV, .zip, .gz, .xlsx or Parquet."
     )
     add = group.add_argument
-    add("--airport", metavar="CODE", help="the schedule's airport, by its code or BTS id")
-    add("--date", metavar="DAY[..DAY]", help="the schedule's day, or a range: one day per episode")
-    add("--runways", type=int, metavar="N", help="runways for the schedule (default: 1)")
-    add("--capacity", type=int, metavar="N", help="aircraft per runway and round (default: 1)")
+    add(
+        "--airport",
+        metavar="CODE",
+        help="The airport's code or BTS id. Default: the schedule's only origin.",
+    )
+    add(
+        "--date",
+        metavar="DAY[..DAY]",
+        help="The day or the range of days to read. Each episode plays one day. Default: the "
+        "schedule's only day.",
+    )
+    add("--runways", type=int, metavar="N", help="The schedule's number of runways. Default: 1.")
+    add(
+        "--capacity",
+        type=int,
+        metavar="N",
+        help="How many of the schedule's aircraft a runway serves per round. Default: 1.",
+    )
     add(
         "--round-minutes",
         type=float,
         metavar="X",
-        help="length of a round (default: 2; with --separation, 1)",
+        help="The length of the schedule's rounds. Default: 2, or 1 with --separation.",
     )
-    add("--group-by", choices=GROUPINGS, help="what makes a queue (default: airline, if named)")
-    add("--flown-only", action="store_true", default=None, help="leave out cancelled flights")
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
+    add(
+        "--group-by",
+        choices=GROUPINGS,
+        help="How flights are grouped into queues. Default: airline if the schedule names "
+        "airlines, and otherwise direction.",
+    )
+    add(
+        "--flown-only",
+        action="store_true",
+        default=None,
+        help="Leave out cancelled flights and diverted arrivals.",
+    )
+    add(
+        "--date-order",
+        choices=DATE_ORDERS,
+        help="How to read a date such as 01/02/2024. Default: the order that the schedule shows.",
+    )
     add(
         "--columns",
         metavar="ROLE=NAME,...",
         action="append",
-        help="the schedule's columns, such as time=STD,airline=Operator; other roles are date, "
-        "arrival_time, origin, destination, direction and wake",
+        help="The schedule's headers, such as time=STD,airline=Operator. Other roles include date, "
+        "arrival_time, origin, destination, direction, wake, cancelled and gate. Default: roles "
+        "are found by their usual headers.",
     )
-    add("--timezone", metavar="ZONE", help="the airport's, such as Europe/Paris, for times in UTC")
-    add("--separation", choices=("standard",), help="keep aircraft apart by direction and wake")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="The airport's time zone, such as Europe/Paris, to which times in UTC are converted. "
+        "Default: times are taken as written.",
+    )
+    add(
+        "--separation",
+        choices=("standard",),
+        help="Keep the schedule's aircraft apart by direction and wake. Default: no separation.",
+    )
     add(
         "--decide",
         choices=DECIDE,
-        help="under separation, choose the next aircraft once the last has moved (early, the "
-        "default), or only once one can move (late)",
+        help="Under separation, choose the next aircraft once the last has moved (early), or only "
+        "once one can move (late). Default: early, unless the scenario says otherwise.",
     )
-    add("--sheet", metavar="NAME", help="the workbook's sheet, if several hold flights")
-    add("--days", metavar="DAY[..DAY]", help="play only these days of --date, with all its queues")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="The workbook's sheet to read. Default: the only sheet with flights.",
+    )
+    add(
+        "--days",
+        metavar="DAY[..DAY]",
+        help="Play only these days of --date, but keep all its queues. Default: all days.",
+    )
 
 
 def scenario_from(options: argparse.Namespace) -> Scenario | None:
-    """The scenario that the flags name, if any."""
+    """Return the scenario that the flags name, or `None` if they name none."""
     given = {
         name: value for name in _SCHEDULE_OPTIONS if (value := getattr(options, name)) is not None
     }

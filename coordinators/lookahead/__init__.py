@@ -1,1 +1,1 @@
-"""What a planner weighs: the costs to come, and the prices that the ledger sets."""
+"""The parts of a planner: estimates of the costs to come, and prices from the ledger."""

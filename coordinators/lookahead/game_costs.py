@@ -1,4 +1,4 @@
-"""Under rate stakes: the equilibrium with the least J of the cumulative game costs.
+"""The search, under rate stakes, for the equilibrium with the least J of the cumulative costs.
 
 With the highest cost at some level, J is a sum of convex terms, one for each queue:
 
@@ -18,13 +18,13 @@ from .matching import best_owners
 
 
 def fairest_owners(rounds: Rounds, threshold: float) -> Ints:
-    """`threshold` is Δ for one round's costs."""
+    """Return the `(b, r)` owners with the least J. `threshold` is Δ for one round's costs."""
     rules, count = rounds.rules, len(rounds.states)
     n, r = rules.n_queues, rules.n_runways
     standing = rounds.states[:, rules.layout.standing]
     totals = standing[:, :, None] - rules.unit_costs[:, None] * (np.arange(r + 1) - r)
     band = threshold * (rounds.number[:, None] + 1.0)
-    # Where J does not care, the queue that has paid most goes first.
+    # Where J is tied, the queue that has paid most goes first.
     ranks = totals[:, :, :-1].reshape(count, -1).argsort(kind="stable").argsort() + 1
     ties = ranks.reshape(count, n, r) * (1e-9 * (rules.unit_costs.max() or 1) / (n * r))
 

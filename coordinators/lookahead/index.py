@@ -1,4 +1,4 @@
-"""What a runway is worth to a queue, in closed form.
+"""A closed-form index of what a runway is worth to a queue.
 
 Serving s aircraft now saves s aircraft-rounds in every round until the queue would have been
 cleared anyway. If it is served whenever it holds s, a fresh backlog waits on average
@@ -42,7 +42,10 @@ class ServiceIndex:
         self._by_hour = np.array([rates, -1 / np.expm1(-rates) - 0.5 / rates])
 
     def __call__(self, rounds: Rounds) -> Floats:
-        """`[b, i, k]`: the aircraft-rounds saved by giving queue i a runway on top of k others."""
+        """Return the aircraft-rounds that a runway saves each queue, in the shape `(b, n, r)`.
+
+        Entry `[b, i, k]` is for a runway that queue i gets on top of k others.
+        """
         backlog = rounds.backlog
         hour = self._scenario.hour_of(rounds.number) if self._varies else 0
         sent = np.minimum(np.maximum(backlog[:, :, None] - self._positions, 0.0), self._capacity)
@@ -58,7 +61,7 @@ class ServiceIndex:
 
 
 def _hourly_rates(scenario: Scenario) -> Floats:
-    """`(24, n)`; for a schedule, the mean over its days."""
+    """Return the `(24, n)` rates by hour and queue. For a schedule they are means over its days."""
     if not scenario.days:
         return scenario.hourly_rates
     flights = np.zeros((HOURS, len(scenario.queues)))

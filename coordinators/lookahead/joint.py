@@ -35,12 +35,12 @@ class JointPlan(NamedTuple):
 
     @property
     def untrusted(self) -> int:
-        """From this backlog on, the model would rather lose aircraft than serve them."""
+        """The backlog from which the model would rather lose aircraft than serve them."""
         return self.truncation - _MARGIN
 
 
 def checked_truncation(scenario: Scenario) -> int:
-    """The largest backlog that fits the state limit; a quick refusal if the scenario does not."""
+    """Return the largest backlog that fits the state limit, or refuse an unsuitable scenario."""
     if scenario.separation is not None:
         raise InputError("optimal does not cover separation. plan searches over orders.")
     if not scenario.stationary:
@@ -56,7 +56,7 @@ def checked_truncation(scenario: Scenario) -> int:
 
 
 def quick_plan(scenario: Scenario) -> JointPlan:
-    """The plan on the fewest states that lose next to nothing, and else on all that fit."""
+    """Return the smallest plan that loses almost no aircraft, or else the largest that fits."""
     most = checked_truncation(scenario)
     for truncation in (most // 16, most // 8, most // 4, most // 2):
         if truncation >= _least_truncation(scenario):
@@ -114,7 +114,7 @@ def _plan(scenario: Scenario, truncation: int, most_lost: float) -> JointPlan:
 
 
 def _assignments(scenario: Scenario) -> tuple[Ints, Ints]:
-    """One assignment for each distinct number of runways per queue."""
+    """Return one assignment for each way to share out the runways, and what each can serve."""
     rules = scenario.rules
     allowed = rules.tables.bits[list(rules.allowed)]
     choices = [column.nonzero()[0].tolist() or [-1] for column in allowed.T]
@@ -125,7 +125,7 @@ def _assignments(scenario: Scenario) -> tuple[Ints, Ints]:
 
 
 def _along_each_axis(matrices: list[Floats], values: Floats) -> Floats:
-    """Queues grow independently, so an expectation is one small product per axis."""
+    """Multiply each axis of `values` by its matrix, which works as queues grow independently."""
     for matrix in reversed(matrices):
         values = (matrix @ values.reshape(-1, len(matrix)).T).ravel()
     return values
@@ -134,7 +134,7 @@ def _along_each_axis(matrices: list[Floats], values: Floats) -> Floats:
 def _check_losses(
     arrivals: list[Floats], moves: Ints, totals: Ints, demand: float, most: float
 ) -> None:
-    """Follow the distribution of the backlogs from empty queues to the long run."""
+    """Follow the backlogs from empty queues to the long run, and raise if too many are lost."""
     forwards = [matrix.T for matrix in arrivals]
     chances = np.zeros(len(moves))
     chances[0] = 1

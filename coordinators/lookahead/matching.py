@@ -1,4 +1,4 @@
-"""From what each runway is worth to each queue, to the equilibrium that is worth most."""
+"""The equilibrium that is worth most, given what each runway is worth to each queue."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,10 +9,11 @@ from ..support.rounds import Rounds
 
 
 def best_owners(rounds: Rounds, worth: Floats) -> Ints:
-    """`(b, r)` owners, from the worth `[b, i, k]` of queue i's (k+1)-th runway.
+    """Return the `(b, r)` owners with the greatest total worth.
 
-    The worth must be above 0 just where the queue can claim so many runways. Then no runway that
-    somebody could use stays idle, which makes the assignment a Nash equilibrium.
+    `worth[b, i, k]` is that of queue i's (k+1)-th runway. It must be above 0 exactly where the
+    queue can claim so many runways. Then no runway that somebody could use stays idle, which makes
+    the assignment a Nash equilibrium.
     """
     rules, r = rounds.rules, rounds.rules.n_runways
     flat = worth.reshape(len(worth), -1)
@@ -25,8 +26,11 @@ def best_owners(rounds: Rounds, worth: Floats) -> Ints:
 
 
 def _within_restrictions(rounds: Rounds, claimants: Ints, counts: Ints) -> Ints:
-    """The claims that can be met together form a matroid, so only their order matters. Ranks stand
-    in for the worths, of which rounding could lose the smallest."""
+    """Return the best owners when some queues may not use every runway.
+
+    The claims that can be met together form a matroid, so only their order matters. Ranks stand in
+    for the worths, because rounding could lose the smallest worth.
+    """
     allowed, is_open = rounds.allowed.T, rounds.is_open
     owners = np.full(is_open.shape, -1)
     for row, count in enumerate(counts.tolist()):

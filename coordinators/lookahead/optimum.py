@@ -1,4 +1,4 @@
-"""Value iteration's choice, as factors that put its runways above all others."""
+"""The optimum of value iteration, in a form that a planner can combine with its index."""
 
 import functools
 
@@ -12,8 +12,11 @@ from .joint import quick_plan
 _ABOVE_ALL = 1e50
 
 
-class Optimum:
-    """Backlogs too long for the model get no factors, and are left to the index."""
+class OptimalFactors:
+    """Factors that lift the worth of the optimum's claims above all others.
+
+    Backlogs that are too long for the model get the factor 1, and so are left to the index.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         plan, rules = quick_plan(scenario), scenario.rules
@@ -24,19 +27,18 @@ class Optimum:
         self._most = plan.untrusted
 
     def __call__(self, backlog: Floats) -> Floats:
-        """`(..., n, r)` factors for `(..., n)` backlogs."""
+        """Return the `(..., n, r)` factors for `(..., n)` backlogs."""
         state = np.minimum(backlog, self._most).astype(np.int64)
         return np.asarray(self._factors[self._choices[tuple(state.T)]])
 
 
 @functools.lru_cache(maxsize=32)
-def optimum_of(scenario: Scenario) -> Optimum | None:
-    """`None` where value iteration does not fit, or the index is the optimum anyway. Either answer
-    is worked out once per process."""
+def optimum_of(scenario: Scenario) -> OptimalFactors | None:
+    """Return the factors, or `None` if value iteration does not fit or the index is optimal."""
     rules = scenario.rules
     if rules.capacity == 1 and min(rules.allowed) == rules.all_runways:
         return None
     try:
-        return Optimum(scenario)
+        return OptimalFactors(scenario)
     except RRCEError:
         return None

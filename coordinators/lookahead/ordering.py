@@ -1,4 +1,4 @@
-"""Under separation: a beam search over the orders in which the waiting aircraft could move.
+"""A beam search, under separation, over the orders in which the waiting aircraft could move.
 
 An order grows by one aircraft at a time, on the runway that is given out first. Its score is the
 priced delay of the aircraft placed so far, exactly, plus an estimate for the rest: they follow in
@@ -16,7 +16,7 @@ from ..support.rounds import Rounds
 
 _WIDTH = 16
 _DEPTH = 3
-"""Aircraft placed after one for each runway. Deeper orders are undone by new arrivals."""
+"""The aircraft placed beyond one for each runway. New arrivals would undo a deeper order."""
 _MOST_QUEUES = 32
 _ROWS_AT_ONCE = 256
 
@@ -35,7 +35,7 @@ class OrderSearch:
         """A typical gap between two movements, in rounds."""
 
     def __call__(self, rounds: Rounds, prices: Floats) -> Ints:
-        """`(b, r)` owners, given what a minute of each queue's delay costs: `(b, n)`, above 0."""
+        """Return the `(b, r)` owners, given the positive `(b, n)` prices of a minute's delay."""
         backlog, rules = rounds.backlog, rounds.rules
         usable = rounds.allowed & rounds.is_open[:, None]
         owners = np.full((len(backlog), rules.n_runways), -1)
@@ -65,8 +65,8 @@ class OrderSearch:
             self._gaps[classes[:, :, None], classes[:, None]],
             (prices * (backlog + self._joining)).sum(axis=1),
         )
-        # Each round takes its answer at its own depth. Searching on for the sake of a fuller round
-        # of the batch would round its scores again, and so reorder those that tie.
+        # Each row takes its answer at its own depth. Searching deeper for the sake of another row
+        # would round its scores again, and so reorder those that tie.
         depths = np.minimum(rules.n_runways + _DEPTH, backlog.sum(axis=1, keepdims=True))
         best = beam.owners[:, 0]
         for depth in range(int(depths.max())):
@@ -110,9 +110,9 @@ class _Beam:
         self._turn = np.where(rounds.is_open, 0.0, self._round)[:, None]
         """`[b, w, k]`: when runway k is next given out."""
         self._busy = waits.mean(axis=2)[:, None]
-        """`[b, w, k]`: until when it is likely to be occupied."""
+        """`[b, w, k]`: until when runway k is likely to be occupied."""
         self._weight = weight[:, None]
-        """`[b, w]`: the price of a minute's delay to all that are not yet placed."""
+        """`[b, w]`: the price of a minute's delay to all aircraft that are not yet placed."""
         self._cost = np.zeros((len(queues), 1))
         self.owners = np.full(self._turn.shape, -1)
 

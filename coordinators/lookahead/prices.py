@@ -1,8 +1,8 @@
 """Prices for fairness: delay counts for more in a queue that has borne too much or waited too long.
 
 A queue's debt is its excess over the fair share, as a fraction of that share, times the rounds
-played. So it has no unit, and suits any rates and weights. A debt that needs a constant price to
-stop growing is a fraction of the day that shrinks as the day goes on.
+played. So it has no unit, and suits any rates and weights. The debt that it takes to hold a price
+steady is thus an ever smaller fraction of the share as the day goes on.
 """
 
 import numpy as np
@@ -30,7 +30,10 @@ class Prices:
             self._day = min(self._day, int(scenario.round_of(MINUTES_PER_DAY)) + 1)
 
     def __call__(self, rounds: Rounds) -> Floats:
-        """`(b, n)`, or `(n,)` for all rounds: what a minute of each queue's delay counts for."""
+        """Return the price of a minute of each queue's delay.
+
+        The shape is `(b, n)`, or `(n,)` if the prices are the same in all rounds.
+        """
         rules, weights = self._rules, self._weights
         if self._fairness not in FROM_LEDGER:
             return weights
@@ -40,7 +43,7 @@ class Prices:
         if self._fairness == "queue":
             borne = minutes * weights
             share = _total(borne) / len(weights)
-            # One aircraft-round more, so that the day's first wait is not taken for a trend.
+            # One aircraft-round is added, so that the day's first wait is not taken for a trend.
             scale = share + sum(rules.weights) / len(weights) * rules.round_minutes
             late = np.minimum(played, self._day) / self._day
             growth = _QUEUE_GROWTH + (_QUEUE_GROWTH_AT_END - _QUEUE_GROWTH) * late * late
@@ -53,10 +56,10 @@ class Prices:
 
 
 def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
-    """`worth[b, ...]` on a scale of 0 to 1, plus a term that grows with `ages[b, ...]`.
+    """Return `worth[b, ...]` on a scale of 0 to 1, plus a term that grows with `ages[b, ...]`.
 
     Ages are in turns of a runway. Among young aircraft the worth decides. Among old ones the term
-    grows by up to 2 · strength a turn, so the worth only orders those of like age.
+    grows by up to 2 · strength a turn, so the worth only orders those of similar age.
     """
     axes = tuple(range(1, worth.ndim))
     most, oldest = worth.max(axes, keepdims=True), ages.max(axes, keepdims=True)
@@ -64,12 +67,12 @@ def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
 
 
 def _total(values: Floats) -> Floats:
-    """`(b, 1)` sums, added from left to right: `sum` may round a row differently in a batch."""
+    """Return the `(b, 1)` row sums. Unlike `sum`, this rounds a row alike in any batch."""
     return values.cumsum(axis=1)[:, -1:]
 
 
 def _about_exp(x: Floats) -> Floats:
-    """About e^x; but a power of x far from 0, which keeps the order and cannot overflow."""
+    """Approximate e^x by (1 + |x|/8)^±8, which keeps the order and grows too slowly to overflow."""
     factor = 1 + abs(x) / 8
     for _ in range(3):
         factor = factor * factor

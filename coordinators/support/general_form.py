@@ -1,4 +1,4 @@
-"""Any game as one of the two kinds that the general algorithms work on."""
+"""Turning any game into a polymatrix or normal-form game, which the general algorithms need."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ Tabular = PolymatrixGame | NormalFormGame
 
 
 class GeneralForm(NamedTuple):
-    """`game` is the original without its illegal actions; `legal[i]` gives their old numbers."""
+    """`game` is `original` without illegal actions, and `legal[i]` has i's original numbers."""
 
     game: Tabular
     original: Game

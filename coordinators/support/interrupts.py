@@ -1,4 +1,4 @@
-"""Ctrl-C at moments when an exception would do harm."""
+"""Handling Ctrl-C where an exception would do harm, or where Python would not hear it."""
 
 import contextlib
 import signal
@@ -12,8 +12,11 @@ _Result = TypeVar("_Result")
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Ctrl-C takes effect after the block. Compiled modules, torch's above all, abort or raise
-    other errors if they are interrupted while they load."""
+    """Hold back Ctrl-C until the block has ended.
+
+    Compiled modules, torch's above all, abort or raise other errors if they are interrupted while
+    they load.
+    """
     before = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(before):
         yield
@@ -42,8 +45,10 @@ def hidden_from_children() -> Iterator[None]:
 
 
 def in_thread(work: Callable[[], _Result], cancel: Callable[[], None] = lambda: None) -> _Result:
-    """Python hears no Ctrl-C inside compiled code, so `work` gets a thread while this one waits.
-    Work that does not heed `cancel` within a second is left to end by itself."""
+    """Run `work` in a thread, because Python hears no Ctrl-C inside compiled code.
+
+    On Ctrl-C, `cancel` is called. Work that does not stop within a second is left to end by itself.
+    """
     done: futures.Future[_Result] = futures.Future()
 
     def report() -> None:

@@ -1,4 +1,4 @@
-"""A lottery in its game's own words."""
+"""The text of a lottery, with the names of its game's players and actions."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -13,7 +13,7 @@ _MOST_COMPONENTS, _MOST_PLAYERS, _MOST_ACTIONS = 12, 8, 4
 
 
 class Names(NamedTuple):
-    """Pickled solutions name this class."""
+    """The names of a game's players and actions. Pickled solutions refer to this class by name."""
 
     players: tuple[str, ...]
     actions: tuple[tuple[str, ...], ...]
@@ -30,7 +30,7 @@ class Names(NamedTuple):
         return printable(self.players[player]) or f"Player {player + 1}"
 
     def played(self, player: int, strategy: Floats) -> list[str]:
-        """The strategy's actions, with their chances if there are several."""
+        """Return the names of the strategy's actions, with their chances if there are several."""
         used = strategy.nonzero()[0].tolist()
         names = [printable(self.actions[player][action]) or str(action + 1) for action in used]
         if len(used) == 1:
@@ -41,7 +41,7 @@ class Names(NamedTuple):
 
 
 def sketch(lottery: Lottery, costs: Floats, names: Names) -> str:
-    """A small table of the likeliest components and the first players."""
+    """Return a small text table of the likeliest components, for the first few players."""
     players = range(min(len(costs), _MOST_PLAYERS))
     likeliest = (-lottery.weights).argsort(kind="stable")[:_MOST_COMPONENTS]
     strategies = lottery.components(likeliest).strategies(list(map(len, names.actions)))

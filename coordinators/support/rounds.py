@@ -1,30 +1,134 @@
 """Many rounds of one airport, for coordinators that decide them all at once."""
 
-from typing import NamedTuple
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from rrce_env import InputError
+from rrce_env.games.runway import Ledger
 from rrce_env.rules import Rules
+from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 times the golden ratio's fraction
 
 
-class Rounds(NamedTuple):
-    """`states` are b raw observations, in double precision; the parts are those of a game."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rounds:
+    """One round of each of b days at an airport of n queues and r runways.
+
+    `BatchCoordinator.assign` gets one. `len(rounds)` is b.
+
+    Args:
+        rules: The airport's constants, which are `scenario.rules`.
+        states: The b raw observations, as one array of shape `(b, d)`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from coordinators import Rounds
+        >>> envs = gym.make_vec("rrce_env:Runway-v0", 8, scenario="wake")
+        >>> rounds = Rounds(envs.scenario.rules, envs.reset(seed=0)[0])
+        >>> rounds.backlog.shape, rounds.waits.shape, rounds.gaps.shape
+        ((8, 5), (8, 5, 1), (5, 5))
+    """
 
     rules: Rules
-    states: Floats
+    states: np.typing.NDArray[Any]
+
+    def __post_init__(self) -> None:
+        if not isinstance(rules := self.rules, Rules):
+            raise InputError(f"rules must be a scenario's rules, got {checks.brief(rules)}")
+        # numpy rounds the sum of a row differently if the batch is stored column by column.
+        states = np.ascontiguousarray(self.states, dtype=np.float64)
+        if states.shape[1:] not in ((rules.observation_size,), (rules.ledger_size,)):
+            raise InputError(
+                f"states must be this airport's raw observations, of shape (b, "
+                f"{rules.observation_size}) or with the ledger (b, {rules.ledger_size}); got shape "
+                f"{states.shape}"
+            )
+        object.__setattr__(self, "states", states)
+
+    def __len__(self) -> int:
+        return len(self.states)
 
     @property
     def number(self) -> Ints:
+        """The number of each day's round, counted from 0. The shape is `(b,)`."""
         return self.states[:, self.rules.layout.round.start].astype(np.int64)
 
     @property
-    def turn(self) -> Ints:
-        """`(b, n)`: each queue's place in the order that breaks ties, which favours none.
+    def backlog(self) -> Floats:
+        """The aircraft that wait in each queue. The shape is `(b, n)`."""
+        return self.states[:, self.rules.layout.backlog]
 
-        It rotates, starting from queue (round mod n). Under separation it is shuffled by the
+    @property
+    def ages(self) -> Floats:
+        """The rounds that each queue's first aircraft has waited. The shape is `(b, n, r)`.
+
+        `ages[day, i, k]` is the age of the aircraft that heads queue i after k runways have served
+        it, so k is no runway's index. It is 0 where no aircraft is left.
+        """
+        return self._by_runway(self.rules.layout.ages)
+
+    @property
+    def waits(self) -> Floats:
+        """The minutes until each queue could move on each runway. The shape is `(b, n, r)`, and
+        all are 0 without separation."""
+        if not self.rules.separation:
+            return np.zeros((len(self), self.rules.n_queues, self.rules.n_runways))
+        return self._by_runway(self.rules.layout.waits)
+
+    @property
+    def is_open(self) -> Bools:
+        """Whether each runway can be given out in this round. The shape is `(b, r)`."""
+        return self.states[:, self.rules.layout.open] > 0
+
+    @property
+    def ledger(self) -> Ledger | None:
+        """Each queue's delay so far in the day, `ledger.minutes`, and the aircraft that have joined
+        it, `ledger.aircraft`. Both have the shape `(b, n)`.
+
+        The harness always supplies it. It is `None` for observations of an env without
+        `ledger=True`.
+        """
+        states, layout = self.states, self.rules.layout
+        if states.shape[1] < self.rules.ledger_size:
+            return None
+        return Ledger(states[:, layout.minutes], states[:, layout.aircraft].astype(np.int64))
+
+    @property
+    def weights(self) -> Floats:
+        """How much a minute of each queue's delay counts. The shape is `(n,)`."""
+        return np.array(self.rules.weights)
+
+    @property
+    def allowed(self) -> Bools:
+        """Whether each queue may use each runway. The shape is `(n, r)`."""
+        return np.asarray(self.rules.tables.bits.take(self.rules.allowed, axis=0) > 0)
+
+    @property
+    def capacity(self) -> int:
+        """The aircraft that a runway serves in a round. It is 2^24 if a runway clears a queue."""
+        return self.rules.capacity
+
+    @property
+    def gaps(self) -> Floats:
+        """The least minutes between a leading queue (the row) and a following one. The shape is
+        `(n, n)`, and all are 0 without separation."""
+        if not (separation := self.rules.separation):
+            return np.zeros((self.rules.n_queues,) * 2)
+        by_class = np.array(separation.seconds) / 60
+        return np.asarray(by_class[np.ix_(separation.classes, separation.classes)])
+
+    @property
+    def turn(self) -> Ints:
+        """Each queue's place in an order for breaking ties that favours none. The shape is
+        `(b, n)`.
+
+        The order rotates, starting from queue (round mod n). Under separation it is shuffled by the
         round's number instead: rotation mostly sends aircraft in the order in which their queues
         are listed, and heavy before small wastes the runway.
         """
@@ -33,33 +137,52 @@ class Rounds(NamedTuple):
             return (np.arange(n) - number) % n
         return _scrambled(number * n + np.arange(n)).argsort(axis=1)
 
-    @property
-    def backlog(self) -> Floats:
-        return self.states[:, self.rules.layout.backlog]
+    def in_turn(self, *priorities: Callable[[int, Ints], Any]) -> Ints:
+        """Give each runway in turn to the queue with the highest priority among those that may use
+        it and have aircraft left. No runway stays idle that a queue could use.
 
-    @property
-    def ages(self) -> Floats:
-        return self._by_runway(self.rules.layout.ages)
+        Args:
+            *priorities: Functions `priority(runway, won)` that return an array of shape `(b, n)`.
+                `won` counts the runways that each queue has been given before this one. A later
+                function breaks the ties of those before it, and `turn` breaks the rest.
 
-    @property
-    def waits(self) -> Floats:
-        return self._by_runway(self.rules.layout.waits)
-
-    @property
-    def is_open(self) -> Bools:
-        return self.states[:, self.rules.layout.open] > 0
-
-    @property
-    def allowed(self) -> Bools:
-        """`(n, r)`, the same in every round."""
-        return np.asarray(self.rules.tables.bits.take(self.rules.allowed, axis=0) > 0)
+        Returns:
+            The queue that gets each runway, or −1 for none. The shape is `(b, r)`.
+        """
+        backlog, is_open, turn = self.backlog, self.is_open, self.turn
+        queues, won = np.arange(turn.shape[1]), np.zeros(turn.shape, dtype=np.int64)
+        owners = np.empty(is_open.shape, dtype=np.int64)
+        for runway, allowed in enumerate(self.allowed.T):
+            leading = allowed & (backlog > won * self.rules.capacity)
+            is_wanted = is_open[:, runway] & leading.any(axis=1)
+            for priority in priorities:
+                scores = _masked(priority, runway, won, leading)
+                if math.isnan((best := scores.max(axis=1, keepdims=True)).max()):
+                    raise InputError(f"a priority for runway {runway} is NaN")
+                leading &= scores == best
+            first = np.where(leading, turn, len(queues)).argmin(axis=1)
+            owners[:, runway] = np.where(is_wanted, first, -1)
+            won = won + (owners[:, runway, None] == queues)
+        return owners
 
     def _by_runway(self, part: slice) -> Floats:
         return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)
 
 
+def _masked(priority: Any, runway: int, won: Ints, leading: Bools) -> Floats:
+    """Return a priority's scores for the `leading` queues, and −∞ for the others."""
+    scores: Any = priority(runway, won) if callable(priority) else None
+    if np.shape(scores) not in (won.shape, won.shape[1:]):
+        got = f"shape {tuple(np.shape(scores))}" if callable(priority) else checks.brief(priority)
+        raise InputError(
+            f"a priority must be a function of (runway, won) that returns an array of shape "
+            f"{won.shape}; got {got}"
+        )
+    return np.where(leading, scores, -np.inf)
+
+
 def _scrambled(numbers: Ints) -> Ints:
-    """Distinct numbers with no pattern, the same on every machine: a multiply-and-shift hash."""
+    """Hash `numbers` to distinct ones with no pattern, in the same way on every machine."""
     mixed = numbers.astype(np.uint64)
     for _ in range(3):
         mixed *= _GOLDEN

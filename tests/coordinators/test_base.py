@@ -9,7 +9,8 @@ from coordinators import CECoordinator, Coordinator, FCFSCoordinator
     [
         "NashCoordinator(seed=3)",
         "RRCECoordinator(objective=Minimax(), search='random', restarts=7, seed=1, "
-        "margin=(1.0, 2.0))",
+        "margin=(1.0, 2.0), "
+        "time_limit=2.0)",
         "CECoordinator(objective=FairnessThreshold(delta=2.0), method='dense', time_limit=5.0, "
         "seed=0, margin=0.0, coarse=True)",
     ],

@@ -68,6 +68,7 @@ def test_hub_is_won_on_delay_and_on_both_kinds_of_fairness():
     assert aircraft[2] <= first[2]
 
 
+@pytest.mark.slow
 def test_wake_is_won_by_the_order():
     wake = Scenario.load("wake")
     weight, first = (days(rule(), wake, 12) for rule in (MaxWeightCoordinator, FCFSCoordinator))
@@ -122,6 +123,7 @@ def test_an_old_aircraft_outbids_a_heavier_queue_sooner_with_more_strength(separ
     assert [first_age_served(x) for x in (0, 0.1, 1, 10)] == [None, 13, 2, 1]
 
 
+@pytest.mark.slow
 def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
     queues = [Queue("a", 2.2, 1), Queue("b", 0.5, 4), Queue("c", 0.5, 2)]
     scenario = Scenario(queues, 2, capacity=2)

@@ -1,0 +1,142 @@
+"""The two kinds of trained network, in numpy: one for a single airport, and one for any."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from rrce_env import InputError, Scenario
+from rrce_env.rules import Rules
+from rrce_env.simulation.features import Features
+from rrce_env.support import checks
+from rrce_env.support.arrays import Floats, Ints, Observation
+
+from . import features
+from .planning import check_penalty
+from .policy_folder import StoredPolicy
+from .support.rounds import Rounds
+
+POOLED_LAYERS = 2
+_TIE_DECIMALS = 9
+"""Equal queues must tie, though a matrix product may round their rows differently."""
+
+
+class AirportNetwork:
+    """Reads the whole observation of one airport, and scores each of its queues for each runway."""
+
+    def __init__(self, policy: StoredPolicy, scenario: Scenario) -> None:
+        self._scenario, self._fairness = scenario, policy.reward.fairness
+        self._features = Features(scenario, policy.reward)
+        self._layers: list[tuple[Floats, Floats]] = []
+        inputs = self._features.size
+        for index in itertools.count():
+            if f"actor.{index}.weight" not in policy.arrays:
+                break
+            bias = _array(policy, f"actor.{index}.bias")
+            weight = _array(policy, f"actor.{index}.weight", (bias.size, inputs))
+            self._layers.append((weight, _array(policy, f"actor.{index}.bias", (bias.size,))))
+            inputs = bias.size
+        rules = scenario.rules
+        if not self._layers or inputs != rules.n_queues * rules.n_runways:
+            raise InputError(
+                f"the policy does not fit its scenario: it has {inputs} outputs for {_shape(rules)}"
+            )
+
+    def content(self) -> list[Any]:
+        """Return all that decides a recommendation, besides the scenario."""
+        return [vars(self._features), [[part.tolist() for part in x] for x in self._layers]]
+
+    def assign(self, rounds: Rounds) -> Ints:
+        *hidden, (weight, bias) = self._layers
+        signal = self._features(self._observations(rounds)).astype(np.float64)
+        for inner_weight, inner_bias in hidden:
+            signal = np.tanh(signal @ inner_weight.T + inner_bias)
+        scores = (signal @ weight.T + bias).reshape(len(rounds), rounds.rules.n_runways, -1)
+        return np.asarray(scores.argmax(axis=2))
+
+    def _observations(self, rounds: Rounds) -> Observation:
+        if self._fairness:
+            features.ledger_of(rounds)
+        # The game may have waits of separation before its ledger, which the policy does not read.
+        before_ledger = rounds.states[:, : self._scenario.rules.observation_size]
+        ledger = rounds.states[:, rounds.rules.observation_size :]
+        return np.hstack([before_ledger, ledger], dtype=np.float32)
+
+    def check_fit(self, other: Rules) -> None:
+        trained, name = self._scenario.rules, self._scenario.name
+        if (trained.names, trained.n_runways) != (other.names, other.n_runways):
+            raise InputError(
+                f"the policy does not fit the scenario: it was trained on {name!r} with "
+                f"{_shape(trained)}, but the scenario has {_shape(other)}"
+            )
+        if trained.separation and not other.separation:
+            raise InputError(
+                f"the policy does not fit the scenario: it was trained on {name!r} and reads the "
+                "waits of separation, which the scenario does not have"
+            )
+
+
+class SharedNetwork:
+    """Scores each waiting queue from its own features and from means over all waiting queues.
+
+    The runways go in turn to the best queue that can use them, which is always an equilibrium.
+    """
+
+    def __init__(self, policy: StoredPolicy) -> None:
+        self._fairness = policy.reward.fairness
+        width = _array(policy, "shared.first.bias").size
+        shapes = {"first.weight": (width, features.SIZE), "first.bias": (width,)}
+        for k in range(POOLED_LAYERS):
+            shapes |= {f"own.{k}.weight": (width, width), f"own.{k}.bias": (width,)}
+            shapes[f"pooled.{k}.weight"] = width, width
+        shapes["last.weight"] = 1, width
+        self._arrays = {name: _array(policy, f"shared.{name}", x).T for name, x in shapes.items()}
+
+    def content(self) -> list[Any]:
+        """Return all that decides a recommendation."""
+        return [self._fairness, [array.tolist() for array in self._arrays.values()]]
+
+    def assign(self, rounds: Rounds) -> Ints:
+        return rounds.in_turn(
+            lambda runway, won: self.scores(
+                features.queue_features(rounds, runway, won, self._fairness)
+            )
+        )
+
+    def scores(self, described: Observation) -> Floats:
+        """Map `(b, n, features)` to `(b, n)`. A queue without aircraft gets 0."""
+        arrays, waiting = self._arrays, described[..., features.IS_WAITING] > 0
+        counts = (counts := waiting.sum(axis=1))[counts > 0]
+        signal = np.maximum(described[waiting] @ arrays["first.weight"] + arrays["first.bias"], 0)
+        for k in range(POOLED_LAYERS):
+            means = np.add.reduceat(signal, counts.cumsum() - counts) / counts[:, None]
+            pooled = (means @ arrays[f"pooled.{k}.weight"]).repeat(counts, axis=0)
+            own = signal @ arrays[f"own.{k}.weight"] + arrays[f"own.{k}.bias"]
+            signal = np.maximum(own + pooled, 0)
+        scores = np.zeros(waiting.shape)
+        scores[waiting] = (signal @ arrays["last.weight"])[:, 0].round(_TIE_DECIMALS)
+        return scores
+
+    def check_fit(self, other: Rules) -> None:
+        if other.stakes != "backlog":
+            raise InputError(
+                f"a policy for any airport needs backlog stakes, and the scenario has "
+                f"{other.stakes} stakes, whose game does not see the queues. Use train_ppo "
+                "without start there."
+            )
+        check_penalty(other, "a policy for any airport")
+
+
+def _array(policy: StoredPolicy, name: str, shape: tuple[int, ...] | None = None) -> Floats:
+    array = checks.cost_array(policy.arrays.get(name, np.zeros(0)), f"the policy's {name}")
+    if shape is not None and array.shape != shape:
+        raise InputError(
+            f"the policy does not fit its scenario or its format: {name} has shape {array.shape}, "
+            f"expected {shape}"
+        )
+    return array
+
+
+def _shape(rules: Rules) -> str:
+    names = ", ".join(map(checks.brief, rules.names[:20]))
+    return f"{rules.n_queues} queues × {rules.n_runways} runways ({names})"
