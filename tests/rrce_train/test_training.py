@@ -87,6 +87,7 @@ def test_python_trains_the_policy_of_the_command(tmp_path):
     assert stored == same != other
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     arguments = (*TINY, "--reward", "game", "--steps", 61440, "--out", tmp_path)
     with start("rrce-train", *arguments) as training:

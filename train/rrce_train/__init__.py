@@ -1,5 +1,9 @@
-"""The PPO baseline, which learns to recommend."""
+"""The learned baselines: `train_ppo` for one airport, and `imitate` for any airport.
 
-from .training import train_ppo
+`train_ppo(scenario, start=policy)` tunes an imitated policy to one airport. The command
+`rrce-train` does the same from a shell.
+"""
 
-__all__ = ["train_ppo"]
+from .training import imitate, train_ppo
+
+__all__ = ["imitate", "train_ppo"]

@@ -13,32 +13,51 @@ from rrce_env import InputError, RRCEError
 from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
+from rrce_eval.entrant_options import imported
 
 from .curve import describe
 from .seeds import train_seeds
 from .settings import LARGEST_INTEGER, NAMES, Settings
-from .training import train_ppo
+from .training import train_policy
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = cli.make_parser("rrce-train", "Train PPO to give each runway to one queue.")
+    parser = cli.make_parser("rrce-train", "Train a network to give each runway to one queue.")
     add, names = parser.add_argument, ", ".join(NAMES[2:])
-    add("--out", type=Path, required=True, metavar="DIR", help="the policy folder")
-    add("--steps", type=cli.whole_number(1), metavar="N", help=f"default: {Settings.steps:,}")
-    add("--seed", type=cli.whole_number(0), metavar="S", help="default: 0")
+    add("--out", type=Path, required=True, metavar="DIR", help="The policy folder.")
+    add(
+        "--imitate",
+        metavar="TEACHER",
+        help="Train one policy for any airport from this teacher: a built-in such as plan, or "
+        "module:name. Default: PPO on one scenario.",
+    )
+    add("--start", type=Path, metavar="DIR", help="Go on with PPO from this policy folder.")
+    add(
+        "--steps",
+        type=cli.whole_number(1),
+        metavar="N",
+        help=f"The rounds to train on. Default: {Settings.steps:,}; with --start, by the airport.",
+    )
+    add("--seed", type=cli.whole_number(0), metavar="S", help="Seeds the training. Default: 0.")
     add(
         "--seeds",
         type=_seed_list,
         action="extend",
         metavar="S,S,...",
-        help="one run for each seed, in DIR/seed-S",
+        help="Train one run for each seed, in DIR/seed-S.",
     )
-    add("--reward", choices=REWARDS, help="default: delay; fair under rate stakes")
-    add("--fairness", choices=FAIRNESS, help="also even out the delay per queue or per aircraft")
-    add("--strength", type=float, metavar="X", help="the weight of --fairness (default: 1)")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"one of: {names}")
-    add("--resume", action="store_true", help="go on from the checkpoints in --out, or add --seeds")
-    add("--tensorboard", action="store_true", help="log to the policy folder's tensorboard/")
+    add(
+        "--reward",
+        choices=REWARDS,
+        help="The env's reward. Default: delay; fair under rate stakes.",
+    )
+    add("--fairness", choices=FAIRNESS, help="Also even out the delay per queue or per aircraft.")
+    add("--strength", type=float, metavar="X", help="The weight of --fairness. Default: 1.")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"Set one of: {names}.")
+    add(
+        "--resume", action="store_true", help="Go on from the checkpoints in --out, or add --seeds."
+    )
+    add("--tensorboard", action="store_true", help="Log to the policy folder's tensorboard/.")
     add_scenario_options(parser)
     return cli.run(parser, _train, arguments)
 
@@ -54,13 +73,13 @@ def _train(options: argparse.Namespace) -> int:
             listed = ", ".join(f"seed {seed}" for seed in failed)
             raise RRCEError(f"{len(failed)} of {len(seeds)} runs failed: {listed}")
     else:
-        train_ppo(out=options.out, resume=options.resume, tensorboard=options.tensorboard, **given)
+        train_policy(given, options.out, options.resume, options.tensorboard)
         print(printable(describe(load_policy(options.out))))
     return 0
 
 
 def _seeds(options: argparse.Namespace, has_seed: bool) -> list[int]:
-    """Those of `--seeds`, or of the runs to resume; none for a single run."""
+    """Return the seeds of `--seeds`, or of the runs to resume. A single run has none."""
     seeds: list[int] = options.seeds or []
     if seeds and has_seed:
         raise InputError("give --seed for one run or --seeds for several, not both")
@@ -75,8 +94,7 @@ def _seeds(options: argparse.Namespace, has_seed: bool) -> list[int]:
 
 
 def _given_arguments(options: argparse.Namespace) -> dict[str, Any]:
-    """For `train_ppo`."""
-    flags = "steps", "seed", "reward", "fairness", "strength"
+    flags = "steps", "seed", "reward", "fairness", "strength", "start"
     pairs = [*map(_setting, options.set), *((name, getattr(options, name)) for name in flags)]
     given: dict[str, Any] = {}
     for name, value in pairs:
@@ -86,6 +104,8 @@ def _given_arguments(options: argparse.Namespace) -> dict[str, Any]:
             given[name] = value
     if scenario := scenario_from(options):
         given["scenario"] = scenario
+    if teacher := options.imitate:
+        given["teacher"] = imported(teacher) if ":" in teacher else teacher
     return given
 
 

@@ -1,29 +1,84 @@
 """The learning curve: the policy and its references, on traffic that training never sees."""
 
+import dataclasses
+import functools
 from pathlib import Path
 from typing import Any
 
-from coordinators.optimal import OptimalCoordinator
+import numpy as np
+
+from coordinators import OptimalCoordinator, PlanningCoordinator, RRCECoordinator
 from coordinators.policy_folder import StoredPolicy
-from coordinators.rrce import RRCECoordinator
-from rrce_env import RRCEError, Scenario
+from rrce_env import RRCEError, Runway, Scenario, random_airport
 from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv
 from rrce_env.formats.files import write_atomically
 from rrce_env.protocol import Recommender
-from rrce_env.simulation.rewards import Reward
-from rrce_eval import evaluate
+from rrce_eval import evaluate, intervals
+
+from .settings import Run
 
 VALIDATION_SEED = 2**61
 FAIRNESS_METRICS = {"queue": "gini", "aircraft": "aircraft_gini"}
 Point = dict[str, Any]
 
 
+def lesson_airport(seed: int) -> Scenario:
+    """Return a generated airport for imitation, with short days and an early closure.
+
+    So every lesson shows a closure, and `plan` is spared its slow value iteration.
+    """
+    airport, first = random_airport(seed), 4 + seed // 2**20 % 24
+    runways = list(airport.runways)
+    closed = runways[first % len(runways)]
+    runways[first % len(runways)] = Runway(closed.name, [*closed.closures, (first, first + 2)])
+    return dataclasses.replace(airport, runways=tuple(runways), horizon=240)
+
+
+def validation_of(run: Run) -> "Validation | ImitationValidation":
+    return ImitationValidation(run) if run.teacher else Validation(run)
+
+
+class ImitationValidation:
+    """Scores a policy by its delay over its teacher's, at airports that training never meets."""
+
+    metric, name = "delay_over_teacher", "policy"
+    fairness_metrics: tuple[str, ...] = ()
+
+    def __init__(self, run: Run) -> None:
+        assert run.teacher
+        self._teacher, self.title = run.teacher, f"Imitation of {run.teacher.name}"
+        seeds = range(VALIDATION_SEED, VALIDATION_SEED + run.settings.eval_episodes)
+        self._airports = list(map(lesson_airport, seeds))
+
+    @functools.cached_property
+    def _teachers_delays(self) -> list[float]:
+        return [self._delay(self._teacher.make(airport), airport) for airport in self._airports]
+
+    def _delay(self, coordinator: Recommender, airport: Scenario) -> float:
+        return float(
+            evaluate(coordinator, RunwayEnv(airport), 8, VALIDATION_SEED)["weighted_delay"]
+        )
+
+    def score(self, coordinator: Recommender) -> Point:
+        delays = [self._delay(coordinator, airport) for airport in self._airports]
+        found = intervals.summarise({self.metric: np.divide([delays], self._teachers_delays)})
+        low, high = found["ci95"][self.metric]
+        return {self.metric: found[self.metric], "low": low, "high": high}
+
+    def references(self) -> dict[str, float]:
+        return {"teacher": 1.0}
+
+
 class Validation:
     """Scores coordinators by the metric that the reward stands for, and by its fairness."""
 
-    def __init__(self, scenario: Scenario, reward: Reward, episodes: int) -> None:
-        self._scenario = scenario
+    name = "ppo"
+
+    def __init__(self, run: Run) -> None:
+        scenario, reward, episodes = run.airport, run.reward, run.settings.eval_episodes
+        self._scenario, self._is_tuning = scenario, run.method == "fine-tuning"
+        self.title = f"PPO on {scenario.name}"
         self._episodes = min(episodes, len(scenario.days) or episodes)
         game_metric = "average_cost" if scenario.stakes == "rate" else "weighted_delay"
         metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
@@ -37,7 +92,9 @@ class Validation:
         return {self.metric: metrics[self.metric], "low": low, "high": high, **fairness}
 
     def references(self) -> dict[str, float]:
-        """RRCE, and the optimum where it is known."""
+        """Return the score of `plan` for fine-tuning; else of RRCE, and of any known optimum."""
+        if self._is_tuning:
+            return {"plan": self.score(PlanningCoordinator(self._scenario))[self.metric]}
         found = {"rrce": self.score(RRCECoordinator())[self.metric]}
         if self.metric == "weighted_delay":
             try:
@@ -55,22 +112,31 @@ class Validation:
 
 
 def describe(policy: StoredPolicy) -> str:
-    """The last point of a policy's curve, beside its references."""
-    validation, last = Validation(policy.scenario, policy.reward, 1), policy.training["curve"][-1]
-    scores = {"ppo": last[validation.metric]} | policy.training["references"]
-    listed = ", ".join(f"{name} {value:.5g}" for name, value in scores.items())
-    listed += "".join(f"; ppo's {name} {last[name]:.3g}" for name in validation.fairness_metrics)
-    return f"{validation.metric} on {policy.scenario.name} after {last['steps']:,} steps: {listed}"
+    """Describe the last point of a policy's curve, beside its references."""
+    last = dict(policy.training["curve"][-1])
+    steps, name = last.pop("steps"), "ppo" if policy.scenario else "policy"
+    metric, *others = (key for key in last if key not in ("low", "high"))
+    scores = {name: last[metric]} | policy.training["references"]
+    listed = ", ".join(f"{who} {value:.5g}" for who, value in scores.items())
+    listed += "".join(f"; {name}'s {other} {last[other]:.3g}" for other in others)
+    place = policy.scenario.name if policy.scenario else "unseen airports"
+    return f"{metric} on {place} after {steps:,} steps: {listed}"
 
 
 def write_curve(
-    folder: Path, title: str, metric: str, points: list[Point], references: dict[str, float]
+    folder: Path,
+    validation: Validation | ImitationValidation,
+    points: list[Point],
+    references: dict[str, float],
 ) -> None:
     write_csv(folder / "curve.csv", [point | references for point in points])
-    write_atomically(folder / "curve.png", _draw(title, metric, points, references))
+    picture = _draw(validation.title, validation.name, validation.metric, points, references)
+    write_atomically(folder / "curve.png", picture)
 
 
-def _draw(title: str, metric: str, points: list[Point], references: dict[str, float]) -> bytes:
+def _draw(
+    title: str, who: str, metric: str, points: list[Point], references: dict[str, float]
+) -> bytes:
     from matplotlib.figure import Figure
 
     from rrce_eval.reporting import plotting
@@ -79,17 +145,20 @@ def _draw(title: str, metric: str, points: list[Point], references: dict[str, fl
         figure = Figure(figsize=(7, 4))
         axes = figure.subplots()
         steps, values = [p["steps"] for p in points], [p[metric] for p in points]
-        axes.plot(steps, values, "o-", color=plotting.COLOURS[0], markersize=4, label="ppo")
+        axes.plot(steps, values, "o-", color=plotting.COLOURS[0], markersize=4, label=who)
         if points[0]["low"] is not None:
             low, high = ([point[end] for point in points] for end in ("low", "high"))
             axes.fill_between(steps, low, high, color=plotting.COLOURS[0], alpha=0.15, linewidth=0)
         for (name, value), colour in zip(references.items(), plotting.COLOURS[1:], strict=False):
             axes.axhline(value, color=colour, linestyle="--", label=f"{name}: {value:.4g}")
         # The first points are far above the rest, and would flatten what matters.
-        best = min(*values, *references.values())
-        worst = max(*values[len(values) // 3 :], *references.values())
+        shown = [
+            point[end] for point in points[len(points) // 3 :] for end in (metric, "low", "high")
+        ]
+        shown = [value for value in (*shown, *references.values()) if value is not None]
+        best, worst = min(*values, *shown), max(shown)
         if worst > best:
-            axes.set_ylim(best - 0.5 * (worst - best), worst + 2 * (worst - best))
+            axes.set_ylim(best - 0.2 * (worst - best), worst + (worst - best))
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.set(title=plotting.label(title, 70), xlabel="training steps")
         axes.set_ylabel(f"{metric} on unseen episodes")

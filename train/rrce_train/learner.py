@@ -1,5 +1,6 @@
-"""Stable-Baselines3's PPO on the batched env, and its state as plain arrays."""
+"""What all learners share, and Stable-Baselines3's PPO for a single airport."""
 
+import abc
 import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from rrce_env.sb3 import RunwayVecEnv
 
@@ -17,12 +18,12 @@ from .settings import Run
 
 Arrays = dict[str, np.typing.NDArray[Any]]
 TRAINING_SEEDS = 2**62
-"""Training's traffic seeds start here, far from any that an evaluation is given."""
+"""The seeds of training's traffic and airports start here, far from those of any evaluation."""
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """That is the fastest for a network this small, and makes runs repeatable."""
+    """Run torch on one thread. That is fastest for so small a network, and makes runs repeat."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -31,70 +32,120 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-class Learner:
+class BaseLearner(abc.ABC):
+    """Trains `module` with `optimiser`, and turns their state into plain arrays and back."""
+
+    prefix = "shared"
+    module: torch.nn.Module
+    optimiser: torch.optim.Optimizer
+
     def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
-        self._settings = settings = run.settings
-        self._steps = done
-        env = RunwayVecEnv(settings.n_envs, run.scenario, stagger=True, **run.reward.arguments)
-        self._env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)
-        seeds = np.random.SeedSequence([settings.seed, done]).generate_state(2).tolist()
+        self.settings, self.steps = run.settings, done
+        outputs = [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else []
+        self.logger = Logger(None, list(outputs))
+
+    @abc.abstractmethod
+    def learn_until(self, steps: int, show_progress: Callable[[int], None]) -> None: ...
+
+    def seeds(self) -> tuple[int, int]:
+        """Return a seed for the libraries and the first for traffic. They follow the steps done."""
+        own, traffic = np.random.SeedSequence([self.settings.seed, self.steps]).generate_state(2)
+        return int(own), TRAINING_SEEDS + int(traffic) * 2**20
+
+    def learning_rate(self) -> float:
+        """Return the rate for the rollout that has just ended."""
+        started = max(self.steps - self.settings.rollout, 0)
+        return self.settings.learning_rate * max(1 - started / self.settings.total_steps, 0)
+
+    def arrays(self) -> Arrays:
+        tensors = {f"{self.prefix}.{name}": x for name, x in self.module.state_dict().items()}
+        tensors |= self._more_tensors()
+        for index, moments in self.optimiser.state_dict()["state"].items():
+            tensors |= {f"adam.{index}.{name}": value for name, value in moments.items()}
+        return {name: value.numpy().copy() for name, value in tensors.items()}
+
+    def _more_tensors(self) -> dict[str, torch.Tensor]:
+        return {}
+
+    def normalisation(self) -> dict[str, float]:
+        """Return the running statistics of the returns, if rewards are scaled by them."""
+        return {}
+
+    def take_weights(self, arrays: Arrays) -> None:
+        names = self.module.state_dict()
+        self.module.load_state_dict({x: torch.tensor(arrays[f"{self.prefix}.{x}"]) for x in names})
+
+    def restore(self, arrays: Arrays, normalisation: dict[str, float]) -> None:
+        self.take_weights(arrays)
+        optimiser = self.optimiser.state_dict()
+        for name, value in arrays.items():
+            if name.startswith("adam."):
+                _, index, moment = name.split(".")
+                optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(value)
+        self.optimiser.load_state_dict(optimiser)
+
+
+class PPOLearner(BaseLearner):
+    """Runs Stable-Baselines3's PPO. One round of an airport is `turns` steps of its env."""
+
+    turns = 1
+
+    def _make_model(self, policy: Any, env: VecEnv, **options: Any) -> None:
+        settings, (seed, traffic) = self.settings, self.seeds()
         self.model = PPO(
-            "MlpPolicy",
-            self._env,
-            learning_rate=lambda _: settings.learning_rate * self._share_left(),
-            n_steps=settings.n_steps,
+            policy,
+            env,
+            learning_rate=lambda _: self.learning_rate(),
+            n_steps=settings.n_steps * self.turns,
             batch_size=settings.batch_size,
             n_epochs=settings.n_epochs,
             gamma=settings.gamma,
             gae_lambda=settings.gae_lambda,
             ent_coef=settings.ent_coef,
-            policy_kwargs={"net_arch": [settings.width] * 2},
-            seed=seeds[0],
+            seed=seed,
             device="cpu",
+            **options,
         )
-        self._env.seed(TRAINING_SEEDS + seeds[1] * 2**20)
-        self.model.num_timesteps = done
-        outputs = [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else []
-        self.model.set_logger(Logger(None, list(outputs)))
-
-    def _share_left(self) -> float:
-        started = self._steps - self._settings.rollout
-        return max(1 - max(started, 0) / self._settings.total_steps, 0)
+        env.seed(traffic)
+        self.model.num_timesteps = self.steps * self.turns
+        self.model.set_logger(self.logger)
+        self.optimiser = self.model.policy.optimizer
 
     def learn_until(self, steps: int, show_progress: Callable[[int], None]) -> None:
         def after_step(*_: Any) -> bool:
-            self._steps = self.model.num_timesteps
-            show_progress(self._steps)
+            self.steps = self.model.num_timesteps // self.turns
+            show_progress(self.steps)
             return True
 
-        self.model.learn(steps - self._steps, after_step, reset_num_timesteps=False)
+        self.model.learn((steps - self.steps) * self.turns, after_step, reset_num_timesteps=False)
 
-    def arrays(self) -> Arrays:
+
+class Learner(PPOLearner):
+    """Trains an actor and a critic that read the whole observation of one airport."""
+
+    prefix = "ppo"
+
+    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
+        super().__init__(run, done, tensorboard)
+        settings = run.settings
+        env = RunwayVecEnv(settings.n_envs, run.airport, stagger=True, **run.reward.arguments)
+        self._env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)
+        self._make_model("MlpPolicy", self._env, policy_kwargs={"net_arch": [settings.width] * 2})
+        self.module = self.model.policy
+
+    def _more_tensors(self) -> dict[str, torch.Tensor]:
         policy = self.model.policy
         layers = [*list(policy.mlp_extractor.policy_net)[::2], policy.action_net]
-        tensors = {f"ppo.{name}": value for name, value in policy.state_dict().items()}
-        for index, layer in enumerate(layers):
-            tensors |= {
-                f"actor.{index}.{name}": value for name, value in layer.state_dict().items()
-            }
-        for index, moments in policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"adam.{index}.{name}": value for name, value in moments.items()}
-        return {name: value.numpy().copy() for name, value in tensors.items()}
+        return {
+            f"actor.{index}.{name}": value
+            for index, layer in enumerate(layers)
+            for name, value in layer.state_dict().items()
+        }
 
     def normalisation(self) -> dict[str, float]:
-        """The running statistics of the returns, by which rewards are scaled."""
         return {name: float(getattr(self._env.ret_rms, name)) for name in ("mean", "var", "count")}
 
     def restore(self, arrays: Arrays, normalisation: dict[str, float]) -> None:
-        policy = self.model.policy
-        policy.load_state_dict(
-            {name: torch.tensor(arrays[f"ppo.{name}"]) for name in policy.state_dict()}
-        )
-        optimiser = policy.optimizer.state_dict()
-        for name, value in arrays.items():
-            if name.startswith("adam."):
-                _, index, moment = name.split(".")
-                optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(value)
-        policy.optimizer.load_state_dict(optimiser)
+        super().restore(arrays, normalisation)
         for name in ("mean", "var", "count"):
             setattr(self._env.ret_rms, name, np.float64(normalisation[name]))

@@ -6,14 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from coordinators.commands.console import ProgressBar
-from coordinators.learned import LearnedCoordinator
+from coordinators.learned import LearnedCoordinator, stored_policy
 from coordinators.policy_folder import StoredPolicy, save_policy
 from rrce_env import InputError
 from rrce_env.support import checks
 
-from .curve import Point, Validation, write_curve
-from .learner import Learner
+from .curve import Point, validation_of, write_curve
+from .imitation import Imitator
+from .learner import BaseLearner, Learner
 from .settings import Run
+from .tuning import Tuner
+
+_LEARNERS: dict[str, type[BaseLearner]] = {
+    "PPO": Learner,
+    "imitation": Imitator,
+    "fine-tuning": Tuner,
+}
 
 
 def train(
@@ -23,20 +31,26 @@ def train(
 
     Without a folder there are no checkpoints to score.
     """
-    scenario, reward, settings = run
-    validation = Validation(scenario, reward, settings.eval_episodes)
+    settings, validation = run.settings, validation_of(run)
     log_folder = folder / "tensorboard" if folder and tensorboard else None
     points: list[Point] = []
     if earlier is None:
         done, references = 0, validation.references() if folder else {}
-        learner = Learner(run, done, log_folder)
+        origin = {
+            "teacher": run.teacher and run.teacher.name,
+            "start": run.start and run.start.checksum,
+        }
+        learner = _LEARNERS[run.method](run, done, log_folder)
+        if run.start:
+            learner.take_weights(stored_policy(run.start).arrays)
     else:
         try:
             record = earlier.training
             done, references = checks.integer(record["steps"], "steps"), dict(record["references"])
+            origin = {name: record.get(name) for name in ("teacher", "start")}
             columns = "steps", validation.metric, "low", "high", *validation.fairness_metrics
             points = [{key: point[key] for key in columns} for point in record["curve"]]
-            learner = Learner(run, done, log_folder)
+            learner = _LEARNERS[run.method](run, done, log_folder)
             learner.restore(earlier.arrays, record["normalisation"])
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(
@@ -46,27 +60,28 @@ def train(
             warnings.warn(
                 f"the checkpoint in {folder} has {done:,} steps, so it cannot stop at "
                 f"{settings.steps:,}; it stays as it is",
-                stacklevel=3,
+                stacklevel=4,
             )
 
     def current() -> StoredPolicy:
         training: dict[str, Any] = {
+            **{name: value for name, value in origin.items() if value},
             "settings": dataclasses.asdict(settings),
-            "steps": learner.model.num_timesteps,
+            "steps": learner.steps,
             "normalisation": learner.normalisation(),
             "references": references,
             "curve": points,
         }
-        return StoredPolicy(scenario, reward, training, learner.arrays())
+        return StoredPolicy(run.scenario, run.reward, training, learner.arrays())
 
     def checkpoint() -> None:
         if folder is None:
             return
-        policy, steps = current(), learner.model.num_timesteps
-        points.append({"steps": steps} | validation.score(LearnedCoordinator(policy)))
+        policy = current()
+        points.append({"steps": learner.steps} | validation.score(LearnedCoordinator(policy)))
         save_policy(folder, policy)
-        learner.model.logger.record(f"eval/{validation.metric}", points[-1][validation.metric])
-        learner.model.logger.dump(steps)
+        learner.logger.record(f"eval/{validation.metric}", points[-1][validation.metric])
+        learner.logger.dump(learner.steps)
 
     rollouts, count = settings.total_steps // settings.rollout, settings.checkpoints
     count = min(count, rollouts)
@@ -76,17 +91,17 @@ def train(
             checkpoint()
         with ProgressBar("training", max(settings.total_steps, done), done) as bar:
             for stop in stops:
-                if stop > learner.model.num_timesteps:
+                if stop > learner.steps:
                     learner.learn_until(stop, bar.show)
                     checkpoint()
     except KeyboardInterrupt:
-        if folder is None:
+        if folder is None or not points:
             raise
         raise KeyboardInterrupt(
             f"The last checkpoint is in {folder}; add --resume to go on from it."
         ) from None
     finally:
-        learner.model.logger.close()
+        learner.logger.close()
         if folder and points:
-            write_curve(folder, f"PPO on {scenario.name}", validation.metric, points, references)
+            write_curve(folder, validation, points, references)
     return current()

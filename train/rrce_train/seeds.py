@@ -13,8 +13,16 @@ from rrce_env import InputError
 from rrce_env.formats import folders
 from rrce_env.support.text import printable
 
+from .arguments import planned_run
 from .curve import describe
-from .training import load_libraries, planned_run, train_ppo
+from .settings import UNUSED
+from .training import (
+    check_libraries,
+    check_same_request,
+    mark_started,
+    train_policy,
+    with_start_loaded,
+)
 
 
 def train_seeds(
@@ -30,19 +38,31 @@ def train_seeds(
             f"{parent} holds runs already; add --resume to go on with them or to add a seed, or "
             "choose another folder"
         )
-    arguments = _shared_arguments(given, list(_readable_runs(parent).values()))
-    load_libraries(tensorboard)
-    # A run that never starts leaves an empty folder, which whoever scores the runs must notice.
+    earlier = _readable_runs(parent)
+    shared = _shared_arguments(given, list(earlier.values()))
+    arguments = {seed: with_start_loaded(shared | _own_arguments(given, seed)) for seed in seeds}
+    new = {
+        parent / f"seed-{seed}": planned_run(arguments[seed], None)
+        for seed in seeds
+        if parent / f"seed-{seed}" not in earlier
+    }
+    if new and "start" not in given and any("start" in x.training for x in earlier.values()):
+        raise InputError(f"the runs in {parent} went on from a policy; give --start for a new one")
+    for folder, run in new.items() if resume and not earlier else ():
+        check_same_request(folder, run, bool(shared))
+    check_libraries(tensorboard)
+    # A run that never starts leaves a folder without a policy, which its scoring must notice.
     parent.mkdir(parents=True, exist_ok=True)
-    for seed in seeds:
+    for folder, run in new.items():
         with contextlib.suppress(FileExistsError):
-            (parent / f"seed-{seed}").mkdir()
+            folder.mkdir(exist_ok=True)
+            mark_started(folder, run)
     failed = []
     for seed in seeds:
         folder = parent / f"seed-{seed}"
         note(f"seed {seed}: {folder}")
         try:
-            train_ppo(seed=seed, out=folder, resume=resume, tensorboard=tensorboard, **arguments)
+            train_policy(arguments[seed], folder, resume, tensorboard)
             line = describe(load_policy(folder))
         except Exception as error:  # Whatever the cause, the other runs are still worth having.
             note(f"seed {seed} failed: {str(error) or type(error).__name__}")
@@ -55,12 +75,25 @@ def train_seeds(
 
 
 def _shared_arguments(given: dict[str, Any], earlier: list[StoredPolicy]) -> dict[str, Any]:
-    """All of `train_ppo`'s arguments but the seed, so that a new run is like the `earlier` ones."""
-    runs = [planned_run(given, policy) for policy in earlier] or [planned_run(given, None)]
-    scenario, reward, settings = max(runs, key=lambda run: run.settings.steps)
-    arguments = dataclasses.asdict(settings) | {"scenario": scenario, "reward": reward.name}
-    del arguments["seed"]
-    return arguments | (reward.arguments if reward.fairness else {})
+    """Return the arguments that all runs share, so that a new run is like the `earlier` ones."""
+    given = {name: value for name, value in given.items() if name != "start"}
+    if not earlier:
+        return given
+    run = max((planned_run(given, policy) for policy in earlier), key=lambda x: x.settings.steps)
+    arguments = dataclasses.asdict(run.settings) | {"scenario": run.scenario}
+    arguments |= run.reward.arguments if run.reward.fairness else {"reward": run.reward.name}
+    if run.teacher:
+        arguments["teacher"] = given.get("teacher", run.teacher.name)
+    return {name: x for name, x in arguments.items() if name not in UNUSED[run.method]}
+
+
+def _own_arguments(given: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Return one run's seed and start. Of several starts, it takes the one with its own seed."""
+    start = given.get("start")
+    return {
+        "seed": seed,
+        "start": start / f"seed-{seed}" if start and seed_folders(start) else start,
+    }
 
 
 def _readable_runs(parent: Path) -> dict[Path, StoredPolicy]:

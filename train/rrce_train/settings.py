@@ -1,15 +1,21 @@
-"""PPO's settings, and all else that defines a run."""
+"""The settings of a training, and all else that defines a run."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from coordinators import LearnedCoordinator
 from rrce_env import InputError, Scenario, limits
+from rrce_env.rules import Rules
 from rrce_env.simulation.rewards import Reward
 from rrce_env.support import checks
 
 LARGEST_INTEGER = 2**32 - 1
+GROUP = 8
+"""The number of envs that share their traffic in fine-tuning."""
+_TUNING_WORK = 80_000_000
 # Past these, the networks, a rollout or a batch's activations need gigabytes.
 _MOST_WIDTH = 4096
 _MOST_ROLLOUT = 2**24
@@ -18,24 +24,24 @@ _MOST_ACTIVATIONS = 2**28
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The defaults are tuned on `hub`, and serve the other built-ins unchanged."""
+    """The defaults are those of PPO from scratch. They were tuned on `hub`."""
 
     steps: int = 1_000_000
-    """Rounds to train on, over all envs; rounded up to whole rollouts."""
+    """The rounds to train on, over all envs. They are rounded up to whole rollouts."""
     seed: int = 0
     n_envs: int = 64
     n_steps: int = 32
-    """Rounds per env in one rollout."""
+    """The rounds that each env plays in one rollout."""
     batch_size: int = 512
     n_epochs: int = 4
     gamma: float = 0.9
     """A round's decision stops mattering within a few rounds; a longer view only adds noise."""
     gae_lambda: float = 0.6
     learning_rate: float = 2e-3
-    """At the start; it falls linearly to 0 at `steps`."""
+    """This is the rate at the start; it falls linearly to 0 at `steps`."""
     ent_coef: float = 0.003
     width: int = 64
-    """Of the two hidden layers, in both the actor and the critic."""
+    """The number of units in each hidden layer."""
     checkpoints: int = 20
     """How often the policy is evaluated and saved."""
     eval_episodes: int = 8
@@ -76,7 +82,58 @@ class Settings:
 NAMES = [field.name for field in dataclasses.fields(Settings)]
 
 
+class Teacher(NamedTuple):
+    name: str
+    make: Callable[[Scenario], Any]
+
+
+IMITATION = Settings(steps=800_000, n_epochs=12, learning_rate=4e-3, checkpoints=5, eval_episodes=6)
+UNUSED = {
+    "PPO": (),
+    "imitation": (
+        "scenario",
+        "start",
+        "reward",
+        "fairness",
+        "strength",
+        "gamma",
+        "gae_lambda",
+        "ent_coef",
+    ),
+    "fine-tuning": ("gae_lambda", "width"),
+}
+"""By method, the arguments that it has no use for."""
+
+
+def tuning_settings(rules: Rules, width: int) -> Settings:
+    """Return the defaults of fine-tuning. A larger airport gets fewer steps, in the same time."""
+    entries = rules.n_queues * rules.n_runways
+    return Settings(
+        steps=round(_TUNING_WORK // (entries + 20), -3),
+        n_envs=256,
+        n_steps=128,
+        batch_size=2048,
+        n_epochs=2,
+        gamma=0.985,
+        gae_lambda=1.0,
+        learning_rate=1.5e-3,
+        ent_coef=0.0,
+        width=width,
+        checkpoints=5,
+        eval_episodes=16,
+    )
+
+
 class Run(NamedTuple):
-    scenario: Scenario
+    scenario: Scenario | None
+    """The airport. It is `None` for imitation, which learns at generated airports."""
     reward: Reward
     settings: Settings
+    method: str = "PPO"
+    teacher: Teacher | None = None
+    start: LearnedCoordinator | None = None
+
+    @property
+    def airport(self) -> Scenario:
+        assert self.scenario
+        return self.scenario

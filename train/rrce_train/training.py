@@ -1,6 +1,7 @@
-"""Training the PPO baseline."""
+"""The two ways to train a policy, and the folder that both write."""
 
 import contextlib
+import importlib.util
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,13 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.errors import import_extra
 from rrce_env.formats import files, folders
-from rrce_env.simulation.rewards import checked_reward
 from rrce_env.support import checks
 
-from .settings import Run, Settings
+from .arguments import description, planned_run
+from .settings import NAMES, Run
+
+_STARTED = ".started"
+"""Until a run has a checkpoint, this file in its folder says what was asked."""
 
 
 def train_ppo(
@@ -28,6 +32,7 @@ def train_ppo(
     reward: str | None = None,
     fairness: str | None = None,
     strength: float | None = None,
+    start: LearnedCoordinator | files.FilePath | None = None,
     resume: bool = False,
     tensorboard: bool = False,
     **settings: float,
@@ -38,8 +43,8 @@ def train_ppo(
 
     Args:
         scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: `"hub"`.
-        steps: Rounds to train on, over all envs; rounded up to whole rollouts of
-            `n_envs` × `n_steps`. Default: 1,000,000.
+        steps: The rounds to train on, over all envs. They are rounded up to whole rollouts of
+            `n_envs` × `n_steps`. Default: 1,000,000; in fine-tuning, as many as take a few minutes.
         seed: The same seed trains the same policy, on the same machine and package versions.
             Default: 0.
         out: A new or empty folder for the policy, its checkpoints and its learning curve.
@@ -49,20 +54,24 @@ def train_ppo(
         fairness: `"queue"` also rewards equal weighted delay for all queues, and `"aircraft"`
             equal delay per aircraft. Only with the reward `"delay"`. Default: neither.
         strength: How much `fairness` counts against delay; at least 0. Default: 1.
-        resume: Go on from the checkpoint in `out`. Only `steps` may change. Default: False.
-        tensorboard: Log to `out/tensorboard`; needs the extra `tensorboard`. Default: False.
-        **settings: PPO's `n_envs` (64), `n_steps` (32), `batch_size` (512), `n_epochs` (4),
-            `gamma` (0.9), `gae_lambda` (0.6), `learning_rate` (0.002, falling linearly to 0) and
-            `ent_coef` (0.003); the `width` of the two hidden layers (64); and, with `out`, the
-            number of `checkpoints` (20, at most one per rollout) and the `eval_episodes` that
-            score each (8, at most one per scheduled day).
+        start: A policy, or its folder, to go on from. One of `imitate` is fine-tuned, and still
+            plays any airport afterwards. One of plain `train_ppo` must fit the scenario. Its
+            reward and fairness are the defaults. Default: a new network for this airport alone.
+        resume: Go on from the checkpoint in `out`. Only `steps` may change. Default: `False`.
+        tensorboard: Log to `out/tensorboard`; needs the extra `tensorboard`. Default: `False`.
+        **settings: PPO's own settings; the `width` of the hidden layers; and, with `out`, the
+            number of `checkpoints` and the `eval_episodes` that score each. The learning rate falls
+            linearly to 0. Fine-tuning has other defaults, and takes no `gae_lambda` or `width`.
+            Default: `n_envs=64, n_steps=32, batch_size=512, n_epochs=4, gamma=0.9, gae_lambda=0.6,
+            learning_rate=0.002, ent_coef=0.003, width=64, checkpoints=20, eval_episodes=8`.
 
     Returns:
         The trained policy, as a coordinator that needs no torch.
 
     Raises:
         InputError: An argument is not valid; `out` holds other files, or a policy and `resume`
-            is False; or `resume` is given with other arguments than the checkpoint's.
+            is false; `resume` is given with other arguments than the checkpoint's; or `start`
+            cannot play the scenario.
         ImportError: An extra is not installed.
 
     Example:
@@ -71,27 +80,145 @@ def train_ppo(
         'hub'
     """
     airport = None if scenario is None else Scenario.load(scenario)
-    named: dict[str, Any] = {"scenario": airport, "steps": steps, "seed": seed}
+    named: dict[str, Any] = {"scenario": airport, "steps": steps, "seed": seed, "start": start}
     named |= {"reward": reward, "fairness": fairness, "strength": strength}
-    given = settings | {name: value for name, value in named.items() if value is not None}
+    if "teacher" in settings:
+        raise InputError("a teacher is for imitate, and not for train_ppo")
+    return train_policy(settings | named, out, resume, tensorboard)
+
+
+def imitate(
+    teacher: Any = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    out: files.FilePath | None = None,
+    *,
+    resume: bool = False,
+    tensorboard: bool = False,
+    **settings: float,
+) -> LearnedCoordinator:
+    """Train one policy for any airport, from a teacher's decisions. Needs the extra `rl`.
+
+    The teacher plays airports of `random_airport`, and never a task of the suite. The policy is one
+    small network that all queues share. It plays any scenario with backlog stakes, and each of its
+    recommendations is an equilibrium. It does not see the ledger, so it cannot learn a teacher's
+    fairness; use `train_ppo(start=policy, fairness=...)` for that.
+
+    The command `rrce-train --imitate` does the same. With `resume`, every default below is the
+    checkpoint's.
+
+    Args:
+        teacher: A built-in coordinator's name, or a class or function that makes a coordinator. It
+            gets each airport if it requires a parameter `scenario`. A `BatchCoordinator` teaches
+            many times as quickly as others. Default: "plan".
+        steps: The teacher's rounds to learn from. Each airport gives `n_envs` × `n_steps` of them.
+            Default: 800,000, which take a few minutes.
+        seed: The same seed trains the same policy, on the same machine and package versions.
+            Default: 0.
+        out: A new or empty folder for the policy, its checkpoints and its learning curve.
+            Default: nothing is written.
+        resume: Go on from the checkpoint in `out`. Only `steps` may change. Default: `False`.
+        tensorboard: Log to `out/tensorboard`; needs the extra `tensorboard`. Default: `False`.
+        **settings: The teacher plays `n_envs` days of `n_steps` rounds at each airport. After that
+            the network trains on `n_epochs` times as many samples, in batches of `batch_size`. The
+            learning rate falls linearly to 0. With `out`, each of the `checkpoints` is scored at
+            `eval_episodes` unseen airports. Default: `n_envs=64, n_steps=32, n_epochs=12,
+            batch_size=512, learning_rate=0.004, width=64, checkpoints=5, eval_episodes=6`.
+
+    Returns:
+        The trained policy, as a coordinator that needs no torch.
+
+    Raises:
+        InputError: An argument is not valid; `out` holds other files, or a policy and `resume`
+            is false; or `resume` is given with other arguments than the checkpoint's.
+        ImportError: An extra is not installed.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from rrce_eval import evaluate
+        >>> policy = imitate("least-gap", steps=4096)
+        >>> evaluate(policy, gym.make("rrce_env:Runway-v0", scenario="metro"), 1)["incentive_gap"]
+        0.0
+    """
+    folder = None if out is None else files.checked_path(out)
+    earlier = _checkpoint(folder, True) if resume is True else None
+    if teacher is None and (earlier is None or earlier.scenario):
+        teacher = "plan"
+    named = {"teacher": teacher, "steps": steps, "seed": seed}
+    return train_policy(settings | named, out, resume, tensorboard)
+
+
+def train_policy(
+    arguments: dict[str, Any], out: files.FilePath | None, resume: bool, tensorboard: bool
+) -> LearnedCoordinator:
+    """Do what `train_ppo` or `imitate` is asked for. An argument that is `None` was not given."""
+    given = with_start_loaded(arguments)
     folder = None if out is None else files.checked_path(out)
     resume, tensorboard = checks.flag(resume, "resume"), checks.flag(tensorboard, "tensorboard")
     if folder is None and (resume or tensorboard):
         raise InputError("resume and tensorboard need out, a policy folder")
     if folder is None and (unused := sorted(given.keys() & {"checkpoints", "eval_episodes"})):
-        warnings.warn(f"ignoring {' and '.join(unused)}: only out gets checkpoints", stacklevel=2)
-    # Bad input is refused before torch is loaded or a folder is made.
+        warnings.warn(f"ignoring {' and '.join(unused)}: only out gets checkpoints", stacklevel=3)
+    # Bad input is refused before a folder is made.
     planned_run(given, _checkpoint(folder, resume))
-    load_libraries(tensorboard)
-    from .learner import one_thread
-    from .run import train
-
-    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext(), one_thread():
+    if given.get("teacher") in ("plan-queue", "plan-aircraft"):
+        warnings.warn(
+            f"the policy does not see the ledger, so it learns little of {given['teacher']}'s "
+            "fairness; fine-tune it with fairness for that",
+            stacklevel=3,
+        )
+    check_libraries(tensorboard)
+    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
         earlier = _checkpoint(folder, resume)  # Another process may have written since.
         run = planned_run(given, earlier)
-        if resume and earlier is None:
-            note(f"{folder} holds no checkpoint, so training starts from the beginning")
-        return LearnedCoordinator(train(folder, run, earlier, tensorboard))
+        if folder and earlier is None:
+            if resume:
+                check_same_request(folder, run, bool(given))
+                note(f"{folder} holds no checkpoint, so training starts from the beginning")
+            mark_started(folder, run)
+        load_libraries(tensorboard)
+        from .learner import one_thread
+        from .run import train
+
+        with one_thread():
+            policy = train(folder, run, earlier, tensorboard)
+        if folder:
+            (folder / _STARTED).unlink(missing_ok=True)
+        return LearnedCoordinator(policy)
+
+
+def with_start_loaded(arguments: dict[str, Any]) -> dict[str, Any]:
+    given = {name: x for name, x in arguments.items() if x is not None or name in NAMES[2:]}
+    if "start" in given and not isinstance(given["start"], LearnedCoordinator):
+        given["start"] = LearnedCoordinator.load(given["start"])
+    return given
+
+
+def mark_started(folder: Path, run: Run) -> None:
+    files.write_atomically(folder / _STARTED, description(run))
+
+
+def check_same_request(folder: Path, run: Run, has_arguments: bool) -> None:
+    """Refuse to resume, with other arguments, a run that was stopped before it stored its own."""
+    if (folder / _STARTED).is_file():
+        if (asked := (folder / _STARTED).read_text("utf-8", "replace")) != description(run):
+            raise InputError(
+                f"cannot resume: the run in {folder} was stopped before its first checkpoint. Run "
+                f"its first command again. It was {asked}"
+            )
+    elif not has_arguments:
+        raise InputError(
+            f"cannot resume: {folder} holds no checkpoint, and nothing says what to train. Run the "
+            "first command again, or give --scenario."
+        )
+
+
+def check_libraries(tensorboard: bool) -> None:
+    """Name a missing extra before a folder is made, without the seconds that loading takes."""
+    if not all(
+        map(importlib.util.find_spec, ["stable_baselines3", *["tensorboard"] * tensorboard])
+    ):
+        load_libraries(tensorboard)
 
 
 def load_libraries(tensorboard: bool) -> None:
@@ -99,32 +226,6 @@ def load_libraries(tensorboard: bool) -> None:
         import_extra("stable_baselines3", "rl")
         if tensorboard:
             import_extra("tensorboard", "tensorboard")
-
-
-def planned_run(given: dict[str, Any], earlier: StoredPolicy | None) -> Run:
-    """The run that the `given` arguments of `train_ppo` ask for.
-
-    The others are the defaults, or those of `earlier`, from which only `steps` may differ.
-    """
-    given = dict(given)
-    if earlier:
-        stored = earlier.training.get("settings")
-        if not isinstance(stored, dict):
-            raise InputError("cannot resume: the checkpoint has no settings")
-        fixed = {**stored, "scenario": earlier.scenario, **earlier.reward.arguments}
-        fixed.pop("steps", None)
-        if different := [name for name in given if name in fixed and given[name] != fixed[name]]:
-            raise InputError(
-                f"cannot resume with another {' and '.join(different)} than the checkpoint's; "
-                "leave that out, or choose another --out"
-            )
-        settings = stored | {name: given[name] for name in given.keys() - fixed.keys()}
-        return Run(earlier.scenario, earlier.reward, Settings().changed(settings))
-    scenario = given.pop("scenario", None) or Scenario.load("hub")
-    reward = {name: given.pop(name) for name in ("reward", "fairness", "strength") if name in given}
-    if "strength" in reward and "fairness" not in reward:
-        raise InputError('strength needs fairness, which is "queue" or "aircraft"')
-    return Run(scenario, checked_reward(scenario, **reward), Settings().changed(given))
 
 
 def _checkpoint(folder: Path | None, resume: bool) -> StoredPolicy | None:
