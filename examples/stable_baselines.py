@@ -16,7 +16,7 @@ def make_env() -> gym.Env:
     return ScaledObservation(OneQueuePerRunway(gym.make("rrce_env:Runway-v0")))
 
 
-envs = VecNormalize(make_vec_env(make_env, n_envs=16, seed=100), norm_obs=False, gamma=0.9)
+envs = VecNormalize(make_vec_env(make_env, n_envs=16), norm_obs=False, gamma=0.9)
 model = PPO(
     "MlpPolicy",
     envs,
@@ -29,8 +29,10 @@ model = PPO(
     seed=0,
 )
 model.learn(STEPS)
-ppo_return, _ = evaluate_policy(model, make_vec_env(make_env, seed=0), n_eval_episodes=3)
 
-raw = make_vec_env(lambda: gym.make("rrce_env:Runway-v0"), seed=0)
+# Env i has trained on the model's seed plus i, so the days of seed 1000 are new to it.
+ppo_return, _ = evaluate_policy(model, make_vec_env(make_env, seed=1000), n_eval_episodes=3)
+
+raw = make_vec_env(lambda: gym.make("rrce_env:Runway-v0"), seed=1000)
 rrce_return, _ = evaluate_policy(as_policy(RRCECoordinator(seed=0), raw), raw, n_eval_episodes=3)
 print(f"mean return: PPO {ppo_return:.0f}, RRCE {rrce_return:.0f}")

@@ -23,3 +23,9 @@ def policy(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trained") / "policy"
     train_ppo("hub", 81920, out=folder, checkpoints=2, eval_episodes=2)
     return folder
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are built but not rendered, which would take most of the time of a small run."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)

@@ -9,16 +9,18 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from coordinators import LearnedCoordinator
 from coordinators.commands import cli
 from coordinators.commands.objective_options import add_objective_options, named_objective
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from coordinators.registry import DEFAULT, FAIR_PLANNERS, NAMES, accepting
 from coordinators.support.notes import note
-from rrce_env import InputError, Scenario
+from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.formats import folders
 
 from . import comparison, frontier
 from . import entrant_options as entrants
+from .cheating.audit import audit
 from .paper import experiment as paper
 from .players import PLAYERS
 from .reporting import comparison as comparison_report
@@ -27,11 +29,15 @@ from .reporting.assembly import publish
 from .reporting.document import Report
 from .running import experiment, store
 from .running.runner import MOST_JOBS, Execution
+from .suite import running as suite
 
-_RULES = ("fcfs", "round-robin", "max-weight")
+_RULES = ("fcfs", "round-robin", "max-weight", "least-gap")
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
     *("strength", "timeout", "scheduler", "resume"),
+)
+_ARGUMENTS_OF_SUITE = (
+    *("fairness", "tasks", "episodes", "seed", "jobs", "out", "resume", "timeout", "scheduler"),
 )
 
 
@@ -44,88 +50,143 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         subparser.add_argument(
-            "--json", action="store_true", help="print the summary as JSON alone"
+            "--json", action="store_true", help="Print only the summary, as JSON."
         )
         subparser.set_defaults(work=work)
-        if work is not _redraw:
-            _add_run_options(subparser)
         return subparser
 
     comparing = command("compare", "Run coordinators on the same traffic.", _compare)
-    _add_episode_options(comparing, DEFAULT)
+    _add_comparison_options(comparing, DEFAULT)
     add_objective_options(comparing)
     comparing.add_argument(
-        "--strength", type=float, metavar="X", help=f"of {', '.join(FAIR_PLANNERS)} (default: 1)"
+        "--strength",
+        type=float,
+        metavar="X",
+        help=f"How much {', '.join(FAIR_PLANNERS)} care for fairness. Default: 1.",
     )
+    _add_suite_options(command("suite", "Score coordinators on the standard tasks.", _suite))
+    _add_audit_options(command("audit", "Test whether a queue can gain by cheating.", _audit))
     sweeping = command(
         "frontier", "Sweep threshold and strength: delay against fairness.", _frontier
     )
-    _add_episode_options(sweeping, _RULES)
+    _add_comparison_options(sweeping, _RULES)
     sweeping.add_argument(
-        "--thresholds", metavar="X,Y", help="default: 0 to 256 times the scenario's"
+        "--thresholds",
+        metavar="X,Y",
+        help="The thresholds of rrce. Default: 0 to 256 times the scenario's.",
     )
     sweeping.add_argument(
-        "--strengths", metavar="X,Y", help='of the fair planners (default: 0 to 4; "" for none)'
+        "--strengths",
+        metavar="X,Y",
+        help='The strengths of the fair planners, or "" to leave those out. Default: 0 to 4.',
     )
     reproducing = command("paper", "Reproduce the paper.", _paper)
+    _add_run_options(reproducing)
     reproducing.add_argument(
-        "--trials", type=cli.whole_number(1, 10**4), default=50, metavar="N", help="default: 50"
+        "--trials",
+        type=cli.whole_number(1, 10**4),
+        default=50,
+        metavar="N",
+        help="The trials of each setting. Default: 50.",
     )
     redrawing = command("report", "Redraw a folder's report from its stored results.", _redraw)
-    redrawing.add_argument("out", type=Path, metavar="DIR")
-    redrawing.add_argument("--baseline", metavar="NAME", help="for the paired differences")
+    redrawing.add_argument("out", type=Path, metavar="DIR", help="The --out of an earlier command.")
+    _add_baseline_option(redrawing)
     return cli.run(parser, lambda options: _run(options, arguments is None), arguments)
 
 
-def _add_run_options(parser: argparse.ArgumentParser) -> None:
+def _add_seed_option(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
+    text = f"Picks the traffic. Default: {'that of the suite' if default is None else default}."
+    parser.add_argument("--seed", type=cli.whole_number(0), default=default, metavar="S", help=text)
+
+
+def _add_episodes_option(parser: argparse.ArgumentParser, default: str) -> None:
+    kind, text = cli.whole_number(1, store.MOST_TASKS), f"The days to play. Default: {default}."
+    parser.add_argument("--episodes", type=kind, metavar="N", help=text)
+
+
+def _add_baseline_option(parser: argparse.ArgumentParser) -> None:
+    text = "What the paired differences are taken from. Default: fcfs, or else the first."
+    parser.add_argument("--baseline", metavar="NAME", help=text)
+
+
+def _add_run_options(parser: argparse.ArgumentParser, seed: int | None = 0) -> None:
+    _add_seed_option(parser, seed)
     add = parser.add_argument
-    add("--seed", type=cli.whole_number(0), default=0, metavar="S", help="default: 0")
-    add("--out", type=Path, metavar="DIR", help="store results and the report here; may grow")
-    add("--timeout", type=float, metavar="SECONDS", help="fail whatever takes longer per episode")
+    add("--out", type=Path, metavar="DIR", help="Store the results and the report in this folder.")
+    add("--timeout", type=float, metavar="SECONDS", help="Fail whatever takes longer per episode.")
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--jobs",
         type=cli.whole_number(1, MOST_JOBS),
         default=1,
         metavar="N",
-        help="local processes (default: 1); several play copies of your coordinators",
+        help="The local processes. Several play copies of your coordinators. Default: 1.",
     )
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 
 
-def _add_episode_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
+def _add_entrant_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
     add, names = parser.add_argument, ", ".join([*NAMES, "ppo"])
     add(
         "--coordinators",
         type=_listed,
         metavar="A,B",
-        help=f"{names}, or module:name; LABEL=... names one (default: {','.join(default)})",
+        help=f"Any of {names}, or module:name. LABEL=... names one. Default: {','.join(default)}.",
     )
     add(
         "--policy",
         action="append",
         default=[],
         metavar="[NAME=]DIR",
-        help="from rrce-train; a NAME given several times, or a DIR of --seeds, has several runs",
-    )
-    add(
-        "--episodes",
-        type=cli.whole_number(1, store.MOST_TASKS),
-        metavar="N",
-        help="default: 20, or each day of a range once",
+        help="A folder of rrce-train. A NAME that is given several times, or a DIR of --seeds, has "
+        "several runs. For the suite, DIR may hold a folder for each task.",
     )
     add(
         "--resume",
         action="store_true",
-        help="your coordinators are unchanged, so reuse their episodes in --out",
+        help="Your coordinators are unchanged, so reuse their episodes in --out.",
     )
-    add("--players", choices=PLAYERS, default="obedient", help="default: obedient")
-    add("--noise", type=float, metavar="P", help="a noisy queue's chance of a slip (default: 0.1)")
+
+
+def _add_comparison_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
+    _add_run_options(parser)
+    _add_entrant_options(parser, default)
+    _add_episodes_option(parser, "20, or each day of a range once")
+    add = parser.add_argument
     add(
-        "--baseline",
-        metavar="NAME",
-        help="for the paired differences (default: fcfs, or the first)",
+        "--players",
+        choices=PLAYERS,
+        default="obedient",
+        help="How queues answer. Default: obedient.",
     )
+    add("--noise", type=float, metavar="P", help="A noisy queue's chance of a slip. Default: 0.1.")
+    _add_baseline_option(parser)
+    add_scenario_options(parser)
+
+
+def _add_suite_options(parser: argparse.ArgumentParser) -> None:
+    _add_run_options(parser, None)
+    _add_entrant_options(parser, suite.DEFAULT)
+    _add_episodes_option(parser, str(suite.DAYS))
+    add, tasks = parser.add_argument, ",".join(suite.SUITE)
+    add("--tasks", type=_listed, metavar="A,B", help=f"Names or TOML files. Default: {tasks}.")
+    add("--fairness", metavar="aircraft", help="Score on the track for delay with fairness.")
+
+
+def _add_audit_options(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(out=None)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "name",
+        nargs="?",
+        metavar="COORDINATOR",
+        help="A built-in's name, or module:name. Default: rrce.",
+    )
+    add("--coordinator", metavar="NAME", help="The same, as a flag.")
+    add("--policy", type=Path, metavar="DIR", help="Audit this policy folder of rrce-train.")
+    _add_seed_option(parser)
+    _add_episodes_option(parser, "60 for a lie, and 400 for holding back")
     add_scenario_options(parser)
 
 
@@ -153,13 +214,34 @@ def _execution(options: argparse.Namespace) -> Execution:
 
 
 def _compare(options: argparse.Namespace) -> Report:
-    named_objective(options.objective, options.threshold)  # Refuses flags that do not agree.
+    named_objective(options.objective, options.threshold)  # This refuses flags that disagree.
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     names = accepting(scenario, DEFAULT) if options.coordinators is None else options.coordinators
     passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_COMPARE}
     return comparison.compare(entrants.gather(names, options.policy), scenario, **passed_on).report
+
+
+def _suite(options: argparse.Namespace) -> Report:
+    names = suite.DEFAULT if options.coordinators is None else options.coordinators
+    tasks = [*suite.SUITE, *suite.load_tasks(options.tasks)]
+    passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_SUITE}
+    return suite.run_suite(entrants.gather(names, options.policy, tasks), **passed_on).report
+
+
+def _audit(options: argparse.Namespace) -> Report:
+    name = options.name or options.coordinator or "rrce"
+    coordinator = entrants.imported(name) if ":" in name else name
+    if options.policy:
+        coordinator = LearnedCoordinator.load(options.policy)
+    scenario = scenario_from(options) or "hub"
+    try:
+        return audit(coordinator, scenario, options.episodes, options.seed).report
+    except (RRCEError, BrokenPipeError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise RRCEError(f"{name} failed: {type(error).__name__}: {error}") from None
 
 
 def _frontier(options: argparse.Namespace) -> Report:
@@ -184,6 +266,10 @@ def _paper(options: argparse.Namespace) -> Report:
 
 
 def _redraw(options: argparse.Namespace) -> Report:
+    if (options.out / suite.MANIFEST).is_file():
+        if options.baseline:
+            note("--baseline has no effect: the suite's scores are measured against least-gap")
+        return suite.redraw(options.out).report
     stored = store.read_experiment(options.out)
     build = paper.report if stored.get("command") == "paper" else comparison_report.report
     if options.baseline and build is paper.report:
@@ -206,4 +292,4 @@ def _run(options: argparse.Namespace, is_process: bool) -> int:
         terminal.show(report)
     if options.out:
         note(f"report: {options.out / 'report.html'}")
-    return 1 if report.summary["failed"] else 0
+    return 1 if report.summary.get("failed") else 0

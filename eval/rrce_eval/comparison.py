@@ -1,4 +1,4 @@
-"""Coordinators on the same traffic."""
+"""Comparing coordinators on the same traffic."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping
@@ -14,9 +14,11 @@ from rrce_env.support import checks
 
 from .entrants import BuiltIn, entrants_for, runs_in
 from .episodes import EpisodeJob
+from .evaluation import default_episodes
 from .models.agents import Agents, check_players
 from .players import DEFAULT_NOISE, Players
 from .reporting import comparison as reporting
+from .reporting import training
 from .results import Results
 from .running import experiment, store
 from .running.runner import Execution
@@ -45,36 +47,42 @@ def compare(
     """Score several coordinators on the same traffic, with paired 95% intervals.
 
     The metrics are those of `evaluate`. An entrant that raises is listed with its reason in
-    `summary["failed"]`, and the others go on.
+    `summary["failed"]`, and the others go on; `evaluate` raises the error with its traceback.
 
     Args:
-        coordinators: A dict from labels to entrants, or a list of built-in names; by default the
-            main built-ins. An entrant is a built-in's name, such as "nash", "ce", "rrce", "plan",
-            "plan-queue", "plan-aircraft", "plan-wait", "fcfs", "round-robin" or "max-weight";
-            anything with `recommend(game)`; a class or function that makes one for each episode;
-            a result of `from_policy`; or a list of these, which are the training runs of one
-            method. Its intervals then include the spread between the runs.
-        scenario: A `Scenario`, a built-in's name or a TOML file ("hub").
-        episodes: How many each entrant plays; by default 20, or each of several days once.
-        seed: Picks the traffic (0).
-        jobs: How many local processes play (1). With several, a `timeout` or a `scheduler`, they
-            play copies of your entrants, which are checked against the originals on the first
-            three episodes only. So use none of these for one that learns across episodes.
-        out: A folder for the results and `report.html` (none). A later call on it may ask
-            for more episodes, entrants or runs. The report shows what the latest call asked for;
-            other results stay stored.
-        players: How queues answer a recommendation: "obedient" (the default), "noisy" or
-            "rational".
-        noise: The chance that a noisy queue takes a random legal action (0.1).
-        baseline: The label that paired differences are taken from; by default "fcfs" or the first.
-        objective: What "ce" and "rrce" minimise when given by name: "fairness" (the default),
-            "utilitarian" or "minimax".
-        strength: How much the fair planners that are given by name care for fairness (1; no unit).
-        timeout: The seconds after which an episode fails its entrant (no limit).
-        scheduler: The address of a Dask scheduler whose workers play, in place of `jobs` (none).
-        resume: Whether you vouch that your entrants are those whose episodes `out` holds, so that
-            these are reused, after one is played again as a check (False). Unchanged built-ins and
-            trained policies are always reused.
+        coordinators: A dict from labels to entrants, or a list of built-in names. An entrant is a
+            built-in's name, such as "nash", "ce", "rrce", "plan", "plan-queue", "plan-aircraft",
+            "plan-wait", "least-gap", "fcfs", "round-robin" or "max-weight"; anything with
+            `recommend(game)`; a class or function that makes one for each episode or batch, and
+            gets the scenario if it requires a parameter `scenario`; a result of `from_policy`; or a
+            list of these, which are the training runs of one method. Its intervals then include
+            the spread between the runs. Default: the built-ins that are named here.
+        scenario: A `Scenario`, a built-in's name or a TOML file. Default: "hub".
+        episodes: How many each entrant plays. Default: 20, or each day once if the scenario has
+            several.
+        seed: Picks the traffic. Default: 0.
+        jobs: How many local processes play. With several, a `timeout` or a `scheduler`, they play
+            copies of your entrants, which are checked against the originals on the first three
+            episodes only. So use none of these for one that learns across episodes. Default: 1.
+        out: A folder for the results and `report.html`. A later call on it may ask for more
+            episodes, entrants or runs. The report shows what the latest call asked for, and other
+            results stay stored. Default: nothing is written.
+        players: How queues answer a recommendation: "obedient", "noisy" or "rational". Default:
+            "obedient".
+        noise: The chance that a noisy queue takes a random legal action. Default: 0.1.
+        baseline: The label that paired differences are taken from. Default: "fcfs", or else the
+            first.
+        objective: What "ce" and "rrce" minimise when they are given by name: "fairness",
+            "utilitarian" or "minimax". Default: "fairness".
+        strength: How much the fair planners that are given by name care for fairness. It has no
+            unit. Default: 1.
+        timeout: The seconds after which an episode fails its entrant. Days are then played one at
+            a time. Default: no limit.
+        scheduler: The address of a Dask scheduler whose workers play, in place of `jobs`. Default:
+            none.
+        resume: Whether you vouch that your entrants are those whose episodes `out` holds. These
+            are then reused, after the last is played again as a check. Unchanged built-ins and
+            trained policies are always reused. Default: `False`.
 
     Returns:
         `Results`, which print as a table. `summary` is a dict of means, intervals and winners,
@@ -93,24 +101,24 @@ def compare(
     """
     scenario = Scenario.load(scenario)
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
-    labelled = _labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
+    by_label = labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
     settings = episode_settings(scenario, episodes, seed, players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:
         settings["strength"] = checks.number(strength, "strength")
-    chosen = with_built_ins(labelled, scenario, goal, settings.get("strength"))
+    chosen = with_built_ins(by_label, scenario, goal, settings.get("strength"))
     planned = plan("compare", scenario, chosen, settings, baseline)
     return Results(experiment.run(planned, out, Execution(jobs, scheduler, timeout), resume))
 
 
 def with_built_ins(
-    labelled: Mapping[str, Any],
+    by_label: Mapping[str, Any],
     scenario: Scenario,
     goal: Objective | None = None,
     strength: float | None = None,
 ) -> dict[str, list[Any]]:
-    """Each label's runs, with names replaced by what they stand for."""
-    runs = {label: runs_in(label, value) for label, value in labelled.items()}
+    """Return each label's runs, with names replaced by what they stand for."""
+    runs = {label: runs_in(label, value) for label, value in by_label.items()}
     names = {value for values in runs.values() for value in values if isinstance(value, str)}
     if goal is not None and names.isdisjoint(WITH_OBJECTIVE):
         kind = type(goal).__name__.lower()
@@ -121,7 +129,7 @@ def with_built_ins(
             raise InputError(f"strength needs {' or '.join(FAIR_PLANNERS)} among the coordinators")
         for name in names.intersection(FAIR_PLANNERS):
             built_ins[name] = dataclasses.replace(built_ins[name], strength=strength)
-            built_ins[name].make(scenario)  # Refuses a bad strength before any work.
+            built_ins[name].make(scenario)  # This refuses a bad strength before any work.
     return {
         label: [built_ins[value] if isinstance(value, str) else value for value in values]
         for label, values in runs.items()
@@ -134,7 +142,7 @@ def episode_settings(
     if noise is not None and players != "noisy":
         raise InputError('noise needs --players noisy, or in Python players="noisy"')
     if episodes is None:
-        episodes = len(scenario.days) if len(scenario.days) > 1 else 20
+        episodes = default_episodes(scenario)
     if players == "noisy":
         noise = DEFAULT_NOISE if noise is None else noise
         noise = checks.number(noise, "noise, a probability,", most=1)
@@ -164,14 +172,21 @@ def plan(
     }
     if any(isinstance(job.entrant.source, Agents) for job in jobs.values()):
         check_players(players)
-    details = {
+    details: dict[str, Any] = {
         "scenario": scenario_file.to_document(scenario),
         "about": {
             label: " ".join(dict.fromkeys(entrant.about for entrant in runs))
             for label, runs in entrants.items()
         },
         "learned": [label for label, runs in entrants.items() if runs[0].is_learned],
+        "training": {
+            label: [entrant.training for entrant in runs]
+            for label, runs in entrants.items()
+            if any(entrant.training for entrant in runs)
+        },
     }
+    for doubt in training.doubts(details["training"]):
+        note(f"warning: {doubt}")
     if baseline is not None:
         details["baseline"] = checks.choice(baseline, entrants, "baseline")
     settings = settings | {"coordinators": list(entrants)}
@@ -179,7 +194,7 @@ def plan(
     return experiment.Plan(command, settings, jobs, count, "episode", reporting.report, details)
 
 
-def _labelled(coordinators: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
+def labelled(coordinators: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
     if isinstance(coordinators, Mapping):
         return {checks.text(label, "a label"): value for label, value in coordinators.items()}
     if isinstance(coordinators, str) or not isinstance(coordinators, Iterable):
@@ -187,7 +202,7 @@ def _labelled(coordinators: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]
     names = list(coordinators)
     if not all(isinstance(name, str) for name in names):
         raise InputError(
-            'coordinators must be a dict such as {"rrce": RRCECoordinator()}, or a list of '
+            'the entrants must be a dict such as {"rrce": RRCECoordinator()}, or a list of '
             f"built-in names; got {checks.brief(names)}"
         )
     if len(set(names)) < len(names):

@@ -7,7 +7,7 @@ import pickle
 import pkgutil
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -27,7 +27,7 @@ _registry_lock = threading.Lock()
 
 
 def is_a(value: Any, module: str, name: str) -> bool:
-    """`isinstance`, without importing a library that nobody has loaded."""
+    """Test `isinstance` for a library's class, without importing the library."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
@@ -35,14 +35,19 @@ def is_sb3_model(value: Any) -> bool:
     return is_a(value, f"{_SB3}.base_class", "BaseAlgorithm")
 
 
-def snapshot(value: Any) -> Any:
-    """A deep copy that shares its classes with `value`. Unlike `copy.deepcopy`, it also copies
-    what a lambda or a script's function refers to, which is often the model."""
+def snapshot(value: Any, kept: Sequence[Any] = ()) -> Any:
+    """Return a deep copy that shares its classes, and the objects `kept`, with `value`.
+
+    Unlike `copy.deepcopy`, it also copies what a lambda or a script's function refers to, which is
+    often the model.
+    """
     shared: list[Any] = []
+    kept_ids = set(map(id, kept))
 
     class Writer(_Pickler):
         def persistent_id(self, part: Any) -> int | None:
-            if isinstance(part, type | ModuleType | _CachedFunction) or type(part) is object:
+            is_code = isinstance(part, type | ModuleType | _CachedFunction)
+            if is_code or type(part) is object or id(part) in kept_ids:
                 shared.append(part)
                 return len(shared) - 1
             return None
@@ -55,7 +60,7 @@ def snapshot(value: Any) -> Any:
 
 
 def for_worker(value: Any, shared_disk: bool) -> bytes:
-    """A pickle that names the modules which a worker can import, and holds the code of others."""
+    """Return a pickle that names the modules that a worker can import, and holds all other code."""
     if not shared_disk:
         # Code that holds something unpicklable, such as an open file, can only go by name.
         with contextlib.suppress(Exception):
@@ -64,12 +69,12 @@ def for_worker(value: Any, shared_disk: bool) -> bytes:
 
 
 def for_parent(value: Any) -> bytes:
-    """A pickle for the process that started this one, which has the script's classes itself."""
+    """Return a pickle for the parent process, which has the script's classes itself."""
     return _ForParent().dumps(value)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Leaves out what an SB3 model needs only for training."""
+    """A pickler that leaves out what an SB3 model needs only for training."""
 
     def __init__(self) -> None:
         self._buffer = io.BytesIO()
@@ -122,7 +127,7 @@ class _ForWorker(_Pickler):
         return super().reducer_override(value)
 
     def _goes_with_code(self, name: str) -> bool:
-        """Tells cloudpickle too."""
+        """Return whether a module must be sent with its code, and if so tell cloudpickle."""
         module = sys.modules.get(name)
         if name == "__main__" or module is None:
             return True
@@ -139,7 +144,7 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 def _can_import(module: ModuleType) -> bool:
-    """Whether a new process with this one's `sys.path` would find the same file by its name."""
+    """Return whether a new process with this `sys.path` would import the module from its file."""
     spec = _find(module.__name__)
     if spec is None or not spec.has_location:
         return spec is not None
@@ -157,7 +162,10 @@ def _find(name: str) -> ModuleSpec | None:
 
 
 def _is_local(module: ModuleType) -> bool:
-    """Whether it lies in the current folder or the script's, and is not installed below them."""
+    """Return whether the module is the user's own, in the current folder or the script's.
+
+    A package that is installed deeper inside those folders, as in a venv, does not count.
+    """
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     folders = [Path.cwd(), *([Path(script).resolve().parent] if script else [])]
     top, file = module.__name__.partition(".")[0], Path(str(module.__file__)).resolve()

@@ -1,4 +1,4 @@
-"""From `--coordinators` and `--policy` to labelled coordinators."""
+"""The labelled entrants that the options `--coordinators` and `--policy` ask for."""
 
 import functools
 import importlib
@@ -17,8 +17,13 @@ from rrce_env.support import checks
 from .entrants import runs_in
 
 
-def gather(entries: Sequence[str], policies: Sequence[str]) -> dict[str, list[Any]]:
-    """Each label's runs: `entries` in their order, then the policies that they leave out."""
+def gather(
+    entries: Sequence[str], policies: Sequence[str], tasks: Sequence[str] = ()
+) -> dict[str, list[Any]]:
+    """Return each label's runs: `entries` in their order, then the policies that they leave out.
+
+    A policy folder may hold a folder for each of `tasks`, and then gives a dict of runs by task.
+    """
     folders = _policy_folders(policies)
     named: dict[str, list[str]] = {}
     for entry in entries:
@@ -32,16 +37,22 @@ def gather(entries: Sequence[str], policies: Sequence[str]) -> dict[str, list[An
     listed = {name for names in named.values() for name in names}
     named |= {name: [name] for name in folders if name not in listed}
     return {
-        label: [run for name in names for run in _runs(name, folders)]
+        label: [run for name in names for run in _runs(name, folders, tasks)]
         for label, names in named.items()
     }
 
 
-def _runs(name: str, folders: dict[str, list[Path]]) -> list[Any]:
+def _loaded(folder: Path, tasks: Sequence[str]) -> list[Any]:
+    if by_task := {task: _loaded(folder / task, ()) for task in tasks if (folder / task).is_dir()}:
+        return [by_task]
+    return [LearnedCoordinator.load(run) for run in run_folders(folder)]
+
+
+def _runs(name: str, folders: dict[str, list[Path]], tasks: Sequence[str]) -> list[Any]:
     if name in folders:
-        return [LearnedCoordinator.load(folder) for folder in folders[name]]
+        return [run for folder in folders[name] for run in _loaded(folder, tasks)]
     if ":" in name:
-        return runs_in(name, _imported(name))
+        return runs_in(name, imported(name))
     if name == "ppo":
         raise InputError("ppo needs --policy DIR, a folder made by rrce-train")
     return [checks.choice(name, [*NAMES, "ppo", *folders], "coordinator")]
@@ -57,11 +68,11 @@ def _policy_folders(policies: Sequence[str]) -> dict[str, list[Path]]:
             note(f"warning: {name} is the policy in {folder} here, and not the built-in planner")
         elif name in NAMES or (is_unnamed and name in folders):
             raise InputError(f"the name {name!r} is taken; name each policy with --policy NAME=DIR")
-        folders.setdefault(name, []).extend(run_folders(Path(folder)))
+        folders.setdefault(name, []).append(Path(folder))
     return folders
 
 
-def _imported(name: str) -> Any:
+def imported(name: str) -> Any:
     module_name, _, attribute = name.partition(":")
     if sys.path[0] != (here := str(Path.cwd())):
         sys.path.insert(0, here)

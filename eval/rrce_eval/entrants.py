@@ -3,19 +3,35 @@
 import dataclasses
 import functools
 import inspect
+import typing
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coordinators.learned import LearnedCoordinator
+from coordinators.batch import plays_batches
+from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
 from coordinators.objectives import Objective
-from coordinators.registry import NAMES, make_coordinator
+from coordinators.policy_folder import StoredPolicy
+from coordinators.registry import NAMES, SOLVERS, make_coordinator
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.support import checks
 
+from .copies import is_sb3_model
 from .models.agents import Agents
 from .models.from_policy import ModelInEnv
 from .reporting import wording
 from .running.store import MOST_RUNS
+
+_WITHOUT_EFFECT = ("seed", "checkpoints", "eval_episodes")
+_SB3_SETTINGS = (
+    "learning_rate",
+    "gamma",
+    "gae_lambda",
+    "n_envs",
+    "n_steps",
+    "batch_size",
+    "ent_coef",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,16 +47,19 @@ class BuiltIn:
 class Entrant(NamedTuple):
     source: Any
     about: str
-    """A sentence for the report."""
+    """The sentence that describes the entrant in the report."""
     is_factory: bool = False
-    """Whether `source` is called for each episode's coordinator."""
+    """Whether `source` is called to make the coordinator of each episode or batch."""
     is_learned: bool = False
     identity: str | None = None
-    """All that it depends on, besides the scenario and our code; `None` for users' code."""
+    """All that the scores depend on, besides the scenario and our code; `None` for users' code."""
+    plays_batches: bool = False
+    training: dict[str, Any] | None = None
+    """The steps and settings of the entrant's training, where they are known."""
 
 
 def runs_in(label: str, value: Any) -> list[Any]:
-    """A list stands for the training runs of one entrant."""
+    """Return an entrant's training runs. A list holds several, and any other value is one."""
     if not isinstance(value, list | tuple) or hasattr(value, "recommend"):
         return [value]
     checks.integer(len(value), f"the number of runs of {label}", 1, MOST_RUNS)
@@ -49,7 +68,9 @@ def runs_in(label: str, value: Any) -> list[Any]:
 
 def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entrant]:
     entrants = [_entrant_for(label, value, scenario) for value in runs]
-    if len({entrant.identity or id(entrant.source) for entrant in entrants}) < len(entrants):
+    if len({e.identity or id(value) for e, value in zip(entrants, runs, strict=True)}) < len(
+        entrants
+    ):
         note(f"warning: {label} lists one run twice, which makes its intervals too narrow")
     return entrants
 
@@ -57,38 +78,73 @@ def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entran
 def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:
     if isinstance(value, BuiltIn):
         about = wording.COORDINATORS[checks.choice(value.name, NAMES, "coordinator")]
-        return Entrant(functools.partial(value.make, scenario), about, True, identity=repr(value))
+        make = functools.partial(value.make, scenario)
+        return Entrant(make, about, True, False, repr(value), value.name not in SOLVERS)
     if isinstance(value, LearnedCoordinator):
-        value.check_fit(scenario.rules)
+        check_scenario(value, scenario)
         identity = value.checksum if type(value) is LearnedCoordinator else None
-        return Entrant(value, wording.COORDINATORS["ppo"], is_learned=True, identity=identity)
+        policy = stored_policy(value)
+        about = wording.SHARED_POLICY if policy.is_shared else wording.COORDINATORS["ppo"]
+        return Entrant(value, about, False, True, identity, plays_batches(value), _training(policy))
     if isinstance(value, ModelInEnv):
         _check_same_airport(label, value.airport.scenario, scenario)
         about = wording.MODEL
         if isinstance(value, Agents):
             about = wording.AGENTS[value.airport.coordinator is not None]
-        return Entrant(value, about, is_learned=True)
+        training = _sb3_training(value.subject)
+        return Entrant(value, about, False, True, None, value.plays_batches, training)
     if hasattr(value, "recommend") and not isinstance(value, type):
-        return Entrant(value, wording.about_code(type(value)))
-    if not _makes_a_coordinator(value):
+        return Entrant(value, wording.about_code(type(value)), plays_batches=plays_batches(value))
+    if (factory := factory_for(value, scenario)) is None:
         raise InputError(
             f"{label} must be a coordinator, which has a method recommend(game), or a class or "
-            "function that makes one without arguments. A model, or a function of the "
-            f"observation, enters as from_policy(model, env). Got {checks.brief(value)}"
+            "function that makes one from no arguments or from one named scenario. A model, or a "
+            "function of the observation, enters as from_policy(model, env). Got "
+            f"{checks.brief(value)}"
         )
-    return Entrant(value, wording.about_code(value), is_factory=True)
+    return Entrant(factory, wording.about_code(value), True, plays_batches=plays_batches(value))
 
 
-def _makes_a_coordinator(value: Any) -> bool:
-    if not callable(value) or (isinstance(value, type) and not hasattr(value, "recommend")):
-        return False
+def _training(policy: StoredPolicy) -> dict[str, Any] | None:
+    match policy.training:
+        case {"steps": int(steps), "settings": {"steps": int(planned), **settings}}:
+            known = {k: v for k, v in settings.items() if k not in _WITHOUT_EFFECT}
+            known |= policy.reward.arguments | {"teacher": policy.training.get("teacher")}
+            known["scenario"] = policy.scenario and policy.scenario.name
+            return {"steps": steps, "finished": steps >= planned, "settings": known}
+    return None
+
+
+def _sb3_training(model: Any) -> dict[str, Any] | None:
+    if not is_sb3_model(model):
+        return None
+    kind = {"algorithm": type(model).__name__}
+    values = {name: getattr(model, name, None) for name in _SB3_SETTINGS}
+    settings = {name: value for name, value in values.items() if isinstance(value, int | float)}
+    return {"steps": int(model.num_timesteps), "finished": True, "settings": settings | kind}
+
+
+def factory_for(value: Any, scenario: Scenario) -> Callable[[], Any] | None:
+    """Return a class or function that makes coordinators, with `scenario` filled in if it requires
+    a parameter of that name. Return `None` if `value` is no such thing."""
+    is_class = isinstance(value, type)
+    if not callable(value) or (
+        not hasattr(value, "recommend") if is_class else hasattr(value, "predict")
+    ):
+        return None
     try:
-        inspect.signature(value).bind()
+        wanted = inspect.signature(value).parameters.get("scenario")
+        factory = value
+        if wanted and wanted.default is wanted.empty and wanted.kind is wanted.POSITIONAL_ONLY:
+            factory = functools.partial(value, scenario)
+        elif wanted and wanted.default is wanted.empty:
+            factory = functools.partial(value, scenario=scenario)
+        inspect.signature(factory).bind()
     except TypeError:
-        return False
-    except ValueError:
-        pass  # Compiled code may have no signature.
-    return isinstance(value, type) or not hasattr(value, "predict")
+        return None
+    except ValueError:  # Compiled code may have no signature.
+        factory = value
+    return typing.cast(Callable[[], Any], factory)
 
 
 def _check_same_airport(label: str, trained: Scenario, scenario: Scenario) -> None:

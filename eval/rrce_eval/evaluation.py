@@ -1,5 +1,6 @@
 """The scores of one coordinator or model."""
 
+import copy
 import warnings
 from typing import Any
 
@@ -8,23 +9,35 @@ from rrce_env.env import runway_env_of
 from rrce_env.support import checks
 
 from . import intervals
-from .episodes import play
-from .models.agents import is_multi_agent
+from .models.agents import Agents, check_players, is_multi_agent
 from .models.from_policy import ModelInEnv, in_env
 from .models.model import is_model
 from .models.vectors import single_env
 from .players import DEFAULT_NOISE, Players
-from .scoring import Episode
+from .playing import Actor, CoordinatorInEnv, play
+from .scoring import Days
+
+
+class _Default(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_EPISODES = _Default(20)
+
+
+def default_episodes(scenario: Scenario) -> int:
+    return len(scenario.days) if len(scenario.days) > 1 else int(_EPISODES)
 
 
 def evaluate(
     coordinator: Any,
     env: Any,
-    episodes: int = 20,
+    episodes: int = _EPISODES,
     seed: int = 0,
     *,
     players: str = "obedient",
     noise: float = DEFAULT_NOISE,
+    deterministic: bool = True,
 ) -> dict[str, Any]:
     """Score one coordinator, RL model or set of agents on delay and fairness.
 
@@ -32,24 +45,30 @@ def evaluate(
         coordinator: What to score. One of: anything with `recommend(game)`; a model, which is
             anything with `predict` or a function of the observation; for a `parallel_env`, one
             model that all queues share or a dict with one for each queue's name; or a result of
-            `from_policy`.
+            `from_policy`. For a built-in's name or a class, use `compare`.
         env: From `gym.make("rrce_env:Runway-v0", ...)` or `rrce_env.parallel_env`. For a model it
             is the env of its training, single or vectorised, with all its wrappers. Agents see
-            dicts, unless `parallel_env` has `flat=True`.
-        episodes: How many to play (20). A scenario of several days plays them in turn.
-        seed: Picks the traffic (0). Equal seeds give all coordinators the same traffic.
-        players: How queues answer a recommendation. "obedient" (the default) follows it, "noisy"
-            may slip, and "rational" plays its best response to the announced lottery.
-        noise: The chance that a noisy queue takes a random legal action (0.1).
+            dicts, unless `parallel_env` has `flat=True`. An env that is in use is left as it was.
+        episodes: How many to play. Default: 20, or each day once if the scenario has several.
+        seed: Picks the traffic. Equal seeds give all coordinators the same traffic. Env i of a
+            batch that is seeded with s plays the seed s + i, so score a model on a seed outside
+            those of its training. Default: 0.
+        players: How queues answer a recommendation. "obedient" follows it, "noisy" may slip, and
+            "rational" plays its best response to the announced lottery. Default: "obedient".
+        noise: The chance that a noisy queue takes a random legal action. Default: 0.1.
+        deterministic: Whether a model takes its likeliest action. If false, it samples as in
+            training; `seed` then decides its draws, and your own random state is left alone.
+            Default: `True`.
 
     Returns:
         Each metric's mean, and under "ci95" its 95% interval `[low, high]`. The interval is over
         episodes; with several scheduled days it is over days, and each day weighs the same. One
         episode or day gives `[None, None]`. Few give a wide one, which may reach below 0.
-        Lower is better, but for the first and `compliance`.
+        Lower is better, except for `aircraft` and `compliance`.
 
         - aircraft: how many joined in an episode.
-        - mean_delay, weighted_delay: minutes per aircraft; plain, and times its queue's weight.
+        - mean_delay: the total minutes of delay, divided by the number of aircraft.
+        - weighted_delay: the same, after each minute is multiplied by its queue's weight.
         - p95_delay, max_delay: the 95th percentile of the waits and the longest, in minutes.
         - average_cost: a queue's cost per round.
         - gini, aircraft_gini: the inequality of the queues' costs, and of their delays per
@@ -59,7 +78,7 @@ def evaluate(
         - incentive_gap: the most that a queue would gain in a round by disobeying.
         - compliance: the share of actions that were the recommended one; `None` for agents
           without a coordinator.
-        - decision_ms: milliseconds per recommendation.
+        - decision_ms: milliseconds for one recommendation that is made alone.
 
     Raises:
         InputError: If an argument is not valid, or a model does not fit the env.
@@ -73,28 +92,41 @@ def evaluate(
         3.98
     """
     queues, seed = Players(players, noise), checks.integer(seed, "seed")
-    numbers = range(checks.integer(episodes, "episodes", 1))
+    count = checks.integer(episodes, "episodes", 1)
     # A caller's 0.1 is another object than the default.
     if noise and noise is not DEFAULT_NOISE and players != "noisy":
         warnings.warn(f'noise={noise} has no effect without players="noisy"', stacklevel=2)
-    scenario = None
+    scenario = _scenario_for(coordinator, env) if isinstance(coordinator, ModelInEnv) else None
+    checks.flag(deterministic, "deterministic")
     if isinstance(coordinator, ModelInEnv):
-        scenario = _scenario_for(coordinator, env)
+        actor: Actor = _copy_of(coordinator, deterministic)
     elif is_multi_agent(env) or (is_model(coordinator) and not hasattr(coordinator, "recommend")):
-        coordinator = in_env(coordinator, env)
-    chosen = (Episode(seed, number, scenario) for number in numbers)
-    if isinstance(coordinator, ModelInEnv):
-        metrics = [coordinator.play(episode, queues)["metrics"] for episode in chosen]
-        airport = coordinator.airport
+        actor = in_env(coordinator, env, deterministic)
     else:
-        metrics = [play(coordinator, env, episode, queues)["metrics"] for episode in chosen]
-        airport = runway_env_of(env)
-    units = intervals.units_of(airport.scenario, seed, len(numbers))
+        if not deterministic:
+            warnings.warn(
+                "deterministic=False is for models; a coordinator ignores it", stacklevel=2
+            )
+        actor = CoordinatorInEnv(coordinator, env)
+    if isinstance(actor, Agents):
+        check_players(queues)
+    if episodes is _EPISODES:
+        count = default_episodes(scenario or actor.airport.scenario)
+    results = play(actor, Days(seed, range(count), scenario), queues)
+    metrics = [result["metrics"] for result in results]
+    units = intervals.units_of(actor.played, seed, count)
     return intervals.summarise(intervals.scores_of([metrics], units))
 
 
+def _copy_of(entrant: ModelInEnv, deterministic: bool) -> ModelInEnv:
+    entrant = copy.copy(entrant)
+    if not deterministic:
+        entrant.deterministic = entrant.plays_batches = False
+    return entrant
+
+
 def _scenario_for(entrant: ModelInEnv, env: Any) -> Scenario:
-    """All that an entrant takes from `env`, since it has brought an env with it."""
+    """Return the scenario of `env`. An entrant takes nothing else, as it has its own env."""
     if is_multi_agent(env):
         ours, theirs = (getattr(e, "coordinator", None) for e in (entrant.airport, env.unwrapped))
         if type(ours) is not type(theirs):

@@ -16,7 +16,7 @@ _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 def sweeps(
     scenario: Scenario, thresholds: list[float] | None, strengths: list[float] | None
 ) -> tuple[dict[str, list[BuiltIn]], dict[str, Any]]:
-    """The swept coordinators by label, and the settings from which the report draws curves."""
+    """Return the swept coordinators by label, and the settings that the report's curves need."""
     if thresholds is None:
         thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
     sweep: dict[str, float | None] = {
@@ -34,7 +34,7 @@ def sweeps(
     for name, curve in curves.items():
         for label, strength in curve.items():
             chosen[label] = BuiltIn(name, strength=strength)
-            chosen[label].make(scenario)  # Refuses a bad strength before any work.
+            chosen[label].make(scenario)  # This refuses a bad strength before any work.
     return {label: [value] for label, value in chosen.items()}, {
         "sweep": sweep,
         "strengths": curves,

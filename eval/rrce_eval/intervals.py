@@ -15,11 +15,14 @@ from rrce_env import Scenario
 from rrce_env.support.arrays import Floats
 
 Scores = dict[str, Floats]
-"""By metric. NaN stands where a metric does not apply."""
+"""The `(runs, units)` values of each metric. They are NaN where a metric does not apply."""
 
 
 def units_of(scenario: Scenario, seed: int, episodes: int) -> list[list[int]]:
-    """The episodes of each unit. Repeats of one among several days say nothing new of traffic."""
+    """Return the episodes of each unit.
+
+    Episodes that replay one of several scheduled days have the same traffic, so they are one unit.
+    """
     units = collections.defaultdict(list)
     for episode in range(episodes):
         units[scenario.day_of(seed, episode) if len(scenario.days) > 1 else episode].append(episode)
@@ -27,14 +30,14 @@ def units_of(scenario: Scenario, seed: int, episodes: int) -> list[list[int]]:
 
 
 def unit_means(values: Floats, units: list[list[int]]) -> Floats:
-    """From `(runs, episodes, ...)` to `(runs, units, ...)`."""
-    # Measured from the first, so that equal repeats give just their value.
+    """Average `(runs, episodes, ...)` values within each unit, to `(runs, units, ...)`."""
+    # The mean is taken relative to the first value, so that equal repeats give exactly that value.
     means = [values[:, u[0]] + (values[:, u] - values[:, u[:1]]).mean(axis=1) for u in units]
     return np.stack(means, axis=1)
 
 
 def scores_of(metrics: Sequence[Sequence[Mapping[str, Any]]], units: list[list[int]]) -> Scores:
-    """From the metrics of each run and episode."""
+    """Return the scores of each run and unit, from the metrics of each run and episode."""
     names = list(metrics[0][0])
     values = [[[episode[name] for name in names] for episode in run] for run in metrics]
     means = unit_means(np.array(values, dtype=float), units)
@@ -42,10 +45,10 @@ def scores_of(metrics: Sequence[Sequence[Mapping[str, Any]]], units: list[list[i
 
 
 def estimate(scores: Floats, baseline: Floats | None = None) -> tuple[float, float | None]:
-    """The mean, less the baseline's on the same traffic, and half its interval.
+    """Return the mean, less the baseline's on the same traffic, and half its interval.
 
     The variance is the sum of s²/n over the units' means and each side's run means, with Welch's
-    degrees of freedom. One unit says nothing of the spread, so has no interval.
+    degrees of freedom. One unit says nothing of the spread, so its half interval is `None`.
     """
     from scipy.special import stdtrit
 
@@ -59,12 +62,16 @@ def estimate(scores: Floats, baseline: Floats | None = None) -> tuple[float, flo
     terms = np.array([(sample - sample[0]).var(ddof=1) for sample in samples]) / sizes
     if not (variance := terms.sum()):
         return mean, 0.0
+    if sizes.min() == 2:
+        # Two values are often close by chance, and Welch's interval then covers only 87%.
+        # Banerjee's, which gives each term its own quantile, covers at least 95%.
+        return mean, math.sqrt(stdtrit(sizes - 1, 0.975) ** 2 @ terms)
     degrees = 1 / ((terms / variance) ** 2 / (sizes - 1)).sum()
     return mean, float(stdtrit(degrees, 0.975)) * math.sqrt(variance)
 
 
 def summarise(scores: Scores, baseline: Scores | None = None) -> dict[str, Any]:
-    """Each metric's mean, and under `ci95` its interval; `None` where there is none."""
+    """Return each metric's mean, and under `ci95` its interval. A missing value is `None`."""
     means: dict[str, Any] = {}
     intervals: dict[str, list[Any]] = {}
     for name, values in scores.items():

@@ -1,11 +1,14 @@
 """How queues answer a recommendation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from coordinators.incentives import Incentives
 from rrce_env import Game
+from rrce_env.rules import Rules
 from rrce_env.support import checks
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Bools, Ints
 
 PLAYERS = ("obedient", "noisy", "rational")
 DEFAULT_NOISE = 0.1
@@ -16,21 +19,34 @@ class Players:
         self.kind = checks.choice(kind, PLAYERS, "players")
         self._noise = checks.number(noise, "noise, a probability,", most=1)
 
-    def respond(
-        self, game: Game, announced: Incentives, advice: Ints, rng: np.random.Generator
+    def with_slips(
+        self,
+        rules: Rules,
+        backlog: Ints,
+        is_open: Bools,
+        advice: Ints,
+        generators: Sequence[np.random.Generator],
     ) -> Ints:
-        actions = advice.copy()
-        if self.kind == "noisy":
-            # The same draws in every round, so that all coordinators meet the same slips.
-            slips, picks = rng.random((2, game.n_players))
-            for player in (slips < self._noise).nonzero()[0]:
-                legal = game.legal_actions(player)
-                actions[player] = legal[int(picks[player] * len(legal))]
-        elif self.kind == "rational":
-            for player, told in enumerate(advice):
-                costs = announced.table[player][announced.told[player].searchsorted(told)]
-                legal = game.legal_actions(player)
-                best = legal[costs[legal].argmin()]
-                if costs[told] - costs[best] > announced.tolerance[player]:
-                    actions[player] = best
+        """Return what noisy queues do. Each day has a row of the arrays, and its own generator."""
+        # Every round takes the same draws, so that all coordinators meet the same slips.
+        draws = np.array([rng.random((2, rules.n_queues)) for rng in generators])
+        actions, slips = advice.copy(), draws[:, 0] < self._noise
+        if slips.any():
+            access, limits = (x[slips][:, None] for x in rules.claim_bounds(backlog, is_open))
+            every = np.arange(rules.all_runways + 1)
+            legal = rules.all_runways - rules.usable_claims(every, access, limits) == every
+            picks = (draws[:, 1][slips] * legal.sum(axis=1)).astype(np.int64)
+            actions[slips] = (legal.cumsum(axis=1) > picks[:, None]).argmax(axis=1)
         return actions
+
+
+def best_responses(game: Game, announced: Incentives, advice: Ints) -> Ints:
+    """Return what rational queues do in one round. They obey on ties."""
+    actions = advice.copy()
+    for player, told in enumerate(advice):
+        costs = announced.table[player][announced.told[player].searchsorted(told)]
+        legal = game.legal_actions(player)
+        best = legal[costs[legal].argmin()]
+        if costs[told] - costs[best] > announced.tolerance[player]:
+            actions[player] = best
+    return actions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrce_env import InputError
+from rrce_env import InputError, Scenario
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats
 
@@ -21,16 +21,23 @@ class Results:
         summary: A dict. "coordinators" has each label's means and "ci95", as `evaluate` returns
             them; "differences" has the same for each label less the "baseline"; "best" lists the
             winners of the leading metrics with their ties; "unit" says what the intervals are
-            over; "runs" has the means of each run; and "failed" has the reason of each failure.
+            over; "runs" has the means of each run; "training" has the steps and settings of each
+            trained run, and "warnings" says where they differ; and "failed" has the reason of each
+            failure.
+        scenario: The scenario that was played.
     """
 
     def __init__(self, report: Report) -> None:
         self.report = report
         self.rows = [dict(row) for row in report.tables["episodes.csv"]]
         self.summary = report.summary
+        self.scenario: Scenario = report.scenario
 
     def scores(self, label: str, metric: str) -> Floats:
-        """One metric of one entrant, as the matrix that rliable takes.
+        """Return one metric of one entrant, for each of its runs and episodes.
+
+        Do not give this matrix to rliable, which would take the episodes for tasks and report
+        intervals that are far too narrow. The `scores` of `run_suite` has the matrix for that.
 
         Args:
             label: The entrant's key in `compare`.

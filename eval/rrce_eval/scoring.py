@@ -1,95 +1,198 @@
-"""The score of one episode: what was advised, what the queues did, and what came of it."""
+"""The one scorer: what was advised, what the queues did, and what came of it.
+
+It sits in the simulator, beneath every env and wrapper. So it sees each round that is really
+played, and takes the action that the wrappers hand down as the advice.
+"""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinators import incentives
-from coordinators.dispatch import Rule
+from coordinators import BatchCoordinator, incentives
 from coordinators.lottery import Lottery, certain
 from coordinators.solution import Solution, lottery_of
-from rrce_env import Game, InputError, RunwayGame, Scenario
-from rrce_env.metrics import EpisodeRecorder
-from rrce_env.protocol import checked_advice
-from rrce_env.rules import Rules
+from rrce_env import Game, RunwayGame, Scenario
+from rrce_env.metrics import EpisodeRecorder, added_in_order, rounds_per_block
+from rrce_env.simulation.options import Options
+from rrce_env.simulation.rewards import Reward
+from rrce_env.simulation.simulator import Outcome, Simulator
 from rrce_env.support import seeding
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Bools, Ints, Lane
 
-from .players import Players
+from .players import Players, best_responses
 
 
-class Episode(NamedTuple):
+class Days(NamedTuple):
+    """Some episodes of one seed, which are played side by side."""
+
     seed: int
-    number: int
+    numbers: Sequence[int]
     scenario: Scenario | None = None
-    """To be played whole. `None` takes whatever the env plays."""
+    """It must be played whole. `None` takes whatever the env and its wrappers play."""
 
     def reset_arguments(self, current: Scenario) -> dict[str, Any]:
         other = {} if self.scenario in (None, current) else {"scenario": self.scenario}
-        return {"seed": self.seed, "options": {"episode": self.number, **other}}
+        return {"seed": self.seed, "options": {"episode": self.numbers[0], **other}}
+
+    @property
+    def coordinator_seed(self) -> int:
+        return seeding.coordinator_seed(self.seed, self.numbers[0])
 
 
 class Scorer:
-    """Without a coordinator, the actions played are announced, and there is no compliance."""
+    """Scores `days`, as they are played on its `simulator`.
 
-    def __init__(self, coordinator: object | None, episode: Episode) -> None:
-        self._announcements, self._is_advised = _Announcements(coordinator), coordinator is not None
-        self._episode = episode
-        self._rng = seeding.generator(episode.seed, seeding.Stream.PLAYERS, episode.number)
+    `coordinator` is what gives the advice, or `None` if the queues get none. `airport` is the env
+    of a single day, whose game a lottery is measured in. If the env has `recommendations`, those
+    are the advice, and the actions that arrive are the queues' own.
+    """
 
-    def start(self, rules: Rules, joined: Ints) -> None:
-        self._recorder, self._joined = EpisodeRecorder(rules), joined
-        self._gaps = self._obeyed = 0.0
+    def __init__(self, days: Days, players: Players, coordinator: object, airport: Any) -> None:
+        self.days, self._players, self._airport = days, players, airport
+        self._is_advised = coordinator is not None
+        self._announcements = _Announcements(coordinator)
+        self._generators = [
+            seeding.generator(days.seed, seeding.Stream.PLAYERS, number)
+            for number in days.numbers
+            if players.kind == "noisy"
+        ]
+        self.size = len(days.numbers) if len(days.numbers) > 1 else None
+        self.rounds, self.has_ended = 0, False
+
+    def simulator(self, scenario: Scenario, reward: Reward) -> Simulator:
+        return _ScoredSimulator(scenario, reward, self)
+
+    def start(self, simulator: Simulator) -> None:
+        self._rules, count = simulator.rules, len(self.days.numbers)
+        self._recorder = EpisodeRecorder(self._rules, self.size)
+        self._block = rounds_per_block(self._rules, count)
+        self._unmeasured: list[tuple[Any, ...]] = []
+        self._gaps, self._disobeyed = np.zeros(count), np.zeros(count, dtype=np.int64)
+        self._playing: Lane = True if self.size is None else np.ones(count, dtype=bool)
         self.rounds = 0
 
-    def announce(self, game: RunwayGame, advice: Any) -> incentives.Incentives:
-        self._advice = checked_advice(advice, game)
-        announced = self._announcements.behind(game, self._advice)
-        self._gaps += float(announced.gaps.max())
-        return announced
+    def answer(self, simulator: Simulator, given: Sequence[Lane]) -> Sequence[Lane]:
+        """Note the advice of a round, and return the actions that the queues take."""
+        heard = getattr(self._airport, "recommendations", None)
+        state = simulator.backlog, simulator.open, given if heard is None else heard
+        announced = None
+        if self._announcements.has_lotteries:
+            announced = self._announcements.behind(self._airport.game, np.array(state[2]))
+            self._gaps += announced.gaps.max()
+        else:
+            self._unmeasured.append((*state, self._playing))
+            if len(self._unmeasured) >= self._block:
+                self._measure()
+        if self._players.kind == "obedient" and heard is None:
+            return given
+        backlog, is_open, advice = (part[0] for part in self._by_day(*([x] for x in state)))
+        if heard is not None:
+            actions = np.array([given])
+        elif self._players.kind == "noisy":
+            actions = self._players.with_slips(
+                self._rules, backlog, is_open, advice, self._generators
+            )
+        elif announced:
+            actions = best_responses(self._airport.game, announced, advice[0])[None]
+        else:
+            actions = self._best_responses(simulator, backlog, is_open, advice)
+        self._disobeyed += (actions != advice).sum(axis=1) * self._playing
+        return list(actions.T) if self.size else list(actions[0].tolist())
 
-    def answer(self, game: RunwayGame, advice: Any, players: Players) -> Ints:
-        """Announce `advice`, and return what the queues make of it."""
-        announced = self.announce(game, advice)
-        return players.respond(game, announced, self._advice, self._rng)
-
-    def record(self, actions: Ints, info: dict[str, Any]) -> None:
-        self._obeyed += int(np.count_nonzero(actions == self._advice))
-        outcome = info["served"], info["costs"], info["conflicts"], info.get("holds")
-        self._recorder.record(self._joined, *outcome)
-        self._joined = info["joined"]
+    def record(self, joined: list[Lane], did: Outcome) -> None:
+        holds = did.holds or None
+        self._recorder.record(joined, did.served, did.costs, did.conflicts, holds, self._playing)
+        self._playing = self._playing > (did.terminated | did.truncated)
+        self.has_ended = not (self._playing.any() if self.size else self._playing)
         self.rounds += 1
 
-    def check_whole(self, has_ended: bool) -> None:
-        if self._episode.scenario is not None and not has_ended:
-            raise InputError(
-                f"the model's wrappers ended the episode after {self.rounds} rounds, so it did "
-                "not meet the others' traffic; give from_policy an env without a time limit"
-            )
+    def results(self, seconds: float) -> list[dict[str, Any]]:
+        """Return each day's `metrics`, `queue_aircraft`, `queue_minutes` and `backlog`."""
+        self._measure()
+        recorder, n, results = self._recorder, self._rules.n_queues, []
+        aircraft, minutes = recorder.aircraft.reshape(-1, n), recorder.queue_minutes.reshape(-1, n)
+        for day, backlog in enumerate(recorder.left_waiting()):
+            actions = len(backlog) * n
+            obeyed = actions - int(self._disobeyed[day])
+            metrics = recorder.metrics(day) | {
+                "incentive_gap": float(self._gaps[day]) / len(backlog),
+                "compliance": obeyed / actions if self._is_advised else None,
+                "decision_ms": 1000 * seconds / self.rounds,
+            }
+            queues = {"queue_aircraft": aircraft[day], "queue_minutes": minutes[day]}
+            lists = {key: values.tolist() for key, values in queues.items()}
+            results.append({"metrics": metrics, **lists, "backlog": backlog})
+        return results
 
-    def result(self, seconds: float) -> dict[str, Any]:
-        """`metrics`, `queue_aircraft`, `queue_minutes` and `backlog`, as JSON values."""
-        recorder, actions = self._recorder, self.rounds * len(self._joined)
-        metrics = recorder.metrics() | {
-            "incentive_gap": self._gaps / self.rounds,
-            "compliance": self._obeyed / actions if self._is_advised else None,
-            "decision_ms": 1000 * seconds / self.rounds,
-        }
-        return {
-            "metrics": metrics,
-            "queue_aircraft": recorder.aircraft.tolist(),
-            "queue_minutes": recorder.queue_minutes.tolist(),
-            "backlog": recorder.left_waiting,
-        }
+    def _by_day(self, backlog: Any, masks: Any, advice: Any) -> tuple[Ints, Bools, Ints]:
+        """Turn the lanes of some rounds into arrays by round, by day, and by queue or runway."""
+        count, n = len(masks), self._rules.n_queues
+        backlog, advice = (np.reshape(x, (count, n, -1)).swapaxes(1, 2) for x in (backlog, advice))
+        return backlog, self._rules.tables.bits[np.reshape(masks, (count, -1))] > 0, advice
+
+    def _measure(self) -> None:
+        """Add up the incentive gaps of the rounds whose advice was certain."""
+        if self._unmeasured:
+            *state, playing = zip(*self._unmeasured, strict=True)
+            gaps = self._rules.gains_from_deviating(*self._by_day(*state)).max(axis=2)
+            self._gaps = added_in_order(self._gaps, gaps * np.reshape(playing, (len(gaps), -1)))
+            self._unmeasured = []
+
+    def _best_responses(
+        self, simulator: Simulator, backlog: Ints, is_open: Bools, advice: Ints
+    ) -> Ints:
+        actions = advice.copy()
+        tempted = self._rules.gains_from_deviating(backlog, is_open, advice).any(axis=1)
+        if tempted.any():
+            states = np.atleast_2d(simulator.observe())
+            for day in np.flatnonzero(tempted & self._playing):
+                game = RunwayGame(self._rules, states[day].tobytes())
+                announced = self._announcements.behind(game, advice[day])
+                actions[day] = best_responses(game, announced, advice[day])
+        return actions
+
+
+class _ScoredSimulator(Simulator):
+    """Plays the scorer's days, whichever seed the wrappers above it pass on."""
+
+    def __init__(self, scenario: Scenario, reward: Reward, scorer: Scorer) -> None:
+        super().__init__(scenario, scorer.size, reward)
+        self._scorer = scorer
+
+    def reset(self, seeds: Mapping[int, int | None], options: Sequence[Options]) -> Simulator:
+        scorer, days = self._scorer, self._scorer.days
+        if scorer.has_ended:  # A wrapper has started another episode by itself.
+            return Simulator(self.scenario, self.size, self.reward).reset(seeds, options)
+        chosen = Options(days.scenario) if days.scenario else options[0]
+        if chosen.scenario != self.scenario:
+            return scorer.simulator(chosen.scenario, self.reward).reset(seeds, options)
+        each = [Options(self.scenario, number, chosen.backlog) for number in days.numbers]
+        super().reset(dict.fromkeys(range(len(each)), days.seed), each)
+        self.was_asked_for = seeds[0], options[0].episode or 0
+        scorer.start(self)
+        return self
+
+    def step(self, actions: Sequence[Lane]) -> Outcome:
+        joined = self.joined
+        outcome = super().step(self._scorer.answer(self, actions))
+        self._scorer.record(joined, outcome)
+        return outcome
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What a coordinator tries out on a fork or a copy of its env is not scored.
+        state = {name: value for name, value in vars(self).items() if name != "_scorer"}
+        return object.__new__, (Simulator,), state
 
 
 class _Announcements:
     """The incentives of the distribution that a recommendation was drawn from."""
 
     def __init__(self, coordinator: object) -> None:
-        self._solve = None if isinstance(coordinator, Rule) else getattr(coordinator, "solve", None)
+        is_certain = isinstance(coordinator, BatchCoordinator)
+        self._solve = None if is_certain else getattr(coordinator, "solve", None)
+        self.has_lotteries = self._solve is not None
         self._known: dict[Hashable, incentives.Incentives] = {}
 
     def behind(self, game: Game, advice: Ints) -> incentives.Incentives:

@@ -15,6 +15,8 @@ from rrce_env.formats.scenario_file import from_document
 from rrce_eval import compare
 from rrce_eval.running import runner
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 FIELD = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
 
 

@@ -123,3 +123,20 @@ def test_the_best_of_each_column_is_marked():
     ]
     assert marks["fcfs", "max_delay"] == marks["fcfs", "compliance"] == "best"
     assert ("fcfs", "aircraft") not in marks
+
+
+def test_no_axis_cuts_off_an_interval(monkeypatch):
+    from rrce_eval.reporting import figures, trade_off
+
+    def scores(mean, reach):
+        metrics = ("weighted_delay", "gini", "aircraft_gini")
+        intervals = {metric: [mean - reach, mean + reach] for metric in metrics}
+        return dict.fromkeys(metrics, mean) | {"ci95": intervals}
+
+    means = {"wide": scores(0.5, 0.4), "narrow": scores(0.55, 0.01)}
+    for module in (figures, trade_off):
+        monkeypatch.setattr(module, "png", lambda figure: figure.axes[0])
+    assert figures.overview(means, {}, {"gini": ""}, False).get_xlim()[1] > 0.9
+    axes = trade_off.trade_off(means, {}, {}, False)
+    for low, high in (axes.get_xlim(), axes.get_ylim()):
+        assert low < 0.1 < 0.9 < high

@@ -159,6 +159,7 @@ def test_the_optimum_of_one_queue_is_the_closed_form():
     assert optimum.weighted_delay == pytest.approx(5 * 0.7 / (2 * 0.3), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_optimum_of_hub():
     optimum = OptimalCoordinator("hub")
     assert optimum.weighted_delay == pytest.approx(3.49, abs=0.005)

@@ -1,4 +1,6 @@
 import contextlib
+import errno
+import io
 import json
 import os
 import re
@@ -9,6 +11,7 @@ import sys
 import types
 
 import numpy as np
+import psutil
 import pytest
 from running import (
     DATA,
@@ -22,6 +25,10 @@ from running import (
     without_timings,
     words,
 )
+
+from rrce_eval.running import versions
+from rrce_eval.running.tasks import Task
+from rrce_eval.running.worker import Worker
 
 USERS_CODE = """
 import ctypes, os, pathlib, time
@@ -123,6 +130,24 @@ def test_two_jobs_give_the_same_even_if_a_worker_dies(home, expected, tmp_path):
     assert not marker.exists()
 
 
+def our_children(process):
+    return [child for child in process.children() if "serve()" in " ".join(child.cmdline())]
+
+
+def test_a_dead_workers_pipe_on_windows_is_a_death_like_any_other(monkeypatch):
+    class DeadPipe(io.BytesIO):
+        def write(self, content):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(Worker, "_start", lambda _: types.SimpleNamespace(stdin=DeadPipe()))
+    task = Task((), b"", False, "")
+    assert Worker().perform(task, None) == [{"error": "its worker process died"}]
+
+
+def test_the_versions_that_decide_reuse_name_every_solver():
+    assert {"daqp", "python-flint", "clarabel", "highspy"} <= set(versions.packages())
+
+
 def test_a_dask_cluster_with_no_shared_files_gives_the_same(home, expected, tmp_path):
     (tmp_path / "eval.py").write_text("raise SystemExit('imported by mistake')")
     with cluster(tmp_path) as dask:
@@ -130,6 +155,8 @@ def test_a_dask_cluster_with_no_shared_files_gives_the_same(home, expected, tmp_
         printed = summary(*EXPERIMENT, "--scheduler", dask.address, cwd=home)
         assert without_timings(printed) == expected
         hanging = ("--coordinators", "eval:Hangs,fcfs", "--episodes", 1, "--timeout", 2)
+        workers = [psutil.Process(process.pid) for process in dask.processes[1:]]
+        wait_until(lambda: not any(map(our_children, workers)), 20)
         printed = summary("compare", *hanging, "--scheduler", dask.address, cwd=home, status=1)
     assert printed["failed"] == {"eval:Hangs": "timed out after 2 s"}
     assert list(printed["coordinators"]) == ["fcfs"]

@@ -33,7 +33,7 @@ def test_runs_and_episodes_add_up_as_in_welchs_test():
     assert estimate(scores) == pytest.approx((scores.mean(), welch.confidence_interval().high))
 
 
-@pytest.mark.parametrize("runs", [3, 5, 10])
+@pytest.mark.parametrize("runs", [2, 3, 5, 10])
 @pytest.mark.parametrize(("training", "traffic"), [(1, 0.3), (1, 1), (1, 3), (0.2, 1)])
 def test_the_interval_covers_the_truth(runs, training, traffic):
     rng, covered = np.random.default_rng(runs), []
@@ -45,7 +45,9 @@ def test_the_interval_covers_the_truth(runs, training, traffic):
         )
         (mean, reach), (gap, paired_reach) = estimate(ours), estimate(ours, theirs)
         covered.append([abs(mean - 5) <= reach, abs(gap - 2) <= paired_reach])
-    assert all(0.92 <= share < 0.995 for share in np.mean(covered, axis=0))
+    # With two runs the interval must allow for the worst case, so it may cover more.
+    least, most = (0.94, 1.001) if runs == 2 else (0.92, 0.995)
+    assert all(least <= share < most for share in np.mean(covered, axis=0))
 
 
 def test_repeats_of_a_day_add_nothing():

@@ -1,23 +1,27 @@
 """Users' agents that act for themselves, each for one queue of the PettingZoo env."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rrce_env import InputError
 from rrce_env.support import checks, seeding
 
+from ..borrowing import borrowed, layers_of
 from ..copies import is_a
 from ..players import Players
-from ..scoring import Episode, Scorer
-from .model import Model
+from ..playing import Actor, Stage
+from ..scoring import Days
+from .model import Model, is_in_use, seeded
+from .originals import Originals
 
 
 def is_multi_agent(env: Any) -> bool:
     return is_a(getattr(env, "unwrapped", None), "rrce_env.multiagent", "RunwayParallelEnv")
 
 
-class Agents:
-    def __init__(self, agents: Any, env: Any) -> None:
+class Agents(Actor):
+    def __init__(self, agents: Any, env: Any, deterministic: bool) -> None:
         if hasattr(env, "agent_iter"):
             raise InputError("agents are scored in parallel_env; pass it without parallel_to_aec")
         if hasattr(agents, "recommend"):
@@ -26,6 +30,8 @@ class Agents:
                 'gym.make("rrce_env:Runway-v0", scenario=...)'
             )
         self._env, self.airport = env, env.unwrapped
+        self.subject, self.coordinator = agents, self.airport.coordinator
+        self.originals, self.deterministic = Originals(env), deterministic
         names = list(env.possible_agents)
         if not isinstance(agents, Mapping):
             agents = dict.fromkeys(names, agents)
@@ -33,47 +39,52 @@ class Agents:
             raise InputError(
                 f"expected one agent for each of {names}, got {checks.brief(list(agents))}"
             )
+        self._agents = list(agents.values())
         self._models = {
             name: Model(agents[name], env.observation_space(name), env.action_space(name))
             for name in names
         }
 
-    def play(self, episode: Episode, players: Players) -> dict[str, Any]:
-        check_players(players)
-        airport, seed = self.airport, seeding.coordinator_seed(episode.seed, episode.number)
-        for index, model in enumerate(self._models.values()):
-            # With one seed for all, agents that draw at random would act in concert.
-            model.reset(seeding.coordinator_seed(seed, index))
-        observations, _ = self._env.reset(**episode.reset_arguments(airport.scenario))
-        self._check_traffic(episode)
-        scorer = Scorer(airport.coordinator, episode)
-        scorer.start(airport.scenario.rules, airport.game.backlog)
-        finished = False
-        while not finished:
-            game = airport.game
-            if airport.coordinator is not None:
-                scorer.announce(game, airport.recommendations)
-            masks = dict(zip(self._models, game.legal, strict=False))
-            actions = {n: m.act(observations[n], masks[n].copy) for n, m in self._models.items()}
-            observations, _, terminated, truncated, _ = self._env.step(actions)
-            if airport.simulator.round != scorer.rounds + 1:
-                raise InputError(
-                    "the env's wrappers must play one round per step, and not reset by themselves"
-                )
-            played, info = airport.last_round
-            if airport.coordinator is None:
-                scorer.announce(game, played)
-            scorer.record(played, info)
-            finished = any(terminated.values()) or any(truncated.values())
-        scorer.check_whole(not airport.agents)
-        return scorer.result(sum(model.seconds for model in self._models.values()))
+    def borrowed(self) -> contextlib.AbstractContextManager[None]:
+        layers, base = layers_of(self._env), [self.airport, self.airport.joint_env]
+        is_users = self.originals.holds(self.airport)
+        return borrowed(
+            [*layers, *base, self.coordinator] if is_users and is_in_use(layers) else base
+        )
 
-    def _check_traffic(self, episode: Episode) -> None:
-        started = tuple(self.airport.simulator.traffic.episodes[0])
-        if started != (episode.seed, episode.number) or (
-            episode.scenario not in (None, self.airport.scenario)
+    @contextlib.contextmanager
+    def stage(self, days: Days) -> Iterator[Stage]:
+        seed = days.coordinator_seed
+        with (
+            self.originals.standing_in(self._env, None),
+            seeded(seed, self._agents, self.deterministic),
+        ):
+            for index, model in enumerate(self._models.values()):
+                # With one seed for all, agents that draw at random would act in concert.
+                model.reset(seeding.coordinator_seed(seed, index), self.deterministic)
+            yield Stage(self, self.airport.joint_env, self._act)
+
+    def _act(self, observations: dict[str, Any]) -> dict[str, Any]:
+        masks = dict(zip(self._models, self.airport.game.legal, strict=False))
+        return {n: model.act(observations[n], masks[n].copy) for n, model in self._models.items()}
+
+    def reset(self, **arguments: Any) -> Any:
+        outcome = self._env.reset(**arguments)
+        if self.airport.simulator.was_asked_for != (
+            arguments["seed"],
+            arguments["options"]["episode"],
         ):
             raise InputError("the env's wrappers must pass the seed and options of reset on")
+        return outcome
+
+    def step(self, actions: dict[str, Any]) -> tuple[Any, ...]:
+        before = self.airport.simulator.round
+        observations, _, terminated, truncated, _ = self._env.step(actions)
+        if self.airport.simulator.round != before + 1:
+            raise InputError(
+                "the env's wrappers must play one round per step, and not reset by themselves"
+            )
+        return observations, None, any(terminated.values()), any(truncated.values()), None
 
 
 def check_players(players: Players) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from coordinators.support.notes import note
+from rrce_env.support import checks
 
 from ..copies import snapshot
 from .agents import Agents, is_multi_agent
@@ -11,7 +12,7 @@ from .wrapped import WrappedPolicy
 ModelInEnv = WrappedPolicy | Agents
 
 
-def from_policy(model: Any, env: Any) -> ModelInEnv:
+def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInEnv:
     """Make an RL model of yours, or the agents of a `parallel_env`, an entrant of `compare`.
 
     The model and the env's wrappers are copied as they are, so call this again after more
@@ -23,6 +24,8 @@ def from_policy(model: Any, env: Any) -> ModelInEnv:
             with one for each queue's name.
         env: The env of the model's training, single or vectorised, with all its wrappers; or a
             `parallel_env`, with or without a coordinator.
+        deterministic: Whether the model takes its likeliest action. If false, it samples as in
+            training, from generators that are seeded for each episode. Default: `True`.
 
     Returns:
         An entrant for `compare` or `evaluate`.
@@ -39,14 +42,15 @@ def from_policy(model: Any, env: Any) -> ModelInEnv:
         >>> compare({"longest": longest}, "hub", episodes=2).scores("longest", "conflicts")
         array([[0., 0.]])
     """
-    original = in_env(model, env)
+    original = in_env(model, env, deterministic)
     try:
-        copy: ModelInEnv = snapshot(original)
+        copy: ModelInEnv = snapshot(original, original.originals.shared)
     except Exception as error:
         note(f"from_policy cannot copy the model ({error}), so later training changes the entrant")
         return original
     return copy
 
 
-def in_env(model: Any, env: Any) -> ModelInEnv:
-    return Agents(model, env) if is_multi_agent(env) else WrappedPolicy(model, env)
+def in_env(model: Any, env: Any, deterministic: bool) -> ModelInEnv:
+    kind = Agents if is_multi_agent(env) else WrappedPolicy
+    return kind(model, env, checks.flag(deterministic, "deterministic"))

@@ -18,7 +18,7 @@ _FORGOTTEN = f"the model was trained under a VecNormalize, and the env has none;
 
 @contextlib.contextmanager
 def frozen(layers: list[Any]) -> Iterator[None]:
-    """Normalisers keep their statistics: Gymnasium's by one switch, and SB3's by another."""
+    """Stop normalisers from updating their statistics. Gymnasium and SB3 each have a switch."""
     with contextlib.ExitStack() as stack:
         for layer in layers:
             for switch in ("update_running_mean", "training"):
@@ -29,7 +29,7 @@ def frozen(layers: list[Any]) -> Iterator[None]:
 
 
 def check_normalisers(model: Any, given: Sequence[Any], observations: gym.Space[Any]) -> None:
-    """`given` are the running statistics of the env that `model` is to be scored on."""
+    """Check that `given`, the running statistics of the env, are those of the model's training."""
     if any(getattr(statistics, "count", 1) < 1 for statistics in given):
         raise InputError(f"the env's normaliser has no statistics yet; {_ADVICE}")
     if not is_sb3_model(model):
@@ -41,18 +41,17 @@ def check_normalisers(model: Any, given: Sequence[Any], observations: gym.Space[
         if not any(_alike(statistics, trained.obs_rms) for statistics in given):
             warnings.warn(f"the env's normaliser is not the model's; {_ADVICE}", stacklevel=6)
     elif trained is None and not given:
-        seen = _last_seen_under_normaliser(model)
-        if isinstance(seen, np.ndarray) and (seen < 0).any():
-            if not all(map(observations.contains, seen)):
-                raise InputError(_FORGOTTEN)
+        # A loaded model has lost its VecNormalize, and only two private fields show that it had
+        # one. `test_a_forgotten_wrapper_is_refused` fails if they change.
+        if getattr(model, "_last_original_obs", None) is None:
+            return
+        seen = getattr(model, "_last_obs", None)
+        looks_normalised = isinstance(seen, np.ndarray) and (seen < 0).any()
+        if looks_normalised and not all(map(observations.contains, seen)):  # type: ignore[arg-type]
+            raise InputError(_FORGOTTEN)
+        # Loading a model with an env, or giving it another, drops its last observation.
+        if looks_normalised or seen is None:
             warnings.warn(f"{_FORGOTTEN}, unless it had norm_obs=False", stacklevel=6)
-
-
-def _last_seen_under_normaliser(model: Any) -> Any:
-    """A loaded model has lost its VecNormalize, and only these two private fields show that it had
-    one. `test_a_forgotten_wrapper_is_refused` fails if they change."""
-    had_one = getattr(model, "_last_original_obs", None) is not None
-    return getattr(model, "_last_obs", None) if had_one else None
 
 
 def _alike(given: Any, trained: Any) -> bool:

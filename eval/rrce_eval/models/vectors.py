@@ -1,10 +1,12 @@
-"""One airport behind the wrappers of a vector env, Stable-Baselines3's or Gymnasium's.
+"""Days behind the wrappers of a vector env, Stable-Baselines3's or Gymnasium's.
 
-Vector wrappers size their buffers by the number of envs. So they keep that number, and are shown
-one airport in every row. They are copies, which leaves a training under way undisturbed.
+Most vector wrappers size their buffers by the number of envs. So they keep that number, and are
+shown one airport in every row. They are copies, which leaves a training under way undisturbed.
 """
 
+import functools
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -25,10 +27,34 @@ Env = gym.Env[Any, Any]
 _SB3 = "stable_baselines3.common.vec_env"
 _METHOD = "rrce_pickled"
 _UNCOPIED = "cannot copy the vector env ({}); pass a single env"
+_ANY_SIZE = (
+    *("VecMonitor", "VecCheckNan", "VecNormalize"),
+    *("RecordEpisodeStatistics", "NormalizeReward", "NormalizeObservation", "DictInfoToList"),
+)
+"""The libraries' vector wrappers that change no action, and at most normalise observations."""
 
 
 def is_vector(env: Any) -> bool:
     return isinstance(env, VectorEnv) or is_a(env, _SB3, "VecEnv")
+
+
+def layers_of(vector: Any) -> list[Any]:
+    """Return the wrappers of a vector env from the outside in, and then the env itself."""
+    if isinstance(vector, VectorWrapper):
+        return [vector, *layers_of(vector.env)]
+    return [vector, *layers_of(vector.venv)] if is_a(vector, _SB3, "VecEnvWrapper") else [vector]
+
+
+def redirect(originals: list[Any], played: Env, copies: list[Any]) -> None:
+    """Make the borrowed layers of a vector env answer as a batch that holds only `played`."""
+    row = _Sb3Rows(played, 1)
+    vars(originals[-1]).update(
+        envs=[played], get_attr=row.get_attr, env_method=row.env_method, call=row.env_method
+    )
+    theirs = [layer for layer in originals[:-1] if not isinstance(layer, HasSimulator)]
+    for original, copy in zip(theirs, copies[:0:-1], strict=True):
+        for name in {"get_original_obs", "normalize_obs"}.intersection(dir(copy)):
+            vars(original)[name] = getattr(copy, name)
 
 
 def single_env(env: Any) -> Any:
@@ -58,16 +84,22 @@ class VectorWrappers:
     def __init__(self, vector: Any) -> None:
         self._link = "env" if isinstance(vector, VectorEnv) else "venv"
         self._rows: int = vector.num_envs
-        layers: list[Any] = []
-        ours: list[Any] = []
-        while isinstance(vector, VectorWrapper) or is_a(vector, _SB3, "VecEnvWrapper"):
-            (ours if isinstance(vector, HasSimulator) else layers).append(vector)
-            vector = getattr(vector, self._link)
-        self.env: Env = _first_env(vector)
-        # Our wrappers read the batch's simulator, so their single forms take their place.
-        for wrapper in reversed(ours):
-            picks = isinstance(wrapper, VectorActionWrapper)
-            self.env = _picking(self.env, wrapper) if picks else ScaledObservation(self.env)
+        *wrappers, base = layers_of(vector)
+        layers = [layer for layer in wrappers if not isinstance(layer, HasSimulator)]
+        # Our wrappers read the batch's simulator, so they are made anew for what is played.
+        self._ours = [
+            _picking(layer) if isinstance(layer, VectorActionWrapper) else ScaledObservation
+            for layer in reversed(wrappers)
+            if isinstance(layer, HasSimulator)
+        ]
+        if is_a(base, "rrce_env.sb3", "RunwayVecEnv"):
+            self._ours = [_picking(base), ScaledObservation]
+        self.env: Env = self._with_ours(_first_env(base))
+        self.takes_any_size = isinstance(base, HasSimulator) and all(
+            type(layer).__name__ in _ANY_SIZE
+            and type(layer).__module__.startswith((_SB3, "gymnasium."))
+            for layer in layers
+        )
         self._kinds = list(map(type, layers))
         self.states: list[dict[str, Any]] = _copied(list(map(self._state_of, layers)))
 
@@ -80,13 +112,44 @@ class VectorWrappers:
             )
         return state
 
-    def around(self, env: Env) -> "FirstRow":
-        layers: list[Any] = [(_Rows if self._link == "env" else _Sb3Rows)(env, self._rows)]
+    def _with_ours(self, env: Any) -> Any:
+        return functools.reduce(lambda inner, wrap: wrap(inner), self._ours, env)
+
+    def _stacked_on(self, bottom: Any) -> list[Any]:
+        layers = [bottom]
         for kind, state in zip(self._kinds[::-1], self.states[::-1], strict=True):
             layer: Any = object.__new__(kind)
             vars(layer).update(state | {self._link: layers[-1]})
             layers.append(layer)
-        return FirstRow(layers)
+        return layers
+
+    def around(self, env: Env) -> "FirstRow":
+        rows = _Rows if self._link == "env" else _Sb3Rows
+        return FirstRow(self._stacked_on(rows(env, self._rows)))
+
+    def batch_of(self, size: int) -> "Normalised":
+        """Return `size` envs like this one. It must be true that it `takes_any_size`."""
+        single: Any = self.env.unwrapped
+        batch = RunwayVectorEnv(size, **_arguments_of(single), game_in_info=False)
+        return Normalised(self._stacked_on(self._with_ours(batch)))
+
+
+class Normalised:
+    """A batch of ours, whose observations pass through the normalisers among its `layers`."""
+
+    def __init__(self, layers: list[Any]) -> None:
+        self.layers, self.bottom = layers, layers[0]
+        names = "normalize_obs", "observations"
+        self._steps = [getattr(x, name) for x in layers[1:] for name in names if name in dir(x)]
+
+    def reset(self, **arguments: Any) -> tuple[Any, ...]:
+        return self._normalised(*self.bottom.reset(**arguments))
+
+    def step(self, actions: Any) -> tuple[Any, ...]:
+        return self._normalised(*self.bottom.step(actions))
+
+    def _normalised(self, observations: Any, *rest: Any) -> tuple[Any, ...]:
+        return functools.reduce(lambda seen, step: step(seen), self._steps, observations), *rest
 
 
 class FirstRow:
@@ -108,6 +171,8 @@ class FirstRow:
 
 
 class _Rows(VectorEnv[Any, Any, Any]):
+    """A Gymnasium vector env that shows one env in every row."""
+
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(self, env: Env, rows: int) -> None:
@@ -129,7 +194,7 @@ class _Rows(VectorEnv[Any, Any, Any]):
 
 
 class _Sb3Rows:
-    """As much of a `VecEnv` as wrappers use; a subclass would import torch."""
+    """The part of a `VecEnv` that wrappers use. A subclass of `VecEnv` would import torch."""
 
     def __init__(self, env: Env, rows: int) -> None:
         self._env, self.num_envs = env, rows
@@ -157,14 +222,13 @@ class _Sb3Rows:
         return [self._env.get_wrapper_attr(name)] * self.num_envs
 
     def env_method(self, name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        return [self._env.get_wrapper_attr(name)(*args, **kwargs)] * self.num_envs
+        found = self._env.get_wrapper_attr(name)
+        return [found(*args, **kwargs) if callable(found) else found] * self.num_envs
 
 
 def _first_env(vector: Any) -> Any:
-    if isinstance(vector, RunwayVectorEnv):
-        return _airport_of(vector)
-    if is_a(vector, "rrce_env.sb3", "RunwayVecEnv"):
-        return ScaledObservation(_picking(_airport_of(vector), vector))
+    if isinstance(vector, HasSimulator):
+        return RunwayEnv(**_arguments_of(vector))
     if hasattr(vector, "envs"):
         return _copied(vector.envs[0])
     if isinstance(vector, gym.vector.AsyncVectorEnv):
@@ -174,12 +238,13 @@ def _first_env(vector: Any) -> Any:
     raise InputError(f"cannot take one env out of {checks.brief(vector)}; pass a single env")
 
 
-def _airport_of(batch: Any) -> RunwayEnv:
-    return RunwayEnv(batch.scenario, ledger=batch.shows_ledger, **batch.simulator.reward.arguments)
+def _arguments_of(env: Any) -> dict[str, Any]:
+    return {"scenario": env.scenario, "ledger": env.shows_ledger, **env.simulator.reward.arguments}
 
 
-def _picking(env: Env, like: Any) -> Env:
-    return OneQueuePerRunway(env, flat=isinstance(single_spaces(like)[1], gym.spaces.Discrete))
+def _picking(like: Any) -> Callable[[Any], Any]:
+    is_flat = isinstance(single_spaces(like)[1], gym.spaces.Discrete)
+    return functools.partial(OneQueuePerRunway, flat=is_flat)
 
 
 def _copied(value: Any) -> Any:
@@ -204,8 +269,11 @@ def _unpickled(content: bytes | str) -> Any:
 
 
 class _AddsMethod:
-    """Envs in other processes answer only calls of their methods, and none returns the env with
-    its wrappers. Arriving there as a call's argument, this adds the method that is called."""
+    """Adds a method that returns the pickled env, when it is unpickled in the env's process.
+
+    Envs in other processes answer only calls of their methods, and none of those returns the env
+    with its wrappers. So this object travels as the argument of the call that needs it.
+    """
 
     def __reduce__(self) -> tuple[Any, ...]:
         return setattr, (gym.Env, _METHOD, _pickled)

@@ -20,7 +20,7 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
         return f"2^{joint.bit_length() - 1}"
 
     def savings(metric: str, algorithm: str, reference: str) -> list[float]:
-        """Per setting, the share of the reference's median that the algorithm saves."""
+        """Return the share of the reference's median that the algorithm saves, by setting."""
         ours, other = (
             {(r["queues"], r["runways"]): r[metric] for r in rows if r["algorithm"] == name}
             for name in (algorithm, reference)
@@ -44,7 +44,7 @@ def claims(rows: list[Row], trials: list[Row]) -> list[Claim]:
     exact = {(r["queues"], r["runways"]): r["average_cost"] for r in rows if r["algorithm"] == "ce"}
 
     def gap(most: int) -> float:
-        """In the worst single trial."""
+        """Return RRCE's worst relative gap to CE in any trial of up to `most` joint actions."""
         return max(
             abs(float(t["average_cost"] / exact[t["queues"], t["runways"]]) - 1)
             for t in trials

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,16 @@ class Trials:
     queues: int
     runways: int
     seed: int
+    batch_size = 1
 
     @property
     def identity(self) -> str:
         return repr(self)
 
-    def __call__(self, number: int) -> dict[str, Any]:
+    def __call__(self, numbers: Sequence[int]) -> list[dict[str, Any]]:
+        return list(map(self._trial, numbers))
+
+    def _trial(self, number: int) -> dict[str, Any]:
         _warm_up(self.algorithm)
         seed = seeding.coordinator_seed(self.seed, number * 100 + self.queues * 10 + self.runways)
         started = time.perf_counter()
@@ -55,5 +60,5 @@ def _coordinator(name: str) -> Coordinator:
 
 @functools.cache
 def _warm_up(algorithm: str) -> None:
-    """Imports and first calls are no part of a trial's time."""
+    """Solve a tiny game first, so that imports and first calls do not count in a trial's time."""
     _coordinator(algorithm).solve(RunwayGame.paper([1, 2], 1))

@@ -1,1 +1,1 @@
-"""Showing progress and results, on a terminal and in figures."""
+"""The reports of results: on a terminal, as a page, and in figures."""

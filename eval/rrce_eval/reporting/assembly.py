@@ -1,4 +1,4 @@
-"""From stored results to the report of any command."""
+"""The step from stored results to a report, which all commands share."""
 
 import dataclasses
 from collections.abc import Callable
@@ -14,7 +14,7 @@ Builder = Callable[[Experiment, Collected], Report]
 
 
 def publish(experiment: Experiment, results: Store, build: Builder) -> Report:
-    """The report, which is also written to the store's folder if it has one."""
+    """Return the report, and write it to the store's folder if there is one."""
     try:
         report = _whole_report(experiment, results.collect(experiment), build)
     except InputError:

@@ -12,7 +12,7 @@ from rrce_env.support.text import counted
 
 from ..running.store import Collected, Experiment
 from ..running.tasks import Result
-from . import figures, verdict, wording
+from . import figures, training, verdict, wording
 from .document import Report, Section, Table, estimate, number
 from .summary import Comparison
 from .trade_off import Curves, trade_off
@@ -32,11 +32,11 @@ def report(experiment: Experiment, collected: Collected) -> Report:
     has_agents = any(about in wording.AGENTS for about in experiment.get("about", {}).values())
     introduction = f"{wording.INTRODUCTION} {'' if has_agents else wording.PLAYERS[players]}"
     sections = _sections(comparison, summary) if collected.results else []
-    return Report(title, introduction, summary, sections, comparison.tables())
+    return Report(title, introduction, summary, sections, comparison.tables(), scenario)
 
 
 def backlog_points(rounds: int) -> Ints:
-    """For each round, the stored point of the backlog that it is averaged into."""
+    """Return, for each round, the number of the stored backlog point that it is averaged into."""
     return np.arange(rounds) // -(-rounds // _BACKLOG_POINTS)
 
 
@@ -51,7 +51,8 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     basis = "By the paired 95% intervals"
     if len(comparison.units) == 1:
         basis = f"In this one {comparison.unit}"
-    overview = "comparison.png", functools.partial(figures.overview, means, runs, leading)
+    titles = {metric: figures.axis_title(metric) for metric in leading}
+    overview = "comparison.png", functools.partial(figures.overview, means, runs, titles)
     scatter = functools.partial(trade_off, means, runs, curves)
     sections = [
         Section(
@@ -62,6 +63,7 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
             in_terminal=True,
             finding=verdict.sentences(marks, list(means), basis),
         ),
+        *training.sections(summary["training"]),
         _glossary("The coordinators", _about(comparison)),
         Section(
             "Delay against fairness",
@@ -148,7 +150,7 @@ def _metric_table(
 
     def scale(label: str, metric: str) -> Any:
         if metric == "incentive_gap":
-            # It is what is left of a difference of costs, collisions among them.
+            # The gap is a difference of costs that include collisions, so it rounds at their scale.
             return max(comparison.scenario.collision_penalty, means[label]["objective"])
         return means[label][metric]
 
@@ -211,7 +213,7 @@ def _backlog_section(comparison: Comparison, shown: list[str]) -> Section:
 
 
 def _backlog(scenario: Scenario, result: Result) -> tuple[Floats, Floats]:
-    """The rounds of an episode's stored points, and the backlog at each."""
+    """Return the round at the middle of each stored point of an episode, and the backlog there."""
     points = backlog_points(result.get("rounds", scenario.horizon))
     middles = np.bincount(points, np.arange(len(points)) + 0.5) / np.bincount(points)
     values = np.array(result["backlog"])

@@ -11,11 +11,15 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     is_prose: bool = False
-    """Cells are sentences, which wrap; else they are numbers, which do not."""
+    """Whether the cells are sentences, which wrap. Otherwise they are numbers, which do not."""
     of_metrics: bool = False
-    """The columns after the first are metrics, whose headers a page spells out."""
+    """Whether the columns after the first are metrics, whose headers a page spells out."""
     marks: Mapping[tuple[str, str], str] = dataclasses.field(default_factory=dict)
-    """By a row's first cell and a column's header, "best" or "tied"."""
+    """The mark "best" or "tied" of a cell, by its row's first cell and its column's header."""
+    links: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """The page that a column's header links to, by that header."""
+    is_starred: bool = False
+    """Whether the terminal shows the marks too."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Section:
     text: str = ""
     table: Table | None = None
     figure: tuple[str, Callable[[bool], bytes]] | None = None
-    """A file name, and how to draw it wide or narrow; it is drawn only for a folder."""
+    """A file name, and a function that draws the PNG wide or narrow when a folder is written."""
     in_terminal: bool = False
     finding: str = ""
     """What the section shows, in a sentence."""
@@ -38,6 +42,8 @@ class Report:
     sections: list[Section]
     tables: dict[str, Sequence[Mapping[str, Any]]]
     """Tidy data, by the name of its CSV file."""
+    scenario: Any = None
+    """The airport of a comparison."""
 
 
 def number(value: float, digits: int = 4, sign: str = "") -> str:
@@ -50,8 +56,10 @@ def number(value: float, digits: int = 4, sign: str = "") -> str:
 
 
 def estimate(mean: float, interval: Sequence[float | None], rounding: float, sign: str = "") -> str:
-    """`mean ± half the interval`, with no more decimals than the interval supports. Anything no
-    larger than `rounding` counts as 0."""
+    """Format `mean ± half the interval`, with no more decimals than the interval supports.
+
+    Anything no larger than `rounding` counts as 0.
+    """
     low, high = interval
     mean = 0.0 if abs(mean) <= rounding else mean
     if low is None or high is None or high - low <= 2 * rounding:

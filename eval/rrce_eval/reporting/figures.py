@@ -21,23 +21,29 @@ def axis_title(metric: str) -> str:
 
 
 def reach(scores: Mapping[str, Any], metric: str) -> list[list[float]]:
-    """An error bar's two arms. No metric is negative, so the lower one stops at 0."""
-    high = scores["ci95"][metric][1]
-    arm = 0.0 if high is None else max(float(high - scores[metric]), 0.0)
-    return [[min(arm, abs(scores[metric]))], [arm]]
+    """Return an error bar's two arms. No metric is negative, so the lower one stops at 0."""
+    mean, (low, high) = scores[metric], scores["ci95"][metric]
+    if high is None:
+        return [[0.0], [0.0]]
+    return [[max(mean - max(low, 0), 0.0)], [max(high - mean, 0.0)]]
 
 
-def overview(means: Means, runs: RunMeans, metrics: list[str], narrow: bool) -> bytes:
-    canvas, styles = Canvas(narrow, 1.2 + 0.34 * len(means), len(metrics)), looks(means)
-    for axes, metric in zip(canvas.panels.flat, metrics, strict=True):
-        values = {name: scores[metric] for name, scores in means.items()}
-        far = off_scale(values)
-        dots = {name: [run[metric] for run in runs.get(name, ())] for name in means}
-        # The means set the scale: after a few episodes, intervals would dwarf them.
-        near = [x for name in means if name not in far for x in (values[name], *dots[name])]
-        edge = 1.25 * max(*near, 1e-3)
-        for row, (name, value) in enumerate(values.items()):
-            style, text, side = styles[name], brief(value), "left"
+def overview(
+    means: Means, runs: RunMeans, titles: Mapping[str, str], narrow: bool, hides_far: bool = True
+) -> bytes:
+    """Draw a panel for each of `titles`, with a row for each coordinator and a dot for each run."""
+    canvas, styles = Canvas(narrow, 1.2 + 0.34 * len(means), len(titles)), looks(means)
+    for axes, (metric, title) in zip(canvas.panels.flat, titles.items(), strict=True):
+        values = {name: x[metric] for name, x in means.items() if x[metric] is not None}
+        far = off_scale(values) if hides_far else {}
+        dots = {name: [run[metric] for run in runs.get(name, ())] for name in values}
+        ends = [1e-3]
+        for name in values.keys() - far.keys():
+            top = values[name] + reach(means[name], metric)[1][0]
+            ends += [1.25 * values[name], *(1.03 * end for end in (top, *dots[name]))]
+        edge = max(ends)
+        for name, value in values.items():
+            row, style, text, side = list(means).index(name), styles[name], brief(value), "left"
             if name in far:
                 style, text, side = style | {"marker": ">"}, f"{text}, off the scale", "right"
             else:
@@ -48,7 +54,7 @@ def overview(means: Means, runs: RunMeans, metrics: list[str], narrow: bool) -> 
             axes.plot(dots[name], [row + 0.25] * len(dots[name]), **style | RUN_DOTS)
         axes.set_yticks(range(len(means)), [label(name, 16 if narrow else 28) for name in means])
         axes.set(xlim=(0, edge), ylim=(len(means) - 0.5, -0.8))
-        axes.set_xlabel(axis_title(metric), size=9)
+        axes.set_xlabel(title, size=9)
     return png(canvas.figure)
 
 
@@ -77,7 +83,7 @@ def queue_delays(delays: Mapping[str, Mapping[str, float | None]], narrow: bool)
 
 
 def backlog(backlogs: Mapping[str, tuple[Floats, Floats]], span: float, narrow: bool) -> bytes:
-    """Each coordinator's hours and aircraft, up to the hour `span`."""
+    """Draw each coordinator's waiting aircraft against the hours, up to the hour `span`."""
     canvas, styles, handles = Canvas(narrow, 3.8), looks(backlogs), {}
     axes = canvas.panels[0, 0]
     for index, (name, (hours, values)) in enumerate(backlogs.items()):
@@ -94,6 +100,6 @@ def backlog(backlogs: Mapping[str, tuple[Floats, Floats]], span: float, narrow: 
 
 
 def _edge(canvas: Canvas, peaks: Mapping[str, float], unit: str) -> float:
-    """The end of an axis that holds all but the far peaks, which are named."""
+    """Return an axis limit that holds all but the far peaks, and name those in the title."""
     canvas.name_off_scale(far := off_scale(peaks), f"{unit} at most")
     return 1.1 * max(*(peak for name, peak in peaks.items() if name not in far), 1e-3)

@@ -36,7 +36,7 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    """Inside, a dollar sign in a user's text is no formula."""
+    """Apply our style of figure, in which a dollar sign in a user's text starts no formula."""
     import matplotlib
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -45,7 +45,7 @@ def style() -> Iterator[None]:
 
 
 class Canvas:
-    """Rows of panels that share their y axis. On a `narrow` one, for phones, they are stacked."""
+    """Rows of panels that share their y axis. A `narrow` canvas, for phones, stacks the panels."""
 
     def __init__(self, narrow: bool, height: float, columns: int = 1, rows: int = 1) -> None:
         from matplotlib.figure import Figure
@@ -78,7 +78,7 @@ class Canvas:
 
 
 def off_scale(values: Mapping[str, float]) -> dict[str, float]:
-    """Those so far above the typical value that they would squash the others."""
+    """Return the values that are so far above the typical one that they would squash the others."""
     typical = statistics.median_low([value for value in values.values() if value > 1e-9] or [1])
     return {name: value for name, value in values.items() if value > _FAR * typical}
 
@@ -98,7 +98,7 @@ def brief(value: float) -> str:
 
 
 def plain_log_scale(axis: Any) -> None:
-    """Matplotlib's labels for a log axis are formulas, which are switched off here."""
+    """Label a log axis with plain numbers. Matplotlib's labels are formulas, which are off here."""
     axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
     axis.set_minor_formatter("")
 

@@ -11,7 +11,7 @@ from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..running.store import Collected, Experiment
-from . import verdict
+from . import training, verdict
 
 
 class Comparison:
@@ -39,6 +39,8 @@ class Comparison:
                 for label, runs in self.results.items()
                 if len(runs) > 1
             },
+            "training": self.experiment.get("training", {}),
+            "warnings": training.doubts(self.experiment.get("training", {})),
             "best": {metric: list(verdict.best(scores, metric)) for metric in leading},
             "baseline": baseline,
             "differences": {
@@ -50,7 +52,7 @@ class Comparison:
         }
 
     def mean(self, values: Any) -> Floats:
-        """Over the first two axes, which are runs and episodes; each unit weighs the same."""
+        """Average over runs and episodes, the first two axes. Each unit weighs the same."""
         return np.asarray(intervals.unit_means(np.array(values, float), self.units).mean((0, 1)))
 
     def tables(self) -> dict[str, Any]:

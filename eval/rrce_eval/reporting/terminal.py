@@ -1,4 +1,4 @@
-"""A report in 80 columns."""
+"""The layout of a report for a terminal of 80 columns."""
 
 import io
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def show(report: Report, screen: Console | None = None) -> None:
         screen.print(f"\n{printable(section.title)}", style="bold")
         for paragraph in filter(None, (section.finding, section.text)):
             screen.print(printable(paragraph))
-        for part in fitted(section.table, screen.width) if section.table else ():
+        for part in fitted(_starred(section.table), screen.width) if section.table else ():
             table = RichTable(
                 box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False
             )
@@ -47,6 +47,19 @@ def show(report: Report, screen: Console | None = None) -> None:
             screen.print(table)
 
 
+def _starred(table: Table) -> Table:
+    if not table.is_starred:
+        return table
+    rows = [
+        [
+            "*" * ((row[0], name) in table.marks) + cell
+            for name, cell in zip(table.header, row, strict=True)
+        ]
+        for row in table.rows
+    ]
+    return Table(table.header, rows)
+
+
 def fitted(table: Table, width: int) -> Iterator[Table]:
     """Split a table that is too wide into several, each led by the first column."""
     if table.is_prose:
@@ -55,7 +68,7 @@ def fitted(table: Table, width: int) -> Iterator[Table]:
     lines = [table.header, *table.rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     groups = _split(widths, width)
-    # The narrowest split into as many parts leaves no last column alone.
+    # The narrowest split with as many parts is the most even, so no last column stands alone.
     while width > 0 and len(narrower := _split(widths, width - 1)) == len(groups):
         groups, width = narrower, width - 1
     for group in groups:

@@ -9,14 +9,17 @@ from .figures import RUN_DOTS, Means, RunMeans, axis_title, reach
 from .plotting import SHADE, Canvas, looks, off_scale, png
 
 Curves = Mapping[str, Mapping[str, float | None]]
-"""By a curve's name, its coordinators and their values of the swept setting; `None` is ∞."""
+"""By a curve's name, the swept setting of each of its coordinators. `None` stands for ∞."""
 _DELAY, _FAIRNESS = "weighted_delay", ("gini", "aircraft_gini")
 _NEAR = 1.5
 
 
 def rows_of(means: Means) -> list[list[str]]:
-    """Who is drawn: all but those whose delay would squash the others, and then, if that leaves a
-    crowd near the least delay, the crowd alone."""
+    """Return the coordinators to draw in each row of panels.
+
+    The first row has all but those whose delay would squash the others. If several of them crowd
+    near the least delay, a second row shows those alone.
+    """
     delays = {name: scores[_DELAY] for name, scores in means.items()}
     shown = [name for name in means if name not in off_scale(delays)]
     near = [name for name in shown if delays[name] <= _NEAR * min(delays.values())]
@@ -34,6 +37,8 @@ def trade_off(means: Means, runs: RunMeans, curves: Curves, narrow: bool) -> byt
             for name in (name for name in points if name in places):
                 errors = reach(means[name], _DELAY), reach(means[name], metric)
                 bars = axes.errorbar(*places[name], *errors, elinewidth=0.8, **styles[name])
+                (x, y), ((down,), (up,)), ((left,), (right,)) = places[name], *errors
+                drawn += [(x - left, y - down), (x + right, y + up)]
                 for bar in bars.lines[2]:
                     bar.set_alpha(0.35)
                 (handles[name],) = axes.plot(*places[name], linestyle="", **styles[name])
@@ -57,7 +62,7 @@ def trade_off(means: Means, runs: RunMeans, curves: Curves, narrow: bool) -> byt
 def _draw_curve(
     axes: Any, settings: Mapping[tuple[float, float], float | None], style: dict[str, str]
 ) -> Any:
-    """`settings` are by place. The last is written down, to show which way the sweep runs."""
+    """Draw a sweep from its `settings` by place, and label the last to show which way it runs."""
     (line,) = axes.plot(*np.reshape(list(settings), (-1, 2)).T, markersize=4, **style)
     for place, value in list(settings.items())[-1:]:
         text = "∞" if value is None else f"{value:g}"
@@ -66,7 +71,7 @@ def _draw_curve(
 
 
 def _frame(axes: Any, places: list[tuple[float, float]]) -> None:
-    """Fit the axes to the means: after a few episodes, intervals would dwarf them."""
+    """Fit the axes to `places`, which hold the ends of the intervals too."""
     lows, highs = np.min(places, axis=0), np.max(places, axis=0)
     room = np.maximum(0.15 * (highs - lows), np.maximum(0.02 * highs, 1e-3))
     lows, highs = np.maximum(lows - room, -0.3 * room), highs + room

@@ -1,4 +1,4 @@
-"""Who is best at what, as far as the paired intervals can tell."""
+"""The verdict on who is best at what, as far as the paired intervals can tell."""
 
 from collections.abc import Mapping, Sequence
 
@@ -28,8 +28,12 @@ def leading_metrics(stakes: str) -> list[str]:
 def best(
     scores: Mapping[str, Scores], metric: str, scales: Mapping[str, float] | None = None
 ) -> dict[str, str]:
-    """From the best mean on: "best" for those that have it, and "tied" for those whose paired
-    difference from it may be 0. Rounding is a share of each one's mean, or of its `scales`."""
+    """Return the mark "best" or "tied" of each leading entrant, in the order of their means.
+
+    "best" is for the best mean, and "tied" for a paired difference from it that may be 0. A
+    difference counts as rounding if it is a tiny share of the entrant's mean, or of its entry in
+    `scales`.
+    """
     sign = -1 if METRICS[metric].better == "higher" else 1
     values = {n: sign * s[metric] for n, s in scores.items() if not np.isnan(s[metric]).any()}
     ranked, marks = sorted(values, key=lambda name: values[name].mean()), {}
@@ -42,7 +46,10 @@ def best(
 
 
 def sentences(marks: Mapping[str, Mapping[str, str]], names: Sequence[str], basis: str) -> str:
-    """`marks` has `best` for each metric. A wide interval is no draw, so it is not called one."""
+    """Say in words who leads in each metric. `marks` has the result of `best` for each metric.
+
+    A wide interval does not show a draw, so such a rival only "may be as good".
+    """
     if len(names) < 2:
         return ""
     wins: dict[tuple[tuple[str, ...], ...], list[str]] = {}

@@ -9,7 +9,7 @@ class Metric(NamedTuple):
     unit: str
     meaning: str
     better: str = "lower"
-    """Or "higher"; empty where neither is."""
+    """Which values are better: "lower", "higher", or empty if neither."""
 
     @property
     def hint(self) -> str:
@@ -100,6 +100,8 @@ COORDINATORS = {
     "fcfs": "First come, first served: a runway goes to the aircraft that has waited longest.",
     "round-robin": "Queues with waiting aircraft take turns.",
     "max-weight": "A runway goes to the queue with the largest backlog times weight.",
+    "least-gap": "A runway goes to the queue that could move on it soonest, with ties as in "
+    "max-weight.",
     "optimal": "The least long-run weighted delay that is possible, by dynamic programming.",
     "ppo": "A neural network that was trained with PPO to give out the runways.",
 }
@@ -107,12 +109,13 @@ SWEEPS = {
     "Δ": "A gap between queues' costs of up to Δ counts as fair, so a smaller Δ evens them more.",
     "strength": "The higher its strength s, the more delay it accepts for that.",
 }
+SHARED_POLICY = "A neural network that all queues share, which has learned to give out the runways."
 MODEL = "A user's model, which recommends from what it observes."
 AGENTS = (
     "A user's agents, one for each queue, which act for themselves with no coordinator.",
     "A user's agents, one for each queue, which hear a coordinator and then act for themselves.",
 )
-"""Without a coordinator, and with one."""
+"""The descriptions of agents without a coordinator, and of agents with one."""
 PLAYERS = {
     "obedient": "Here the queues do as they are told.",
     "noisy": "Here a queue sometimes slips, and takes a random action.",
@@ -126,7 +129,7 @@ INTRODUCTION = (
 
 
 def about_code(maker: Any) -> str:
-    """A class or function by its name and the first line of its docstring."""
+    """Describe a user's class or function by its name and the first line of its docstring."""
     if not (inspect.isclass(maker) or inspect.isfunction(maker)) or maker.__name__ == "<lambda>":
         return "A coordinator that the user supplied."
     summary = (maker.__doc__ or "").strip().partition("\n")[0]

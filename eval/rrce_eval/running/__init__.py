@@ -1,1 +1,1 @@
-"""Running an experiment's tasks, here or on workers, and storing their results."""
+"""The code that runs an experiment's tasks, here or on workers, and stores their results."""

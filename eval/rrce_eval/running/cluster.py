@@ -7,6 +7,7 @@ import pickle
 import queue
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
 from typing import Any
@@ -16,14 +17,15 @@ from rrce_env import InputError, RRCEError
 from rrce_env.errors import import_extra
 
 from . import versions
-from .tasks import Finished, Result, Task
+from .tasks import Answers, Result, Task
 from .worker import Worker, load_and_run
 
 CONNECT_SECONDS = 10
 SILENCE_SECONDS = 60
 FIRST_WORKER_SECONDS = 120
 LOST_WORKERS_SECONDS = 60
-_per_thread = threading.local()
+_workers: dict[tuple[str, int], Worker] = {}
+"""The process that each run and thread has started. It is used only on a Dask worker."""
 
 
 class Cluster:
@@ -32,6 +34,7 @@ class Cluster:
         self._address, self._timeout = address, timeout
         self._on_worker = _portable_entry()
         self._noted: set[str] = set()
+        self._run = uuid.uuid4().hex
         with contextlib.ExitStack() as stack:
             # Dask logs tracebacks for the faults that are reported here in a line.
             for name in ("distributed.client", "distributed.batched", "tornado.application"):
@@ -50,14 +53,14 @@ class Cluster:
                 self._check_worker(name, packages)
             self._cleanup = stack.pop_all()
 
-    def run(self, tasks: Iterator[Task]) -> Finished:
+    def run(self, tasks: Iterator[Task]) -> Answers:
         running: dict[Any, Task] = {}
         finished: queue.Queue[Any] = queue.Queue()
         while True:
             with self._faults_named():
                 room = max(max(4 * self._threads, 16) - len(running), 0)
                 for task in itertools.islice(tasks, room):
-                    order = pickle.dumps((task, self._timeout))
+                    order = pickle.dumps((self._run, task, self._timeout))
                     future = self._client.submit(self._on_worker, order, pure=False)
                     running[future] = task
                     future.add_done_callback(finished.put)
@@ -72,30 +75,37 @@ class Cluster:
                     tasks = itertools.chain([running.pop(future)], tasks)
                     self._wait_for_workers(LOST_WORKERS_SECONDS)
                 else:
-                    yield running.pop(future).key, result
+                    yield running.pop(future), result
 
     def close(self) -> None:
-        self._cleanup.close()
+        # This fails if the cluster is lost or a worker has other code; neither needs cleaning up.
+        with self._cleanup, contextlib.suppress(Exception):
+            self._client.run(
+                end_run, self._run, on_error="ignore", callback_timeout=CONNECT_SECONDS
+            )
 
     def _disconnect(self) -> None:
         with contextlib.suppress(OSError):
             self._client.close(timeout=CONNECT_SECONDS)
 
-    def _result_of(self, future: Any) -> Result | None:
-        """`None` if the result was lost with its worker; fetching it could then wait for ever."""
+    def _result_of(self, future: Any) -> list[Result] | None:
+        """Return a future's results, or `None` if they were lost with their worker.
+
+        The fetch has a time limit, because a lost result would never come.
+        """
         with self._faults_named():
             try:
                 name, packages, result = future.result(timeout=CONNECT_SECONDS)
             except self._dask.KilledWorker:
-                return {"error": "it killed its Dask workers"}
+                return [{"error": "it killed its Dask workers"}]
             except TimeoutError:
                 return None
         # Workers may join at any time, so each answer says who gave it.
         self._check_worker(name, packages)
-        return dict(result)
+        return list(result)
 
     def _wait_for_workers(self, seconds: float) -> int:
-        """The number of the cluster's threads, once it has any."""
+        """Wait up to `seconds` for a worker, and return the cluster's number of threads."""
         end = time.monotonic() + seconds
         for attempt in itertools.count():
             with self._faults_named():
@@ -139,23 +149,35 @@ class Cluster:
             note(f"the Dask worker {name} has {'; '.join(different.values())}")
 
 
-def carry_out(order: bytes) -> Result:
-    """On a Dask worker. Its threads cannot be stopped, and would share a user's global variables,
-    so each has a process for tasks with a time limit or with users' code."""
-    task, timeout = pickle.loads(order)
+def carry_out(order: bytes) -> list[Result]:
+    """Do a pickled task on a Dask worker, and return its results.
+
+    Dask's threads cannot be stopped, and would share a user's global variables. So each thread has
+    a process for the tasks that have a time limit or run a user's code.
+    """
+    run, task, timeout = pickle.loads(order)
     if timeout is None and not task.is_users_code:
         return load_and_run(task)
-    worker: Worker = vars(_per_thread).setdefault("worker", Worker())
-    return worker.perform(task, timeout)
+    thread = threading.get_ident()
+    for key in [key for key in _workers.copy() if key[1] == thread and key[0] != run]:
+        _workers.pop(key, Worker()).close()  # Its run may have been killed before `end_run`.
+    return _workers.setdefault((run, thread), Worker()).perform(task, timeout)
 
 
-def _portable_entry() -> Callable[[bytes | None], tuple[str, Mapping[str, str], Result | None]]:
-    """A nested function travels with its code, so it runs on a worker with any rrce-env or none."""
+def end_run(run: str) -> None:
+    """Stop the processes that `run` has started on this Dask worker."""
+    for key in [key for key in _workers.copy() if key[0] == run]:
+        _workers.pop(key, Worker()).close()
+
+
+def _portable_entry() -> Callable[[bytes | None], tuple[str, Mapping[str, str], Any]]:
+    """Return the function that Dask workers call.
+
+    A nested function is pickled with its code, so it runs on a worker with any rrce-env or none.
+    """
     wanted = versions.packages()[versions.CODE]
 
-    def episode(
-        order: bytes | None, dask_worker: Any = None
-    ) -> tuple[str, Mapping[str, str], Result | None]:
+    def episode(order: bytes | None, dask_worker: Any = None) -> tuple[str, Mapping[str, str], Any]:
         import importlib
 
         worker = dask_worker or importlib.import_module("distributed").get_worker()

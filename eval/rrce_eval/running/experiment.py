@@ -1,4 +1,4 @@
-"""Running an experiment: only its missing tasks, each stored as it finishes."""
+"""The running of an experiment. Only missing tasks are done, and each is stored as it finishes."""
 
 import contextlib
 import dataclasses
@@ -25,12 +25,12 @@ class Plan:
     settings: Mapping[str, Any]
     jobs: Mapping[Series, Job]
     count: int
-    """Of each job's tasks."""
+    """The number of tasks of each job."""
     unit: str
-    """What a task is called."""
+    """The word for one task in messages, such as "episode"."""
     report: Builder
     details: Mapping[str, Any]
-    """What else the report needs."""
+    """Further entries for the manifest, which the report needs."""
 
     def manifest(self) -> store.Experiment:
         runs = {series.label: series.run + 1 for series in self.jobs}
@@ -50,7 +50,7 @@ class Plan:
 def run(
     plan: Plan, out: files.FilePath | None, execution: Execution, resume: bool = False
 ) -> Report:
-    """Do what the folder `out` lacks of the plan, and report on it."""
+    """Do the tasks of the plan that the folder `out` lacks, and return the report."""
     folder = None if out is None else files.checked_path(out)
     if checks.flag(resume, "resume") and folder is None:
         raise InputError("resume needs a folder of stored results: --out DIR, or in Python out=")
@@ -84,7 +84,7 @@ def run(
 def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume: bool) -> None:
     if doubtful := reuse.to_play_again(results, runner, resume):
         with ProgressBar("playing again", len(doubtful)) as bar:
-            reuse.confirm(results, runner, doubtful, resume, bar.advance)
+            reuse.confirm(results, runner, doubtful, bar.advance)
     results.open_for(manifest)
     wanted = [Key(series, number) for series in runner.jobs for number in range(runner.count)]
     missing = [key for key in wanted if key not in results.results]
@@ -95,7 +95,7 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume
         note(f"the report leaves out {left_out} of the stored tasks, which were not asked for")
     if not missing:
         return
-    failed = {key.series for key, result in results.results.items() if "error" in result}
+    failed = {key.series for key in results.errors}
     with ProgressBar(manifest["command"], len(wanted), stored) as bar:
         for key, result in runner.play(missing, failed):
             results.add(key, result | {"stamp": versions.stamp(runner.jobs[key.series].identity)})

@@ -1,7 +1,7 @@
-"""Which stored results may be used again.
+"""The choice of which stored results may be used again.
 
-A built-in's or a policy's are known by their stamp. No stamp can see all that a user's code
-depends on, so those are played again, unless the user vouches for them with `resume`.
+The results of a built-in or a policy are recognised by their stamp. No stamp can see all that a
+user's code depends on, so its results are played again, unless the user passes `resume`.
 """
 
 from collections.abc import Callable
@@ -27,8 +27,17 @@ def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
             )
             if stale:
                 note(f"{name} is played again: it was stored with other code, weights or versions")
-        elif resume:
-            doubtful += stored[:1]
+        elif resume and len(stored) == 1:
+            doubtful += stored  # The original plays it, and so goes on with the past that it had.
+        elif resume and stored:
+            # A coordinator that learns has changed most by its last result, so that one is tested.
+            if not agree(store.results[stored[-1]], runner.try_out(stored[-1])):
+                doubtful += stored
+                note(
+                    f"{name} does not repeat its last stored {runner.unit} when it plays that one "
+                    f"alone. It may have changed, or learn across {runner.unit}s, so all are "
+                    "played again in their order."
+                )
         elif stored:
             doubtful += stored
             note(
@@ -39,9 +48,7 @@ def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
     return doubtful
 
 
-def confirm(
-    store: Store, runner: Runner, keys: list[Key], resume: bool, advance: Callable[[], None]
-) -> None:
+def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[], None]) -> None:
     """Bring the stored results of `keys` up to date in memory, or refuse the folder."""
     given_up: set[Series] = set()
     changed: dict[Series, tuple[Key, Result]] = {}
@@ -49,12 +56,12 @@ def confirm(
         advance()
         stamp = versions.stamp(runner.jobs[key.series].identity)
         if "error" in result:
-            store.results[key] = result
+            store.errors[key] = result
             given_up.add(key.series)
         elif not agree(store.results[key], result):
             changed.setdefault(key.series, (key, result))
             given_up.add(key.series)
-        elif stamp or not resume:
+        else:
             store.results[key] = result | {"stamp": stamp}
     for key, result in changed.values():
         name, task = runner.name(key.series), f"{runner.unit} {key.number}"
@@ -66,7 +73,8 @@ def confirm(
                 f"it another name to keep the rest.{order}"
             )
         note(
-            f"{name} does not repeat its {task} from the seed, so its stored results cannot be "
+            f"warning: {name} does not repeat its {task} from the seed. It may learn across "
+            f"{runner.unit}s or draw from another generator, so its stored results cannot be "
             "checked and are made anew"
         )
         store.results = {k: kept for k, kept in store.results.items() if k.series != key.series}

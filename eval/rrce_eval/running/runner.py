@@ -1,7 +1,8 @@
-"""Doing an experiment's tasks: in this process, or on copies in others."""
+"""The runner, which does an experiment's tasks in this process, or on copies in other processes."""
 
+import contextlib
 import dataclasses
-import functools
+import itertools
 import threading
 import time
 import uuid
@@ -42,14 +43,17 @@ class Execution:
 
 
 class Runner:
-    """Inside `with`, a note names the oldest task after 30 s, and whenever its age has doubled."""
+    """Plays tasks where `execution` says, and checks workers' copies against their originals.
+
+    Inside `with`, a note names the oldest task after 30 s, and again whenever its age has doubled.
+    """
 
     def __init__(
         self, jobs: Mapping[Series, Job], count: int, unit: str, execution: Execution
     ) -> None:
         self.jobs, self.count, self.unit, self._execution = jobs, count, unit, execution
         self._pickles = {} if execution == Execution() else {s: self._pickled(s) for s in jobs}
-        """Of the series that workers play."""
+        """The pickled job of each series that workers play."""
         self._unchecked = {series for series in self._pickles if jobs[series].identity is None}
         self._played_in_check: dict[Key, Result] = {}
         self._since: dict[Key, float] = {}
@@ -72,7 +76,7 @@ class Runner:
         return f"{series.label} (run {series.run})" if has_runs else series.label
 
     def play(self, keys: list[Key], given_up: Container[Series] = ()) -> Finished:
-        """Tasks of a series are skipped from when the caller adds it to `given_up`."""
+        """Yield each key with its result. Once a series is in `given_up`, its tasks are skipped."""
         unchecked = [key for key in keys if key.series in self._unchecked]
         ready = [key for key in keys if key.series not in self._unchecked]
         yield from self._play(ready, given_up)
@@ -80,7 +84,7 @@ class Runner:
         yield from self._play(unchecked, given_up)
 
     def waiting_for(self) -> str:
-        """Each series' oldest task, oldest first, such as `mine (episode 3, 41 s)`."""
+        """Describe the oldest running task of each series, such as `mine (episode 3, 41 s)`."""
         oldest: dict[Series, str] = {}
         for (series, number), since in self._since.copy().items():
             age = time.monotonic() - since
@@ -102,34 +106,54 @@ class Runner:
         yield from self._on_workers(
             key for key in to_play if key.series in self._pickles and key.series not in given_up
         )
-        for key in to_play:
-            if key.series not in self._pickles and key.series not in given_up:
-                yield key, self._here(key)
+        for batch in self._batches(
+            key for key in to_play if key.series not in self._pickles and key.series not in given_up
+        ):
+            yield from self._here(batch)
 
-    def _here(self, key: Key) -> Result:
-        self._since[key] = time.monotonic()
-        result = perform(functools.partial(self.jobs[key.series], key.number))
-        del self._since[key]
-        return result
+    def _batches(self, keys: Iterable[Key]) -> Iterator[tuple[Key, ...]]:
+        """Batch the keys by series. With a timeout they go singly, as it counts per task."""
+        for series, group in itertools.groupby(keys, lambda key: key.series):
+            is_alone = self._execution.timeout is not None or series in self._unchecked
+            job = self.jobs[series]
+            while batch := tuple(itertools.islice(group, 1 if is_alone else job.batch_size)):
+                yield batch
+
+    def _here(self, keys: tuple[Key, ...], job: Job | None = None) -> Finished:
+        self._since[keys[0]] = time.monotonic()
+        results = perform(job or self.jobs[keys[0].series], keys)
+        del self._since[keys[0]]
+        return zip(keys, results, strict=False)
+
+    def try_out(self, key: Key) -> Result:
+        """Play one task on a copy where one can be made, so that the original learns nothing."""
+        if key.series in self._pickles:
+            return dict(self._on_workers([key]))[key]
+        job = None
+        with contextlib.suppress(Exception):
+            job = copies.snapshot(self.jobs[key.series])
+        return dict(self._here((key,), job))[key]
 
     def _on_workers(self, keys: Iterable[Key]) -> Finished:
         def tasks() -> Iterator[Task]:
-            for key in keys:
-                self._since[key] = time.monotonic()
-                is_users_code = self.jobs[key.series].identity is None
-                yield Task(key, self._pickles[key.series], is_users_code, self._process_tag)
+            for batch in self._batches(keys):
+                self._since[batch[0]], series = time.monotonic(), batch[0].series
+                is_users_code = self.jobs[series].identity is None
+                yield Task(batch, self._pickles[series], is_users_code, self._process_tag)
 
-        for key, result in self._workers.run(tasks()):
-            del self._since[key]
-            yield key, result
+        for task, results in self._workers.run(tasks()):
+            del self._since[task.keys[0]]
+            yield from zip(task.keys, results, strict=False)
 
     def _check_copies(self, unchecked: list[Series]) -> None:
-        """A worker's copy lacks what the user has changed in imported modules, and what earlier
-        episodes have left behind. So the original plays the first episodes too. The copies go
-        first, since a crash or a hang does no harm there."""
+        """Play the first episodes on workers' copies and on the original, and compare them.
+
+        A copy lacks what the user has changed in imported modules, and what earlier episodes have
+        left behind. The copies go first, since a crash or a hang does no harm there.
+        """
         failed: set[Series] = set()
         numbers = range(min(self.count, CHECKED_EPISODES))
-        # Out of turn, so that the copies cannot by chance have the original's past.
+        # The copies play in another order, so that they cannot by chance have the original's past.
         shuffled = [*numbers[1:], 0]
         keys = (Key(s, number) for number in shuffled for s in unchecked if s not in failed)
         for key, result in self._on_workers(keys):
@@ -143,7 +167,7 @@ class Runner:
 
     def _compare_with_original(self, keys: list[Key]) -> None:
         series, copied = keys[0].series, self._played_in_check
-        name, originals = self.name(series), {key: self._here(key) for key in keys}
+        name, originals = self.name(series), dict(next(self._here((key,))) for key in keys)
         different = next((key for key in keys if not agree(copied[key], originals[key])), None)
         if different is None:
             return

@@ -15,7 +15,7 @@ from .tasks import Key, Result, Series
 MANIFEST = "experiment.json"
 FORMAT, VERSION = "rrce-env experiment", 3
 MOST_TASKS = 10**6
-"""In one series."""
+"""The most tasks that one series may have."""
 MOST_RUNS = 1000
 Experiment = dict[str, Any]
 _MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths")
@@ -23,7 +23,7 @@ _MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths")
 
 class Collected(NamedTuple):
     results: dict[str, list[list[Result]]]
-    """By label, run and number."""
+    """The results of the entrants that did not fail, by label, run and number."""
     failed: dict[str, str]
 
 
@@ -34,19 +34,24 @@ def read_experiment(folder: Path) -> Experiment:
 
 
 class Store:
-    """Results by task. Without a folder they are only kept in memory."""
+    """Holds the result of each task. Without a folder, results are only kept in memory."""
 
     def __init__(self, folder: Path | None) -> None:
         self.results: dict[Key, Result] = {}
+        self.errors: dict[Key, Result] = {}
+        """Failures are kept apart, so that none overwrites a finished result."""
         self.folder = folder
         self._log = None if folder is None else folder / "results.jsonl"
         if self._log is not None and self._log.exists():
             self._read(self._log)
 
     def earlier_run_of(self, experiment: Experiment) -> Experiment | None:
-        """The stored experiment that `experiment` repeats, grows or shrinks; any other is refused.
-        Its failed tasks are forgotten, so that they are tried again."""
-        self.results = {key: done for key, done in self.results.items() if "error" not in done}
+        """Return the stored experiment that `experiment` repeats, grows or shrinks, if any.
+
+        Any other stored experiment is refused. Failed tasks are forgotten, so that they are tried
+        again.
+        """
+        self.errors = {}
         if self.folder is None or not (self.folder / MANIFEST).exists():
             return None
         stored = read_experiment(self.folder)
@@ -63,23 +68,29 @@ class Store:
         return stored
 
     def open_for(self, experiment: Experiment) -> None:
-        """Results that `experiment` does not ask for stay stored, for a later one that does."""
+        """Write the manifest and the results so far to the folder.
+
+        Results that `experiment` does not ask for stay stored, for a later one that does.
+        """
         if self.folder is not None and self._log is not None:
             files.write_json(self.folder / MANIFEST, experiment)
-            lines = (_line(key, result) for key, result in self.results.items())
+            lines = (
+                _line(key, result) for key, result in [*self.errors.items(), *self.results.items()]
+            )
             files.write_atomically(self._log, b"".join(lines))
 
     def collect(self, experiment: Experiment) -> Collected:
-        """An entrant with a failure is left out whole: a mean of its lucky parts would mislead."""
+        """Return the results and the failures of `experiment`, by entrant.
+
+        An entrant with a failure is left out whole, as a mean of its other tasks would mislead.
+        """
         collected = Collected({}, {})
         count = checks.integer(experiment["count"], "the number of tasks", 1, MOST_TASKS)
         for label in experiment["series"]:
             # Before format 3, every entrant had one run.
             runs = checks.integer(experiment.get("runs", {}).get(label, 1), "runs", 1, MOST_RUNS)
-            table = [
-                [self.results.get(Key(Series(label, run), number), {}) for number in range(count)]
-                for run in range(runs)
-            ]
+            keys = ([Key(Series(label, run), n) for n in range(count)] for run in range(runs))
+            table = [[self.errors.get(k) or self.results.get(k, {}) for k in row] for row in keys]
             reasons = (next((r["error"] for r in row if "error" in r), None) for row in table)
             if errors := [
                 f"run {run}: {reason}" if runs > 1 else str(reason)
@@ -94,12 +105,15 @@ class Store:
         return collected
 
     def add(self, key: Key, result: Result) -> None:
-        self.results[key] = result
+        self._keep(key, result)
         if self._log is not None:
             with self._log.open("ab") as stream:
                 stream.write(_line(key, result))
                 stream.flush()
                 os.fsync(stream.fileno())
+
+    def _keep(self, key: Key, result: Result) -> None:
+        (self.errors if "error" in result else self.results)[key] = result
 
     def _read(self, log: Path) -> None:
         limits.enforce(log.stat().st_size, limits.UNPACKED_BYTES, f"bytes of {log}")
@@ -109,7 +123,7 @@ class Store:
                 if line.strip():
                     record = json.loads(line, parse_constant=_refuse_constant)
                     series = Series(str(record["series"]), int(record.get("run", 0)))
-                    self.results[Key(series, int(record["number"]))] = dict(record["result"])
+                    self._keep(Key(series, int(record["number"])), dict(record["result"]))
             except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
                 # A kill can cut the last line short; its task simply runs again.
                 if number <= len(lines):
@@ -119,7 +133,7 @@ class Store:
 
 
 def _identity(experiment: Experiment) -> dict[str, Any]:
-    """What all results of a folder share."""
+    """Return the command, settings and scenario that all results in a folder must share."""
     settings = {k: v for k, v in experiment["settings"].items() if k not in _MAY_CHANGE}
     document = experiment.get("scenario")
     # Scenarios are compared as values, since a later release may write more keys.

@@ -1,7 +1,7 @@
-"""An experiment is some jobs, such as coordinators, each done for the numbers 0, 1, 2, ..."""
+"""The parts of an experiment: jobs, such as coordinators, each done for the numbers 0, 1, 2, ..."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -29,16 +29,20 @@ class Key(NamedTuple):
 class Job(Protocol):
     @property
     def identity(self) -> str | None:
-        """All that its results depend on, besides the experiment's settings and our own code.
-        `None` for users' code, which may depend on anything."""
+        """A text that names all that the results depend on, besides the settings and our own code.
+        It is `None` for a user's code, which may depend on anything."""
 
-    def __call__(self, number: int) -> Result: ...
+    @property
+    def batch_size(self) -> int:
+        """How many numbers the job should be given at once."""
+
+    def __call__(self, numbers: Sequence[int]) -> list[Result]: ...
 
 
 class Task(NamedTuple):
-    """What a worker is sent."""
+    """What a worker is sent: one job, and the numbers to do it for."""
 
-    key: Key
+    keys: tuple[Key, ...]
     pickled_job: bytes
     is_users_code: bool
     process_tag: str
@@ -46,22 +50,23 @@ class Task(NamedTuple):
 
 
 Finished = Iterator[tuple[Key, Result]]
+Answers = Iterator[tuple[Task, list[Result]]]
 _thread_pools = functools.cache(ThreadpoolController)
 
 
-def perform(work: Callable[[], Result]) -> Result:
-    """The result, or `{"error": reason}`: one failure must not end the others' work."""
+def perform(job: Job, keys: Sequence[Key]) -> list[Result]:
+    """Return the results, or just `[{"error": reason}]`, so that a failure ends no other work."""
     try:
         # Jobs already fill the cores, and one thread keeps sums in the same order everywhere.
         with _thread_pools().limit(limits=1):
-            return work()
+            return job([key.number for key in keys])
     except (Exception, SystemExit) as error:
         ours = isinstance(error, RRCEError)
-        return {"error": str(error) if ours else f"{type(error).__name__}: {error}"}
+        return [{"error": str(error) if ours else f"{type(error).__name__}: {error}"}]
 
 
 def agree(old: Any, new: Any) -> bool:
-    """Whether two results are the same, but for timings and rounding."""
+    """Return whether two results are the same, apart from timings and rounding."""
     if isinstance(old, dict) and isinstance(new, dict):
         compared = (key for key in old if not key.endswith(_NOT_COMPARED))
         return all(key in new and agree(old[key], new[key]) for key in compared)

@@ -11,12 +11,12 @@ import coordinators
 import rrce_env
 
 CODE = "rrce-env code"
-_LIBRARIES = ("numpy", "scipy", "gymnasium", "highspy", "cvxpy")
+_LIBRARIES = ("numpy", "scipy", "gymnasium", "highspy", "cvxpy", "clarabel", "daqp", "python-flint")
 
 
 @functools.cache
 def packages() -> Mapping[str, str]:
-    """The versions in use. Checkouts of rrce-env share a version, so its code is digested too."""
+    """Return the versions in use, with a digest of our code, since checkouts share a version."""
     folders = [Path(str(package.__file__)).parent for package in (rrce_env, coordinators)]
     folders.append(Path(__file__).parents[1])
     sources = (path.read_bytes() for folder in folders for path in folder.rglob("[!.]*.py"))
@@ -31,7 +31,7 @@ def packages() -> Mapping[str, str]:
 
 
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
-    """By package, a phrase such as `numpy 2.0.1, not 2.4.6`."""
+    """Return a phrase for each package that differs, such as `numpy 2.0.1, not 2.4.6`."""
     return {
         name: f"{name} {theirs.get(name, 'unknown')}, not {version}"
         for name, version in ours.items()
@@ -40,7 +40,7 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str,
 
 
 def stamp(identity: str | None) -> str | None:
-    """What a stored result is known by: a job's identity, if it has one, and the versions."""
+    """Return a digest of a job's identity and the versions, or `None` if it has no identity."""
     return identity and _digest(f"{packages()} {identity}".encode())
 
 

@@ -5,6 +5,7 @@ process, such as a Dask worker or a member of the user's own pool, and outlives 
 """
 
 import contextlib
+import errno
 import functools
 import os
 import pickle
@@ -13,16 +14,20 @@ import signal
 import subprocess
 import sys
 import threading
+import typing
 from collections.abc import Callable
 from typing import IO, Any
 
 from coordinators.support import interrupts
 
-from .tasks import Result, Task, perform
+from .tasks import Job, Result, Task, perform
 
 _GREETING = b"rrce-env worker\n"
 _LOADED = "loaded"
 _LOADING_SECONDS = 300
+_DEAD_PIPE = (errno.EPIPE, errno.EINVAL)
+"""The error numbers of a write to a process that has died. Windows gives the second."""
+_per_thread = threading.local()
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -35,8 +40,8 @@ class Worker:
         self._tag = ""
         self._is_closed = False
 
-    def perform(self, task: Task, timeout: float | None) -> Result:
-        """`timeout` counts from when the task's modules are imported."""
+    def perform(self, task: Task, timeout: float | None) -> list[Result]:
+        """Return the task's results. `timeout` counts from when its modules are imported."""
         if task.process_tag != self._tag:
             self._tag = task.process_tag
             self._kill()
@@ -49,14 +54,17 @@ class Worker:
                 if reply == _LOADED:
                     reply = self._replies.get(timeout=timeout)
                 if reply is not None:
-                    return dict(reply)
+                    return list(reply)
             except queue.Empty:
                 self._kill()
-                return {"error": f"timed out after {timeout:g} s"}
-            except (BrokenPipeError, ValueError):  # It has died, or another thread has closed it.
+                return [{"error": f"timed out after {timeout:g} s"}]
+            except ValueError:  # Another thread has closed it.
                 pass
+            except OSError as error:
+                if error.errno not in _DEAD_PIPE:
+                    raise
             self._kill()
-        return {"error": "its worker process died"}
+        return [{"error": "its worker process died"}]
 
     def close(self) -> None:
         self._is_closed = True
@@ -95,13 +103,17 @@ def _read_replies(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
     replies.put(None)
 
 
-def load_and_run(task: Task, on_loaded: Callable[[], None] = lambda: None) -> Result:
-    try:
-        job = pickle.loads(task.pickled_job)
-    except (Exception, SystemExit) as error:
-        return {"error": f"a worker cannot load it ({type(error).__name__}: {error})"}
+def load_and_run(task: Task, on_loaded: Callable[[], None] = lambda: None) -> list[Result]:
+    # A job of our own is kept for its next task, and with it a solver's cache.
+    name, job = getattr(_per_thread, "last", (None, None))
+    if task.is_users_code or name != (task.process_tag, task.pickled_job):
+        try:
+            job = pickle.loads(task.pickled_job)
+        except (Exception, SystemExit) as error:
+            return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
+        _per_thread.last = (task.process_tag, task.pickled_job), job
     on_loaded()
-    return perform(functools.partial(job, task.key.number))
+    return perform(typing.cast(Job, job), task.keys)
 
 
 def serve() -> None:
@@ -119,7 +131,7 @@ def serve() -> None:
         os._exit(1)  # The parent has gone.
 
     threading.Thread(target=listen, daemon=True).start()
-    with contextlib.suppress(BrokenPipeError):
+    with contextlib.suppress(OSError):  # The parent has gone.
         while True:
             _send(replies, load_and_run(tasks.get(), functools.partial(_send, replies, _LOADED)))
 

@@ -1,0 +1,1 @@
+"""The audit: whether a queue can gain by cheating."""

@@ -1,0 +1,163 @@
+"""The one play loop. Coordinators, models and agents differ only in how they are asked."""
+
+import abc
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from coordinators import Rounds
+from coordinators.batch import plays_batches, recommend_all
+from coordinators.support.notes import note
+from rrce_env import InputError, Scenario
+from rrce_env.env import RunwayEnv, runway_env_of
+from rrce_env.protocol import checked_advice, checked_recommender, start_episode
+from rrce_env.simulation.base import replace_simulator
+from rrce_env.vector import RunwayVectorEnv
+
+from .borrowing import SavedState, borrowed, layers_of
+from .players import Players
+from .running.tasks import Result, agree
+from .scoring import Days, Scorer
+
+_MOST_DAYS = 128
+_MOST_ENTRIES = 2**23
+
+
+class Stage(NamedTuple):
+    """What the loop needs in order to play one day, or several side by side."""
+
+    env: Any
+    """It has Gymnasium's `reset` and `step`."""
+    airport: Any
+    """The env at the bottom, whose simulator the scorer replaces."""
+    act: Callable[[Any], Any]
+
+
+class Actor(abc.ABC):
+    """Something that can be scored, together with the env in which it acts."""
+
+    subject: Any
+    """The user's own object."""
+    airport: Any
+    coordinator: object
+    """What gives the advice, or `None` if the queues get none."""
+    plays_batches = False
+    may_refuse_batches = False
+    """Whether an error in a batch only means that it must be asked one day at a time."""
+    played: Scenario
+    """The scenario of the last day that was played, which a wrapper may have chosen."""
+
+    @abc.abstractmethod
+    def stage(self, days: Days) -> contextlib.AbstractContextManager[Stage]:
+        """Start the actor on `days`. There are several only if it `plays_batches`."""
+
+    @abc.abstractmethod
+    def borrowed(self) -> contextlib.AbstractContextManager[None]:
+        """Put the user's env back afterwards, so that a training in it goes on undisturbed."""
+
+
+class CoordinatorInEnv(Actor):
+    def __init__(self, coordinator: Any, env: Any) -> None:
+        self._env, self.airport = env, runway_env_of(env)
+        if env.action_space != self.airport.action_space:
+            raise InputError(
+                "a coordinator gives one action per queue; pass the env without wrappers"
+            )
+        self.subject = self.coordinator = checked_recommender(coordinator)
+        self.plays_batches = plays_batches(coordinator) and _is_plain(env)
+
+    def borrowed(self) -> contextlib.AbstractContextManager[None]:
+        return borrowed(layers_of(self._env) if self.airport.simulator.started else [self.airport])
+
+    @contextlib.contextmanager
+    def stage(self, days: Days) -> Iterator[Stage]:
+        coordinator, airport = self.subject, self.airport
+        start_episode(coordinator, days.coordinator_seed)
+        if len(days.numbers) == 1:
+            yield Stage(
+                self._env,
+                airport,
+                lambda _: checked_advice(coordinator.recommend(airport.game), airport.game),
+            )
+            return
+        batch = RunwayVectorEnv(
+            len(days.numbers), airport.scenario, "delay", ledger=True, game_in_info=False
+        )
+        rules = airport.scenario.rules
+        yield Stage(batch, batch, lambda states: recommend_all(coordinator, Rounds(rules, states)))
+
+
+def _is_plain(env: Any) -> bool:
+    """Return whether a batch of our own would play the same days, and hide them from no wrapper."""
+    *wrappers, base = layers_of(env)
+    checking = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+    return type(base) is RunwayEnv and all(type(wrapper) in checking for wrapper in wrappers)
+
+
+def days_at_once(scenario: Scenario) -> int:
+    """Return how many days are played side by side. Long or crowded days go fewer at a time."""
+    rules = scenario.rules
+    per_round = rules.n_queues * rules.n_runways + sum(rules.rates)
+    return int(np.clip(_MOST_ENTRIES // (scenario.horizon * per_round), 1, _MOST_DAYS))
+
+
+def play(actor: Actor, days: Days, players: Players) -> Iterator[Result]:
+    """Yield the result of each of `days`, in their order."""
+    size = days_at_once(days.scenario or actor.airport.scenario)
+    with actor.borrowed():
+        for first in range(0, len(days.numbers), size):
+            batch = days._replace(numbers=days.numbers[first : first + size])
+            if actor.plays_batches and len(batch.numbers) > 1:
+                yield from _side_by_side(actor, batch, players)
+            if not actor.plays_batches or len(batch.numbers) == 1:
+                for number in batch.numbers:
+                    yield from _play(actor, days._replace(numbers=[number]), players)
+
+
+def _side_by_side(actor: Actor, days: Days, players: Players) -> list[Result]:
+    """Play `days` at once, and the last one alone too. That times a decision made alone, and shows
+    whether the batch changes the decisions; if so, return nothing and play no more batches."""
+    before = SavedState([actor.subject])
+    [alone] = _play(actor, days._replace(numbers=days.numbers[-1:]), players)
+    try:
+        results = _play(actor, days, players)
+    except Exception:
+        if not actor.may_refuse_batches:
+            raise
+        results = []
+    if results and agree(alone, results[-1]):
+        for result in results:
+            result["metrics"]["decision_ms"] = alone["metrics"]["decision_ms"]
+        return results
+    note(
+        f"{type(actor.subject).__name__} does not decide a day in a batch as it does alone, so its "
+        "days are played one after another. It may draw at random, read its env, or mix up rows."
+    )
+    before.restore()
+    actor.plays_batches = False
+    return []
+
+
+def _play(actor: Actor, days: Days, players: Players) -> list[Result]:
+    scorer, seconds = Scorer(days, players, actor.coordinator, actor.airport), 0.0
+    with actor.stage(days) as (env, airport, act):
+        replace_simulator(airport, scorer.simulator(airport.scenario, airport.simulator.reward))
+        observation, _ = env.reset(**days.reset_arguments(airport.scenario))
+        is_cut_short = False
+        while not (scorer.has_ended or is_cut_short):
+            started = time.perf_counter()
+            action = act(observation)
+            seconds += time.perf_counter() - started
+            observation, _, terminated, truncated, _ = env.step(action)
+            is_cut_short = scorer.size is None and (terminated or truncated)
+    actor.played = airport.scenario
+    if days.scenario is not None and not scorer.has_ended:
+        raise InputError(
+            f"the model's wrappers ended the episode after {scorer.rounds} rounds, so it did "
+            "not meet the others' traffic; give from_policy an env without a time limit"
+        )
+    return scorer.results(seconds)

@@ -1,0 +1,1 @@
+"""The standard suite: six tasks, one score, and its report."""

@@ -1,0 +1,234 @@
+"""The suite's numbers equal a calculation by hand, and its faults are named."""
+
+import dataclasses
+import json
+import shutil
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from running import DATA, run_here, strict_json, summary, without_timings
+from scipy import stats
+
+from coordinators import (
+    BatchCoordinator,
+    FCFSCoordinator,
+    LearnedCoordinator,
+    LeastGapCoordinator,
+    MaxWeightCoordinator,
+    RoundRobinCoordinator,
+)
+from rrce_env import InputError, Queue, Scenario, random_airport
+from rrce_env.scenario import overload
+from rrce_eval import SUITE, compare, evaluate, run_suite
+from rrce_eval.suite import running
+
+QUEUES = [Queue("a", 0.3, weight=3), Queue("b", 0.2), Queue("c", 0.1, weight=2)]
+GAPS = [[60, 150, 90], [120, 60, 70], [60, 100, 130]]
+TASKS = {
+    "plain": Scenario([Queue("a", 1.2, weight=2), Queue("b", 0.6)], capacity=3, horizon=40),
+    "spaced": Scenario(QUEUES, round_minutes=1, separation=GAPS, horizon=60),
+}
+RUNS = (FCFSCoordinator, MaxWeightCoordinator, RoundRobinCoordinator)
+DAYS = 4
+
+
+def cost_by_hand(coordinator, scenario, is_fair):
+    env, weights, costs = (
+        gym.make("rrce_env:Runway-v0", scenario=scenario),
+        scenario.rules.weights,
+        [],
+    )
+    for day in range(DAYS):
+        info = env.reset(seed=None if day else 2**60)[1]
+        coordinator.reset()
+        for _ in range(scenario.horizon):
+            aircraft = info["game"].ledger.aircraft
+            info = env.step(coordinator.recommend(info["game"]))[4]
+        minutes = info["game"].ledger.minutes
+        debts = minutes - minutes.sum() / aircraft.sum() * aircraft
+        charge = is_fair * max(weights) / 2 * np.abs(debts).sum()
+        costs.append((minutes @ weights + charge) / aircraft.sum())
+    return np.mean(costs)
+
+
+@pytest.mark.parametrize("fairness", [None, "aircraft"])
+def test_scores_and_intervals_by_hand(fairness):
+    costs = [
+        [cost_by_hand(kind(), task, bool(fairness)) for task in TASKS.values()]
+        for kind in (LeastGapCoordinator, *RUNS)
+    ]
+    matrix = np.divide(costs[0], costs[1:])
+    results = run_suite({"mine": list(RUNS)}, tasks=TASKS, episodes=DAYS, fairness=fairness)
+    assert results.scores("mine") == pytest.approx(matrix, rel=1e-6)
+    logs = np.log(np.c_[matrix, stats.gmean(matrix, axis=1)])
+    found = results.summary
+    for key, column in zip([*TASKS, "overall"], logs.T, strict=True):
+        assert found["scores"]["mine"][key] == pytest.approx(np.exp(column.mean()), rel=1e-6)
+        interval = stats.t.interval(0.95, 2, column.mean(), stats.sem(column))
+        assert found["ci95"]["mine"][key] == pytest.approx(np.exp(interval), rel=1e-5)
+        assert found["scores"]["least-gap"][key] == 1
+        assert found["ci95"]["least-gap"][key] == [None, None]
+    assert (found["suite"], found["fairness"]) == (None, fairness)
+    assert "NOT the standard suite" in repr(results)
+
+
+@pytest.mark.slow
+def test_the_standard_suite():
+    found = run_suite(["max-weight"]).summary
+    assert (found["suite"], found["seed"], found["episodes"]) == (
+        "runways-1",
+        2**60,
+        dict.fromkeys(SUITE, 50),
+    )
+    # A change to any of these needs another name for the suite.
+    expected = [1.0, 0.45724387, 0.49665752, 0.32590608, 0.14454012, 1.0, 0.46940491]
+    assert list(found["scores"]["max-weight"].values()) == pytest.approx(expected, rel=1e-7)
+
+
+class Idles(BatchCoordinator):
+    def assign(self, rounds):
+        return np.where(rounds.number[:, None] == 30, -1, MaxWeightCoordinator().assign(rounds))
+
+
+def test_the_page_marks_links_and_keeps_text_as_text(tmp_path):
+    entrants = {"<b>idles</b>": Idles, "nash": "nash"}
+    results = run_suite(entrants, tasks={"one/two": TASKS["spaced"]}, episodes=DAYS, out=tmp_path)
+    assert results.summary["not_equilibria"] == {"<b>idles</b>": ["one/two"]}
+    assert results.summary["best"]["overall"] == ["least-gap"]
+    assert "<b>idles</b> †" in repr(results)
+    page = (tmp_path / "report.html").read_text()
+    assert "<b>" not in page
+    assert 'href="one_two/report.html"' in page
+    assert (tmp_path / "one_two" / "report.html").exists()
+    assert strict_json((tmp_path / "summary.json").read_text()) == results.summary
+    assert summary("report", tmp_path) == results.summary
+
+
+def test_a_report_never_passes_other_days_off_as_the_suites(tmp_path):
+    folder = shutil.copytree(DATA / "v3" / "suite", tmp_path / "suite")
+    manifest = json.loads((folder / "suite.json").read_text())
+    shutil.rmtree(folder / "gaps")
+    compare(["fcfs", "least-gap"], "gaps", 1, out=folder / "gaps")
+    refusal = run_here("rrce-eval", "report", folder, status=2).stderr
+    assert "results of gaps differ from the suite's in their seed" in refusal
+    manifest["entries"]["suite"] = "runways-1"
+    (folder / "suite.json").write_text(json.dumps(manifest))
+    assert "must list the tasks" in run_here("rrce-eval", "report", folder, status=2).stderr
+
+
+def test_what_lacks_or_fails_a_task_keeps_its_other_scores(capsys):
+    def picky(scenario):
+        return 1 / 0 if scenario.separation else FCFSCoordinator()
+
+    hub_only = LearnedCoordinator.load(DATA / "v1" / "policy")
+    entrants = {"some": {"plain": "fcfs", "wake": "plan"}, "picky": picky, "ppo": hub_only}
+    results = run_suite(entrants, tasks=TASKS | {"hub": "hub"}, episodes=2)
+    found, said = results.summary, capsys.readouterr().err
+    assert found["scores"]["some"]["plain"] == found["scores"]["picky"]["plain"] > 0
+    assert found["scores"]["ppo"]["hub"] > 0
+    assert [found["scores"][label]["overall"] for label in entrants] == [None] * 3
+    assert found["missing"] == {"some": ["spaced", "hub"]}
+    for message in ("some lacks spaced, hub", "picky failed on spaced", "ppo failed on plain"):
+        assert message in said
+    with pytest.raises(InputError, match="picky has no matrix, since it has no score on spaced"):
+        results.scores("picky")
+
+
+def test_a_label_cannot_replace_the_reference():
+    scores = run_suite({"least-gap": "fcfs"}, tasks=TASKS, episodes=2).summary["scores"]
+    assert scores["least-gap"]["overall"] < scores["least-gap (the reference)"]["overall"] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"entrants": {"x": {"wak": "fcfs"}}}, "unknown task of x: 'wak'. Did you mean 'wake'"),
+        (
+            {"entrants": {"x": {"hub": ["fcfs"] * 2, "wake": "fcfs"}}},
+            "x has 2 runs on hub and 1 on wake",
+        ),
+        ({"entrants": {"x": {}}}, "x has nothing for any"),
+        ({"entrants": {"x": 3}}, "x must be a coordinator"),
+        ({"tasks": ["hub", "rsh"]}, "Did you mean 'rush'"),
+        ({"tasks": {"overall": "hub"}}, "'overall' is taken"),
+        ({"tasks": {"a b": "hub", "a/b": "hub"}}, "differ more"),
+        ({"tasks": []}, "no task"),
+        ({"fairness": "queue"}, "no track"),
+        ({"episodes": 0}, "episodes"),
+        ({"jobs": 0}, "jobs"),
+    ],
+)
+def test_bad_arguments_write_nothing(tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        run_suite(**{"entrants": ["fcfs"]} | arguments, out=tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+def test_the_command_takes_a_folder_of_policies_by_task(tmp_path):
+    (tmp_path / "wake").symlink_to(DATA / "v2" / "policies")
+    flags = ("--tasks", "wake", "--episodes", 1, "--coordinators", "fcfs", "--fairness", "aircraft")
+    printed = summary("suite", *flags, "--policy", f"mine={tmp_path}")
+    runs = [LearnedCoordinator.load(tmp_path / "wake" / f"seed-{seed}") for seed in (0, 1)]
+    entrants = {"fcfs": "fcfs", "mine": runs}
+    expected = run_suite(entrants, tasks=["wake"], episodes=1, fairness="aircraft")
+    assert without_timings(printed) == without_timings(expected.summary)
+    assert "no track" in run_here("rrce-eval", "suite", "--fairness", "queue", status=2).stderr
+
+
+def test_unlike_runs_are_named_in_the_report_and_the_summary(tmp_path, capsys):
+    folders = DATA / "v1" / "policy", shutil.copytree(DATA / "v3" / "policy", tmp_path / "short")
+    manifest = json.loads((folders[1] / "policy.json").read_text())
+    manifest["training"]["settings"]["steps"] *= 2
+    (folders[1] / "policy.json").write_text(json.dumps(manifest))
+    steps = [json.loads((x / "policy.json").read_text())["training"]["steps"] for x in folders]
+    with pytest.warns(UserWarning, match="did not finish"):
+        runs = list(map(LearnedCoordinator.load, folders))
+    results = compare({"ppo": runs}, "hub", 2, out=(out := tmp_path / "out"))
+    assert [run["steps"] for run in results.summary["training"]["ppo"]] == steps
+    for text in (repr(results), (out / "report.html").read_text(), capsys.readouterr().err):
+        assert "The runs of ppo differ in steps" in text
+        assert "ppo (run 1) did not finish" in " ".join(text.split())
+    assert f"{steps[0]:,}; {steps[1]:,}" in repr(results)
+
+
+def test_no_training_meets_the_suites_days():
+    from rrce_train.curve import VALIDATION_SEED
+    from rrce_train.learner import TRAINING_SEEDS
+
+    assert running.SEED < VALIDATION_SEED < TRAINING_SEEDS
+    with warnings.catch_warnings(action="error"):
+        tasks = [Scenario.load(name).rules.rates for name in SUITE]
+    assert not any(random_airport(seed).rules.rates in tasks for seed in range(200))
+
+
+def test_generated_airports_vary_and_fit_their_runways():
+    airports = list(map(random_airport, range(200)))
+    assert not any(map(overload, airports))
+    assert {len(x.queues) for x in airports} == set(range(2, 25))
+    assert {len(x.runways) for x in airports} == {1, 2, 3}
+    for has in (
+        lambda x: x.separation == "standard",
+        lambda x: isinstance(x.separation, tuple),
+        lambda x: x.separation is None,
+        lambda x: np.ptp(x.hourly_rates, axis=0).any(),
+        lambda x: any(queue.runways for queue in x.queues),
+        lambda x: any(runway.closures for runway in x.runways),
+    ):
+        assert 20 < sum(map(bool, map(has, airports))) < 120
+    # A seed keeps its airport in every release.
+    assert sum(sum(x.rules.rates) * sum(x.rules.weights) for x in airports) == pytest.approx(
+        13189.0915667
+    )
+
+
+@pytest.mark.parametrize("seed", range(0, 200, 20))
+def test_least_gap_keeps_a_generated_airports_queues_bounded(seed):
+    airport, env_id = random_airport(seed), "rrce_env:Runway-v0"
+    short, long = (
+        evaluate(LeastGapCoordinator(), gym.make(env_id, scenario=scenario), 1)["mean_delay"]
+        for scenario in (airport, dataclasses.replace(airport, horizon=4 * airport.horizon))
+    )
+    # If a queue grew without bound, four days would have about four times the delay of one.
+    assert 0 < long < 2.5 * short
