@@ -1,9 +1,9 @@
 """Programs written against a release keep working, and what they stored keeps opening."""
 
 import functools
-import importlib
 import json
 import pickle
+import pkgutil
 
 import gymnasium as gym
 import numpy as np
@@ -14,9 +14,13 @@ from running import DATA
 
 from coordinators import CECoordinator, Solution
 
-RELEASES = ("ca8242a", "059a0f3")
+RELEASES = ("ca8242a", "059a0f3", "85dc271")
 SCALED_ROUNDING = 1e-4
 each_release = pytest.mark.parametrize("release", RELEASES)
+# The releases recorded many of the same things, and each is measured only once.
+episodes, scores, nash_advice, values = map(
+    functools.cache, (released.episodes, released.scores, released.nash_advice, released.values)
+)
 
 
 def stored(release, part):
@@ -36,10 +40,7 @@ each_scenario = pytest.mark.parametrize(
 @each_release
 def test_public_names_keep_their_parameters(release):
     for name, before in stored(release, "interface").items():
-        package, *members = name.split(".")
-        now = released.parameters(
-            functools.reduce(getattr, members, importlib.import_module(package))
-        )
+        now = released.parameters(pkgutil.resolve_name(name))
         if before is None:
             continue
         # A required parameter may become optional.
@@ -56,13 +57,13 @@ def test_public_names_keep_their_parameters(release):
 def test_seeds_give_the_same_episodes(release, scenario):
     before = stored(release, "episodes")[scenario]
     before["wrapped"] = pytest.approx(before["wrapped"], abs=SCALED_ROUNDING)
-    assert released.episodes(scenario) == before
+    assert episodes(scenario) == before
 
 
 @each_scenario
 def test_coordinators_play_the_same_episodes(release, scenario):
     for coordinator, before in stored(release, "scores")[scenario].items():
-        now = released.scores(scenario, coordinator)
+        now = scores(scenario, coordinator)
         expected = pytest.approx(before, rel=1e-9, abs=1e-9)
         assert {key: now[key] for key in before} == expected, coordinator
 
@@ -70,7 +71,7 @@ def test_coordinators_play_the_same_episodes(release, scenario):
 @each_scenario
 def test_nash_finds_the_same_equilibria(release, scenario):
     # The processor's rounding decides about 1% of the searches, in the release too.
-    same = np.equal(released.nash_advice(scenario), stored(release, "nash")[scenario]).all(axis=1)
+    same = np.equal(nash_advice(scenario), stored(release, "nash")[scenario]).all(axis=1)
     assert same.mean() >= 0.9
 
 
@@ -92,7 +93,7 @@ def test_a_pickled_scenario_plays_the_same_episodes(release, scenario):
 @each_release
 @pytest.mark.parametrize("name", ["round", "paper", "table", "pairs"])
 def test_pickled_games_and_solutions_are_whole(release, name):
-    fresh, old = released.values(), opened(release)
+    fresh, old = values(), opened(release)
     game, solution = old["games"][name], old["solutions"][name]
     assert game == fresh["games"][name]
     assert np.array_equal(game.cost_table(), fresh["games"][name].cost_table())
@@ -103,4 +104,7 @@ def test_pickled_games_and_solutions_are_whole(release, name):
     assert solution.sample(np.random.default_rng(0)).shape == (game.n_players,)
     assert repr(solution).startswith("Solution")
     assert solution.joint == pytest.approx(measured.joint)
-    assert solution.coarse_gap is None
+    if release in RELEASES[:2]:  # These did not measure it.
+        assert solution.coarse_gap is None
+    else:
+        assert solution.coarse_gap == pytest.approx(measured.coarse_gap, abs=1e-9)

@@ -23,7 +23,8 @@ def table_games(draw, scale=1.0, shift=0.0):
     if draw(st.booleans()):
         return NormalFormGame(costs(len(sizes), *sizes))
     pairs = np.ndindex(len(sizes), len(sizes))
-    return PolymatrixGame({(i, j): costs(sizes[i], sizes[j]) for i, j in pairs})
+    blocks = {(i, j): costs(sizes[i], sizes[j]) for i, j in pairs if i != j}
+    return PolymatrixGame(blocks, [costs(m) * draw(st.booleans()) for m in sizes])
 
 
 @st.composite

@@ -1,9 +1,11 @@
 """What a release has promised, measured on whichever version is installed.
 
-`python tests/support/released.py FOLDER` stores it; run that on the release's value commit.
+`python tests/support/released.py FOLDER` stores it; run that with the release's code.
 """
 
+import dataclasses
 import hashlib
+import importlib
 import inspect
 import json
 import math
@@ -19,14 +21,16 @@ import rrce_env
 from rrce_env import NormalFormGame, PolymatrixGame, Queue, Runway, RunwayGame, Scenario
 
 ID = "rrce_env:Runway-v0"
-OURS = ("rrce_env", "coordinators")
-SCENARIOS = ("hub", "paper", "laguardia", "field", "wake")
+OURS = ("rrce_env", "coordinators", "rrce_eval", "rrce_train", "rrce_env.sb3")
+SCENARIOS = ("hub", "paper", "laguardia", "field", "wake", "late")
 COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight")
-PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft"}
+PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
 FCFS = coordinators.FCFSCoordinator()
 
 
 def scenario(name):
+    if name == "late":
+        return dataclasses.replace(Scenario.load("wake"), horizon=99, decide="late")
     if name != "field":
         return Scenario.load(name)
     queues = [
@@ -50,7 +54,7 @@ def parameters(function):
 def interface():
     """Each public name and member, with its parameters if it can be called."""
     found = {}
-    for package in (rrce_env, coordinators):
+    for package in map(importlib.import_module, OURS):
         for name in package.__all__:
             value = getattr(package, name)
             found[f"{package.__name__}.{name}"] = parameters(value)

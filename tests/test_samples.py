@@ -1,0 +1,102 @@
+"""The stored samples of policies, experiments, suites and audits open whole."""
+
+import csv
+import json
+import shutil
+
+import gymnasium as gym
+import pytest
+from running import DATA, run_here, summary, without_timings
+
+from coordinators import LearnedCoordinator
+from coordinators.policy_folder import load_policy
+from rrce_eval import compare, evaluate
+
+POLICIES = [DATA / "v2" / "policies" / f"seed-{seed}" for seed in (0, 1)]
+RESULTS = DATA / "v3" / "results"
+VALIDATION_SEED = 2**61
+
+
+def document(path):
+    return json.loads(path.read_text())
+
+
+def stored_metrics():
+    lines = map(json.loads, (RESULTS / "results.jsonl").read_text().splitlines())
+    return {(x["series"], x["run"], x["number"]): x["result"]["metrics"] for x in lines}
+
+
+def assert_has_the_stored_episodes(folder, timings):
+    rows = csv.DictReader((folder / "episodes.csv").read_text().splitlines())
+    found = {(row["coordinator"], int(row["run"]), int(row["episode"])): row for row in rows}
+    for key, metrics in stored_metrics().items():
+        expected = metrics if timings else without_timings(metrics)
+        assert {name: float(found[key][name]) for name in expected} == pytest.approx(expected), key
+
+
+@pytest.mark.parametrize("folder", POLICIES, ids=lambda folder: folder.name)
+def test_a_policy_of_version_2_plays_as_it_did(folder):
+    stored = document(folder / "policy.json")
+    assert stored["version"] == 2
+    policy = LearnedCoordinator.load(folder)
+    env = gym.make("rrce_env:Runway-v0", scenario=policy.scenario)
+    metrics, last = evaluate(policy, env, 2, VALIDATION_SEED), stored["training"]["curve"][-1]
+    for name in ("weighted_delay", "aircraft_gini"):
+        assert metrics[name] == pytest.approx(last[name])
+
+
+def test_a_policy_of_version_2_resumes_with_its_fairness(tmp_path):
+    folder = shutil.copytree(POLICIES[0], tmp_path / "policy")
+    before = load_policy(folder)
+    steps = before.training["steps"] + 2048
+    run_here("rrce-train", "--resume", "--steps", steps, "--out", folder)
+    after = load_policy(folder)
+    assert after.training["steps"] == steps
+    assert after.training["curve"][:-1] == before.training["curve"]
+    assert (after.reward.fairness, after.reward.strength) == ("aircraft", 2)
+    assert after.scenario == before.scenario
+
+
+def test_results_of_version_3_open_whole(tmp_path):
+    assert document(RESULTS / "experiment.json")["version"] == 3
+    folder = shutil.copytree(RESULTS, tmp_path / "results")
+    stored, redrawn = document(RESULTS / "summary.json"), summary("report", folder)
+    assert_has_the_stored_episodes(folder, timings=True)
+    for key in ("settings", "packages", "scenario", "seeds", "unit", "baseline", "failed"):
+        assert redrawn[key] == stored[key]
+    for part in ("coordinators", "differences"):
+        for label, means in stored[part].items():
+            for name in means["ci95"]:
+                assert redrawn[part][label][name] == pytest.approx(means[name]), (label, name)
+    for now, before in zip(redrawn["runs"]["ppo"], stored["runs"]["ppo"], strict=True):
+        assert {name: now[name] for name in before} == pytest.approx(before)
+    for label, delays in stored["queue_delays"].items():
+        assert redrawn["queue_delays"][label] == pytest.approx(delays)
+
+
+def test_a_folder_of_version_3_grows(tmp_path, capsys):
+    folder = shutil.copytree(RESULTS, tmp_path / "results")
+    runs = [LearnedCoordinator.load(path) for path in POLICIES]
+    chosen = {"ppo": runs, "rrce": "rrce", "fcfs": "fcfs", "more": "max-weight"}
+    grown = compare(chosen, runs[0].scenario, 4, out=folder)
+    assert "12 of 20 tasks are stored" in capsys.readouterr().err
+    assert_has_the_stored_episodes(folder, timings=False)
+    fresh = compare(chosen, runs[0].scenario, 4)
+    assert without_timings(grown.summary) == without_timings(fresh.summary)
+    assert grown.scores("ppo", "weighted_delay").shape == (2, 4)
+
+
+def test_a_suite_of_version_1_is_reported_again(tmp_path):
+    folder = shutil.copytree(DATA / "v3" / "suite", tmp_path / "suite")
+    before, after = document(folder / "summary.json"), summary("report", folder)
+    for label, scores in before["scores"].items():
+        assert after["scores"][label] == pytest.approx(scores)
+
+
+def test_an_audit_still_says_all_that_version_1_said():
+    before = document(DATA / "v3" / "audit.json")
+    after = summary("audit", "max-weight", "--scenario", "hub", "--episodes", 2, "--seed", 0)
+    assert before.keys() <= after.keys()
+    for old, new in zip(before["rows"], after["rows"], strict=True):
+        for key, value in old.items():
+            assert new[key] == pytest.approx(value), (old["queue"], old["trick"], key)
