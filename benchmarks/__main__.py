@@ -12,22 +12,26 @@ NAMES = (
     "landings",
     "solvers",
     "agent_loops",
+    "many_players",
     "scaling",
     "families",
     "small_games",
     "quality",
     "envs",
+    "scoring",
     "schedules",
     "jobs",
     "learning",
     "fair_learning",
+    "suite",
+    "audits",
 )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {' '.join(NAMES)}")
-    parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"unknown benchmark {min(unknown)}; choose from {', '.join(NAMES)}")
@@ -41,9 +45,12 @@ def main() -> None:
 
 
 def _replace(name: str, text: str) -> None:
-    page = DOCS / "benchmarks.md"
+    """Put the text between the name's markers, on each page that has them."""
     block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page.write_text(block.sub(lambda _: text + "\n", page.read_text("utf-8"), 1), "utf-8")
+    for page in DOCS.glob("*.md"):
+        rewritten, found = block.subn(lambda _: text + "\n", page.read_text("utf-8"), 1)
+        if found:
+            page.write_text(rewritten, "utf-8")
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def games(kind: str, sizes: tuple[int, ...], count: int = GAMES) -> list[np.ndar
 
 
 def gains(payoffs: np.ndarray) -> np.ndarray:
-    """The CE's constraints: a row per player, told action and other action."""
+    """Build the CE's constraints, with a row per player, told action and other action."""
     blocks = []
     for player, mine in enumerate(payoffs):
         by_action = np.moveaxis(mine, player, 0)
@@ -77,7 +77,7 @@ def our_max_gini(payoffs: np.ndarray) -> np.ndarray:
 
 
 def mean_seconds(tables: list[np.ndarray], *solvers: Solve) -> list[float]:
-    """The solvers take turns, so that a busy moment slows them alike."""
+    """Return each solver's mean time. They take turns, so that a busy moment slows them alike."""
     totals = [0.0] * len(solvers)
     for solve in solvers:
         solve(tables[0])
@@ -97,12 +97,12 @@ def _speed_up(tables: list[np.ndarray]) -> float:
     return theirs / ours
 
 
-def _row(label: str, ratios: list[float], target: str = "") -> list[str]:
-    return [label, *map(times, ratios), times(statistics.geometric_mean(ratios)), target]
+def _row(label: str, ratios: list[float]) -> list[str]:
+    return [label, *map(times, ratios), times(statistics.geometric_mean(ratios))]
 
 
 def _header(first: str, shapes: tuple[tuple[int, ...], ...]) -> list[str]:
-    return [first, *("×".join(map(str, sizes)) for sizes in shapes), "Geometric mean", "Target"]
+    return [first, *("×".join(map(str, sizes)) for sizes in shapes), "Geometric mean"]
 
 
 @threadpool_limits.wrap(1)
@@ -117,14 +117,14 @@ def run(write: bool) -> str:
         for payoffs in tables[:5]
     )
     main = [
-        ["`linprog`'s time", *(duration(theirs) for _, theirs in rrce), "", ""],
-        _row("Best total CE: speed-up", list(map(_speed_up, uniform)), "1.5×, and 1× each"),
+        ["`linprog`'s time", *(duration(theirs) for _, theirs in rrce), ""],
+        _row("Best total CE: speed-up", list(map(_speed_up, uniform))),
         *(
             _row(f"… {kind}", [_speed_up(games(kind, sizes)) for sizes in SHAPES])
             for kind in list(KINDS)[1:]
         ),
-        _row("RRCE: time over `linprog`'s", [a / b for a, b in rrce], "at most 6×"),
-        _row("`MaxGini`: speed-up on Clarabel", [b / a for a, b in gini], "3×"),
+        _row("RRCE: time over `linprog`'s", [a / b for a, b in rrce]),
+        _row("`MaxGini`: speed-up on Clarabel", [b / a for a, b in gini]),
     ]
     others = [
         _row(kind, [_speed_up(games(kind, sizes)) for sizes in OTHER_SHAPES]) for kind in KINDS

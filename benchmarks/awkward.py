@@ -18,14 +18,14 @@ KINDS = {
 
 
 def awkward_game(kind: str, seed: int) -> NormalFormGame:
-    """2 to 4 players, with 1 to 8 actions each."""
+    """Draw a game of 2 to 4 players, with 1 to 8 actions each."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     sizes = rng.integers(1, 9, rng.integers(2, 5))
     return NormalFormGame(KINDS[kind](rng, (len(sizes), *sizes)))
 
 
 def exact_best_total(game: NormalFormGame) -> Fraction:
-    """By the textbook's tableau with Bland's rule, which shares nothing with our solvers.
+    """Find the best CE's total by a tableau with Bland's rule, which shares no code of ours.
 
     It solves the dual: maximise u, where u ≤ total(x) + Σ y·gain(x) at each outcome x, and y ≥ 0.
     """

@@ -1,8 +1,10 @@
 """How long a planner takes to set up and to decide, beside rrce on the same rounds."""
 
 import dataclasses
+import multiprocessing
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -62,37 +64,43 @@ def _microseconds(seconds: float) -> str:
     return f"{seconds * 1e6:,.{0 if seconds >= 1e-5 else 2}f} µs"
 
 
+def setup_times(scenario: Scenario) -> tuple[float, float]:
+    """Return the time to make the first planner in this process, and to make another."""
+    started = time.perf_counter()
+    PlanningCoordinator(scenario)
+    return time.perf_counter() - started, least_time(lambda: PlanningCoordinator(scenario))
+
+
 def run(write: bool) -> str:
     hub, wake = Scenario.load("hub"), Scenario.load("wake")
-    started = time.perf_counter()
-    PlanningCoordinator(hub)
-    first = time.perf_counter() - started
-    again = least_time(lambda: PlanningCoordinator(hub))
+    # In this process, an earlier benchmark may have filled the planner's cache.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        first, again = fresh.submit(setup_times, hub).result()
 
     games = rounds_of(hub, 250)
     rrce = per_decision(lambda: RRCECoordinator(seed=0), games)
-    rows = [["`rrce` on `hub`", _microseconds(rrce), "", ""]]
+    rows = [["`rrce` on `hub`", _microseconds(rrce), ""]]
 
-    def add(label: str, seconds: float, target: str) -> None:
-        rows.append([label, _microseconds(seconds), f"{seconds / rrce:.2g}×", target])
+    def add(label: str, seconds: float) -> None:
+        rows.append([label, _microseconds(seconds), f"{seconds / rrce:.2g}×"])
 
     warm = RRCECoordinator(seed=0)
-    add("… on games that it has cached", per_decision(lambda: warm, games), "")
+    add("… on games that it has cached", per_decision(lambda: warm, games))
     for name, fairness in PLANNERS.items():
         planner = PlanningCoordinator(hub, fairness)
-        add(f"`{name}` on `hub`", per_decision(lambda same=planner: same, games), "0.25×")
-        add("… in a batch of 1,024", per_batched_decision(planner, hub), "0.005×")
+        add(f"`{name}` on `hub`", per_decision(lambda same=planner: same, games))
+        add("… in a batch of 1,024", per_batched_decision(planner, hub))
     busy = crowded_airport(wake)
     backlog = np.bincount(np.arange(100) % 24)
-    for label, scenario, rounds, target in (
-        ("`wake`", wake, rounds_of(wake, 250), "1×"),
-        ("`wake` with 24 queues and 100 waiting", busy, rounds_of(busy, 20, backlog=backlog), ""),
+    for label, scenario, rounds in (
+        ("`wake`", wake, rounds_of(wake, 250)),
+        ("`wake` with 24 queues and 100 waiting", busy, rounds_of(busy, 20, backlog=backlog)),
     ):
         planner = PlanningCoordinator(scenario, "aircraft")
         seconds = per_decision(lambda same=planner: same, rounds)
-        add(f"`plan-aircraft` on {label}", seconds, target)
+        add(f"`plan-aircraft` on {label}", seconds)
     return (
-        table(["One decision", "Time", "Over `rrce`'s", "Target"], rows)
+        table(["One decision", "Time", "Over `rrce`'s"], rows)
         + f"\n\nMaking `plan` for `hub` takes {duration(first)} the first time in a process, "
         f"and {duration(again)} after that."
     )

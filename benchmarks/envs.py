@@ -31,28 +31,27 @@ def _speeds() -> str:
         return ScaledObservation(OneQueuePerRunway(gym.make_vec(ID, 1024, **settings)))
 
     cartpole, one, batch = "`CartPole-v1`", "`hub`, one env", "`hub`, 1,024 batched"
-    # Each env, the row that it is compared with, and the target.
+    # Each env, and the row that it is compared with.
     contenders = {
-        cartpole: (gym.make("CartPole-v1"), None, None),
-        one: (gym.make(ID), cartpole, 0.25),
-        batch: (gym.make_vec(ID, 1024), one, 30),
-        f"{batch}, both wrappers": (learnable(), one, 20),
+        cartpole: (gym.make("CartPole-v1"), None),
+        one: (gym.make(ID), cartpole),
+        batch: (gym.make_vec(ID, 1024), one),
+        f"{batch}, both wrappers": (learnable(), one),
         f"{batch}, both wrappers, same-step autoreset": (
             learnable(autoreset_mode="SameStep", game_in_info=False),
             one,
-            20,
         ),
-        "`wake`, one env": (gym.make(ID, scenario="wake"), one, 0.5),
-        "`wake`, 1,024 batched": (gym.make_vec(ID, 1024, scenario="wake"), batch, 0.5),
+        "`wake`, one env": (gym.make(ID, scenario="wake"), one),
+        "`wake`, 1,024 batched": (gym.make_vec(ID, 1024, scenario="wake"), batch),
     }
     # In turns, so that all meet the same load on the machine.
     rounds = [[_steps_per_second(env) for env, *_ in contenders.values()] for _ in range(7)]
     speeds = dict(zip(contenders, np.median(rounds, axis=0).tolist(), strict=True))
     rows = []
-    for name, (_, other, target) in contenders.items():
-        compared = [times(speeds[name] / speeds[other]), other, f"{target}×"] if other else [""] * 3
+    for name, (_, other) in contenders.items():
+        compared = [times(speeds[name] / speeds[other]), other] if other else [""] * 2
         rows.append([name, f"{speeds[name]:,.0f}", *compared])
-    header = ["Random actions, resets included", "Steps per second", "Ratio", "To", "Target"]
+    header = ["Random actions, resets included", "Steps per second", "Ratio", "To"]
     return table(header, rows)
 
 
@@ -62,8 +61,8 @@ def _forks() -> str:
         env = gym.make(ID, scenario=name).unwrapped
         rounds = [(_seconds_per_fork(env), _steps_per_second(env, 5_000)) for _ in range(5)]
         seconds, speed = np.median(rounds, axis=0)
-        rows.append([f"`{name}`", duration(seconds), f"{seconds * speed:.1f}", "at most 20"])
-    return table(["`fork` in mid-episode", "Time", "In steps of that env", "Target"], rows)
+        rows.append([f"`{name}`", duration(seconds), f"{seconds * speed:.1f}"])
+    return table(["`fork` in mid-episode", "Time", "In steps of that env"], rows)
 
 
 def _seconds_per_fork(env: Any) -> float:

@@ -14,10 +14,10 @@ from .report import table
 from .schedules import nycflights13
 
 _SEEDS = range(3)
-# Per fairness: its metric, the rule whose delay is the measure, and the targets on hub.
+# Per fairness: its metric, and the rule whose delay is the measure.
 _KINDS = {
-    "queue": ("gini", "max-weight", "1.07×, 0.5×"),
-    "aircraft": ("aircraft_gini", "fcfs", "0.66×, 0.25×"),
+    "queue": ("gini", "max-weight"),
+    "aircraft": ("aircraft_gini", "fcfs"),
 }
 _HEADER = (
     "Scenario",
@@ -26,7 +26,6 @@ _HEADER = (
     "Over the rule's",
     "Unfairness (range of the runs)",
     "Over `max-weight`'s",
-    "Targets",
     "The fair planner's delay, unfairness",
 )
 
@@ -53,7 +52,7 @@ def _rows(name: str, training: Scenario, test: Scenario, episodes: int) -> Itera
         label: evaluate(make_coordinator(test, label), env, episodes, seed=1)
         for label in ("max-weight", "fcfs", "plan-queue", "plan-aircraft")
     }
-    for fairness, (metric, rule, targets) in _KINDS.items():
+    for fairness, (metric, rule) in _KINDS.items():
         policies = (train_ppo(training, seed=seed, fairness=fairness) for seed in _SEEDS)
         runs = [evaluate(policy, env, episodes, seed=1) for policy in policies]
         delay, unfairness = ([run[key] for run in runs] for key in ("weighted_delay", metric))
@@ -65,7 +64,6 @@ def _rows(name: str, training: Scenario, test: Scenario, episodes: int) -> Itera
             f"{statistics.fmean(delay) / built_in[rule]['weighted_delay']:.3f}× `{rule}`",
             f"`{metric}` {_mean_and_range(unfairness)}",
             f"{statistics.fmean(unfairness) / built_in['max-weight'][metric]:.3f}×",
-            targets if test.name == "hub" else "",
             f"{planner['weighted_delay']:.3f}, {planner[metric]:.3f}",
         ]
 

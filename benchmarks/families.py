@@ -59,13 +59,12 @@ def run(write: bool) -> str:
             verdict = "the same" if agrees else f"{-their_total:.6g}"
         ratios.append(theirs / ours)
         shape = " × ".join(map(str, make().n_actions)).replace(" × 2" * 11, "^12")
-        met = "yes" if ours <= 1.2 * theirs + 0.1 else "no"
         found = [f"{round(-total, 9) + 0:.6g}", duration(ours), verdict, duration(theirs)]
-        rows.append([name, shape, *found, times(ratios[-1]), met])
+        rows.append([name, shape, *found, times(ratios[-1])])
     mean = statistics.geometric_mean(ratios)
-    rows.append(["Geometric mean; the target is 5×", *[""] * 5, times(mean), ""])
+    rows.append(["Geometric mean", *[""] * 5, times(mean)])
     header = ["Game", "Actions", "Best total payoff", "Ours", "SciPy finds", "SciPy", "Speed-up"]
-    return table([*header, "Within 1.2× + 0.1 s"], rows)
+    return table(header, rows)
 
 
 def _ours(game: NormalFormGame) -> float:
@@ -79,7 +78,7 @@ def _scipy(game: NormalFormGame) -> float | None:
 
 
 def _timed(solve: Callable, make: Callable[[], NormalFormGame]) -> tuple[float, float | None]:
-    """The median of up to five runs, each on a fresh game, and the result."""
+    """Return the median time of up to five runs, each on a fresh game, and the result."""
     durations: list[float] = []
     while sum(durations) < 1 and len(durations) < 5:
         game, started = make(), time.perf_counter()

@@ -24,12 +24,11 @@ def compare(*arguments: object) -> tuple[float, dict[str, Any]]:
 
 
 def run(write: bool) -> str:
-    one, two = (compare("--episodes", 90, "--jobs", jobs)[0] for jobs in (1, 2))
+    one, two = (compare("--episodes", 30, "--jobs", jobs)[0] for jobs in (1, 2))
     row = [
-        "`rrce-eval compare --episodes 90`",
+        "`rrce-eval compare --episodes 30`",
         duration(one),
         duration(two),
         times(one / two),
-        "1.6×",
     ]
-    return table(["Command", "`--jobs 1`", "`--jobs 2`", "Speed-up", "Target"], [row])
+    return table(["Command", "`--jobs 1`", "`--jobs 2`", "Speed-up"], [row])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 Prepare = Callable[..., Callable[[], Any]]
-"""Sets the work up, off the clock, and returns it."""
+"""A function that sets the work up, off the clock, and returns it."""
 
 
 class Measurement(NamedTuple):
@@ -23,8 +23,11 @@ class Measurement(NamedTuple):
 def measure(
     prepare: Prepare, *arguments: Any, warm_up: tuple[Any, ...] | None = None
 ) -> Measurement:
-    """The median time of as many runs as fit in a second. `warm_up` are the arguments of a small
-    case that is run first, so that imports and compilers are warm."""
+    """Measure the median time of as many runs as fit in a second.
+
+    `warm_up` are the arguments of a small case that is run first, so that imports and compilers are
+    warm.
+    """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_in_child, prepare, arguments, warm_up).result()
 

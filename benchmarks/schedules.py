@@ -35,22 +35,20 @@ def run(write: bool) -> str:
     if not one.result == ten.result == 314:
         raise RuntimeError(f"expected 314 aircraft, got {one.result} and {ten.result}")
     rows = [
-        ["`pandas.read_csv`, 336,776 rows", peer, "", ""],
+        ["`pandas.read_csv`, 336,776 rows", peer, ""],
         [
             "`from_schedule`, the same file",
             one,
             f"{times(one.seconds / peer.seconds)} pandas",
-            "at most 2×",
         ],
         [
             "`from_schedule`, ten times the rows",
             ten,
             f"{times(ten.seconds / one.seconds)} the above",
-            "about 10×",
         ],
     ]
     spelt = [[name, duration(m.seconds), f"{m.megabytes:.0f} MB", *rest] for name, m, *rest in rows]
-    return table(["Reading", "Time", "Peak memory", "Time ratio", "Target"], spelt)
+    return table(["Reading", "Time", "Peak memory", "Time ratio"], spelt)
 
 
 def _ten_years(flights: Path, folder: Path) -> Path:

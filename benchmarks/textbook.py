@@ -8,7 +8,7 @@ from rrce_env import NormalFormGame
 
 
 def _symmetric(actions, payoff: Callable) -> NormalFormGame:
-    """Two players; `payoff(a, b)` is what playing a against b earns."""
+    """Make a symmetric game of two players, in which playing a against b earns `payoff(a, b)`."""
     first = payoff(*np.meshgrid(actions, actions, indexing="ij"))
     return NormalFormGame.from_payoffs([first, first.T])
 
@@ -69,7 +69,7 @@ def hotelling(m: int) -> NormalFormGame:
 
 
 def blotto(troops: int, values: tuple[int, ...] = (1, 1, 1)) -> NormalFormGame:
-    """Three fields, which are worth `values` to the first player and 1 each to the second."""
+    """The three fields are worth `values` to the first player, and 1 each to the second."""
     plans = np.array([p for p in np.ndindex((troops + 1,) * 3) if sum(p) == troops])
     won = _wins(plans[:, None], plans)
     return NormalFormGame.from_payoffs([won @ values, (1 - won).sum(axis=2)])
@@ -111,7 +111,7 @@ def volunteer(players: int) -> NormalFormGame:
 
 
 def random_table(m: int, correlation: float = 0.0, seed: int = 0) -> NormalFormGame:
-    """Two players with normal payoffs; a correlation of −1 makes the game zero-sum."""
+    """Draw two players' normal payoffs. A correlation of −1 makes the game zero-sum."""
     first, other = np.random.default_rng(seed).normal(size=(2, m, m))
     second = correlation * first + np.sqrt(1 - correlation**2) * other
     return NormalFormGame.from_payoffs([first, second])
