@@ -22,8 +22,10 @@ EXPECTED_OUTPUT = {
     "independent_learners": r"learners with advice(.*\n)*learners without(.*\n)*obedient queues",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
+    "own_network": r"Suite runways-1(.*\n)*mine has the highest overall score, 1\.",
     "custom_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
     "robust_margins": "confidence",
+    "rrce_from_the_paper": r"9 pure Nash equilibria\n(.*\n)*J = \d",
     "stable_baselines": r"PPO -\d+, RRCE -\d+",
     "tree_search": r"greedy: 966 weighted minutes\nsearch: [1-5]\d\d ",
 }
@@ -50,6 +52,7 @@ def output_of(command, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
@@ -57,6 +60,7 @@ def test_examples(script, tmp_path):
     assert re.search(EXPECTED_OUTPUT[script.stem], output_of([sys.executable, script], tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_snippets(page, tmp_path):
     """`sh` blocks run first, then the `python` blocks as one script. A comment after a print is
@@ -66,6 +70,9 @@ def test_snippets(page, tmp_path):
     output_of(["bash", "-ec", "\n".join(blocks(page, "sh"))], tmp_path)
     code = "\n".join(blocks(page, "python"))
     printed = output_of([sys.executable, "-c", code], tmp_path).splitlines()
+    if "verbose=1" in code:
+        assert any("ep_rew_mean" in line for line in printed)
+        printed = [line for line in printed if not re.match(r"\||-{9}|Using \w+ device", line)]
     promised = re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
     for line, promise in zip(printed, promised, strict=True):
         if promise.startswith("about "):

@@ -75,6 +75,7 @@ def test_every_docstring_stands_alone():
     assert [n for n, text in texts.items() if not text or re.search(pointing, text)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PACKAGES, *EXPORTED])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
