@@ -1,43 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DEMO := runs/demo
-RIVALS := nash,ce,rrce,plan,plan-queue,plan-aircraft,plan-wait,ppo,fcfs,round-robin,max-weight
 
 # Each target adds to .venv only the extras that it uses.
 EXTRAS_run := rl
 EXTRAS_test := rl,tensorboard,multiagent,tables,cluster,dev
 EXTRAS_bench := $(EXTRAS_test),peers
 
-.PHONY: run test test-stacks check-install check-oldest bench constraints
+.PHONY: run suite lint test test-stacks check-install check-oldest bench constraints
 
-# Train a policy for each built-in scenario, then compare it with the other coordinators.
+# Train a policy at four airports, compare it with the other coordinators, and say who wins.
 run: .venv/ready-to-run
-	rm -rf $(DEMO)
-	$(MAKE) --no-print-directory -j 2 $(addprefix $(DEMO)/,wake-ppo hub-ppo laguardia-ppo paper-ppo)
-	$(BIN)/rrce-eval compare --scenario paper --coordinators $(RIVALS) \
-		--policy $(DEMO)/paper-ppo --jobs 2 --out $(DEMO)/paper
-	$(BIN)/rrce-eval compare --scenario hub --coordinators $(RIVALS),optimal \
-		--policy $(DEMO)/hub-ppo --jobs 2 --out $(DEMO)/hub
-	$(BIN)/rrce-eval compare --scenario laguardia --coordinators $(RIVALS) \
-		--policy $(DEMO)/laguardia-ppo --episodes 10 --jobs 2 --out $(DEMO)/laguardia
-	$(BIN)/rrce-eval compare --scenario wake --coordinators $(RIVALS) \
-		--policy $(DEMO)/wake-ppo --jobs 2 --out $(DEMO)/wake
+	@rm -rf runs/demo
+	@OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.demo
 
-STEPS_paper := 100000
-STEPS_hub := 300000
-STEPS_laguardia := 200000
-STEPS_wake := 600000
-# Two train at once, so each one's progress is held back until it ends.
-$(DEMO)/%-ppo:
-	@echo "training PPO on $* for $(STEPS_$*) steps"
-	@log=$$($(BIN)/rrce-train --scenario $* --steps $(STEPS_$*) --set checkpoints=5 --out $@ 2>&1); \
-		status=$$?; echo "$$log"; exit $$status
+# Train and score all baselines of docs/suite.md in runs/suite. A second call goes on from there.
+suite: .venv/ready-to-run
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks suite
 
-test: .venv/ready-to-test
+lint: .venv/ready-to-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+
+test: lint
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # These libraries are large and want versions of their own, so they get another venv.
 test-stacks:
@@ -45,13 +31,18 @@ test-stacks:
 	.venv-stacks/bin/python -m pip install --quiet --editable ".[stacks]" $$(grep '^torch==' constraints.txt)
 	.venv-stacks/bin/pytest tests/stacks
 
-check-install: .venv/ready-to-test
-	bash .ci/check-install
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
 
-check-oldest:
-	PYTHON=$(PYTHON) bash .ci/check-oldest
+# Old libraries use what the newer ones under them have deprecated.
+check-oldest: .venv-oldest/ready
+	.venv-oldest/bin/pytest --quiet -n 2 --dist worksteal -m "not slow" -W ignore::DeprecationWarning
 
-# Rewrites the tables of docs/benchmarks.md. ONLY="solvers envs" picks some.
+.venv-oldest/ready: pyproject.toml constraints.txt .ci/install-oldest
+	PYTHON=$(PYTHON) bash .ci/install-oldest
+	@touch $@
+
+# Rewrites the measured tables in docs/. ONLY="solvers envs" picks some.
 bench: .venv/ready-to-bench
 	$(BIN)/pytest --quiet "tests/test_docs.py::test_snippets[games]"
 	$(BIN)/python -m benchmarks --write $(ONLY)
@@ -61,6 +52,8 @@ constraints: .venv/ready-to-bench
 	mv .venv/constraints constraints.txt
 
 .venv/ready-to-%: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$(EXTRAS_$*)]"
-	touch $@
+	@echo "Installing into .venv; the log is .venv/install.log."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --constraint constraints.txt --editable ".[$(EXTRAS_$*)]" \
+		> .venv/install.log 2>&1 || { tail -30 .venv/install.log; exit 1; }
+	@touch $@
