@@ -79,7 +79,7 @@ class CoordinatorPolicy:
                 f"observation of each; got {len(batch)}"
             )
         if plays_batches(first) and len(scenarios) == 1:
-            return recommend_all(first, Rounds(scenarios[0].rules, batch.astype(float)), starts)
+            return recommend_all(first, Rounds(scenarios[0].rules, batch), starts)
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []

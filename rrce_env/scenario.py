@@ -29,12 +29,7 @@ from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
 # Pickles of earlier releases look for Day, Queue and Runway in this module.
 __all__ = ["Day", "Queue", "Runway", "Scenario", "overload"]
 
-
-class _Default(int):
-    """A default value that can be told apart from the same number given by the caller."""
-
-
-_SCHEDULE_ROUND = _Default(2)
+_SCHEDULE_ROUND = checks.DefaultInt(2)
 
 
 @dataclasses.dataclass(frozen=True, init=False)

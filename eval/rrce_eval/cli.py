@@ -37,7 +37,7 @@ _ARGUMENTS_OF_COMPARE = (
     *("strength", "timeout", "scheduler", "resume"),
 )
 _ARGUMENTS_OF_SUITE = (
-    *("fairness", "tasks", "episodes", "seed", "jobs", "out", "resume", "timeout", "scheduler"),
+    *("fairness", "episodes", "seed", "jobs", "out", "resume", "timeout", "scheduler"),
 )
 
 
@@ -225,9 +225,10 @@ def _compare(options: argparse.Namespace) -> Report:
 
 def _suite(options: argparse.Namespace) -> Report:
     names = suite.DEFAULT if options.coordinators is None else options.coordinators
-    tasks = [*suite.SUITE, *suite.load_tasks(options.tasks)]
+    tasks = None if options.tasks is None else suite.load_tasks(options.tasks)
+    chosen = entrants.gather(names, options.policy, [*suite.SUITE, *(tasks or ())])
     passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_SUITE}
-    return suite.run_suite(entrants.gather(names, options.policy, tasks), **passed_on).report
+    return suite.run_suite(chosen, tasks=tasks, **passed_on).report
 
 
 def _audit(options: argparse.Namespace) -> Report:

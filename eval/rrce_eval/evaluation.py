@@ -17,16 +17,12 @@ from .players import DEFAULT_NOISE, Players
 from .playing import Actor, CoordinatorInEnv, play
 from .scoring import Days
 
-
-class _Default(int):
-    """A default that can be told from the same number given by the caller."""
+_EPISODES = checks.DefaultInt(20)
 
 
-_EPISODES = _Default(20)
-
-
-def default_episodes(scenario: Scenario) -> int:
-    return len(scenario.days) if len(scenario.days) > 1 else int(_EPISODES)
+def default_episodes(scenario: Scenario, otherwise: int = _EPISODES) -> int:
+    """Return the number of the scenario's days if it has several, and else `otherwise`."""
+    return len(scenario.days) if len(scenario.days) > 1 else int(otherwise)
 
 
 def evaluate(

@@ -16,7 +16,6 @@ class Stream(enum.IntEnum):
     SEARCH = 5
     FORK = 6
     AIRPORT = 7
-    TRAINING = 8
 
 
 def fresh_seed() -> int:

@@ -20,6 +20,7 @@ from rrce_env.support.arrays import Floats
 from .. import intervals
 from ..entrants import Entrant, factory_for
 from ..episodes import EpisodeJob
+from ..evaluation import default_episodes
 from ..players import Players
 from ..running.store import MOST_TASKS
 from .results import AuditResults
@@ -86,15 +87,16 @@ def audit(
 
 def _days(scenario: Scenario, episodes: int | None) -> tuple[range, range, range]:
     """Return the episodes that score a lie, that score holding back, and that choose its way."""
+    lying = range(episodes or default_episodes(scenario, _LIE_DAYS))
     if not scenario.days:
         holding = episodes or _HOLDING_DAYS
         choosing = range(holding, holding + min(holding, _CHOOSING_DAYS))
-        return range(episodes or _LIE_DAYS), range(holding), choosing
+        return lying, range(holding), choosing
     # A seed does not change a schedule's traffic, so the days themselves are split.
     count = len(scenario.days)
-    lying, distinct = episodes or (count if count > 1 else _LIE_DAYS), min(episodes or count, count)
+    distinct = min(episodes or count, count)
     scored = distinct - distinct // 3 if distinct >= 3 else 0
-    return range(lying), range(scored), range(scored, distinct if scored else 0)
+    return lying, range(scored), range(scored, distinct if scored else 0)
 
 
 def _name_of(coordinator: Any) -> str:

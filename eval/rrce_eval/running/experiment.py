@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from coordinators.commands.console import ProgressBar
@@ -47,13 +48,18 @@ class Plan:
         }
 
 
+def checked_folder(out: files.FilePath | None, resume: bool) -> Path | None:
+    folder = None if out is None else files.checked_path(out)
+    if checks.flag(resume, "resume") and folder is None:
+        raise InputError("resume needs a folder of stored results: --out DIR, or in Python out=")
+    return folder
+
+
 def run(
     plan: Plan, out: files.FilePath | None, execution: Execution, resume: bool = False
 ) -> Report:
     """Do the tasks of the plan that the folder `out` lacks, and return the report."""
-    folder = None if out is None else files.checked_path(out)
-    if checks.flag(resume, "resume") and folder is None:
-        raise InputError("resume needs a folder of stored results: --out DIR, or in Python out=")
+    folder = checked_folder(out, resume)
     runner, manifest = Runner(plan.jobs, plan.count, plan.unit, execution), plan.manifest()
     kept = "With --out, finished work is kept."
     if folder:

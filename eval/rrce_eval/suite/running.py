@@ -19,7 +19,7 @@ from ..reporting import comparison as comparison_report
 from ..reporting.assembly import publish
 from ..reporting.page import write_report
 from ..results import Results
-from ..running import store
+from ..running import experiment, store
 from ..running.runner import Execution
 from .results import SuiteResults
 from .scores import OVERALL, Entries
@@ -94,13 +94,11 @@ def run_suite(
         ({'hub': 1.0, 'overall': 1.0}, (1, 1))
     """
     is_standard = tasks is None and episodes is None and seed is None
-    scenarios, folder = load_tasks(tasks), None if out is None else files.checked_path(out)
+    scenarios, folder = load_tasks(tasks), experiment.checked_folder(out, resume)
     seed = SEED if seed is None else checks.integer(seed, "seed")
     if episodes is not None:
         checks.integer(episodes, "episodes", 1, store.MOST_TASKS)
     Execution(jobs, scheduler, timeout)  # Bad arguments are refused before a folder is made.
-    if checks.flag(resume, "resume") and folder is None:
-        raise InputError("resume needs a folder of stored results: --out DIR, or in Python out=")
     labelled = comparison.labelled(DEFAULT if entrants is None else entrants)
     is_taken = labelled.get(REFERENCE, REFERENCE) not in (REFERENCE, [REFERENCE])
     reference = f"{REFERENCE} (the reference)" if is_taken else REFERENCE
@@ -121,7 +119,7 @@ def run_suite(
             _write_manifest(folder, None)
         for place, (task, scenario) in enumerate(scenarios.items(), 1):
             note(f"task {place} of {len(scenarios)}: {task}")
-            days = episodes or (default_episodes(scenario) if len(scenario.days) > 1 else DAYS)
+            days = episodes or default_episodes(scenario, DAYS)
             results[task] = comparison.compare(
                 *(by_task[task], scenario, days, seed, jobs),
                 folder and folder / entries["folders"][task],
