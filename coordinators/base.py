@@ -5,15 +5,16 @@ import copy
 import inspect
 import reprlib
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rrce_env import Game, Scenario
 from rrce_env.support import checks, seeding
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from .solution import Solution, checked_game, named_for
 
@@ -118,19 +119,36 @@ class Solver(Coordinator):
         self._cache = _Cache(self._MOST_GAMES, self._MOST_NUMBERS)
         super().__init__(seed)
 
-    @abc.abstractmethod
-    def _solve(self, game: Game, randomness: "Randomness") -> Solution: ...
+    @cached_property
+    def _latest(self) -> _Cache:
+        """A past or a start seldom comes twice, so only the latest answer for one is kept."""
+        return _Cache(1, 0)
 
-    def solve(self, game: Game) -> Solution:
-        exact = checked_game(game).cost_key, game.threshold
+    def _cached(
+        self,
+        game: Game,
+        solve: Callable[["Randomness"], Solution],
+        *given: Floats | Ints | None,
+    ) -> Solution:
+        """Return the known answer, or else `solve`'s. It may depend on the arrays `given` too."""
+        exact: Hashable = checked_game(game).cost_key, game.threshold
+        cache = self._cache
+        if any(array is not None for array in given):
+            cache = self._latest
+            exact = exact, *(None if array is None else array.tobytes() for array in given)
         seeded = exact, self._search_key()
-        if known := self._cache.get(exact) or self._cache.get(seeded):
+        if known := cache.get(exact) or cache.get(seeded):
             return named_for(game, known)
         randomness = Randomness(*self._search_key())
-        solution = self._solve(game, randomness)
+        solution = solve(randomness)
         size = len(solution.weights) * sum(game.n_actions)
-        self._cache.add(seeded if randomness.used else exact, solution, size)
+        cache.add(seeded if randomness.used else exact, solution, size)
         return solution
+
+    def _draw(self, game: Game, **given: ArrayLike | None) -> Ints:
+        # A user's subclass may override `solve` with one that takes only the game.
+        options = {name: value for name, value in given.items() if value is not None}
+        return self.solve(game, **options).sample(self.rng)
 
     def _search_key(self) -> tuple[int, int]:
         return self._seed, 0

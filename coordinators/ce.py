@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError, RunwayGame, SolverError, limits
 from rrce_env.games.runway import TOO_BIG
 from rrce_env.support import checks
+from rrce_env.support.arrays import Floats, Ints
 
 from .base import Randomness, Solver
 from .correlated.best_so_far import BestSoFar
@@ -15,8 +16,8 @@ from .correlated.methods import Methods
 from .correlated.over_assignments import best_over_assignments
 from .correlated.tables.max_gini import max_gini
 from .obedience import Obedience, checked_margin
-from .objectives import MaxGini, Objective, checked_objective, objective_for
-from .solution import Solution, verified
+from .objectives import MaxGini, Objective, checked_objective, checked_past, objective_for
+from .solution import Solution, checked_game, verified
 from .support.deadline import Deadline, checked_time_limit
 from .support.general_form import legal_counts
 
@@ -84,13 +85,36 @@ class CECoordinator(Solver):
         if coarse and np.any(self._margin):
             raise InputError("a coarse equilibrium takes no margin")
 
-    def _solve(self, game: Game, randomness: Randomness) -> Solution:
+    def solve(self, game: Game, *, past: ArrayLike | None = None) -> Solution:
+        """Return the lottery that `recommend` draws from, with its expected costs.
+
+        Args:
+            game: The game to solve.
+            past: The cost that each player has borne already, as an array `(n,)`. The objective is
+                then taken of `past + costs`, and so are the solution's `objective` and
+                `lower_bound`. Its `costs` and the incentives leave the past out. Default: no past.
+        """
+        borne = checked_past(checked_game(game), past)
+        if borne is not None and isinstance(self._objective, MaxGini):
+            raise InputError("MaxGini does not look at costs, so it takes no past")
+        return self._cached(game, lambda randomness: self._solve(game, randomness, borne), borne)
+
+    def recommend(self, game: Game, *, past: ArrayLike | None = None) -> Ints:
+        """Draw an action for each player from the lottery, as the `(n,)` array for `env.step`.
+
+        Args:
+            game: The game to solve.
+            past: The cost that each player has borne already, as for `solve`. Default: no past.
+        """
+        return self._draw(game, past=past)
+
+    def _solve(self, game: Game, randomness: Randomness, past: Floats | None) -> Solution:
         obedience = Obedience(game, self._margin, self._coarse)
         if isinstance(self._objective, MaxGini):
             lottery, bound = max_gini(game, obedience)
             return verified(game, lottery, self._objective, bound, obedience)
-        objective, deadline = objective_for(game, self._objective), Deadline(self._time_limit)
-        so_far = BestSoFar(game, obedience, objective)
+        objective = objective_for(game, self._objective, past)
+        deadline, so_far = Deadline(self._time_limit), BestSoFar(game, obedience, objective)
         if self._method != "dense" and (
             optimum := best_over_assignments(game, obedience, objective, deadline)
         ):

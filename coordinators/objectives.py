@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError
 from rrce_env.metrics import fairness_objective
 from rrce_env.support import checks
+from rrce_env.support.arrays import Floats
 
 from .support import interrupts
 
@@ -135,6 +136,32 @@ class MaxGini:
     """
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class WithPast(Objective):
+    """An objective that is taken of the costs borne so far plus the game's costs."""
+
+    objective: Objective
+    past: Floats
+
+    def __call__(self, costs: ArrayLike) -> float:
+        return self.objective(self.past + np.asarray(costs))
+
+    def expression(self, costs: Any) -> Any:
+        return self.objective.expression(costs + self.past)
+
+
+def split_past(objective: Objective, n_players: int) -> tuple[Objective, Floats]:
+    """Return the objective as the user gave it, and the past, which is zero if there is none."""
+    if isinstance(objective, WithPast):
+        return objective.objective, objective.past
+    return objective, np.zeros(n_players)
+
+
+def is_built_in(objective: Objective) -> bool:
+    given = objective.objective if isinstance(objective, WithPast) else objective
+    return not isinstance(given, ConvexObjective)
+
+
 def value_of(expression: Any) -> float:
     """Return a cvxpy expression's present value, which is infinite outside its domain."""
     with np.errstate(all="ignore"):
@@ -164,5 +191,18 @@ def checked_objective(objective: Any) -> Objective | None:
     )
 
 
-def objective_for(game: Game, objective: Objective | None) -> Objective:
-    return FairnessThreshold(game.threshold) if objective is None else objective
+def checked_past(game: Game, past: ArrayLike | None) -> Floats | None:
+    if past is None:
+        return None
+    costs = checks.cost_array(past, "past")
+    if costs.shape != (game.n_players,):
+        raise InputError(
+            f"past must have one cost for each player: expected shape {(game.n_players,)}, "
+            f"got {costs.shape}"
+        )
+    return costs
+
+
+def objective_for(game: Game, objective: Objective | None, past: Floats | None = None) -> Objective:
+    chosen = FairnessThreshold(game.threshold) if objective is None else objective
+    return chosen if past is None else WithPast(chosen, past)

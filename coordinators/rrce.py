@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from rrce_env import Game, PolymatrixGame, SolverError
 from rrce_env.support import checks
+from rrce_env.support.arrays import Floats, Ints
 
 from . import incentives
 from .base import Randomness, Solver
@@ -31,8 +32,8 @@ from .lottery import Lottery
 from .nash.pure import pure_equilibria, quickly_listed
 from .nash.search import NashSearch
 from .obedience import NoSuchEquilibrium, Obedience, checked_margin
-from .objectives import Objective, checked_objective, objective_for
-from .solution import Solution, verified
+from .objectives import Objective, checked_objective, checked_past, objective_for
+from .solution import Solution, checked_game, verified
 from .support.deadline import Deadline, checked_time_limit
 
 _QUICKER_TO_LIST = 2**16  # With more joint actions, best responses are quicker than a full list.
@@ -109,8 +110,30 @@ class RRCECoordinator(Solver):
                 "restarts has no effect where all pure equilibria are listed", stacklevel=2
             )
 
-    def _solve(self, game: Game, randomness: Randomness) -> Solution:
-        objective, obedience = objective_for(game, self._objective), Obedience(game, self._margin)
+    def solve(self, game: Game, *, past: ArrayLike | None = None) -> Solution:
+        """Return the lottery that `recommend` draws from, with its expected costs.
+
+        Args:
+            game: The game to solve.
+            past: The cost that each player has borne already, as an array `(n,)`. The objective is
+                then taken of `past + costs`, and so are the solution's `objective` and
+                `lower_bound`. Its `costs` and the incentives leave the past out. Default: no past.
+        """
+        borne = checked_past(checked_game(game), past)
+        return self._cached(game, lambda randomness: self._solve(game, randomness, borne), borne)
+
+    def recommend(self, game: Game, *, past: ArrayLike | None = None) -> Ints:
+        """Draw an action for each player from the lottery, as the `(n,)` array for `env.step`.
+
+        Args:
+            game: The game to solve.
+            past: The cost that each player has borne already, as for `solve`. Default: no past.
+        """
+        return self._draw(game, past=past)
+
+    def _solve(self, game: Game, randomness: Randomness, past: Floats | None) -> Solution:
+        objective = objective_for(game, self._objective, past)
+        obedience = Obedience(game, self._margin)
         deadline, known, bound = Deadline(self._time_limit), [], None
         # A runway game's equilibria are assignments, and the best lottery over those is direct.
         if self._search == "guided" and (

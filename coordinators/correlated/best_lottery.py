@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rrce_env import Game, SolverError
+from rrce_env.support.arrays import Floats
 
 from ..lottery import Lottery
-from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian
+from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian, split_past
 from .convex import minimise_convex
 from .goals import Goal, Linear, Program, Threshold
 
@@ -32,9 +33,12 @@ def optimise(
     program: Program, objective: Objective, rounds_per_slope: float = math.inf
 ) -> BestLottery:
     game = program.game
+    given, past = split_past(objective, game.n_players)
     slack = None
-    if goal := _goal_of(objective, game):
+    if goal := _goal_of(given, game, past):
         result = program.minimise(goal)
+        if isinstance(goal, Linear):  # The past only adds a constant to a plain sum.
+            result = result._replace(bound=result.bound + float(np.add.reduce(past)))
     elif found := minimise_convex(program, objective, rounds_per_slope):
         result, slack = found
     else:
@@ -50,19 +54,20 @@ def optimise(
         if abs(value - bound) > slack:
             dust = result.weights * (result.weights < 1e-9)
             slack += game.n_players * float((dust @ program.costs).max())
-            slack += 1e-13 * np.abs(game.cost_floor).sum()
+            slack += 1e-13 * (np.abs(game.cost_floor) + np.abs(past)).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
     proved = bool(abs(value - bound) <= slack)
     return BestLottery(lottery, bound if bound > -math.inf else None, result.finished, proved)
 
 
-def _goal_of(objective: Objective, game: Game) -> Goal | None:
+def _goal_of(objective: Objective, game: Game, past: Floats) -> Goal | None:
     """Return a built-in objective as a linear program's goal, and `None` for any other."""
     n = game.n_players
     if isinstance(objective, Minimax):
-        return Threshold(0.0, 1 / n)
+        return Threshold(0.0, past, 1 / n)
     if isinstance(objective, FairnessThreshold):
-        spread = max((game.cost_floor + game.cost_span).tolist()) - min(game.cost_floor.tolist())
+        floor = game.cost_floor + past
+        spread = max((floor + game.cost_span).tolist()) - min(floor.tolist())
         # A threshold that no two costs can differ by leaves the plain sum.
-        return Threshold(objective.delta) if objective.delta < spread else Linear(np.ones(n))
+        return Threshold(objective.delta, past) if objective.delta < spread else Linear(np.ones(n))
     return Linear(np.ones(n)) if isinstance(objective, Utilitarian) else None

@@ -41,7 +41,8 @@ class DenseProgram:
             unit, shift = float(np.abs(goal.prices).max()) or 1.0, np.zeros(len(floor))
             target = goal.prices / unit @ costs
         else:
-            unit, shift = goal.factor, (floor - floor.max()) / scale
+            levels = floor + goal.past
+            unit, shift = goal.factor, (levels - levels.max()) / scale
             target = cp.sum(cp.maximum(costs, cp.max(costs) - goal.delta / scale))
         link = (self.costs.T / scale) @ chances + shift == costs
         obey = [self._regrets @ chances <= 0] if self._regrets.shape[0] else []

@@ -18,9 +18,10 @@ class Linear(NamedTuple):
 
 
 class Threshold(NamedTuple):
-    """Minimise `factor` times J with threshold `delta`."""
+    """Minimise `factor` times J of `past + costs`, with threshold `delta`."""
 
     delta: float
+    past: Floats
     factor: float = 1.0
 
 
@@ -53,15 +54,15 @@ class Program(Protocol):
 def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
     """Return prices λ near `duals` and a κ, such that the goal is at least λ·c − κ for all c.
 
-    For J these are any λ ≥ 0 that sum to n, with κ = Δ Σ_i max(λ_i − 1, 0). So a bound from them
-    holds whatever the solver's rounding.
+    For J these are any λ ≥ 0 that sum to n, with κ = Δ Σ_i max(λ_i − 1, 0) − λ·past. So a bound
+    from them holds whatever the solver's rounding.
     """
     if isinstance(goal, Linear):
         return goal.prices, 0.0
     prices = np.maximum(duals, 0.0)
     prices *= len(prices) / np.add.reduce(prices)
     excess = float(np.add.reduce(np.maximum(prices - 1.0, 0.0)))
-    return goal.factor * prices, goal.factor * goal.delta * excess
+    return goal.factor * prices, goal.factor * (goal.delta * excess - prices.dot(goal.past))
 
 
 def padded(weights: Floats, count: int) -> Floats:

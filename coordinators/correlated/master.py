@@ -105,7 +105,8 @@ class Master:
             self._unit = goal.factor
             lower, upper = [0.0] * n + [-INFINITY], [goal.delta / self._scale] * n + [INFINITY]
             costs = [1.0] * n + [float(n)]
-            levels = (self._floor - max(self._floor.tolist()) + self._origin).tolist()
+            floor = self._floor + goal.past
+            levels = (floor - max(floor.tolist()) + self._origin).tolist()
             top = max(levels)
             row_lower, row_upper = (
                 [-INFINITY] * n,

@@ -14,7 +14,7 @@ from ..lottery import Lottery, from_joint
 from ..nash.assignments import Assignments
 from ..nash.search import NashSearch
 from ..obedience import NoSuchEquilibrium, Obedience
-from ..objectives import ConvexObjective, Objective
+from ..objectives import Objective, is_built_in, split_past
 from ..support.deadline import Deadline
 from ..support.general_form import general_form
 from .best_lottery import BestLottery, OutsideDomain, optimise
@@ -53,7 +53,7 @@ class Methods:
         self._game, self._obedience, self._objective = self._general.game, obedience, objective
         self._randomness, self._deadline = randomness, deadline
         self._is_runway = isinstance(game, RunwayGame)
-        self._is_built_in = not isinstance(objective, ConvexObjective)
+        self._is_built_in = is_built_in(objective)
         self._outcomes = math.prod(self._game.n_actions)
         self._entries = self._outcomes * sum(self._game.n_actions)
 
@@ -144,7 +144,8 @@ class Methods:
 
     @cached_property
     def _orbits(self) -> Ints | None:
-        return structure.orbits(self._table) if self._is_built_in else None
+        _, past = split_past(self._objective, self._game.n_players)
+        return structure.orbits(self._table, past) if self._is_built_in else None
 
     def pure_optimum(self) -> BestLottery:
         assert self._pure_optimum is not None
@@ -251,7 +252,7 @@ ORDER = (
     ),
     _COLUMNS._replace(
         applies=Methods.is_plain_runway_game,
-        why="Which of several best lotteries a runway game gets decides a seed's episodes.",
+        why="Runway games keep this method, so that released seeds give the same episodes.",
     ),
     _EXACT,
     Method(

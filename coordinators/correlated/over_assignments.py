@@ -10,7 +10,7 @@ from rrce_env.support.arrays import Ints
 from ..incentives import have_margins
 from ..nash.assignments import Assignments
 from ..obedience import NoSuchEquilibrium, Obedience
-from ..objectives import ConvexObjective, Objective
+from ..objectives import Objective, is_built_in, split_past
 from ..support.deadline import NEVER, Deadline
 from .best_lottery import BestLottery, OutsideDomain, optimise
 from .columns import Columns, Offer, pure_columns
@@ -39,8 +39,9 @@ def best_over_assignments(
         return None
     columns.close()
     lottery = optimum.lottery
-    if not isinstance(objective, ConvexObjective):
-        lottery = assignments.treat_equals_alike(lottery)
+    if is_built_in(objective):
+        _, past = split_past(objective, game.n_players)
+        lottery = assignments.treat_equals_alike(lottery, past)
     lottery = assignments.spread(lottery)
     if obedience.is_strict and not (
         lottery.profiles is not None

@@ -129,15 +129,15 @@ class Assignments:
         wanted = self._has_room(owners) @ self._usable
         return np.asarray(owners[~(wanted & (owners < 0)).any(axis=1)])
 
-    def treat_equals_alike(self, lottery: Lottery) -> Lottery:
-        """Rotate the roles among queues with the same stakes, so that their order favours none.
+    def treat_equals_alike(self, lottery: Lottery, past: Floats) -> Lottery:
+        """Rotate the roles among queues with the same stakes and past, so that none is favoured.
 
         A convex objective that treats all players alike cannot rise by it.
         """
         if len(set(self._gains[:, 0].tolist())) == self.game.n_players:
             return lottery
         classes: dict[bytes, list[int]] = {}
-        stakes = np.column_stack([*self.game.stakes, self._limits])
+        stakes = np.column_stack([*self.game.stakes, self._limits, past])
         for queue in self._limits.nonzero()[0].tolist():
             classes.setdefault(stakes[queue].tobytes(), []).append(queue)
         equals = [np.array(queues) for queues in classes.values() if len(queues) > 1]

@@ -31,5 +31,8 @@ class NashCoordinator(Solver):
     def _search_key(self) -> tuple[int, int]:
         return self._seed, self._episode
 
+    def solve(self, game: Game) -> Solution:
+        return self._cached(game, lambda randomness: self._solve(game, randomness))
+
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         return verified(game, NashSearch(game).find(randomness.generator()), None)

@@ -69,12 +69,13 @@ def assert_obeyed(game, solution, margin=0.0, coarse=False):
     np.testing.assert_allclose(solution.costs, table.reshape(len(table), -1) @ joint, atol=1e-8)
 
 
-def best_ce(game, delta=None, margin=0.0, coarse=False):
+def best_ce(game, delta=None, margin=0.0, coarse=False, past=0.0):
     """J of the best CE, with the variables (joint, c_max, terms); the total cost for no `delta`.
     `None` if no CE has the margin."""
     table = legal_part(game, table_of(game)) if np.any(margin) else table_of(game)
     n, size = len(table), table[0].size
-    costs, rows = table.reshape(n, -1), incentive_rows(table, margin, coarse)
+    costs = table.reshape(n, -1) + np.reshape(past, (-1, 1))
+    rows = incentive_rows(table, margin, coarse)
     upper = [np.hstack([rows, np.zeros((len(rows), n + 1))])]
     upper.append(np.hstack([costs, -np.ones((n, 1)), np.zeros((n, n))]))
     upper.append(np.hstack([costs, np.zeros((n, 1)), -np.eye(n)]))

@@ -38,7 +38,11 @@ class ExactProgram:
         self._whole: Integers = np.array(numerators) * factors
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
-        """Solve exactly. Costs are shifted above 0, so that the weights sum to no more than 1."""
+        """Solve the program for `goal` exactly.
+
+        The program asks only that the weights sum to at least 1. A constant is added to all costs
+        to make them positive, so that the cheapest weights sum to exactly 1.
+        """
         if isinstance(goal, Linear):
             prices, denominator = as_stored(goal.prices)
             totals = prices @ self._whole
@@ -54,8 +58,10 @@ class ExactProgram:
 
     def _least_threshold(self, goal: Threshold) -> tuple[Floats, Fraction]:
         """Minimise J by the master's program, with v_1 ... v_n and t in steps of `unit`."""
-        delta, below = (Fraction(goal.delta) * self._denominator).as_integer_ratio()
-        costs = self._whole * below
+        given = [Fraction(x) * self._denominator for x in (goal.delta, *goal.past.tolist())]
+        below = math.lcm(*(x.denominator for x in given))
+        delta, *past = (int(x * below) for x in given)
+        costs = self._whole * below + np.array(past, dtype=object)[:, None]
         n, count = costs.shape
         shift = delta + _shift(costs)
         unit = costs.max() + shift

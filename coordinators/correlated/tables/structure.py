@@ -6,7 +6,7 @@ from rrce_env import Game
 from rrce_env.support.arrays import Floats, Ints
 
 from ...lottery import Lottery, certain, independent
-from ...objectives import Minimax, Objective
+from ...objectives import Minimax, Objective, split_past
 from ..best_lottery import BestLottery
 from .outcomes import OutcomeTable
 
@@ -24,20 +24,21 @@ def pure_optimum(table: Floats, objective: Objective) -> BestLottery | None:
     for player, costs in enumerate(table):
         candidates &= costs == np.minimum.reduce(costs, player, keepdims=True)
     profile = np.unravel_index(candidates.argmax(), totals.shape)
-    bound = float(least / len(table) if isinstance(objective, Minimax) else least)
+    given, past = split_past(objective, len(table))
+    bound = float(least + np.add.reduce(past)) / (len(table) if isinstance(given, Minimax) else 1)
     if candidates[profile] and objective(table[:, *profile]) <= bound + rounding[profile]:
         return BestLottery(certain(np.array(profile)), bound, finished=True, proved=True)
     return None
 
 
-def orbits(table: OutcomeTable) -> Ints | None:
+def orbits(table: OutcomeTable, past: Floats) -> Ints | None:
     """Number the joint actions alike where they differ only in who plays what.
 
-    The result is `None` unless the players are interchangeable. An objective that treats all
-    players alike then has an optimum that does too.
+    The result is `None` unless the players are interchangeable, also in their `past`. An objective
+    that treats all players alike then has an optimum that does too.
     """
     game, n = table.game, table.game.n_players
-    alike = (game.n_actions, table.offsets, table.obedience.margins)
+    alike = (game.n_actions, table.offsets, table.obedience.margins, past)
     if game.n_actions[0] == 1 or any(len(set(values)) > 1 for values in alike):
         return None
     costs = table.costs.reshape(n, *game.n_actions)
