@@ -16,6 +16,8 @@ COLOURS = (
     *("#8c6d31", "#7f7f7f", "#6a3d9a"),
 )
 SHADE = "#f0f3f6"
+DISOBEYED = "†"
+"""The mark after the name of an entrant whose recommendations were not all equilibria."""
 _MARKERS = "os^Dv<>PXh*"
 _FAR = 4
 _MOST_NAMED = 4
@@ -89,8 +91,9 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, str]]:
 
 
 def label(text: str, most: int = 28) -> str:
-    text = printable(text)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    """Return `text` cut to `most` characters. A mark at its end is never cut off."""
+    text, mark = printable(text), f" {DISOBEYED}" * text.endswith(DISOBEYED)
+    return text if len(text) <= most else f"{text[: most - 1 - len(mark)]}…{mark}"
 
 
 def brief(value: float) -> str:

@@ -6,11 +6,10 @@ from typing import Any
 
 from rrce_env.support.text import counted
 
-from ..reporting import figures, plotting, training, verdict
+from ..reporting import figures, plotting, scatter, training, verdict
 from ..reporting.document import Report, Section, Table
+from ..reporting.plotting import DISOBEYED
 from .scores import BESIDE, OVERALL
-
-_DISOBEYED = "†"
 
 
 def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
@@ -36,6 +35,13 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
             finding=_finding(summary),
         )
     ]
+    if whole := [label for label in labels if scores[label][OVERALL]]:
+        text = (
+            "Each entrant that has an overall score is drawn at that score and at its gini, which "
+            "is the mean over the tasks. Up and to the left is better."
+        )
+        figure = "trade_off.png", functools.partial(_trade_off, summary, whole)
+        sections.append(Section("Delay against fairness", text, figure=figure))
     if several := [label for label in labels if _run_count(summary, label) > 1]:
         text = "The 95% intervals are over the training runs; the days are part of the suite."
         sections.append(Section("Intervals", text, _interval_table(summary, several), None, True))
@@ -90,14 +96,14 @@ def _how_to_read(summary: Mapping[str, Any]) -> str:
     ]
     for label, tasks in summary["not_equilibria"].items():
         text.append(
-            f"{_DISOBEYED} Some recommendations of {label} on {', '.join(tasks)} were not "
+            f"{DISOBEYED} Some recommendations of {label} on {', '.join(tasks)} were not "
             "equilibria, so the queues would not obey them."
         )
     return " ".join(text)
 
 
 def _name(summary: Mapping[str, Any], label: str) -> str:
-    return f"{label} {_DISOBEYED}" if label in summary["not_equilibria"] else label
+    return f"{label} {DISOBEYED}" if label in summary["not_equilibria"] else label
 
 
 def _run_count(summary: Mapping[str, Any], label: str) -> int:
@@ -150,3 +156,12 @@ def _figure(summary: Mapping[str, Any], labels: list[str], narrow: bool) -> byte
     return figures.overview(
         means, runs, {task: plotting.label(task, 16) for task in summary["best"]}, narrow, False
     )
+
+
+def _trade_off(summary: Mapping[str, Any], labels: list[str], narrow: bool) -> bytes:
+    places = {
+        _name(summary, x): (summary["metrics"][x]["gini"], summary["scores"][x][OVERALL])
+        for x in labels
+    }
+    titles = figures.axis_title("gini"), "Overall score (higher is better)"
+    return scatter.named_points(places, titles, narrow)
