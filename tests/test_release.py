@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what they stored keeps opening."""
 
 import functools
+import itertools
 import json
 import pickle
 import pkgutil
@@ -14,7 +15,7 @@ from running import DATA
 
 from coordinators import CECoordinator, Solution
 
-RELEASES = ("ca8242a", "059a0f3", "85dc271")
+RELEASES = ("ca8242a", "059a0f3", "85dc271", "12f42ba")
 SCALED_ROUNDING = 1e-4
 each_release = pytest.mark.parametrize("release", RELEASES)
 # The releases recorded many of the same things, and each is measured only once.
@@ -90,8 +91,13 @@ def test_a_pickled_scenario_plays_the_same_episodes(release, scenario):
     assert released.random_play(env) == stored(release, "episodes")[scenario]["delay"]
 
 
-@each_release
-@pytest.mark.parametrize("name", ["round", "paper", "table", "pairs"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        *itertools.product(RELEASES, ["round", "paper", "table", "pairs"]),
+        *itertools.product(RELEASES[3:], ["uneven", "spaced"]),
+    ],
+)
 def test_pickled_games_and_solutions_are_whole(release, name):
     fresh, old = values(), opened(release)
     game, solution = old["games"][name], old["solutions"][name]
@@ -108,3 +114,7 @@ def test_pickled_games_and_solutions_are_whole(release, name):
         assert solution.coarse_gap is None
     else:
         assert solution.coarse_gap == pytest.approx(measured.coarse_gap, abs=1e-9)
+    if release in RELEASES[3:]:  # The earlier ones did not record these.
+        now = released.attributes(game, solution)
+        for key, before in stored(release, "attributes")[name].items():
+            assert now[key] == pytest.approx(before), key

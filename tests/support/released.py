@@ -15,6 +15,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 
 import coordinators
 import rrce_env
@@ -22,8 +23,11 @@ from rrce_env import NormalFormGame, PolymatrixGame, Queue, Runway, RunwayGame, 
 
 ID = "rrce_env:Runway-v0"
 OURS = ("rrce_env", "coordinators", "rrce_eval", "rrce_train", "rrce_env.sb3")
-SCENARIOS = ("hub", "paper", "laguardia", "field", "wake", "late")
-COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight")
+LARGE = ("rush", "twin", "gaps", "metro", "random")
+SCENARIOS = ("hub", "paper", "laguardia", "field", "wake", "late", *LARGE)
+COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight", "LeastGap")
+DATA = Path(__file__).parents[1] / "data"
+POLICIES = {"imitated": DATA / "v3" / "policy", "tuned": DATA / "v3" / "tuned"}
 PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
 FCFS = coordinators.FCFSCoordinator()
 
@@ -31,6 +35,8 @@ FCFS = coordinators.FCFSCoordinator()
 def scenario(name):
     if name == "late":
         return dataclasses.replace(Scenario.load("wake"), horizon=99, decide="late")
+    if name == "random":
+        return rrce_env.random_airport(7)
     if name != "field":
         return Scenario.load(name)
     queues = [
@@ -112,7 +118,7 @@ def nash_advice(name):
     """In rounds that another coordinator plays, so that one other equilibrium changes no more."""
     env, nash = gym.make(ID, scenario=scenario(name)), coordinators.NashCoordinator()
     info, advice = env.reset(seed=5)[1], []
-    for seed in range(90):
+    for seed in range(30 if name in LARGE else 90):
         nash.reset(seed)
         advice.append(nash.recommend(info["game"]).tolist())
         # Nobody is served in most rounds, so that the queues compete.
@@ -122,33 +128,75 @@ def nash_advice(name):
 
 
 def scores(name, coordinator):
+    played = dataclasses.replace(scenario(name), horizon=40) if name in LARGE else scenario(name)
     if coordinator in PLANNERS:
-        made = coordinators.PlanningCoordinator(scenario(name), PLANNERS[coordinator])
+        made = coordinators.PlanningCoordinator(played, PLANNERS[coordinator])
+    elif coordinator in POLICIES:
+        made = coordinators.LearnedCoordinator.load(POLICIES[coordinator])
     else:
         made = getattr(coordinators, f"{coordinator}Coordinator")(seed=0)
-    metrics = coordinators.evaluate(made, gym.make(ID, scenario=scenario(name)), 1, seed=5)
+    metrics = coordinators.evaluate(made, gym.make(ID, scenario=played), 1, seed=5)
     return {key: value for key, value in metrics.items() if key not in ("ci95", "decision_ms")}
+
+
+def entrants(name):
+    return (*COORDINATORS, *PLANNERS, *(POLICIES if name in LARGE else ()))
+
+
+def crowded_round(name, **options):
+    env = gym.make(ID, scenario=scenario(name), **options)
+    env.reset(seed=1)
+    for _ in range(30):
+        game = env.step(env.action_space.nvec - 1)[4]["game"]
+    return game
+
+
+def uneven_pairs():
+    """Players with 2, 3 and 4 actions, named for one of them; some pairs cost nothing."""
+    rng = np.random.default_rng(0)
+    blocks = {(i, j): rng.random((2 + i, 2 + j)) for i, j in [(0, 1), (1, 0), (1, 2), (2, 1)]}
+    own = [pd.Series([0.25, 0.125], ["left", "right"]), rng.random(3) - 1, rng.random(4)]
+    return PolymatrixGame(blocks, action_costs=own)
 
 
 def values():
     """What users pickle; each has been used, so that its cached parts are stored too."""
-    env = gym.make(ID, scenario=scenario("field"))
-    env.reset(seed=1)
-    for _ in range(30):
-        game = env.step(np.full(3, 3))[4]["game"]
+    game = crowded_round("field")
     pennies = NormalFormGame.from_payoffs([[[1, -1], [-1, 1]], [[-1, 1], [1, -1]]])
     pairs = PolymatrixGame(np.random.default_rng(0).random((3, 3, 2, 2)))
     games = {"round": game, "paper": RunwayGame.paper([3, 1], 1), "table": pennies, "pairs": pairs}
+    games |= {"uneven": uneven_pairs(), "spaced": crowded_round("wake", ledger=True)}
     solutions = {
         "paper": coordinators.RRCECoordinator(coordinators.Minimax(), seed=0).solve(games["paper"]),
         "table": coordinators.NashCoordinator(seed=0).solve(pennies),
         "round": coordinators.RRCECoordinator(seed=0).solve(game),
         "pairs": coordinators.CECoordinator(seed=0).solve(pairs),
+        "uneven": coordinators.CECoordinator(coordinators.MaxGini()).solve(games["uneven"]),
+        "spaced": coordinators.PlanningCoordinator(scenario("wake")).solve(games["spaced"]),
     }
     scenarios = {name: scenario(name) for name in SCENARIOS}
     for used in (scenarios["field"], scenarios["laguardia"]):
         gym.make(ID, scenario=used)
     return {"scenarios": scenarios, "games": games, "solutions": solutions}
+
+
+def attributes(game, solution):
+    """What a game and its solution show, so that a pickle is held to the release's own answers."""
+    players = range(game.n_players)
+    numbers = {
+        "cost_table": game.cost_table(),
+        "legal_actions": np.concatenate([game.legal_actions(i) for i in players]),
+        "threshold": game.threshold,
+    }
+    if isinstance(game, PolymatrixGame):
+        numbers["action_costs"] = np.concatenate(game.action_costs)
+        numbers["matrix"] = np.block([[game.matrix(i, j) for j in players] for i in players])
+    if isinstance(game, RunwayGame):
+        numbers |= {name: getattr(game, name) for name in ("observation", "backlog", "waits")}
+    for name in ("weights", "joint", "costs", "objective", "incentive_gap", "lower_bound"):
+        numbers[name] = getattr(solution, name)
+    names = {"player_names": game.player_names, "action_names": sum(game.action_names, ())}
+    return {name: np.ravel(value).tolist() for name, value in (numbers | names).items()}
 
 
 def spec():
@@ -157,17 +205,22 @@ def spec():
 
 
 def store(folder):
+    made = values()
+    pickled = pickle.dumps(made)
     record = {
         "interface": interface(),
         "episodes": {name: episodes(name) for name in SCENARIOS},
-        "scores": {n: {c: scores(n, c) for c in (*COORDINATORS, *PLANNERS)} for n in SCENARIOS},
+        "scores": {n: {c: scores(n, c) for c in entrants(n)} for n in SCENARIOS},
         "spec": {"json": spec().to_json(), "episodes": scaled_play(gym.make(spec()))},
         "nash": {name: nash_advice(name) for name in SCENARIOS},
+        "attributes": {
+            k: attributes(game, made["solutions"][k]) for k, game in made["games"].items()
+        },
     }
     for part, content in record.items():
         lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items()]
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    (folder / "values.pickle").write_bytes(pickle.dumps(values()))
+    (folder / "values.pickle").write_bytes(pickled)
 
 
 if __name__ == "__main__":
