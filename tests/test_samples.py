@@ -13,12 +13,26 @@ from coordinators.policy_folder import load_policy
 from rrce_eval import compare, evaluate
 
 POLICIES = [DATA / "v2" / "policies" / f"seed-{seed}" for seed in (0, 1)]
+TUNED = DATA / "v3" / "tuned"
 RESULTS = DATA / "v3" / "results"
 VALIDATION_SEED = 2**61
 
 
 def document(path):
     return json.loads(path.read_text())
+
+
+def assert_still_says(now, before, place=()):
+    """`now` may have more keys than `before`, at any depth."""
+    if isinstance(before, dict):
+        for key, value in before.items():
+            assert_still_says(now[key], value, (*place, key))
+    elif isinstance(before, list):
+        assert len(now) == len(before), place
+        for index, value in enumerate(before):
+            assert_still_says(now[index], value, (*place, index))
+    else:
+        assert now == pytest.approx(before), place
 
 
 def stored_metrics():
@@ -34,10 +48,10 @@ def assert_has_the_stored_episodes(folder, timings):
         assert {name: float(found[key][name]) for name in expected} == pytest.approx(expected), key
 
 
-@pytest.mark.parametrize("folder", POLICIES, ids=lambda folder: folder.name)
-def test_a_policy_of_version_2_plays_as_it_did(folder):
+@pytest.mark.parametrize("folder", [*POLICIES, TUNED], ids=lambda folder: folder.name)
+def test_a_policy_of_version_2_or_3_plays_as_it_did(folder):
     stored = document(folder / "policy.json")
-    assert stored["version"] == 2
+    assert stored["version"] == (3 if folder == TUNED else 2)
     policy = LearnedCoordinator.load(folder)
     env = gym.make("rrce_env:Runway-v0", scenario=policy.scenario)
     metrics, last = evaluate(policy, env, 2, VALIDATION_SEED), stored["training"]["curve"][-1]
@@ -45,15 +59,16 @@ def test_a_policy_of_version_2_plays_as_it_did(folder):
         assert metrics[name] == pytest.approx(last[name])
 
 
-def test_a_policy_of_version_2_resumes_with_its_fairness(tmp_path):
-    folder = shutil.copytree(POLICIES[0], tmp_path / "policy")
+@pytest.mark.parametrize(("sample", "strength"), [(POLICIES[0], 2), (TUNED, 1)], ids=["2", "3"])
+def test_a_policy_of_version_2_or_3_resumes_with_its_fairness(tmp_path, sample, strength):
+    folder = shutil.copytree(sample, tmp_path / "policy")
     before = load_policy(folder)
     steps = before.training["steps"] + 2048
     run_here("rrce-train", "--resume", "--steps", steps, "--out", folder)
     after = load_policy(folder)
     assert after.training["steps"] == steps
     assert after.training["curve"][:-1] == before.training["curve"]
-    assert (after.reward.fairness, after.reward.strength) == ("aircraft", 2)
+    assert (after.reward.fairness, after.reward.strength) == ("aircraft", strength)
     assert after.scenario == before.scenario
 
 
@@ -89,14 +104,16 @@ def test_a_folder_of_version_3_grows(tmp_path, capsys):
 def test_a_suite_of_version_1_is_reported_again(tmp_path):
     folder = shutil.copytree(DATA / "v3" / "suite", tmp_path / "suite")
     before, after = document(folder / "summary.json"), summary("report", folder)
-    for label, scores in before["scores"].items():
-        assert after["scores"][label] == pytest.approx(scores)
+    assert_still_says(after, before)
 
 
 def test_an_audit_still_says_all_that_version_1_said():
     before = document(DATA / "v3" / "audit.json")
     after = summary("audit", "max-weight", "--scenario", "hub", "--episodes", 2, "--seed", 0)
     assert before.keys() <= after.keys()
-    for old, new in zip(before["rows"], after["rows"], strict=True):
-        for key, value in old.items():
-            assert new[key] == pytest.approx(value), (old["queue"], old["trick"], key)
+    rows = {(row["queue"], row["trick"]): row for row in after["rows"]}
+    for old in before["rows"]:
+        assert_still_says(rows[old["queue"], old["trick"]], old, (old["queue"], old["trick"]))
+    for key in ("format", "coordinator", "scenario", "seed", "episodes"):
+        assert_still_says(after[key], before[key], (key,))
+    assert before["largest"].keys() <= after["largest"].keys()
