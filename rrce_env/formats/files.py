@@ -105,10 +105,15 @@ def binary_table(path: FilePath) -> str | None:
             return None
         with source.open("rb") as stream:
             magic = stream.read(4)
-            if magic == _ZIP and "xl/workbook.xml" in zipfile.ZipFile(stream).namelist():
+            if magic == _ZIP and "xl/workbook.xml" in workbook_parts(zipfile.ZipFile(stream)):
                 return "xlsx"
             return "parquet" if magic == _PARQUET else None
     return None
+
+
+def workbook_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Map each part's name, in lower case and with forward slashes, to its name in `archive`."""
+    return {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
 
 def read_text(path: FilePath) -> str:
