@@ -14,7 +14,7 @@ from .flights import LAND_LATER, UNTIMED_ARRIVALS, Selection, airport_id, select
 from .options import Options
 from .queues import queues_of
 from .report import GIVE_TIMEZONE, on_airports, report
-from .roles import how_to_name, listed
+from .roles import IF_TURNAROUNDS, how_to_name, listed
 from .table import CellError, add_remarks, open_table
 from .unused import on_unused_columns
 
@@ -118,6 +118,8 @@ def _check_airport(chosen: Selection) -> None:
     hint = ""
     if roles.layout.either_way and "origin" in roles and "destination" not in roles:
         hint = f" If the flights arrive, give {how_to_name('arrival_time', roles.name('time'))}."
+    if roles.may_have_turnarounds and not roles.layout.from_bts:
+        hint += f" {IF_TURNAROUNDS}"
     choice = f" Choose with airport (--airport) from: {listed(busiest, 400)}" if busiest else ""
     raise InputError(f"{chosen.source} {problem}.{hint}{choice}")
 

@@ -1,6 +1,7 @@
 """Writing `row_report`, which says how the rows and columns were used, and what was assumed."""
 
 import datetime
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -49,11 +50,15 @@ def on_airports(chosen: Selection) -> Iterator[str]:
             yield f"In {roles.name(end)}, only {chosen.airport} was matched, and not its name."
     may_arrive = chosen.skipped[ELSEWHERE] or has_both_times
     has_no_ends = not any(end in roles for end in ENDS)
+    # A table of flights has the departure first, and a table of turnarounds the arrival.
+    lands_first = roles.index.get("arrival_time", math.inf) < roles.index.get("time", -1)
     if roles.has_turnarounds:
         yield "Each row lands here and leaves again; a movement on another day is left out."
     elif may_arrive and "destination" not in roles and "direction" not in roles:
         yield "Without both an origin and a destination, no flight is known to arrive."
         yield IF_TURNAROUNDS if has_no_ends else ""
+    elif roles.may_have_turnarounds and lands_first and not roles.layout.from_bts:
+        yield f"Each row is read as one flight from origin to destination. {IF_TURNAROUNDS}"
     home = "origin" if roles.has_time(DEPARTURE) else "destination"
     has_unused = len(set(roles.index.values())) < sum(map(bool, roles.header))
     if has_no_ends and has_unused and home not in roles.options.columns:

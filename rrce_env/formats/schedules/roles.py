@@ -25,7 +25,8 @@ TIMES = {
 }
 """The roles of a movement's scheduled time, actual time and delay."""
 IF_TURNAROUNDS = (
-    "If each row lands here and leaves again, say so with columns (--columns origin=,destination=)."
+    "If each row lands here and leaves again, give no airport, and set origin and destination to "
+    "None in columns (--columns origin=,destination=)."
 )
 ITS_COLUMNS = " Its columns are: "
 FLAGS = {cells.DEPARTURE: "cancelled", cells.ARRIVAL: "diverted"}
@@ -110,10 +111,15 @@ class Roles:
         return (is_simple or self.is_named("queue")) and not tells_kind
 
     @property
+    def may_have_turnarounds(self) -> bool:
+        """Whether each row has both an arrival and a departure, which could be at one airport."""
+        return all(map(self.has_time, TIMES)) and "direction" not in self
+
+    @property
     def has_turnarounds(self) -> bool:
         """Whether each row is an aircraft that lands here, and leaves again."""
         denied = all(self.options.columns.get(end, "") is None for end in ENDS)
-        return denied and all(map(self.has_time, TIMES)) and "direction" not in self
+        return denied and self.may_have_turnarounds
 
     @property
     def date_order(self) -> str | None:

@@ -209,6 +209,20 @@ def test_a_row_may_land_here_and_leave_again(read):
     assert "Each row lands here" in scenario.row_report
 
 
+def test_turnarounds_that_never_name_their_airport(read):
+    text = "Carrier,Origin,In time,Dest,Out time\nZA,AAA,6:10,BBB,7:00\nZA,BBB,8:05,AAA,9:00\n"
+    times = {"arrival_time": "In time", "time": "Out time"}
+    advice = "give no airport, and set origin and destination to None in columns"
+    for airport, problem in [(None, "several airports"), ("HOME", "no flights at HOME")]:
+        with pytest.raises(InputError, match=f"{problem}.*{advice}"):
+            read(text, columns=times, airport=airport)
+    assert advice in read(text, columns=times, airport="AAA").row_report
+    scenario = read(text, columns=times | {"origin": None, "destination": None})
+    assert flights(scenario) == {"ZA": (370, 420, 485, 540)}
+    as_flights = {"time": "In time", "arrival_time": "Out time"}
+    assert advice not in read(text, columns=as_flights, airport="AAA").row_report
+
+
 def test_airports_in_an_unknown_column_are_remarked_on(read):
     columns = {"date": "Tag", "time": "STD"}
     assert "taken as one airport's" in read(GERMAN, columns=columns).row_report

@@ -15,7 +15,7 @@ ASKED = {"airport": "FRA", "date": "2024-03-14", "flown_only": True}
 BOTH = {"AA": (360,), "BB": (370,)}
 
 
-def workbook(rows, *rewrites):
+def workbook(rows, *rewrites, rename=str):
     """openpyxl computes no formula; `rewrites` turn its XML into that of other programs."""
     book, saved, rewritten = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
     book.active["A1"] = "#REF!"  # Another sheet's errors do not matter.
@@ -29,7 +29,7 @@ def workbook(rows, *rewrites):
             assert re.search(pattern, "".join(parts.values()))
             parts = {name: re.sub(pattern, replacement, text) for name, text in parts.items()}
         for name, text in parts.items():
-            new.writestr(name, text)
+            new.writestr(rename(name), text)
     return rewritten.getvalue()
 
 
@@ -115,6 +115,7 @@ def test_failed_gates_make_no_codeshare(read):
     [
         ([result(1)], {"AA": (360,)}),
         ([result("", "str")], BOTH),
+        ([result(0, "b")], BOTH),
         ([result(0), (' fullCalcOnLoad="1"', "")], BOTH),
     ],
 )
@@ -123,16 +124,40 @@ def test_a_computed_formula_is_its_result(read, rewrites, expected):
     assert flights(read(workbook(rows, *rewrites), **ASKED)) == expected
 
 
-def test_zeros_beside_other_results_were_computed(read):
-    rows = [HEADER, [*FIRST, "=TWO"], changed(cancelled="=ONE")]
-    two = r"<f>TWO</f><v ?(/>|></v>)", "<f>TWO</f><v>2</v>"
-    assert flights(read(workbook(rows, result(0), two), **ASKED)) == BOTH
+def test_only_numbers_in_its_own_column_show_that_a_zero_was_computed(read):
+    def saved(rows, value, kind="n"):
+        other = tuple(part.replace("ONE", "TWO") for part in result(value, kind))
+        return workbook(rows, result(0), other)
+
+    assert flights(read(saved([["time", "queue"], ["=ONE", "a"], ["=TWO", "a"]], 800))) == {
+        "a": (0, 480)
+    }
+    beside = saved([["time", "queue", "note"], ["=ONE", "a", "=TWO"]], 2)
+    above = saved([["=TWO", "queue"], ["=ONE", "a"]], "time", "str")
+    for content in (beside, above):
+        with pytest.raises(InputError, match=r"row 2, column 1 \(time\): .* never computed"):
+            read(content)
+
+
+def test_all_cells_of_an_uncomputed_array_are_named(read):
+    rows = [["origin", "queue", "time"], ["MUC", "=ONE", 0], ["FRA", "a", 0], ["ZRH", "a", 0]]
+    content = workbook(rows, result(0), ("<f>ONE", '<f t="array" ref="B2:C3">ONE'))
+    with pytest.raises(InputError, match=r"row 3, column 3 \(time\): .* never computed"):
+        read(content, airport="FRA")
+    assert flights(read(content, airport="ZRH")) == {"a": (0,)}
+
+
+@pytest.mark.parametrize("rename", [str.title, lambda name: name.replace("/", "\\")])
+def test_the_parts_of_a_workbook_are_found_in_any_spelling(read, rename):
+    with pytest.raises(InputError, match=r"row 3, column 5 \(cancelled\): the cell holds"):
+        read(workbook([HEADER, FIRST, changed(cancelled="=ONE")], rename=rename), **ASKED)
 
 
 @pytest.mark.parametrize(
     "rewrites",
     [
         [result(0)],  # As XlsxWriter stores it.
+        [result(0), ('fullCalcOnLoad="1"', 'calcMode="manual" calcOnSave="0"')],
         [result("#NAME?", "e")],
         [(r"<v ?(/>|></v>)", "")],
         [(r' r="[A-Z]?\d+"', "")],
