@@ -1,11 +1,10 @@
 """The optimal correlated equilibrium."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rrce_env import Game, InputError, RunwayGame, SolverError, limits
+from rrce_env.games.base import count_profiles
 from rrce_env.games.runway import TOO_BIG
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
@@ -135,7 +134,7 @@ class CECoordinator(Solver):
         counts = legal_counts(game)
         if self._method == "dense":
             limits.enforce(
-                math.prod(counts) * sum(counts),
+                count_profiles(counts) * sum(counts),
                 limits.DENSE_CE_NONZEROS,
                 "coefficients of the dense CE program",
                 'Use CECoordinator(method="columns").',

@@ -1,33 +1,36 @@
 """The one equilibrium check. It reads the game itself, and no solver's state."""
 
-import itertools
-import math
-import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rrce_env import Game
+from rrce_env.games.base import in_groups
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from .lottery import Lottery
 from .obedience import Obedience
 
-_GROUP_ENTRIES = 2**12
+_FEW_PLAYERS = 64
+
+
+class Group(NamedTuple):
+    """The incentives of g players who have m actions each."""
+
+    players: Ints
+    told: Ints
+    """`(g, s)`: the actions that each may be told, in rising order. Some may have no chance."""
+    table: Floats
+    """`(g, s, m)`: each action's cost above the floor, times the chance of being told `told`."""
+    gains: Floats
+    """`(g, s, m)`: what each action gains over the one told, plus the margin, times that chance."""
 
 
 class Incentives(NamedTuple):
-    """What each player pays and could gain under a lottery.
+    """What each player pays and could gain under a lottery."""
 
-    `told[i]` lists, in rising order, the actions that player i may be told; some may have no
-    chance. `table[i][s, b]` is its cost above the floor for playing b when told `told[i][s]`, times
-    the chance of being told that.
-    """
-
-    told: list[Ints]
-    table: list[Floats]
-    gains: list[Floats]  # in the shape of `table`: what playing b gains, plus the margin
+    groups: list[Group]
     costs: Floats  # (n,) expected costs of obeying, above the floor
     gaps: Floats  # (n,) the most that swapping one recommended action for another gains
     coarse_gaps: Floats  # (n,) the most that one fixed action gains over all advice
@@ -38,70 +41,90 @@ class Incentives(NamedTuple):
     def hold(self) -> bool:
         return all((self.shortfalls <= self.tolerance).tolist())
 
+    def by_player(self) -> Iterator[tuple[int, Ints, Floats, Floats]]:
+        """Yield each player with its rows of `told`, `table` and `gains`, in no set order."""
+        for group in self.groups:
+            yield from zip(group.players.tolist(), *group[1:], strict=True)
+
+    @property
+    def worst_player(self) -> int:
+        return int(np.argmax(self.shortfalls - self.tolerance))
+
 
 def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
     """Measure the incentives that `obedience` asks for, or else those of a plain CE."""
-    told: list[Ints] = []
-    tables: list[Floats] = []
-    all_gains: list[Floats] = []
+    groups = []
     costs, gaps, coarse_gaps, shortfalls = np.empty((4, game.n_players))
-    for players, responses in _in_groups(lottery.responses(game)):
-        actions, chances = _recommendations(lottery, players)
+    if lottery.profiles is None:
+        all_responses = in_groups(game.mixed_responses(lottery.mixed))
+    else:
+        all_responses = game.grouped_responses(lottery.profiles)
+    for players, responses in all_responses:
+        told, chances = _recommendations(lottery, players, responses.shape[2])
         table = chances @ responses
-        obeying = table[:, np.arange(len(actions)), actions]
-        gains = obeying[:, :, None] - table
+        obeying = table[np.arange(len(told))[:, None], np.arange(told.shape[1]), told]
+        gains = _without_illegal(game, players, obeying[:, :, None] - table)
         costs[players] = np.add.reduce(obeying, 1)
         gaps[players] = shortfalls[players] = np.maximum.reduce(gains, (1, 2))
         coarse_gaps[players] = np.maximum.reduce(np.add.reduce(gains, 1), 1)
         if obedience and not obedience.is_plain:
             margins = obedience.margins[players, None] * chances.sum(axis=2)
-            gains = gains_with_margin(table, actions, margins)
+            gains = _without_illegal(game, players, gains_with_margin(table, told, margins))
             worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
-            for player, by_action in enumerate(worst, players.start):
-                shortfalls[player] = by_action[game.legal_actions(player)].max()
-        told += [actions] * len(table)
-        tables.extend(table)
-        all_gains.extend(gains)
-    # The tolerance follows the cost paid, so that a huge penalty that is never paid hides no gain.
-    tolerance = game.tie_tolerance if lottery.is_certain else 9e-8 * costs + 1e-9 * game.cost_span
-    return Incentives(told, tables, all_gains, costs, gaps, coarse_gaps, shortfalls, tolerance)
+            shortfalls[players] = worst.max(axis=1)
+        groups.append(Group(players, told, table, gains))
+    tolerance = game.tie_tolerance if lottery.is_certain else _tolerance(game, costs)
+    return Incentives(groups, costs, gaps, coarse_gaps, shortfalls, tolerance)
 
 
-def _in_groups(responses: Iterator[Floats]) -> Iterator[tuple[slice, Floats]]:
-    """Stack small arrays of one shape, since numpy's calls cost more than their work."""
-    first = 0
-    for shape, alike in itertools.groupby(responses, operator.attrgetter("shape")):
-        while group := list(itertools.islice(alike, _GROUP_ENTRIES // math.prod(shape) + 1)):
-            stacked = np.array(group) if len(group) > 1 else group[0][None]
-            yield slice(first, first := first + len(group)), stacked
+def _tolerance(game: Game, costs: Floats) -> Floats:
+    """Follow the cost that is paid, so that a huge penalty that is never paid hides no gain."""
+    _, least, span = game.plausible
+    return np.asarray(9e-8 * np.abs(costs - least) + 1e-9 * span + 1e-15 * least)
 
 
-def _recommendations(lottery: Lottery, players: slice) -> tuple[Ints, Floats]:
-    """Return the actions that any of the players is told, and their chances.
+def _without_illegal(game: Game, players: Ints, gains: Floats) -> Floats:
+    """Set the gains `(g, ..., m)` of illegal actions to 0, in place: they are no deviations."""
+    if game.illegal is not None:
+        np.copyto(gains, 0, where=game.illegal[game.places(players, gains.shape[2])][:, None])
+    return gains
 
-    Entry `[i, s, k]` is the chance that component k is drawn and tells player i the s-th action.
+
+def _recommendations(lottery: Lottery, players: Ints, m: int) -> tuple[Ints, Floats]:
+    """Return the actions `(g, s)` that the players may be told, and their chances.
+
+    Entry `[i, s, k]` is the chance that component k is drawn and tells player i its s-th action.
     """
     if lottery.profiles is None:
-        chances = np.array(lottery.mixed[players]).swapaxes(1, 2) * lottery.weights
+        strategies = [lottery.mixed[player] for player in players.tolist()]
+        chances = np.array(strategies).swapaxes(1, 2) * lottery.weights
         actions = np.flatnonzero(chances.any(axis=(0, 2)))
-        return actions, chances[:, actions]
+        return actions[None].repeat(len(players), 0), chances[:, actions]
     columns = lottery.profiles.T[players]
+    if len(players) > _FEW_PLAYERS and len(lottery.weights) < m:
+        # Between them, many players are told every action, though each is told only a few.
+        told = np.sort(columns)
+        chances = (told[:, :, None] == columns[:, None]) * lottery.weights
+        chances[:, 1:][told[:, 1:] == told[:, :-1]] = 0
+        return told, chances
     actions = np.bincount(columns.ravel()).nonzero()[0]
-    return actions, (actions[:, None] == columns[:, None]) * lottery.weights
+    chances = (actions[:, None] == columns[:, None]) * lottery.weights
+    return actions[None].repeat(len(players), 0), chances
 
 
 def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
-    """Return at `[..., s, b]` what b gains over `told[s]`, plus the margin if the two differ."""
-    index = np.arange(len(told))
-    gains: Floats = (costs[..., index, told] + margin)[..., None] - costs
-    gains[..., index, told] = 0
+    """Return at `[..., b]` what b gains over the action `told`, plus the margin if they differ."""
+    own = *np.indices(told.shape, sparse=True), told
+    gains: Floats = (costs[own] + margin)[..., None] - costs
+    gains[own] = 0
     return gains
 
 
 def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
     """Return, for each pure profile, whether it is an equilibrium with these margins."""
     kept = np.ones(len(profiles), dtype=bool)
-    for player, responses in enumerate(game.pure_responses(profiles)):
-        gains = gains_with_margin(responses, profiles[:, player], margins[player])
-        kept &= gains[:, game.legal_actions(player)].max(axis=1) <= game.tie_tolerance[player]
+    for players, responses in game.grouped_responses(profiles):
+        gains = gains_with_margin(responses, profiles.T[players], margins[players, None])
+        too_high = _without_illegal(game, players, gains) > game.tie_tolerance[players, None, None]
+        kept &= ~too_high.any(axis=0).any(axis=1)
     return kept

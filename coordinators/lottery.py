@@ -1,13 +1,13 @@
 """Distributions over joint actions, in reduced-rank form."""
 
 import functools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rrce_env import Game, limits
+from rrce_env.games.base import count_profiles
 from rrce_env.support.arrays import Floats, Ints
 
 Mixed = Sequence[Floats]
@@ -41,20 +41,28 @@ class Lottery(NamedTuple):
             return self.profiles.tobytes()
         return np.concatenate(list(self.mixed), axis=1).round(9).tobytes()
 
-    def responses(self, game: Game) -> Iterator[Floats]:
-        if self.profiles is None:
-            return game.mixed_responses(self.mixed)
-        return game.pure_responses(self.profiles)
+    def first_players(self, count: int) -> "Lottery":
+        profiles = None if self.profiles is None else self.profiles[:, :count]
+        return Lottery(self.weights, profiles, self.mixed[:count])
+
+    def played(self, game: Game) -> Ints:
+        """Return the actions that have a chance, by their places among all players' actions."""
+        used = self.components(self.weights.nonzero()[0])
+        if used.profiles is None:
+            return np.concatenate(list(used.mixed), axis=1).any(axis=0).nonzero()[0]
+        return np.asarray(used.profiles + game.starts).ravel()
 
     def strategies(self, n_actions: Sequence[int]) -> list[Floats]:
         if self.profiles is None:
             return list(self.mixed)
+        if len(set(n_actions)) == 1:
+            return list(one_hot(self.profiles.T, n_actions[0]))
         return [one_hot(column, m) for column, m in zip(self.profiles.T, n_actions, strict=True)]
 
     def joint(self, n_actions: Sequence[int]) -> Floats:
         """Return the chance of each joint action, as a table."""
         advice = "Use weights and strategies, marginals or sample."
-        limits.enforce(math.prod(n_actions), limits.TABLE_ENTRIES, "joint actions", advice)
+        limits.enforce(count_profiles(n_actions), limits.TABLE_ENTRIES, "joint actions", advice)
         joint = np.zeros(n_actions)
         if self.profiles is not None:
             np.add.at(joint, tuple(self.profiles.T), self.weights)
@@ -72,7 +80,7 @@ class Lottery(NamedTuple):
 
 
 def one_hot(actions: Ints, count: int) -> Floats:
-    return np.asarray(actions[:, None] == np.arange(count), dtype=np.float64)
+    return np.asarray(actions[..., None] == np.arange(count), np.float64, order="C")
 
 
 def certain(profile: Ints) -> Lottery:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, NormalFormGame, SolverError
+from rrce_env import Game, InputError, NormalFormGame, PolymatrixGame, SolverError
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, frozen
 
@@ -119,6 +119,7 @@ class Solution:
         objective: Objective | MaxGini | None,
         lower_bound: float | None = None,
     ) -> Self:
+        refuse_closed_actions(game, lottery, "the lottery")
         if isinstance(game, NormalFormGame) and lottery.profiles is not None:
             # One very low entry would take digits from costs that are measured from the floor.
             costs = frozen(lottery.weights @ game.profile_costs(lottery.profiles))
@@ -202,12 +203,22 @@ def verified(
     """
     check = incentives.measure(game, lottery, obedience)
     if not check.hold:
-        player = int(np.argmax(check.shortfalls - check.tolerance))
+        player = check.worst_player
         raise SolverError(
             f"the solver's answer is no equilibrium: player {player} gains "
             f"{check.shortfalls[player]:.3g} more by disobeying than it may"
         )
     return Solution._of(game, lottery, check, objective, lower_bound)
+
+
+def refuse_closed_actions(game: Game, lottery: Lottery, what: str) -> None:
+    if isinstance(game, PolymatrixGame) and game.illegal is not None:
+        played = lottery.played(game)
+        for place in played[game.illegal[played]]:
+            player = game.starts.searchsorted(place, "right") - 1
+            raise InputError(
+                f"{what} gives player {player} action {place - game.starts[player]}, which is closed"
+            )
 
 
 def with_bound(solution: Solution, lower_bound: float | None) -> Solution:

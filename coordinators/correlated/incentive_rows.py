@@ -39,7 +39,7 @@ class IncentiveRows:
     def of_equilibrium(self, measured: Incentives) -> Entries:
         """Return the entries of one mixed column that is known to meet the constraints."""
         values = np.zeros(self.count)
-        for player, (told, gains) in enumerate(zip(measured.told, measured.gains, strict=True)):
+        for player, told, _, gains in measured.by_player():
             np.add.at(values, self._rows(player, told), gains / self._scales[player])
         # Its rounding must not make the first master infeasible.
         rows = (values < -1e-11).nonzero()[0]

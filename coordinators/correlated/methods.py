@@ -49,7 +49,7 @@ class Methods:
         randomness: Randomness,
         deadline: Deadline,
     ) -> None:
-        self._general = general_form(game)
+        self._general = general_form(game, obedience.is_loose)
         self._game, self._obedience, self._objective = self._general.game, obedience, objective
         self._randomness, self._deadline = randomness, deadline
         self._is_runway = isinstance(game, RunwayGame)
@@ -149,7 +149,7 @@ class Methods:
 
     def pure_optimum(self) -> BestLottery:
         assert self._pure_optimum is not None
-        return self._pure_optimum
+        return self._restored(self._pure_optimum)
 
     def exact(self) -> BestLottery:
         return self._optimise(ExactProgram(self._table, self._randomness, self._early()))
@@ -171,7 +171,8 @@ class Methods:
         """Solve the coarse program exactly, and list the lottery's joint actions."""
         table = OutcomeTable(self._game, Obedience(self._game, coarse=True), self._deadline)
         optimum = self._from_coarse(ExactProgram(table, self._randomness, self._early()))
-        return optimum._replace(lottery=from_joint(optimum.lottery.joint(self._game.n_actions)))
+        joint = optimum.lottery.joint(self._general.original.n_actions)
+        return optimum._replace(lottery=from_joint(joint))
 
     def _from_coarse(self, program: Program) -> BestLottery:
         optimum = self._optimise(program)
@@ -179,7 +180,9 @@ class Methods:
         return optimum._replace(lottery=lottery)
 
     def _optimise(self, program: Program) -> BestLottery:
-        optimum = optimise(program, self._objective)
+        return self._restored(optimise(program, self._objective))
+
+    def _restored(self, optimum: BestLottery) -> BestLottery:
         return optimum._replace(lottery=self._general.restore(optimum.lottery))
 
     def _early(self) -> Deadline:

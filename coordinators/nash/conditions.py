@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rrce_env import NormalFormGame, PolymatrixGame, limits
+from rrce_env.games.blocks import NEEDS_NO_MATRIX
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
 
@@ -32,7 +33,8 @@ class Conditions:
 
     def __init__(self, game: Tabular) -> None:
         sizes = game.n_actions
-        limits.enforce(sum(sizes) ** 2, limits.TABLE_ENTRIES, "squared number of actions")
+        advice = NEEDS_NO_MATRIX if isinstance(game, PolymatrixGame) else ""
+        limits.enforce(sum(sizes) ** 2, limits.TABLE_ENTRIES, "squared number of actions", advice)
         self.slices = action_slices(sizes)
         self.starts: Ints = np.array([actions.start for actions in self.slices])
         self.players: Ints = np.arange(len(sizes)).repeat(sizes)

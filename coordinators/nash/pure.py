@@ -53,7 +53,7 @@ def pure_equilibria(game: Game, margins: Floats, deadline: Deadline = NEVER) -> 
         found = assignments.profiles(assignments.every())
     else:
         limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", LISTS_NONE)
-        general = general_form(game)
+        general = general_form(game, all_legal=margins.min() < 0)
         chunks, entries, half = [], 0, deadline.share(0.5)
         search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
         tolerance = general.game.tie_tolerance - np.minimum(margins, 0)

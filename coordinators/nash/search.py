@@ -68,7 +68,7 @@ class NashSearch:
             # A start covers illegal actions too, so that it means the same in every round's game.
             start = Start.random(self._size, rng)
             if near is not None:
-                chosen = np.cumsum((0, *game.n_actions[:-1])) + near
+                chosen = game.starts + near
                 start.weights[chosen] += start.weights.max()
                 start.support[:] = False
             if isinstance(game, RunwayGame) and (attempt or not self._general):
@@ -105,9 +105,8 @@ class NashSearch:
     ) -> Lottery | None:
         assert self._general is not None
         conditions = self._conditions
-        if isinstance(self._game, RunwayGame):
-            legal = self._game.legal.ravel()
-            start = Start(start.weights[legal], start.support[legal])
+        if (kept := self._general.kept) is not None:
+            start = Start(start.weights[kept], start.support[kept])
         prior = conditions.normalise(start.weights)
         start.support[conditions.best(prior)] = True
         x = newton(conditions, prior, start.support, self._newton_steps, deadline)

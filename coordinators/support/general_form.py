@@ -1,12 +1,13 @@
 """Turning any game into a polymatrix or normal-form game, which the general algorithms need."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rrce_env import Game, InputError, NormalFormGame, PolymatrixGame, RunwayGame
-from rrce_env.support.arrays import Ints
+from rrce_env.games.base import count_profiles
+from rrce_env.games.polymatrix import action_slices, from_whole_matrix
+from rrce_env.support.arrays import Bools, Ints
 
 from ..lottery import Lottery
 
@@ -14,11 +15,14 @@ Tabular = PolymatrixGame | NormalFormGame
 
 
 class GeneralForm(NamedTuple):
-    """`game` is `original` without illegal actions, and `legal[i]` has i's original numbers."""
+    """`game` is `original` without the actions that are left out."""
 
     game: Tabular
     original: Game
     legal: list[Ints] | None
+    """For each player, the original numbers of the actions in `game`; `None` if all are kept."""
+    kept: Bools | None
+    """Marks the same actions among all players' actions in one row."""
 
     def original_profiles(self, profiles: Ints) -> Ints:
         if self.legal is None:
@@ -36,26 +40,43 @@ class GeneralForm(NamedTuple):
         return Lottery(lottery.weights, None, mixed)
 
 
-def general_form(game: Game) -> GeneralForm:
-    if isinstance(game, PolymatrixGame) and game.n_players == 1:
-        return GeneralForm(NormalFormGame(game.cost_table()), game, None)  # It has no pair.
-    if isinstance(game, PolymatrixGame | NormalFormGame):
-        return GeneralForm(game, game, None)
-    if not isinstance(game, RunwayGame):
+def general_form(game: Game, all_legal: bool = False) -> GeneralForm:
+    """Leave out the illegal actions, and the huge ones that are never a best response.
+
+    Those can be part of a coarse or an approximate equilibrium, which needs `all_legal` actions.
+    """
+    if not isinstance(game, PolymatrixGame | NormalFormGame | RunwayGame):
         raise InputError(
             f"expected a PolymatrixGame, NormalFormGame or RunwayGame, got {type(game).__name__}"
         )
-    legal = [mask.nonzero()[0] for mask in game.legal]
-    if game.n_players == 1:
-        return GeneralForm(NormalFormGame(game.profile_costs(legal[0][:, None]).T), game, legal)
-    return GeneralForm(game.legal_polymatrix(), game, legal)
+    kept = None if all_legal else game.plausible.actions
+    if kept is None and game.illegal is not None:
+        kept = ~game.illegal
+    if kept is None:
+        if isinstance(game, NormalFormGame) or (
+            isinstance(game, PolymatrixGame) and game.n_players > 1
+        ):
+            return GeneralForm(game, game, None, None)
+        kept = np.ones(sum(game.n_actions), dtype=bool)
+    legal = [kept[actions].nonzero()[0] for actions in action_slices(game.n_actions)]
+    smaller: Tabular
+    if game.n_players == 1:  # It has no pair.
+        smaller = NormalFormGame(game.profile_costs(legal[0][:, None]).T)
+    elif isinstance(game, RunwayGame):
+        smaller = game.legal_polymatrix()
+    elif isinstance(game, NormalFormGame):
+        smaller = NormalFormGame(game.cost_table()[:, *np.ix_(*legal)])
+    else:
+        matrix = game.dense.matrix[np.ix_(kept, kept)]
+        smaller = from_whole_matrix(list(map(len, legal)), matrix, game.dense.own[kept])
+    return GeneralForm(smaller, game, legal, kept)
 
 
 def legal_counts(game: Game) -> list[int]:
-    if isinstance(game, RunwayGame):
-        return list(game.legal.sum(axis=1).tolist())
-    return list(game.n_actions)
+    if game.illegal is None:
+        return list(game.n_actions)
+    return list(np.add.reduceat(~game.illegal, game.starts, dtype=np.int64).tolist())
 
 
 def joint_actions(game: Game) -> int:
-    return math.prod(legal_counts(game))
+    return count_profiles(legal_counts(game))

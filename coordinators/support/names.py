@@ -44,7 +44,8 @@ def sketch(lottery: Lottery, costs: Floats, names: Names) -> str:
     """Return a small text table of the likeliest components, for the first few players."""
     players = range(min(len(costs), _MOST_PLAYERS))
     likeliest = (-lottery.weights).argsort(kind="stable")[:_MOST_COMPONENTS]
-    strategies = lottery.components(likeliest).strategies(list(map(len, names.actions)))
+    shown = lottery.first_players(_MOST_PLAYERS).components(likeliest)
+    strategies = shown.strategies([len(names.actions[i]) for i in players])
     rows = [["probability", *map(names.player, players)]]
     for row, weight in enumerate(lottery.weights[likeliest]):
         cells = (_shortened(names.played(i, strategies[i][row])) for i in players)

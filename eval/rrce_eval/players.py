@@ -43,8 +43,9 @@ class Players:
 def best_responses(game: Game, announced: Incentives, advice: Ints) -> Ints:
     """Return what rational queues do in one round. They obey on ties."""
     actions = advice.copy()
-    for player, told in enumerate(advice):
-        costs = announced.table[player][announced.told[player].searchsorted(told)]
+    for player, possible, table, _ in announced.by_player():
+        told = advice[player]
+        costs = table[possible.searchsorted(told)]
         legal = game.legal_actions(player)
         best = legal[costs[legal].argmin()]
         if costs[told] - costs[best] > announced.tolerance[player]:

@@ -1,9 +1,12 @@
 """What every game offers to users and to solvers."""
 
 import abc
+import itertools
 import math
+import operator
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +15,10 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError
 from ..support import checks
-from ..support.arrays import Floats, Ints, frozen
+from ..support.arrays import Bools, Floats, Ints, frozen
+from .plausible import Plausible
+
+_GROUP_ENTRIES = 2**12
 
 
 class Game(abc.ABC):
@@ -49,16 +55,34 @@ class Game(abc.ABC):
     @property
     def player_names(self) -> tuple[str, ...]:
         """One name per player."""
-        return tuple(f"Player {i + 1}" for i in range(self.n_players))
+        return _numbered("Player ", self.n_players)
 
     @property
     def action_names(self) -> tuple[tuple[str, ...], ...]:
         """For each player, one name per action."""
-        return tuple(tuple(str(a + 1) for a in range(m)) for m in self.n_actions)
+        by_count = {m: _numbered("", m) for m in set(self.n_actions)}
+        return tuple(map(by_count.__getitem__, self.n_actions))
 
     def legal_actions(self, player: int) -> Ints:
         """Return the actions that solvers consider for `player`, in rising order."""
-        return np.arange(self.n_actions[self._player(player)])
+        actions = np.arange(self.n_actions[self._player(player)])
+        if self.illegal is None:
+            return actions
+        return np.asarray(actions[~self.illegal[self.starts[player] + actions]])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each player's actions begin, when all players' actions stand in one row."""
+        return frozen(np.cumsum((0, *self.n_actions[:-1])))
+
+    def places(self, players: Ints, count: int) -> Ints:
+        """Return where the actions of `players` stand in that row. Each has `count` actions."""
+        return np.asarray(self.starts[players, None] + np.arange(count))
+
+    @property
+    def illegal(self) -> Bools | None:
+        """Marks the actions in that row that are not legal. It is `None` if all are legal."""
+        return None
 
     def costs(self, profile: ArrayLike) -> Floats:
         """Return each player's cost under a `profile` `(n,)`, or a stack of them `(..., n)`."""
@@ -67,7 +91,7 @@ class Game(abc.ABC):
 
     def cost_table(self) -> Floats:
         """Return the whole table of costs, as an array `(n, m1, ..., mn)`."""
-        n, joint = self.n_players, math.prod(self.n_actions)
+        n, joint = self.n_players, count_profiles(self.n_actions)
         limits.enforce(
             n * joint,
             limits.TABLE_ENTRIES,
@@ -90,6 +114,13 @@ class Game(abc.ABC):
 
         These costs are measured from the player's `cost_floor`.
         """
+
+    def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Yield g players with equally many actions, and their responses `(g, k, m)` to `profiles`.
+
+        Each player is in one of the groups.
+        """
+        return in_groups(self.pure_responses(profiles))
 
     @abc.abstractmethod
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
@@ -115,10 +146,21 @@ class Game(abc.ABC):
         """A key that is equal for two games just when their costs and legal actions are."""
 
     @cached_property
+    def plausible(self) -> Plausible:
+        """The actions that can be a best response, as far as their size shows, and their costs."""
+        return Plausible(None, np.zeros(self.n_players), self.cost_span)
+
+    @cached_property
     def tie_tolerance(self) -> Floats:
         """For each player, the largest difference in cost that is rounding and counts as a tie."""
-        rounding = 2.0**-51 * self.n_players * (np.abs(self.cost_floor) + self.cost_span)
-        return frozen(np.minimum(rounding, 1e-9 * self.cost_span))
+        _, least, span = self.plausible
+        rounding = 2.0**-51 * self._terms * (np.abs(self.cost_floor) + least + span)
+        return frozen(np.minimum(rounding, 1e-9 * span))
+
+    @property
+    def _terms(self) -> int | Ints:
+        """The number of terms that each player's cost may be the sum of."""
+        return self.n_players
 
     def _player(self, player: int) -> int:
         if checks.integer(player, "a player's index") >= self.n_players:
@@ -139,6 +181,26 @@ class Game(abc.ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n_actions={checks.brief(self.n_actions)})"
+
+
+@lru_cache(16)
+def _numbered(prefix: str, count: int) -> tuple[str, ...]:
+    """Return numbered names. They are shared, since every cached solution keeps its game's."""
+    return tuple(f"{prefix}{number + 1}" for number in range(count))
+
+
+def in_groups(responses: Iterator[Floats]) -> Iterator[tuple[Ints, Floats]]:
+    """Stack players' small arrays of one shape, since numpy's calls cost more than their work."""
+    first = 0
+    for shape, alike in itertools.groupby(responses, operator.attrgetter("shape")):
+        while group := list(itertools.islice(alike, _GROUP_ENTRIES // (math.prod(shape) + 1) + 1)):
+            stacked = np.array(group) if len(group) > 1 else group[0][None]
+            yield np.arange(first, first := first + len(group)), stacked
+
+
+def count_profiles(sizes: Sequence[int]) -> int:
+    """Return the number of joint actions. Unlike `math.prod`, it is quick for many players."""
+    return math.prod(m**times for m, times in Counter(sizes).items())
 
 
 def unravel(numbers: Ints, sizes: Sequence[int]) -> Ints:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support import checks
-from ..support.arrays import Floats, Ints, frozen
+from ..support.arrays import Bools, Floats, Ints, frozen
 from .base import Game
 from .given_table import read_table
+from .plausible import FACTOR, Plausible, plausible_actions
 
 
 class NormalFormGame(Game):
@@ -133,6 +134,27 @@ class NormalFormGame(Game):
     @cached_property
     def cost_span(self) -> Floats:
         return frozen(self.above_floor.reshape(self.n_players, -1).max(axis=1))
+
+    @cached_property
+    def plausible(self) -> Plausible:
+        # An action can be huge only beside one whose costs are all small. Most tables have none.
+        costs = self.above_floor.reshape(self.n_players, -1)
+        small = np.count_nonzero((costs <= self.cost_span[:, None] / FACTOR) & (costs > 0))
+        if small:
+            found = plausible_actions(np.array(self.n_actions), None, self._extreme_responses)
+            if found.actions is not None:
+                return found
+        return super().plausible
+
+    def _extreme_responses(self, pick: np.ufunc, allowed: Bools | None) -> Floats:
+        extremes = []
+        kept = [] if allowed is None else np.split(allowed, self.starts[1:])
+        for player, table in enumerate(self.above_floor):
+            for other, actions in enumerate(kept):
+                table = table if other == player else table.compress(actions, other)
+            others = tuple(axis for axis in range(self.n_players) if axis != player)
+            extremes.append(pick.reduce(table, others))
+        return np.concatenate(extremes)
 
     @cached_property
     def cost_key(self) -> Hashable:

@@ -2,37 +2,43 @@
 
 import hashlib
 import itertools
-import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
 from ..errors import InputError
 from ..support import checks
-from ..support.arrays import Floats, Ints, frozen
+from ..support.arrays import Bools, Floats, Ints, frozen
 from .base import Game
-from .given_table import Labels, match_labels, nested_parts
+from .blocks import DenseBlocks, Pairs, SparseBlocks
+from .given_pairs import read_action_costs, read_array, read_dict, read_pairs
+from .given_table import Labels
+from .plausible import Plausible, plausible_actions
+
+MOST_DENSE_ACTIONS = 512
+"""With up to so many actions in all, one matrix of all blocks is quicker than a list of pairs."""
 
 
 class PolymatrixGame(Game):
     """A game whose costs are sums over pairs of players, so that large ones need no table.
 
-    Player i pays `action_costs[i][a_i]`, plus the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`.
+    Player i pays `action_costs[i][a_i]`, plus the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`. Memory
+    grows with the pairs that cost something. For many players, `from_pairs` is the quickest way.
 
     Args:
         blocks: Those matrices, as an `(n, n, m, m)` array, or as a dict `{(i, j): matrix}` in which
             missing pairs cost nothing. The blocks `(i, i)` are no part of the sum. DataFrames, and
             Series in `action_costs`, are matched by their labels, which name the actions.
         action_costs: One array per player, with what each of its own actions costs it whatever the
-            others do. Default: no such costs.
+            others do. A cost of `inf`, or a masked one, closes that action: it is not legal, no
+            solver recommends it, and it is no deviation. Default: no such costs.
 
     Raises:
-        InputError: If the shapes do not agree, or a cost is not finite.
+        InputError: If the shapes do not agree, a block is not finite or has a mask, or all actions
+            of a player are closed.
 
     Example:
         >>> from rrce_env import PolymatrixGame
@@ -43,185 +49,207 @@ class PolymatrixGame(Game):
         [4.0, 5.0]
     """
 
-    # Older pickles, and games that are made without __init__, have no labels of their own.
-    _labels: Mapping[int, list[Any]] = MappingProxyType({})
-
     def __init__(
         self,
         blocks: ArrayLike | Mapping[tuple[int, int], ArrayLike],
         action_costs: Sequence[ArrayLike] | Floats | None = None,
     ) -> None:
         labels: Labels = {}
-        own = None if action_costs is None else _checked_action_costs(action_costs, labels)
+        own = None if action_costs is None else read_action_costs(action_costs, labels)
         if isinstance(blocks, Mapping):
-            sizes, matrix = _from_dict(blocks, own or [], labels)
+            sizes, groups = read_dict(blocks, own.sizes if own else np.zeros(0, np.int64), labels)
         else:
-            sizes, matrix = _from_array(blocks, labels)
-        if own is not None and (given := tuple(map(len, own))) != sizes:
+            sizes, groups = read_array(blocks, labels)
+        if own and not np.array_equal(own.sizes, sizes):
+            expected, given = (checks.brief(tuple(x.tolist())) for x in (sizes, own.sizes))
             raise InputError(
                 "action_costs must have an array for each player and a cost for each action: "
-                f"expected the lengths {checks.brief(sizes)}, got {checks.brief(given)}"
+                f"expected the lengths {expected}, got {given}"
             )
-        self._store(sizes, matrix, own)
-        self._labels = labels
+        self._store(sizes, own.costs if own else np.zeros(sizes.sum()), groups, labels)
 
-    def _store(self, sizes: tuple[int, ...], matrix: Floats, own: list[Floats] | None) -> None:
-        self._sizes = sizes
-        self._starts = np.cumsum((0, *sizes[:-1]))
-        self._slices = action_slices(sizes)
-        # Each column of block (i, i) holds i's action costs, so that sums over blocks count them.
-        for player, actions in enumerate(self._slices):
-            matrix[actions, actions] = 0.0 if own is None else own[player][:, None]
-        self._matrix = frozen(matrix)
+    @classmethod
+    def from_pairs(
+        cls, pairs: ArrayLike, blocks: ArrayLike, action_costs: Sequence[ArrayLike] | Floats
+    ) -> Self:
+        """Make a game from the pairs of players that meet.
+
+        Args:
+            pairs: An array `(e, 2)` of players. In each pair the first player pays, so list both
+                `(i, j)` and `(j, i)` if both do. A pair that is listed twice pays twice.
+            blocks: An array `(e, m, m)`, or one matrix `(m, m)` for all the pairs. Player
+                `pairs[t, 0]` pays `blocks[t][its action, the other's action]`.
+            action_costs: An array `(n, m)` with what each player's own actions cost it. It also
+                gives the number of players. A cost of `inf`, or a masked one, closes that action.
+
+        Raises:
+            InputError: If the shapes do not agree, a player is out of range or paired with itself,
+                a block is not finite or has a mask, or all actions of a player are closed.
+
+        Example:
+            >>> import numpy as np
+            >>> from rrce_env import PolymatrixGame
+            >>> line = [(0, 1), (1, 0), (1, 2), (2, 1)]  # Neighbours pay 5 for the same action.
+            >>> game = PolymatrixGame.from_pairs(line, 5 * np.eye(2), [[0, 1], [0, 1], [np.inf, 1]])
+            >>> game.costs([0, 1, 1]).tolist(), game.legal_actions(2).tolist()
+            ([0.0, 6.0, 6.0], [1])
+        """
+        labels: Labels = {}
+        sizes, own = read_action_costs(action_costs, labels)
+        game = cls.__new__(cls)
+        game._store(sizes, own, read_pairs(pairs, blocks, sizes, labels), labels)
+        return game
+
+    def _store(
+        self, sizes: Ints, own: Floats, blocks: list[Pairs] | Floats, labels: Labels
+    ) -> None:
+        """Keep groups of pairs, or one matrix of all blocks, which is not copied."""
+        self._sizes: tuple[int, ...] = tuple(sizes.tolist())
+        self._own, self._labels = frozen(own), labels
+        if self.illegal is not None:
+            # Sums stay finite, and the floor stays where it is.
+            own = np.where(self.illegal, np.minimum.reduceat(own, self.starts).repeat(sizes), own)
+        self._blocks: SparseBlocks | DenseBlocks
+        if isinstance(blocks, list):
+            self.sparse = SparseBlocks(sizes, own, blocks)
+            self._blocks = self.dense if len(own) <= MOST_DENSE_ACTIONS else self.sparse
+        else:
+            self._blocks = self.dense = DenseBlocks(sizes, own, blocks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        groups = [tuple(group) for group in self.sparse.groups]
+        parts = {"_sizes": self._sizes, "_own": self._own, "_labels": self._labels}
+        return {"version": 2, "groups": groups, **parts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        sizes = np.array(state["_sizes"])
+        if "version" in state:
+            own, groups = state["_own"], [Pairs(*group) for group in state["groups"]]
+        else:  # The first version is one matrix, whose blocks (i, i) hold the action costs.
+            matrix = np.array(state["_matrix"])
+            own = matrix.diagonal().copy()
+            groups = DenseBlocks(sizes, own, matrix).sparse().groups
+        self._store(sizes, own, groups, state.get("_labels", {}))
+
+    @cached_property
+    def sparse(self) -> SparseBlocks:
+        """The blocks of the pairs that cost something."""
+        return self.dense.sparse()
+
+    @cached_property
+    def dense(self) -> DenseBlocks:
+        """All blocks in one matrix. It is a `LimitError` to ask for this in a very large game."""
+        return self.sparse.dense()
 
     @property
     def n_actions(self) -> tuple[int, ...]:
         return self._sizes
 
-    @property
+    @cached_property
     def action_names(self) -> tuple[tuple[str, ...], ...]:
-        numbers = enumerate(super().action_names)
-        return tuple(tuple(map(str, self._labels.get(player, x))) for player, x in numbers)
+        names = list(super().action_names)
+        for player, labels in self._labels.items():
+            names[player] = tuple(map(str, labels))
+        return tuple(names)
 
     @property
     def action_costs(self) -> tuple[Floats, ...]:
-        """One `(m_i,)` array per player: what each of its own actions costs it."""
-        return tuple(self._matrix[actions, actions.start].copy() for actions in self._slices)
+        """One `(m_i,)` array per player: what each of its own actions costs it; `inf` if closed."""
+        costs = self._own.copy()
+        return tuple(costs[actions] for actions in self._slices)
+
+    @cached_property
+    def illegal(self) -> Bools | None:
+        closed = np.isinf(self._own)
+        return frozen(closed) if closed.any() else None
 
     def matrix(self, i: int, j: int) -> Floats:
         """Return the paper's C^ij: what player `i` pays because of player `j`.
 
         The row is i's action and the column is j's. The matrix is zero for i = j.
         """
-        block = self._matrix[self._slices[self._player(i)], self._slices[self._player(j)]]
-        return np.zeros_like(block) if i == j else block.copy()
+        return self._blocks.block(self._player(i), self._player(j))
 
     def profile_costs(self, profiles: Ints) -> Floats:
-        flat = profiles + self._starts
-        costs = np.zeros(flat.shape)
-        for column in flat.T:
-            costs += self._matrix[flat, column[:, None]]
+        costs = self._blocks.profile_costs(profiles)
+        if self.illegal is not None:
+            costs[self.illegal[profiles + self.starts]] = np.inf
         return costs
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        totals = np.zeros((len(profiles), len(self._matrix)))
-        for column in (profiles + self._starts).T:
-            totals += self.above_floor.T[column]
+        totals = self._blocks.pure_responses(profiles)
         return (totals[:, actions] for actions in self._slices)
+
+    def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
+        totals, sizes = self._blocks.pure_responses(profiles), self._blocks.sizes
+        for m in set(self._sizes):
+            alike = np.flatnonzero(sizes == m)
+            for players in np.array_split(alike, len(alike) * len(profiles) * m // 2**18 + 1):
+                if len(players):
+                    yield players, totals[:, self.places(players, m)].swapaxes(0, 1)
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        totals = np.concatenate(list(strategies), axis=1) @ self.above_floor.T
+        totals = self._blocks.mixed_responses(np.concatenate(list(strategies), axis=1))
         return (totals[:, actions] for actions in self._slices)
 
     @cached_property
-    def _block_minima(self) -> Floats:
-        by_column = np.minimum.reduceat(self._matrix, self._starts, axis=0)
-        return np.minimum.reduceat(by_column, self._starts, axis=1)
+    def _slices(self) -> list[slice]:
+        return action_slices(self._sizes)
 
-    @cached_property
+    @property
     def above_floor(self) -> Floats:
         """All blocks in one square matrix, each less its smallest entry.
 
         Solvers know only pairs, so a player's action costs are added to its block with the player
         before it.
         """
-        minima = self._block_minima.repeat(self._sizes, axis=0).repeat(self._sizes, axis=1)
-        lowered = self._matrix - minima
-        for player, actions in enumerate(self._slices):
-            own = lowered[actions, actions.start, None].copy()
-            lowered[actions, actions] = 0.0
-            lowered[actions, self._slices[player - 1]] += own
-        return frozen(lowered)
+        return self.dense.above_floor
 
     @cached_property
     def cost_floor(self) -> Floats:
-        return frozen(self._block_minima.sum(axis=1))
+        return frozen(self._blocks.floor)
 
     @cached_property
     def cost_span(self) -> Floats:
-        def extreme(pick: np.ufunc) -> Floats:
-            by_action = pick.reduceat(self.above_floor, self._starts, axis=1).sum(axis=1)
-            return pick.reduceat(by_action, self._starts)
+        if self.plausible.actions is None:
+            return frozen(self.plausible.span)
+        highest, lowest = (
+            pick.reduceat(self._blocks.extreme_responses(pick, None), self.starts)
+            for pick in (np.maximum, np.minimum)
+        )
+        return frozen(highest - lowest)
 
-        return frozen(extreme(np.maximum) - extreme(np.minimum))
+    @cached_property
+    def plausible(self) -> Plausible:
+        legal = None if self.illegal is None else ~self.illegal
+        found = plausible_actions(self._blocks.sizes, legal, self._blocks.extreme_responses)
+        return found._replace(least=0 * found.least) if found.actions is None else found
+
+    @property
+    def _terms(self) -> int | Ints:
+        return self._blocks.terms
 
     @cached_property
     def cost_key(self) -> Hashable:
-        return "polymatrix", self._sizes, hashlib.sha256(self._matrix.data).digest()
+        if len(self._own) > MOST_DENSE_ACTIONS:
+            digest = self.sparse.digest()
+        else:
+            digest = hashlib.sha256(self.dense.matrix.data).digest()
+        # A cache keeps its keys, so these must not grow with the game.
+        layout = hashlib.sha256(self._blocks.sizes.tobytes() + self._own.tobytes()).digest()
+        return "polymatrix", layout, digest
 
 
-def from_whole_matrix(sizes: tuple[int, ...], matrix: Floats) -> PolymatrixGame:
+def from_whole_matrix(
+    sizes: Sequence[int], matrix: Floats, action_costs: Floats | None = None
+) -> PolymatrixGame:
     """Make a game from a square matrix of all blocks, which is neither checked nor copied."""
     game = PolymatrixGame.__new__(PolymatrixGame)
-    game._store(sizes, matrix, None)
+    own = np.zeros(len(matrix)) if action_costs is None else action_costs
+    game._store(np.array(sizes), own, matrix, {})
     return game
 
 
 def action_slices(sizes: Sequence[int]) -> list[slice]:
     """Return where each player's actions lie when all players' actions stand in one row."""
     return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]
-
-
-def _checked_action_costs(action_costs: Any, labels: Labels) -> list[Floats]:
-    own = []
-    for player, values in enumerate(checks.items(action_costs, "action_costs")):
-        own.append(costs := checks.cost_array(values, f"action_costs[{player}]"))
-        if costs.ndim != 1 or not costs.size:
-            raise InputError(
-                f"action_costs[{player}] must list a cost for each of that player's actions, "
-                f"got shape {costs.shape}"
-            )
-        match_labels(values, costs, [player], labels, "action_costs")
-    return own
-
-
-def _from_array(blocks: ArrayLike, labels: Labels) -> tuple[tuple[int, ...], Floats]:
-    array = checks.cost_array(blocks, "blocks")
-    shape = array.shape
-    if array.ndim != 4 or shape[0] != shape[1] or shape[2] != shape[3] or not array.size:
-        raise InputError(
-            f"blocks must have shape (n, n, m, m), got {shape}. "
-            "Where action counts differ, pass a dict {(i, j): matrix}."
-        )
-    n, _, m, _ = shape
-    if isinstance(blocks, list | tuple):
-        for (i, j), given in zip(np.ndindex(n, n), nested_parts(blocks, 2), strict=True):
-            match_labels(given, array[i, j], (i, j), labels, "blocks")
-    return (m,) * n, np.ascontiguousarray(array.transpose(0, 2, 1, 3).reshape(n * m, n * m))
-
-
-def _from_dict(
-    blocks: Mapping[Any, ArrayLike], own: list[Floats], labels: Labels
-) -> tuple[tuple[int, ...], Floats]:
-    counts: dict[int, int] = {}
-    checked = {}
-    for pair, values in blocks.items():
-        if not isinstance(pair, tuple) or len(pair) != 2:
-            raise InputError(f"a key of blocks must be a pair (i, j), got {checks.brief(pair)}")
-        block = checked[pair] = checks.cost_array(values, f"block {pair}")
-        if block.ndim != 2 or not block.size:
-            raise InputError(f"block {pair} must be a matrix, got shape {block.shape}")
-        for player, count in zip(pair, block.shape, strict=True):
-            if counts.setdefault(checks.integer(player, "a player's index"), count) != count:
-                raise InputError(
-                    f"block {pair} has shape {block.shape}, which gives player {player} "
-                    f"{count} actions; expected {counts[player]}"
-                )
-        match_labels(values, block, pair, labels, "blocks")
-    if ignored := [(i, j) for (i, j), block in checked.items() if i == j and block.any()]:
-        warnings.warn(
-            f"block {ignored[0]} is ignored, as is every block (i, i). Give what a player's own "
-            "action costs it as action_costs.",
-            stacklevel=3,
-        )
-    counts = dict(enumerate(map(len, own))) | counts
-    missing = next(player for player in itertools.count() if player not in counts)
-    if not counts or missing < len(counts):
-        raise InputError(f"player {missing} is in no block, so its number of actions is unknown")
-    sizes = tuple(counts[player] for player in range(len(counts)))
-    limits.enforce(sum(sizes) ** 2, limits.TABLE_ENTRIES, "entries of all blocks")
-    slices = action_slices(sizes)
-    matrix = np.zeros((sum(sizes), sum(sizes)))
-    for (i, j), block in checked.items():
-        matrix[slices[i], slices[j]] = block
-    return sizes, matrix

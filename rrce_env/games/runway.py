@@ -218,8 +218,9 @@ class RunwayGame(Game):
         """
         return self._rules.usable_claims(profiles, self.stakes.access, self.stakes.claim_limits)
 
-    def legal_actions(self, player: int) -> Ints:
-        return np.flatnonzero(self.legal[self._player(player)])
+    @cached_property
+    def illegal(self) -> Bools | None:
+        return None if self.legal.all() else frozen(~self.legal.ravel())
 
     @cached_property
     def legal(self) -> Bools:

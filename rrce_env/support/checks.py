@@ -17,6 +17,7 @@ from .. import limits
 from ..errors import InputError
 from .arrays import Floats, Ints
 
+_EXACT = np.float64(2**53)  # Floats count exactly up to here.
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
 
@@ -48,7 +49,10 @@ def number(
 
 
 def integer(value: Any, what: str, least: int = 0, most: int | None = None) -> int:
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+    whole = type(value) is int or (
+        isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    )
+    if not whole or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, got {brief(value)}")
     if most is not None:
         limits.enforce(int(value), most, what)
@@ -73,7 +77,7 @@ def text(value: Any, what: str) -> str:
 
 def items(value: Any, what: str) -> tuple[Any, ...]:
     if isinstance(value, np.ndarray):
-        value = value.tolist()
+        value = unmasked(value, what).tolist()
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list, got {brief(value)}")
     return tuple(value)
@@ -88,31 +92,66 @@ def choice(value: Any, options: Collection[str], what: str) -> str:
     raise InputError(f"unknown {what} {brief(value)}.{hint} Choose from: {', '.join(options)}")
 
 
-def cost_array(values: ArrayLike, what: str) -> Floats:
-    """Check that a table holds finite costs within the limits, and return a float copy of it."""
+def unmasked(values: Any, what: str) -> Any:
+    """Refuse an array with masked entries, also inside lists, since numpy would drop its mask."""
+    if _has_mask(values):
+        raise InputError(
+            f"{what} has masked entries, which mean nothing here. Fill them in; only the "
+            "action_costs of a PolymatrixGame take a mask, which closes those actions."
+        )
+    return values
+
+
+def _has_mask(values: Any, depth: int = 64) -> bool:
+    if not isinstance(values, list | tuple):
+        return isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values)
+    if not depth or set(map(type, values)) <= {int, float, np.float64, np.int64, np.ndarray}:
+        return False
+    return any(_has_mask(part, depth - 1) for part in values)
+
+
+def _masked_as_infinite(values: Any) -> Any:
+    if isinstance(values, list | tuple):
+        return [_masked_as_infinite(part) for part in values]
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.inf, np.ma.getdata(values))
+    return values
+
+
+TABLE_ADVICE = "Describe the game pair by pair (PolymatrixGame) or by its parameters (RunwayGame)."
+
+
+def cost_array(
+    values: ArrayLike, what: str, *, closes: bool = False, advice: str = TABLE_ADVICE
+) -> Floats:
+    """Check that a table holds finite costs within the limits, and return a float copy of it.
+
+    If the table `closes` actions, its entries may also be masked or `inf`, and are then `inf`.
+    """
+    if not closes:
+        unmasked(values, what)
     try:
-        array = np.asarray(values)
+        array = np.asarray(_masked_as_infinite(values) if closes and _has_mask(values) else values)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its entries have type {array.dtype}")
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
-    limits.enforce(array.size, limits.TABLE_ENTRIES, f"entries of {what}", TABLE_ADVICE)
+    limits.enforce(array.size, limits.TABLE_ENTRIES, f"entries of {what}", advice)
     try:
         # Adding zero turns -0.0 into 0.0, so that equal games have equal bytes.
         costs: Floats = np.asarray(array.astype(np.float64, order="C", copy=False) + 0.0)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
-    valid = np.abs(costs) <= limits.COST_MAGNITUDE
+    valid = (costs <= limits.COST_MAGNITUDE) & (costs >= -limits.COST_MAGNITUDE)
+    if closes:
+        valid |= costs == np.inf
     if not valid.all():
         where = tuple(np.argwhere(~valid)[0].tolist())
         raise InputError(
             f"{what} must be finite and at most {limits.COST_MAGNITUDE:g} in size, "
-            f"got {costs[where]} at index {where}"
+            f"{'or inf to close an action, ' * closes}got {costs[where]} at index {where}"
         )
     return costs
-
-
-TABLE_ADVICE = "Describe the game pair by pair (PolymatrixGame) or by its parameters (RunwayGame)."
 
 
 def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what: str) -> Ints:
@@ -120,6 +159,7 @@ def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what
 
     With `shape=None`, any shape is accepted whose last axis is as long as `counts`.
     """
+    unmasked(values, what)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -130,7 +170,7 @@ def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what
         raise InputError(f"{what} must have shape {shape}, got shape {array.shape}")
     if array.dtype != np.int64:
         kind = array.dtype.kind
-        whole = kind == "f" and bool(((np.abs(array) < 2**15) & (array == np.floor(array))).all())
+        whole = kind == "f" and bool(((np.abs(array) < _EXACT) & (array == np.floor(array))).all())
         if kind not in "iu" and not whole:
             raise InputError(f"{what} must hold whole numbers, got {brief(array.tolist())}")
         array = array.astype(np.int64)
