@@ -6,8 +6,8 @@ Stored policies read them, so a change here needs a new policy format version.
 import numpy as np
 
 from rrce_env import InputError
-from rrce_env.games.runway import Ledger
 from rrce_env.simulation.rewards import FAIRNESS, debts
+from rrce_env.states import Ledger
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints, Observation
 

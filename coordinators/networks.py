@@ -118,7 +118,7 @@ class SharedNetwork:
         return scores
 
     def check_fit(self, other: Rules) -> None:
-        if other.stakes != "backlog":
+        if not other.pricing.sees_backlog:
             raise InputError(
                 f"a policy for any airport needs backlog stakes, and the scenario has "
                 f"{other.stakes} stakes, whose game does not see the queues. Use train_ppo "

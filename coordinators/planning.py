@@ -4,16 +4,17 @@ import numpy as np
 
 from rrce_env import Game, InputError, Scenario
 from rrce_env.env import ScenarioLike
+from rrce_env.lookahead.index import ServiceIndex
+from rrce_env.lookahead.ordering import OrderSearch
 from rrce_env.rules import Rules
 from rrce_env.support import checks
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.dates import HOURS
 
 from .batch import BatchCoordinator
 from .lookahead.game_costs import fairest_owners
-from .lookahead.index import ServiceIndex
 from .lookahead.matching import best_owners
 from .lookahead.optimum import optimum_of
-from .lookahead.ordering import OrderSearch
 from .lookahead.prices import FROM_LEDGER, Prices, with_ages
 from .lottery import certain
 from .solution import Solution, verified
@@ -87,13 +88,13 @@ class PlanningCoordinator(BatchCoordinator):
             raise InputError('strength needs fairness="queue", "aircraft" or "wait"')
         self._fitting = rules = self._scenario.rules
         check_penalty(rules)
-        self._orders = rules.separation and OrderSearch(self._scenario, rules.separation)
+        self._orders = rules.separation and OrderSearch(rules, rules.separation)
         sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if self._orders else _SHARPER
         self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
         # On a busy airport a half-used runway lengthens later waits, so age counts for less.
         load = min(sum(rules.rates) / (rules.n_runways * rules.capacity), 1)
         self._age_weight = self._strength / (1 + load)
-        self._index = ServiceIndex(self._scenario)
+        self._index = ServiceIndex(rules, _hourly_rates(self._scenario))
         self._optimum = None if fairness else optimum_of(self._scenario)
 
     def solve(self, game: Game) -> Solution:
@@ -108,7 +109,7 @@ class PlanningCoordinator(BatchCoordinator):
 
     def _decide(self, rounds: Rounds) -> Ints:
         rules = rounds.rules
-        if self._fairness == "queue" and rules.stakes == "rate":
+        if self._fairness == "queue" and not rules.pricing.sees_backlog:
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
         # Ties go to the oldest aircraft, and then by `turn`, as in the dispatch rules.
         ties = 1 + 1e-10 * rounds.ages - 1e-14 * rounds.turn[:, :, None]
@@ -118,12 +119,13 @@ class PlanningCoordinator(BatchCoordinator):
                 turns = rounds.ages[:, :, 0] / self._orders.gap_rounds
                 priced = with_ages(priced[None], turns, self._age_weight)
             return self._orders(rounds, priced * ties[:, :, 0])
-        worth = self._index(rounds) * priced[..., None]
+        hour = self._scenario.hour_of(rounds.number) if self._index.varies else 0
+        worth = self._index(rounds.backlog, hour) * priced[..., None]
         if self._fairness == "wait":
             worth = with_ages(worth, rounds.ages, self._age_weight) * (worth > 0)
         if self._optimum:
             worth *= self._optimum(rounds.backlog)
-        if rules.stakes == "rate":
+        if not rules.pricing.sees_backlog:
             worth += 1e-300  # Even an empty queue would take an idle runway.
         return best_owners(rounds, worth * ties)
 
@@ -148,11 +150,20 @@ class PlanningCoordinator(BatchCoordinator):
         self._fitting = rules
 
 
+def _hourly_rates(scenario: Scenario) -> Floats:
+    """Return the `(24, n)` rates by hour and queue. For a schedule they are means over its days."""
+    if not scenario.days:
+        return scenario.hourly_rates
+    flights = np.zeros((HOURS, len(scenario.queues)))
+    for day in scenario.days:
+        for queue, minutes in enumerate(day.minutes):
+            np.add.at(flights[:, queue], scenario.hour_of(scenario.round_of(minutes)), 1)
+    return flights * (scenario.round_minutes / 60 / len(scenario.days))
+
+
 def check_penalty(rules: Rules, who: str = "a planner") -> None:
     """Refuse a penalty so low that a conflict can cost a queue less than a runway gains it."""
-    rivals = rules.n_queues - 1
-    least = rules.round_minutes * (rivals if rules.stakes == "rate" else min(rivals, 1))
-    if rules.collision_penalty < least:
+    if rules.collision_penalty < (least := rules.pricing.least_penalty):
         raise InputError(
             f"{who} needs a collision_penalty of at least {least:g}, got "
             f"{rules.collision_penalty:g}: below that, a queue can gain by claiming a runway that "

@@ -100,7 +100,7 @@ class EpisodeRecorder:
         joined = self._aircraft[day]
         aircraft, present = int(joined.sum()), joined > 0
         weighted = minutes * np.array(rules.weights)
-        costs = (game_costs if rules.stakes == "rate" else weighted) / rounds
+        costs = (weighted if rules.pricing.sees_backlog else game_costs) / rounds
         p95, longest = self._wait_quantiles(day, np.array([0.95, 1.0]))
         return {
             "aircraft": float(aircraft),

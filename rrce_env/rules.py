@@ -1,8 +1,4 @@
-"""The rules of one round: which claims count and what they cost.
-
-The simulator and the runway game both price claims here. The formulas work on plain numbers
-and on arrays alike.
-"""
+"""An airport's constants, and the rules of one round: which claims count and what they cost."""
 
 import dataclasses
 from functools import cache, cached_property
@@ -10,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .pricing import PRICINGS, Pricing
 from .separation import Separation
 from .support.arrays import Bools, Floats, Ints, Lane, frozen
 
@@ -33,11 +30,6 @@ def claim_tables(n_runways: int) -> ClaimTables:
     rank = bits.cumsum(axis=1)
     first = np.stack([(bits * (rank <= k)) @ values for k in range(n_runways + 1)], axis=1)
     return ClaimTables(*map(frozen, (bits, bits.sum(axis=1), first, values)))
-
-
-def positive_part(value: Lane) -> Lane:
-    """Return max(value, 0), for one number or an array."""
-    return value * (value > 0)
 
 
 class Layout(NamedTuple):
@@ -103,25 +95,18 @@ class Rules:
         return frozen(self.round_minutes * np.array(self.weights))
 
     @cached_property
-    def unit_costs(self) -> Floats:
-        """The cost to each queue of one unit of `yield_units`."""
-        if self.stakes == "rate":
-            return np.asarray((self.n_queues - 1) * self.round_minutes * np.array(self.rates))
-        return self.delay_prices / 2
+    def pricing(self) -> Pricing:
+        """What the queues pay in each round's game."""
+        sizes = self.n_runways, self.capacity, self.round_minutes, self.collision_penalty
+        return PRICINGS[self.stakes](*sizes, np.array(self.rates), np.array(self.weights))
 
-    @cached_property
-    def unit_conflicts(self) -> Floats:
-        """The cost to each queue of one unit of `conflict_units`."""
-        if self.stakes == "rate":
-            return np.asarray(self.collision_penalty * np.array(self.rates))
-        return np.asarray(self.collision_penalty * np.array(self.weights) / 2)
-
-    def claim_limit(self, backlog: Lane) -> Lane:
-        """Return how many runways a queue with this backlog can use."""
-        if self.stakes == "rate":
-            return self.n_runways
-        filled = (backlog + (self.capacity - 1)) // self.capacity
-        return filled - positive_part(filled - self.n_runways)
+    @property
+    def gaps(self) -> Floats:
+        """The `(n, n)` least minutes between a leading queue (the row) and a following one."""
+        if not (separation := self.separation):
+            return np.zeros((self.n_queues,) * 2)
+        by_class = np.array(separation.seconds) / 60
+        return np.asarray(by_class[np.ix_(separation.classes, separation.classes)])
 
     def claim_bounds(self, backlog: Ints, is_open: Bools) -> tuple[Ints, Ints]:
         """Return the mask of the runways that each queue may claim, and how many it can use.
@@ -129,7 +114,7 @@ class Rules:
         `backlog` has the shape `(..., n)` of both results, and `is_open` has `(..., r)`.
         """
         access = np.array(self.allowed) & is_open.dot(self.tables.values)[..., None]
-        return access, np.minimum(self.claim_limit(backlog), self.tables.counts[access])
+        return access, np.minimum(self.pricing.claim_limit(backlog), self.tables.counts[access])
 
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
         """Return the claim masks of `actions`, without the claims that cannot be used.
@@ -137,17 +122,6 @@ class Rules:
         Those are the runways outside `access`, and the last claims beyond `claim_limits`.
         """
         return np.asarray(self.tables.first[~actions & access, claim_limits])
-
-    def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
-        """Return the units of cost that a queue pays if it claims `claimed` runways unopposed."""
-        if self.stakes == "rate":
-            return self.n_runways - claimed
-        left = positive_part(backlog - claimed * self.capacity)
-        return left * (left + 1)
-
-    def conflict_units(self, backlog: Lane) -> Lane:
-        """Return the units of cost that a queue pays per rival on each runway that it claims."""
-        return 1 if self.stakes == "rate" else backlog * (backlog + 1)
 
     def gains_from_deviating(self, backlog: Ints, is_open: Bools, actions: Ints) -> Floats:
         """Return what each queue would save by its best response to the others' `actions`.
@@ -159,12 +133,10 @@ class Rules:
         claims = self.usable_claims(actions, access, limits)
         claimed = self.tables.bits.take(claims, axis=0)
         rivals = claimed.sum(axis=-2, keepdims=True) - claimed
-        floor = self.unit_costs * self.yield_units(backlog, limits)
-        price = self.unit_conflicts * self.conflict_units(backlog)
+        floor = self.pricing.yield_cost(backlog, limits)
 
         def cost(count: Lane, met: Lane) -> Floats:
-            yielding = self.unit_costs * self.yield_units(backlog, count) - floor
-            return np.asarray(price * met + yielding)
+            return np.asarray(self.pricing.cost(backlog, count, met, floor))
 
         # The best way to claim k runways is to take those with the fewest rivals.
         usable = self.tables.bits.take(access, axis=0)

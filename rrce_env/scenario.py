@@ -18,6 +18,7 @@ from .formats.scenario_document import arguments_of, read_toml
 from .formats.schedules.options import Options
 from .formats.schedules.reader import read_schedule
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
+from .pricing import PRICINGS
 from .rules import UNLIMITED, Rules
 from .scenario_parts import Day, Queue, Runway, assign, positive
 from .separation import DECIDE, GapTable, Separation, between, check_round, checked_table
@@ -117,8 +118,9 @@ class Scenario:
             capacity = checks.integer(capacity, "capacity", 1, limits.AIRCRAFT_PER_QUEUE)
         if collision_penalty is None:
             collision_penalty = 1000 * round_minutes
+        stakes = checks.choice(stakes, PRICINGS, "stakes")
         if threshold is None:
-            threshold = len(queues) / 10 if stakes == "rate" else round_minutes
+            threshold = PRICINGS[stakes].default_threshold(len(queues), round_minutes)
         most = limits.SCENARIO_NUMBER
         assign(
             self,
@@ -126,7 +128,7 @@ class Scenario:
             runways=_named(runways, Runway, "runways", limits.RUNWAYS),
             capacity=capacity,
             round_minutes=round_minutes,
-            stakes=checks.choice(stakes, ("backlog", "rate"), "stakes"),
+            stakes=stakes,
             collision_penalty=checks.number(collision_penalty, "collision_penalty", most=most),
             threshold=checks.number(threshold, "threshold", most=most),
             days=checks.items(days, "days"),
@@ -349,7 +351,7 @@ class Scenario:
                     "it is chosen"
                 )
             return
-        if (self.stakes, self.capacity) != ("backlog", 1):
+        if not PRICINGS[self.stakes].sees_backlog or self.capacity != 1:
             raise InputError(
                 "separation needs backlog stakes and capacity 1, got "
                 f"{self.stakes} stakes and capacity {self.capacity or 'unlimited'}"

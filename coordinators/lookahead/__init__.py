@@ -1,1 +1,1 @@
-"""The parts of a planner: estimates of the costs to come, and prices from the ledger."""
+"""The parts of a planner: the optimum of small airports, matchings, and prices from the ledger."""

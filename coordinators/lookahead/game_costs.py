@@ -20,19 +20,19 @@ from .matching import best_owners
 def fairest_owners(rounds: Rounds, threshold: float) -> Ints:
     """Return the `(b, r)` owners with the least J. `threshold` is Δ for one round's costs."""
     rules, count = rounds.rules, len(rounds.states)
-    n, r = rules.n_queues, rules.n_runways
+    n, r, unit_costs = rules.n_queues, rules.n_runways, rules.pricing.unit_costs
     standing = rounds.states[:, rules.layout.standing]
-    totals = standing[:, :, None] - rules.unit_costs[:, None] * (np.arange(r + 1) - r)
+    totals = standing[:, :, None] - unit_costs[:, None] * (np.arange(r + 1) - r)
     band = threshold * (rounds.number[:, None] + 1.0)
     # Where J is tied, the queue that has paid most goes first.
     ranks = totals[:, :, :-1].reshape(count, -1).argsort(kind="stable").argsort() + 1
-    ties = ranks.reshape(count, n, r) * (1e-9 * (rules.unit_costs.max() or 1) / (n * r))
+    ties = ranks.reshape(count, n, r) * (1e-9 * (unit_costs.max() or 1) / (n * r))
 
     best, least = np.empty((count, r), dtype=np.int64), np.full(count, np.inf)
     for level in np.sort(totals.reshape(count, -1))[:, -r - 1 :].T[:, :, None, None]:
         terms = np.maximum(totals, level - band[:, :, None]) + n * np.maximum(totals - level, 0)
         owners = best_owners(rounds, terms[:, :, :-1] - terms[:, :, 1:] + ties)
         held = (owners[:, None] == np.arange(n)[:, None]).sum(axis=2)
-        value: Floats = fairness_objective(standing + rules.unit_costs * (r - held), band)
+        value: Floats = fairness_objective(standing + unit_costs * (r - held), band)
         best[value < least], least = owners[value < least], np.minimum(value, least)
     return best

@@ -42,7 +42,7 @@ class Assignments:
         self._in_demand: Bools = np.logical_or.reduce(self._usable)
         self._runways = self._in_demand.nonzero()[0]
         self.are_linear = (
-            game.rules.stakes == "rate"
+            not game.rules.pricing.sees_backlog
             and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
             and least == len(self._runways)
         )

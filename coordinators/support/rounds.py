@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rrce_env import InputError
-from rrce_env.games.runway import Ledger
 from rrce_env.rules import Rules
+from rrce_env.states import States
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints
 
@@ -17,7 +17,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 times the golden ratio's fractio
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Rounds:
+class Rounds(States):
     """One round of each of b days at an airport of n queues and r runways.
 
     `BatchCoordinator.assign` gets one. `len(rounds)` is b.
@@ -35,9 +35,6 @@ class Rounds:
         ((8, 5), (8, 5, 1), (5, 5))
     """
 
-    rules: Rules
-    states: np.typing.NDArray[Any]
-
     def __post_init__(self) -> None:
         if not isinstance(rules := self.rules, Rules):
             raise InputError(f"rules must be a scenario's rules, got {checks.brief(rules)}")
@@ -50,78 +47,6 @@ class Rounds:
                 f"{states.shape}"
             )
         object.__setattr__(self, "states", states)
-
-    def __len__(self) -> int:
-        return len(self.states)
-
-    @property
-    def number(self) -> Ints:
-        """The number of each day's round, counted from 0. The shape is `(b,)`."""
-        return self.states[:, self.rules.layout.round.start].astype(np.int64)
-
-    @property
-    def backlog(self) -> Floats:
-        """The aircraft that wait in each queue. The shape is `(b, n)`."""
-        return self.states[:, self.rules.layout.backlog]
-
-    @property
-    def ages(self) -> Floats:
-        """The rounds that each queue's first aircraft has waited. The shape is `(b, n, r)`.
-
-        `ages[day, i, k]` is the age of the aircraft that heads queue i after k runways have served
-        it, so k is no runway's index. It is 0 where no aircraft is left.
-        """
-        return self._by_runway(self.rules.layout.ages)
-
-    @property
-    def waits(self) -> Floats:
-        """The minutes until each queue could move on each runway. The shape is `(b, n, r)`, and
-        all are 0 without separation."""
-        if not self.rules.separation:
-            return np.zeros((len(self), self.rules.n_queues, self.rules.n_runways))
-        return self._by_runway(self.rules.layout.waits)
-
-    @property
-    def is_open(self) -> Bools:
-        """Whether each runway can be given out in this round. The shape is `(b, r)`."""
-        return self.states[:, self.rules.layout.open] > 0
-
-    @property
-    def ledger(self) -> Ledger | None:
-        """Each queue's delay so far in the day, `ledger.minutes`, and the aircraft that have joined
-        it, `ledger.aircraft`. Both have the shape `(b, n)`.
-
-        The harness always supplies it. It is `None` for observations of an env without
-        `ledger=True`.
-        """
-        states, layout = self.states, self.rules.layout
-        if states.shape[1] < self.rules.ledger_size:
-            return None
-        return Ledger(states[:, layout.minutes], states[:, layout.aircraft].astype(np.int64))
-
-    @property
-    def weights(self) -> Floats:
-        """How much a minute of each queue's delay counts. The shape is `(n,)`."""
-        return np.array(self.rules.weights)
-
-    @property
-    def allowed(self) -> Bools:
-        """Whether each queue may use each runway. The shape is `(n, r)`."""
-        return np.asarray(self.rules.tables.bits.take(self.rules.allowed, axis=0) > 0)
-
-    @property
-    def capacity(self) -> int:
-        """The aircraft that a runway serves in a round. It is 2^24 if a runway clears a queue."""
-        return self.rules.capacity
-
-    @property
-    def gaps(self) -> Floats:
-        """The least minutes between a leading queue (the row) and a following one. The shape is
-        `(n, n)`, and all are 0 without separation."""
-        if not (separation := self.rules.separation):
-            return np.zeros((self.rules.n_queues,) * 2)
-        by_class = np.array(separation.seconds) / 60
-        return np.asarray(by_class[np.ix_(separation.classes, separation.classes)])
 
     @property
     def turn(self) -> Ints:
@@ -164,9 +89,6 @@ class Rounds:
             owners[:, runway] = np.where(is_wanted, first, -1)
             won = won + (owners[:, runway, None] == queues)
         return owners
-
-    def _by_runway(self, part: slice) -> Floats:
-        return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)
 
 
 def _masked(priority: Any, runway: int, won: Ints, leading: Bools) -> Floats:

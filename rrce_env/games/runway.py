@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError
 from ..rules import UNLIMITED, Rules, claim_tables
+from ..states import Ledger, States
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, Observation, frozen
 from .base import Game
@@ -29,13 +30,6 @@ class Stakes(NamedTuple):
     conflict_prices: Floats  # (n,)
     access: Ints  # (n,): masks of the runways that a queue may claim now
     claim_limits: Ints  # (n,)
-
-
-class Ledger(NamedTuple):
-    """The delay and the traffic of each queue so far in the episode."""
-
-    minutes: Floats  # (n,): the delay that its aircraft have borne, unweighted
-    aircraft: Ints  # (n,): the aircraft that have joined it, including those that still wait
 
 
 class RunwayGame(Game):
@@ -148,38 +142,40 @@ class RunwayGame(Game):
     def ledger(self) -> Ledger | None:
         """Each queue's `minutes` of delay and its `aircraft` so far in the episode. It is `None`
         for a game that was rebuilt from an observation without them."""
-        state, layout = self.state, self._rules.layout
-        if len(state) < self._rules.ledger_size:
-            return None
-        return Ledger(
-            state[layout.minutes].astype(np.float64), state[layout.aircraft].astype(np.int64)
-        )
+        ledger = self._decoded.ledger
+        return ledger and Ledger(ledger.minutes[0], ledger.aircraft[0])
 
     @property
     def waits(self) -> Floats:
         """The minutes until separation lets each queue move on each runway. The shape is `(n, r)`,
         and all are 0 without separation."""
-        shape = self.n_players, self.n_runways
-        if self._rules.separation is None:
-            return np.zeros(shape)
-        return self.state[self._rules.layout.waits].astype(np.float64).reshape(shape)
+        return np.asarray(self._decoded.waits[0])
+
+    @property
+    def gaps(self) -> Floats:
+        """The least minutes between a leading queue (the row) and a following one. The shape is
+        `(n, n)`, and all are 0 without separation."""
+        return self._rules.gaps
 
     @property
     def round(self) -> int:
         """The number of the round, counted from 0."""
-        return int(self.state[self._rules.layout.round.start])
+        return int(self._decoded.number[0])
 
     @property
     def backlog(self) -> Ints:
         """The aircraft that wait in each queue. The shape is `(n,)`."""
-        return self.state[self._rules.layout.backlog].astype(np.int64)
+        return np.asarray(self._decoded.backlog[0], dtype=np.int64)
 
     @property
     def ages(self) -> Ints:
         """The rounds that each queue's next aircraft has waited, once 0, 1, … runways have served
         the queue. The shape is `(n, r)`, and an age is 0 where no aircraft is left."""
-        ages = self.state[self._rules.layout.ages]
-        return ages.astype(np.int64).reshape(self.n_players, self.n_runways)
+        return np.asarray(self._decoded.ages[0], dtype=np.int64)
+
+    @property
+    def _decoded(self) -> States:
+        return States(self._rules, self.state[None].astype(np.float64))
 
     @property
     def usable_runways(self) -> Bools:
@@ -190,11 +186,11 @@ class RunwayGame(Game):
     def stakes(self) -> Stakes:
         """The numbers that decide all costs, in the form that solvers read."""
         rules, backlog = self._rules, self.backlog
-        access, claim_limits = rules.claim_bounds(backlog, self.state[rules.layout.open] > 0)
-        claimed = np.arange(rules.n_runways + 1)
+        access, claim_limits = rules.claim_bounds(backlog, self._decoded.is_open[0])
+        claimed = np.arange(rules.n_runways + 1)[:, None]
         return Stakes(
-            frozen(rules.unit_costs[:, None] * rules.yield_units(backlog[:, None], claimed)),
-            frozen(rules.unit_conflicts * rules.conflict_units(backlog)),
+            frozen(rules.pricing.yield_cost(backlog, claimed).T.copy()),
+            frozen(np.array(rules.pricing.conflict_price(backlog))),
             frozen(access),
             frozen(claim_limits),
         )

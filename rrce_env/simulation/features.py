@@ -23,7 +23,7 @@ class Features:
         self._reward, self._ledger = reward, ledger
         self._fair = reward.name == "fair"
         # Under rate stakes only the delay reward depends on the queues.
-        self._queues = scenario.stakes == "backlog" or reward.name == "delay"
+        self._queues = scenario.rules.pricing.sees_backlog or reward.name == "delay"
         self._clock = not scenario.stationary
         self._take_units(scenario)
         self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
@@ -51,8 +51,8 @@ class Features:
         return features
 
     def _take_units(self, scenario: Scenario) -> None:
-        self._scenario, rules = scenario, scenario.rules
-        self._cost_unit = float(rules.unit_costs.mean() * rules.yield_units(2, 0)) or 1.0
+        self._scenario, pricing = scenario, scenario.rules.pricing
+        self._cost_unit = float(pricing.unit_costs.mean() * pricing.yield_units(2, 0)) or 1.0
 
     def __call__(self, observations: Observation) -> Observation:
         rules = self._scenario.rules

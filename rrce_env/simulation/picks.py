@@ -54,7 +54,7 @@ def pick_masks(simulator: Simulator, flat: bool) -> Bools:
     """
     rules = simulator.rules
     simulator.require_start()
-    has_demand = rules.claim_limit(np.array(simulator.backlog).T) > 0
+    has_demand = rules.pricing.claim_limit(np.array(simulator.backlog).T) > 0
     access = np.array(rules.allowed) & np.asarray(simulator.open)[..., None]
     masks = (rules.tables.bits[access * has_demand] > 0).swapaxes(-1, -2)
     masks = masks | ~masks.any(axis=-1, keepdims=True)

@@ -56,7 +56,7 @@ def checked_reward(
     if fairness is not None and (reward is None or reward is AGENTS_DEFAULT):
         reward = "delay"
     elif reward is None:
-        reward = "fair" if scenario.stakes == "rate" else "delay"
+        reward = scenario.rules.pricing.default_reward
     name = str(checks.choice(reward, REWARDS, "reward"))
     if fairness is not None:
         checks.choice(fairness, FAIRNESS, "fairness")

@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..rules import positive_part
+from ..pricing import positive_part
 from ..scenario import Scenario
 from ..support import seeding
 from ..support.arrays import Ints, Lane, Observation
@@ -55,8 +55,7 @@ class Simulator:
         self._maximum: Any = max if size is None else np.maximum
         tables = rules.tables.first.ravel(), rules.tables.counts, *rules.tables.bits.T.copy()
         self._first, self._counts, *self._bits = (t if size else t.tolist() for t in tables)
-        units = rules.unit_costs, rules.unit_conflicts, rules.delay_prices
-        self._prices = list(zip(*(unit.tolist() for unit in units), strict=True))
+        self._prices = list(zip(rules.pricing.by_queue(), rules.delay_prices.tolist(), strict=True))
         self._positions = [k * rules.capacity for k in range(rules.n_runways)]
         self._zero: Lane = 0 if size is None else np.zeros(size, dtype=np.int64)
         self.round: Lane = self._zero
@@ -152,7 +151,7 @@ class Simulator:
         """Play one round with valid actions, and let the next round's aircraft join."""
         rules, counts, zero = self.rules, self._counts, self._zero
         capacity, width, is_open = rules.capacity, rules.n_runways + 1, self.open
-        backlog, first, limit = self.backlog, self._first, rules.claim_limit
+        backlog, first, limit = self.backlog, self._first, rules.pricing.claim_limit
         claims, taken, contested = [], zero, zero
         for i, allowed in enumerate(rules.allowed):
             mask = first[(~actions[i] & allowed & is_open) * width + limit(backlog[i])]
@@ -163,17 +162,15 @@ class Simulator:
 
         served, costs, left, minutes, losses = [], [], [], [], []
         delay = lost_claims = zero
-        for i, (unit_cost, unit_conflict, delay_price) in enumerate(self._prices):
+        for i, (pricing, delay_price) in enumerate(self._prices):
             waiting, mask = backlog[i], claims[i]
             claimed, lost = counts[mask], counts[mask & contested]
             staying = positive_part(waiting - (claimed - lost) * capacity)
-            cost = unit_cost * rules.yield_units(waiting, claimed)
-            cost += unit_conflict * rules.conflict_units(waiting) * rivals[i]
             delay = delay + delay_price * staying
             lost_claims = lost_claims + lost
             left.append(staying)
             served.append(waiting - staying)
-            costs.append(cost)
+            costs.append(pricing.cost(waiting, claimed, rivals[i]))
             minutes.append(rules.round_minutes * staying)
             losses.append(lost)
         self._departed = list(map(add, self._departed, served))

@@ -80,7 +80,7 @@ class Validation:
         self._scenario, self._is_tuning = scenario, run.method == "fine-tuning"
         self.title = f"PPO on {scenario.name}"
         self._episodes = min(episodes, len(scenario.days) or episodes)
-        game_metric = "average_cost" if scenario.stakes == "rate" else "weighted_delay"
+        game_metric = "weighted_delay" if scenario.rules.pricing.sees_backlog else "average_cost"
         metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
         self.metric = metrics[reward.name]
         self.fairness_metrics = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
@@ -103,7 +103,7 @@ class Validation:
                 return found
         elif (
             self.metric == "objective"
-            and self._scenario.stakes == "rate"
+            and not self._scenario.rules.pricing.sees_backlog
             and self._scenario.stationary
         ):
             game = RunwayEnv(self._scenario).reset(seed=0)[1]["game"]

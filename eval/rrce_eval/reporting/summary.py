@@ -28,7 +28,7 @@ class Comparison:
 
     def summary(self) -> dict[str, Any]:
         scores, baseline = self.scores, self._baseline()
-        leading = verdict.leading_metrics(self.scenario.stakes)
+        leading = verdict.leading_metrics(self.scenario.rules.pricing)
         return {
             "scenario": self.scenario.name,
             "seeds": {"seed": self.seed, "episodes": list(range(self.episodes))},

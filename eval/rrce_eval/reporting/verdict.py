@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rrce_env.pricing import Pricing
+
 from ..intervals import Scores, estimate
 from .wording import METRICS
 
@@ -19,8 +21,8 @@ MEANINGS = {
 _MOST_NAMED = 4
 
 
-def leading_metrics(stakes: str) -> list[str]:
-    if stakes == "rate":
+def leading_metrics(pricing: Pricing) -> list[str]:
+    if not pricing.sees_backlog:
         return ["objective", "weighted_delay", "gini", "aircraft_gini"]
     return ["weighted_delay", "max_delay", "gini", "aircraft_gini"]
 

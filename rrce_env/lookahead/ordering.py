@@ -8,11 +8,10 @@ Width, depth and the number of queues searched are fixed, so a decision's time i
 
 import numpy as np
 
-from rrce_env import Scenario
-from rrce_env.separation import Separation
-from rrce_env.support.arrays import Floats, Ints
-
-from ..support.rounds import Rounds
+from ..rules import Rules
+from ..separation import Separation
+from ..states import States
+from ..support.arrays import Floats, Ints
 
 _WIDTH = 16
 _DEPTH = 3
@@ -22,19 +21,19 @@ _ROWS_AT_ONCE = 256
 
 
 class OrderSearch:
-    def __init__(self, scenario: Scenario, separation: Separation) -> None:
+    def __init__(self, rules: Rules, separation: Separation) -> None:
         self._classes = np.array(separation.classes)
         self._gaps = np.array(separation.seconds) / 60
-        rates = np.array(scenario.rules.rates) + 1e-9
+        rates = np.array(rules.rates) + 1e-9
         mix = np.bincount(self._classes, rates) / rates.sum()
         self._occupancy = (self._gaps @ mix)[self._classes]
         """The mean gap behind an aircraft of each queue."""
-        self._joining = rates / scenario.round_minutes * float(mix @ self._gaps @ mix) / 2
+        self._joining = rates / rules.round_minutes * float(mix @ self._gaps @ mix) / 2
         """The aircraft that join in half a gap, and are held up by a longer order too."""
-        self.gap_rounds = float(self._occupancy.mean()) / scenario.round_minutes
+        self.gap_rounds = float(self._occupancy.mean()) / rules.round_minutes
         """A typical gap between two movements, in rounds."""
 
-    def __call__(self, rounds: Rounds, prices: Floats) -> Ints:
+    def __call__(self, rounds: States, prices: Floats) -> Ints:
         """Return the `(b, r)` owners, given the positive `(b, n)` prices of a minute's delay."""
         backlog, rules = rounds.backlog, rounds.rules
         usable = rounds.allowed & rounds.is_open[:, None]
@@ -43,7 +42,7 @@ class OrderSearch:
         to_search = has_choice.nonzero()[0]
         for start in range(0, len(to_search), _ROWS_AT_ONCE):
             rows = to_search[start : start + _ROWS_AT_ONCE]
-            owners[rows] = self._search(Rounds(rules, rounds.states[rows]), prices[rows])
+            owners[rows] = self._search(States(rules, rounds.states[rows]), prices[rows])
         # In an equilibrium no runway idles while any queue could use it, searched or not.
         for runway, owner in enumerate(owners.T):
             sent = (owners[:, None] == np.arange(rules.n_queues)[:, None]).sum(axis=2)
@@ -51,7 +50,7 @@ class OrderSearch:
             np.copyto(owner, bids.argmax(axis=1), where=(owner < 0) & bids.any(axis=1))
         return owners
 
-    def _search(self, rounds: Rounds, prices: Floats) -> Ints:
+    def _search(self, rounds: States, prices: Floats) -> Ints:
         backlog, rules = rounds.backlog, rounds.rules
         rows = np.arange(len(backlog))[:, None]
         urgency = prices / self._occupancy * (backlog > 0)
@@ -80,7 +79,7 @@ class _Beam:
 
     def __init__(
         self,
-        rounds: Rounds,
+        rounds: States,
         queues: Ints,
         prices: Floats,
         occupancy: Floats,

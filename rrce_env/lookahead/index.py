@@ -16,11 +16,8 @@ With capacity 1 this serves the highest weight first, which is the optimum (the 
 
 import numpy as np
 
-from rrce_env import Scenario
-from rrce_env.support.arrays import Floats
-from rrce_env.support.dates import HOURS
-
-from ..support.rounds import Rounds
+from ..rules import Rules
+from ..support.arrays import Floats, Ints
 
 # Delay on random airports hardly changes from a third of these values to three times them.
 _CONGESTION_ROUNDS = 30.0
@@ -28,12 +25,13 @@ _LEAST_SPARE = 0.05
 
 
 class ServiceIndex:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, rules = scenario, scenario.rules
+    def __init__(self, rules: Rules, hourly_rates: Floats) -> None:
+        """`hourly_rates` has a row of the queues' rates for each hour, or one row for all hours."""
         self._capacity = float(rules.capacity)
         self._positions = np.arange(rules.n_runways) * self._capacity
-        rates = np.maximum(_hourly_rates(scenario), 1e-6)
-        self._varies = bool(np.ptp(rates, axis=0).any())
+        rates = np.maximum(hourly_rates, 1e-6)
+        self.varies = bool(np.ptp(rates, axis=0).any())
+        """Whether the hour matters."""
         # A pool is the queues that are confined to some of the runways.
         masks = np.array(sorted(set(rules.allowed) - {rules.all_runways}), dtype=np.int64)
         self._pools = (np.array(rules.allowed) & ~masks[:, None] == 0).astype(np.float64)
@@ -41,13 +39,12 @@ class ServiceIndex:
         self._spare = np.maximum(supply - rates @ self._pools.T, _LEAST_SPARE * supply)
         self._by_hour = np.array([rates, -1 / np.expm1(-rates) - 0.5 / rates])
 
-    def __call__(self, rounds: Rounds) -> Floats:
+    def __call__(self, backlog: Floats, hour: int | Ints = 0) -> Floats:
         """Return the aircraft-rounds that a runway saves each queue, in the shape `(b, n, r)`.
 
-        Entry `[b, i, k]` is for a runway that queue i gets on top of k others.
+        `backlog` has the shape `(b, n)`. Entry `[b, i, k]` is for a runway that queue i gets on top
+        of k others.
         """
-        backlog = rounds.backlog
-        hour = self._scenario.hour_of(rounds.number) if self._varies else 0
         sent = np.minimum(np.maximum(backlog[:, :, None] - self._positions, 0.0), self._capacity)
         lasting: float | Floats = _CONGESTION_ROUNDS
         if len(self._pools):
@@ -58,14 +55,3 @@ class ServiceIndex:
         filled = (sent + rate) / (self._capacity + rate)
         life = idle + 0.5 * sent / rate
         return np.asarray(sent + sent / (1 / lasting + (1 - filled * filled) / life))
-
-
-def _hourly_rates(scenario: Scenario) -> Floats:
-    """Return the `(24, n)` rates by hour and queue. For a schedule they are means over its days."""
-    if not scenario.days:
-        return scenario.hourly_rates
-    flights = np.zeros((HOURS, len(scenario.queues)))
-    for day in scenario.days:
-        for queue, minutes in enumerate(day.minutes):
-            np.add.at(flights[:, queue], scenario.hour_of(scenario.round_of(minutes)), 1)
-    return flights * (scenario.round_minutes / 60 / len(scenario.days))

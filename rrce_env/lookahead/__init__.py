@@ -1,0 +1,1 @@
+"""Estimates of the delay to come, which the planners and `RunwayGame.ahead` share."""
