@@ -6,14 +6,28 @@ The formulas work on plain numbers and on arrays alike.
 
 import abc
 import copy
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
-from .support.arrays import Floats, Lane
+from .support.arrays import Floats, Ints, Lane
 
 
 def positive_part(value: Lane) -> Lane:
     """Return max(value, 0), for one number or an array."""
     return value * (value > 0)
+
+
+class Stakes(NamedTuple):
+    """The numbers that decide a runway game's costs, apart from any prices on claims."""
+
+    yield_costs: Floats  # (n, r + 1): by the number of runways claimed
+    conflict_prices: Floats  # (n,)
+    access: Ints  # (n,): masks of the runways that a queue may claim now
+    claim_limits: Ints  # (n,)
+
+    @property
+    def gains(self) -> Floats:
+        """`(n, r)`: what each queue's first, second, ... runway saves it."""
+        return self.yield_costs[:, :-1] - self.yield_costs[:, 1:]
 
 
 class Pricing(abc.ABC):

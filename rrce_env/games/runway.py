@@ -1,15 +1,18 @@
 """One round's competition for the runways."""
 
+import hashlib
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError
+from ..lookahead.costs import costs_ahead
+from ..pricing import Stakes
 from ..rules import UNLIMITED, Rules, claim_tables
 from ..states import Ledger, States
 from ..support import checks
@@ -23,22 +26,13 @@ TOO_BIG = (
 )
 
 
-class Stakes(NamedTuple):
-    """The numbers that decide all costs of a runway game."""
-
-    yield_costs: Floats  # (n, r + 1): by the number of runways claimed
-    conflict_prices: Floats  # (n,)
-    access: Ints  # (n,): masks of the runways that a queue may claim now
-    claim_limits: Ints  # (n,)
-
-
 class RunwayGame(Game):
     """One round's game: each of n queues occupies or yields each of r runways.
 
     Get one from `info["game"]`, `Scenario.game` or `RunwayGame.paper`. With two runways, action 0
     occupies both, 1 the first, 2 the second and 3 neither; `action_for` does that arithmetic. An
     action with a claim that the queue cannot use is illegal. It costs the same as the action
-    without that claim.
+    without that claim. `ahead` and `with_prices` give games with other costs.
 
     Args:
         rules: The airport's constants, which are `scenario.rules`.
@@ -52,6 +46,9 @@ class RunwayGame(Game):
         >>> game.costs(game.action_for([0])).tolist()
         [0.0, 15.0]
     """
+
+    _repriced: tuple[Floats, Floats, Floats | None] | None = None
+    """The yield costs, conflict prices and claim prices, if they are not those of the rules."""
 
     def __init__(self, rules: Rules, state: bytes, hides_ledger: bool = False) -> None:
         self._rules = rules
@@ -184,16 +181,95 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
-        """The numbers that decide all costs, in the form that solvers read."""
+        """The numbers that decide all costs but the `prices`, in the form that solvers read."""
         rules, backlog = self._rules, self.backlog
         access, claim_limits = rules.claim_bounds(backlog, self._decoded.is_open[0])
-        claimed = np.arange(rules.n_runways + 1)[:, None]
-        return Stakes(
-            frozen(rules.pricing.yield_cost(backlog, claimed).T.copy()),
-            frozen(np.array(rules.pricing.conflict_price(backlog))),
-            frozen(access),
-            frozen(claim_limits),
-        )
+        if self._repriced:
+            yield_costs, conflict_prices, _ = self._repriced
+        else:
+            claimed = np.arange(rules.n_runways + 1)[:, None]
+            yield_costs = rules.pricing.yield_cost(backlog, claimed).T.copy()
+            conflict_prices = np.array(rules.pricing.conflict_price(backlog))
+        return Stakes(*map(frozen, (yield_costs, conflict_prices, access, claim_limits)))
+
+    @property
+    def prices(self) -> Floats | None:
+        """What queue i also pays if queue j claims runway k, at `[i, j, k]`. It is 0 for a claim
+        that cannot be used, and `None` if the game has no such prices."""
+        return self._repriced[2] if self._repriced else None
+
+    def with_prices(self, prices: ArrayLike) -> Self:
+        """Return this game with further costs, such as values that you have learned.
+
+        A price on another queue's claim changes nobody's incentives, only which equilibrium is
+        best. `RRCECoordinator` then takes the best lottery over the assignments of runways, as
+        quickly as ever. It searches as in any other game if a queue's prices on its own claims make
+        a runway not worth having, or worth a conflict.
+
+        Args:
+            prices: An array of shape `(n, n, r)`. Queue i also pays `prices[i, j, k]` if queue j
+                claims runway k, in a conflict too, and j may be i. A claim that cannot be used has
+                no price. They are added to any prices that the game has already.
+
+        Raises:
+            InputError: If `prices` has another shape, or an entry that is not finite.
+
+        Example:
+            >>> from rrce_env import RunwayGame
+            >>> game = RunwayGame.paper(rates=[2, 3], runways=1)
+            >>> noisy = game.with_prices([[[0], [0]], [[4], [0]]])  # Queue 0 disturbs queue 1.
+            >>> noisy.costs(game.action_for([0])).tolist()
+            [0.0, 19.0]
+        """
+        added = checks.cost_array(prices, "prices")
+        if added.shape != (shape := (self.n_players, self.n_players, self.n_runways)):
+            raise InputError(
+                f"prices must have shape {shape}: who pays, who claims, and the runway; got shape "
+                f"{added.shape}"
+            )
+        if not added[:, self._claimable].any():
+            return self
+        total = added if self.prices is None else added + self.prices
+        return self._with_costs(self.stakes.yield_costs, self.stakes.conflict_prices, total)
+
+    def ahead(self) -> Self:
+        """Return this game with each queue's weighted minutes of delay from now on as its cost.
+
+        The costs are estimates, up to a constant for each queue, from this round's state and the
+        mean rates. They count the rounds to come, and the gaps under separation. The game has the
+        same pure equilibria as this one, so the queues have no reason to disobey a lottery over
+        them.
+
+        Raises:
+            InputError: Under rate stakes, or if this game is a result of `ahead` or `with_prices`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> from coordinators import RRCECoordinator, Utilitarian
+            >>> env = gym.make("rrce_env:Runway-v0", scenario="wake")
+            >>> _, info = env.reset(seed=0, options={"backlog": [1, 1, 1, 0, 0]})
+            >>> RRCECoordinator(Utilitarian()).recommend(info["game"].ahead()).shape
+            (5,)
+        """
+        check_looks_ahead(self._rules, "ahead()")
+        if self._repriced:
+            raise InputError(
+                "ahead() replaces the costs, so this game's own would be lost; call it once, on "
+                "the env's game, and with_prices after it"
+            )
+        return self._with_costs(*costs_ahead(self._decoded, self.stakes))
+
+    @property
+    def _claimable(self) -> Bools:
+        return self.usable_runways & (self.stakes.claim_limits > 0)[:, None]
+
+    def _with_costs(self, yielding: Floats, conflicts: Floats, prices: Floats | None) -> Self:
+        if prices is not None:
+            # Adding 0 turns −0 into 0, so that equal prices have equal bytes.
+            prices = prices * self._claimable + 0.0
+        game = type(self)(self._rules, self._state, self._hides_ledger)
+        game.__setstate__((yielding, conflicts, prices))
+        return game
 
     def action_for(self, owners: ArrayLike) -> Ints:
         """Return the joint action that gives runway k to queue `owners[k]`, or to nobody for −1."""
@@ -230,7 +306,7 @@ class RunwayGame(Game):
         claims, other = self._kept_claims[self._player(i)], self._kept_claims[self._player(j)]
         if i == j:
             return np.zeros((len(claims), len(other)))
-        return self._pair_costs(np.full(len(claims), i), claims, other)
+        return self._pair_costs(np.full(len(claims), i), claims, np.full(len(other), j), other)
 
     def legal_polymatrix(self) -> PolymatrixGame:
         """Return this game as a `PolymatrixGame` that has only the legal actions.
@@ -241,14 +317,19 @@ class RunwayGame(Game):
         limits.enforce(len(actions) ** 2, limits.TABLE_ENTRIES, "entries of all matrices", TOO_BIG)
         claims = self._rules.all_runways - actions
         sizes = tuple(self.legal.sum(axis=1).tolist())
-        return from_whole_matrix(sizes, self._pair_costs(queues, claims, claims))
+        return from_whole_matrix(sizes, self._pair_costs(queues, claims, queues, claims))
 
-    def _pair_costs(self, queues: Ints, claims: Ints, other_claims: Ints) -> Floats:
-        """Return in row k what `queues[k]` pays for `claims[k]` against each opposing claim."""
+    def _pair_costs(self, queues: Ints, claims: Ints, others: Ints, other_claims: Ints) -> Floats:
+        """Return in row k what `queues[k]` pays for `claims[k]` against each other's claim."""
         counts = self._rules.tables.counts
         share = self.stakes.yield_costs[queues, counts[claims]] / (self.n_players - 1)
         overlap = counts[claims[:, None] & other_claims]
-        return np.asarray(share[:, None] + self.stakes.conflict_prices[queues, None] * overlap)
+        costs: Floats = share[:, None] + self.stakes.conflict_prices[queues, None] * overlap
+        if (prices := self.prices) is not None:
+            own = (prices[queues, queues] * self._float_bits[claims]).sum(axis=1)
+            costs += own[:, None] / (self.n_players - 1)
+            costs += (prices[:, others] * self._float_bits[other_claims]).sum(axis=2)[queues]
+        return costs
 
     def profile_costs(self, profiles: Ints) -> Floats:
         stakes, tables = self.stakes, self._rules.tables
@@ -256,7 +337,11 @@ class RunwayGame(Game):
         bits = self._float_bits[claims]
         rivals = (bits @ (np.add.reduce(bits, 1) - 1)[:, :, None])[:, :, 0]
         yielding = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
-        return np.asarray(yielding + stakes.conflict_prices * rivals)
+        costs: Floats = yielding + stakes.conflict_prices * rivals
+        if (prices := self.prices) is not None:
+            by_claim = prices.reshape(self.n_players, -1).T
+            costs += bits.reshape(len(bits), len(by_claim)) @ by_claim
+        return costs
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
         claims = self._kept_claims[np.arange(self.n_players)[:, None], profiles.T]
@@ -271,8 +356,13 @@ class RunwayGame(Game):
 
         `claimed` has the shape `(n, k, r)`, and holds the chance that a queue claims a runway.
         """
-        stakes = self.stakes
+        stakes, from_others = self.stakes, None
         prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_prices[:, None, None]
+        if self.prices is not None:
+            own = self.prices.diagonal().T
+            prices += own[:, None]
+            from_others = np.tensordot(self.prices, claimed, ((1, 2), (0, 2)))[:, :, None]
+            from_others -= claimed @ own[:, :, None]
         counts = self._rules.tables.counts[self._kept_claims]
         yielding = (stakes.yield_costs - self.cost_floor[:, None])[
             np.arange(self.n_players)[:, None], counts
@@ -284,6 +374,8 @@ class RunwayGame(Game):
             bits = self._float_bits.take(self._kept_claims[some], axis=0)
             responses = prices[some] @ bits.swapaxes(1, 2)
             responses += yielding[some, None]
+            if from_others is not None:
+                responses += from_others[some]
             yield from responses
 
     @property
@@ -300,30 +392,46 @@ class RunwayGame(Game):
 
     @cached_property
     def cost_floor(self) -> Floats:
-        return frozen(self.stakes.yield_costs[np.arange(self.n_players), self.stakes.claim_limits])
+        if self.prices is None:
+            return frozen(self._least_yield_costs)
+        return frozen(self._least_yield_costs + np.minimum(self.prices, 0).sum(axis=(1, 2)))
 
     @cached_property
     def cost_span(self) -> Floats:
+        """Each queue's highest cost less its lowest. With `prices` it is an upper bound on that."""
         # Costs are convex in the number of claims, so the worst case is at one end or the other.
         stakes = self.stakes
         rivals = max(sum(map(bool, stakes.claim_limits.tolist())) - 1, 0)
         all_conflict = stakes.conflict_prices * stakes.claim_limits * rivals
-        return frozen(np.maximum(stakes.yield_costs[:, 0] - self.cost_floor, all_conflict))
+        span = np.maximum(stakes.yield_costs[:, 0] - self._least_yield_costs, all_conflict)
+        return frozen(span if self.prices is None else span + abs(self.prices).sum(axis=(1, 2)))
+
+    @cached_property
+    def _least_yield_costs(self) -> Floats:
+        return self.stakes.yield_costs[np.arange(self.n_players), self.stakes.claim_limits]
 
     @cached_property
     def cost_key(self) -> Hashable:
-        return self._rules.stakes, *(part.tobytes() for part in self.stakes)
+        prices = self.prices is not None and hashlib.sha256(self.prices.tobytes()).digest()
+        return self._rules.stakes, *(part.tobytes() for part in self.stakes), prices
 
     def _value(self) -> Hashable:
-        return self._rules, self._state[: 4 * self._rules.observation_size]
+        seen = self._rules, self._state[: 4 * self._rules.observation_size]
+        return (seen, self.cost_key) if self._repriced else seen
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._rules, self._state, self._hides_ledger)
+        return type(self), (self._rules, self._state, self._hides_ledger), self._repriced
+
+    def __setstate__(self, costs: tuple[Floats, Floats, Floats | None]) -> None:
+        yielding, conflicts, prices = costs
+        has_prices = prices is not None and prices.any()
+        self._repriced = yielding, conflicts, frozen(prices) if has_prices else None
 
     def __repr__(self) -> str:
         return (
             f"RunwayGame(stakes={self._rules.stakes!r}, queues={self.n_players}, "
-            f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())})"
+            f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())}"
+            f"{', repriced' if self._repriced else ''})"
         )
 
 
@@ -335,6 +443,14 @@ def _float_bits(n_runways: int) -> Floats:
 @cache
 def _action_names(n_runways: int) -> tuple[str, ...]:
     return tuple(map("".join, itertools.product("OY", repeat=n_runways)))
+
+
+def check_looks_ahead(rules: Rules, who: str) -> None:
+    if not rules.pricing.sees_backlog:
+        raise InputError(
+            f"{who} needs backlog stakes: under rate stakes a queue claims runways whether or not "
+            "it has aircraft, so a game of delays would have other equilibria"
+        )
 
 
 def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:

@@ -11,13 +11,16 @@ import numpy as np
 from ..rules import Rules
 from ..separation import Separation
 from ..states import States
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, Lane
 
 _WIDTH = 16
 _DEPTH = 3
 """The aircraft placed beyond one for each runway. New arrivals would undo a deeper order."""
+_ORDERS_IN_ALL = 64
+"""The orders that `delays` keeps, which its options share."""
 _MOST_QUEUES = 32
 _ROWS_AT_ONCE = 256
+_OF_ORDERS = ("_left", "_relief", "_clear", "_turn", "_busy", "owners", "_cost", "_weight")
 
 
 class OrderSearch:
@@ -50,26 +53,48 @@ class OrderSearch:
             np.copyto(owner, bids.argmax(axis=1), where=(owner < 0) & bids.any(axis=1))
         return owners
 
-    def _search(self, rounds: States, prices: Floats) -> Ints:
-        backlog, rules = rounds.backlog, rounds.rules
-        rows = np.arange(len(backlog))[:, None]
-        urgency = prices / self._occupancy * (backlog > 0)
-        queues = (-urgency).argsort(axis=1, kind="stable")[:, :_MOST_QUEUES]
-        classes = self._classes[queues]
-        beam = _Beam(
+    def delays(self, state: States, options: Ints) -> Floats:
+        """Return each queue's weighted minutes of delay from now on, in the shape `(c, n)`.
+
+        `state` is one round in which somebody can move. Its runways go to each of the `(c, r)`
+        owners in `options`, and the best order that the search finds follows.
+        """
+        backlog, weights = state.backlog[0], state.weights
+        queues = backlog.nonzero()[0]
+        delays = np.zeros((len(options), len(backlog)))
+        beam = self._beam(state, queues[None], weights[None])
+        beam.branch(np.where(options < 0, -1, queues.searchsorted(options)))
+        given = np.count_nonzero(options >= 0, axis=1)
+        depth = min(state.rules.n_runways + _DEPTH, backlog.sum()) - given.min()
+        width = max(_ORDERS_IN_ALL // len(options), 1)
+        for _ in range(int(depth)):
+            beam.extend(width)
+        delays[:, queues], busy = beam.best_delays()
+        return delays + weights * self._joining * busy
+
+    def _beam(self, rounds: States, queues: Ints, prices: Floats) -> "_Beam":
+        rows, classes = np.arange(len(queues))[:, None], self._classes[queues]
+        return _Beam(
             rounds,
             queues,
             prices[rows, queues],
             self._occupancy[queues],
             self._gaps[classes[:, :, None], classes[:, None]],
-            (prices * (backlog + self._joining)).sum(axis=1),
+            (prices * (rounds.backlog + self._joining)).sum(axis=1),
         )
+
+    def _search(self, rounds: States, prices: Floats) -> Ints:
+        backlog, rules = rounds.backlog, rounds.rules
+        rows = np.arange(len(backlog))[:, None]
+        urgency = prices / self._occupancy * (backlog > 0)
+        queues = (-urgency).argsort(axis=1, kind="stable")[:, :_MOST_QUEUES]
+        beam = self._beam(rounds, queues, prices)
         # Each row takes its answer at its own depth. Searching deeper for the sake of another row
         # would round its scores again, and so reorder those that tie.
         depths = np.minimum(rules.n_runways + _DEPTH, backlog.sum(axis=1, keepdims=True))
         best = beam.owners[:, 0]
         for depth in range(int(depths.max())):
-            beam.extend()
+            beam.extend(_WIDTH)
             best = np.where(depth < depths, beam.owners[:, 0], best)
         return np.where(best < 0, -1, queues[rows, best])
 
@@ -114,9 +139,39 @@ class _Beam:
         """`[b, w]`: the price of a minute's delay to all aircraft that are not yet placed."""
         self._cost = np.zeros((len(queues), 1))
         self.owners = np.full(self._turn.shape, -1)
+        self._minutes: Floats | None = None
+        """`[b, w, i]`: the delay of queue i's aircraft that are placed. `branch` starts it."""
 
-    def extend(self) -> None:
-        """Place one more aircraft in every way, and keep the best orders."""
+    def branch(self, options: Ints) -> None:
+        """Turn the one row into a row for each of `(c, r)` owners, who get this round's runways."""
+        count = len(options)
+        self._rows = np.arange(count)[:, None]
+        for name in _OF_ORDERS:
+            setattr(self, name, getattr(self, name).repeat(count, axis=0))
+        self._minutes = np.zeros(self._left.shape)
+        for runway, owners in enumerate(options.T):
+            row = (owners >= 0).nonzero()[0]
+            queue = owners[row]
+            self._weight[row, 0] -= self._prices[0, queue]
+            self._place(row, 0, runway, queue, self._clear[row, 0, runway, queue])
+        self._turn = np.maximum(self._turn, self._round)
+
+    def best_delays(self) -> tuple[Floats, Floats]:
+        """Split the score of each branch's best order into the queues' `(c, m)` priced delays.
+
+        Also return the `(c, 1)` minutes until a runway is likely to be free.
+        """
+        assert self._minutes is not None
+        left, prices, pairs = self._left[:, 0], self._prices[0], self._pairs[0]
+        busy = self._busy[:, 0].sum(axis=1, keepdims=True) * self._share
+        # Of two aircraft the less urgent one waits, and equally urgent ones share the wait.
+        urgency = prices / self._occupancy[0]
+        behind = pairs * (1 + np.sign(urgency - urgency[:, None])) / 2
+        queueing = left * (left @ behind.T - behind.diagonal())
+        return prices * (self._minutes[:, 0] + left * busy) + queueing, busy
+
+    def extend(self, width: int) -> None:
+        """Place one more aircraft in every way, and keep the `width` best orders."""
         rows, orders = self._rows, np.arange(self._cost.shape[1])
         able = self._allowed & (self._left > 0)[:, :, None]
         runway = np.where(able.any(axis=3), self._turn, np.inf).argmin(axis=2)
@@ -132,19 +187,27 @@ class _Beam:
         cost[~(able | stays)] = np.inf
         busy = (self._busy.sum(axis=2, keepdims=True) + longer) * self._share[:, None]
         scores = (cost + weight * busy).reshape(len(rows), -1)
-        parent, queue = np.divmod(scores.argsort(axis=1, kind="stable")[:, :_WIDTH], able.shape[2])
+        parent, queue = np.divmod(scores.argsort(axis=1, kind="stable")[:, :width], able.shape[2])
 
         kept, chosen = (rows, parent), (rows, parent, queue)
         self._cost, self._weight = cost[chosen], weight[chosen]
         self._left, self._relief = self._left[kept], self._relief[kept]
         self._clear, self._turn = self._clear[kept], self._turn[kept]
         self._busy, self.owners = self._busy[kept], self.owners[kept]
+        if self._minutes is not None:
+            self._minutes = self._minutes[kept]
 
         row, order = able[chosen].nonzero()
         parent, queue = parent[row, order], queue[row, order]
-        at, moved = (row, order, runway[row, parent]), moves[row, parent, queue]
+        self._place(row, order, runway[row, parent], queue, moves[row, parent, queue])
+
+    def _place(self, row: Ints, order: Lane, runway: Lane, queue: Ints, moved: Floats) -> None:
+        """In each of these orders, let an aircraft of `queue` move on `runway` at `moved`."""
+        at, mover = (row, order, runway), (row if self._minutes is None else 0, queue)
         self._left[row, order, queue] -= 1
-        self._relief[row, order] -= self._pairs[row, queue]
+        self._relief[row, order] -= self._pairs[mover]
         self.owners[at] = np.where(self._turn[at] == 0, queue, self.owners[at])
-        self._clear[at] = np.maximum(self._clear[at], moved[:, None] + self._gaps[row, queue])
-        self._turn[at], self._busy[at] = moved + self._round, freed[row, parent, queue]
+        self._clear[at] = np.maximum(self._clear[at], moved[:, None] + self._gaps[mover])
+        self._turn[at], self._busy[at] = moved + self._round, moved + self._occupancy[mover]
+        if self._minutes is not None:
+            self._minutes[row, order, queue] += moved
