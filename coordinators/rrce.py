@@ -139,7 +139,7 @@ class RRCECoordinator(Solver):
         if self._search == "guided" and (
             best := best_over_assignments(game, obedience, objective, deadline)
         ):
-            if best.proved or not deadline.remaining:
+            if best.proved or best.is_best_of_pure or not deadline.remaining:
                 return verified(game, best.lottery, objective, best.bound, obedience)
             known, bound = [best.lottery], best.bound
 

@@ -22,6 +22,8 @@ class BestLottery(NamedTuple):
     """Whether the search ended because it had nothing more to offer, and not for lack of time."""
     proved: bool
     """Whether the bound meets the objective, up to the solvers' tolerances."""
+    is_best_of_pure: bool = False
+    """Whether RRCE stops here unproved, because no lottery over pure equilibria is better."""
 
 
 class OutsideDomain(SolverError):

@@ -66,6 +66,8 @@ class Columns:
         if isinstance(game, RunwayGame) and not rows:
             # In an equilibrium most queues yield everything, and none pays more than that costs.
             origin = self.span = game.stakes.yield_costs[:, 0] - game.cost_floor
+            if game.prices is not None:
+                self.span = origin + np.maximum(game.prices, 0).sum(axis=(1, 2))
         else:
             origin, self.span = np.zeros(game.n_players), game.cost_span
         count = rows.count if rows else 0

@@ -67,8 +67,8 @@ class Methods:
                 break
         if self.is_small() and tried <= {Methods.columns, Methods.dense}:
             # Where assignments are the equilibria, no rounding of incentives can move the optimum.
-            is_safe = self._obedience.is_plain and Assignments.of(self._general.original)
-            if not (is_safe and so_far.proved):
+            found = self._obedience.is_plain and Assignments.of(self._general.original)
+            if not (found and not found.priced and so_far.proved):
                 self._attempt(_EXACT, so_far)
 
     def _attempt(self, method: "Method", so_far: BestSoFar) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrce_env import Game
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from ..incentives import have_margins
 from ..nash.assignments import Assignments
@@ -23,16 +23,23 @@ def best_over_assignments(
     """Return the best lottery over a runway game's assignments.
 
     The result is `None` unless the assignments are equilibria and that lottery has the margins.
-    Where the objective falls with some player's cost, the optimum may not be `proved`.
+    Where the objective falls with some player's cost, the optimum may not be `proved`. Nor
+    may it be under prices on claims, where a CE can gain by an idle runway or a rare conflict.
     """
     assignments = Assignments.of(game)
     if assignments is None:
         return None
     if obedience.is_strict:
+        if assignments.priced and assignments.priced.own.any():
+            return None
         assignments = assignments.worth_at_least(obedience.margins)
-    columns = Columns(game, [_AssignmentPricer(assignments)], deadline)
-    first = assignments.profiles(assignments.favouring_each_queue())
-    columns.add(pure_columns(first))
+    pricer = _AssignmentPricer(assignments, obedience.margins)
+    columns = Columns(game, [pricer], deadline)
+    if assignments.priced:
+        first = assignments.cheapest(np.ones(game.n_players))[None]
+    else:
+        first = assignments.favouring_each_queue()
+    columns.add(pure_columns(assignments.profiles(first)))
     try:
         optimum = optimise(columns, objective)
     except OutsideDomain:
@@ -50,17 +57,20 @@ def best_over_assignments(
         if assignments.serve_nobody:
             raise NoSuchEquilibrium
         return None
-    return optimum._replace(lottery=lottery)
+    is_best = bool(assignments.priced) and pricer.was_exact and assignments.are_all_pure_equilibria
+    return optimum._replace(lottery=lottery, is_best_of_pure=is_best and optimum.finished)
 
 
 class _AssignmentPricer:
-    """Finds a runway game's cheapest joint action, as long as no price is negative.
+    """Finds a runway game's cheapest assignment, as long as no price is negative.
 
-    The master must start from the assignments that favour each queue.
+    If the assignments are linear, the master must start from those that favour each queue.
     """
 
-    def __init__(self, assignments: Assignments) -> None:
-        self._assignments = assignments
+    def __init__(self, assignments: Assignments, margins: Floats) -> None:
+        self._assignments, self._margins = assignments, margins
+        self.was_exact = False
+        """Whether no price was negative in the latest search."""
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
         deadline.check()
@@ -68,6 +78,7 @@ class _AssignmentPricer:
         prices = np.maximum(duals.prices, 0)
         # A player with a negative price could lower the priced cost by up to its whole span.
         lowered = (duals.prices - prices).dot(game.cost_span)
+        self.was_exact = not lowered
         if assignments.are_linear:
             # Any assignment costs what some mix of the first columns does, where one queue has all.
             losses = prices * (game.stakes.yield_costs[:, 0] - game.cost_floor)
@@ -75,6 +86,7 @@ class _AssignmentPricer:
             return
         owners = assignments.cheapest(prices)
         costs = assignments.costs(owners) - game.cost_floor
-        least = prices.dot(costs) + lowered
+        priced = assignments.priced
+        least = (priced.bound(prices, self._margins) if priced else prices.dot(costs)) + lowered
         improves = duals.prices.dot(costs) < duals.cutoff
         yield Offer(pure_columns(assignments.profiles(owners[None])) if improves else (), least)

@@ -18,6 +18,7 @@ from rrce_env.games.runway import owners_to_actions
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ..lottery import Lottery
+from .priced_assignments import PricedMatching
 
 _MOST_ROTATED = 2000
 LISTS_NONE = 'Use RRCECoordinator(search="guided"), which lists none.'
@@ -38,11 +39,15 @@ class Assignments:
         least = min(self._limits.tolist())
         if not least:
             self._usable = self._usable & (self._limits > 0)[:, None]
-        self._gains = stakes.yield_costs[:, :-1] - stakes.yield_costs[:, 1:]
+        self._gains = stakes.gains
         self._in_demand: Bools = np.logical_or.reduce(self._usable)
         self._runways = self._in_demand.nonzero()[0]
+        self.priced = None
+        """Finds the cheapest assignment if the game has prices on claims."""
+        if game.prices is not None:
+            self.priced = PricedMatching(game, game.prices, self._limits, self._usable)
         self.are_linear = (
-            not game.rules.pricing.sees_backlog
+            not (game.rules.pricing.sees_backlog or self.priced)
             and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
             and least == len(self._runways)
         )
@@ -54,6 +59,8 @@ class Assignments:
         if not isinstance(game, RunwayGame):
             return None
         assignments = Assignments(game)
+        if priced := assignments.priced:
+            return assignments if min(priced.least_gain, priced.least_loss) >= 0 else None
         tempted = game.stakes.conflict_prices < assignments._gains[:, 0]
         return None if any(assignments._limits[tempted].tolist()) else assignments
 
@@ -73,6 +80,8 @@ class Assignments:
     @property
     def are_all_pure_equilibria(self) -> bool:
         """Whether nothing else is a pure equilibrium, which holds if there are no ties."""
+        if priced := self.priced:
+            return min(priced.least_gain, priced.least_loss) > self.game.tie_tolerance.max()
         first = self._gains[:, 0]
         strict = (self.game.stakes.conflict_prices > first) & (first > 0)
         return bool((strict | (self._limits == 0)).all())
@@ -84,10 +93,16 @@ class Assignments:
         """Return each queue's cost under one assignment."""
         n = len(self._limits)
         held = np.bincount(owners + 1, minlength=n + 1)[1:]
-        return np.asarray(self.game.stakes.yield_costs[np.arange(n), held])
+        costs: Floats = self.game.stakes.yield_costs[np.arange(n), held]
+        if (prices := self.game.prices) is not None:
+            runways = (owners >= 0).nonzero()[0]
+            costs += prices[:, owners[runways], runways].sum(axis=1)
+        return costs
 
     def cheapest(self, prices: Floats) -> Ints:
         """Return the owners that minimise the priced cost. No price may be below 0."""
+        if self.priced:
+            return self.priced.cheapest(prices)
         queues, ranks = (np.arange(self.game.n_runways) < self._limits[:, None]).nonzero()
         usable = self._usable[queues].T
         worth = usable * (prices[queues] * self._gains[queues, ranks])
@@ -116,7 +131,7 @@ class Assignments:
         return owners
 
     def every(self) -> Ints:
-        """List all assignments that leave no usable runway idle."""
+        """List all assignments that leave no usable runway idle, and tempt nobody to move."""
         n, owners = self.game.n_players, np.zeros((1, 0), dtype=np.int64)
         for usable in self._usable.T:
             choices = usable.nonzero()[0]
@@ -127,14 +142,15 @@ class Assignments:
             held = (earlier == new[:, None]).sum(axis=1)
             owners = np.column_stack([earlier, new])[(new < 0) | (held < self._limits[new])]
         wanted = self._has_room(owners) @ self._usable
-        return np.asarray(owners[~(wanted & (owners < 0)).any(axis=1)])
+        owners = owners[~(wanted & (owners < 0)).any(axis=1)]
+        return owners[~self.priced.tempt_to_move(owners)] if self.priced else owners
 
     def treat_equals_alike(self, lottery: Lottery, past: Floats) -> Lottery:
         """Rotate the roles among queues with the same stakes and past, so that none is favoured.
 
         A convex objective that treats all players alike cannot rise by it.
         """
-        if len(set(self._gains[:, 0].tolist())) == self.game.n_players:
+        if self.priced or len(set(self._gains[:, 0].tolist())) == self.game.n_players:
             return lottery
         classes: dict[bytes, list[int]] = {}
         stakes = np.column_stack([*self.game.stakes, self._limits, past])

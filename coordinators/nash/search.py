@@ -165,6 +165,8 @@ def _best_responses(game: RunwayGame, weights: Floats, deadline: Deadline) -> In
             costs = stakes.yield_costs[queue, counts] + stakes.conflict_prices[queue] * (
                 bits @ load
             )
+            if game.prices is not None:
+                costs += bits @ game.prices[queue, queue]
             costs[~game.legal[queue]] = np.inf
             if costs.min() < costs[profile[queue]] - game.tie_tolerance[queue] / 2:
                 profile[queue] = costs.argmin()

@@ -30,10 +30,9 @@ def costs_ahead(state: States, plain: Stakes) -> tuple[Floats, Floats, Floats | 
     before = plain.gains
     first = np.where(has_claim, before[:, 0], 1)
     dearness = plain.conflict_prices / first
-    if (tied := has_claim & (dearness <= 1)).any():
+    if (dearness[has_claim] <= 1).any():
         # Where a conflict can pay, the equilibria depend on each later gain's share of the first.
-        keeping = tied | (dearness[has_claim] < 1).any()
-        gains = np.where(keeping[:, None], before * (gains[:, 0] / first)[:, None], gains)
+        gains = before * (gains[:, 0] / first)[:, None]
         if prices is not None:
             # A conflict serves nobody, so a further claim must not seem to help the others.
             prices = _with_no_net_benefit(prices)
