@@ -21,8 +21,10 @@ from .support import checks
 from .support.arrays import Bools, Observation
 
 if TYPE_CHECKING:
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import VecEnv
 else:
+    Monitor = import_extra("stable_baselines3.common.monitor", "rl").Monitor
     VecEnv = import_extra("stable_baselines3.common.vec_env", "rl").VecEnv
 
 __all__ = ["RunwayVecEnv"]
@@ -35,8 +37,9 @@ class RunwayVecEnv(HasSimulator, VecEnv):
 
     As SB3 expects, a finished episode restarts within the same step. For speed, an info holds only
     what SB3 reads at an episode's end: `terminal_observation`, `TimeLimit.truncated`, and `episode`
-    as a `Monitor` gives it, so that `ep_rew_mean` is logged. After `seed(s)`, which an SB3 model
-    calls with its own seed, env i plays the days of the seed s + i.
+    as a `Monitor` gives it. So `ep_rew_mean` and `evaluate_policy` have the true returns, also
+    under `VecNormalize`, and need no `VecMonitor`. After `seed(s)`, which an SB3 model calls with
+    its own seed, env i plays the days of the seed s + i.
 
     Args:
         num_envs: The number of envs.
@@ -180,8 +183,11 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         return list(self.action_masks()[list(self._get_indices(indices))])
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Indices = None) -> list[bool]:
-        """Return false for any `wrapper_class`, once for each env in `indices`, or for all."""
-        return [False for _ in self._get_indices(indices)]
+        """Return whether `wrapper_class` is `Monitor`, for each env in `indices`, or for all.
+
+        The envs keep a `Monitor`'s records, and `evaluate_policy` reads those only if this says so.
+        """
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
         """Return a picture of each env's last round, or `None` for each without `render_mode`."""

@@ -11,7 +11,7 @@ from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrce_env import Day, InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario
+from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Runway, ScaledObservation, Scenario
 
 ID = "rrce_env:Runway-v0"
 SHORT_HUB = dataclasses.replace(Scenario.load("hub"), horizon=9)
@@ -192,6 +192,26 @@ def test_the_sb3_face_logs_and_draws_as_monitored_envs(scenario):
     assert len(logged[0]) >= 4
     assert logged[0] == pytest.approx(logged[1])
     np.testing.assert_array_equal(*(envs.render() for envs in both))
+
+
+@pytest.mark.parametrize("stagger", [False, True])
+def test_evaluate_policy_gives_whole_unnormalised_returns(stagger):
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from rrce_env.sb3 import RunwayVecEnv
+
+    class FirstQueue:
+        def predict(self, observations, **_):
+            return np.zeros((2, 2), dtype=int), None
+
+    # One runway serves the three aircraft after 0, 5 and 10 minutes, and the other is closed.
+    days = [Day("only", [[0, 0, 0], []])]
+    runways = [Runway("open"), Runway("closed", [(0, 2)])]
+    scenario = Scenario([Queue("a"), Queue("b")], runways, days=days, horizon=4)
+    envs = VecNormalize(RunwayVecEnv(2, scenario, stagger=stagger), norm_obs=False)
+    found = evaluate_policy(FirstQueue(), envs, 2, return_episode_rewards=True)
+    assert found == ([-15, -15], [3, 3])
 
 
 def test_subproc_vec_env_with_spawned_workers():

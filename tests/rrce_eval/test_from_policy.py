@@ -80,7 +80,8 @@ def maskable():
 
 def recurrent():
     small = {"lstm_hidden_size": 8, "net_arch": []}
-    env = VecMonitor(RunwayVecEnv(2, FIELD))
+    with pytest.warns(UserWarning, match="already wrapped with a `Monitor`"):
+        env = VecMonitor(RunwayVecEnv(2, FIELD))
     model = RecurrentPPO("MlpLstmPolicy", env, batch_size=32, policy_kwargs=small, **TINY)
     state = None
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import random
 import shutil
 
 import gymnasium as gym
@@ -162,6 +163,85 @@ def test_a_teacher_may_be_a_factory_of_any_coordinator(tmp_path):
     assert taught.checksum == imitate("max-weight", 128, **SMALL).checksum
     with pytest.raises(InputError, match=r"without the teacher .*OneByOne"):
         imitate(steps=192, out=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("idles", [True, False], ids=["idles", "conflicts"])
+def test_a_teacher_that_makes_no_choice_is_refused(idles):
+    class Useless:
+        def recommend(self, game):
+            return np.full(game.n_players, game.n_actions[0] - 1 if idles else 0)
+
+    tiny = {"n_envs": 2, "n_steps": 2, "batch_size": 4}
+    for steps, watched in [(8, 8), (None, 64)]:  # A long run stops early.
+        with pytest.raises(InputError, match=f"Useless has taught nothing in {watched} rounds"):
+            imitate(Useless, steps, **tiny)
+
+
+def test_fine_tuning_logs_its_days_on_one_scale_of_steps(tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    # Each day has four aircraft at once, and its two runways make the last two wait for 5 minutes.
+    two = Scenario([Queue("a"), Queue("b")], 2, days=[Day("only", [[0, 0], [0, 0]])])
+    options = {"checkpoints": 2, "eval_episodes": 1, "tensorboard": True, **SMALL}
+    train_ppo(two, 256, out=tmp_path, start=SAMPLE, **options)
+    log = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    steps = {tag: [x.step for x in log.Scalars(tag)] for tag in log.Tags()["scalars"]}
+    assert steps["eval/weighted_delay"] == [0, 128, 256]
+    assert steps["rollout/ep_rew_mean"] == [64, 128, 192, 256]
+    assert steps["train/loss"] == [128, 128, 256, 256]
+    assert {x.value for x in log.Scalars("rollout/ep_rew_mean")} == {-10}
+    assert {x.value for x in log.Scalars("rollout/ep_len_mean")} == {2}
+
+
+def test_fine_tuning_leaves_days_that_it_cut_short_out_of_its_log():
+    from rrce_train.arguments import planned_run
+    from rrce_train.tuning import TurnEnv
+
+    given = {"scenario": FIELD, "start": LearnedCoordinator.load(SAMPLE), **SMALL, "n_envs": 16}
+    env = TurnEnv(planned_run(given, None), 0)
+    env.reset()
+    _, rewards, dones, infos = zip(*(env.step(np.zeros(16, int)) for _ in range(60)), strict=True)
+    assert dones[19][8]
+    assert not infos[19][8]
+    assert infos[59][8]["episode"]["r"] == pytest.approx(np.sum(rewards[20:], axis=0)[8])
+
+
+@pytest.mark.parametrize(
+    "train",
+    [
+        lambda: train_ppo(FIELD, 64, **SMALL),
+        lambda: train_ppo(FIELD, 64, start=SAMPLE, **SMALL),
+        lambda: imitate("fcfs", 64, **SMALL),
+    ],
+    ids=["ppo", "fine-tuning", "imitation"],
+)
+def test_training_and_the_callers_generators_leave_each_other_alone(train):
+    import torch
+    from stable_baselines3.common.utils import set_random_seed
+
+    def draws():
+        return random.random(), np.random.random(), torch.rand(1).item()  # noqa: NPY002
+
+    checksums = set()
+    for seed in (1, 2):
+        set_random_seed(seed)
+        undisturbed = draws()
+        set_random_seed(seed)
+        checksums.add(train().checksum)
+        assert draws() == undisturbed
+    assert len(checksums) == 1
+
+
+def test_start_says_what_it_takes(tmp_path):
+    from stable_baselines3 import PPO
+
+    from rrce_env.sb3 import RunwayVecEnv
+
+    model = PPO("MlpPolicy", RunwayVecEnv(1), n_steps=64)
+    model.save(tmp_path / "model.zip")
+    for wrong in (model, tmp_path / "model.zip", MaxWeightCoordinator()):
+        with pytest.raises(InputError, match=r"start takes a policy of train_ppo or .* its learn"):
+            train_ppo("hub", start=wrong)
 
 
 def test_fine_tuning_on_scheduled_days_keeps_each_group_on_one_day():

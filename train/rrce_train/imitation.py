@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from coordinators import Rounds, as_policy, features
-from rrce_env import Scenario
+from rrce_env import InputError, Scenario
 from rrce_env.protocol import start_episode
 from rrce_env.support.arrays import Ints, Observation
 from rrce_env.vector import RunwayVectorEnv
@@ -25,15 +25,15 @@ from .settings import Run
 
 _REMEMBERED_AIRPORTS = 64
 _AIRPORTS_PER_BATCH = 8
+_MOST_AIRPORTS_BEFORE_A_CHOICE = 16
 
 
 class Imitator(BaseLearner):
     def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
         super().__init__(run, done, tensorboard)
         self._teacher = run.teacher
-        with torch.random.fork_rng([]):
-            torch.manual_seed(self.seeds()[0])
-            self.module = QueueNetwork(run.settings.width)
+        torch.default_generator.manual_seed(self.seeds()[0])
+        self.module = QueueNetwork(run.settings.width)
         self.optimiser = torch.optim.Adam(self.module.parameters())
         self._lessons: collections.deque[tuple[Observation, Ints]]
         self._lessons = collections.deque(maxlen=_REMEMBERED_AIRPORTS)
@@ -51,7 +51,19 @@ class Imitator(BaseLearner):
             for _ in range(settings.n_epochs * settings.rollout // settings.batch_size):
                 if self._lessons:
                     self._update(rng)
+            self._check_taught()
             show_progress(self.steps)
+
+    def _check_taught(self) -> None:
+        """Refuse to go on, or to end, with a network that has never been updated."""
+        assert self._teacher
+        most = min(_MOST_AIRPORTS_BEFORE_A_CHOICE * self.settings.rollout, self.settings.steps)
+        if self.steps >= most and not self.optimiser.state:
+            raise InputError(
+                f"the teacher {self._teacher.name} has taught nothing in {self.steps:,} rounds: it "
+                "never gave a runway to just one of several queues that could use it. Idle "
+                "runways and conflicts cannot be imitated."
+            )
 
     def _watch(
         self, airport: Scenario, seed: int, rng: np.random.Generator

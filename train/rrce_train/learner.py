@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,17 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextlib.contextmanager
+def generators_restored() -> Iterator[None]:
+    """Put back the global generators of numpy and torch, from which Stable-Baselines3 draws."""
+    before = np.random.get_state(legacy=False)  # noqa: NPY002
+    try:
+        with torch.random.fork_rng([]):
+            yield
+    finally:
+        np.random.set_state(before)  # noqa: NPY002
 
 
 class BaseLearner(abc.ABC):
@@ -92,6 +104,9 @@ class PPOLearner(BaseLearner):
 
     def _make_model(self, policy: Any, env: VecEnv, **options: Any) -> None:
         settings, (seed, traffic) = self.settings, self.seeds()
+        # PPO's own `seed` would also reseed Python's generator and those of any GPUs.
+        np.random.seed(seed)  # noqa: NPY002
+        torch.default_generator.manual_seed(seed)
         self.model = PPO(
             policy,
             env,
@@ -102,22 +117,24 @@ class PPOLearner(BaseLearner):
             gamma=settings.gamma,
             gae_lambda=settings.gae_lambda,
             ent_coef=settings.ent_coef,
-            seed=seed,
             device="cpu",
             **options,
         )
         env.seed(traffic)
-        self.model.num_timesteps = self.steps * self.turns
+        self.model.num_timesteps = self.steps
         self.model.set_logger(self.logger)
         self.optimiser = self.model.policy.optimizer
 
     def learn_until(self, steps: int, show_progress: Callable[[int], None]) -> None:
+        first, turns_played = self.steps, itertools.count(1)
+
         def after_step(*_: Any) -> bool:
-            self.steps = self.model.num_timesteps // self.turns
+            self.steps = first + next(turns_played) // self.turns * self.settings.n_envs
+            self.model.num_timesteps = self.steps  # PPO would count turns, also in its log.
             show_progress(self.steps)
             return True
 
-        self.model.learn((steps - self.steps) * self.turns, after_step, reset_num_timesteps=False)
+        self.model.learn(steps - first, after_step, reset_num_timesteps=False)
 
 
 class Learner(PPOLearner):

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -45,8 +46,8 @@ def train_ppo(
         scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: `"hub"`.
         steps: The rounds to train on, over all envs. They are rounded up to whole rollouts of
             `n_envs` × `n_steps`. Default: 1,000,000; in fine-tuning, as many as take a few minutes.
-        seed: The same seed trains the same policy, on the same machine and package versions.
-            Default: 0.
+        seed: The same seed trains the same policy, on the same machine and package versions. The
+            global generators of `random`, numpy and torch are left as they were. Default: 0.
         out: A new or empty folder for the policy, its checkpoints and its learning curve.
             Default: nothing is written.
         reward: `"delay"`, `"game"` or `"fair"`, as in the env. Default: `"delay"`; under rate
@@ -130,7 +131,8 @@ def imitate(
 
     Raises:
         InputError: An argument is not valid; `out` holds other files, or a policy and `resume`
-            is false; or `resume` is given with other arguments than the checkpoint's.
+            is false; `resume` is given with other arguments than the checkpoint's; or the teacher
+            never gives a runway to just one of several queues, and so teaches nothing.
         ImportError: An extra is not installed.
 
     Example:
@@ -177,10 +179,10 @@ def train_policy(
                 note(f"{folder} holds no checkpoint, so training starts from the beginning")
             mark_started(folder, run)
         load_libraries(tensorboard)
-        from .learner import one_thread
+        from .learner import generators_restored, one_thread
         from .run import train
 
-        with one_thread():
+        with one_thread(), generators_restored():
             policy = train(folder, run, earlier, tensorboard)
         if folder:
             (folder / _STARTED).unlink(missing_ok=True)
@@ -190,7 +192,14 @@ def train_policy(
 def with_start_loaded(arguments: dict[str, Any]) -> dict[str, Any]:
     given = {name: x for name, x in arguments.items() if x is not None or name in NAMES[2:]}
     if "start" in given and not isinstance(given["start"], LearnedCoordinator):
-        given["start"] = LearnedCoordinator.load(given["start"])
+        start = given["start"]
+        if not isinstance(start, str | os.PathLike) or files.checked_path(start).is_file():
+            raise InputError(
+                "start takes a policy of train_ppo or imitate, or its folder; got "
+                f"{checks.brief(start)}. To go on with a model of Stable-Baselines3, call its "
+                "learn()."
+            )
+        given["start"] = LearnedCoordinator.load(start)
     return given
 
 

@@ -57,6 +57,7 @@ class TurnEnv(RunwayVecEnv):
         self.simulator.reset(seeds, [Options(self.scenario)] * self.num_envs)
         # The first days are cut short, so that every rollout holds all times of the day.
         self._ends = horizon - groups * horizon // (groups[-1] + 1)
+        self._returns = np.zeros(self.num_envs)
         return self._begin_round()
 
     def step_async(self, actions: Any) -> None:
@@ -72,10 +73,14 @@ class TurnEnv(RunwayVecEnv):
         # A scheduled day ends for a whole group, so that its envs stay on the same traffic.
         is_over = outcome.terminated | (simulator.round >= self._ends)
         dones = is_over.reshape(-1, GROUP).all(axis=1).repeat(GROUP)
+        self._returns += outcome.reward
+        infos = list(self._infos)
         if dones.any():
-            self._ends[dones] = self.scenario.horizon
+            for index in np.flatnonzero(dones & (outcome.terminated | outcome.truncated)):
+                infos[index] = {"episode": {"r": self._returns[index], "l": simulator.round[index]}}
+            self._ends[dones], self._returns[dones] = self.scenario.horizon, 0
             simulator.start_next(np.flatnonzero(dones).tolist())
-        return self._begin_round(), outcome.reward.astype(np.float32), dones, self._infos
+        return self._begin_round(), outcome.reward.astype(np.float32), dones, infos
 
     def _begin_round(self) -> Observation:
         self._rounds = Rounds(self.simulator.rules, self.simulator.observe(self.shows_ledger))
