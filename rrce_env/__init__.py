@@ -3,6 +3,7 @@
 - `gym.make("rrce_env:Runway-v0", scenario="hub")` is the Gymnasium env, and `gym.make_vec` a batch
   of them. `help("rrce_env.env.RunwayEnv")` has its arguments, observation, action and reward.
 - `OneQueuePerRunway` and `ScaledObservation` are wrappers that make it easy to learn.
+- `fork_batch` starts a batch from given observations, for planners that simulate.
 - `parallel_env` has one agent per queue, for PettingZoo.
 - `Scenario` describes an airport and its traffic, and `random_airport` generates one to train on.
 - `NormalFormGame`, `PolymatrixGame` and `RunwayGame` are the games.
@@ -30,6 +31,7 @@ from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
 from .simulation.options import ScenarioLike
 from .simulation.rewards import AGENTS_DEFAULT
+from .vector import fork_batch
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
 
@@ -53,6 +55,7 @@ __all__ = [
     "Scenario",
     "SolverError",
     "__version__",
+    "fork_batch",
     "parallel_env",
     "random_airport",
     "read_nfg",

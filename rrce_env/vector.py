@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from . import catalogue, rendering
 from .env import RunwayEnv
@@ -15,6 +16,7 @@ from .scenario import Scenario
 from .simulation import spaces
 from .simulation.batch_info import BatchInfo, Shown, frames
 from .simulation.options import ScenarioLike, checked_options, scenario_from
+from .simulation.resuming import check_reproduced, checked_states
 from .simulation.rewards import checked_reward
 from .simulation.simulator import Outcome, Simulator
 from .simulation.spec import HasRunwaySpec
@@ -200,6 +202,64 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         if self._game_in_info:
             infos = BatchInfo.of(self._shown, infos | {"_game": mask.copy()})
         return observations, infos
+
+
+def fork_batch(
+    scenario: ScenarioLike,
+    observations: ArrayLike,
+    seeds: ArrayLike,
+    *,
+    reward: str | None = None,
+    fairness: str | None = None,
+    strength: float = 1.0,
+) -> RunwayVectorEnv:
+    """Return a batch of envs, ready to step, with env i in the state of `observations[i]`.
+
+    The batch is like one of `gym.make_vec`, so an env whose episode ends starts another at its next
+    step. What an observation does not show is filled in:
+
+    - An aircraft that is not shown has the age of the last one shown ahead of it.
+    - Under separation, the time of a busy runway's last movement is worked out from its waits.
+      If two rows of the table of gaps differ by a constant, it may reopen in the wrong round.
+    - A schedule goes on with the day whose past flights fit best. The seed picks among equal days.
+    - If the observations have no ledger, that of the batch's games counts from the fork.
+
+    Args:
+        scenario: The `Scenario` that the observations come from, a built-in's name or the path of a
+            TOML file.
+        observations: Raw observations, one in each row, such as `rounds.states`. The batch's own
+            have the ledger if these do.
+        seeds: A whole number for each row, which seeds its arrivals to come. Rows with equal seeds
+            meet the same arrivals, step by step, as long as their rates are the same. No seed
+            gives the true future of Poisson traffic.
+        reward: "delay", "game" or "fair", as in the env. Default: "delay"; under rate stakes and
+            without `fairness`, "fair".
+        fairness: "queue" or "aircraft", as in the env. It needs the ledger. Default: neither.
+        strength: How much `fairness` counts against delay. Default: 1.
+
+    Raises:
+        InputError: If an observation is scaled, could not occur at this airport, or is at the
+            horizon; or if another argument is not valid.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from rrce_env import fork_batch
+        >>> env = gym.make("rrce_env:Runway-v0", scenario="hub")
+        >>> observation, _ = env.reset(seed=0, options={"backlog": [3, 0, 1, 0]})
+        >>> forks = fork_batch("hub", [observation, observation], seeds=[7, 7])
+        >>> forks.step([[1, 3, 2, 3], [3, 3, 2, 3]])[1].tolist()
+        [0.0, -30.0]
+    """
+    scenario = scenario_from(scenario)
+    states = checked_states(scenario, observations)
+    seeds = checks.indices(seeds, (len(states),), 2**63, "seeds")
+    chosen = checked_reward(scenario, reward, fairness, strength)
+    if fairness and not states.ledger:
+        raise InputError("fairness needs the ledger: give observations of an env with ledger=True")
+    envs = RunwayVectorEnv(len(states), scenario, ledger=bool(states.ledger), **chosen.arguments)
+    envs.simulator.resume(states, seeds)
+    check_reproduced(states, envs._observe({}, ~envs._finished)[0])
+    return envs
 
 
 def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:

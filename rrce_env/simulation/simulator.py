@@ -18,6 +18,7 @@ from .. import limits
 from ..errors import InputError
 from ..pricing import positive_part
 from ..scenario import Scenario
+from ..states import States
 from ..support import seeding
 from ..support.arrays import Ints, Lane, Observation
 from .options import Options
@@ -90,9 +91,7 @@ class Simulator:
             episodes.append((seed, number if episode is None else episode))
             if backlog is not None:
                 backlogs[airport] = backlog if backlog.ndim == 1 else backlog[airport]
-        # Every queue of a batch gets room for the longest.
-        room = int(np.max([*backlogs.values()], initial=0)) * self.traffic.lines.count
-        limits.enforce(room, limits.AIRCRAFT_PER_EPISODE, "the longest backlog times all queues")
+        self._check_room([*backlogs.values()])
         same = scenario is self.scenario
         simulator = self if same else Simulator(scenario, self.size, self.reward)
         simulator._restart(list(seeds), episodes, backlogs)
@@ -108,6 +107,28 @@ class Simulator:
         twin.traffic = self.traffic.fork(seed, self.round, self._departed, self.backlog)
         twin._spacing = self._spacing and self._spacing.fork()
         return twin
+
+    def resume(self, states: States, seeds: Ints) -> None:
+        """Put each airport of a new batch in its row of `states`, with arrivals from its seed."""
+        backlog = states.backlog.astype(np.int64)
+        self._check_room(backlog)
+        minutes, aircraft = states.ledger or (np.zeros(backlog.shape), backlog)
+        self.started, self.round = True, states.number
+        self._departed, self._minutes = list((aircraft - backlog).T), list(minutes.T)
+        # The costs are known up to a constant, which changes no reward and no observation.
+        self._total_costs = list(states.states[:, self.rules.layout.standing].T)
+        self.traffic.resume(states, seeds, aircraft - backlog)
+        if self._spacing:
+            self._spacing.resume(states)
+        self._begin_round(list(backlog.T))
+        self._increase_of_objective()
+        if self.reward.fairness:
+            self._increase_of_debt_costs(self.reward.fairness)
+
+    def _check_room(self, backlogs: Sequence[Ints] | Ints) -> None:
+        # Every queue of a batch gets room for the longest.
+        room = int(np.max(backlogs, initial=0)) * self.traffic.lines.count
+        limits.enforce(room, limits.AIRCRAFT_PER_EPISODE, "the longest backlog times all queues")
 
     def _shared_scenario(self, options: Sequence[Options]) -> Scenario:
         scenario = options[0].scenario if options else self.scenario

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..rules import Rules
 from ..separation import Separation
+from ..states import States
 from ..support.arrays import Lane
 
 _ROUNDING = 1e-9
@@ -23,7 +24,7 @@ class Spacing:
         self._classes, self._round = separation.classes, 60 * rules.round_minutes
         self._allowed, self._late = rules.allowed, rules.decide == "late"
         self._values: list[int] = rules.tables.values.tolist()
-        self._batched = size is not None
+        self._batched, self._gaps = size is not None, np.array(separation.seconds)
         self._maximum: Any = np.maximum if size else max
         # Rows are the follower's class. Columns are the leading queue plus 1, or 0 for no leader.
         behind = np.array(separation.seconds).T[:, self._classes]
@@ -43,6 +44,24 @@ class Spacing:
         twin = copy.copy(self)
         twin._clear, twin._latest = self._clear.copy(), self._latest.copy()
         return twin
+
+    def resume(self, states: States) -> None:
+        """Give a batch the waits and the busy runways of `states`."""
+        minutes = states.waits[:, np.unique(self._classes, return_index=True)[1]].T
+        # Observations are float32, which must not move a whole second across the end of a round.
+        whole = (60 * minutes).round(3)
+        clear = np.where((whole / 60).astype(np.float32) == minutes, whole, 60 * minutes)
+        self._clear = [list(by_class) for by_class in clear]
+        # The last movement is not observed. It lies one gap before its own class is clear, and no
+        # class is clear sooner than its gap allows. Of such leaders, take the one that fits best.
+        latest, least = np.zeros_like(clear[:, 0]), np.inf
+        for leader, gaps in enumerate(self._gaps):
+            moved = clear[:, leader] - gaps[leader]
+            slack = clear - moved[:, None] - gaps[:, None]
+            misfit = np.where((slack > -0.01).all(axis=1), (slack > 0.01).sum(axis=1), np.inf)
+            misfit += 0.5 * ((moved >= 0) == self._late)  # Deciding late, few movements are held.
+            latest, least = np.where(misfit < least, moved, latest), np.minimum(misfit, least)
+        self._latest = list((latest.clip(0) + self._round) * ~states.is_open.T)
 
     def free_runways(self, backlog: list[Lane]) -> Lane:
         """Return the mask of the runways whose last movement was before this round.

@@ -37,14 +37,28 @@ class WaitingLines:
         twin._stored, twin._rings = joined, self._rings.copy()
         return twin
 
+    def fill(self, joined: Ints, backlog: Ints, departed: Ints, capacity: int) -> None:
+        """Replace all lines by `backlog[b, i]` aircraft, after `departed[b, i]` that have left.
+
+        Those from position k × `capacity` on joined in round `joined[b, i, k]`.
+        """
+        ahead = np.minimum(backlog[..., None], np.arange(joined.shape[2]) * capacity)
+        counts = np.diff(ahead, append=backlog[..., None]).transpose(0, 2, 1)
+        self._stored = departed.copy()
+        self.store(np.arange(len(backlog)), joined, counts, departed)
+
     def store(self, airports: Ints, rounds: Ints, counts: Ints, departed: Ints) -> None:
-        """Add `counts[b, t, i]` aircraft to queue i in `rounds[t]`; `departed[b, i]` have left."""
-        by_queue = np.ascontiguousarray(counts.transpose(0, 2, 1)).reshape(-1, len(rounds))
+        """Add `counts[b, t, i]` aircraft to queue i, of which `departed[b, i]` have left.
+
+        They join in round `rounds[b, i, t]`, or that of any array that broadcasts to this shape.
+        """
+        counts = np.ascontiguousarray(counts.transpose(0, 2, 1))
+        by_queue = counts.reshape(-1, counts.shape[2])
         stored, totals = self._stored[airports].ravel(), by_queue.sum(axis=1)
         needed = int((stored + totals - departed.ravel()).max())
         if needed > self._size:
             self._grow(needed)
-        joins = np.tile(rounds.astype(np.int32), len(totals)).repeat(by_queue.ravel())
+        joins = np.broadcast_to(rounds.astype(np.int32), counts.shape).repeat(counts.ravel())
         slots = np.arange(len(joins)) + (stored - totals.cumsum() + totals).repeat(totals)
         slots &= self._size - 1
         slots += self._origins[airports].ravel().repeat(totals)
