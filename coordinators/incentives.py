@@ -126,5 +126,5 @@ def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
     for players, responses in game.grouped_responses(profiles):
         gains = gains_with_margin(responses, profiles.T[players], margins[players, None])
         too_high = _without_illegal(game, players, gains) > game.tie_tolerance[players, None, None]
-        kept &= ~too_high.any(axis=0).any(axis=1)
+        kept &= ~too_high.any(axis=(0, 2))
     return kept

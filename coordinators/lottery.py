@@ -49,7 +49,7 @@ class Lottery(NamedTuple):
         """Return the actions that have a chance, by their places among all players' actions."""
         used = self.components(self.weights.nonzero()[0])
         if used.profiles is None:
-            return np.concatenate(list(used.mixed), axis=1).any(axis=0).nonzero()[0]
+            return np.flatnonzero(np.concatenate(list(used.mixed), axis=1).any(axis=0))
         return np.asarray(used.profiles + game.starts).ravel()
 
     def strategies(self, n_actions: Sequence[int]) -> list[Floats]:

@@ -1,9 +1,12 @@
-"""The built-in coordinators by name."""
+"""The built-in coordinators. An entry in `BUILT_INS` is all that a new one needs."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 from rrce_env import InputError, Scenario
+from rrce_env.games.runway import check_looks_ahead
+from rrce_env.rules import Rules
 
 from .base import Coordinator
 from .ce import CECoordinator
@@ -18,7 +21,28 @@ from .objectives import Objective
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator, check_penalty
 from .rrce import RRCECoordinator
+from .rrce_ahead import DAY_SHARE, RRCEAhead
 from .support.notes import note
+
+
+class Method(NamedTuple):
+    make: Callable[..., Coordinator]
+    """It gets the scenario, and then the value of `option` if the user has given one."""
+    about: str
+    """The sentence that describes it in a report."""
+    kind: str = "rule"
+    """A "solver" takes any game, and an "ahead" solves one game at a time. A "rule", a "planner"
+    and a "learned" policy decide many days at once."""
+    option: str | None = None
+    is_default: bool = False
+    """Whether `compare` plays it unless told otherwise."""
+    check: Callable[[Rules], None] = lambda rules: None
+    """It refuses an airport at which the method cannot play."""
+
+    @property
+    def plays_batches(self) -> bool:
+        return self.kind not in ("solver", "ahead")
+
 
 SEARCHES = {"rrce": "guided", "rrce-random": "random", "rrce-brute": "brute"}
 SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
@@ -26,34 +50,105 @@ SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
     "ce": CECoordinator,
     **{name: partial(RRCECoordinator, search=search) for name, search in SEARCHES.items()},
 }
-WITH_OBJECTIVE = SOLVERS.keys() - {"nash"}
-RULES: dict[str, Callable[[Scenario], Coordinator]] = {
-    "fcfs": lambda scenario: FCFSCoordinator(),
-    "round-robin": lambda scenario: RoundRobinCoordinator(),
-    "max-weight": lambda scenario: MaxWeightCoordinator(),
-    "least-gap": lambda scenario: LeastGapCoordinator(),
-    "optimal": OptimalCoordinator,
+"""The built-ins that need no scenario, as functions of their objective."""
+
+
+def _solver(name: str, about: str, is_default: bool = True) -> Method:
+    def make(scenario: Scenario, objective: Objective | None = None) -> Coordinator:
+        return SOLVERS[name](objective)
+
+    return Method(make, about, "solver", None if name == "nash" else "objective", is_default)
+
+
+def _ahead(name: str, about: str, default: float | None) -> Method:
+    def make(scenario: Scenario, share: float | None = default) -> Coordinator:
+        return RRCEAhead(share)
+
+    check = partial(check_looks_ahead, who=name)
+    return Method(make, about, "ahead", "share" if default else None, check=check)
+
+
+def _planner(fairness: str | None, about: str) -> Method:
+    def make(scenario: Scenario, strength: float = 1.0) -> Coordinator:
+        return PlanningCoordinator(scenario, fairness, strength)
+
+    return Method(make, about, "planner", fairness and "strength", True, check_penalty)
+
+
+def _rule(kind: Callable[[], Coordinator], about: str) -> Method:
+    return Method(lambda scenario: kind(), about, is_default=True)
+
+
+_RRCE = "A reduced rank correlated equilibrium: in each round, a lottery over a few Nash equilibria"
+BUILT_INS = {
+    "nash": _solver(
+        "nash",
+        "No coordination: each round ends in some Nash equilibrium, in which queues may gamble and "
+        "collide.",
+    ),
+    "ce": _solver(
+        "ce",
+        "The best correlated equilibrium of each round: a lottery over who gets the runways, which "
+        "no queue gains by disobeying.",
+    ),
+    "rrce": _solver("rrce", f"{_RRCE}."),
+    "rrce-random": _solver("rrce-random", f"{_RRCE}, which are found from random starts.", False),
+    "rrce-brute": _solver("rrce-brute", f"{_RRCE}, which are picked from all pure ones.", False),
+    "rrce-ahead": _ahead("rrce-ahead", f"{_RRCE}, for the least weighted delay to come.", None),
+    "rrce-day": _ahead(
+        "rrce-day", f"{_RRCE}, which looks ahead and evens out the queues' day.", DAY_SHARE
+    ),
+    "plan": _planner(None, "A planner that looks ahead for the least weighted delay."),
+    "plan-queue": _planner(
+        "queue", "A planner that also evens out the queues' total costs over the day."
+    ),
+    "plan-aircraft": _planner(
+        "aircraft", "A planner that also evens out the queues' delays per aircraft over the day."
+    ),
+    "plan-wait": _planner("wait", "A planner that also keeps the longest wait short."),
+    "fcfs": _rule(
+        FCFSCoordinator,
+        "First come, first served: a runway goes to the aircraft that has waited longest.",
+    ),
+    "round-robin": _rule(RoundRobinCoordinator, "Queues with waiting aircraft take turns."),
+    "max-weight": _rule(
+        MaxWeightCoordinator, "A runway goes to the queue with the largest backlog times weight."
+    ),
+    "least-gap": _rule(
+        LeastGapCoordinator,
+        "A runway goes to the queue that could move on it soonest, with ties as in max-weight.",
+    ),
+    "optimal": Method(
+        OptimalCoordinator,
+        "The least long-run weighted delay that is possible, by dynamic programming.",
+    ),
 }
-PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
-"""The `fairness` argument of each planner, by the planner's name."""
-FAIR_PLANNERS = tuple(name for name, fairness in PLANNERS.items() if fairness)
-NAMES = (*SOLVERS, *PLANNERS, *RULES)
-DEFAULT = ("nash", "ce", "rrce", *PLANNERS, "fcfs", "round-robin", "max-weight", "least-gap")
 
 
-def make_coordinator(
-    scenario: Scenario, name: str, objective: Objective | None = None, strength: float = 1.0
-) -> Coordinator:
-    if name in PLANNERS:
-        return PlanningCoordinator(scenario, PLANNERS[name], strength)
-    return SOLVERS[name](objective) if name in SOLVERS else RULES[name](scenario)
+def names(**fields: Any) -> list[str]:
+    """Return the names of the built-ins whose `Method` has these values."""
+    return [
+        name
+        for name, method in BUILT_INS.items()
+        if all(getattr(method, field) == value for field, value in fields.items())
+    ]
 
 
-def accepting(scenario: Scenario, names: Sequence[str]) -> list[str]:
-    """Return `names`, but leave out the planners, with a note, if they refuse the scenario."""
-    try:
-        check_penalty(scenario.rules)
-    except InputError as error:
-        note(f"leaving out {', '.join(name for name in names if name in PLANNERS)}: {error}")
-        return [name for name in names if name not in PLANNERS]
-    return list(names)
+def make_coordinator(scenario: Scenario, name: str, setting: Any = None) -> Coordinator:
+    """Make a built-in. A `setting` is the value of its option."""
+    method = BUILT_INS[name]
+    method.check(scenario.rules)
+    return method.make(scenario) if setting is None else method.make(scenario, setting)
+
+
+def accepting(scenario: Scenario, wanted: Sequence[str]) -> list[str]:
+    """Return the `wanted` names, but leave out, with a note, those that refuse the scenario."""
+    refusing: dict[str, list[str]] = {}
+    for name in wanted:
+        try:
+            BUILT_INS[name].check(scenario.rules)
+        except InputError as error:
+            refusing.setdefault(str(error), []).append(name)
+    for reason, left_out in refusing.items():
+        note(f"leaving out {', '.join(left_out)}: {reason}")
+    return [name for name in wanted if not any(name in listed for listed in refusing.values())]

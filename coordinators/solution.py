@@ -216,9 +216,8 @@ def refuse_closed_actions(game: Game, lottery: Lottery, what: str) -> None:
         played = lottery.played(game)
         for place in played[game.illegal[played]]:
             player = game.starts.searchsorted(place, "right") - 1
-            raise InputError(
-                f"{what} gives player {player} action {place - game.starts[player]}, which is closed"
-            )
+            action = place - game.starts[player]
+            raise InputError(f"{what} gives player {player} action {action}, which is closed")
 
 
 def with_bound(solution: Solution, lower_bound: float | None) -> Solution:

@@ -20,6 +20,8 @@ EXPECTED_OUTPUT = {
     "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
     "jpsro": r"\[1, 1, 1\]: gap 0\.[1-9](.*\n)*.*gap 0\.0000\n$",
     "independent_learners": r"learners with advice(.*\n)*learners without(.*\n)*obedient queues",
+    "learned_values": r"valued: delay \d\.\d, gap 0\.0\nrrce: delay [1-9]\d\.",
+    "rollouts": r"rollouts has the highest overall score, 1\.[1-9]",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
     "own_network": r"Suite runways-1(.*\n)*mine has the highest overall score, 1\.",

@@ -18,8 +18,10 @@ from .artificial import ArtificialColumn
 from .goals import Goal, Linear, Weighting, padded
 from .incentive_rows import IncentiveRows
 from .master import Duals, Entries, Master
+from .reduced_master import ReducedMaster
 
 _SLACKS = (1e-3, 1e-5, 1e-7)
+_FEW_PLAYERS = 30
 
 
 class Offer(NamedTuple):
@@ -42,6 +44,11 @@ class Pricer(Protocol):
 
 def pure_columns(profiles: Ints) -> list[Lottery]:
     return [Lottery(np.ones(len(profiles)), profiles)] if len(profiles) else []
+
+
+def _may_be_reduced(game: Game) -> bool:
+    """The two masters break ties differently, and an env's games must keep their lotteries."""
+    return game.is_repriced if isinstance(game, RunwayGame) else game.n_players > _FEW_PLAYERS
 
 
 class Columns:
@@ -69,9 +76,14 @@ class Columns:
             if game.prices is not None:
                 self.span = origin + np.maximum(game.prices, 0).sum(axis=(1, 2))
         else:
-            origin, self.span = np.zeros(game.n_players), game.cost_span
-        count = rows.count if rows else 0
-        self._master = Master(game.cost_floor, origin, max(self.span.tolist()), count)
+            origin = np.zeros(game.n_players)
+            self.span = game.cost_span if rows else game.plausible.least + game.plausible.span
+        self._master: Master | ReducedMaster
+        if not rows and _may_be_reduced(game):
+            self._master = ReducedMaster(game.cost_floor)
+        else:
+            count = rows.count if rows else 0
+            self._master = Master(game.cost_floor, origin, max(self.span.tolist()), count)
 
     def add(self, candidates: Sequence[Lottery]) -> int:
         """Add the components that are new, and count them."""
@@ -94,7 +106,7 @@ class Columns:
         self._heeds_deadline = True
         while artificial.is_needed(self.minimise(goal, 1)):
             pass
-        self._master.retire(0)
+        self._whole_master.retire(0)
         self._heeds_deadline = False
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
@@ -130,7 +142,7 @@ class Columns:
         bound = -math.inf
         if not deadline.remaining:
             return bound
-        self._master.loosen(slack)
+        self._whole_master.loosen(slack)
         with contextlib.suppress(OutOfTime):
             while True:
                 weights, duals = self._master.solve(deadline)
@@ -138,7 +150,7 @@ class Columns:
                 bound = max(bound, offer.least_priced + duals.constant)
                 if not self.add(offer.columns):
                     break
-        self._master.loosen(0)
+        self._whole_master.loosen(0)
         return bound
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
@@ -161,7 +173,13 @@ class Columns:
         return from_mixed(weights[used], mixed)
 
     def close(self) -> None:
-        self._master.close()
+        if isinstance(self._master, Master):
+            self._master.close()
+
+    @property
+    def _whole_master(self) -> Master:
+        assert isinstance(self._master, Master)
+        return self._master
 
     def _is_new(self, key: bytes) -> bool:
         known = key in self._seen
@@ -189,6 +207,9 @@ class Columns:
         self._append(np.full((1, self.game.n_players), -1), measured.costs[None], regrets)
 
     def _append(self, profiles: Ints, costs: Floats, regrets: Entries | None) -> None:
-        self._master.add(costs, regrets)
+        if regrets is None:
+            self._master.add(costs)
+        else:
+            self._whole_master.add(costs, regrets)
         self._profiles = np.concatenate([self._profiles, profiles])
         self.costs = np.concatenate([self.costs, costs])

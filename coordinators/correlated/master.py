@@ -94,7 +94,8 @@ class Master:
             lower, upper = np.full(incentive_rows, -INFINITY), np.zeros(incentive_rows)
             accepted(highs.addRows(incentive_rows, lower, upper, *_NO_ENTRIES))
 
-    def set_goal(self, goal: Goal) -> None:
+    def set_goal(self, goal: Goal, counts: Floats | None = None) -> None:
+        """With `counts`, each row of a `Threshold` is the mean of so many players."""
         n, self._goal = self._n, goal
         if isinstance(goal, Linear):
             self._unit = float(np.abs(goal.prices).max()) or 1.0
@@ -104,7 +105,8 @@ class Master:
         else:
             self._unit = goal.factor
             lower, upper = [0.0] * n + [-INFINITY], [goal.delta / self._scale] * n + [INFINITY]
-            costs = [1.0] * n + [float(n)]
+            costs = [1.0] * n if counts is None else counts.tolist()
+            costs.append(sum(costs))
             floor = self._floor + goal.past
             levels = (floor - max(floor.tolist()) + self._origin).tolist()
             top = max(levels)

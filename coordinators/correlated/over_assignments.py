@@ -35,7 +35,8 @@ def best_over_assignments(
         assignments = assignments.worth_at_least(obedience.margins)
     pricer = _AssignmentPricer(assignments, obedience.margins)
     columns = Columns(game, [pricer], deadline)
-    if assignments.priced:
+    is_repriced = assignments.game.is_repriced
+    if is_repriced and not assignments.are_linear:
         first = assignments.cheapest(np.ones(game.n_players))[None]
     else:
         first = assignments.favouring_each_queue()
@@ -57,7 +58,7 @@ def best_over_assignments(
         if assignments.serve_nobody:
             raise NoSuchEquilibrium
         return None
-    is_best = bool(assignments.priced) and pricer.was_exact and assignments.are_all_pure_equilibria
+    is_best = is_repriced and pricer.was_exact and assignments.are_all_pure_equilibria
     return optimum._replace(lottery=lottery, is_best_of_pure=is_best and optimum.finished)
 
 

@@ -81,7 +81,7 @@ class Assignments:
     def are_all_pure_equilibria(self) -> bool:
         """Whether nothing else is a pure equilibrium, which holds if there are no ties."""
         if priced := self.priced:
-            return min(priced.least_gain, priced.least_loss) > self.game.tie_tolerance.max()
+            return bool(min(priced.least_gain, priced.least_loss) > self.game.tie_tolerance.max())
         first = self._gains[:, 0]
         strict = (self.game.stakes.conflict_prices > first) & (first > 0)
         return bool((strict | (self._limits == 0)).all())

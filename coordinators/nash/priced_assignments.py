@@ -43,7 +43,7 @@ class PricedMatching:
 
         The best matching, with any runways idle, is the cheapest joint action without a conflict.
         A conflict may be cheaper, if the claim's prices reward the others. But no queue does worse
-        than by yielding everything, and a multiplier on that condition makes its conflicts too dear.
+        than by yielding everything, and a multiplier on that condition makes conflicts too dear.
         """
         game, worth = self._game, self._worth(values)
         yield_costs = game.stakes.yield_costs

@@ -65,7 +65,7 @@ def general_form(game: Game, all_legal: bool = False) -> GeneralForm:
     elif isinstance(game, RunwayGame):
         smaller = game.legal_polymatrix()
     elif isinstance(game, NormalFormGame):
-        smaller = NormalFormGame(game.cost_table()[:, *np.ix_(*legal)])
+        smaller = NormalFormGame(game.cost_table()[np.ix_(np.arange(game.n_players), *legal)])
     else:
         matrix = game.dense.matrix[np.ix_(kept, kept)]
         smaller = from_whole_matrix(list(map(len, legal)), matrix, game.dense.own[kept])

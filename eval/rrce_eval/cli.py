@@ -9,11 +9,10 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from coordinators import LearnedCoordinator
+from coordinators import LearnedCoordinator, registry
 from coordinators.commands import cli
 from coordinators.commands.objective_options import add_objective_options, named_objective
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
-from coordinators.registry import DEFAULT, FAIR_PLANNERS, NAMES, accepting
 from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.formats import folders
@@ -31,7 +30,6 @@ from .running import experiment, store
 from .running.runner import MOST_JOBS, Execution
 from .suite import running as suite
 
-_RULES = ("fcfs", "round-robin", "max-weight", "least-gap")
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
     *("strength", "timeout", "scheduler", "resume"),
@@ -56,20 +54,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return subparser
 
     comparing = command("compare", "Run coordinators on the same traffic.", _compare)
-    _add_comparison_options(comparing, DEFAULT)
+    _add_comparison_options(comparing, registry.names(is_default=True))
     add_objective_options(comparing)
     comparing.add_argument(
         "--strength",
         type=float,
         metavar="X",
-        help=f"How much {', '.join(FAIR_PLANNERS)} care for fairness. Default: 1.",
+        help=f"How much {', '.join(registry.names(option='strength'))} care for fairness. Default: 1.",
     )
     _add_suite_options(command("suite", "Score coordinators on the standard tasks.", _suite))
     _add_audit_options(command("audit", "Test whether a queue can gain by cheating.", _audit))
     sweeping = command(
         "frontier", "Sweep threshold and strength: delay against fairness.", _frontier
     )
-    _add_comparison_options(sweeping, _RULES)
+    _add_comparison_options(sweeping, _rules())
     sweeping.add_argument(
         "--thresholds",
         metavar="X,Y",
@@ -79,6 +77,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--strengths",
         metavar="X,Y",
         help='The strengths of the fair planners, or "" to leave those out. Default: 0 to 4.',
+    )
+    sweeping.add_argument(
+        "--shares",
+        metavar="X,Y",
+        help='The thresholds of rrce-day, as shares of the queues\' mean delay so far, or "" to '
+        "leave it out. Default: 0.1 to 1.6.",
     )
     reproducing = command("paper", "Reproduce the paper.", _paper)
     _add_run_options(reproducing)
@@ -127,7 +131,7 @@ def _add_run_options(parser: argparse.ArgumentParser, seed: int | None = 0) -> N
 
 
 def _add_entrant_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
-    add, names = parser.add_argument, ", ".join([*NAMES, "ppo"])
+    add, names = parser.add_argument, ", ".join([*registry.BUILT_INS, "ppo"])
     add(
         "--coordinators",
         type=_listed,
@@ -190,6 +194,10 @@ def _add_audit_options(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
 
 
+def _rules() -> list[str]:
+    return registry.names(kind="rule", is_default=True)
+
+
 def _listed(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
@@ -218,7 +226,8 @@ def _compare(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
-    names = accepting(scenario, DEFAULT) if options.coordinators is None else options.coordinators
+    if (names := options.coordinators) is None:
+        names = comparison.default_names(scenario)
     passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_COMPARE}
     return comparison.compare(entrants.gather(names, options.policy), scenario, **passed_on).report
 
@@ -248,9 +257,9 @@ def _audit(options: argparse.Namespace) -> Report:
 def _frontier(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
     swept, sweeps = frontier.sweeps(
-        scenario, _numbers(options, "thresholds"), _numbers(options, "strengths")
+        scenario, *(_numbers(options, flag) for flag in ("thresholds", "strengths", "shares"))
     )
-    names = _RULES if options.coordinators is None else options.coordinators
+    names = _rules() if options.coordinators is None else options.coordinators
     others = comparison.with_built_ins(entrants.gather(names, options.policy), scenario)
     if taken := swept.keys() & others:
         raise InputError(f"the label {min(taken)!r} is taken by the sweep")

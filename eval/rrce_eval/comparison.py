@@ -1,11 +1,10 @@
 """Comparing coordinators on the same traffic."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from coordinators import registry
 from coordinators.objectives import Minimax, Objective, Utilitarian
-from coordinators.registry import DEFAULT, FAIR_PLANNERS, WITH_OBJECTIVE, accepting
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
@@ -51,12 +50,12 @@ def compare(
 
     Args:
         coordinators: A dict from labels to entrants, or a list of built-in names. An entrant is a
-            built-in's name, such as "nash", "ce", "rrce", "plan", "plan-queue", "plan-aircraft",
-            "plan-wait", "least-gap", "fcfs", "round-robin" or "max-weight"; anything with
+            built-in's name, such as "rrce-ahead", "rrce-day" or one of the defaults; anything with
             `recommend(game)`; a class or function that makes one for each episode or batch, and
             gets the scenario if it requires a parameter `scenario`; a result of `from_policy`; or a
             list of these, which are the training runs of one method. Its intervals then include
-            the spread between the runs. Default: the built-ins that are named here.
+            the spread between the runs. Default: "nash", "ce", "rrce", "plan", "plan-queue",
+            "plan-aircraft", "plan-wait", "fcfs", "round-robin", "max-weight" and "least-gap".
         scenario: A `Scenario`, a built-in's name or a TOML file. Default: "hub".
         episodes: How many each entrant plays. Default: 20, or each day once if the scenario has
             several.
@@ -101,7 +100,7 @@ def compare(
     """
     scenario = Scenario.load(scenario)
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
-    by_label = labelled(accepting(scenario, DEFAULT) if coordinators is None else coordinators)
+    by_label = labelled(default_names(scenario) if coordinators is None else coordinators)
     settings = episode_settings(scenario, episodes, seed, players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:
@@ -109,6 +108,10 @@ def compare(
     chosen = with_built_ins(by_label, scenario, goal, settings.get("strength"))
     planned = plan("compare", scenario, chosen, settings, baseline)
     return Results(experiment.run(planned, out, Execution(jobs, scheduler, timeout), resume))
+
+
+def default_names(scenario: Scenario) -> list[str]:
+    return registry.accepting(scenario, registry.names(is_default=True))
 
 
 def with_built_ins(
@@ -120,15 +123,16 @@ def with_built_ins(
     """Return each label's runs, with names replaced by what they stand for."""
     runs = {label: runs_in(label, value) for label, value in by_label.items()}
     names = {value for values in runs.values() for value in values if isinstance(value, str)}
-    if goal is not None and names.isdisjoint(WITH_OBJECTIVE):
+    with_goal, fair = (registry.names(option=option) for option in ("objective", "strength"))
+    if goal is not None and names.isdisjoint(with_goal):
         kind = type(goal).__name__.lower()
         note(f"the objective {kind} changes nothing: it is for ce and rrce, given by name")
-    built_ins = {name: BuiltIn(name, goal if name in WITH_OBJECTIVE else None) for name in names}
+    built_ins = {name: BuiltIn(name, goal if name in with_goal else None) for name in names}
     if strength is not None:
-        if names.isdisjoint(FAIR_PLANNERS):
-            raise InputError(f"strength needs {' or '.join(FAIR_PLANNERS)} among the coordinators")
-        for name in names.intersection(FAIR_PLANNERS):
-            built_ins[name] = dataclasses.replace(built_ins[name], strength=strength)
+        if names.isdisjoint(fair):
+            raise InputError(f"strength needs {' or '.join(fair)} among the coordinators")
+        for name in names.intersection(fair):
+            built_ins[name] = BuiltIn(name, strength)
             built_ins[name].make(scenario)  # This refuses a bad strength before any work.
     return {
         label: [built_ins[value] if isinstance(value, str) else value for value in values]

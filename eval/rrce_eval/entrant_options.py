@@ -9,7 +9,7 @@ from typing import Any
 
 from coordinators import LearnedCoordinator
 from coordinators.policy_folder import run_folders
-from coordinators.registry import NAMES, PLANNERS
+from coordinators.registry import BUILT_INS
 from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.support import checks
@@ -55,7 +55,7 @@ def _runs(name: str, folders: dict[str, list[Path]], tasks: Sequence[str]) -> li
         return runs_in(name, imported(name))
     if name == "ppo":
         raise InputError("ppo needs --policy DIR, a folder made by rrce-train")
-    return [checks.choice(name, [*NAMES, "ppo", *folders], "coordinator")]
+    return [checks.choice(name, [*BUILT_INS, "ppo", *folders], "coordinator")]
 
 
 def _policy_folders(policies: Sequence[str]) -> dict[str, list[Path]]:
@@ -64,9 +64,10 @@ def _policy_folders(policies: Sequence[str]) -> dict[str, list[Path]]:
         name, equals, folder = policy.partition("=")
         if is_unnamed := not (name and equals) or Path(policy).is_dir():
             name, folder = "ppo" if len(policies) == 1 else Path(policy).resolve().name, policy
-        if name in PLANNERS:
-            note(f"warning: {name} is the policy in {folder} here, and not the built-in planner")
-        elif name in NAMES or (is_unnamed and name in folders):
+        # Users had given their policies some names before these became built-ins.
+        if name in BUILT_INS and BUILT_INS[name].kind not in ("solver", "rule"):
+            note(f"warning: {name} is the policy in {folder} here, and not the built-in one")
+        elif name in BUILT_INS or (is_unnamed and name in folders):
             raise InputError(f"the name {name!r} is taken; name each policy with --policy NAME=DIR")
         folders.setdefault(name, []).append(Path(folder))
     return folders

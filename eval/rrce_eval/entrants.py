@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from coordinators.batch import plays_batches
 from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
-from coordinators.objectives import Objective
 from coordinators.policy_folder import StoredPolicy
-from coordinators.registry import NAMES, SOLVERS, make_coordinator
+from coordinators.registry import BUILT_INS, make_coordinator
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.support import checks
@@ -37,11 +36,11 @@ _SB3_SETTINGS = (
 @dataclasses.dataclass(frozen=True)
 class BuiltIn:
     name: str
-    objective: Objective | None = None
-    strength: float = 1.0
+    setting: Any = None
+    """The value of the built-in's option, or `None` for its default."""
 
     def make(self, scenario: Scenario) -> Any:
-        return make_coordinator(scenario, self.name, self.objective, self.strength)
+        return make_coordinator(scenario, self.name, self.setting)
 
 
 class Entrant(NamedTuple):
@@ -77,14 +76,14 @@ def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entran
 
 def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:
     if isinstance(value, BuiltIn):
-        about = wording.COORDINATORS[checks.choice(value.name, NAMES, "coordinator")]
-        make = functools.partial(value.make, scenario)
-        return Entrant(make, about, True, False, repr(value), value.name not in SOLVERS)
+        method = BUILT_INS[checks.choice(value.name, BUILT_INS, "coordinator")]
+        make, in_batches = functools.partial(value.make, scenario), method.plays_batches
+        return Entrant(make, method.about, True, False, repr(value), in_batches)
     if isinstance(value, LearnedCoordinator):
         check_scenario(value, scenario)
         identity = value.checksum if type(value) is LearnedCoordinator else None
         policy = stored_policy(value)
-        about = wording.SHARED_POLICY if policy.is_shared else wording.COORDINATORS["ppo"]
+        about = wording.SHARED_POLICY if policy.is_shared else wording.POLICY
         return Entrant(value, about, False, True, identity, plays_batches(value), _training(policy))
     if isinstance(value, ModelInEnv):
         _check_same_airport(label, value.airport.scenario, scenario)

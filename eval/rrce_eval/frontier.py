@@ -4,17 +4,21 @@ import math
 from typing import Any
 
 from coordinators import FairnessThreshold, Utilitarian
-from coordinators.registry import FAIR_PLANNERS, accepting
+from coordinators.registry import accepting, names
 from rrce_env import Scenario
 
 from .entrants import BuiltIn
 
 _THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
 _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+_SHARES = (0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def sweeps(
-    scenario: Scenario, thresholds: list[float] | None, strengths: list[float] | None
+    scenario: Scenario,
+    thresholds: list[float] | None,
+    strengths: list[float] | None,
+    shares: list[float] | None,
 ) -> tuple[dict[str, list[BuiltIn]], dict[str, Any]]:
     """Return the swept coordinators by label, and the settings that the report's curves need."""
     if thresholds is None:
@@ -27,15 +31,16 @@ def sweeps(
         label: BuiltIn("rrce", Utilitarian() if x is None else FairnessThreshold(x))
         for label, x in sweep.items()
     }
-    planners = list(FAIR_PLANNERS) if strengths else []
-    if strengths is None:
-        planners, strengths = accepting(scenario, FAIR_PLANNERS), list(_STRENGTHS)
-    curves = {name: {f"{name} s={x:.10g}": x for x in sorted(strengths)} for name in planners}
-    for name, curve in curves.items():
-        for label, strength in curve.items():
-            chosen[label] = BuiltIn(name, strength=strength)
-            chosen[label].make(scenario)  # This refuses a bad strength before any work.
-    return {label: [value] for label, value in chosen.items()}, {
-        "sweep": sweep,
-        "strengths": curves,
-    }
+    settings: dict[str, Any] = {"sweep": sweep}
+    for key, option, given, default, form in (
+        ("shares", "share", shares, _SHARES, "{} Δ={:.10g}×mean"),
+        ("strengths", "strength", strengths, _STRENGTHS, "{} s={:.10g}"),
+    ):
+        swept = names(option=option) if given != [] else []
+        swept = accepting(scenario, swept) if given is None else swept
+        settings[key] = {x: {form.format(x, v): v for v in sorted(given or default)} for x in swept}
+        for name, curve in settings[key].items():
+            for label, value in curve.items():
+                chosen[label] = BuiltIn(name, value)
+                chosen[label].make(scenario)  # This refuses a bad value before any work.
+    return {label: [value] for label, value in chosen.items()}, settings

@@ -69,7 +69,8 @@ class Scorer:
         self._recorder = EpisodeRecorder(self._rules, self.size)
         self._block = rounds_per_block(self._rules, count)
         self._unmeasured: list[tuple[Any, ...]] = []
-        self._gaps, self._disobeyed = np.zeros(count), np.zeros(count, dtype=np.int64)
+        self._gaps, self._regrets = np.zeros((2, count))
+        self._disobeyed, self._claims, self._disobeyed_claims = np.zeros((3, count), dtype=np.int64)
         self._playing: Lane = True if self.size is None else np.ones(count, dtype=bool)
         self.rounds = 0
 
@@ -80,17 +81,20 @@ class Scorer:
         announced = None
         if self._announcements.has_lotteries:
             announced = self._announcements.behind(self._airport.game, np.array(state[2]))
-            self._gaps += announced.gaps.max()
-        else:
-            self._unmeasured.append((*state, self._playing))
-            if len(self._unmeasured) >= self._block:
-                self._measure()
-        if self._players.kind == "obedient" and heard is None:
-            return given
+            self._gaps += announced.gaps.max() if announced else 0
+        actions = given
+        if self._players.kind != "obedient":
+            actions = self._disobeying(simulator, state, announced)
+        self._unmeasured.append((*state, actions, self._playing, announced is None))
+        if len(self._unmeasured) >= self._block:
+            self._measure()
+        return actions
+
+    def _disobeying(
+        self, simulator: Simulator, state: Sequence[Any], announced: incentives.Incentives | None
+    ) -> Sequence[Lane]:
         backlog, is_open, advice = (part[0] for part in self._by_day(*([x] for x in state)))
-        if heard is not None:
-            actions = np.array([given])
-        elif self._players.kind == "noisy":
+        if self._players.kind == "noisy":
             actions = self._players.with_slips(
                 self._rules, backlog, is_open, advice, self._generators
             )
@@ -98,7 +102,6 @@ class Scorer:
             actions = best_responses(self._airport.game, announced, advice[0])[None]
         else:
             actions = self._best_responses(simulator, backlog, is_open, advice)
-        self._disobeyed += (actions != advice).sum(axis=1) * self._playing
         return list(actions.T) if self.size else list(actions[0].tolist())
 
     def record(self, joined: list[Lane], did: Outcome) -> None:
@@ -114,11 +117,14 @@ class Scorer:
         recorder, n, results = self._recorder, self._rules.n_queues, []
         aircraft, minutes = recorder.aircraft.reshape(-1, n), recorder.queue_minutes.reshape(-1, n)
         for day, backlog in enumerate(recorder.left_waiting()):
-            actions = len(backlog) * n
-            obeyed = actions - int(self._disobeyed[day])
+            actions, claims = len(backlog) * n, max(int(self._claims[day]), 1)
+            obeyed = (actions - int(self._disobeyed[day])) / actions
+            claimed = (claims - int(self._disobeyed_claims[day])) / claims
             metrics = recorder.metrics(day) | {
                 "incentive_gap": float(self._gaps[day]) / len(backlog),
-                "compliance": obeyed / actions if self._is_advised else None,
+                "regret": float(self._regrets[day]) / len(backlog),
+                "compliance": obeyed if self._is_advised else None,
+                "claim_compliance": claimed if self._is_advised else None,
                 "decision_ms": 1000 * seconds / self.rounds,
             }
             queues = {"queue_aircraft": aircraft[day], "queue_minutes": minutes[day]}
@@ -133,12 +139,22 @@ class Scorer:
         return backlog, self._rules.tables.bits[np.reshape(masks, (count, -1))] > 0, advice
 
     def _measure(self) -> None:
-        """Add up the incentive gaps of the rounds whose advice was certain."""
-        if self._unmeasured:
-            *state, playing = zip(*self._unmeasured, strict=True)
-            gaps = self._rules.gains_from_deviating(*self._by_day(*state)).max(axis=2)
-            self._gaps = added_in_order(self._gaps, gaps * np.reshape(playing, (len(gaps), -1)))
-            self._unmeasured = []
+        """Add up what the queues did, and the incentive gaps of the advice that was certain."""
+        if not self._unmeasured:
+            return
+        backlogs, masks, told, done, were_playing, is_certain = zip(*self._unmeasured, strict=True)
+        self._unmeasured, playing = [], np.reshape(were_playing, (len(masks), -1))
+        backlog, is_open, advice = self._by_day(backlogs, masks, told)
+        actions = self._by_day(backlogs, masks, done)[2]
+        gaps = regrets = self._rules.gains_from_deviating(backlog, is_open, advice).max(axis=2)
+        if (disobeyed := (actions != advice) & playing[..., None]).any():
+            regrets = self._rules.gains_from_deviating(backlog, is_open, actions).max(axis=2)
+        self._gaps = added_in_order(self._gaps, gaps * playing * np.array(is_certain)[:, None])
+        self._regrets = added_in_order(self._regrets, regrets * playing)
+        claims = (advice != self._rules.all_runways) & playing[..., None]
+        self._disobeyed += disobeyed.sum(axis=(0, 2))
+        self._claims += claims.sum(axis=(0, 2))
+        self._disobeyed_claims += (disobeyed & claims).sum(axis=(0, 2))
 
     def _best_responses(
         self, simulator: Simulator, backlog: Ints, is_open: Bools, advice: Ints
@@ -149,7 +165,7 @@ class Scorer:
             states = np.atleast_2d(simulator.observe())
             for day in np.flatnonzero(tempted & self._playing):
                 game = RunwayGame(self._rules, states[day].tobytes())
-                announced = self._announcements.behind(game, advice[day])
+                announced = self._announcements.measured(game, certain(advice[day]))
                 actions[day] = best_responses(game, announced, advice[day])
         return actions
 
@@ -195,13 +211,17 @@ class _Announcements:
         self.has_lotteries = self._solve is not None
         self._known: dict[Hashable, incentives.Incentives] = {}
 
-    def behind(self, game: Game, advice: Ints) -> incentives.Incentives:
+    def behind(self, game: Game, advice: Ints) -> incentives.Incentives | None:
+        """Return `None` if the advice was certain, or the announcement could not have given it."""
         solution = self._solve(game) if self._solve else None
-        # With no announcement, or one that could not have given this advice, the advice is all.
-        if isinstance(solution, Solution) and _could_draw(lottery_of(solution), advice):
-            lottery, key = lottery_of(solution), (game.cost_key, solution)
-        else:
-            lottery, key = certain(advice), (game.cost_key, advice.tobytes())  # type: ignore[assignment]
+        if not isinstance(solution, Solution):
+            return None
+        if (lottery := lottery_of(solution)).is_certain or not _could_draw(lottery, advice):
+            return None
+        return self.measured(game, lottery)
+
+    def measured(self, game: Game, lottery: Lottery) -> incentives.Incentives:
+        key = game.cost_key, lottery.key(), lottery.weights.tobytes()
         if key not in self._known:
             if len(self._known) * sum(game.n_actions) >= 2**14:
                 self._known.clear()

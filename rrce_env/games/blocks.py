@@ -131,7 +131,8 @@ class SparseBlocks:
         limits.enforce(size**2, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
         matrix = np.zeros((size, size))
         for group in self.groups:
-            rows, columns = (self._places(group[axis], group, axis) for axis in (0, 1))  # type: ignore[arg-type]
+            rows = self._places(group.payers, group, axis=0)
+            columns = self._places(group.others, group, axis=1)
             matrix[rows[:, None], columns] = group.blocks
         return DenseBlocks(self.sizes, self.own, matrix)
 
@@ -146,7 +147,7 @@ class SparseBlocks:
         return np.asarray(self.starts[players] + np.arange(group.blocks.shape[axis])[:, None])
 
     def _add(self, totals: Floats, number: int, paid: Floats) -> None:
-        """Add what the pairs of a group pay, `(..., m, e)`, to their payers' `totals` `(..., N)`."""
+        """Add what a group's pairs pay, `(..., m, e)`, to their payers' `totals` `(..., N)`."""
         players, firsts = self._runs[number]
         places = self._places(players, self.groups[number], axis=0)
         totals[..., places] += np.add.reduceat(paid, firsts, axis=-1)

@@ -28,7 +28,7 @@ class ActionCosts(NamedTuple):
 def read_action_costs(action_costs: Any, labels: Labels) -> ActionCosts:
     rows = action_costs
     if hasattr(rows, "columns"):  # A DataFrame has a row for each player.
-        labels.update(dict.fromkeys(range(len(rows)), list(rows.columns)))
+        labels.update({player: list(rows.columns) for player in range(len(rows))})
         rows = np.asarray(rows)
     elif not (isinstance(rows, np.ndarray) and rows.ndim):
         rows = checks.items(rows, "action_costs")
@@ -75,7 +75,7 @@ def read_array(blocks: ArrayLike, labels: Labels) -> tuple[Ints, list[Pairs]]:
     return np.full(n, m), [Pairs(payers, others, array.reshape(-1, m, m).transpose(1, 2, 0))]
 
 
-def read_pairs(pairs: ArrayLike, blocks: ArrayLike, sizes: Ints, labels: Labels) -> list[Pairs]:
+def read_pairs(pairs: ArrayLike, blocks: Any, sizes: Ints, labels: Labels) -> list[Pairs]:
     if not len(sizes) or (sizes != sizes[0]).any():
         raise InputError(
             "action_costs must have shape (n, m). Where action counts differ, close the extra "

@@ -25,8 +25,8 @@ MOST_DENSE_ACTIONS = 512
 class PolymatrixGame(Game):
     """A game whose costs are sums over pairs of players, so that large ones need no table.
 
-    Player i pays `action_costs[i][a_i]`, plus the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`. Memory
-    grows with the pairs that cost something. For many players, `from_pairs` is the quickest way.
+    Player i pays `action_costs[i][a_i]`, plus the sum over j ≠ i of `matrix(i, j)[a_i, a_j]`.
+    Memory grows with the pairs that cost something. For many players, `from_pairs` is quickest.
 
     Args:
         blocks: Those matrices, as an `(n, n, m, m)` array, or as a dict `{(i, j): matrix}` in which

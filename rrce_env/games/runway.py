@@ -190,7 +190,13 @@ class RunwayGame(Game):
             claimed = np.arange(rules.n_runways + 1)[:, None]
             yield_costs = rules.pricing.yield_cost(backlog, claimed).T.copy()
             conflict_prices = np.array(rules.pricing.conflict_price(backlog))
-        return Stakes(*map(frozen, (yield_costs, conflict_prices, access, claim_limits)))
+        costs = frozen(yield_costs), frozen(conflict_prices)
+        return Stakes(*costs, frozen(access), frozen(claim_limits))
+
+    @property
+    def is_repriced(self) -> bool:
+        """Whether `ahead` or `with_prices` has changed the costs."""
+        return self._repriced is not None
 
     @property
     def prices(self) -> Floats | None:
@@ -227,7 +233,7 @@ class RunwayGame(Game):
                 f"prices must have shape {shape}: who pays, who claims, and the runway; got shape "
                 f"{added.shape}"
             )
-        if not added[:, self._claimable].any():
+        if not added[:, self.claimable].any():
             return self
         total = added if self.prices is None else added + self.prices
         return self._with_costs(self.stakes.yield_costs, self.stakes.conflict_prices, total)
@@ -260,13 +266,14 @@ class RunwayGame(Game):
         return self._with_costs(*costs_ahead(self._decoded, self.stakes))
 
     @property
-    def _claimable(self) -> Bools:
+    def claimable(self) -> Bools:
+        """Whether each queue could use each runway in this round. The shape is `(n, r)`."""
         return self.usable_runways & (self.stakes.claim_limits > 0)[:, None]
 
     def _with_costs(self, yielding: Floats, conflicts: Floats, prices: Floats | None) -> Self:
         if prices is not None:
             # Adding 0 turns −0 into 0, so that equal prices have equal bytes.
-            prices = prices * self._claimable + 0.0
+            prices = prices * self.claimable + 0.0
         game = type(self)(self._rules, self._state, self._hides_ledger)
         game.__setstate__((yielding, conflicts, prices))
         return game
@@ -274,14 +281,14 @@ class RunwayGame(Game):
     def action_for(self, owners: ArrayLike) -> Ints:
         """Return the joint action that gives runway k to queue `owners[k]`, or to nobody for −1."""
         try:
-            shifted = np.asarray(owners) + 1
+            shifted = np.asanyarray(owners) + 1
             checks.indices(shifted, (self.n_runways,), self.n_players + 1, "owners")
         except (TypeError, ValueError):
             raise InputError(
                 f"owners must be {self.n_runways} queues, each from -1 (nobody) to "
                 f"{self.n_players - 1}, got {checks.brief(owners)}"
             ) from None
-        return owners_to_actions(self._rules, shifted - 1)
+        return owners_to_actions(self._rules, np.asarray(shifted) - 1)
 
     def usable_claims(self, profiles: Ints) -> Ints:
         """Return the bit mask of the claims that each queue can use, for each of `profiles`.
@@ -425,8 +432,8 @@ class RunwayGame(Game):
 
     def __setstate__(self, costs: tuple[Floats, Floats, Floats | None]) -> None:
         yielding, conflicts, prices = costs
-        has_prices = prices is not None and prices.any()
-        self._repriced = yielding, conflicts, frozen(prices) if has_prices else None
+        kept = frozen(prices) if prices is not None and prices.any() else None
+        self._repriced = yielding, conflicts, kept
 
     def __repr__(self) -> str:
         return (
@@ -456,7 +463,7 @@ def check_looks_ahead(rules: Rules, who: str) -> None:
 
 def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:
     """Check and return one raw observation, or with `ndim=2` a stack of them."""
-    states = np.asarray(observations, dtype=np.float32)
+    states = np.asarray(checks.unmasked(observations, "an observation"), dtype=np.float32)
     if states.ndim != ndim or states.shape[-1] not in (rules.observation_size, rules.ledger_size):
         raise InputError(
             f"an observation of this scenario has shape ({rules.observation_size},), or "

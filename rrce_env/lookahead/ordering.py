@@ -70,7 +70,7 @@ class OrderSearch:
         for _ in range(int(depth)):
             beam.extend(width)
         delays[:, queues], busy = beam.best_delays()
-        return delays + weights * self._joining * busy
+        return np.asarray(delays + weights * self._joining * busy)
 
     def _beam(self, rounds: States, queues: Ints, prices: Floats) -> "_Beam":
         rows, classes = np.arange(len(queues))[:, None], self._classes[queues]

@@ -54,7 +54,7 @@ class Spacing:
         self._clear = [list(by_class) for by_class in clear]
         # The last movement is not observed. It lies one gap before its own class is clear, and no
         # class is clear sooner than its gap allows. Of such leaders, take the one that fits best.
-        latest, least = np.zeros_like(clear[:, 0]), np.inf
+        latest, least = np.zeros_like(clear[:, 0]), np.full(clear[:, 0].shape, np.inf)
         for leader, gaps in enumerate(self._gaps):
             moved = clear[:, leader] - gaps[leader]
             slack = clear - moved[:, None] - gaps[:, None]

@@ -3,7 +3,6 @@ import dataclasses
 import numpy as np
 import pytest
 
-from coordinators.registry import NAMES
 from rrce_env import Day, Queue, Scenario
 from rrce_eval import compare
 from rrce_eval.reporting import figures, verdict, wording
@@ -84,11 +83,10 @@ def test_the_scatter_leaves_out_the_far_and_enlarges_the_near(delays, rows):
     assert rows_of(means) == list(map(list, rows))
 
 
-def test_every_metric_and_built_in_is_put_in_words():
+def test_every_metric_is_put_in_words():
     assert list(compare(["fcfs"], episodes=1).summary["coordinators"]["fcfs"]["ci95"]) == list(
         wording.METRICS
     )
-    assert set(NAMES) <= set(wording.COORDINATORS)
 
 
 def test_a_far_outlier_squashes_no_figure(monkeypatch):

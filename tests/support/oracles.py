@@ -108,3 +108,28 @@ def pure_equilibria(game, margin=0.0):
             for other in legal[i]
         )
     ]
+
+
+def best_over_pure(game, delta=None, past=0.0):
+    """J of the best lottery over all pure equilibria, or infinity if there is none."""
+    if not (profiles := pure_equilibria(game)):
+        return np.inf
+    return best_over_costs(game.costs(profiles) + past, delta)
+
+
+def best_over_costs(costs, delta=None):
+    """J of the best mixture of the rows of `costs`; the least total for no `delta`."""
+    if delta is None:
+        return costs.sum(axis=1).min()
+    k, n = costs.shape
+    # J is n·t + Σ v for the least t and 0 ≤ v ≤ Δ with costs ≤ t + v.
+    found = linprog(
+        [0] * k + [n] + [1] * n,
+        np.hstack([costs.T, -np.ones((n, 1)), -np.eye(n)]),
+        np.zeros(n),
+        [[1] * k + [0] * (n + 1)],
+        [1],
+        [(0, None)] * k + [(None, None)] + [(0, delta)] * n,
+    )
+    assert found.success
+    return found.fun

@@ -6,7 +6,7 @@ from typing import Any
 
 from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
 from coordinators.policy_folder import StoredPolicy
-from coordinators.registry import NAMES, make_coordinator
+from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario, limits
 from rrce_env.simulation.features import Features
 from rrce_env.simulation.rewards import Reward, checked_reward
@@ -95,7 +95,7 @@ def _resumed(given: dict[str, Any], earlier: StoredPolicy) -> Run:
     if earlier.scenario:
         method = "fine-tuning" if earlier.is_shared else "PPO"
         return Run(earlier.scenario, earlier.reward, settings, method)
-    if teacher is None and record.get("teacher") not in NAMES:
+    if teacher is None and record.get("teacher") not in BUILT_INS:
         raise InputError(
             f"cannot resume without the teacher {record.get('teacher')}; give it again"
         )
@@ -104,7 +104,7 @@ def _resumed(given: dict[str, Any], earlier: StoredPolicy) -> Run:
 
 def _teacher(value: Any) -> Teacher:
     if isinstance(value, str):
-        name = checks.choice(value, [name for name in NAMES if name != "optimal"], "teacher")
+        name = checks.choice(value, [name for name in BUILT_INS if name != "optimal"], "teacher")
         return Teacher(name, functools.partial(make_coordinator, name=name))
     if factory_for(value, Scenario.load("hub")) is None:
         raise InputError(

@@ -11,7 +11,7 @@ from coordinators import LearnedCoordinator
 from coordinators.base import copy_with_cache
 from coordinators.commands.console import ProgressBar
 from coordinators.learned import stored_policy
-from coordinators.registry import NAMES, make_coordinator
+from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.support import checks
@@ -172,7 +172,7 @@ class _Auditor:
     def _factory(self, reported: Scenario) -> Callable[[], Any]:
         value = self._coordinator
         if isinstance(value, str):
-            value = self._built_ins(reported, checks.choice(value, NAMES, "coordinator"))
+            value = self._built_ins(reported, checks.choice(value, BUILT_INS, "coordinator"))
         elif isinstance(value, type) or not hasattr(value, "recommend"):
             if factory := factory_for(value, reported):
                 return factory

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from coordinators.registry import BUILT_INS
 from rrce_env import Scenario
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.text import counted
@@ -94,8 +95,9 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
 
 def _curves(settings: Mapping[str, Any]) -> Curves:
     curves = {"rrce, by Δ": settings["sweep"]} if "sweep" in settings else {}
-    strengths = settings.get("strengths", {})
-    return curves | {f"{name}, by strength": curve for name, curve in strengths.items()}
+    for option in ("share", "strength"):
+        curves |= {f"{x}, by {option}": c for x, c in settings.get(f"{option}s", {}).items()}
+    return curves
 
 
 def _how_to_read(comparison: Comparison) -> str:
@@ -130,7 +132,9 @@ def _how_to_read(comparison: Comparison) -> str:
 
 
 def _about(comparison: Comparison) -> dict[str, str]:
-    known = wording.COORDINATORS | comparison.experiment.get("about", {})
+    # Early folders do not describe their entrants.
+    known = {name: method.about for name, method in BUILT_INS.items()} | {"ppo": wording.POLICY}
+    known |= comparison.experiment.get("about", {})
     about = {label: known.get(label, "The folder does not say.") for label in comparison.results}
     for title, curve in _curves(comparison.experiment["settings"]).items():
         if swept := [about.pop(label) for label in curve if label in about]:

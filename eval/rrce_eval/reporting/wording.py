@@ -72,6 +72,12 @@ METRICS = {
         "The most that a queue could expect to save in a round by ignoring its recommendation. It "
         "is 0 for an equilibrium.",
     ),
+    "regret": Metric(
+        "Regret",
+        "cost per round",
+        "The most that a queue would have saved in a round by changing the action that it played, "
+        "given what the others played. It is 0 if each round ends in a pure Nash equilibrium.",
+    ),
     "compliance": Metric(
         "Compliance",
         "share, 0 to 1",
@@ -79,34 +85,22 @@ METRICS = {
         "agents without a coordinator.",
         "higher",
     ),
+    "claim_compliance": Metric(
+        "Compliance with claims",
+        "share, 0 to 1",
+        "The compliance of the queues that were told to claim a runway. Most advice is to yield, "
+        "so queues that never claim have a high plain compliance.",
+        "higher",
+    ),
     "decision_ms": Metric(
         "Decision time", "milliseconds", "The time to decide one round, on the machine that played."
     ),
 }
 
-_RRCE = "A reduced rank correlated equilibrium: in each round, a lottery over a few Nash equilibria"
-COORDINATORS = {
-    "nash": "No coordination: each round ends in some Nash equilibrium, in which queues may "
-    "gamble and collide.",
-    "ce": "The best correlated equilibrium of each round: a lottery over who gets the runways, "
-    "which no queue gains by disobeying.",
-    "rrce": f"{_RRCE}.",
-    "rrce-random": f"{_RRCE}, which are found from random starts.",
-    "rrce-brute": f"{_RRCE}, which are picked from all pure ones.",
-    "plan": "A planner that looks ahead for the least weighted delay.",
-    "plan-queue": "A planner that also evens out the queues' total costs over the day.",
-    "plan-aircraft": "A planner that also evens out the queues' delays per aircraft over the day.",
-    "plan-wait": "A planner that also keeps the longest wait short.",
-    "fcfs": "First come, first served: a runway goes to the aircraft that has waited longest.",
-    "round-robin": "Queues with waiting aircraft take turns.",
-    "max-weight": "A runway goes to the queue with the largest backlog times weight.",
-    "least-gap": "A runway goes to the queue that could move on it soonest, with ties as in "
-    "max-weight.",
-    "optimal": "The least long-run weighted delay that is possible, by dynamic programming.",
-    "ppo": "A neural network that was trained with PPO to give out the runways.",
-}
+POLICY = "A neural network that was trained with PPO to give out the runways."
 SWEEPS = {
     "Δ": "A gap between queues' costs of up to Δ counts as fair, so a smaller Δ evens them more.",
+    "share": "Its Δ is that share of the queues' mean delay so far; a smaller one evens them more.",
     "strength": "The higher its strength s, the more delay it accepts for that.",
 }
 SHARED_POLICY = "A neural network that all queues share, which has learned to give out the runways."

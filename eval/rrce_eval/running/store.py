@@ -18,7 +18,7 @@ MOST_TASKS = 10**6
 """The most tasks that one series may have."""
 MOST_RUNS = 1000
 Experiment = dict[str, Any]
-_MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths")
+_MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths", "shares")
 
 
 class Collected(NamedTuple):
