@@ -5,7 +5,7 @@ from it.
 
 - For any game: `CECoordinator` (the best correlated equilibrium, also a coarse one, or with
   `MaxGini` a unique one), `RRCECoordinator` (the best lottery over Nash equilibria) and
-  `NashCoordinator`.
+  `NashCoordinator`. `best_lottery` mixes Nash equilibria of your own.
 - For runway games: `PlanningCoordinator` (equilibria that are chosen for the whole day); the rules
   `LeastGapCoordinator`, `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`;
   `OptimalCoordinator`; and `LearnedCoordinator`, a trained policy.
@@ -37,7 +37,7 @@ from .objectives import ConvexObjective, FairnessThreshold, MaxGini, Minimax, Ut
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator
 from .policy_adapter import as_policy
-from .rrce import RRCECoordinator
+from .rrce import RRCECoordinator, best_lottery
 from .solution import Solution
 from .support.rounds import Rounds
 
@@ -62,6 +62,7 @@ __all__ = [
     "Solution",
     "Utilitarian",
     "as_policy",
+    "best_lottery",
     "compare",
     "evaluate",
     "from_policy",

@@ -113,7 +113,7 @@ class Solver(Coordinator):
     """A coordinator whose answer is a function of the costs and the seed, and so can be cached."""
 
     _MOST_GAMES = 4096
-    _MOST_NUMBERS = 2**25
+    _MOST_NUMBERS = 2**23
 
     def __init__(self, seed: int | None = None) -> None:
         self._cache = _Cache(self._MOST_GAMES, self._MOST_NUMBERS)
@@ -141,7 +141,8 @@ class Solver(Coordinator):
             return named_for(game, known)
         randomness = Randomness(*self._search_key())
         solution = solve(randomness)
-        size = len(solution.weights) * sum(game.n_actions)
+        # A solution also keeps costs and names for each player.
+        size = len(solution.weights) * sum(game.n_actions) + 8 * game.n_players
         cache.add(seeded if randomness.used else exact, solution, size)
         return solution
 

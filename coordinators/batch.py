@@ -77,7 +77,7 @@ class BatchCoordinator(Coordinator):
         """Return what `assign` gives for `rounds`, after checking its shape and its queues."""
         what, n = f"the result of {type(self).__name__}.assign", rounds.rules.n_queues
         answer, shape = as_numpy(self.assign(rounds)), (len(rounds), rounds.rules.n_runways)
-        if (owners := np.asarray(answer)).shape != shape:
+        if (owners := np.asarray(checks.unmasked(answer, what))).shape != shape:
             raise InputError(
                 f"{what} must have shape {shape}, a queue for each day and runway, got shape "
                 f"{owners.shape}"

@@ -72,7 +72,7 @@ class Solution:
         Raises:
             InputError: If `joint` has another shape or a negative entry, or does not sum to 1.
         """
-        chances = _distribution(joint, checked_game(game).n_actions, "joint", axis=None)
+        chances = checked_distribution(joint, checked_game(game).n_actions, "joint", axis=None)
         return cls._of_any(game, from_joint(chances), objective)
 
     @classmethod
@@ -94,12 +94,12 @@ class Solution:
         Raises:
             InputError: If a shape is wrong, or chances are negative or do not sum to 1.
         """
-        chances = _distribution(weights, np.shape(weights)[:1] or (1,), "weights")
+        chances = checked_distribution(weights, np.shape(weights)[:1] or (1,), "weights")
         listed = checks.items(strategies, "strategies")
         if len(listed) != checked_game(game).n_players:
             raise InputError(f"expected strategies for {game.n_players} players, got {len(listed)}")
         mixed = [
-            _distribution(strategy, (len(chances), m), f"strategies[{i}]")
+            checked_distribution(strategy, (len(chances), m), f"strategies[{i}]")
             for i, (strategy, m) in enumerate(zip(listed, game.n_actions, strict=True))
         ]
         return cls._of_any(game, from_mixed(chances, mixed), objective)
@@ -119,7 +119,8 @@ class Solution:
         objective: Objective | MaxGini | None,
         lower_bound: float | None = None,
     ) -> Self:
-        refuse_closed_actions(game, lottery, "the lottery")
+        if isinstance(game, PolymatrixGame):  # In a runway game, an illegal action has a cost.
+            refuse_illegal_actions(game, lottery, "the lottery")
         if isinstance(game, NormalFormGame) and lottery.profiles is not None:
             # One very low entry would take digits from costs that are measured from the floor.
             costs = frozen(lottery.weights @ game.profile_costs(lottery.profiles))
@@ -211,13 +212,13 @@ def verified(
     return Solution._of(game, lottery, check, objective, lower_bound)
 
 
-def refuse_closed_actions(game: Game, lottery: Lottery, what: str) -> None:
-    if isinstance(game, PolymatrixGame) and game.illegal is not None:
+def refuse_illegal_actions(game: Game, lottery: Lottery, what: str) -> None:
+    if game.illegal is not None:
         played = lottery.played(game)
         for place in played[game.illegal[played]]:
             player = game.starts.searchsorted(place, "right") - 1
             action = place - game.starts[player]
-            raise InputError(f"{what} gives player {player} action {action}, which is closed")
+            raise InputError(f"{what} gives player {player} action {action}, which is not legal")
 
 
 def with_bound(solution: Solution, lower_bound: float | None) -> Solution:
@@ -245,7 +246,7 @@ def _draw(chances: Floats, rng: np.random.Generator) -> int:
     return int(ends.searchsorted(rng.random() * ends[-1], "right"))
 
 
-def _distribution(
+def checked_distribution(
     values: ArrayLike, shape: tuple[int, ...], what: str, axis: int | None = -1
 ) -> Floats:
     array = checks.cost_array(values, what)

@@ -166,7 +166,8 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         return [checks.seed(one_seed) for one_seed in seed]
 
     def _reset_mask(self, options: dict[str, Any]) -> Bools:
-        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        given = options.get("reset_mask", np.ones(self.num_envs, dtype=bool))
+        mask = np.asarray(checks.unmasked(given, "reset_mask"))
         valid = mask.dtype == bool and mask.shape == (self.num_envs,)
         if not valid or not (self.simulator.started or mask.all()):
             raise InputError(

@@ -22,6 +22,7 @@ from .goals import Linear, Program, Weighting, padded
 
 _MOST_MIXES = 500
 _TOLERANCE = 1e-6
+_MOST_AXES = 64
 
 
 class _Mix(NamedTuple):
@@ -122,7 +123,8 @@ def _is_consistent(mix: _Mix, claimed: float, points: Floats, values: list[float
 def _is_tangent(mix: _Mix, expression: Any, offsets: Any, radius: float) -> bool:
     """Check that no step along an axis falls below the tangent, as it would at a wrong slope."""
     at = offsets.value.copy()
-    for axis, step in itertools.product(range(len(at)), (1e-3, -1e-3, 3e-2, -3e-2)):
+    axes = range(0, len(at), -(-len(at) // _MOST_AXES))
+    for axis, step in itertools.product(axes, (1e-3, -1e-3, 3e-2, -3e-2)):
         offsets.value = at + step * (np.arange(len(at)) == axis)
         tangent = mix.value + step * radius * mix.slope[axis]
         if value_of(expression) < tangent - _TOLERANCE * mix.unit:

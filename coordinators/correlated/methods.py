@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rrce_env import Game, NormalFormGame, PolymatrixGame, RunwayGame, SolverError, limits
+from rrce_env.games.base import count_profiles
 from rrce_env.support.arrays import Ints
 
 from ..base import Randomness
@@ -23,8 +24,8 @@ from .columns import Columns, pure_columns
 from .dense import DenseProgram
 from .goals import Program
 from .incentive_rows import IncentiveRows
-from .pricing.equilibria import BATCHES, BestResponsePricer
 from .pricing.joint_actions import JointActionPricer
+from .pricing.local_search import AnnealingPricer
 from .tables import structure
 from .tables.exact import ExactProgram
 from .tables.outcomes import OutcomeTable
@@ -54,7 +55,7 @@ class Methods:
         self._randomness, self._deadline = randomness, deadline
         self._is_runway = isinstance(game, RunwayGame)
         self._is_built_in = is_built_in(objective)
-        self._outcomes = math.prod(self._game.n_actions)
+        self._outcomes = count_profiles(self._game.n_actions)
         self._entries = self._outcomes * sum(self._game.n_actions)
 
     def run(self, choice: str, so_far: BestSoFar) -> None:
@@ -217,7 +218,7 @@ class Methods:
             return []
         rng, margins = self._randomness.generator(), self._obedience.margins
         with contextlib.suppress(SolverError):
-            pure = BestResponsePricer(game, margins, rng, BATCHES, self._deadline.share(0.6))
+            pure = AnnealingPricer(game, margins, rng, 1, self._deadline.share(0.6))
             columns = Columns(game, [pure], self._deadline.share(0.6))
             if columns.add(pure_columns(pure.profiles[:1])):
                 return [optimise(columns, self._objective, rounds_per_slope=1).lottery]
@@ -255,7 +256,8 @@ ORDER = (
     ),
     _COLUMNS._replace(
         applies=Methods.is_plain_runway_game,
-        why="Runway games keep this method, so that released seeds give the same episodes.",
+        why="Another method may pick another of several best lotteries, and so change the episodes "
+        "that a seed gives.",
     ),
     _EXACT,
     Method(

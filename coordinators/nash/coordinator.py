@@ -1,17 +1,24 @@
 """The baseline in which nobody coordinates the players."""
 
-from rrce_env import Game
+import numpy as np
+
+from rrce_env import Game, PolymatrixGame
+from rrce_env.games.polymatrix import MOST_DENSE_ACTIONS
 
 from ..base import Randomness, Solver
+from ..lottery import certain
 from ..solution import Solution, verified
-from .search import NashSearch
+from ..support.deadline import NEVER
+from .local.annealing import Annealing
+from .search import NashSearch, can_seek_mixed
 
 
 class NashCoordinator(Solver):
     """Leaves the players to one Nash equilibrium, pure or mixed, found from a random start.
 
     The start is drawn once per episode, since a new one each round would itself be a shared
-    lottery.
+    lottery. In a large `PolymatrixGame` in which few pairs meet, the players take best responses
+    from it, which is quick.
 
     Args:
         seed: Seeds the start and the players' draws. Default: a new random seed.
@@ -35,4 +42,15 @@ class NashCoordinator(Solver):
         return self._cached(game, lambda randomness: self._solve(game, randomness))
 
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
-        return verified(game, NashSearch(game).find(randomness.generator()), None)
+        rng = randomness.generator()
+        if isinstance(game, PolymatrixGame) and _is_large_and_sparse(game):
+            found = Annealing(game, np.zeros(game.n_players), rng, 1).from_random_starts(NEVER)
+            if len(found):
+                return verified(game, certain(found[0]), None)
+        return verified(game, NashSearch(game).find(rng), None)
+
+
+def _is_large_and_sparse(game: PolymatrixGame) -> bool:
+    if sum(game.n_actions) <= MOST_DENSE_ACTIONS:
+        return False
+    return 4 * game.sparse.terms.mean() < game.n_players or not can_seek_mixed(game)

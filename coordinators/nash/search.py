@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rrce_env import Game, RunwayGame, SolverError
+from rrce_env import Game, LimitError, PolymatrixGame, RunwayGame, SolverError, limits
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
@@ -32,6 +32,11 @@ _MOST_UPDATES = 5 * 10**9  # An attempt may touch so many table entries, which t
 _MOST_RUNWAY_ACTIONS = 512
 
 
+def can_seek_mixed(game: Game) -> bool:
+    """Return whether the matrix fits that the search for a mixed equilibrium needs."""
+    return not isinstance(game, PolymatrixGame) or sum(game.n_actions) ** 2 <= limits.TABLE_ENTRIES
+
+
 class NashSearch:
     """Finds verified equilibria of one game, as lotteries of one component."""
 
@@ -43,6 +48,13 @@ class NashSearch:
         `general` is the game's general form, if the caller has it already. Without `newton_first`,
         a search goes straight to the slower and surer methods.
         """
+        if not can_seek_mixed(game):
+            raise LimitError(
+                f"mixed equilibria are sought only among {limits.TABLE_ENTRIES**0.5:,.0f} actions "
+                f"in all, and the game has {sum(game.n_actions):,}. RRCECoordinator's default "
+                "search takes pure ones. If its best responses do not settle, give it a margin "
+                "below 0, which lets a player stay with an action that costs so much more."
+            )
         self._game, self._newton_steps = game, NEWTON_STEPS if newton_first else 0
         self.known: dict[bytes, Lottery] = {}
         """The equilibria found so far."""

@@ -39,7 +39,7 @@ class Rounds(States):
         if not isinstance(rules := self.rules, Rules):
             raise InputError(f"rules must be a scenario's rules, got {checks.brief(rules)}")
         # numpy rounds the sum of a row differently if the batch is stored column by column.
-        states = np.ascontiguousarray(self.states, dtype=np.float64)
+        states = np.ascontiguousarray(checks.unmasked(self.states, "states"), dtype=np.float64)
         if states.shape[1:] not in ((rules.observation_size,), (rules.ledger_size,)):
             raise InputError(
                 f"states must be this airport's raw observations, of shape (b, "
@@ -94,6 +94,7 @@ class Rounds(States):
 def _masked(priority: Any, runway: int, won: Ints, leading: Bools) -> Floats:
     """Return a priority's scores for the `leading` queues, and −∞ for the others."""
     scores: Any = priority(runway, won) if callable(priority) else None
+    checks.unmasked(scores, "a priority")
     if np.shape(scores) not in (won.shape, won.shape[1:]):
         got = f"shape {tuple(np.shape(scores))}" if callable(priority) else checks.brief(priority)
         raise InputError(

@@ -16,6 +16,7 @@ from . import spaces
 def checked_states(scenario: Scenario, observations: Any) -> States:
     """Check a stack of raw observations as far as the simulator needs to take them."""
     rules = scenario.rules
+    checks.unmasked(observations, "observations")
     try:
         given = np.asarray(observations, dtype=np.float32)
     except (TypeError, ValueError):

@@ -11,10 +11,9 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ... import incentives
 from ...lottery import Lottery
-from ...nash.best_responses import settle
 from ...nash.search import NashSearch
 from ...obedience import Obedience
-from ...support.deadline import Deadline
+from ...support.deadline import NEVER, Deadline
 from ...support.general_form import general_form
 from ..columns import Offer, pure_columns
 from ..master import Duals
@@ -22,8 +21,6 @@ from ..tables.outcomes import OutcomeTable
 from .priced_costs import PairwiseCosts, lowest_in_table
 
 _SMALL_TABLE = 2**16
-BATCHES = 3
-"""The most batches of best responses after the first, at the default number of restarts."""
 
 
 class ListPricer:
@@ -33,59 +30,26 @@ class ListPricer:
         self._game, self.profiles = game, profiles
         self._costs = np.zeros((0, game.n_players))
 
-    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        chunks, soon = [self._costs], deadline.share(0.5)
+    @property
+    def costs(self) -> Floats:
+        """The costs `(k, n)` of the listed equilibria, above the floor."""
+        return self._costs_within(NEVER)
+
+    def _costs_within(self, deadline: Deadline) -> Floats:
+        """Return the costs of as many of the equilibria as there is time for."""
+        chunks = [self._costs]
         for start in range(len(self._costs), len(self.profiles), 2**14):
             costs = self._game.profile_costs(self.profiles[start : start + 2**14])
             chunks.append(costs - self._game.cost_floor)
-            if not soon.remaining:
+            if start + 2**14 < len(self.profiles) and not deadline.remaining:
                 break
         self._costs = np.concatenate(chunks) if len(chunks) > 1 else self._costs
-        totals = self._costs @ duals.prices
-        cheap = (totals < duals.cutoff).nonzero()[0]
-        yield Offer(pure_columns(self.profiles[cheap[totals[cheap].argsort(kind="stable")[:20]]]))
-
-
-class BestResponsePricer(ListPricer):
-    """Lengthens its list by batches of best responses, which the master's prices steer.
-
-    The list starts with the equilibria of the first batch that has any, and is empty if none has.
-    """
-
-    def __init__(
-        self,
-        game: PolymatrixGame,
-        margins: Floats,
-        rng: np.random.Generator,
-        batches: int,
-        deadline: Deadline,
-    ) -> None:
-        super().__init__(game, np.zeros((0, game.n_players), dtype=np.int64))
-        self._pairs, self._margins, self._rng, self._batches = game, margins, rng, batches
-        equal_prices = Duals(np.ones(game.n_players), np.zeros(0), 0.0, 0.0)
-        for _ in range(batches + 1):
-            self._search(equal_prices, deadline)
-            if len(self.profiles):
-                break
+        return self._costs
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        yield from super().offers(duals, in_use, deadline)
-        if self._batches > 0:
-            self._batches -= 1
-            self._search(duals, deadline)
-            yield from super().offers(duals, in_use, deadline)
-            self._batches -= BATCHES  # This line is reached only if the batch has improved nothing.
-
-    def _search(self, duals: Duals, deadline: Deadline) -> None:
-        game = self._pairs
-        # A larger game gets fewer starts, so that its first answer comes soon.
-        count = 1000 // math.isqrt(sum(game.n_actions))
-        starts = self._rng.integers(game.n_actions, size=(count, game.n_players))
-        priced = PairwiseCosts(game, duals).matrix / (np.abs(duals.prices).mean() or 1)
-        known = {profile.tobytes() for profile in self.profiles}
-        found = settle(game, starts, priced, self._margins, deadline)
-        new = [profile for profile in found if profile.tobytes() not in known]
-        self.profiles = np.vstack([self.profiles, *new])
+        totals = self._costs_within(deadline.share(0.5)) @ duals.prices
+        cheap = (totals < duals.cutoff).nonzero()[0]
+        yield Offer(pure_columns(self.profiles[cheap[totals[cheap].argsort(kind="stable")[:20]]]))
 
 
 class SteeredPricer:
@@ -127,7 +91,7 @@ class SteeredPricer:
             found = self._search.find_another(self._rng, near, deadline)
             gains = len(self._search.known) > known
             if found and gains and self._is_costly:
-                costs = incentives.measure(self._general.game, found).costs
+                costs = incentives.measure(self._general.original, found).costs
                 gains = bool(duals.prices @ costs < duals.cutoff)
             self._repeats = 0 if gains else self._repeats + 1
             if found:
