@@ -1,6 +1,7 @@
 """Sparse polymatrix games, and answers to them that owe nothing to RRCE."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +49,9 @@ def shared(rng: np.random.Generator, n: int, m: int = LAYERS, degree: float = NE
     """On a random graph, both players of a pair pay the same random cost."""
     pairs = _random_pairs(rng, n, degree)
     blocks = rng.random((len(pairs), m, m))
-    return Sparse(_both_ways(pairs), np.concatenate([blocks, blocks.swapaxes(1, 2)]), np.zeros((n, m)))
+    return Sparse(
+        _both_ways(pairs), np.concatenate([blocks, blocks.swapaxes(1, 2)]), np.zeros((n, m))
+    )
 
 
 def unequal(rng: np.random.Generator, n: int) -> Sparse:
@@ -101,7 +104,9 @@ def best_responses(game: Sparse, rng: np.random.Generator) -> list[int]:
     for _ in range(100):
         moved = False
         for i in range(n):
-            costs = list(map(sum, zip(own[i], *[b[actions[j]] for j, b in neighbours[i]], strict=True)))
+            costs = list(
+                map(sum, zip(own[i], *[b[actions[j]] for j, b in neighbours[i]], strict=True))
+            )
             if (least := min(costs)) < costs[actions[i]] - 1e-12:
                 actions[i], moved = costs.index(least), True
         if not moved:
@@ -116,3 +121,30 @@ def read_instance(path: Path) -> tuple[PolymatrixGame, float]:
     closed = np.where(np.arange(costs.shape[1]) < sizes[:, None], 0, np.inf)
     halves = np.concatenate([costs, costs.swapaxes(1, 2)]) / 2
     return PolymatrixGame.from_pairs(_both_ways(pairs), halves, closed), float(best)
+
+
+def drone_loop(game: Sparse, rng: np.random.Generator) -> list[int]:
+    """The same loop for `drones` alone, which counts its neighbours and so is thrice as quick."""
+    n, m = game.action_costs.shape
+    own, layers = game.action_costs.tolist(), rng.integers(m, size=n).tolist()
+    neighbours: list[list[int]] = [[] for _ in range(n)]
+    for i, j in game.pairs.tolist():
+        neighbours[i].append(j)
+    moved = True
+    while moved:
+        moved = False
+        for i in range(n):
+            costs = own[i].copy()
+            for j in neighbours[i]:
+                costs[layers[j]] += 1
+            if (least := min(costs)) < costs[layers[i]] - 1e-12:
+                layers[i], moved = costs.index(least), True
+    return layers
+
+
+def drifting(rng: np.random.Generator, n: int, steps: int) -> Iterator[Sparse]:
+    """Yield the games of drones that drift, so that about 5% of their pairs change in a step."""
+    places, costs = rng.random((n, 2)), rng.random((n, LAYERS))
+    for _ in range(steps):
+        yield Sparse(near_pairs(places), np.eye(LAYERS), costs)
+        places = (places + rng.normal(0, 0.07 / np.sqrt(n), (n, 2))) % 1 % 1

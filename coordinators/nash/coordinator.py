@@ -44,8 +44,8 @@ class NashCoordinator(Solver):
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         rng = randomness.generator()
         if isinstance(game, PolymatrixGame) and _is_large_and_sparse(game):
-            found = Annealing(game, np.zeros(game.n_players), rng, 1).from_random_starts(NEVER)
-            if len(found):
+            search = Annealing(game, np.zeros(game.n_players), rng, chains=1)
+            if len(found := search.from_random_starts(None, NEVER)):
                 return verified(game, certain(found[0]), None)
         return verified(game, NashSearch(game).find(rng), None)
 

@@ -20,7 +20,8 @@ _LEAST_SWEEPS, _WORK = 100, 2**20
 """At the default effort, the sweeps for the least total are the work over the game's size."""
 _LEAST_GAIN = 0.005
 """At the default effort, a run that lowers the total by a smaller share is the last."""
-_STEERED_CHAINS, _LEAST_STEERED_RUNS = 32, 2
+_STEERED_CHAINS, _LEAST_STEERED_RUNS = 32, 3
+_MANY_CHAINS = 16
 _STEERED_DESCENTS = 2
 _MOST_PRICE = 10.0
 
@@ -69,10 +70,11 @@ class AnnealingPricer(_GrowingList):
         super().__init__(game)
         self._search = search = Annealing(game, margins, rng)
         self._effort, self._equal = effort, np.ones(game.n_players)
-        self._first_sweeps = 4 + 2 * min(max(game.n_actions), 30)
+        self._first_sweeps = 4 + 2 * min(max(game.n_actions), 64)
         self._steered_runs = effort * max(_STEERED_CHAINS // search.chains, _LEAST_STEERED_RUNS)
         self._has_run = False
-        self._keep(search.from_random_starts(deadline))
+        self._is_small = search.chains >= _MANY_CHAINS
+        self._keep(search.from_random_starts(self._equal if self._is_small else None, deadline))
         # Annealing also calms players whom random starts leave in circles.
         anywhere = rng.integers(game.n_actions)
         for run in range(3 + math.ceil(math.log2(max(effort, 1)))):
@@ -91,9 +93,13 @@ class AnnealingPricer(_GrowingList):
         while self._steered_runs > 0 and misses < self._patience and not _are_equal(duals.prices):
             self._steered_runs, misses = self._steered_runs - 1, misses + 1
             prices, search = self._steered(duals), self._search
-            best = self.profiles[(self.costs @ duals.prices).argsort()[: search.chains]]
-            self._keep(search.from_starts(best, prices, deadline))
-            self._keep(search.annealed(prices, self._first_sweeps, self._caps(), best[0], deadline))
+            if self._is_small and self._caps() is None:
+                self._keep(search.from_random_starts(prices, deadline))
+            else:
+                best = self.profiles[(self.costs @ duals.prices).argsort()[: search.chains]]
+                self._keep(search.from_starts(best, prices, deadline))
+                sweeps, caps = self._first_sweeps, self._caps()
+                self._keep(search.annealed(prices, sweeps, caps, best[0], deadline))
             yield from super().offers(duals, in_use, deadline)
 
     @property
@@ -107,8 +113,13 @@ class AnnealingPricer(_GrowingList):
     def _lower_total(self, deadline: Deadline) -> None:
         """Double the runs while they gain. Where caps matter, each is made with and without."""
         search, sweeps, misses = self._search, self._first_sweeps, 0
-        left = math.ceil(self._effort * max(_LEAST_SWEEPS, _WORK // search.size))
-        kinds = [True, False]
+        allowed = max(_LEAST_SWEEPS, _WORK // search.size, 6 * self._first_sweeps)
+        left = math.ceil(self._effort * allowed)
+        kinds, totals = [True, False], np.sort(self.costs.sum(axis=1))
+        # Where many chains end near the best without any heat, there is little to gain by it.
+        is_flat = totals[len(totals) // 8] <= totals[0] * (1 + _LEAST_GAIN)
+        if self._is_small and self._effort <= 1 and is_flat and self._caps() is None:
+            return
         while left > 0 and misses < self._patience and (totals := self.costs.sum(1)).min() > 0:
             caps, best = self._caps(), self.profiles[totals.argmin()]
             tried = [False] if caps is None else kinds
@@ -116,12 +127,16 @@ class AnnealingPricer(_GrowingList):
             reached = []
             for turn, is_capped in enumerate(tried):
                 part = deadline.share(1 / (len(tried) - turn))
-                found = search.annealed(self._equal, sweeps, caps if is_capped else None, best, part)
+                found = search.annealed(
+                    self._equal, sweeps, caps if is_capped else None, best, part
+                )
                 self._keep(found)
                 costs = self._game.profile_costs(found) - self._game.cost_floor
                 reached.append(costs.sum(axis=1).min(initial=np.inf))
             if len(tried) > 1:
-                kinds = [x for x, at in zip(kinds, reached, strict=True) if at <= 1.3 * min(reached)]
+                kinds = [
+                    x for x, at in zip(kinds, reached, strict=True) if at <= 1.3 * min(reached)
+                ]
             gains = min(reached) < totals.min() * (1 - _LEAST_GAIN / self._effort)
             misses, left = 0 if gains else misses + 1, left - sweeps * len(tried)
             sweeps *= 2 if search.chains > 2 else 4
@@ -134,7 +149,12 @@ class StartPricer(_GrowingList):
     """
 
     def __init__(
-        self, game: Game, margins: Floats, starts: Ints, rng: np.random.Generator, deadline: Deadline
+        self,
+        game: Game,
+        margins: Floats,
+        starts: Ints,
+        rng: np.random.Generator,
+        deadline: Deadline,
     ) -> None:
         super().__init__(game)
         self._search: Annealing | InTurns = InTurns(game, margins)

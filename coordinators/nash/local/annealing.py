@@ -23,8 +23,9 @@ _ENTRIES_PER_STEP, _MOST_CHAINS = 2**12, 64
 _SHARES = (0.6, 1.0)
 """The chains weigh the others' costs by these in turn. The least total may be far from any
 equilibrium, where the players' interests differ."""
-_FADING = (1.0, 1.0, 0.3, 0.3)
-_HEAT, _LAST_HEAT = 0.45, 0.1
+_FADING = (1.0, 1.0, 1.0, 0.3)
+"""In each sweep of a descent, the shares are multiplied by the next of these."""
+_HEAT, _LAST_HEAT = 0.45, 0.07
 """The first temperature, as a share of the typical gap; and the last, as a share of the first."""
 _CAPS = np.geomspace(0.5, 8, 8)
 """The rising caps on a pair's cost, as multiples of what a player pays in the best equilibrium."""
@@ -58,8 +59,13 @@ class Annealing:
     def _noise(self) -> Noise:
         return Noise(self._rng, self.chains * sum(self._game.n_actions))
 
-    def from_random_starts(self, deadline: Deadline) -> Ints:
-        return self._settled(self._random_actions(), deadline, self._shakes)
+    def from_random_starts(self, prices: Floats | None, deadline: Deadline) -> Ints:
+        """Take best responses from random starts, after a descent at `prices` if there are any."""
+        actions = self._random_actions()
+        if prices is not None:
+            shares = np.resize((*_SHARES, 0), self.chains)  # Selfish chains find a wider choice.
+            self._descend(actions, prices[self._layout.players], shares, deadline)
+        return self._settled(actions, deadline, self._shakes)
 
     def from_starts(self, starts: Ints, prices: Floats | None, deadline: Deadline) -> Ints:
         """Take best responses from `starts`, after a descent at `prices` if there are any."""
@@ -88,15 +94,17 @@ class Annealing:
         heats = heats * np.geomspace(*(0.6, 2.5) if k > 2 else (1, k**0.5), k, dtype=np.float32)
         common.set_prices(prices, shares)
         actions, cooling, stage = self._random_actions(), deadline.share(0.8), 0
-        seconds = cooling.remaining
+        # A long run can afford to start hot, which costs of very different sizes need.
+        seconds, hotter = cooling.remaining, min(max(sweeps / 200, 1), 10)
         for sweep in range(sweeps if seconds else 0):
             # Where time is short, the chains cool more quickly.
             late = 1 - cooling.remaining / seconds if seconds < math.inf else 0
-            if (progress := max(sweep / sweeps, late - 0.01)) >= 0.99:
+            if (progress := max(sweep / sweeps, late)) >= 1:
                 break
             if stage != (stage := int(progress * len(caps))):
                 common.set_cap(caps[stage])
-            common.draw(actions, heats * (1 - (1 - _LAST_HEAT) * progress), self._noise)
+            cooled = (1 - (1 - _LAST_HEAT) * progress) * hotter ** max(1 - 2 * progress, 0)
+            common.draw(actions, heats * cooled, self._noise)
         common.set_cap(np.inf)
         self._descend(actions, prices, shares, deadline)
         return self._settled(actions, deadline, self._shakes)

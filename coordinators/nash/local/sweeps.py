@@ -84,7 +84,9 @@ class Sweeps:
             priced = own[:, part.places, None] * np.where(is_open, part.own, 0)
             part.bias = np.where(is_open, priced, part.own)
             mine, theirs = own.take(part.terms.movers, 1), others.take(part.terms.sources, 1)
-            weights = mine + theirs if self._is_shared else np.where(part.terms.is_own, mine, theirs)
+            weights = (
+                mine + theirs if self._is_shared else np.where(part.terms.is_own, mine, theirs)
+            )
             for step in part.steps:
                 step.matrix.data[:] = weights[:, step.terms].ravel()
 
