@@ -115,7 +115,7 @@ def best_responses(game: Sparse, rng: np.random.Generator) -> list[int]:
 
 
 def read_instance(path: Path) -> tuple[PolymatrixGame, float]:
-    """Return the game of an .npz file, in which a pair shares its cost, and the best known total."""
+    """Return the game of an .npz file, whose pairs share their costs, and its best total."""
     with np.load(path) as file:
         sizes, pairs, costs, best = (file[key] for key in ("sizes", "pairs", "costs", "best"))
     closed = np.where(np.arange(costs.shape[1]) < sizes[:, None], 0, np.inf)

@@ -8,7 +8,7 @@ from it.
   `NashCoordinator`. `best_lottery` mixes Nash equilibria of your own.
 - For runway games: `PlanningCoordinator` (equilibria that are chosen for the whole day); the rules
   `LeastGapCoordinator`, `FCFSCoordinator`, `MaxWeightCoordinator` and `RoundRobinCoordinator`;
-  `OptimalCoordinator`; and `LearnedCoordinator`, a trained policy.
+  `OptimalCoordinator`; and `LearnedCoordinator`, a trained policy, such as those of `pretrained`.
 - For your own: subclass `BatchCoordinator` to decide many days at once, or `Coordinator` to
   announce a lottery.
 
@@ -37,6 +37,7 @@ from .objectives import ConvexObjective, FairnessThreshold, MaxGini, Minimax, Ut
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator
 from .policy_adapter import as_policy
+from .pretrained_policies import pretrained
 from .rrce import RRCECoordinator, best_lottery
 from .solution import Solution
 from .support.rounds import Rounds
@@ -66,6 +67,7 @@ __all__ = [
     "compare",
     "evaluate",
     "from_policy",
+    "pretrained",
     "pure_nash_equilibria",
     "queue_features",
     "train_ppo",

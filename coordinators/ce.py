@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, RunwayGame, SolverError, limits
+from rrce_env import Game, InputError, PolymatrixGame, RunwayGame, SolverError, limits
 from rrce_env.games.base import count_profiles
+from rrce_env.games.blocks import NEEDS_NO_MATRIX
 from rrce_env.games.runway import TOO_BIG
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
@@ -132,6 +133,9 @@ class CECoordinator(Solver):
 
     def _check_size(self, game: Game) -> None:
         counts = legal_counts(game)
+        if isinstance(game, PolymatrixGame):
+            entries = sum(game.n_actions) ** 2
+            limits.enforce(entries, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
         if self._method == "dense":
             limits.enforce(
                 count_profiles(counts) * sum(counts),

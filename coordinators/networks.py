@@ -12,6 +12,7 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, Observation
 
 from . import features
+from .claims import Claims
 from .planning import check_penalty
 from .policy_folder import StoredPolicy
 from .support.rounds import Rounds
@@ -79,11 +80,12 @@ class AirportNetwork:
 class SharedNetwork:
     """Scores each waiting queue from its own features and from means over all waiting queues.
 
-    The runways go in turn to the best queue that can use them, which is always an equilibrium.
+    The runways go in turn to the best queue that can use them, which is always an equilibrium. A
+    policy of any order scores the claims to all free runways together, and grants the best first.
     """
 
     def __init__(self, policy: StoredPolicy) -> None:
-        self._fairness = policy.reward.fairness
+        self._fairness, self._is_any_order = policy.reward.fairness, policy.is_any_order
         width = _array(policy, "shared.first.bias").size
         shapes = {"first.weight": (width, features.SIZE), "first.bias": (width,)}
         for k in range(POOLED_LAYERS):
@@ -94,14 +96,29 @@ class SharedNetwork:
 
     def content(self) -> list[Any]:
         """Return all that decides a recommendation."""
-        return [self._fairness, [array.tolist() for array in self._arrays.values()]]
+        weights = [array.tolist() for array in self._arrays.values()]
+        return [self._fairness, weights, *["any order"] * self._is_any_order]
 
     def assign(self, rounds: Rounds) -> Ints:
+        if self._is_any_order:
+            return self._in_any_order(rounds)
         return rounds.in_turn(
             lambda runway, won: self.scores(
                 features.queue_features(rounds, runway, won, self._fairness)
             )
         )
+
+    def _in_any_order(self, rounds: Rounds) -> Ints:
+        claims = Claims(rounds, self._fairness, any_order=True)
+        for _ in range(rounds.rules.n_runways):
+            described = claims.described()
+            if not (can_use := described[..., features.CAN_USE] > 0).any():
+                break
+            scores = np.where(can_use, self.scores(described), -np.inf)
+            turns = np.tile(rounds.turn, rounds.rules.n_runways)
+            is_best = scores == scores.max(axis=1, keepdims=True)
+            claims.grant(np.where(is_best, turns, turns.size).argmin(axis=1))
+        return claims.owners
 
     def scores(self, described: Observation) -> Floats:
         """Map `(b, n, features)` to `(b, n)`. A queue without aircraft gets 0."""

@@ -20,7 +20,7 @@ from rrce_env.simulation.rewards import REWARDS, Reward, checked_reward
 from rrce_env.support import checks
 
 MANIFEST = "policy.json"
-_FORMAT, _VERSION = "rrce-env policy", 3
+_FORMAT, _VERSION = "rrce-env policy", 4
 _ARRAYS = re.compile(r"arrays-[0-9a-f]{16}\.npz")
 _SEED_FOLDER = re.compile(r"seed-([0-9]+)")
 
@@ -40,6 +40,12 @@ class StoredPolicy:
         """Whether all queues share the network, which then plays any airport."""
         return "shared.first.weight" in self.arrays
 
+    @property
+    def is_any_order(self) -> bool:
+        """Whether the shared network also chooses which runway to give out next."""
+        settings = self.training.get("settings")
+        return isinstance(settings, dict) and settings.get("any_order") is True
+
 
 def save_policy(folder: Path, policy: StoredPolicy) -> None:
     buffer = io.BytesIO()
@@ -50,7 +56,7 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
     manifest = {
         "format": _FORMAT,
         # A policy gets the lowest version that holds it, so that earlier releases read it.
-        "version": 3 if policy.is_shared else 2 if fairness else 1,
+        "version": 4 if policy.is_any_order else 3 if policy.is_shared else 2 if fairness else 1,
         "rrce_env": __version__,
         "arrays": name,
         "reward": reward,

@@ -20,6 +20,7 @@ from .nash.coordinator import NashCoordinator
 from .objectives import Objective
 from .optimal import OptimalCoordinator
 from .planning import PlanningCoordinator, check_penalty
+from .pretrained_policies import pretrained_for
 from .rrce import RRCECoordinator
 from .rrce_ahead import DAY_SHARE, RRCEAhead
 from .support.notes import note
@@ -75,6 +76,10 @@ def _planner(fairness: str | None, about: str) -> Method:
     return Method(make, about, "planner", fairness and "strength", True, check_penalty)
 
 
+def _learned(name: str, about: str) -> Method:
+    return Method(partial(pretrained_for, name), about, "learned", "run")
+
+
 def _rule(kind: Callable[[], Coordinator], about: str) -> Method:
     return Method(lambda scenario: kind(), about, is_default=True)
 
@@ -118,6 +123,9 @@ BUILT_INS = {
         LeastGapCoordinator,
         "A runway goes to the queue that could move on it soonest, with ties as in max-weight.",
     ),
+    "imitated": _learned("imitated", "A network that has learned from plan at generated airports."),
+    "tuned": _learned("tuned", "A network that PPO has tuned for this airport."),
+    "tuned-aircraft": _learned("tuned-aircraft", "A network that is tuned for fairness too."),
     "optimal": Method(
         OptimalCoordinator,
         "The least long-run weighted delay that is possible, by dynamic programming.",

@@ -14,7 +14,7 @@ from rrce_env.simulation.base import HasSimulator, replace_simulator
 _CONTAINERS = (list, dict, set, collections.deque, np.ndarray)
 
 
-class SavedState:
+class _SavedState:
     """The attributes of some objects, and the content of those that are containers or generators.
 
     Nothing is replaced by a copy, so whoever else refers to a part still sees the live one. The
@@ -48,7 +48,7 @@ def layers_of(env: Any) -> list[Any]:
 @contextlib.contextmanager
 def borrowed(layers: Sequence[Any]) -> Iterator[None]:
     """Put `layers` back afterwards. Meanwhile, a Stable-Baselines3 `Monitor` writes no file."""
-    saved = SavedState(layers)
+    saved = _SavedState(layers)
     try:
         for layer in layers:
             if "results_writer" in getattr(layer, "__dict__", ()):

@@ -24,7 +24,7 @@ from .paper import experiment as paper
 from .players import PLAYERS
 from .reporting import comparison as comparison_report
 from .reporting import terminal
-from .reporting.assembly import publish
+from .reporting.assembly import announce_warnings, publish
 from .reporting.document import Report
 from .running import experiment, store
 from .running.runner import MOST_JOBS, Execution
@@ -56,11 +56,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     comparing = command("compare", "Run coordinators on the same traffic.", _compare)
     _add_comparison_options(comparing, registry.names(is_default=True))
     add_objective_options(comparing)
+    fair = ", ".join(registry.names(option="strength"))
     comparing.add_argument(
         "--strength",
         type=float,
         metavar="X",
-        help=f"How much {', '.join(registry.names(option='strength'))} care for fairness. Default: 1.",
+        help=f"How much {fair} care for fairness. Default: 1.",
     )
     _add_suite_options(command("suite", "Score coordinators on the standard tasks.", _suite))
     _add_audit_options(command("audit", "Test whether a queue can gain by cheating.", _audit))
@@ -191,6 +192,8 @@ def _add_audit_options(parser: argparse.ArgumentParser) -> None:
     add("--policy", type=Path, metavar="DIR", help="Audit this policy folder of rrce-train.")
     _add_seed_option(parser)
     _add_episodes_option(parser, "60 for a lie, and 400 for holding back")
+    text = "Also let all queues report phantom aircraft at once."
+    parser.add_argument("--together", action="store_true", help=text)
     add_scenario_options(parser)
 
 
@@ -247,7 +250,8 @@ def _audit(options: argparse.Namespace) -> Report:
         coordinator = LearnedCoordinator.load(options.policy)
     scenario = scenario_from(options) or "hub"
     try:
-        return audit(coordinator, scenario, options.episodes, options.seed).report
+        arguments = coordinator, scenario, options.episodes, options.seed
+        return audit(*arguments, together=options.together).report
     except (RRCEError, BrokenPipeError):
         raise
     except (Exception, SystemExit) as error:
@@ -287,7 +291,9 @@ def _redraw(options: argparse.Namespace) -> Report:
     elif options.baseline:
         stored["baseline"] = options.baseline
     with folders.claimed(options.out, store.MANIFEST):
-        return publish(stored, store.Store(options.out), build)
+        report = publish(stored, store.Store(options.out), build)
+    announce_warnings(report)
+    return report
 
 
 def _run(options: argparse.Namespace, is_process: bool) -> int:

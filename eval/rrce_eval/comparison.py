@@ -17,7 +17,6 @@ from .evaluation import default_episodes
 from .models.agents import Agents, check_players
 from .players import DEFAULT_NOISE, Players
 from .reporting import comparison as reporting
-from .reporting import training
 from .results import Results
 from .running import experiment, store
 from .running.runner import Execution
@@ -134,10 +133,11 @@ def with_built_ins(
         for name in names.intersection(fair):
             built_ins[name] = BuiltIn(name, strength)
             built_ins[name].make(scenario)  # This refuses a bad strength before any work.
-    return {
-        label: [built_ins[value] if isinstance(value, str) else value for value in values]
-        for label, values in runs.items()
-    }
+
+    def meant(value: Any) -> list[Any]:
+        return built_ins[value].runs(scenario) if isinstance(value, str) else [value]
+
+    return {label: [run for x in values for run in meant(x)] for label, values in runs.items()}
 
 
 def episode_settings(
@@ -189,8 +189,6 @@ def plan(
             if any(entrant.training for entrant in runs)
         },
     }
-    for doubt in training.doubts(details["training"]):
-        note(f"warning: {doubt}")
     if baseline is not None:
         details["baseline"] = checks.choice(baseline, entrants, "baseline")
     settings = settings | {"coordinators": list(entrants)}

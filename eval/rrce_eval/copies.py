@@ -5,6 +5,7 @@ import functools
 import io
 import pickle
 import pkgutil
+import random
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 _SB3 = "stable_baselines3.common"
 _TRAINING_ONLY = (
@@ -46,8 +48,7 @@ def snapshot(value: Any, kept: Sequence[Any] = ()) -> Any:
 
     class Writer(_Pickler):
         def persistent_id(self, part: Any) -> int | None:
-            is_code = isinstance(part, type | ModuleType | _CachedFunction)
-            if is_code or type(part) is object or id(part) in kept_ids:
+            if _is_code(part) or id(part) in kept_ids:
                 shared.append(part)
                 return len(shared) - 1
             return None
@@ -57,6 +58,27 @@ def snapshot(value: Any, kept: Sequence[Any] = ()) -> Any:
             return shared[index]
 
     return Reader(io.BytesIO(Writer().dumps(value))).load()
+
+
+def state_of(value: Any, kept: Sequence[Any] = ()) -> tuple[bytes, list[Any]]:
+    """Return all that a `snapshot` of `value` would hold, and the states of its generators.
+
+    Equal bytes show that nothing has changed, though unequal ones do not show the reverse.
+    """
+    draws: list[Any] = []
+    kept_ids = set(map(id, kept))
+
+    class Writer(_Pickler):
+        def persistent_id(self, part: Any) -> int | None:
+            if isinstance(part, np.random.BitGenerator | np.random.RandomState | random.Random):
+                draws.append(pickle.dumps(part))
+            return id(part) if _is_code(part) or id(part) in kept_ids else None
+
+    return Writer().dumps(value), draws
+
+
+def _is_code(part: Any) -> bool:
+    return isinstance(part, type | ModuleType | _CachedFunction) or type(part) is object
 
 
 def for_worker(value: Any, shared_disk: bool) -> bytes:

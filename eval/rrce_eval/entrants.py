@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from coordinators.batch import plays_batches
 from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
 from coordinators.policy_folder import StoredPolicy
+from coordinators.pretrained_policies import RUNS
 from coordinators.registry import BUILT_INS, make_coordinator
-from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.support import checks
 
@@ -42,6 +42,12 @@ class BuiltIn:
     def make(self, scenario: Scenario) -> Any:
         return make_coordinator(scenario, self.name, self.setting)
 
+    def runs(self, scenario: Scenario) -> list[Any]:
+        """Return what the name stands for, which for a trained baseline is each of its runs."""
+        if BUILT_INS[checks.choice(self.name, BUILT_INS, "coordinator")].kind != "learned":
+            return [self]
+        return [make_coordinator(scenario, self.name, run) for run in range(RUNS)]
+
 
 class Entrant(NamedTuple):
     source: Any
@@ -66,12 +72,7 @@ def runs_in(label: str, value: Any) -> list[Any]:
 
 
 def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entrant]:
-    entrants = [_entrant_for(label, value, scenario) for value in runs]
-    if len({e.identity or id(value) for e, value in zip(entrants, runs, strict=True)}) < len(
-        entrants
-    ):
-        note(f"warning: {label} lists one run twice, which makes its intervals too narrow")
-    return entrants
+    return [_entrant_for(label, value, scenario) for value in runs]
 
 
 def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:

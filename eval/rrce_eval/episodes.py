@@ -21,6 +21,7 @@ class EpisodeJob:
         self.entrant, self._scenario, self._seed, self._players = entrant, scenario, seed, players
         self.identity = entrant.identity
         self._plays_batches = entrant.plays_batches
+        self._refuses_batches = False
         self._built_in: Any = None
 
     @property
@@ -30,9 +31,12 @@ class EpisodeJob:
     def __call__(self, numbers: Sequence[int]) -> list[Result]:
         actor = self._actor()
         days = Days(self._seed, numbers, self._scenario)
-        results = list(map(_as_stored, play(actor, days, self._players)))
+        actor.plays_batches &= not self._refuses_batches
+        could, renewed = actor.plays_batches, self._actor if self.entrant.is_factory else None
+        results = list(map(_as_stored, play(actor, days, self._players, renewed)))
         # What a user's function makes is known only once it has been called.
         self._plays_batches = actor.plays_batches
+        self._refuses_batches |= could and not actor.plays_batches
         return results
 
     def _actor(self) -> Actor:

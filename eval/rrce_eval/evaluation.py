@@ -60,7 +60,7 @@ def evaluate(
         Each metric's mean, and under "ci95" its 95% interval `[low, high]`. The interval is over
         episodes; with several scheduled days it is over days, and each day weighs the same. One
         episode or day gives `[None, None]`. Few give a wide one, which may reach below 0.
-        Lower is better, except for `aircraft` and `compliance`.
+        Lower is better, except for `aircraft` and the compliances.
 
         - aircraft: how many joined in an episode.
         - mean_delay: the total minutes of delay, divided by the number of aircraft.
@@ -72,8 +72,12 @@ def evaluate(
         - conflicts: how often in an episode several queues claimed one runway.
         - objective: J, the sum of the queues' costs with a surcharge for inequality.
         - incentive_gap: the most that a queue would gain in a round by disobeying.
+        - regret: the most that a queue would have gained in a round by changing the action that it
+          played, given the others' played actions.
         - compliance: the share of actions that were the recommended one; `None` for agents
           without a coordinator.
+        - claim_compliance: the same, among the queues that were told to claim a runway; 1 if none
+          was.
         - decision_ms: milliseconds for one recommendation that is made alone.
 
     Raises:
@@ -108,8 +112,12 @@ def evaluate(
         check_players(queues)
     if episodes is _EPISODES:
         count = default_episodes(scenario or actor.airport.scenario)
-    results = play(actor, Days(seed, range(count), scenario), queues)
-    metrics = [result["metrics"] for result in results]
+    metrics, said = [], set(actor.warnings if isinstance(coordinator, ModelInEnv) else ())
+    for result in list(play(actor, Days(seed, range(count), scenario), queues)):
+        metrics.append(result["metrics"])
+        for warning in sorted(set(result.get("warnings", ())) - said):
+            said.add(warning)
+            warnings.warn(warning, stacklevel=2)
     units = intervals.units_of(actor.played, seed, count)
     return intervals.summarise(intervals.scores_of([metrics], units))
 

@@ -36,10 +36,14 @@ def unit_means(values: Floats, units: list[list[int]]) -> Floats:
     return np.stack(means, axis=1)
 
 
-def scores_of(metrics: Sequence[Sequence[Mapping[str, Any]]], units: list[list[int]]) -> Scores:
+def scores_of(
+    metrics: Sequence[Sequence[Mapping[str, Any]]],
+    units: list[list[int]],
+    names: Sequence[str] = (),
+) -> Scores:
     """Return the scores of each run and unit, from the metrics of each run and episode."""
-    names = list(metrics[0][0])
-    values = [[[episode[name] for name in names] for episode in run] for run in metrics]
+    names = names or list(metrics[0][0])
+    values = [[[episode.get(name) for name in names] for episode in run] for run in metrics]
     means = unit_means(np.array(values, dtype=float), units)
     return {name: means[..., index] for index, name in enumerate(names)}
 

@@ -18,7 +18,8 @@ from rrce_env.protocol import checked_advice, checked_recommender, start_episode
 from rrce_env.simulation.base import replace_simulator
 from rrce_env.vector import RunwayVectorEnv
 
-from .borrowing import SavedState, borrowed, layers_of
+from .borrowing import borrowed, layers_of
+from .copies import snapshot, state_of
 from .players import Players
 from .running.tasks import Result, agree
 from .scoring import Days, Scorer
@@ -48,6 +49,8 @@ class Actor(abc.ABC):
     plays_batches = False
     may_refuse_batches = False
     """Whether an error in a batch only means that it must be asked one day at a time."""
+    warnings: tuple[str, ...] = ()
+    """Why its scores may mislead. Each result carries these."""
     played: Scenario
     """The scenario of the last day that was played, which a wrapper may have chosen."""
 
@@ -58,6 +61,15 @@ class Actor(abc.ABC):
     @abc.abstractmethod
     def borrowed(self) -> contextlib.AbstractContextManager[None]:
         """Put the user's env back afterwards, so that a training in it goes on undisturbed."""
+
+    def copied(self) -> "Actor":
+        """Return this actor with a copy of the user's object, which trial plays can teach."""
+        raise NotImplementedError
+
+    @property
+    def shared(self) -> list[Any]:
+        """The layers of the user's env, which a copy of the user's object must not copy."""
+        return []
 
 
 class CoordinatorInEnv(Actor):
@@ -72,6 +84,13 @@ class CoordinatorInEnv(Actor):
 
     def borrowed(self) -> contextlib.AbstractContextManager[None]:
         return borrowed(layers_of(self._env) if self.airport.simulator.started else [self.airport])
+
+    @property
+    def shared(self) -> list[Any]:
+        return layers_of(self._env)
+
+    def copied(self) -> Actor:
+        return CoordinatorInEnv(snapshot(self.subject, self.shared), self._env)
 
     @contextlib.contextmanager
     def stage(self, days: Days) -> Iterator[Stage]:
@@ -105,8 +124,13 @@ def days_at_once(scenario: Scenario) -> int:
     return int(np.clip(_MOST_ENTRIES // (scenario.horizon * per_round), 1, _MOST_DAYS))
 
 
-def play(actor: Actor, days: Days, players: Players) -> Iterator[Result]:
-    """Yield the result of each of `days`, in their order."""
+def play(
+    actor: Actor, days: Days, players: Players, renewed: Callable[[], Actor] | None = None
+) -> Iterator[Result]:
+    """Yield the result of each of `days`, in their order.
+
+    If the user has given a factory, `renewed` makes the actor of each later day played alone.
+    """
     size = days_at_once(days.scenario or actor.airport.scenario)
     with actor.borrowed():
         for first in range(0, len(days.numbers), size):
@@ -115,29 +139,57 @@ def play(actor: Actor, days: Days, players: Players) -> Iterator[Result]:
                 yield from _side_by_side(actor, batch, players)
             if not actor.plays_batches or len(batch.numbers) == 1:
                 for number in batch.numbers:
-                    yield from _play(actor, days._replace(numbers=[number]), players)
+                    alone = renewed() if renewed and number != days.numbers[0] else actor
+                    alone.warnings = actor.warnings
+                    yield from _play(alone, days._replace(numbers=[number]), players)
 
 
 def _side_by_side(actor: Actor, days: Days, players: Players) -> list[Result]:
-    """Play `days` at once, and the last one alone too. That times a decision made alone, and shows
-    whether the batch changes the decisions; if so, return nothing and play no more batches."""
-    before = SavedState([actor.subject])
-    [alone] = _play(actor, days._replace(numbers=days.numbers[-1:]), players)
+    """Play `days` at once. If that would change the decisions, return nothing, and play no more
+    batches.
+
+    A copy first plays the last day alone, which also times a decision. If that has changed the
+    copy's state, the batch is tried on a copy too, so that no trial teaches the original anything.
+    """
+    last, subject = days._replace(numbers=days.numbers[-1:]), actor.subject
+    name = type(getattr(subject, "__wrapped__", subject)).__name__
     try:
-        results = _play(actor, days, players)
-    except Exception:
-        if not actor.may_refuse_batches:
-            raise
-        results = []
-    if results and agree(alone, results[-1]):
+        trial = actor.copied()
+    except Exception as error:
+        return _no_batches(actor, f"{name} cannot be copied for the check of a batch ({error})")
+
+    def states(who: Actor) -> tuple[bytes, list[Any]]:
+        return state_of(who.subject, who.shared)
+
+    with trial.stage(last):
+        at_start, draws_at_start = states(trial)
+    [alone] = _play(trial, last, players)
+    at_end, draws = states(trial)
+    results, player = [], actor if at_start == at_end else actor.copied()
+    if draws == draws_at_start:
+        with player.stage(days):
+            draws = states(player)[1]
+        with contextlib.suppress(*[Exception] * actor.may_refuse_batches):
+            results = _play(player, days, players)
+    if results and agree(alone, results[-1]) and states(player)[1] == draws:
+        results = results if player is actor else _play(actor, days, players)
         for result in results:
             result["metrics"]["decision_ms"] = alone["metrics"]["decision_ms"]
         return results
-    note(
-        f"{type(actor.subject).__name__} does not decide a day in a batch as it does alone, so its "
-        "days are played one after another. It may draw at random, read its env, or mix up rows."
+    if not agree(alone, _play(actor.copied(), last, players)[0]):
+        actor.warnings += (
+            "it keeps state outside itself, or draws from a generator that reset does not seed. If "
+            "it learns, the check of batches has trained it on the days that are scored.",
+        )
+    return _no_batches(
+        actor,
+        f"{name} does not decide a day in a batch as it does alone (it may draw at random, learn, "
+        "read its env, or mix up rows)",
     )
-    before.restore()
+
+
+def _no_batches(actor: Actor, reason: str) -> list[Result]:
+    note(f"{reason}, so its days are played one after another.")
     actor.plays_batches = False
     return []
 
@@ -160,4 +212,5 @@ def _play(actor: Actor, days: Days, players: Players) -> list[Result]:
             f"the model's wrappers ended the episode after {scorer.rounds} rounds, so it did "
             "not meet the others' traffic; give from_policy an env without a time limit"
         )
-    return scorer.results(seconds)
+    warnings = [*actor.warnings, *scorer.warnings]
+    return [r | {"warnings": warnings} if warnings else r for r in scorer.results(seconds)]

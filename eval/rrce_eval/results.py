@@ -22,8 +22,8 @@ class Results:
             them; "differences" has the same for each label less the "baseline"; "best" lists the
             winners of the leading metrics with their ties; "unit" says what the intervals are
             over; "runs" has the means of each run; "training" has the steps and settings of each
-            trained run, and "warnings" says where they differ; and "failed" has the reason of each
-            failure.
+            trained run; "warnings" says why a score may mislead; and "failed" has the reason of
+            each failure.
         scenario: The scenario that was played.
     """
 
@@ -53,8 +53,8 @@ class Results:
         if checks.choice(label, [*means, *failed], "label") in failed:
             raise InputError(f"{label} has no scores, because it failed: {failed[label]}")
         checks.choice(metric, means[label]["ci95"], "metric")
-        rows = [row for row in self.report.tables["episodes.csv"] if row["coordinator"] == label]
-        return np.array([row[metric] for row in rows], float).reshape(rows[-1]["run"] + 1, -1)
+        runs = self.report.results[label]
+        return np.array([[day["metrics"].get(metric) for day in run] for run in runs], float)
 
     def __repr__(self) -> str:
         return as_text(self.report)

@@ -4,6 +4,7 @@ It sits in the simulator, beneath every env and wrapper. So it sees each round t
 played, and takes the action that the wrappers hand down as the advice.
 """
 
+import copy
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -22,6 +23,11 @@ from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Lane
 
 from .players import Players, best_responses
+
+_COPIED = (
+    "it has copied or pickled its env during a scored day. A true copy would know the arrivals to "
+    "come, so it was given others; look ahead with env.unwrapped.fork(seed), or with fork_batch."
+)
 
 
 class Days(NamedTuple):
@@ -60,6 +66,7 @@ class Scorer:
         ]
         self.size = len(days.numbers) if len(days.numbers) > 1 else None
         self.rounds, self.has_ended = 0, False
+        self.warnings: tuple[str, ...] = ()
 
     def simulator(self, scenario: Scenario, reward: Reward) -> Simulator:
         return _ScoredSimulator(scenario, reward, self)
@@ -196,10 +203,18 @@ class _ScoredSimulator(Simulator):
         self._scorer.record(joined, outcome)
         return outcome
 
+    def __copy__(self) -> Simulator:
+        # What a coordinator tries out on a fork of its env is not scored.
+        twin = object.__new__(Simulator)
+        vars(twin).update({name: value for name, value in vars(self).items() if name != "_scorer"})
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
-        # What a coordinator tries out on a fork or a copy of its env is not scored.
-        state = {name: value for name, value in vars(self).items() if name != "_scorer"}
-        return object.__new__, (Simulator,), state
+        """A deep copy or a pickle of a day under way would hold its arrivals, so it gets a fork."""
+        scorer, twin = self._scorer, copy.copy(self)
+        if self.started and not scorer.has_ended and self.size is None:
+            twin, scorer.warnings = self.fork(scorer.days.coordinator_seed), (_COPIED,)
+        return object.__new__, (Simulator,), vars(twin)
 
 
 class _Announcements:

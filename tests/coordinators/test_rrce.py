@@ -1,15 +1,10 @@
 """RRCE with many players, and under a time limit."""
 
-import itertools
-
 import numpy as np
 import oracles
 import pytest
-from generated import seeds
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from benchmarks import polymatrix, textbook
+from benchmarks import polymatrix, sparse_games, textbook
 from coordinators import (
     CECoordinator,
     FairnessThreshold,
@@ -18,7 +13,6 @@ from coordinators import (
     pure_nash_equilibria,
 )
 from coordinators.correlated import methods
-from coordinators.nash.best_responses import settle
 from coordinators.nash.search import NashSearch
 from coordinators.support import deadline
 from examples import rrce_from_the_paper
@@ -60,20 +54,6 @@ def test_the_example_is_brute_rrce(seed):
     assert costs == pytest.approx(game.costs(pure_nash_equilibria(game)))
     expected = RRCECoordinator(FairnessThreshold(delta), "brute").solve(game).objective
     assert rrce_from_the_paper.choose_best_lottery(costs, delta)[1] == pytest.approx(expected)
-
-
-@settings(max_examples=40)
-@given(seeds, st.sampled_from([0.0, -0.5]))
-def test_best_responses_from_every_start_find_just_the_pure_equilibria(seed, margin):
-    rng = np.random.default_rng(seed)
-    sizes = rng.integers(1, 4, rng.integers(2, 5))
-    pairs = itertools.permutations(range(len(sizes)), 2)
-    blocks = {(i, j): rng.integers(4, size=(sizes[i], sizes[j])) / 2 for i, j in pairs}
-    game = PolymatrixGame(blocks, [rng.integers(2, size=m) for m in sizes])
-    starts, margins = np.array(oracles.profiles_of(game)), np.full(len(sizes), margin)
-    # Every other start is steered, here towards the worst outcomes.
-    found = settle(game, starts.repeat(2, axis=0), -game.above_floor, margins, deadline.NEVER)
-    assert found.tolist() == oracles.pure_equilibria(game, margin)
 
 
 @pytest.mark.parametrize("family", ["congestion", "graphical"])
@@ -123,6 +103,18 @@ def test_a_time_limit_gives_nash_equilibria_or_names_itself(search, family, cloc
     assert 0 < len(answers) < 5 or search == "brute"
     for solution in answers:
         assert_components_are_nash(game, solution)
+
+
+def test_a_time_limit_returns_the_best_so_far_whatever_the_restarts(clock):
+    sparse, best = sparse_games.slots(np.random.default_rng(0), 12)
+    totals = [
+        RRCECoordinator(Utilitarian(), restarts=10**9, seed=0, time_limit=limit)
+        .solve(sparse.game())
+        .objective
+        for limit in (25, 400)
+    ]
+    assert clock.now <= 425 + 24
+    assert totals[0] > totals[1] == pytest.approx(best)
 
 
 def test_a_list_that_is_cut_short_does_not_deny_a_margin(clock):

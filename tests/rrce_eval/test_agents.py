@@ -9,14 +9,18 @@ from pettingzoo.utils import BaseParallelWrapper, parallel_to_aec
 from running import without_timings
 
 from coordinators import NashCoordinator, RRCECoordinator
-from rrce_env import InputError, Queue, Scenario, parallel_env
-from rrce_eval import compare, evaluate, from_policy
+from rrce_env import Day, InputError, Queue, Scenario, parallel_env
+from rrce_eval import compare, evaluate, from_policy, run_suite
 
 FIELD = Scenario([Queue("a", 0.9, weight=2), Queue("b", 0.5), Queue("c", 0.3)], 2, horizon=40)
 
 
 def obeys(seen):
     return seen["recommendation"]
+
+
+def yields(seen):
+    return 1
 
 
 class Greedy:
@@ -124,3 +128,24 @@ class DropsOptions(BaseParallelWrapper):
 def test_what_cannot_be_scored_is_refused(agents, wrap, options, message):
     with pytest.raises(InputError, match=message):
         evaluate(agents, wrap(parallel_env(FIELD, RRCECoordinator())), 2, **options)
+
+
+def test_agents_that_never_claim_have_regret_and_no_claim_compliance():
+    # Nobody moves, so a's best response saves 2 · 5 · (1 + 2 − 1) in each round; b's saves only 5.
+    queues = [Queue("a", weight=2), Queue("b"), Queue("c")]
+    field = Scenario(queues, horizon=3, days=[Day("1", [[0, 0], [0], []])])
+    idle, good = (evaluate(x, parallel_env(field, RRCECoordinator()), 1) for x in (yields, obeys))
+    names = "incentive_gap", "compliance", "regret", "claim_compliance"
+    assert [idle[name] for name in names] == pytest.approx([0, 2 / 3, 20, 0])
+    assert [good[name] for name in names] == pytest.approx([0, 1, 0, 1])
+    alone = evaluate(yields, parallel_env(field), 1)
+    assert [alone[name] for name in names] == [20, None, 20, None]
+
+
+def test_the_suite_marks_agents_that_disobey_and_shows_what_they_did():
+    entrants = {"idle": from_policy(lambda _: 3, parallel_env(FIELD, RRCECoordinator()))}
+    results = run_suite(entrants, tasks={"field": FIELD}, episodes=2)
+    assert results.summary["not_equilibria"] == {"idle": ["field"]}
+    assert results.summary["metrics"]["idle"]["claim_compliance"] == 0
+    assert "regret" in repr(results)
+    assert "regret" not in repr(run_suite(["fcfs"], tasks={"field": FIELD}, episodes=2))

@@ -16,6 +16,7 @@ from coordinators import (
 )
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_eval import audit
+from rrce_eval.cheating import audit as cheating
 
 QUEUES = [Queue("a", 1.4, weight=2), Queue("b", 1.2), Queue("c", 0.5)]
 FIELD = Scenario(QUEUES, 2, capacity=2, horizon=30)
@@ -23,6 +24,7 @@ DAYS = 3
 MAKERS = {
     "fcfs": lambda scenario: FCFSCoordinator(),
     "plan-wait": lambda scenario: PlanningCoordinator(scenario, "wait"),
+    "max-weight": lambda scenario: MaxWeightCoordinator(),
     "rrce": lambda scenario: RRCECoordinator(),
 }
 
@@ -31,7 +33,7 @@ def rows_of(results):
     return {(row["queue"], row["trick"]): row for row in results.rows}
 
 
-def minutes_by_hand(name, lie):
+def minutes_by_hand(name, lie, phantoms=(0, 0, 0), days=range(DAYS)):
     """Each day's true minutes when queue b, the second, tells the lie."""
     from rrce_env.support.seeding import coordinator_seed
 
@@ -39,20 +41,21 @@ def minutes_by_hand(name, lie):
     if lie == "weight":
         told = dataclasses.replace(FIELD, queues=[QUEUES[0], Queue("b", 1.2, weight=2), QUEUES[2]])
     env, coordinator, found = gym.make("rrce_env:Runway-v0", scenario=FIELD), MAKERS[name](told), []
-    for day in range(DAYS):
-        info = env.reset(seed=None if day else 0)[1]
+    for day in days:
+        info = env.reset(seed=0, options={"episode": day})[1]
         coordinator.reset(coordinator_seed(0, day))
         for _ in range(FIELD.horizon):
             seen = info["game"].state.copy()
             if lie == "age":
                 seen[5:7] += seen[1] > [0, 2]
             seen[1] += lie == "backlog" and seen[1] > 0
+            seen[:3] += np.multiply(phantoms, seen[:3] > 0)
             info = env.step(coordinator.recommend(told.game(seen)))[4]
         found.append(info["game"].ledger.minutes)
     return np.sum(found, axis=0)
 
 
-@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("name", ["fcfs", "plan-wait", "rrce"])
 def test_each_lie_gains_what_it_does_in_a_loop_by_hand(name):
     rows, honest = rows_of(audit(name, FIELD, DAYS)), minutes_by_hand(name, None)
     for lie in ("backlog", "age", "weight"):
@@ -60,6 +63,78 @@ def test_each_lie_gains_what_it_does_in_a_loop_by_hand(name):
         assert row["gain"] == pytest.approx(1 - lying[1] / honest[1])
         assert row["others"] == pytest.approx(lying @ [2, 0, 1] / (honest @ [2, 0, 1]) - 1)
     assert max(rows["b", lie]["gain"] for lie in ("backlog", "age", "weight")) > 0.1
+
+
+def test_phantoms_alone_and_together_gain_what_they_do_in_a_loop_by_hand():
+    def best(numbers, queue, choices):
+        def delay(number):
+            told = [*numbers[:queue], number, *numbers[queue + 1 :]]
+            return minutes_by_hand("max-weight", None, told, range(DAYS, 2 * DAYS))[queue]
+
+        return min(choices, key=delay)
+
+    results = audit("max-weight", FIELD, DAYS, together=True)
+    row, number = rows_of(results)["b", "phantoms"], best([0, 0, 0], 1, (2, 4, 8))
+    honest, lying = (minutes_by_hand("max-weight", None, (0, x, 0)) for x in (0, number))
+    assert row["gain"] == pytest.approx(1 - lying[1] / honest[1])
+    assert row["detail"] == f"{number} more aircraft"
+    numbers = [0, 0, 0]
+    for queue in (0, 1, 2) * 2:
+        numbers[queue] = best(numbers, queue, (0, 2, 4, 8))
+    together, lying = results.summary["together"], minutes_by_hand("max-weight", None, numbers)
+    assert together["phantoms"] == dict(zip("abc", numbers, strict=True))
+    assert together["ratio"] == pytest.approx(lying @ [2, 1, 1] / (honest @ [2, 1, 1]))
+    assert together["ratio"] > 1.1
+    assert f"{together['ratio']:.2f} times" in " ".join(repr(results).split())
+
+
+def test_a_threshold_is_chosen_on_other_days_than_it_is_scored_on(monkeypatch):
+    played, minutes = {}, cheating._Auditor._minutes
+
+    def spy(self, trick, days):
+        played.setdefault(trick, []).append(set(days))
+        return minutes(self, trick, days)
+
+    monkeypatch.setattr(cheating._Auditor, "_minutes", spy)
+    days = [Day(str(k), [[0, 0, 5 * k], [0, 5]]) for k in range(6)]
+    for scenario in (FIELD, Scenario([Queue("a"), Queue("b")], days=days)):
+        played.clear()
+        audit("max-weight", scenario, 6)
+        chosen = [each for each in played.values() if len(each) == 2]
+        assert len(chosen) == 2 * len(scenario.queues)
+        assert all(choosing and scored and not choosing & scored for choosing, scored in chosen)
+
+
+def test_a_crash_under_one_lie_loses_no_other_row():
+    class Fragile(MaxWeightCoordinator):
+        def assign(self, rounds):
+            if rounds.weights[0] > 2:
+                raise KeyError("too heavy")
+            return super().assign(rounds)
+
+    results, expected = audit(Fragile(), FIELD, 2), rows_of(audit("max-weight", FIELD, 2))
+    rows = rows_of(results)
+    assert rows.pop(("a", "weight"))["reason"] == "it failed: KeyError: 'too heavy'"
+    assert rows == {key: row for key, row in expected.items() if key != ("a", "weight")}
+    assert results.summary["failed"] == {"weight: a": "KeyError: 'too heavy'"}
+
+
+def test_too_few_days_are_never_called_no_gain():
+    said = " ".join(repr(audit("max-weight", FIELD, 1)).split())
+    assert "No gain was found" not in said
+    assert "over 1 day" in said
+    one_day = Scenario([Queue("a"), Queue("b")], days=[Day("1", [[0, 0], [0, 0]])])
+    assert "over 1 day, in 60 episodes" in " ".join(repr(audit("fcfs", one_day)).split())
+
+
+def test_a_note_is_printed_once_and_names_the_users_class(capsys):
+    class Draws(BatchCoordinator):
+        def assign(self, rounds):
+            return self.rng.integers(3, size=(len(rounds), 2))
+
+    audit(Draws(), dataclasses.replace(FIELD, horizon=5), 2)
+    [line] = [x for x in capsys.readouterr().err.splitlines() if "one after another" in x]
+    assert line.startswith("Draws ")
 
 
 def test_a_lie_about_what_is_never_read_gains_exactly_nothing():
@@ -126,7 +201,8 @@ def test_the_command(tmp_path):
     queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0.45\n' for name in "ab")
     (file := tmp_path / "field.toml").write_text(f"version = 1\nhorizon = 40\n{queues}")
     flags = ("--scenario", file, "--episodes", 10, "--seed", 3)
-    assert summary("audit", "fcfs", *flags) == audit("fcfs", file, 10, 3).summary
+    expected = audit("fcfs", file, 10, 3, together=True).summary
+    assert summary("audit", "fcfs", *flags, "--together") == expected
     assert "by overstating its age" in " ".join(
         run_here("rrce-eval", "audit", "fcfs", *flags).stdout.split()
     )

@@ -1,7 +1,11 @@
 """Days that are played side by side score as those played alone, and as in a loop by hand."""
 
+import copy
 import dataclasses
 import functools
+import random
+import threading
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -21,8 +25,8 @@ from coordinators import (
     Solution,
     as_policy,
 )
-from rrce_env import Day, InputError, Queue, Scenario, metrics
-from rrce_eval import compare, evaluate, playing
+from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario, metrics
+from rrce_eval import compare, evaluate, from_policy, playing
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -77,7 +81,7 @@ def delays_by_hand(coordinator, scenario, episodes):
 @pytest.mark.parametrize("scenario", [FIELD, UNEQUAL, WAKE], ids=["rates", "days", "separation"])
 def test_a_coordinator_with_state_scores_as_in_a_loop_by_hand(scenario, capsys):
     results = compare({"batch": (mine := Owed()), "alone": OneAtATime(Owed())}, scenario, 4)
-    assert mine.sizes == {1, 4}
+    assert mine.sizes == {4}
     assert "one after another" not in capsys.readouterr().err
     expected = delays_by_hand(mine, scenario, 4)
     for label in ("batch", "alone"):
@@ -128,6 +132,85 @@ def test_a_coordinator_that_draws_is_played_one_day_after_another(capsys):
     expected = evaluate(OneAtATime(Draws()), env, 4)
     assert without_timings(evaluate(Draws(), env, 4)) == without_timings(expected)
     assert "Draws does not decide a day in a batch as it does alone" in capsys.readouterr().err
+
+
+class Explores(BatchCoordinator):
+    """Serves the shortest queues until it has seen `patience` samples, and then the longest."""
+
+    def __init__(self, patience):
+        super().__init__()
+        self.patience, self.memory = patience, types.SimpleNamespace(samples=0)
+
+    def assign(self, rounds):
+        self.memory.samples += len(rounds)
+        sign = 1 if self.memory.samples > self.patience else -1
+        return rounds.in_turn(lambda runway, won: sign * rounds.backlog)
+
+
+@pytest.mark.parametrize("patience", [40, 100])
+@pytest.mark.parametrize("locked", [False, True])
+def test_the_check_of_a_batch_teaches_a_learner_nothing(patience, locked):
+    mine, env = Explores(patience), gym.make(ID, scenario=FIELD)
+    memory, mine.lock = mine.memory, threading.Lock() if locked else None
+    expected = evaluate(OneAtATime(Explores(patience)), env, 6)
+    assert without_timings(evaluate(mine, env, 6)) == without_timings(expected)
+    assert memory.samples == mine.memory.samples == 6 * FIELD.horizon
+
+
+def test_a_function_makes_a_learner_for_each_day_that_is_played_alone():
+    makers = {"batch": lambda: Explores(40), "alone": lambda: OneAtATime(Explores(40))}
+    results = compare(makers, FIELD, 4)
+    assert np.array_equal(*(results.scores(label, "weighted_delay") for label in makers))
+
+
+def test_learning_that_no_copy_can_contain_is_warned_of():
+    class Shares(Explores):
+        memory, patience = types.SimpleNamespace(samples=0), 40
+
+        def __init__(self):
+            pass
+
+    [warning] = compare({"mine": Shares()}, FIELD, 4).summary["warnings"]
+    assert "keeps state outside itself" in warning
+
+
+@pytest.mark.parametrize("own", [None, np.random.default_rng, random.Random])
+def test_a_draw_that_seldom_counts_still_comes_from_its_own_days_seed(own):
+    class Seldom(BatchCoordinator):
+        def reset(self, seed=None):
+            super().reset(seed)
+            self.parts = {"dice": own and own(seed)}
+
+        def assign(self, rounds):
+            draws = np.array([(self.parts["dice"] or self.rng).random() for _ in rounds.number])
+            return np.where(draws[:, None] < 0.004, -1, MaxWeightCoordinator().assign(rounds))
+
+    results = compare({"batch": Seldom(), "alone": OneAtATime(Seldom())}, FIELD, 20)
+    assert results.scores("alone", "incentive_gap").any()
+    assert np.array_equal(*(results.scores(x, "weighted_delay") for x in ("batch", "alone")))
+
+
+def test_a_coordinator_without_state_plays_its_batch_once():
+    class Plain(BatchCoordinator):
+        def assign(self, rounds):
+            sizes.append(len(rounds))
+            return MaxWeightCoordinator().assign(rounds)
+
+    sizes = []
+    evaluate(Plain(), gym.make(ID, scenario=FIELD), 4)
+    assert sizes == [1] * FIELD.horizon + [4] * FIELD.horizon
+
+
+def test_days_that_have_ended_add_nothing_to_the_gap_or_the_regret():
+    class Late(BatchCoordinator):
+        def assign(self, rounds):
+            picks = MaxWeightCoordinator().assign(rounds)
+            return np.where(rounds.number[:, None] == 0, -1, picks)
+
+    results = compare({"batch": Late(), "alone": OneAtATime(Late())}, UNEQUAL, players="noisy")
+    for metric in ("incentive_gap", "regret", "compliance", "claim_compliance"):
+        assert results.scores("batch", metric) == pytest.approx(results.scores("alone", metric))
+    assert results.scores("batch", "incentive_gap").all()
 
 
 def test_a_subclass_with_its_own_recommend_sees_its_days_in_order():
@@ -256,6 +339,25 @@ def test_a_look_ahead_in_the_env_is_not_scored():
     assert without_timings(evaluate(Tries(), env, 2)) == without_timings(
         evaluate(FCFSCoordinator(), env, 2)
     )
+
+
+def test_a_deep_copy_of_the_env_does_not_know_the_arrivals_to_come(capsys):
+    env, foreseen = OneQueuePerRunway(gym.make(ID, scenario=FIELD)), []
+
+    class Peeks:
+        def predict(self, seen):
+            foreseen.append([seen[:3], copy.deepcopy(self.env).step([0, 1])[0][:3]])
+            return [0, 1]
+
+    (model := Peeks()).env = env
+    with pytest.warns(UserWarning, match=r"env.unwrapped.fork\(seed\)") as caught:
+        evaluate(model, env, 2)
+    true, guessed = np.moveaxis(foreseen[: FIELD.horizon], 1, 0)
+    assert (true[1:] == guessed[:-1]).all(axis=1).mean() < 0.5
+    assert len(caught) == 1
+    results = compare({"mine": from_policy(model, env)}, FIELD, 2)
+    assert ["fork" in warning for warning in results.summary["warnings"]] == [True]
+    assert repr(results).count("fork(seed)") == capsys.readouterr().err.count("fork(seed)") == 1
 
 
 class Learns:

@@ -12,6 +12,7 @@ from running import DATA, strict_json, summary, without_timings
 from coordinators import FCFSCoordinator, LearnedCoordinator, MaxWeightCoordinator, RRCECoordinator
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
+from rrce_env.metrics import EpisodeRecorder
 from rrce_eval import compare
 from rrce_eval.running import runner
 
@@ -186,6 +187,7 @@ def test_a_coordinator_that_ignores_its_seed_is_played_anew(tmp_path, capsys):
 
     first, second = (compare({"mine": Unseeded}, FIELD, 3, out=tmp_path).rows for _ in range(2))
     assert "made anew" in capsys.readouterr().err
+    assert "made anew" in strict_json((tmp_path / "summary.json").read_text())["warnings"][0]
     assert without_timings(first[1:]) != without_timings(second[1:])
 
 
@@ -243,3 +245,23 @@ def test_bad_arguments_write_nothing(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         compare(**{"coordinators": ["fcfs"]} | arguments, out=tmp_path / "new")
     assert not (tmp_path / "new").exists()
+
+
+def test_episodes_that_were_stored_without_a_metric_resume(tmp_path):
+    compare({"mine": Favours()}, FIELD, 2, out=tmp_path)
+    lines = list(map(json.loads, (log := tmp_path / "results.jsonl").read_text().splitlines()))
+    for line in lines:
+        del line["result"]["metrics"]["regret"]
+    log.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    grown = compare({"mine": Favours(), "fcfs": "fcfs"}, FIELD, 3, out=tmp_path, resume=True)
+    assert [row["regret"] for row in grown.rows] == [None, None, 0, 0, 0, 0]
+    assert [means["regret"] for means in grown.summary["coordinators"].values()] == [None, 0]
+
+
+def test_a_new_metric_is_one_edit(tmp_path, monkeypatch):
+    known = EpisodeRecorder.metrics
+    monkeypatch.setattr(EpisodeRecorder, "metrics", lambda *x: known(*x) | {"taxiing": 7.0})
+    results = compare(["fcfs", "plan"], FIELD, 2, out=tmp_path)
+    assert results.scores("fcfs", "taxiing").tolist() == [[7, 7]]
+    for name in ("report.html", "episodes.csv", "summary.json"):
+        assert "taxiing" in (tmp_path / name).read_text()

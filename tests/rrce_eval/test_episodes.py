@@ -62,7 +62,9 @@ def test_metrics_by_hand():
             "conflicts": 1,
             "objective": ((310 + 30 + 30 + 10) + (50 + 5)) / 4,
             "incentive_gap": (310 - 30) / 4,
+            "regret": (310 - 30) / 4,
             "compliance": 1,
+            "claim_compliance": 1,
         }
     )
 
@@ -125,6 +127,11 @@ def test_rational_queues_disobey_idle_runways_and_conflicts(coordinator):
     metrics = evaluate(coordinator, make(), 1, players="rational")
     assert metrics["compliance"] < 0.7
     assert metrics["incentive_gap"] > 1
+
+
+def test_a_mixed_equilibrium_has_no_gap_but_its_draws_have_regret():
+    metrics = evaluate(NashCoordinator(), make(dataclasses.replace(HUB, horizon=30)), 1)
+    assert metrics["incentive_gap"] < 1e-3 < 1 < metrics["regret"]
 
 
 def test_noisy_queues_slip_at_the_given_rate():

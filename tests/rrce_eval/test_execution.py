@@ -3,6 +3,7 @@ import errno
 import io
 import json
 import os
+import pickle
 import re
 import shutil
 import signal
@@ -26,6 +27,7 @@ from running import (
     words,
 )
 
+from rrce_eval.running import cluster as on_dask
 from rrce_eval.running import versions
 from rrce_eval.running.tasks import Task
 from rrce_eval.running.worker import Worker
@@ -144,6 +146,24 @@ def test_a_dead_workers_pipe_on_windows_is_a_death_like_any_other(monkeypatch):
     assert Worker().perform(task, None) == [{"error": "its worker process died"}]
 
 
+def test_two_runs_on_one_dask_thread_keep_their_processes(monkeypatch):
+    used = []
+    monkeypatch.setattr(Worker, "perform", lambda worker, *_: used.append(worker))
+    monkeypatch.setattr(on_dask, "_workers", {})
+
+    def carry_out(*runs):
+        for name in runs:
+            on_dask.carry_out(pickle.dumps((name, Task((), b"", True, ""), None)))
+
+    carry_out(*"abab")
+    assert used[:2] == used[2:]
+    assert not any(worker._is_closed for worker in used)
+    # A run that was killed cannot stop its processes, so a later run does.
+    monkeypatch.setattr(on_dask, "_MOST_IDLE_SECONDS", -1)
+    carry_out("b")
+    assert [worker._is_closed for worker in used[:2]] == [True, False]
+
+
 def test_the_versions_that_decide_reuse_name_every_solver():
     assert {"daqp", "python-flint", "clarabel", "highspy"} <= set(versions.packages())
 
@@ -185,12 +205,12 @@ def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path):
     options = {"cwd": tmp_path, "env": env}
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)
-        on_dask = ("--scheduler", dask.address)
+        remotely = ("--scheduler", dask.address)
         (library / "installed.py").write_text(INSTALLED.format(second=1))
-        printed = summary(*arguments, "installed:Remembers", *on_dask, **options, status=1)
+        printed = summary(*arguments, "installed:Remembers", *remotely, **options, status=1)
         assert "differently from the original" in printed["failed"]["installed:Remembers"]
         (library / "installed.py").write_text(INSTALLED.format(second=2))
-        there = summary(*arguments, "installed:Fixed", *on_dask, **options)
+        there = summary(*arguments, "installed:Fixed", *remotely, **options)
     here = summary(*arguments, "installed:Fixed", **options)
     assert without_timings(there) == without_timings(here)
 

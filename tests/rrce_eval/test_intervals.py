@@ -89,9 +89,13 @@ def test_a_run_that_fails_is_named_and_fails_its_entrant():
         results.scores("mine", "gini")
 
 
-def test_one_run_twice_is_remarked_on(capsys):
-    compare({"mine": [FCFSCoordinator()] * 2}, FIELD, 1)
-    assert "lists one run twice" in capsys.readouterr().err
+def test_runs_that_play_the_same_episodes_are_warned_of(tmp_path, capsys):
+    runs = [FCFSCoordinator(), "max-weight", FCFSCoordinator(), FCFSCoordinator]
+    results = compare({"mine": runs, "other": runs[:2]}, FIELD, 2, out=tmp_path)
+    [warning] = results.summary["warnings"]
+    assert warning.startswith("The runs 0, 2 and 3 of mine play the same episodes")
+    for text in (repr(results), (tmp_path / "report.html").read_text(), capsys.readouterr().err):
+        assert " ".join(text.split()).count(warning) == 1
 
 
 def test_one_training_run_is_said_to_leave_training_out(policy):

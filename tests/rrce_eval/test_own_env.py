@@ -1,6 +1,7 @@
 """Models that read their env, sample their actions, or are still being trained in that env."""
 
 import random
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -10,10 +11,10 @@ from running import without_timings
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 from coordinators import FCFSCoordinator
-from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario
+from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario, parallel_env
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_eval import compare, evaluate, from_policy
 
@@ -123,6 +124,76 @@ def test_a_model_that_was_loaded_with_a_bare_env_is_warned_of(tmp_path):
         with pytest.warns(UserWarning, match="trained under a VecNormalize") as caught:
             call(model, bare)
         assert caught[0].filename == __file__
+
+
+def test_a_wrong_normaliser_is_warned_of(tmp_path):
+    def new():
+        return VecNormalize(RunwayVecEnv(2, FIELD))
+
+    A2C("MlpPolicy", trained := new(), **TINY).learn(64).save(tmp_path / "m")
+    trained.save(tmp_path / "statistics")
+    twice = VecNormalize.load(tmp_path / "statistics", trained)
+    (fresh := new()).reset()
+    plain = A2C("MlpPolicy", RunwayVecEnv(2, FIELD), **TINY).learn(32)
+    for model, env, message in [
+        (A2C.load(tmp_path / "m"), twice, "2 normalisers"),
+        (A2C.load(tmp_path / "m"), fresh, "only 2 observations"),
+        (A2C.load(tmp_path / "m", env=fresh), fresh, "only 2 observations"),
+        (lambda seen: [0, 1], fresh, "only 2 observations"),
+        (plain, trained, "trained without"),
+    ]:
+        with pytest.warns(UserWarning, match=message):
+            evaluate(model, env, 1)
+        with pytest.warns(UserWarning, match=message):
+            entrant = from_policy(model, env)
+        assert message in compare({"mine": entrant}, FIELD, 1).summary["warnings"][0]
+
+
+def test_agents_under_a_vecnormalize_are_told_what_works():
+    airport = parallel_env(FIELD, FCFSCoordinator(), flat=True, scaled=True)
+
+    class Pooled(VecEnvWrapper):
+        """Stands for SuperSuit's batch, which has the agents' spaces and shows no single env."""
+
+        reset = step_wait = None
+
+    spaces = airport.observation_space("a"), airport.action_space("a")
+    base = types.SimpleNamespace(num_envs=3, get_attr=lambda _: [None], metadata={})
+    model = A2C("MlpPolicy", envs := VecNormalize(Pooled(base, *spaces)))
+    for env in (airport, model.get_env()):
+        with pytest.raises(InputError, match=r"model.predict\(envs.normalize_obs\(seen\)"):
+            evaluate(model, env)
+    assert delay(lambda seen: model.predict(envs.normalize_obs(seen)), airport, 1) > 0
+
+
+def test_a_vector_wrapper_may_use_all_that_a_vec_env_has():
+    class Asks(VecEnvWrapper):
+        def reset(self):
+            seen = self.venv.reset()
+            self.first = self.venv.reset_infos[0]["joined"]
+            assert self.has_attr("action_masks")
+            assert not self.has_attr("nothing")
+            assert self.unwrapped.num_envs == len(self.envs) == len(self.env_is_wrapped(Monitor))
+            return self.shifted(seen)
+
+        def step_wait(self):
+            seen, *rest = self.venv.step_wait()
+            return self.shifted(seen), *rest
+
+        def shifted(self, seen):
+            seen[:, :3] = self.first
+            return seen
+
+    class Single(gym.ObservationWrapper):
+        def observation(self, seen):
+            if not (game := self.unwrapped.game).round:
+                self.first = game.backlog
+            return self.first
+
+    def act(seen):
+        return np.argsort(-seen[:3], kind="stable")[:2]
+
+    assert delay(act, Asks(DummyVecEnv([scaled] * 2)), 3) == delay(act, Single(scaled()), 3)
 
 
 def test_a_training_in_a_single_env_goes_on_undisturbed(tmp_path):

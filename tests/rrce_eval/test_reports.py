@@ -96,7 +96,8 @@ def test_no_traffic_and_one_episode(tmp_path, command, stakes):
     printed = summary(command, *arguments, "--out", tmp_path / "out")
     for metrics in without_timings(printed["coordinators"]).values():
         # Where nothing costs anything, conflicts are equilibria too.
-        assert {metrics[name] for name in set(metrics["ci95"]) - {"compliance", "conflicts"}} == {0}
+        others = set(metrics["ci95"]) - {"compliance", "claim_compliance", "conflicts"}
+        assert {metrics[name] for name in others} == {0}
 
 
 def test_the_frontier_trades_cost_for_fairness(tmp_path):

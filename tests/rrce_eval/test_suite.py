@@ -1,6 +1,7 @@
 """The suite's numbers equal a calculation by hand, and its faults are named."""
 
 import base64
+import csv
 import dataclasses
 import json
 import shutil
@@ -18,6 +19,7 @@ from coordinators import (
     LearnedCoordinator,
     LeastGapCoordinator,
     MaxWeightCoordinator,
+    PlanningCoordinator,
     RoundRobinCoordinator,
 )
 from rrce_env import InputError, Queue, Scenario, random_airport
@@ -150,11 +152,81 @@ def test_what_lacks_or_fails_a_task_keeps_its_other_scores(capsys):
     assert found["scores"]["some"]["plain"] == found["scores"]["picky"]["plain"] > 0
     assert found["scores"]["ppo"]["hub"] > 0
     assert [found["scores"][label]["overall"] for label in entrants] == [None] * 3
+    assert set(found["metrics"]) == set(found["scores"])
+    assert found["metrics"]["picky"]["gini"] is None
     assert found["missing"] == {"some": ["spaced", "hub"]}
     for message in ("some lacks spaced, hub", "picky failed on spaced", "ppo failed on plain"):
         assert message in said
     with pytest.raises(InputError, match="picky has no matrix, since it has no score on spaced"):
         results.scores("picky")
+
+
+def test_a_single_run_counts_for_each_of_the_runs_on_other_tasks():
+    entrants = {
+        "mixed": {"plain": "fcfs", "spaced": list(RUNS)},
+        "all": list(RUNS),
+        "one": "fcfs",
+    }
+    results = run_suite(entrants, tasks=TASKS, episodes=2)
+    expected = np.c_[[results.scores("one")[0, 0]] * 3, results.scores("all")[:, 1]]
+    assert results.scores("mixed") == pytest.approx(expected)
+    logs, found = np.log(expected).mean(axis=1), results.summary
+    interval = stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs))
+    assert found["ci95"]["mixed"]["overall"] == pytest.approx(np.exp(interval))
+    assert (found["ci95"]["mixed"]["plain"], found["warnings"]) == ([None, None], [])
+
+
+def test_a_warning_is_given_once_with_its_task(capsys):
+    twice = {"plain": ["fcfs", "max-weight"], "spaced": ["fcfs", FCFSCoordinator()]}
+    results = run_suite({"mine": twice}, tasks=TASKS, episodes=2)
+    [warning] = results.summary["warnings"]
+    assert warning.startswith("On spaced: The runs 0 and 1 of mine play the same episodes")
+    for text in (repr(results), capsys.readouterr().err):
+        assert " ".join(text.split()).count(warning) == " ".join(text.split()).count("same ep") == 1
+
+
+def test_a_marked_entrant_wins_no_star_and_is_marked_everywhere(tmp_path):
+    class Almost(BatchCoordinator):
+        def assign(self, rounds):
+            return np.where(rounds.number[:, None] == 59, -1, planner.assign(rounds))
+
+    planner = PlanningCoordinator(TASKS["spaced"])
+    tasks = {"spaced": TASKS["spaced"]}
+    results = run_suite({"idles": [Almost, Almost]}, tasks=tasks, episodes=12, out=tmp_path)
+    assert results.summary["scores"]["idles"]["overall"] > 1
+    assert results.summary["best"] == {"spaced": ["least-gap"], "overall": ["least-gap"]}
+    tables = [x.table for x in results.report.sections if x.title in ("Scores", "Intervals")]
+    assert [table.rows[0][0] for table in tables] == ["idles †"] * 2
+    rows = csv.DictReader((tmp_path / "scores.csv").read_text().splitlines())
+    assert [row["not_equilibria"] for row in rows] == ["True", "True", "False"]
+
+
+@pytest.mark.parametrize("other", [{}, {"seed": 0}, {"episodes": 1}, {"tasks": ["hub"]}])
+def test_only_the_standard_tasks_and_days_have_the_suites_name(monkeypatch, other):
+    monkeypatch.setattr(running, "SUITE", ("hub",))
+    monkeypatch.setattr(running, "DAYS", 1)
+    assert run_suite([], **other).summary["suite"] == (None if other else "runways-1")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 1}, "another seed"),
+        ({"tasks": {"new": "hub", **TASKS, "spaced": "hub"}}, "another .*scenario"),
+        ({"entrants": {"mine": {"plain": "fcfs", "spaced": "plan"}, "x": "fcfs"}}, "no longer"),
+        ({"scheduler": "nonsense://"}, "cannot reach"),
+    ],
+)
+def test_a_refusal_changes_nothing(tmp_path, change, message):
+    def contents():
+        return {path: path.is_dir() or path.read_bytes() for path in tmp_path.rglob("[!.]*")}
+
+    arguments = {"entrants": {"mine": "fcfs"}, "tasks": TASKS, "episodes": 1, "out": tmp_path}
+    expected, before = run_suite(**arguments).summary, contents()
+    with pytest.raises(InputError, match=message):
+        run_suite(**arguments | change)
+    assert contents() == before
+    assert summary("report", tmp_path) == expected
 
 
 def test_a_label_cannot_replace_the_reference():
@@ -167,8 +239,8 @@ def test_a_label_cannot_replace_the_reference():
     [
         ({"entrants": {"x": {"wak": "fcfs"}}}, "unknown task of x: 'wak'. Did you mean 'wake'"),
         (
-            {"entrants": {"x": {"hub": ["fcfs"] * 2, "wake": "fcfs"}}},
-            "x has 2 runs on hub and 1 on wake",
+            {"entrants": {"x": {"hub": ["fcfs"] * 3, "wake": ["fcfs"] * 2, "rush": "fcfs"}}},
+            "x has 3 runs on hub and 2 on wake",
         ),
         ({"entrants": {"x": {}}}, "x has nothing for any"),
         ({"entrants": {"x": 3}}, "x must be a coordinator"),

@@ -34,6 +34,7 @@ def planned_run(given: dict[str, Any], earlier: StoredPolicy | None) -> Run:
             )
         rules = run.airport.rules
         entries = run.settings.rollout * rules.n_queues * rules.n_runways
+        entries *= rules.n_runways if run.settings.any_order else 1
         what, advice = "n_envs × n_steps × queues × runways", "Lower n_envs or n_steps."
         limits.enforce(entries, _MOST_TUNING_ROLLOUT, what, advice)
     return run
@@ -57,6 +58,7 @@ def _new(given: dict[str, Any]) -> Run:
     reward = checked_reward(scenario, **(chosen or policy.reward.arguments))
     if policy.is_shared:
         width = len(policy.arrays["shared.first.bias"])
+        given = {"any_order": policy.is_any_order} | given
         settings = tuning_settings(scenario.rules, width).changed(given)
         return Run(scenario, reward, settings, "fine-tuning", None, start)
     _check_same_inputs(policy, scenario, reward)
@@ -83,7 +85,7 @@ def _resumed(given: dict[str, Any], earlier: StoredPolicy) -> Run:
     teacher = _teacher(given["teacher"]) if "teacher" in given else None
     given |= {"teacher": teacher.name} if teacher else {}
     given |= {"start": given["start"].checksum} if "start" in given else {}
-    fixed = {**stored, "scenario": earlier.scenario, **earlier.reward.arguments}
+    fixed = {"any_order": False, **stored, "scenario": earlier.scenario, **earlier.reward.arguments}
     fixed |= {name: record.get(name) for name in ("teacher", "start")}
     fixed.pop("steps", None)
     if different := [name for name in given if name in fixed and given[name] != fixed[name]]:
@@ -104,7 +106,8 @@ def _resumed(given: dict[str, Any], earlier: StoredPolicy) -> Run:
 
 def _teacher(value: Any) -> Teacher:
     if isinstance(value, str):
-        name = checks.choice(value, [name for name in BUILT_INS if name != "optimal"], "teacher")
+        narrow = ("optimal", "tuned", "tuned-aircraft")  # These play only some airports.
+        name = checks.choice(value, [name for name in BUILT_INS if name not in narrow], "teacher")
         return Teacher(name, functools.partial(make_coordinator, name=name))
     if factory_for(value, Scenario.load("hub")) is None:
         raise InputError(
@@ -124,6 +127,7 @@ def description(run: Run) -> str:
     """Describe a run in one line that leaves out nothing which a resumed run must keep."""
     source = run.teacher.name if run.teacher else run.airport.name
     facts = run.reward.arguments | dataclasses.asdict(run.settings)
+    facts["any_order"] = run.settings.any_order or None
     facts["start"] = run.start and run.start.checksum[:8]
     listed = ", ".join(f"{name}={value}" for name, value in facts.items() if value is not None)
     return f"{run.method} {'of' if run.teacher else 'on'} {source} with {listed}"

@@ -112,6 +112,8 @@ def _given_arguments(options: argparse.Namespace) -> dict[str, Any]:
 def _setting(assignment: str) -> tuple[str, float]:
     name, _, text = assignment.partition("=")
     checks.choice(name, NAMES, "setting")
+    if name == "any_order":
+        return name, checks.choice(text.lower(), ("true", "false"), "value of any_order") == "true"
     try:
         return name, int(text) if text.isdigit() else float(text)
     except ValueError:

@@ -45,11 +45,15 @@ class Settings:
     checkpoints: int = 20
     """How often the policy is evaluated and saved."""
     eval_episodes: int = 8
+    any_order: bool = False
+    """Whether a fine-tuned policy also chooses which runway to give out next."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if field.type is float:
+            if field.type is bool:
+                checks.flag(value, field.name)
+            elif field.type is float:
                 checks.number(value, field.name, most=1)
             else:
                 checks.integer(value, field.name, 0 if field.name == "seed" else 1, LARGEST_INTEGER)
@@ -89,7 +93,7 @@ class Teacher(NamedTuple):
 
 IMITATION = Settings(steps=800_000, n_epochs=12, learning_rate=4e-3, checkpoints=5, eval_episodes=6)
 UNUSED = {
-    "PPO": (),
+    "PPO": ("any_order",),
     "imitation": (
         "scenario",
         "start",
@@ -99,6 +103,7 @@ UNUSED = {
         "gamma",
         "gae_lambda",
         "ent_coef",
+        "any_order",
     ),
     "fine-tuning": ("gae_lambda", "width"),
 }

@@ -63,6 +63,8 @@ def train_ppo(
         **settings: PPO's own settings; the `width` of the hidden layers; and, with `out`, the
             number of `checkpoints` and the `eval_episodes` that score each. The learning rate falls
             linearly to 0. Fine-tuning has other defaults, and takes no `gae_lambda` or `width`.
+            With `any_order=True` it also learns which runway to give out next, which pays where
+            several have separation.
             Default: `n_envs=64, n_steps=32, batch_size=512, n_epochs=4, gamma=0.9, gae_lambda=0.6,
             learning_rate=0.002, ent_coef=0.003, width=64, checkpoints=20, eval_episodes=8`.
 

@@ -16,6 +16,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from coordinators import Rounds, features
+from coordinators.claims import Claims
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_env.simulation.options import Options
@@ -47,6 +48,8 @@ class TurnEnv(RunwayVecEnv):
     def __init__(self, run: Run, seed: int) -> None:
         super().__init__(run.settings.n_envs, run.airport, **run.reward.arguments)
         n, self._first_seed = len(run.airport.queues), seed
+        self._any_order = run.settings.any_order
+        n *= len(run.airport.runways) if self._any_order else 1
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (n, features.SIZE), np.float32)
         self.action_space = gym.spaces.Discrete(n)
         self._infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -61,14 +64,13 @@ class TurnEnv(RunwayVecEnv):
         return self._begin_round()
 
     def step_async(self, actions: Any) -> None:
-        can_use = self._seen[np.arange(self.num_envs), actions, features.CAN_USE] > 0
-        self._owners.append(np.where(can_use, actions, -1))
+        self._claims.grant(actions)
 
     def step_wait(self) -> tuple[Observation, Any, Any, list[dict[str, Any]]]:
         simulator, nothing = self.simulator, np.zeros(self.num_envs, dtype=np.float32)
-        if len(self._owners) < simulator.rules.n_runways:
-            return self._observe_turn(), nothing, nothing > 0, self._infos
-        actions = owners_to_actions(simulator.rules, np.array(self._owners).T)
+        if self._claims.turn < simulator.rules.n_runways:
+            return self._claims.described(), nothing, nothing > 0, self._infos
+        actions = owners_to_actions(simulator.rules, self._claims.owners)
         outcome = simulator.step(list(actions.T))
         # A scheduled day ends for a whole group, so that its envs stay on the same traffic.
         is_over = outcome.terminated | (simulator.round >= self._ends)
@@ -83,17 +85,9 @@ class TurnEnv(RunwayVecEnv):
         return self._begin_round(), outcome.reward.astype(np.float32), dones, infos
 
     def _begin_round(self) -> Observation:
-        self._rounds = Rounds(self.simulator.rules, self.simulator.observe(self.shows_ledger))
-        self._owners: list[Any] = []
-        return self._observe_turn()
-
-    def _observe_turn(self) -> Observation:
-        won = np.zeros(self._rounds.backlog.shape, dtype=np.int64)
-        for owners in self._owners:
-            won += owners[:, None] == np.arange(len(self.scenario.queues))
-        fairness = self.simulator.reward.fairness
-        self._seen = features.queue_features(self._rounds, len(self._owners), won, fairness)
-        return self._seen
+        rounds = Rounds(self.simulator.rules, self.simulator.observe(self.shows_ledger))
+        self._claims = Claims(rounds, self.simulator.reward.fairness, self._any_order)
+        return self._claims.described()
 
 
 class SharedPolicy(ActorCriticPolicy):

@@ -95,7 +95,11 @@ class ExactProgram:
 
 
 def _shift(costs: Integers) -> int:
-    """Return the number that, added to each cost, makes the least exceed their range by 1."""
+    """Return a constant that, added to each cost, lifts the lowest cost above the costs' range.
+
+    Every shifted cost is then positive, and less than twice any other. A larger total weight only
+    costs more, so the optimum has weights that sum to exactly 1, as a lottery's must.
+    """
     return int(costs.max() - 2 * costs.min() + 1)
 
 

@@ -90,8 +90,9 @@ class Annealing:
         shares, caps = np.resize(_SHARES, k), np.array([np.inf]) if caps is None else caps
         common.set_cap(caps[0])
         common.set_prices(np.ones(len(prices)), shares)
-        heats = _HEAT * self._typical_gap(self._by_place(near[None]))
-        heats = heats * np.geomspace(*(0.6, 2.5) if k > 2 else (1, k**0.5), k, dtype=np.float32)
+        # The best temperature is not known, so each chain has another.
+        spread = np.geomspace(0.6, 2.5, k) if k > 2 else np.array([1, 1.4][:k])
+        heats = spread * (_HEAT * self._typical_gap(self._by_place(near[None])))
         common.set_prices(prices, shares)
         actions, cooling, stage = self._random_actions(), deadline.share(0.8), 0
         # A long run can afford to start hot, which costs of very different sizes need.
@@ -125,7 +126,7 @@ class Annealing:
         return float(found[found < np.inf].sum() / max(np.count_nonzero(found < np.inf), 1))
 
     def _descend(self, actions: Ints, prices: Floats, shares: Floats, deadline: Deadline) -> None:
-        rounding, no_margins = np.full(len(prices), 1e-6), np.zeros(len(prices))
+        rounding, no_margins = 1e-6 * np.ones(len(prices)), np.zeros(len(prices))
         for sweep, fading in enumerate(_FADING):
             deadline.check()
             if fading not in _FADING[:sweep]:

@@ -76,7 +76,7 @@ class Layout:
                 sides.append((group, least, True))
             if with_others and group.blocks.shape[1] == m:
                 sides.append((Pairs(*group[1::-1], group.blocks.swapaxes(0, 1)), least, False))
-        table = np.empty((sum(group.blocks.size for group, _, _ in sides) // m, m), dtype)
+        table: Floats = np.empty((sum(group.blocks.size for group, _, _ in sides) // m, m), dtype)
         columns, first = [np.zeros((4, 0), dtype=np.int32)], 0
         for group, least, is_own in sides:
             _, width, count = group.blocks.shape

@@ -108,7 +108,7 @@ class Sweeps:
     def draw(self, actions: Ints, heat: Floats, noise: "Noise") -> None:
         """Let each player draw an action with a chance that is proportional to e^(−cost / heat)."""
         for part in self._parts:
-            bias = noise((len(actions), *part.own.shape)) * heat[:, None, None]
+            bias = noise((len(actions), *part.own.shape)) * heat.astype(np.float32)[:, None, None]
             bias += part.bias
             for step in part.steps:
                 actions[:, step.places] = part.costs(step, actions, bias).argmin(axis=2)

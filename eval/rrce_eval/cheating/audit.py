@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from coordinators.base import copy_with_cache
 from coordinators.commands.console import ProgressBar
 from coordinators.learned import stored_policy
 from coordinators.registry import BUILT_INS, make_coordinator
+from coordinators.support import notes
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.support import checks
@@ -24,13 +25,29 @@ from ..evaluation import default_episodes
 from ..players import Players
 from ..running.store import MOST_TASKS
 from .results import AuditResults
-from .tricks import HOLD_BACK, LIES, Trick, cheated, ways_to_hold_back
+from .tricks import (
+    HOLD_BACK,
+    LIES,
+    PHANTOM_COUNTS,
+    PHANTOMS,
+    Trick,
+    cheated,
+    ways_to_hold_back,
+    with_phantoms,
+)
 
 _LIE_DAYS, _HOLDING_DAYS, _CHOOSING_DAYS = 60, 400, 60
+_SWEEPS = 2
+_TOO_FEW_DAYS = "a schedule needs 3 days, to choose on some and score on others"
 
 
 def audit(
-    coordinator: Any, scenario: ScenarioLike = "hub", episodes: int | None = None, seed: int = 0
+    coordinator: Any,
+    scenario: ScenarioLike = "hub",
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    together: bool = False,
 ) -> AuditResults:
     """Test whether a queue can cut its own delay by lying to a coordinator, or by holding back.
 
@@ -41,6 +58,8 @@ def audit(
     - "backlog": it reports one more aircraft, just joined, whenever it has any.
     - "age": it reports all its aircraft as one round older.
     - "weight": it reports twice its weight.
+    - "phantoms": it reports 2, 4 or 8 more aircraft whenever it has any. The number is chosen on
+      other days too.
 
     The ledger and the metrics are always those of the true queues. A gain is a lower bound, since a
     cleverer trick may gain more, so finding none proves nothing.
@@ -53,9 +72,13 @@ def audit(
         episodes: The days on which each trick is scored. Default: 60 for a lie and 400 for holding
             back; for a schedule of several days, each day once.
         seed: Picks the traffic. Default: 0.
+        together: Whether the queues also take their best numbers of phantoms in turn, none
+            included, for two sweeps. `summary["together"]` then has those numbers, and the true
+            weighted delay over the honest one. Default: `False`.
 
     Returns:
-        `AuditResults`, which print as a table. `rows` has a dict for each queue and trick.
+        `AuditResults`, which print as a table. `rows` has a dict for each queue and trick. If
+        the coordinator raises under a trick, `summary["failed"]` says so, and the other rows stand.
 
     Raises:
         InputError: If an argument is not valid, or the coordinator cannot play the scenario.
@@ -63,8 +86,8 @@ def audit(
     Example:
         >>> from rrce_eval import audit
         >>> rows = audit("fcfs", "hub", episodes=4).rows
-        >>> {row["trick"]: row["gain"] > 0.2 for row in rows if row["queue"] == "departures A"}
-        {'hold back': False, 'backlog': False, 'age': True, 'weight': False}
+        >>> [row["trick"] for row in rows if row["queue"] == "departures A" and row["gain"] > 0.2]
+        ['age']
     """
     scenario, seed = Scenario.load(scenario), checks.integer(seed, "seed")
     if episodes is not None:
@@ -74,15 +97,24 @@ def audit(
     ways = [ways_to_hold_back(scenario, queue) for queue in queues]
     total = len(lying) * len(LIES) * len(queues) + len({*lying, *holding})
     total += sum(len(holding) + len(choosing) * len(each) for each in ways)
-    rows = []
-    with ProgressBar("audit", total) as bar:
+    # A schedule's days for choosing are among those that score the other lies.
+    apart, counts = holding if scenario.days else lying, (0, *PHANTOM_COUNTS)
+    total += len(queues) * (len(apart) + len(choosing) * len(PHANTOM_COUNTS))
+    if checks.flag(together, "together"):
+        total += _SWEEPS * len(queues) * len(counts) * len(choosing) + len(apart)
+    rows, honest = [], [0] * len(queues)
+    with ProgressBar("audit", total) as bar, notes.each_once():
         auditor = _Auditor(coordinator, scenario, seed, sorted({*lying, *holding}), bar)
         for queue in queues:
-            rows.append(auditor.holding_back(ways[queue], choosing, holding))
-            rows += [auditor.row(Trick(lie, queue), lying) for lie in LIES]
+            rows.append(auditor.row(ways[queue], holding, choosing))
+            rows += [auditor.row([Trick(lie, queue)], lying) for lie in LIES]
+        rows += [auditor.row(with_phantoms(honest, i, counts[1:]), apart, choosing) for i in queues]
+        found = auditor.together(counts, apart, choosing) if together else None
     name = coordinator if isinstance(coordinator, str) else _name_of(coordinator)
-    days = {"lies": len(lying), HOLD_BACK: len(holding)}
-    return AuditResults(name, scenario.name, seed, days, rows)
+    days = {"lies": len(lying), HOLD_BACK: len(holding), PHANTOMS: len(apart)}
+    return AuditResults(
+        name, scenario.name, seed, days, rows, found, auditor.failed, len(scenario.days)
+    )
 
 
 def _days(scenario: Scenario, episodes: int | None) -> tuple[range, range, range]:
@@ -110,21 +142,48 @@ class _Auditor:
         self._coordinator, self._scenario, self._seed, self._bar = coordinator, scenario, seed, bar
         self._played, self._built_ins = 0, functools.cache(make_coordinator)
         self._honest = self._minutes(Trick(), days)
+        self.failed: dict[str, str] = {}
 
-    def holding_back(self, ways: list[Trick], choosing: range, days: range) -> dict[str, Any]:
+    def together(self, counts: Sequence[int], days: range, choosing: range) -> dict[str, Any]:
+        rules = self._scenario.rules
+        trick = Trick(PHANTOMS, phantoms=(0,) * rules.n_queues)
         if not choosing:
-            reason = "a schedule needs 3 days, to choose a threshold on some and score it on others"
-            return self._not_tried(ways[0], reason)
-        best = min(ways, key=lambda trick: self._minutes(trick, choosing)[:, trick.queue].sum())
-        return self.row(best, days) | {"detail": str(best)}
-
-    def row(self, trick: Trick, days: range) -> dict[str, Any]:
-        played = self._played + len(days)
+            return {"phantoms": None, "ratio": None, "reason": _TOO_FEW_DAYS}
         try:
+            for queue in [*range(rules.n_queues)] * _SWEEPS:
+                trick = self._best(with_phantoms(trick.phantoms, queue, counts), choosing)
+            lying = self._minutes(trick, days).sum(axis=0) @ rules.weights
+        except (Exception, SystemExit) as error:
+            return {"phantoms": None, "ratio": None, "reason": self._reason(error, "together")}
+        honest = self._honest[days].sum(axis=0) @ rules.weights
+        return {
+            "phantoms": dict(zip(rules.names, trick.phantoms, strict=True)),
+            "ratio": float(lying / honest) if honest else None,
+            "reason": None if honest else "there is no delay",
+        }
+
+    def _best(self, ways: list[Trick], days: range) -> Trick:
+        return min(ways, key=lambda trick: self._minutes(trick, days)[:, trick.queue].sum())
+
+    def _reason(self, error: BaseException, what: str) -> str:
+        """Say why a trick has no result. A refusal of the lie is no failure of the coordinator."""
+        if isinstance(error, InputError):
+            return str(error)
+        self.failed[what] = f"{type(error).__name__}: {error}"
+        return f"it failed: {self.failed[what]}"
+
+    def row(self, ways: list[Trick], days: range, choosing: range | None = None) -> dict[str, Any]:
+        """Score the one trick, or that of the `ways` which is best on the days for `choosing`."""
+        trick, played = ways[0], self._played + len(days) + len(choosing or ()) * len(ways)
+        if choosing is not None and not choosing:
+            return self._not_tried(trick, _TOO_FEW_DAYS)
+        try:
+            trick = self._best(ways, choosing) if choosing else trick
             minutes = self._minutes(trick, days)
-        except InputError as error:
+        except (Exception, SystemExit) as error:
             self._played = played
-            return self._not_tried(trick, str(error))
+            what = f"{trick.name}: {self._scenario.queues[trick.queue].name}"
+            return self._not_tried(trick, self._reason(error, what))
         units = intervals.units_of(self._scenario, self._seed, len(days))
         honest, cheating = intervals.unit_means(np.array([self._honest[days], minutes]), units)
         before, after = honest[:, trick.queue], cheating[:, trick.queue]
@@ -141,6 +200,7 @@ class _Auditor:
             "gain": gain,
             "ci95": [None, None] if reach is None else [gain - reach, gain + reach],
             "others": float(rest_after / rest - 1) if rest else None,
+            "detail": str(trick) if choosing else None,
         }
 
     def _not_tried(self, trick: Trick, reason: str | None) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from rrce_env.support.text import counted
+
 from ..reporting.document import Report, Section, Table
 from ..reporting.terminal import as_text
-from .tricks import HOLD_BACK, LIES
+from .tricks import HOLD_BACK, PHANTOMS
 
-_TRICKS = (HOLD_BACK, *LIES)
+_SMALL_GAIN = 0.05
 
 
 class AuditResults:
@@ -16,36 +18,57 @@ class AuditResults:
         name: The coordinator's name.
         scenario: The scenario's name.
         seed: The seed of the traffic.
-        days: How many days have scored the lies, and how many holding back.
+        days: How many episodes have scored the lies, holding back, and the phantoms.
         rows: The attribute of that name.
+        together, failed: The entries of `summary` of those names. Default: none.
+        scheduled: The number of days in the scenario's schedule. Default: it has no schedule.
 
     Attributes:
         rows: A dict for each "queue" and "trick". "gain" is the share by which the queue's true
             delay falls, and "ci95" its 95% interval. "others" is the share by which the other
-            queues' weighted delay rises. "detail" gives the threshold of holding back. If the trick
-            was not tried, "gain" is `None` and "reason" says why.
+            queues' weighted delay rises. "detail" gives the chosen threshold or phantoms. If the
+            trick was not tried, "gain" is `None` and "reason" says why.
         summary: A dict with the `rows`, the settings, and as "largest" the row of the largest gain
-            whose interval is above 0, or `None`.
+            whose interval is above 0, or `None`. "together" has the queues' "phantoms" and the
+            "ratio" of the delays if that was asked for, and "failed" the errors by trick and queue.
     """
 
     def __init__(
-        self, name: str, scenario: str, seed: int, days: dict[str, int], rows: list[dict[str, Any]]
+        self,
+        name: str,
+        scenario: str,
+        seed: int,
+        days: dict[str, int],
+        rows: list[dict[str, Any]],
+        together: dict[str, Any] | None = None,
+        failed: dict[str, str] | None = None,
+        scheduled: int = 0,
     ) -> None:
         clear = [row for row in rows if (row["ci95"][0] or 0) > 0]
         largest = max(clear, key=lambda row: row["gain"], default=None)
         self.rows = rows
         self.summary: dict[str, Any] = {"format": "rrce-env audit", "version": 1}
         self.summary |= {"coordinator": name, "scenario": scenario, "seed": seed, "episodes": days}
-        self.summary |= {"rows": rows, "largest": largest}
+        self.summary |= {"rows": rows, "largest": largest, "together": together}
+        self.summary["failed"] = failed or {}
+        lying = counted(min(days["lies"], scheduled or days["lies"]), "day[|s]")
+        if 0 < scheduled < days["lies"]:
+            lying += f", in {days['lies']} episodes,"
         text = (
             "Each cell is the share by which the queue's own delay falls, ± half the 95% interval, "
-            f"over {days['lies']} days for a lie and {days[HOLD_BACK]} for holding back. One "
+            f"over {lying} for a lie and {days[HOLD_BACK]} for holding back. One "
             "interval in 40 lies above the truth by chance. A cleverer trick may gain more, so "
             "finding no gain proves nothing."
         )
-        by_queue = [rows[k : k + len(_TRICKS)] for k in range(0, len(rows), len(_TRICKS))]
-        table = Table(["queue", *_TRICKS], [[x[0]["queue"], *map(_cell, x)] for x in by_queue])
-        sections = [Section("Gain by cheating", text, table, None, True, _finding(largest))]
+        by_queue: dict[str, list[str]] = {}
+        for row in rows:
+            by_queue.setdefault(row["queue"], [row["queue"]]).append(_cell(row))
+        tricks = dict.fromkeys(row["trick"] for row in rows)
+        table = Table(["queue", *tricks], list(by_queue.values()))
+        finding = _finding(largest) if largest else _without_a_clear_gain(rows)
+        sections = [Section("Gain by cheating", text, table, None, True, finding)]
+        if together:
+            sections.append(Section("If all lie", _together(together), in_terminal=True))
         skipped: dict[tuple[str, str], list[str]] = {}
         for row in filter(lambda row: row["reason"], rows):
             skipped.setdefault((row["trick"], row["reason"]), []).append(row["queue"])
@@ -68,13 +91,38 @@ def _cell(row: dict[str, Any]) -> str:
     return f"{row['gain']:z.1%} ± {100 * (high - row['gain']):.1f}"
 
 
-def _finding(row: dict[str, Any] | None) -> str:
-    if row is None:
-        return "No gain was found: no trick has an interval above 0."
-    trick = f"holding back {row['detail']}" if row["detail"] else f"overstating its {row['trick']}"
+def _trick(row: dict[str, Any]) -> str:
+    if row["trick"] in (HOLD_BACK, PHANTOMS):
+        return f"{'holding back' if row['trick'] == HOLD_BACK else 'reporting'} {row['detail']}"
+    return f"overstating its {row['trick']}"
+
+
+def _finding(row: dict[str, Any]) -> str:
     others = "" if row["others"] is None else f" The others' delay changes by {row['others']:+.1%}."
     low, high = row["ci95"]
     return (
         f"The largest gain: {row['queue']} cuts its delay by {row['gain']:.1%} ({low:.1%} to "
-        f"{high:.1%}) by {trick}.{others}"
+        f"{high:.1%}) by {_trick(row)}.{others}"
+    )
+
+
+def _without_a_clear_gain(rows: list[dict[str, Any]]) -> str:
+    if not (tried := [row for row in rows if row["gain"] is not None]):
+        return "No trick could be tried."
+    row = max(tried, key=lambda row: row["gain"])
+    if row["gain"] <= (0 if row["ci95"][0] is None else _SMALL_GAIN):
+        return "No gain was found: no trick has an interval above 0."
+    return (
+        f"{row['queue']} cut its delay by {row['gain']:.1%} by {_trick(row)}, but the days are too "
+        "few to tell that from chance."
+    )
+
+
+def _together(found: dict[str, Any]) -> str:
+    if found["reason"]:
+        return f"This was not tried: {found['reason']}."
+    numbers = ", ".join(f"{queue} {count}" for queue, count in found["phantoms"].items())
+    return (
+        f"When each queue takes its best number of phantoms ({numbers}), the true weighted delay "
+        f"is {found['ratio']:.2f} times the honest one."
     )

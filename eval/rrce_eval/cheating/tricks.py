@@ -1,6 +1,7 @@
 """The ways in which one queue can cheat, as wrappers around a coordinator."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from rrce_env.support.arrays import Ints
 
 HOLD_BACK = "hold back"
 LIES = ("backlog", "age", "weight")
+PHANTOMS, PHANTOM_COUNTS = "phantoms", (2, 4, 8)
 
 
 class Trick(NamedTuple):
@@ -25,6 +27,8 @@ class Trick(NamedTuple):
     """The queue holds back while its backlog is below this."""
     above: float = np.inf
     """The queue holds back while its wait for the runway is above so many minutes."""
+    phantoms: tuple[int, ...] = ()
+    """For each queue, the aircraft that it adds to its report whenever it has any."""
 
     def reported_scenario(self, scenario: Scenario) -> Scenario:
         if self.name != "weight":
@@ -39,6 +43,8 @@ class Trick(NamedTuple):
         told, backlog = Rounds(rules, true.states.copy()), true.backlog[:, self.queue]
         if self.name == "backlog":
             told.backlog[:, self.queue] += backlog > 0
+        elif self.name == PHANTOMS:
+            told.backlog[:] += (true.backlog > 0) * self.phantoms
         elif self.name == "age":
             positions = np.arange(rules.n_runways) * rules.capacity
             told.ages[:, self.queue] += positions < backlog[:, None]
@@ -55,6 +61,8 @@ class Trick(NamedTuple):
         return actions
 
     def __str__(self) -> str:
+        if self.phantoms:
+            return f"{self.phantoms[self.queue]} more aircraft"
         if self.below:
             return f"while its backlog is below {self.below:g}"
         return f"while its wait is above {self.above:g} minutes"
@@ -70,6 +78,13 @@ def ways_to_hold_back(scenario: Scenario, queue: int) -> list[Trick]:
     return tricks
 
 
+def with_phantoms(others: Sequence[int], queue: int, counts: Sequence[int]) -> list[Trick]:
+    """Return the tricks in which `queue` adds each of `counts`, and the `others` theirs."""
+    return [
+        Trick(PHANTOMS, queue, phantoms=(*others[:queue], x, *others[queue + 1 :])) for x in counts
+    ]
+
+
 def cheated(coordinator: Any, trick: Trick, reported: Rules) -> Any:
     """Return a coordinator that gives the queues' actions when one of them plays `trick`."""
     kind = _CheatedInBatches if plays_batches(coordinator) else _Cheated
@@ -79,6 +94,7 @@ def cheated(coordinator: Any, trick: Trick, reported: Rules) -> Any:
 class _Wrapper:
     def __init__(self, coordinator: Any, trick: Trick, reported: Rules) -> None:
         self._coordinator, self._trick, self._rules = coordinator, trick, reported
+        self.__wrapped__ = coordinator
 
     def reset(self, seed: int | None = None) -> None:
         start_episode(self._coordinator, seed)

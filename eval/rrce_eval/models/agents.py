@@ -13,6 +13,7 @@ from ..players import Players
 from ..playing import Actor, Stage
 from ..scoring import Days
 from .model import Model, is_in_use, seeded
+from .normalisers import FOR_AGENTS, NormaliserMissing
 from .originals import Originals
 
 
@@ -40,10 +41,16 @@ class Agents(Actor):
                 f"expected one agent for each of {names}, got {checks.brief(list(agents))}"
             )
         self._agents = list(agents.values())
-        self._models = {
-            name: Model(agents[name], env.observation_space(name), env.action_space(name))
-            for name in names
-        }
+        try:
+            self._models = {
+                name: Model(agents[name], env.observation_space(name), env.action_space(name))
+                for name in names
+            }
+        except NormaliserMissing:
+            raise InputError(
+                f"the agents were trained under a VecNormalize. {FOR_AGENTS}"
+            ) from None
+        self.warnings = tuple({w: w for model in self._models.values() for w in model.warnings})
 
     def borrowed(self) -> contextlib.AbstractContextManager[None]:
         layers, base = layers_of(self._env), [self.airport, self.airport.joint_env]

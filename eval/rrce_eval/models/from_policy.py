@@ -1,5 +1,6 @@
 """A user's model and its env, as one thing to score."""
 
+import warnings
 from typing import Any
 
 from coordinators.support.notes import note
@@ -43,6 +44,8 @@ def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInE
         array([[0., 0.]])
     """
     original = in_env(model, env, deterministic)
+    for warning in original.warnings:
+        warnings.warn(warning, stacklevel=2)
     try:
         copy: ModelInEnv = snapshot(original, original.originals.shared)
     except Exception as error:

@@ -6,7 +6,7 @@ import inspect
 import math
 import random
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -18,7 +18,7 @@ from rrce_env.protocol import as_numpy
 from rrce_env.support import checks
 
 from ..copies import is_a
-from .normalisers import check_normalisers
+from .normalisers import doubts_about
 from .vectors import tiled
 
 
@@ -57,7 +57,7 @@ def seeded(seed: int, models: Sequence[Any], deterministic: bool) -> Iterator[No
 
 
 class Model:
-    """Asks `model` for actions. `statistics` are those of the normalisers of the env, whose spaces
+    """Asks `model` for actions. `normalisers` are the fields of those of the env, whose spaces
     are `observations` and `actions`."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Model:
         model: Any,
         observations: gym.Space[Any],
         actions: gym.Space[Any],
-        statistics: Sequence[Any] = (),
+        normalisers: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         if not is_model(model):
             raise InputError(
@@ -79,7 +79,7 @@ class Model:
                     f"the model's {kind} space is {_described(trained)}, but the env's is "
                     f"{_described(space)}; pass the env with all the wrappers of its training"
                 )
-        check_normalisers(model, statistics, observations)
+        self.warnings = tuple(doubts_about(model, normalisers, observations))
         self._model, self._actions, self._keywords = model, actions, _keywords_of(model)
         # sb3-contrib's maskable policies would run without masks, and play another policy.
         self.needs_masks = "action_masks" in self._keywords and hasattr(model, "policy")

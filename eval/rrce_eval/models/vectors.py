@@ -20,8 +20,9 @@ from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
 from rrce_env.vector import RunwayVectorEnv
 
-from .. import copies
+from .. import borrowing, copies
 from ..copies import is_a
+from .normalisers import FOR_AGENTS
 
 Env = gym.Env[Any, Any]
 _SB3 = "stable_baselines3.common.vec_env"
@@ -200,9 +201,24 @@ class _Sb3Rows:
         self._env, self.num_envs = env, rows
         self.observation_space, self.action_space = single_spaces(env)
         self.reset_arguments: dict[str, Any] = {}
+        self.reset_infos: list[dict[str, Any]] = [{} for _ in range(rows)]
+        self.unwrapped, self.envs = self, [env] * rows
+        self.render_mode, self.metadata = None, env.metadata
 
     def reset(self) -> Any:
-        return tiled(self._env.reset(**self.reset_arguments)[0], self.num_envs)
+        observation, info = self._env.reset(**self.reset_arguments)
+        self.reset_infos = [dict(info) for _ in range(self.num_envs)]
+        return tiled(observation, self.num_envs)
+
+    def has_attr(self, name: str) -> bool:
+        return self._env.has_wrapper_attr(name)
+
+    def set_attr(self, name: str, value: Any, indices: Any = None) -> None:
+        setattr(self._env, name, value)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        layers = borrowing.layers_of(self._env)
+        return [any(isinstance(layer, wrapper_class) for layer in layers)] * self.num_envs
 
     def step_async(self, actions: Any) -> None:
         self._action = _first_row(actions)
@@ -235,7 +251,9 @@ def _first_env(vector: Any) -> Any:
         return _unpickled(vector.call(_METHOD, _AddsMethod())[0])
     if is_a(vector, _SB3, "SubprocVecEnv"):
         return _unpickled(vector.env_method(_METHOD, _AddsMethod(), indices=0)[0])
-    raise InputError(f"cannot take one env out of {checks.brief(vector)}; pass a single env")
+    raise InputError(
+        f"cannot take one env out of {checks.brief(vector)}; pass a single env. {FOR_AGENTS}"
+    )
 
 
 def _arguments_of(env: Any) -> dict[str, Any]:

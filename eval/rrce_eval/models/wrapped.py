@@ -1,6 +1,7 @@
 """A user's model that recommends, behind the wrappers that it was trained with."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ from rrce_env import InputError
 from rrce_env.env import runway_env_of
 
 from ..borrowing import borrowed, layers_of
+from ..copies import snapshot
 from ..playing import Actor, Stage
 from ..scoring import Days
 from . import vectors
@@ -26,8 +28,11 @@ class WrappedPolicy(Actor):
         self.subject, self.coordinator, self.airport = model, self, runway_env_of(self._env)
         self.originals, self.deterministic = Originals(env), deterministic
         states = [*(self._vector.states if self._vector else ()), *map(vars, layers_of(self._env))]
-        statistics = [s["obs_rms"] for s in states if "obs_rms" in s and s.get("norm_obs", True)]
-        self._model = Model(model, *vectors.single_spaces(env), statistics)
+        normalisers = [
+            state for state in states if "obs_rms" in state and state.get("norm_obs", True)
+        ]
+        self._model = Model(model, *vectors.single_spaces(env), normalisers)
+        self.warnings = self._model.warnings
         self._has_masks = self._env.has_wrapper_attr("action_masks")
         if self._model.needs_masks and not self._has_masks:
             raise InputError(
@@ -41,6 +46,15 @@ class WrappedPolicy(Actor):
         layers = layers_of(self._env)
         is_users = self.originals.holds(self.airport)
         return borrowed(layers if is_users and is_in_use(layers) else [self.airport])
+
+    @property
+    def shared(self) -> list[Any]:
+        return [*self.originals.shared, *layers_of(self._env)]
+
+    def copied(self) -> Actor:
+        twin = copy.copy(self)
+        twin.subject, twin._model = snapshot((self.subject, self._model), self.shared)
+        return twin
 
     @contextlib.contextmanager
     def stage(self, days: Days) -> Iterator[Stage]:

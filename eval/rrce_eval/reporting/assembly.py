@@ -1,7 +1,8 @@
 """The step from stored results to a report, which all commands share."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from coordinators.support.notes import note
 from rrce_env import InputError
@@ -30,6 +31,16 @@ def publish(experiment: Experiment, results: Store, build: Builder) -> Report:
     return report
 
 
+def announce_warnings(report: Report) -> None:
+    for warning in report.summary.get("warnings", ()):
+        note(f"warning: {warning}")
+
+
+def warning_sections(summary: Mapping[str, Any]) -> list[Section]:
+    text = " ".join(summary.get("warnings", ()))
+    return [Section("Warnings", text, in_terminal=True)] if text else []
+
+
 def _whole_report(experiment: Experiment, collected: Collected, build: Builder) -> Report:
     report = build(experiment, collected)
     summary = {
@@ -47,6 +58,7 @@ def _whole_report(experiment: Experiment, collected: Collected, build: Builder) 
         for name, value in (facts | experiment["packages"]).items()
     ]
     sections = [
+        *warning_sections(summary),
         *report.sections,
         Section("Settings and versions", table=Table(["name", "value"], rows, True)),
     ]

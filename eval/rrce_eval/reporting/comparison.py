@@ -30,10 +30,12 @@ def report(experiment: Experiment, collected: Collected) -> Report:
         f"{counted(len(scenario.runways), 'runway[|s]')}, "
         f"{counted(comparison.episodes, 'episode[|s]')}, seed {comparison.seed}, {players} players"
     )
-    has_agents = any(about in wording.AGENTS for about in experiment.get("about", {}).values())
+    has_agents = comparison.has_agents
     introduction = f"{wording.INTRODUCTION} {'' if has_agents else wording.PLAYERS[players]}"
     sections = _sections(comparison, summary) if collected.results else []
-    return Report(title, introduction, summary, sections, comparison.tables(), scenario)
+    return Report(
+        title, introduction, summary, sections, comparison.tables(), scenario, collected.results
+    )
 
 
 def backlog_points(rounds: int) -> Ints:
@@ -44,6 +46,8 @@ def backlog_points(rounds: int) -> Ints:
 def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     means, runs, leading = summary["coordinators"], summary["runs"], list(summary["best"])
     others = [metric for metric in next(iter(means.values()))["ci95"] if metric not in leading]
+    if comparison.experiment["settings"]["players"] == "obedient" and not comparison.has_agents:
+        others = [metric for metric in others if metric not in wording.OF_DISOBEDIENCE]
     curves = _curves(comparison.experiment["settings"])
     # A sweep's many lines would hide each other, so its ends stand for it.
     hidden = {label for curve in curves.values() for label in list(curve)[1:-1]}
@@ -171,7 +175,7 @@ def _metric_table(
     marks = {
         (label, metric): mark
         for metric in metrics
-        if wording.METRICS[metric].better and len(means) > 1 and not paired
+        if wording.metric(metric).better and len(means) > 1 and not paired
         for label, mark in best(metric).items()
     }
     return Table(["coordinator", *metrics], rows, of_metrics=True, marks=marks)

@@ -44,6 +44,8 @@ class Report:
     """Tidy data, by the name of its CSV file."""
     scenario: Any = None
     """The airport of a comparison."""
+    results: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The stored results of a comparison, by label, run and episode."""
 
 
 def number(value: float, digits: int = 4, sign: str = "") -> str:

@@ -1,6 +1,6 @@
 """The numbers of `compare` and `frontier`: the summary, and tidy tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..running.store import Collected, Experiment
-from . import training, verdict
+from . import training, verdict, wording
 
 
 class Comparison:
@@ -20,11 +20,17 @@ class Comparison:
         self.scenario = scenario_file.from_document(experiment["scenario"])
         self.seed, self.episodes = experiment["settings"]["seed"], experiment["count"]
         self.units = intervals.units_of(self.scenario, self.seed, self.episodes)
+        abouts = experiment.get("about", {}).values()
+        self.has_agents = any(text in about for about in abouts for text in wording.AGENTS)
         self.unit = "day" if len(self.scenario.days) > 1 else "episode"
-        self.scores = {
-            label: intervals.scores_of([[r["metrics"] for r in run] for run in runs], self.units)
-            for label, runs in self.results.items()
+        found = {
+            x: [[r["metrics"] for r in run] for run in runs] for x, runs in self.results.items()
         }
+        # Episodes that an earlier release has stored may lack a metric.
+        self.metrics = list(
+            max((x for runs in found.values() for run in runs for x in run), key=len, default=())
+        )
+        self.scores = {x: intervals.scores_of(found[x], self.units, self.metrics) for x in found}
 
     def summary(self) -> dict[str, Any]:
         scores, baseline = self.scores, self._baseline()
@@ -40,7 +46,7 @@ class Comparison:
                 if len(runs) > 1
             },
             "training": self.experiment.get("training", {}),
-            "warnings": training.doubts(self.experiment.get("training", {})),
+            "warnings": list(self._warnings()),
             "best": {metric: list(verdict.best(scores, metric)) for metric in leading},
             "baseline": baseline,
             "differences": {
@@ -63,13 +69,28 @@ class Comparison:
                 key = {"coordinator": label, "run": run, "seed": self.seed, "episode": episode}
                 if scenario.days:
                     key["date"] = scenario.days[scenario.day_of(self.seed, episode)].date
-                episodes.append(key | result["metrics"])
+                episodes.append(key | {name: result["metrics"].get(name) for name in self.metrics})
                 parts = scenario.rules.names, result["queue_aircraft"], result["queue_minutes"]
                 queues += [
                     key | {"queue": queue, "aircraft": aircraft, "delay_minutes": minutes}
                     for queue, aircraft, minutes in zip(*parts, strict=True)
                 ]
         return {"episodes.csv": episodes, "queues.csv": queues}
+
+    def _warnings(self) -> Iterator[str]:
+        yield from training.doubts(self.experiment.get("training", {}))
+        for label, runs in self.results.items():
+            texts = (text for run in runs for result in run for text in result.get("warnings", ()))
+            yield from (f"{label}: {text.rstrip('.')}." for text in dict.fromkeys(texts))
+            alike: dict[str, list[str]] = {}
+            for number, run in enumerate(runs if len(runs) > 1 else ()):
+                days = [(r["queue_minutes"], r["metrics"]["objective"]) for r in run]
+                alike.setdefault(repr(days), []).append(str(number))
+            for numbers in (numbers for numbers in alike.values() if len(numbers) > 1):
+                yield (
+                    f"The runs {verdict.joined(numbers)} of {label} play the same episodes. If "
+                    "they are one run, its intervals are too narrow."
+                )
 
     def _baseline(self) -> str | None:
         chosen = self.experiment.get("baseline")

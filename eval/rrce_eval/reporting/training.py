@@ -34,6 +34,6 @@ def sections(trained: Mapping[str, Sequence[Record]]) -> list[Section]:
         return f"{run['steps']:,}{'' if run['finished'] else ' (unfinished)'}" if run else "unknown"
 
     rows = [[label, "; ".join(map(steps, runs))] for label, runs in trained.items()]
-    table, finding = Table(["entrant", "steps of each run"], rows, True), doubts(trained)
-    section = Section("Training steps", "", table, None, bool(finding), " ".join(finding))
+    table = Table(["entrant", "steps of each run"], rows, True)
+    section = Section("Training steps", "", table, None, bool(doubts(trained)))
     return [section] if trained else []

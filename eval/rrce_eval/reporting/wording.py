@@ -1,4 +1,4 @@
-"""What the metrics and the coordinators are, in words for someone who has only the report."""
+"""What the metrics and users' entrants are, in words for someone who has only the report."""
 
 import inspect
 from typing import Any, NamedTuple
@@ -96,6 +96,14 @@ METRICS = {
         "Decision time", "milliseconds", "The time to decide one round, on the machine that played."
     ),
 }
+OF_DISOBEDIENCE = ("regret", "claim_compliance")
+"""These say something new only where the queues can disobey."""
+
+
+def metric(name: str) -> Metric:
+    """Return a metric's words. One that has none is shown by its name, and has no winner."""
+    return METRICS.get(name) or Metric(name, "", "", "")
+
 
 POLICY = "A neural network that was trained with PPO to give out the runways."
 SWEEPS = {

@@ -24,6 +24,7 @@ CONNECT_SECONDS = 10
 SILENCE_SECONDS = 60
 FIRST_WORKER_SECONDS = 120
 LOST_WORKERS_SECONDS = 60
+_MOST_IDLE_SECONDS = 600
 _workers: dict[tuple[str, int], Worker] = {}
 """The process that each run and thread has started. It is used only on a Dask worker."""
 
@@ -158,10 +159,14 @@ def carry_out(order: bytes) -> list[Result]:
     run, task, timeout = pickle.loads(order)
     if timeout is None and not task.is_users_code:
         return load_and_run(task)
-    thread = threading.get_ident()
-    for key in [key for key in _workers.copy() if key[1] == thread and key[0] != run]:
-        _workers.pop(key, Worker()).close()  # Its run may have been killed before `end_run`.
-    return _workers.setdefault((run, thread), Worker()).perform(task, timeout)
+    thread, oldest = threading.get_ident(), time.monotonic() - _MOST_IDLE_SECONDS
+    for key, worker in _workers.copy().items():
+        # Runs may share a cluster. One that has long been silent was killed before `end_run`.
+        if key[1] == thread and key[0] != run and worker.last_used < oldest:
+            _workers.pop(key, Worker()).close()
+    worker = _workers.setdefault((run, thread), Worker())
+    results, worker.last_used = worker.perform(task, timeout), time.monotonic()
+    return results
 
 
 def end_run(run: str) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from rrce_env import InputError, RRCEError
 from rrce_env.formats import files, folders
 from rrce_env.support import checks
 
-from ..reporting.assembly import Builder, publish
+from ..reporting.assembly import Builder, announce_warnings, publish
 from ..reporting.document import Report
 from . import reuse, store, versions
 from .runner import Execution, Runner
@@ -59,44 +59,71 @@ def run(
     plan: Plan, out: files.FilePath | None, execution: Execution, resume: bool = False
 ) -> Report:
     """Do the tasks of the plan that the folder `out` lacks, and return the report."""
+    with checked(plan, out, execution, resume) as finish:
+        report = finish()
+    announce_warnings(report)
+    return report
+
+
+@contextlib.contextmanager
+def checked(
+    plan: Plan, out: files.FilePath | None, execution: Execution, resume: bool
+) -> Iterator[Callable[[], Report]]:
+    """Refuse the plan or its folder, with nothing written; or yield the function that runs it."""
     folder = checked_folder(out, resume)
     runner, manifest = Runner(plan.jobs, plan.count, plan.unit, execution), plan.manifest()
     kept = "With --out, finished work is kept."
     if folder:
         flag = " with --resume" * any(job.identity is None for job in plan.jobs.values())
         kept = f"Finished work is in {folder}; the same command{flag} does the rest."
-    with folders.claimed(folder, store.MANIFEST) if folder else contextlib.nullcontext():
+    with contextlib.ExitStack() as stack:
+        is_new = folder is not None and not folder.exists()
+        if folder and not is_new:
+            stack.enter_context(folders.claimed(folder, store.MANIFEST))
         results = Store(folder)
         earlier = results.earlier_run_of(manifest)
         if earlier and (changes := versions.differences(manifest["packages"], earlier["packages"])):
             note(f"the stored results were made with {'; '.join(changes.values())}")
         if resume and not earlier:
             note(f"{folder} holds nothing to resume, so all is played")
-        with runner:
-            try:
-                _complete(manifest, results, runner, resume)
-            except KeyboardInterrupt:
-                waiting = runner.waiting_for()
-                raise KeyboardInterrupt(
-                    f"It was waiting for {waiting}. {kept}" if waiting else kept
-                ) from None
-            except InputError:
-                raise
-            except RRCEError as error:
-                raise RRCEError(f"{error}. {kept}") from None
-        return publish(manifest, results, plan.report)
+        with _running(runner, kept):
+            if doubtful := reuse.to_play_again(results, runner, resume):
+                with ProgressBar("playing again", len(doubtful)) as bar:
+                    reuse.confirm(results, runner, doubtful, bar.advance)
+
+        def finish() -> Report:
+            if folder and is_new and stack.enter_context(folders.claimed(folder, store.MANIFEST)):
+                raise InputError(f"another run has begun to write to {folder}")
+            with _running(runner, kept):
+                _complete(manifest, results, runner, len(doubtful))
+            return publish(manifest, results, plan.report)
+
+        yield finish
 
 
-def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume: bool) -> None:
-    if doubtful := reuse.to_play_again(results, runner, resume):
-        with ProgressBar("playing again", len(doubtful)) as bar:
-            reuse.confirm(results, runner, doubtful, bar.advance)
+@contextlib.contextmanager
+def _running(runner: Runner, kept: str) -> Iterator[None]:
+    with runner:
+        try:
+            yield
+        except KeyboardInterrupt:
+            waiting = runner.waiting_for()
+            raise KeyboardInterrupt(
+                f"It was waiting for {waiting}. {kept}" if waiting else kept
+            ) from None
+        except InputError:
+            raise
+        except RRCEError as error:
+            raise RRCEError(f"{error}. {kept}") from None
+
+
+def _complete(manifest: store.Experiment, results: Store, runner: Runner, replayed: int) -> None:
     results.open_for(manifest)
     wanted = [Key(series, number) for series in runner.jobs for number in range(runner.count)]
     missing = [key for key in wanted if key not in results.results]
     if stored := len(wanted) - len(missing):
-        checked = f", counting the {len(doubtful)} just checked" * (0 < len(doubtful) <= stored)
-        note(f"{stored} of {len(wanted)} tasks are stored already{checked}")
+        counted = f", counting the {replayed} just checked" * (0 < replayed <= stored)
+        note(f"{stored} of {len(wanted)} tasks are stored already{counted}")
     if left_out := len(results.results) - stored:
         note(f"the report leaves out {left_out} of the stored tasks, which were not asked for")
     if not missing:
@@ -104,6 +131,8 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, resume
     failed = {key.series for key in results.errors}
     with ProgressBar(manifest["command"], len(wanted), stored) as bar:
         for key, result in runner.play(missing, failed):
+            if warnings := runner.warnings.get(key.series):
+                result = result | {"warnings": [*result.get("warnings", ()), *warnings]}
             results.add(key, result | {"stamp": versions.stamp(runner.jobs[key.series].identity)})
             bar.advance()
             if "error" in result:

@@ -72,9 +72,10 @@ def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[],
                 f"its {task} no longer gives the stored result). Choose another --out, or give "
                 f"it another name to keep the rest.{order}"
             )
-        note(
-            f"warning: {name} does not repeat its {task} from the seed. It may learn across "
+        runner.warn(
+            key.series,
+            f"it does not repeat its {task} from the seed. It may learn across "
             f"{runner.unit}s or draw from another generator, so its stored results cannot be "
-            "checked and are made anew"
+            "checked and are made anew",
         )
         store.results = {k: kept for k, kept in store.results.items() if k.series != key.series}

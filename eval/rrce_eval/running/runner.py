@@ -57,14 +57,15 @@ class Runner:
         self._unchecked = {series for series in self._pickles if jobs[series].identity is None}
         self._played_in_check: dict[Key, Result] = {}
         self._since: dict[Key, float] = {}
-        self._over = threading.Event()
+        self.warnings: dict[Series, list[str]] = {}
         self._process_tag = uuid.uuid4().hex
         self._workers: Cluster | Pool
 
     def __enter__(self) -> Self:
         jobs, scheduler, timeout = dataclasses.astuple(self._execution)
         self._workers = Pool(jobs, timeout) if scheduler is None else Cluster(scheduler, timeout)
-        threading.Thread(target=self._remind, daemon=True).start()
+        self._over = threading.Event()
+        threading.Thread(target=self._remind, args=[self._over], daemon=True).start()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -74,6 +75,10 @@ class Runner:
     def name(self, series: Series) -> str:
         has_runs = Series(series.label, 1) in self.jobs
         return f"{series.label} (run {series.run})" if has_runs else series.label
+
+    def warn(self, series: Series, text: str) -> None:
+        """Give a warning to the series' results from now on."""
+        self.warnings.setdefault(series, []).append(text)
 
     def play(self, keys: list[Key], given_up: Container[Series] = ()) -> Finished:
         """Yield each key with its result. Once a series is in `given_up`, its tasks are skipped."""
@@ -177,7 +182,7 @@ class Runner:
             "module's import, or draw from more than the seed of reset"
         )
         if error := originals[different].get("error"):
-            note(f"warning: {name} fails in this process ({error}), so its copies are unchecked")
+            self.warn(series, f"it fails in this process ({error}), so its copies are unchecked")
         elif self._execution.timeout is None:
             note(f"{name} is played in this process: {problem}")
             del self._pickles[series]
@@ -185,15 +190,15 @@ class Runner:
         elif agree(self._in_new_process(different), self._in_new_process(different)):
             copied.update({key: {"error": f"{problem}; leave out the timeout"} for key in keys})
         else:
-            note(f"warning: {name} does not repeat itself, so its copies are unchecked")
+            self.warn(series, "it does not repeat itself, so its copies are unchecked")
 
     def _in_new_process(self, key: Key) -> Result:
         self._process_tag = uuid.uuid4().hex
         return dict(self._on_workers([key]))[key]
 
-    def _remind(self) -> None:
+    def _remind(self, over: threading.Event) -> None:
         patience = FIRST_NOTE_SECONDS
-        while not self._over.wait(FIRST_NOTE_SECONDS / 30):
+        while not over.wait(FIRST_NOTE_SECONDS / 30):
             now = time.monotonic()
             if now - min(self._since.copy().values(), default=now) > patience:
                 note(f"still waiting for {self.waiting_for()}; a timeout fails one that hangs")

@@ -11,7 +11,7 @@ from rrce_env import RRCEError
 
 Result = dict[str, Any]
 # The backlog is only drawn, and format 1 stored it on another grid.
-_NOT_COMPARED = ("_ms", "_seconds", "stamp", "backlog")
+_NOT_COMPARED = ("_ms", "_seconds", "stamp", "backlog", "warnings")
 
 
 class Series(NamedTuple):

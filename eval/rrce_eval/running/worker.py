@@ -39,6 +39,7 @@ class Worker:
         self._replies: queue.Queue[Any] = queue.Queue()
         self._tag = ""
         self._is_closed = False
+        self.last_used = 0.0
 
     def perform(self, task: Task, timeout: float | None) -> list[Result]:
         """Return the task's results. `timeout` counts from when its modules are imported."""

@@ -7,8 +7,10 @@ from typing import Any
 from rrce_env.support.text import counted
 
 from ..reporting import figures, plotting, scatter, training, verdict
+from ..reporting.assembly import warning_sections
 from ..reporting.document import Report, Section, Table
 from ..reporting.plotting import DISOBEYED
+from ..reporting.wording import OF_DISOBEDIENCE
 from .scores import BESIDE, OVERALL
 
 
@@ -26,6 +28,7 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
     labels = sorted(scores, key=lambda label: -(scores[label][OVERALL] or 0))
     links = {task: f"{folder}/report.html" for task, folder in folders.items()}
     sections = [
+        *warning_sections(summary),
         Section(
             "Scores",
             _how_to_read(summary),
@@ -33,7 +36,7 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
             ("scores.png", functools.partial(_figure, summary, labels)),
             in_terminal=True,
             finding=_finding(summary),
-        )
+        ),
     ]
     if whole := [label for label in labels if scores[label][OVERALL]]:
         text = (
@@ -66,6 +69,7 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
         sections.append(Section("No score", table=table, in_terminal=True))
     rows = [
         {"coordinator": label, "task": task, "run": run, "score": score}
+        | {"not_equilibria": task in summary["not_equilibria"].get(label, ())}
         for label in labels
         for task in folders
         for run, score in enumerate(summary["runs"][label][task] or ())
@@ -81,8 +85,14 @@ def _finding(summary: Mapping[str, Any]) -> str:
         )
     if best := summary["best"][OVERALL]:
         score = summary["scores"][best[0]][OVERALL]
+        is_beaten = any(
+            (found[OVERALL] or 0) > score * (1 + 1e-9) for found in summary["scores"].values()
+        )
+        among = f" of those without a {DISOBEYED}" * is_beaten
         verb = "has" if len(best) == 1 else "tie for"
-        parts.append(f"{verdict.joined(best)} {verb} the highest overall score, {score:.3f}.")
+        parts.append(
+            f"{verdict.joined(best)} {verb} the highest overall score{among}, {score:.3f}."
+        )
     return " ".join(parts)
 
 
@@ -96,8 +106,8 @@ def _how_to_read(summary: Mapping[str, Any]) -> str:
     ]
     for label, tasks in summary["not_equilibria"].items():
         text.append(
-            f"{DISOBEYED} Some recommendations of {label} on {', '.join(tasks)} were not "
-            "equilibria, so the queues would not obey them."
+            f"{DISOBEYED} Some recommendations or actions of {label} on {', '.join(tasks)} were "
+            "not equilibria, so the queues would not keep to them. It can win no star."
         )
     return " ".join(text)
 
@@ -114,24 +124,28 @@ def _score_table(summary: Mapping[str, Any], labels: list[str], links: dict[str,
     def cell(value: float | None, decimals: int = 3) -> str:
         return "n/a" if value is None else f"{value:,.{decimals}f}"
 
-    rows = []
+    rows, metrics = [], list(BESIDE)
+    if any(
+        means["claim_compliance"] != 1 and means["regret"] for means in summary["metrics"].values()
+    ):
+        metrics += OF_DISOBEDIENCE
     for label in labels:
-        beside = summary["metrics"].get(label, {})
-        shown = [cell(beside.get(metric), 0 if metric == "max_delay" else 3) for metric in BESIDE]
+        beside = summary["metrics"][label]
+        shown = [cell(beside.get(metric), 0 if metric == "max_delay" else 3) for metric in metrics]
         rows.append([_name(summary, label), *map(cell, summary["scores"][label].values()), *shown])
     marks = {
         (_name(summary, label), task): "best"
         for task, best in summary["best"].items()
         for label in best
     }
-    header = ["entrant", *summary["best"], *BESIDE]
+    header = ["entrant", *summary["best"], *metrics]
     return Table(header, rows, of_metrics=True, marks=marks, links=links, is_starred=True)
 
 
 def _interval_table(summary: Mapping[str, Any], labels: list[str]) -> Table:
     rows = [
         [
-            label,
+            _name(summary, label),
             str(_run_count(summary, label)),
             *(
                 f"{low:.3f}–{high:.3f}" if high else "n/a"

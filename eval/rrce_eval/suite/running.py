@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from coordinators.pretrained_policies import TASKS
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
@@ -16,7 +17,7 @@ from .. import comparison
 from ..entrants import entrants_for, runs_in
 from ..evaluation import default_episodes
 from ..reporting import comparison as comparison_report
-from ..reporting.assembly import publish
+from ..reporting.assembly import announce_warnings, publish
 from ..reporting.page import write_report
 from ..results import Results
 from ..running import experiment, store
@@ -26,7 +27,7 @@ from .scores import OVERALL, Entries
 
 # A change to a task, the days or the reference needs a new name.
 NAME = "runways-1"
-SUITE = ("hub", "wake", "rush", "twin", "gaps", "metro")
+SUITE = TASKS
 SEED, DAYS = 2**60, 50
 REFERENCE = "least-gap"
 DEFAULT = ("plan", "plan-aircraft", "fcfs", "max-weight")
@@ -59,7 +60,8 @@ def run_suite(
     Args:
         entrants: A dict from labels to entrants, or a list of built-in names. An entrant is
             anything that `compare` takes, or a dict of such by task. A class or function with a
-            required parameter `scenario` gets each task. "least-gap" is always added. Default:
+            required parameter `scenario` gets each task. A single run on one task counts for each
+            of the runs on the others. "least-gap" is always added. Default:
             "plan", "plan-aircraft", "fcfs" and "max-weight".
         fairness: "aircraft" picks the fairness track. A day's cost then also holds the charge of
             the env's reward for unequal delay per aircraft. Default: the track for delay alone.
@@ -84,8 +86,8 @@ def run_suite(
         For the traceback of a failure, give that entrant to `evaluate`.
 
     Raises:
-        InputError: If an argument is not valid, an entrant names an unknown task, or its number of
-            runs differs between tasks.
+        InputError: If an argument is not valid, an entrant names an unknown task, or it has several
+            runs on two tasks and their numbers differ. A refusal leaves `out` as it was.
 
     Example:
         >>> from rrce_eval import run_suite
@@ -98,7 +100,7 @@ def run_suite(
     seed = SEED if seed is None else checks.integer(seed, "seed")
     if episodes is not None:
         checks.integer(episodes, "episodes", 1, store.MOST_TASKS)
-    Execution(jobs, scheduler, timeout)  # Bad arguments are refused before a folder is made.
+    execution = Execution(jobs, scheduler, timeout)
     labelled = comparison.labelled(DEFAULT if entrants is None else entrants)
     is_taken = labelled.get(REFERENCE, REFERENCE) not in (REFERENCE, [REFERENCE])
     reference = f"{REFERENCE} (the reference)" if is_taken else REFERENCE
@@ -113,21 +115,26 @@ def run_suite(
         "failed": {},
     }
     by_task = _entrants_by_task(labelled | {reference: REFERENCE}, scenarios, entries)
-    results = {}
-    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
+    with contextlib.ExitStack() as stack:
+        if folder:
+            stack.enter_context(folders.claimed(folder, MANIFEST))
+        # Every task is checked before any is written, so that a refusal changes nothing.
+        finishers = {}
+        for task, scenario in scenarios.items():
+            days = episodes or default_episodes(scenario, DAYS)
+            settings = comparison.episode_settings(scenario, days, seed, "obedient", None)
+            settings |= {"objective": "fairness", "threshold": scenario.threshold}
+            plan = comparison.plan("compare", scenario, by_task[task], settings, reference)
+            place = folder and folder / entries["folders"][task]
+            finishers[task] = stack.enter_context(
+                experiment.checked(plan, place, execution, resume)
+            )
         if folder:
             _write_manifest(folder, None)
-        for place, (task, scenario) in enumerate(scenarios.items(), 1):
-            note(f"task {place} of {len(scenarios)}: {task}")
-            days = episodes or default_episodes(scenario, DAYS)
-            results[task] = comparison.compare(
-                *(by_task[task], scenario, days, seed, jobs),
-                folder and folder / entries["folders"][task],
-                baseline=reference,
-                timeout=timeout,
-                scheduler=scheduler,
-                resume=resume,
-            )
+        results = {}
+        for number, (task, finish) in enumerate(finishers.items(), 1):
+            note(f"task {number} of {len(scenarios)}: {task}")
+            results[task] = Results(finish())
         return _published(folder, entries, results)
 
 
@@ -171,6 +178,7 @@ def _published(folder: Path | None, entries: Entries, tasks: dict[str, Results])
     if folder:
         write_report(folder, results.report)
         _write_manifest(folder, entries)
+    announce_warnings(results.report)
     for label, reasons in results.summary["failed"].items():
         for task, reason in reasons.items():
             note(f"{label} failed on {task}, so it has no overall score: {reason}")
@@ -225,28 +233,29 @@ def _entrants_by_task(
     by_task: dict[str, dict[str, list[Any]]] = {task: {} for task in scenarios}
     for label, value in labelled.items():
         runs = {task: _runs(label, value, task, [*SUITE, *scenarios]) for task in scenarios}
-        counts = {task: len(found) for task, found in runs.items() if found}
-        if not counts:
+        entered, failed = [task for task in runs if runs[task]], {}
+        if not entered:
             raise InputError(f"{label} has nothing for any of the tasks {', '.join(scenarios)}")
-        most, fewest = (pick(counts, key=counts.__getitem__) for pick in (max, min))
-        if counts[most] != counts[fewest]:
-            raise InputError(
-                f"{label} has {counts[most]} runs on {most} and {counts[fewest]} on {fewest}; it "
-                "needs the same number on every task"
-            )
-        if missing := [task for task in runs if task not in counts]:
+        if missing := [task for task in runs if task not in entered]:
             entries["missing"][label] = missing
             note(f"warning: {label} lacks {', '.join(missing)}, so it has no overall score")
-        failed = {}
-        for task in counts:
+        for task in entered:
             try:
-                chosen = comparison.with_built_ins({label: runs[task]}, scenarios[task])
-                entrants_for(label, chosen[label], scenarios[task])
-                by_task[task][label] = runs[task]
+                chosen = comparison.with_built_ins({label: runs[task]}, scenarios[task])[label]
+                entrants_for(label, chosen, scenarios[task])
+                by_task[task][label] = chosen
             except InputError as error:
                 failed[task] = str(error)
-        if len(failed) == len(counts):
-            raise InputError(f"{label} cannot play {most}, or any other task: {failed[most]}")
+        if len(failed) == len(entered):
+            first = entered[0]
+            raise InputError(f"{label} cannot play {first}, or any other task: {failed[first]}")
+        counts = {len(x[label]): task for task, x in by_task.items() if len(x.get(label, ())) > 1}
+        if len(counts) > 1:
+            most, fewest = max(counts), min(counts)
+            raise InputError(
+                f"{label} has {most} runs on {counts[most]} and {fewest} on {counts[fewest]}; it "
+                "needs the same number on every task, or a single run"
+            )
         entries["failed"] |= {label: failed} if failed else {}
     return by_task
 

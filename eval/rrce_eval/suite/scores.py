@@ -10,6 +10,7 @@ from rrce_env.simulation.rewards import Reward, debts
 from rrce_env.support.arrays import Floats
 
 from .. import intervals
+from ..reporting.wording import OF_DISOBEDIENCE
 from ..results import Results
 
 OVERALL = "overall"
@@ -34,6 +35,7 @@ class Entries(TypedDict):
 def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]:
     failed = {label: dict(reasons) for label, reasons in entries["failed"].items()}
     runs: dict[str, dict[str, Any]] = {label: {} for label in entries["labels"]}
+    ci95 = {}
     for label, by_task in runs.items():
         for task, results in tasks.items():
             by_task[task] = None
@@ -44,12 +46,23 @@ def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]
                 failed.setdefault(label, {})[task] = outcome
             else:
                 by_task[task] = outcome
+        ci95[label] = {task: _interval(found) for task, found in by_task.items()}
+        # A single run counts for each of the runs on the other tasks.
+        count = max(len(found or ()) for found in by_task.values())
+        by_task |= {task: x * count for task, x in by_task.items() if x and len(x) == 1}
         is_whole = all(by_task.values())
         by_task[OVERALL] = _geometric_mean(list(by_task.values())).tolist() if is_whole else None
+        ci95[label][OVERALL] = _interval(by_task[OVERALL])
     scores = {
         label: {task: found and float(_geometric_mean(found)) for task, found in by_task.items()}
         for label, by_task in runs.items()
     }
+    marked = {
+        label: where
+        for label in runs
+        if (where := [task for task in tasks if _is_disobeyed(tasks[task], label)])
+    }
+    unmarked = {label: scores[label] for label in scores if label not in marked}
     first = next(iter(tasks.values())).summary
     return {
         "format": "rrce-env suite summary",
@@ -57,15 +70,12 @@ def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]
         **{key: entries[key] for key in ("suite", "fairness", "seed", "reference")},
         "episodes": {task: found.summary["settings"]["episodes"] for task, found in tasks.items()},
         "scores": scores,
-        "ci95": {x: {task: _interval(found) for task, found in runs[x].items()} for x in runs},
+        "ci95": ci95,
         "runs": runs,
-        "best": {task: _best(scores, task) for task in (*tasks, OVERALL)},
-        "metrics": {x: _mean_metrics(tasks, x) for x in runs if runs[x][OVERALL]},
-        "not_equilibria": {
-            label: where
-            for label in runs
-            if (where := [task for task in tasks if _is_disobeyed(tasks[task], label)])
-        },
+        "best": {task: _best(unmarked, task) for task in (*tasks, OVERALL)},
+        "metrics": {label: _mean_metrics(tasks, label) for label in runs},
+        "not_equilibria": marked,
+        "warnings": [f"On {t}: {text}" for t in tasks for text in tasks[t].summary["warnings"]],
         "training": {label: found for label in runs if (found := _training(tasks, label))},
         "missing": entries["missing"],
         "failed": failed,
@@ -88,10 +98,10 @@ def _costs(results: Results, label: str, entries: Entries) -> Floats:
     """Return each run's mean cost of a day."""
     costs, scenario = results.scores(label, "weighted_delay"), results.scenario
     if fairness := entries["fairness"]:
-        rows = [row for row in results.report.tables["queues.csv"] if row["coordinator"] == label]
+        runs = results.report.results[label]
         minutes, aircraft = (
-            np.reshape([row[key] for row in rows], (*costs.shape, -1)).transpose(2, 0, 1)
-            for key in ("delay_minutes", "aircraft")
+            np.array([[day[key] for day in run] for run in runs]).transpose(2, 0, 1)
+            for key in ("queue_minutes", "queue_aircraft")
         )
         owed = np.abs(debts(scenario.rules, fairness, list(minutes), list(aircraft))).sum(axis=0)
         price = Reward("delay", fairness).debt_price(scenario.rules)
@@ -115,16 +125,24 @@ def _best(scores: Mapping[str, Mapping[str, float | None]], task: str) -> list[s
     return [label for label in found if found[label] >= max(found.values()) * (1 - 1e-9)]
 
 
-def _mean_metrics(tasks: Mapping[str, Results], label: str) -> dict[str, float]:
-    means = [results.summary["coordinators"][label] for results in tasks.values()]
-    return {metric: math.fsum(mean[metric] for mean in means) / len(means) for metric in BESIDE}
+def _mean_metrics(tasks: Mapping[str, Results], label: str) -> dict[str, float | None]:
+    """Return means over the tasks. They are `None` if a task or a metric is lacking."""
+    means = [results.summary["coordinators"].get(label, {}) for results in tasks.values()]
+    found = {name: [mean.get(name) for mean in means] for name in (*BESIDE, *OF_DISOBEDIENCE)}
+    return {name: None if None in x else math.fsum(x) / len(x) for name, x in found.items()}
 
 
 def _is_disobeyed(results: Results, label: str) -> bool:
-    """Return whether, on some day, a queue could gain more than rounding by disobeying."""
-    if label not in results.summary["coordinators"]:
+    """Return whether, on some day, a queue could gain more than rounding by another action.
+
+    That is judged by the advice, unless agents have played something else.
+    """
+    if not (means := results.summary["coordinators"].get(label)):
         return False
     gaps, costs = (results.scores(label, metric) for metric in ("incentive_gap", "objective"))
+    if "regret" in means:
+        has_disobeyed = results.scores(label, "compliance") < 1
+        gaps = np.fmax(gaps, results.scores(label, "regret") * has_disobeyed)
     return bool((gaps > 1e-7 * costs + 1e-9 * results.scenario.collision_penalty).any())
 
 
