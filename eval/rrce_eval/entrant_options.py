@@ -66,7 +66,8 @@ def _policy_folders(policies: Sequence[str]) -> dict[str, list[Path]]:
             name, folder = "ppo" if len(policies) == 1 else Path(policy).resolve().name, policy
         # Users had given their policies some names before these became built-ins.
         if name in BUILT_INS and BUILT_INS[name].kind not in ("solver", "rule"):
-            note(f"warning: {name} is the policy in {folder} here, and not the built-in one")
+            what = "planner" if BUILT_INS[name].kind == "planner" else "of that name"
+            note(f"warning: {name} is the policy in {folder} here, and not the built-in {what}")
         elif name in BUILT_INS or (is_unnamed and name in folders):
             raise InputError(f"the name {name!r} is taken; name each policy with --policy NAME=DIR")
         folders.setdefault(name, []).append(Path(folder))

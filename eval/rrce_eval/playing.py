@@ -26,6 +26,7 @@ from .scoring import Days, Scorer
 
 _MOST_DAYS = 128
 _MOST_ENTRIES = 2**23
+_NEVER_LEARN = ("coordinators.", "stable_baselines3.", "sb3_contrib.")
 
 
 class Stage(NamedTuple):
@@ -61,6 +62,11 @@ class Actor(abc.ABC):
     @abc.abstractmethod
     def borrowed(self) -> contextlib.AbstractContextManager[None]:
         """Put the user's env back afterwards, so that a training in it goes on undisturbed."""
+
+    @property
+    def may_learn(self) -> bool:
+        """Whether playing may change the user's object. Ours and the RL libraries' never learn."""
+        return not type(self.subject).__module__.startswith(_NEVER_LEARN)
 
     def copied(self) -> "Actor":
         """Return this actor with a copy of the user's object, which trial plays can teach."""
@@ -153,30 +159,33 @@ def _side_by_side(actor: Actor, days: Days, players: Players) -> list[Result]:
     """
     last, subject = days._replace(numbers=days.numbers[-1:]), actor.subject
     name = type(getattr(subject, "__wrapped__", subject)).__name__
-    try:
-        trial = actor.copied()
-    except Exception as error:
-        return _no_batches(actor, f"{name} cannot be copied for the check of a batch ({error})")
+
+    def copy() -> Actor:
+        return actor.copied() if actor.may_learn else actor
 
     def states(who: Actor) -> tuple[bytes, list[Any]]:
-        return state_of(who.subject, who.shared)
+        return state_of(who.subject, who.shared) if actor.may_learn else (b"", [])
 
+    try:
+        trial = copy()
+    except Exception as error:
+        return _no_batches(actor, f"{name} cannot be copied for the check of a batch ({error})")
     with trial.stage(last):
         at_start, draws_at_start = states(trial)
     [alone] = _play(trial, last, players)
     at_end, draws = states(trial)
-    results, player = [], actor if at_start == at_end else actor.copied()
+    results, player = [], actor if at_start == at_end else copy()
     if draws == draws_at_start:
-        with player.stage(days):
-            draws = states(player)[1]
         with contextlib.suppress(*[Exception] * actor.may_refuse_batches):
+            with player.stage(days):
+                draws = states(player)[1]
             results = _play(player, days, players)
     if results and agree(alone, results[-1]) and states(player)[1] == draws:
         results = results if player is actor else _play(actor, days, players)
         for result in results:
             result["metrics"]["decision_ms"] = alone["metrics"]["decision_ms"]
         return results
-    if not agree(alone, _play(actor.copied(), last, players)[0]):
+    if not agree(alone, _play(copy(), last, players)[0]):
         actor.warnings += (
             "it keeps state outside itself, or draws from a generator that reset does not seed. If "
             "it learns, the check of batches has trained it on the days that are scored.",

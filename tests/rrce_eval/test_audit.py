@@ -132,7 +132,7 @@ def test_a_note_is_printed_once_and_names_the_users_class(capsys):
         def assign(self, rounds):
             return self.rng.integers(3, size=(len(rounds), 2))
 
-    audit(Draws(), dataclasses.replace(FIELD, horizon=5), 2)
+    audit(Draws(), dataclasses.replace(FIELD, horizon=5), 3)
     [line] = [x for x in capsys.readouterr().err.splitlines() if "one after another" in x]
     assert line.startswith("Draws ")
 

@@ -157,8 +157,11 @@ def test_agents_under_a_vecnormalize_are_told_what_works():
 
         reset = step_wait = None
 
+        def seed(self, seed=None):
+            pass
+
     spaces = airport.observation_space("a"), airport.action_space("a")
-    base = types.SimpleNamespace(num_envs=3, get_attr=lambda _: [None], metadata={})
+    base = types.SimpleNamespace(num_envs=3, get_attr=lambda *_: [None], metadata={})
     model = A2C("MlpPolicy", envs := VecNormalize(Pooled(base, *spaces)))
     for env in (airport, model.get_env()):
         with pytest.raises(InputError, match=r"model.predict\(envs.normalize_obs\(seen\)"):

@@ -188,11 +188,11 @@ def test_a_warning_is_given_once_with_its_task(capsys):
 def test_a_marked_entrant_wins_no_star_and_is_marked_everywhere(tmp_path):
     class Almost(BatchCoordinator):
         def assign(self, rounds):
-            return np.where(rounds.number[:, None] == 59, -1, planner.assign(rounds))
+            return np.where(rounds.number[:, None] == 199, -1, planner.assign(rounds))
 
-    planner = PlanningCoordinator(TASKS["spaced"])
-    tasks = {"spaced": TASKS["spaced"]}
-    results = run_suite({"idles": [Almost, Almost]}, tasks=tasks, episodes=12, out=tmp_path)
+    tasks = {"spaced": dataclasses.replace(Scenario.load("wake"), horizon=200)}
+    planner = PlanningCoordinator(tasks["spaced"])
+    results = run_suite({"idles": [Almost, Almost]}, tasks=tasks, episodes=6, out=tmp_path)
     assert results.summary["scores"]["idles"]["overall"] > 1
     assert results.summary["best"] == {"spaced": ["least-gap"], "overall": ["least-gap"]}
     tables = [x.table for x in results.report.sections if x.title in ("Scores", "Intervals")]
@@ -214,7 +214,7 @@ def test_only_the_standard_tasks_and_days_have_the_suites_name(monkeypatch, othe
         ({"seed": 1}, "another seed"),
         ({"tasks": {"new": "hub", **TASKS, "spaced": "hub"}}, "another .*scenario"),
         ({"entrants": {"mine": {"plain": "fcfs", "spaced": "plan"}, "x": "fcfs"}}, "no longer"),
-        ({"scheduler": "nonsense://"}, "cannot reach"),
+        ({"scheduler": "nonsense://here"}, "cannot reach"),
     ],
 )
 def test_a_refusal_changes_nothing(tmp_path, change, message):

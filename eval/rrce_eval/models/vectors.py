@@ -210,6 +210,9 @@ class _Sb3Rows:
         self.reset_infos = [dict(info) for _ in range(self.num_envs)]
         return tiled(observation, self.num_envs)
 
+    def getattr_depth_check(self, name: str, already_found: bool) -> None:
+        """SB3's wrappers call this when they look a name up below them."""
+
     def has_attr(self, name: str) -> bool:
         return self._env.has_wrapper_attr(name)
 

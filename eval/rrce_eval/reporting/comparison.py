@@ -30,7 +30,7 @@ def report(experiment: Experiment, collected: Collected) -> Report:
         f"{counted(len(scenario.runways), 'runway[|s]')}, "
         f"{counted(comparison.episodes, 'episode[|s]')}, seed {comparison.seed}, {players} players"
     )
-    has_agents = comparison.has_agents
+    has_agents = any(about in wording.AGENTS for about in experiment.get("about", {}).values())
     introduction = f"{wording.INTRODUCTION} {'' if has_agents else wording.PLAYERS[players]}"
     sections = _sections(comparison, summary) if collected.results else []
     return Report(
@@ -46,8 +46,6 @@ def backlog_points(rounds: int) -> Ints:
 def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     means, runs, leading = summary["coordinators"], summary["runs"], list(summary["best"])
     others = [metric for metric in next(iter(means.values()))["ci95"] if metric not in leading]
-    if comparison.experiment["settings"]["players"] == "obedient" and not comparison.has_agents:
-        others = [metric for metric in others if metric not in wording.OF_DISOBEDIENCE]
     curves = _curves(comparison.experiment["settings"])
     # A sweep's many lines would hide each other, so its ends stand for it.
     hidden = {label for curve in curves.values() for label in list(curve)[1:-1]}

@@ -11,7 +11,7 @@ from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..running.store import Collected, Experiment
-from . import training, verdict, wording
+from . import training, verdict
 
 
 class Comparison:
@@ -20,8 +20,6 @@ class Comparison:
         self.scenario = scenario_file.from_document(experiment["scenario"])
         self.seed, self.episodes = experiment["settings"]["seed"], experiment["count"]
         self.units = intervals.units_of(self.scenario, self.seed, self.episodes)
-        abouts = experiment.get("about", {}).values()
-        self.has_agents = any(text in about for about in abouts for text in wording.AGENTS)
         self.unit = "day" if len(self.scenario.days) > 1 else "episode"
         found = {
             x: [[r["metrics"] for r in run] for run in runs] for x, runs in self.results.items()

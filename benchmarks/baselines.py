@@ -1,0 +1,75 @@
+"""Training the suite's learned baselines, in `runs/suite`. A finished one is not trained again."""
+
+import dataclasses
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from coordinators.policy_folder import load_policy, save_policy
+from coordinators.pretrained_policies import NAMES, RUNS, folder_of
+from rrce_eval import SUITE
+from rrce_train import imitate, train_ppo
+
+FOLDER = Path("runs/suite")
+CALLS = {
+    "ppo": "`train_ppo(task)`",
+    "imitated": "`imitate()`",
+    "tuned": "`train_ppo(task, start=imitated, any_order=True)`",
+    "tuned-aircraft": '`train_ppo(task, start=tuned, fairness="aircraft")`',
+}
+_TUNING = {"any_order": True, "learning_rate": 3e-3, "batch_size": 1024}
+_MILLION_STEPS = {
+    "tuned": {"hub": 0.4, "wake": 3.2, "rush": 3.2, "twin": 3.2, "gaps": 3.0, "metro": 0.6},
+    "tuned-aircraft": {"hub": 1.2, "wake": 1.6, "rush": 1.6, "twin": 1, "gaps": 1.4, "metro": 0.6},
+}
+
+
+def runs_of(method: str) -> list[tuple[str, int]]:
+    tasks = SUITE[:1] if method == "imitated" else SUITE
+    return [(task, seed) for task in tasks for seed in range(RUNS)]
+
+
+def trained(method: str, task: str, seed: int) -> Path:
+    return folder_of(FOLDER / "policies", method, task, seed)
+
+
+def train(method: str, task: str, seed: int) -> float:
+    """Train one policy unless it is finished, and return its processor time."""
+    out, started = trained(method, task, seed), time.process_time()
+    if not (record := out / ".seconds").exists():
+        common = {"seed": seed, "out": out, "resume": True}
+        if method == "imitated":
+            imitate("plan", **common)
+        elif method == "ppo":
+            train_ppo(task, **common, checkpoints=1, eval_episodes=1)
+        else:
+            start = trained("imitated" if method == "tuned" else "tuned", task, seed)
+            fairness = None if method == "tuned" else "aircraft"
+            steps = round(_MILLION_STEPS[method][task] * 10**6)
+            options = _TUNING | {"checkpoints": 1, "eval_episodes": 2}
+            train_ppo(task, steps, **common, start=start, fairness=fairness, **options)
+        record.write_text(f"{time.process_time() - started:.0f}")
+    return float(record.read_text())
+
+
+def train_all() -> dict[str, list[float]]:
+    """Return the seconds of each method's runs."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        return {
+            method: list(pool.map(train, *zip(*((method, *x) for x in runs_of(method)), strict=True)))
+            for method in CALLS
+        }
+
+
+def pack(parent: Path) -> None:
+    """Write the policies as they ship: the network alone, in half precision to fit 3 MB."""
+    for method in NAMES:
+        for task, seed in runs_of(method):
+            policy = load_policy(trained(method, task, seed))
+            shared = {k: x for k, x in policy.arrays.items() if k.startswith("shared.")}
+            arrays = {name: array.astype(np.float16) for name, array in shared.items()}
+            (folder := folder_of(parent, method, task, seed)).mkdir(parents=True, exist_ok=True)
+            save_policy(folder, dataclasses.replace(policy, arrays=arrays))
