@@ -4,7 +4,7 @@ import argparse
 import importlib
 import re
 
-from .report import DOCS, hardware
+from .report import DOCS, Skipped, hardware
 
 NAMES = (
     "planning",
@@ -12,12 +12,16 @@ NAMES = (
     "landings",
     "solvers",
     "agent_loops",
+    "sparse",
+    "graphs",
+    "drifting",
     "many_players",
     "scaling",
     "families",
     "small_games",
     "quality",
     "envs",
+    "forks",
     "scoring",
     "schedules",
     "jobs",
@@ -25,6 +29,7 @@ NAMES = (
     "fair_learning",
     "suite",
     "audits",
+    "phantoms",
 )
 
 
@@ -35,10 +40,13 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"unknown benchmark {min(unknown)}; choose from {', '.join(NAMES)}")
-    if options.write:
-        _replace("hardware", hardware())
     for name in options.names or NAMES:
-        text = importlib.import_module(f"benchmarks.{name}").run(options.write)
+        try:
+            text = importlib.import_module(f"benchmarks.{name}").run(options.write)
+        except Skipped as reason:
+            print(f"\n## {name}\n\nSkipped: {reason}", flush=True)
+            continue
+        text += f"\n\n{hardware()}"
         print(f"\n## {name}\n\n{text}", flush=True)
         if options.write:
             _replace(name, text)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinators.policy_folder import load_policy, save_policy
-from coordinators.pretrained_policies import NAMES, RUNS, folder_of
+from coordinators.learning.policy_folder import load_policy, save_policy
+from coordinators.learning.shipped import NAMES, RUNS, folder_of
+from rrce_env import Scenario
 from rrce_eval import SUITE
 from rrce_train import imitate, train_ppo
 
@@ -17,12 +18,13 @@ FOLDER = Path("runs/suite")
 CALLS = {
     "ppo": "`train_ppo(task)`",
     "imitated": "`imitate()`",
-    "tuned": "`train_ppo(task, start=imitated, any_order=True)`",
+    "tuned": "`train_ppo(task, start=imitated)`",
     "tuned-aircraft": '`train_ppo(task, start=tuned, fairness="aircraft")`',
 }
-_TUNING = {"any_order": True, "learning_rate": 3e-3, "batch_size": 1024}
+_UNDER_SEPARATION = {"any_order": True, "learning_rate": 3e-3, "batch_size": 1024}
+"""Without separation, the order of the runways gains nothing and triples the time."""
 _MILLION_STEPS = {
-    "tuned": {"hub": 0.4, "wake": 3.2, "rush": 3.2, "twin": 3.2, "gaps": 3.0, "metro": 0.6},
+    "tuned": {"hub": 0.4, "wake": 3.2, "rush": 3.2, "twin": 3.2, "gaps": 3.0, "metro": 0.4},
     "tuned-aircraft": {"hub": 1.2, "wake": 1.6, "rush": 1.6, "twin": 1, "gaps": 1.4, "metro": 0.6},
 }
 
@@ -49,7 +51,8 @@ def train(method: str, task: str, seed: int) -> float:
             start = trained("imitated" if method == "tuned" else "tuned", task, seed)
             fairness = None if method == "tuned" else "aircraft"
             steps = round(_MILLION_STEPS[method][task] * 10**6)
-            options = _TUNING | {"checkpoints": 1, "eval_episodes": 2}
+            options = {"checkpoints": 1, "eval_episodes": 2}
+            options |= _UNDER_SEPARATION if Scenario.load(task).separation else {}
             train_ppo(task, steps, **common, start=start, fairness=fairness, **options)
         record.write_text(f"{time.process_time() - started:.0f}")
     return float(record.read_text())
@@ -58,10 +61,11 @@ def train(method: str, task: str, seed: int) -> float:
 def train_all() -> dict[str, list[float]]:
     """Return the seconds of each method's runs."""
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        return {
-            method: list(pool.map(train, *zip(*((method, *x) for x in runs_of(method)), strict=True)))
-            for method in CALLS
-        }
+        seconds = {}
+        for method in CALLS:
+            futures = [pool.submit(train, method, *run) for run in runs_of(method)]
+            seconds[method] = [future.result() for future in futures]
+    return seconds
 
 
 def pack(parent: Path) -> None:

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import PlanningCoordinator, RRCECoordinator, as_policy
-from coordinators.registry import PLANNERS
+from coordinators.registry import make_coordinator, names
 from rrce_env import Queue, RunwayGame, Scenario
 
 from .report import duration, table
@@ -86,8 +86,8 @@ def run(write: bool) -> str:
 
     warm = RRCECoordinator(seed=0)
     add("… on games that it has cached", per_decision(lambda: warm, games))
-    for name, fairness in PLANNERS.items():
-        planner = PlanningCoordinator(hub, fairness)
+    for name in names(kind="planner"):
+        planner = make_coordinator(hub, name)
         add(f"`{name}` on `hub`", per_decision(lambda same=planner: same, games))
         add("… in a batch of 1,024", per_batched_decision(planner, hub))
     busy = crowded_airport(wake)

@@ -9,7 +9,8 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any
 
-from coordinators.registry import DEFAULT, PLANNERS
+from coordinators import registry
+from rrce_env import Scenario
 from rrce_eval import compare
 from rrce_eval.reporting.verdict import joined
 from rrce_train import train_ppo
@@ -17,8 +18,15 @@ from rrce_train import train_ppo
 FOLDER = Path("runs/demo")
 # The slowest come first, so that two processes end at about the same time.
 _STEPS = {"wake": 600_000, "laguardia": 200_000, "hub": 300_000, "paper": 100_000}
-_SHOWN = ("nash", "ce", "rrce", "ppo", *PLANNERS)
-_RULES = ("least-gap", "max-weight", "fcfs", "round-robin")
+_SHOWN = (
+    "nash",
+    "ce",
+    "rrce",
+    *registry.names(kind="ahead"),
+    "ppo",
+    *registry.names(kind="planner"),
+)
+_RULES = registry.names(kind="rule", is_default=True)[::-1]
 _COLUMNS = {
     "weighted_delay": ("delay", "the least delay"),
     "max_delay": ("longest", "the shortest longest wait"),
@@ -31,9 +39,11 @@ Means = dict[str, dict[str, Any]]
 def play(airport: str) -> Means:
     with contextlib.redirect_stderr(io.StringIO()):
         policy = train_ppo(airport, _STEPS[airport], out=FOLDER / f"{airport}-ppo", checkpoints=5)
-        entrants: dict[str, Any] = {name: name for name in DEFAULT} | {"ppo": policy}
+        wanted = [name for name in (*_SHOWN, *_RULES) if name != "ppo"]
+        names = registry.accepting(Scenario.load(airport), wanted)
+        entrants: dict[str, Any] = {name: name for name in names} | {"ppo": policy}
         entrants |= {"optimal": "optimal"} if airport == "hub" else {}
-        days = 10 if airport == "laguardia" else 20
+        days = 4 if airport == "laguardia" else 10
         summary = compare(entrants, airport, days, out=FOLDER / airport).summary
     if summary["failed"]:
         raise SystemExit(f"on {airport}, these failed: {summary['failed']}")
@@ -52,7 +62,9 @@ def screen(found: dict[str, Means]) -> str:
         lines += ["", _line("", [f"{title:>32}" for title in titles])]
         lines.append(_line("", ["".join(f"{head:>8}" for head, _ in _COLUMNS.values())] * 2))
         for name in (*_SHOWN, "best rule"):
-            rows = (found[x][best_rule(found[x]) if name == "best rule" else name] for x in pair)
+            rows = (
+                found[x].get(best_rule(found[x]) if name == "best rule" else name) for x in pair
+            )
             lines.append(_line(name, ["".join(_cell(row, x) for x in _COLUMNS) for row in rows]))
     paragraphs = [
         "Lower is better. Delay is weighted minutes per aircraft, and longest is the longest wait. "
@@ -71,13 +83,15 @@ def _line(name: str, parts: list[str]) -> str:
     return f"{name:<14}{'  '.join(parts)}"
 
 
-def _cell(means: dict[str, Any], metric: str) -> str:
+def _cell(means: dict[str, Any] | None, metric: str) -> str:
+    if means is None:
+        return f"{'n/a':>8}"
     value = means[metric]
     return f"{value:8.{0 if value >= 100 else 3 if 'gini' in metric else 2}f}"
 
 
 def _winners(airport: str, means: Means) -> str:
-    names, wins = [*_SHOWN, best_rule(means)], []
+    names, wins = [*(name for name in _SHOWN if name in means), best_rule(means)], []
     for metric, (_, meaning) in _COLUMNS.items():
         least = min(means[name][metric] for name in names)
         best = [name for name in names if means[name][metric] <= least * (1 + 1e-9)]

@@ -10,8 +10,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from coordinators import OptimalCoordinator
-from coordinators.registry import PLANNERS, make_coordinator
+from coordinators import OptimalCoordinator, registry
+from coordinators.registry import make_coordinator
 from rrce_env import RRCEError, Scenario, random_airport
 from rrce_eval import evaluate
 
@@ -55,7 +55,7 @@ def real_days() -> Iterator[Scenario]:
 
 
 def run(write: bool) -> str:
-    planners, rules = tuple(PLANNERS), ("fcfs", "max-weight", "least-gap")
+    planners, rules = tuple(registry.names(kind="planner")), ("fcfs", "max-weight", "least-gap")
     batching = list(itertools.islice((a for a in airports(3, 10) if a.rules.capacity > 1), 10))
     large, small = list(itertools.islice(airports(6, 24), 10)), airports(2, 4)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

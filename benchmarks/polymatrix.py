@@ -1,7 +1,4 @@
-"""Families of polymatrix games with any number of players, and four actions each.
-
-Action costs are spread over the pairs here, so that earlier releases can solve the same games.
-"""
+"""Families of polymatrix games with any number of players, and four actions each."""
 
 import numpy as np
 

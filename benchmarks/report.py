@@ -1,6 +1,5 @@
 """Markdown for the results."""
 
-import importlib.metadata
 import os
 import platform
 import re
@@ -8,6 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).parent.parent / "docs"
+
+
+class Skipped(Exception):
+    """A benchmark lacks its input, so its table stays as it is."""
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -26,9 +29,5 @@ def times(ratio: float) -> str:
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    peers = ("open_spiel", "quantecon", "scipy", "cvxpy", "highspy", "gymnasium", "pandas")
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in peers)
-    return (
-        f"{found[1] if found else platform.processor()}, {os.cpu_count()} cores, "
-        f"{platform.system()}, Python {platform.python_version()}; {versions}."
-    )
+    processor = found[1] if found else platform.processor()
+    return f"Measured on {os.cpu_count()} cores of {processor}."

@@ -4,103 +4,76 @@ All is kept in `runs/suite`, so a second call goes on where the first has stoppe
 """
 
 import dataclasses
-import multiprocessing
 import statistics
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
-from coordinators import LearnedCoordinator
-from coordinators.registry import DEFAULT
+from coordinators import LearnedCoordinator, PlanningCoordinator, registry
+from coordinators.learning.shipped import NAMES, RUNS, folder_of
 from rrce_env import Queue, Scenario, random_airport
 from rrce_eval import SUITE, compare, run_suite
 from rrce_eval.suite.scores import BESIDE
-from rrce_train import imitate, train_ppo
 
+from . import baselines
+from .baselines import CALLS, FOLDER
 from .report import DOCS, table
 
-FOLDER = Path("runs/suite")
-SEEDS = (0, 1, 2)
-_TRAINED = {
-    "ppo": "`train_ppo(task)`",
-    "imitated": "`imitate()`",
-    "tuned": "`train_ppo(task, start=imitated)`",
-}
+_STRENGTHS = (0.1, 0.2, 0.3, 0.5, 1.0)
+_BELOW_THE_RULE = 0.9
+"""The table of the fairness track leaves out lower scores."""
 
 
-def _folder(method: str, task: str, seed: int) -> Path:
-    return FOLDER / "policies" / method / ("" if method == "imitated" else task) / f"seed-{seed}"
+def _planner(strength: float) -> Any:
+    return lambda scenario: PlanningCoordinator(scenario, "aircraft", strength)
 
 
-def train(method: str, task: str, seed: int) -> float:
-    """Train one policy unless it is finished, and return its processor time."""
-    out, started = _folder(method, task, seed), time.process_time()
-    if not (record := out / ".seconds").exists():
-        if method == "imitated":
-            imitate("plan", seed=seed, out=out, resume=True)
-        elif method == "tuned":
-            start = _folder("imitated", task, seed)
-            train_ppo(task, seed=seed, out=out, start=start, resume=True)
-        else:
-            train_ppo(task, seed=seed, out=out, resume=True, checkpoints=1, eval_episodes=1)
-        record.write_text(f"{time.process_time() - started:.0f}")
-    return float(record.read_text())
+def _best_strength() -> float:
+    """Choose the strength of `plan-aircraft` on other days than the suite's."""
+    entrants = {str(strength): _planner(strength) for strength in _STRENGTHS}
+    found = run_suite(entrants, fairness="aircraft", episodes=12, seed=0).summary
+    return float(found["best"]["overall"][0])
 
 
 def run(write: bool) -> str:
-    seconds = {}
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for method in _TRAINED:
-            tasks = SUITE[:1] if method == "imitated" else SUITE
-            futures = [pool.submit(train, method, task, seed) for task in tasks for seed in SEEDS]
-            seconds[method] = [future.result() for future in futures]
-    entrants: dict[str, Any] = {name: name for name in (*DEFAULT, "rrce-brute")}
-    for method in _TRAINED:
+    seconds = baselines.train_all()
+    baselines.pack(FOLDER / "weights")
+    # `ce` is left out, since on these tasks it is the same computation as `rrce`.
+    names = [x for x in (*registry.names(is_default=True), "rrce-ahead", "rrce-day") if x != "ce"]
+    entrants: dict[str, Any] = {name: name for name in names}
+    for method in CALLS:
+        parent = FOLDER / ("weights" if method in NAMES else "policies")
         entrants[method] = {
-            task: [LearnedCoordinator.load(_folder(method, task, seed)) for seed in SEEDS]
+            task: [LearnedCoordinator.load(folder_of(parent, method, task, k)) for k in range(RUNS)]
             for task in SUITE
         }
-    out = FOLDER / "results"
-    fair, plain = (
-        run_suite(entrants, fairness=fairness, jobs=2, out=out).summary
-        for fairness in ("aircraft", None)
-    )
+    out, strength = FOLDER / "results", _best_strength()
+    gentle = {f"plan-aircraft, strength={strength:g}": _planner(strength)}
+    fair = run_suite(entrants | gentle, fairness="aircraft", jobs=2, out=out, resume=True).summary
+    plain = run_suite(entrants, jobs=2, out=out).summary
     if write:
-        (DOCS / "images" / "suite.png").write_bytes((out / "scores.png").read_bytes())
-    rows = [
-        [f"`{x}`", call, f"{min(seconds[x]):.0f} to {max(seconds[x]):.0f} s", *_intervals(plain, x)]
-        for x, call in _TRAINED.items()
-    ]
-    header = [
-        "Entrant",
-        "Trained by",
-        "One run, on one core",
-        "Overall, 95% interval",
-        "Over `plan`",
-    ]
+        (DOCS / "images" / "suite.png").write_bytes((out / "trade_off.png").read_bytes())
+    rows = []
+    for name, call in CALLS.items():
+        low, high = (fair if name == "tuned-aircraft" else plain)["ci95"][name]["overall"]
+        spent = f"{min(seconds[name]):.0f} to {max(seconds[name]):.0f} s"
+        rows.append([f"`{name}`", call, spent, f"{low:.3f} to {high:.3f}"])
     parts = [
         "### Delay",
-        _scores(plain, BESIDE),
-        table(header, rows),
+        _scores(plain, BESIDE, 0),
+        table(["Entrant", "Trained by", "One run", "Overall on its track, 95% interval"], rows),
+        _lotteries(),
         "### Delay with fairness",
-        _scores(fair, ()),
-        "### The imitated policy at other airports",
+        _scores(fair, (), _BELOW_THE_RULE),
+        "### At other airports",
         _elsewhere(entrants["imitated"]["hub"]),
     ]
     return "\n\n".join(parts)
 
 
-def _intervals(summary: dict[str, Any], label: str) -> list[str]:
-    low, high = summary["ci95"][label]["overall"]
-    ours, theirs = (summary["scores"][name]["overall"] for name in (label, "plan"))
-    return [f"{low:.3f} to {high:.3f}", f"{ours / theirs:.3f}"]
-
-
-def _scores(summary: dict[str, Any], beside: tuple[str, ...]) -> str:
+def _scores(summary: dict[str, Any], beside: tuple[str, ...], least: float) -> str:
     scores, rows = summary["scores"], []
     if summary["failed"]:
         raise RuntimeError(f"some baselines failed: {summary['failed']}")
@@ -111,16 +84,37 @@ def _scores(summary: dict[str, Any], beside: tuple[str, ...]) -> str:
         ]
         means = [summary["metrics"][label][metric] for metric in beside]
         cells += [f"{mean:.3f}" if mean < 1 else f"{mean:,.0f}" for mean in means]
-        rows.append([f"`{label}`{' †' * (label in summary['not_equilibria'])}", *cells])
+        if scores[label]["overall"] >= least:
+            rows.append([f"`{label}`{' †' * (label in summary['not_equilibria'])}", *cells])
     return table(
         ["Entrant", *(f"`{x}`" for x in SUITE), "Overall", *(f"`{x}`" for x in beside)], rows
     )
 
 
+def _share_of_lotteries(name: str, task: str) -> float:
+    """Return the share of one day's rounds in which the lottery has several joint actions."""
+    env = gym.make("rrce_env:Runway-v0", scenario=task)
+    coordinator = registry.make_coordinator(Scenario.load(task), name)
+    coordinator.reset(0)
+    info, are_drawn, has_ended = env.reset(seed=0)[1], [], False
+    while not has_ended:
+        are_drawn.append(len(coordinator.solve(info["game"]).weights) > 1)
+        *_, has_ended, info = env.step(coordinator.recommend(info["game"]))
+    return statistics.mean(are_drawn)
+
+
+def _lotteries() -> str:
+    rows = [
+        [f"`{name}`", *(f"{_share_of_lotteries(name, task):.0%}" for task in SUITE)]
+        for name in ("rrce", "rrce-ahead", "rrce-day")
+    ]
+    return table(["Rounds that draw from a lottery", *(f"`{task}`" for task in SUITE)], rows)
+
+
 def _irregular_airports() -> Iterator[Scenario]:
     """Yield airports unlike the generator's: wider gaps, finer weights, and heavier loads."""
     rng = np.random.default_rng(0)
-    for _ in range(20):
+    for _ in range(10):
         n, r = rng.integers(3, 15), int(rng.integers(1, 3))
         gaps, shares = rng.uniform(60, 300, (n, n)), rng.dirichlet(np.ones(n))
         rates = shares * r * rng.uniform(0.8, 1.2) * 60 / (shares @ gaps @ shares)
@@ -129,24 +123,22 @@ def _irregular_airports() -> Iterator[Scenario]:
 
 
 def _elsewhere(policies: list[LearnedCoordinator]) -> str:
-    day = Scenario.load("laguardia")
+    day = dataclasses.replace(
+        Scenario.load("laguardia"), round_minutes=10, capacity=5, horizon=None
+    )
     groups = {
-        "`random_airport(0)` to `random_airport(19)`": list(map(random_airport, range(20))),
-        "20 with gaps of up to 300 s and loads of up to 1.2": list(_irregular_airports()),
-        "`laguardia`, a real day": [day],
-        "… served five at a time in rounds of 10 minutes": [
-            dataclasses.replace(day, round_minutes=10, capacity=5, horizon=None)
-        ],
+        "`random_airport(0)` to `random_airport(9)`": list(map(random_airport, range(10))),
+        "10 with gaps of up to 300 s and loads of up to 1.2": list(_irregular_airports()),
+        "`laguardia`, five at a time in rounds of 10 minutes": [day],
     }
+    entrants = {"imitated": policies} | {x: x for x in ("plan", "rrce-ahead", "rrce-day")}
     rows = []
     for name, airports in groups.items():
         ratios = []
         for airport in airports:
-            entrants = {"policy": policies, "plan": "plan", "least-gap": "least-gap"}
-            found = compare(entrants, airport, 1 if airport.days else 20).summary["coordinators"]
-            ours, plan, rule = (found[label]["weighted_delay"] for label in entrants)
-            ratios.append((ours / plan, rule / plan))
-        ours, rule = zip(*ratios, strict=True)
-        figures = statistics.mean(ours), min(ours), max(ours), statistics.mean(rule)
-        rows.append([name, *(f"{figure:.3f}" for figure in figures)])
-    return table(["Delay over `plan`'s", "Mean", "Best", "Worst", "`least-gap`'s mean"], rows)
+            results = compare(entrants | {"rule": "least-gap"}, airport, 1 if airport.days else 3)
+            *delays, rule = (x["weighted_delay"] for x in results.summary["coordinators"].values())
+            ratios.append(np.divide(delays, rule))
+        cells = (f"{np.mean(each):.2f} ({max(each):.2f})" for each in np.transpose(ratios))
+        rows.append([name, *cells])
+    return table(["Delay over `least-gap`'s (worst)", *(f"`{x}`" for x in entrants)], rows)

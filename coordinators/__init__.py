@@ -21,26 +21,26 @@ from typing import Any
 from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
-from .batch import BatchCoordinator
-from .ce import CECoordinator
-from .dispatch import (
+from .batched.batch import BatchCoordinator
+from .batched.dispatch import (
     FCFSCoordinator,
     LeastGapCoordinator,
     MaxWeightCoordinator,
     RoundRobinCoordinator,
 )
-from .features import queue_features
-from .learned import LearnedCoordinator
+from .batched.policy_adapter import as_policy
+from .batched.rounds import Rounds
+from .ce import CECoordinator
+from .learning.features import queue_features
+from .learning.learned import LearnedCoordinator
+from .learning.shipped import pretrained
 from .nash.coordinator import NashCoordinator
 from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, MaxGini, Minimax, Utilitarian
-from .optimal import OptimalCoordinator
-from .planning import PlanningCoordinator
-from .policy_adapter import as_policy
-from .pretrained_policies import pretrained
+from .planners.optimal import OptimalCoordinator
+from .planners.planning import PlanningCoordinator
 from .rrce import RRCECoordinator, best_lottery
 from .solution import Solution
-from .support.rounds import Rounds
 
 __all__ = [
     "BatchCoordinator",

@@ -9,18 +9,18 @@ from rrce_env.games.runway import check_looks_ahead
 from rrce_env.rules import Rules
 
 from .base import Coordinator
-from .ce import CECoordinator
-from .dispatch import (
+from .batched.dispatch import (
     FCFSCoordinator,
     LeastGapCoordinator,
     MaxWeightCoordinator,
     RoundRobinCoordinator,
 )
+from .ce import CECoordinator
+from .learning.shipped import pretrained_for
 from .nash.coordinator import NashCoordinator
 from .objectives import Objective
-from .optimal import OptimalCoordinator
-from .planning import PlanningCoordinator, check_penalty
-from .pretrained_policies import pretrained_for
+from .planners.optimal import OptimalCoordinator
+from .planners.planning import PlanningCoordinator, check_penalty
 from .rrce import RRCECoordinator
 from .rrce_ahead import DAY_SHARE, RRCEAhead
 from .support.notes import note

@@ -9,7 +9,7 @@ import pytest
 from running import DATA, run_here, summary, without_timings
 
 from coordinators import LearnedCoordinator
-from coordinators.policy_folder import load_policy
+from coordinators.learning.policy_folder import load_policy
 from rrce_eval import compare, evaluate
 
 POLICIES = [DATA / "v2" / "policies" / f"seed-{seed}" for seed in (0, 1)]

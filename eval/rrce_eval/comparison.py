@@ -12,10 +12,10 @@ from rrce_env.formats import files, scenario_file
 from rrce_env.support import checks
 
 from .entrants import BuiltIn, entrants_for, runs_in
-from .episodes import EpisodeJob
 from .evaluation import default_episodes
 from .models.agents import Agents, check_players
-from .players import DEFAULT_NOISE, Players
+from .play.episodes import EpisodeJob
+from .play.players import DEFAULT_NOISE, Players
 from .reporting import comparison as reporting
 from .results import Results
 from .running import experiment, store

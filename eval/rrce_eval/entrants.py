@@ -7,10 +7,10 @@ import typing
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coordinators.batch import plays_batches
-from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
-from coordinators.policy_folder import StoredPolicy
-from coordinators.pretrained_policies import RUNS
+from coordinators.batched.batch import plays_batches
+from coordinators.learning.learned import LearnedCoordinator, check_scenario, stored_policy
+from coordinators.learning.policy_folder import StoredPolicy
+from coordinators.learning.shipped import RUNS
 from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario
 from rrce_env.support import checks

@@ -13,9 +13,9 @@ from .models.agents import Agents, check_players, is_multi_agent
 from .models.from_policy import ModelInEnv, in_env
 from .models.model import is_model
 from .models.vectors import single_env
-from .players import DEFAULT_NOISE, Players
-from .playing import Actor, CoordinatorInEnv, play
-from .scoring import Days
+from .play.players import DEFAULT_NOISE, Players
+from .play.playing import Actor, CoordinatorInEnv, play
+from .play.scoring import Days
 
 _EPISODES = checks.DefaultInt(20)
 

@@ -6,13 +6,16 @@ import pytest
 from generated import scenarios, seeds, separated_scenarios
 from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import rrce_env
-from coordinators import RRCECoordinator
+from coordinators import LeastGapCoordinator, RRCECoordinator
 from rrce_env import InputError, Queue, Scenario
 
 ID = "rrce_env:Runway-v0"
+RULE = LeastGapCoordinator()
+BUILT_IN = st.sampled_from(["laguardia", "rush", "twin", "metro"]).map(Scenario.load)
 
 
 def started(scenario, rounds, seed=0):
@@ -102,3 +105,62 @@ def test_the_multi_agent_env_forks_with_its_coordinator():
     ends = [obey(env.fork(seed), seen) for seed in (1, 1, 2)]
     assert ends[0] == ends[1] != ends[2]
     assert obey(env, seen) == obey(untouched, seen) != ends[0]
+
+
+@settings(max_examples=60)
+@given(st.one_of(scenarios(), separated_scenarios(), BUILT_IN), seeds)
+def test_a_batch_of_forks_plays_the_round_as_the_env_does(scenario, seed):
+    env = gym.make(ID, scenario=scenario, ledger=True).unwrapped
+    seen, played = [env.reset(seed=seed)[0]], []
+    env.action_space.seed(seed)
+    for _ in range(24):
+        action = env.action_space.sample() if seed % 2 else RULE.recommend(env.game)
+        observation, reward, _, _, info = env.step(action)
+        seen.append(observation)
+        played.append((action, reward, info["served"], info["costs"]))
+    actions, *expected = map(np.array, zip(*played, strict=True))
+    forks = rrce_env.fork_batch(scenario, seen[:-1], range(24))
+    after, rewards, _, _, infos = forks.step(actions)
+    for found, true in zip((rewards, infos["served"], infos["costs"]), expected, strict=True):
+        assert found == pytest.approx(true, rel=1e-4, abs=1e-2)
+    waits = scenario.rules.layout.waits
+    assert after[:, waits] == pytest.approx(np.array(seen)[1:, waits], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["wake", "twin", "gaps", "laguardia"])
+def test_forks_open_the_same_runways_and_meet_a_schedules_flights(name):
+    env = gym.make(ID, scenario=name).unwrapped
+    seen, actions = [env.reset(seed=0)[0]], []
+    for _ in range(250):
+        actions.append(RULE.recommend(env.game))
+        seen.append(env.step(actions[-1])[0])
+    after = rrce_env.fork_batch(name, seen[:-1], [0] * 250).step(actions)[0]
+    same = slice(None, env.scenario.rules.layout.ages.start) if name == "laguardia" else []
+    for part in (env.scenario.rules.layout.open, same):
+        assert np.array_equal(after[:, part], np.array(seen)[1:, part])
+
+
+def test_rows_with_equal_seeds_meet_the_same_arrivals_and_none_the_true_ones():
+    env = started("hub", 5)
+    forks = rrce_env.fork_batch("hub", [env.game.observation] * 3, [0, 0, 1])
+    joined = np.array([forks.step(np.full((3, 4), 3))[4]["joined"] for _ in range(200)])
+    true = [info["joined"] for *_, info in play(env, 200)]
+    assert np.array_equal(joined[:, 0], joined[:, 1])
+    for other in (joined[:, 2], true):
+        assert (joined[:, 0] == other).all(axis=1).mean() < 0.1
+    assert joined.mean(axis=(0, 1)) == pytest.approx(env.scenario.rules.rates, rel=0.25)
+
+
+def test_observations_that_are_no_states_of_the_airport_are_refused():
+    env = started("wake", 30)
+    scaled = rrce_env.ScaledObservation(gym.make(ID, scenario="wake")).reset(seed=0)[0]
+    for name, observation in [
+        ("hub", env.game.observation),
+        ("wake", scaled),
+        ("wake", env.game.observation / 7),
+        ("gaps", env.game.observation),
+    ]:
+        with pytest.raises(InputError, match="observation"):
+            rrce_env.fork_batch(name, [observation], [0])
+    with pytest.raises(InputError, match="seeds must have shape"):
+        rrce_env.fork_batch("wake", [env.game.observation], [0, 1])

@@ -26,7 +26,8 @@ from coordinators import (
     as_policy,
 )
 from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario, metrics
-from rrce_eval import compare, evaluate, from_policy, playing
+from rrce_eval import compare, evaluate, from_policy
+from rrce_eval.play import playing
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

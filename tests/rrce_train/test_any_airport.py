@@ -13,8 +13,8 @@ from hypothesis import assume, given, settings
 from running import DATA, run_here, start, wait_until
 
 from coordinators import LearnedCoordinator, MaxWeightCoordinator, Rounds, queue_features
-from coordinators.networks import SharedNetwork
-from coordinators.policy_folder import load_policy, run_folders
+from coordinators.learning.networks import SharedNetwork
+from coordinators.learning.policy_folder import load_policy, run_folders
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_eval import compare, evaluate
 from rrce_train import imitate, train_ppo

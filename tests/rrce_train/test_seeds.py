@@ -2,7 +2,7 @@ import pytest
 from running import run_here
 
 from coordinators import LearnedCoordinator
-from coordinators.policy_folder import load_policy, run_folders
+from coordinators.learning.policy_folder import load_policy, run_folders
 from rrce_env import InputError
 from rrce_train import train_ppo
 

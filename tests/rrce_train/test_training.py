@@ -13,7 +13,7 @@ from hypothesis import given
 from running import DATA, run_here, start, wait_until
 
 from coordinators import FCFSCoordinator, LearnedCoordinator, as_policy
-from coordinators.policy_folder import StoredPolicy, load_policy, save_policy
+from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
 from rrce_env.simulation.rewards import Reward
 from rrce_eval import compare, evaluate

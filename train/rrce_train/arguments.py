@@ -4,8 +4,8 @@ import dataclasses
 import functools
 from typing import Any
 
-from coordinators.learned import LearnedCoordinator, check_scenario, stored_policy
-from coordinators.policy_folder import StoredPolicy
+from coordinators.learning.learned import LearnedCoordinator, check_scenario, stored_policy
+from coordinators.learning.policy_folder import StoredPolicy
 from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario, limits
 from rrce_env.simulation.features import Features

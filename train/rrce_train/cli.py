@@ -8,12 +8,12 @@ from typing import Any
 
 from coordinators.commands import cli
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
-from coordinators.policy_folder import MANIFEST, load_policy, seed_folders
+from coordinators.learning.policy_folder import MANIFEST, load_policy, seed_folders
 from rrce_env import InputError, RRCEError
 from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
-from rrce_eval.entrant_options import imported
+from rrce_eval.cli.entrant_options import imported
 
 from .curve import describe
 from .seeds import train_seeds

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coordinators import OptimalCoordinator, PlanningCoordinator, RRCECoordinator
-from coordinators.policy_folder import StoredPolicy
+from coordinators.learning.policy_folder import StoredPolicy
 from rrce_env import RRCEError, Runway, Scenario, random_airport
 from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from coordinators import Rounds, as_policy, features
+from coordinators import Rounds, as_policy
+from coordinators.learning import features
 from rrce_env import InputError, Scenario
 from rrce_env.protocol import start_episode
 from rrce_env.support.arrays import Ints, Observation

@@ -1,10 +1,10 @@
-"""The network that all queues share, in torch. `coordinators.networks` runs it in numpy."""
+"""The network that all queues share, in torch. `SharedNetwork` runs it in numpy."""
 
 import torch
 from torch import nn
 
-from coordinators import features
-from coordinators.networks import POOLED_LAYERS
+from coordinators.learning import features
+from coordinators.learning.networks import POOLED_LAYERS
 
 _NEVER = -1e9
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from coordinators.commands.console import ProgressBar
-from coordinators.learned import LearnedCoordinator, stored_policy
-from coordinators.policy_folder import StoredPolicy, save_policy
+from coordinators.learning.learned import LearnedCoordinator, stored_policy
+from coordinators.learning.policy_folder import StoredPolicy, save_policy
 from rrce_env import InputError
 from rrce_env.support import checks
 

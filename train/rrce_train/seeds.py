@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from coordinators.policy_folder import MANIFEST, StoredPolicy, load_policy, seed_folders
+from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy, seed_folders
 from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.formats import folders

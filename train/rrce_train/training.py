@@ -7,8 +7,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from coordinators.learned import LearnedCoordinator
-from coordinators.policy_folder import MANIFEST, StoredPolicy, load_policy
+from coordinators.learning.learned import LearnedCoordinator
+from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy
 from coordinators.support import interrupts
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario

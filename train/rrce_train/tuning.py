@@ -15,8 +15,9 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
-from coordinators import Rounds, features
-from coordinators.claims import Claims
+from coordinators import Rounds
+from coordinators.learning import features
+from coordinators.learning.claims import Claims
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_env.simulation.options import Options

@@ -10,7 +10,7 @@ import numpy as np
 from coordinators import LearnedCoordinator
 from coordinators.base import copy_with_cache
 from coordinators.commands.console import ProgressBar
-from coordinators.learned import stored_policy
+from coordinators.learning.learned import stored_policy
 from coordinators.registry import BUILT_INS, make_coordinator
 from coordinators.support import notes
 from rrce_env import InputError, Scenario
@@ -20,9 +20,9 @@ from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..entrants import Entrant, factory_for
-from ..episodes import EpisodeJob
 from ..evaluation import default_episodes
-from ..players import Players
+from ..play.episodes import EpisodeJob
+from ..play.players import Players
 from ..running.store import MOST_TASKS
 from .results import AuditResults
 from .tricks import (

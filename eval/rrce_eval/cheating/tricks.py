@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinators import BatchCoordinator, Rounds
-from coordinators.batch import plays_batches, recommend_all
+from coordinators.batched.batch import plays_batches, recommend_all
 from rrce_env import RunwayGame, Scenario
 from rrce_env.protocol import checked_advice, checked_recommender, start_episode
 from rrce_env.rules import Rules

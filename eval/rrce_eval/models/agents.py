@@ -7,11 +7,11 @@ from typing import Any
 from rrce_env import InputError
 from rrce_env.support import checks, seeding
 
-from ..borrowing import borrowed, layers_of
 from ..copies import is_a
-from ..players import Players
-from ..playing import Actor, Stage
-from ..scoring import Days
+from ..play.borrowing import borrowed, layers_of
+from ..play.players import Players
+from ..play.playing import Actor, Stage
+from ..play.scoring import Days
 from .model import Model, is_in_use, seeded
 from .normalisers import FOR_AGENTS, NormaliserMissing
 from .originals import Originals

@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from coordinators.policy_adapter import CoordinatorPolicy
+from coordinators.batched.policy_adapter import CoordinatorPolicy
 from rrce_env import InputError
 from rrce_env.protocol import as_numpy
 from rrce_env.support import checks

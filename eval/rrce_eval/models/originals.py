@@ -7,7 +7,7 @@ from typing import Any
 from rrce_env.env import RunwayEnv
 from rrce_env.simulation.base import HasSimulator
 
-from ..borrowing import borrowed, forbid_reading, layers_of
+from ..play.borrowing import borrowed, forbid_reading, layers_of
 from . import vectors
 
 

@@ -20,8 +20,9 @@ from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
 from rrce_env.vector import RunwayVectorEnv
 
-from .. import borrowing, copies
+from .. import copies
 from ..copies import is_a
+from ..play import borrowing
 from .normalisers import FOR_AGENTS
 
 Env = gym.Env[Any, Any]

@@ -8,10 +8,10 @@ from typing import Any
 from rrce_env import InputError
 from rrce_env.env import runway_env_of
 
-from ..borrowing import borrowed, layers_of
 from ..copies import snapshot
-from ..playing import Actor, Stage
-from ..scoring import Days
+from ..play.borrowing import borrowed, layers_of
+from ..play.playing import Actor, Stage
+from ..play.scoring import Days
 from . import vectors
 from .model import Model, is_in_use, seeded
 from .normalisers import frozen

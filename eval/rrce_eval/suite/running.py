@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from coordinators.pretrained_policies import TASKS
+from coordinators.learning.shipped import TASKS
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike

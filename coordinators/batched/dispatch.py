@@ -7,7 +7,7 @@ import numpy as np
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from .batch import BatchCoordinator
-from .support.rounds import Rounds
+from .rounds import Rounds
 
 
 class FCFSCoordinator(BatchCoordinator):

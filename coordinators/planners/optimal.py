@@ -8,9 +8,9 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.support.arrays import Ints
 
-from .batch import BatchCoordinator
-from .lookahead.joint import joint_plan
-from .support.rounds import Rounds
+from ..batched.batch import BatchCoordinator
+from ..batched.rounds import Rounds
+from .joint import joint_plan
 
 
 class OptimalCoordinator(BatchCoordinator):

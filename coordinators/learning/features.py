@@ -11,7 +11,7 @@ from rrce_env.states import Ledger
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints, Observation
 
-from .support.rounds import Rounds
+from ..batched.rounds import Rounds
 
 CAN_USE, IS_WAITING = 0, 1
 """The columns of the two masks."""

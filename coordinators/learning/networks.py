@@ -11,11 +11,11 @@ from rrce_env.simulation.features import Features
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, Observation
 
+from ..batched.rounds import Rounds
+from ..planners.planning import check_penalty
 from . import features
 from .claims import Claims
-from .planning import check_penalty
 from .policy_folder import StoredPolicy
-from .support.rounds import Rounds
 
 POOLED_LAYERS = 2
 _TIE_DECIMALS = 9

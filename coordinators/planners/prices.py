@@ -11,7 +11,7 @@ from rrce_env import Scenario
 from rrce_env.support.arrays import Floats
 from rrce_env.support.dates import MINUTES_PER_DAY
 
-from ..support.rounds import Rounds
+from ..batched.rounds import Rounds
 
 FROM_LEDGER = ("queue", "aircraft")
 """The kinds of fairness that depend on the day so far."""

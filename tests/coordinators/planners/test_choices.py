@@ -8,9 +8,9 @@ from generated import scenarios, seeds
 from hypothesis import given, settings
 
 from coordinators import PlanningCoordinator
-from coordinators.lookahead.game_costs import fairest_owners
-from coordinators.lookahead.matching import best_owners
-from coordinators.support.rounds import Rounds
+from coordinators.batched.rounds import Rounds
+from coordinators.planners.game_costs import fairest_owners
+from coordinators.planners.matching import best_owners
 from rrce_env import Queue, Scenario
 from rrce_env.metrics import fairness_objective
 

@@ -12,10 +12,10 @@ from rrce_env.protocol import as_numpy
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Ints
 
-from .base import Coordinator
-from .lottery import certain
-from .solution import Solution, measured
-from .support.rounds import Rounds
+from ..base import Coordinator
+from ..lottery import certain
+from ..solution import Solution, measured
+from .rounds import Rounds
 
 
 class BatchCoordinator(Coordinator):

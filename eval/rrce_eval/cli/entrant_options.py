@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from coordinators import LearnedCoordinator
-from coordinators.policy_folder import run_folders
+from coordinators.learning.policy_folder import run_folders
 from coordinators.registry import BUILT_INS
 from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.support import checks
 
-from .entrants import runs_in
+from ..entrants import runs_in
 
 
 def gather(

@@ -11,14 +11,14 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.dates import HOURS
 
-from .batch import BatchCoordinator
-from .lookahead.game_costs import fairest_owners
-from .lookahead.matching import best_owners
-from .lookahead.optimum import optimum_of
-from .lookahead.prices import FROM_LEDGER, Prices, with_ages
-from .lottery import certain
-from .solution import Solution, verified
-from .support.rounds import Rounds
+from ..batched.batch import BatchCoordinator
+from ..batched.rounds import Rounds
+from ..lottery import certain
+from ..solution import Solution, verified
+from .game_costs import fairest_owners
+from .matching import best_owners
+from .optimum import optimum_of
+from .prices import FROM_LEDGER, Prices, with_ages
 
 _MOST_ENTRIES = 2**18
 """Larger batches are decided piece by piece, which bounds memory and suits the cache."""

@@ -13,7 +13,7 @@ import numpy as np
 from rrce_env.metrics import fairness_objective
 from rrce_env.support.arrays import Floats, Ints
 
-from ..support.rounds import Rounds
+from ..batched.rounds import Rounds
 from .matching import best_owners
 
 

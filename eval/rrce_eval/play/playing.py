@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import Rounds
-from coordinators.batch import plays_batches, recommend_all
+from coordinators.batched.batch import plays_batches, recommend_all
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
@@ -18,10 +18,10 @@ from rrce_env.protocol import checked_advice, checked_recommender, start_episode
 from rrce_env.simulation.base import replace_simulator
 from rrce_env.vector import RunwayVectorEnv
 
+from ..copies import snapshot, state_of
+from ..running.tasks import Result, agree
 from .borrowing import borrowed, layers_of
-from .copies import snapshot, state_of
 from .players import Players
-from .running.tasks import Result, agree
 from .scoring import Days, Scorer
 
 _MOST_DAYS = 128

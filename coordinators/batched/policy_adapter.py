@@ -14,9 +14,9 @@ from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
 
-from .base import copy_with_cache, seed_of
+from ..base import copy_with_cache, seed_of
 from .batch import plays_batches, recommend_all
-from .support.rounds import Rounds
+from .rounds import Rounds
 
 
 class CoordinatorPolicy:

@@ -8,8 +8,8 @@ import numpy as np
 
 from rrce_env.support.arrays import Ints, Observation
 
+from ..batched.rounds import Rounds
 from . import features
-from .support.rounds import Rounds
 
 
 class Claims:

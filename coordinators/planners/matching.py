@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from rrce_env.support.arrays import Floats, Ints
 
-from ..support.rounds import Rounds
+from ..batched.rounds import Rounds
 
 
 def best_owners(rounds: Rounds, worth: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""The command rrce-eval."""
+"""The flags of rrce-eval, and what each of its commands does."""
 
 import argparse
 import contextlib
@@ -17,18 +17,19 @@ from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.formats import folders
 
-from . import comparison, frontier
+from .. import comparison
+from ..cheating.audit import audit
+from ..paper import experiment as paper
+from ..play.players import PLAYERS
+from ..reporting import comparison as comparison_report
+from ..reporting import terminal
+from ..reporting.assembly import announce_warnings, publish
+from ..reporting.document import Report
+from ..running import experiment, store
+from ..running.runner import MOST_JOBS, Execution
+from ..suite import running as suite
 from . import entrant_options as entrants
-from .cheating.audit import audit
-from .paper import experiment as paper
-from .players import PLAYERS
-from .reporting import comparison as comparison_report
-from .reporting import terminal
-from .reporting.assembly import announce_warnings, publish
-from .reporting.document import Report
-from .running import experiment, store
-from .running.runner import MOST_JOBS, Execution
-from .suite import running as suite
+from . import frontier
 
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),

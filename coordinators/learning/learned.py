@@ -12,10 +12,10 @@ from rrce_env.formats.scenario_file import to_document
 from rrce_env.rules import Rules
 from rrce_env.support.arrays import Ints
 
-from .batch import BatchCoordinator
+from ..batched.batch import BatchCoordinator
+from ..batched.rounds import Rounds
 from .networks import AirportNetwork, SharedNetwork
 from .policy_folder import StoredPolicy, load_policy
-from .support.rounds import Rounds
 
 
 class LearnedCoordinator(BatchCoordinator):

@@ -8,11 +8,11 @@ import numpy as np
 from rrce_env import Scenario
 from rrce_env.env import RunwayEnv
 
-from .entrants import Entrant
+from ..entrants import Entrant
+from ..reporting.comparison import backlog_points
+from ..running.tasks import Result
 from .players import Players
 from .playing import Actor, CoordinatorInEnv, days_at_once, play
-from .reporting.comparison import backlog_points
-from .running.tasks import Result
 from .scoring import Days
 
 

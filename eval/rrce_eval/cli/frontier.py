@@ -7,7 +7,7 @@ from coordinators import FairnessThreshold, Utilitarian
 from coordinators.registry import accepting, names
 from rrce_env import Scenario
 
-from .entrants import BuiltIn
+from ..entrants import BuiltIn
 
 _THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
 _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)

@@ -1,0 +1,1 @@
+"""Trained policies, which run in numpy."""

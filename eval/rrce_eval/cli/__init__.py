@@ -1,0 +1,5 @@
+"""The command rrce-eval."""
+
+from .command import main
+
+__all__ = ["main"]
