@@ -51,7 +51,7 @@ def run(write: bool) -> str:
             )
             longest = max(longest, *(one.waited for one in rrce + ce))
             ratios = np.array([a.objective / b.objective for a, b in zip(rrce, ce, strict=True)])
-            both = ratios[~np.isnan(ratios)]
+            both = ratios[~np.isnan(ratios) & [one.proved for one in ce]]
             excess = f"{both.mean() - 1:+.1%}" if len(both) else ""
             proved = f"{sum(one.proved for one in ce)} of {_GAMES}"
             rows.append([family, players, _time_of(rrce), _time_of(ce), proved, excess])

@@ -25,7 +25,10 @@ def policy(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def blank_figures(monkeypatch):
+@pytest.fixture(autouse=True)
+def blank_figures(request):
     """Figures are built but not rendered, which would take most of the time of a small run."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("figures"):
+            patch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
+        yield

@@ -45,7 +45,8 @@ class NashCoordinator(Solver):
         rng = randomness.generator()
         if isinstance(game, PolymatrixGame) and _is_large_and_sparse(game):
             search = Annealing(game, np.zeros(game.n_players), rng, chains=1)
-            if len(found := search.from_random_starts(None, NEVER)):
+            found = search.from_random_starts(None, NEVER)
+            if len(found) or len(found := search.patiently(NEVER)):
                 return verified(game, certain(found[0]), None)
         return verified(game, NashSearch(game).find(rng), None)
 

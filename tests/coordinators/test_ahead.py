@@ -163,7 +163,6 @@ def test_the_frontier_sweeps_the_days_threshold():
     assert even["weighted_delay"] > cheap["weighted_delay"]
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_a_new_built_in_is_one_edit(monkeypatch, tmp_path):
     method = registry.Method(lambda scenario: RRCECoordinator(), "It is new.", is_default=True)
     monkeypatch.setitem(registry.BUILT_INS, "novel", method)

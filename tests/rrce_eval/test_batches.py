@@ -29,8 +29,6 @@ from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario, metric
 from rrce_eval import compare, evaluate, from_policy
 from rrce_eval.play import playing
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
-
 ID = "rrce_env:Runway-v0"
 FIELD = Scenario([Queue("a", 0.9, weight=2), Queue("b", 0.5), Queue("c", 0.3)], 2, horizon=30)
 UNEQUAL = Scenario(

@@ -16,8 +16,6 @@ from rrce_env.metrics import EpisodeRecorder
 from rrce_eval import compare
 from rrce_eval.running import runner
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
-
 FIELD = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
 
 

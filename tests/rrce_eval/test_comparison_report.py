@@ -89,6 +89,7 @@ def test_every_metric_is_put_in_words():
     )
 
 
+@pytest.mark.figures
 def test_a_far_outlier_squashes_no_figure(monkeypatch):
     drawn = []
     for module in ("figures", "trade_off"):
@@ -104,6 +105,7 @@ def test_a_far_outlier_squashes_no_figure(monkeypatch):
     assert all("nash" in figure.get_suptitle() for figure in drawn[1:])
 
 
+@pytest.mark.figures
 def test_each_run_is_a_dot(monkeypatch):
     monkeypatch.setattr(figures, "png", lambda figure: figure)
     results = compare({"mine": ["fcfs", "plan", "max-weight"]}, "hub", 2)
@@ -123,6 +125,7 @@ def test_the_best_of_each_column_is_marked():
     assert ("fcfs", "aircraft") not in marks
 
 
+@pytest.mark.figures
 def test_no_axis_cuts_off_an_interval(monkeypatch):
     from rrce_eval.reporting import figures, trade_off
 

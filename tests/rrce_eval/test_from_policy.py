@@ -17,8 +17,6 @@ from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Sc
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_eval import compare, evaluate, from_policy
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
-
 QUEUES = [Queue("a", 0.9, weight=2), Queue("b", 0.5), Queue("c", 0.3)]
 FIELD = Scenario(QUEUES, 2, horizon=40)
 SEED, EPISODES = 7, 2

@@ -33,6 +33,7 @@ class Page(html.parser.HTMLParser):
         self.texts.append(data)
 
 
+@pytest.mark.figures
 def test_a_comparison_and_its_folder(tmp_path):
     printed = summary("compare", *QUICK, "--out", tmp_path)
     assert printed == strict_json((tmp_path / "summary.json").read_text())
@@ -72,6 +73,7 @@ def test_results_of_version_1_open_whole(tmp_path):
         )
 
 
+@pytest.mark.figures
 def test_names_stay_text(tmp_path):
     (tmp_path / "s.csv").write_text("time,queue\n" + "".join(f"0,{name}\n" for name in HOSTILE))
     done = run_here(
@@ -88,6 +90,7 @@ def test_names_stay_text(tmp_path):
 
 @pytest.mark.parametrize("command", ["compare", "frontier"])
 @pytest.mark.parametrize("stakes", ["rate", "backlog"])
+@pytest.mark.figures
 def test_no_traffic_and_one_episode(tmp_path, command, stakes):
     queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0\n' for name in "ab")
     (tmp_path / "s.toml").write_text(f'version = 1\nhorizon = 5\nstakes = "{stakes}"\n{queues}')
@@ -100,6 +103,7 @@ def test_no_traffic_and_one_episode(tmp_path, command, stakes):
         assert {metrics[name] for name in others} == {0}
 
 
+@pytest.mark.figures
 def test_the_frontier_trades_cost_for_fairness(tmp_path):
     arguments = ("--scenario", "paper", "--thresholds", "0,40", "--episodes", 2, "--out", tmp_path)
     arguments += ("--strengths", "0,1")
@@ -147,6 +151,7 @@ def test_a_default_run_leaves_out_planners_that_refuse(tmp_path, command):
     assert "plan" not in done.stdout
 
 
+@pytest.mark.figures
 def test_the_paper(tmp_path):
     printed = summary("paper", "--trials", 2, "--jobs", 2, "--out", tmp_path)
     optima = {

@@ -96,6 +96,7 @@ class Idles(BatchCoordinator):
         return np.where(rounds.number[:, None] == 30, -1, MaxWeightCoordinator().assign(rounds))
 
 
+@pytest.mark.figures
 def test_the_page_marks_links_and_keeps_text_as_text(tmp_path):
     entrants = {"<b>idles</b>": Idles, "nash": "nash"}
     results = run_suite(entrants, tasks={"one/two": TASKS["spaced"]}, episodes=DAYS, out=tmp_path)
@@ -111,6 +112,7 @@ def test_the_page_marks_links_and_keeps_text_as_text(tmp_path):
     assert summary("report", tmp_path) == results.summary
 
 
+@pytest.mark.figures
 def test_the_picture_has_each_entrant_at_its_gini_and_score(monkeypatch):
     drawn = []
     monkeypatch.setattr(scatter, "png", drawn.append)

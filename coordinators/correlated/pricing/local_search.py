@@ -81,6 +81,8 @@ class AnnealingPricer(_GrowingList):
             if not len(self.profiles):
                 sweeps = self._first_sweeps << run
                 self._keep(search.annealed(self._equal, sweeps, None, anywhere, deadline))
+        if not len(self.profiles) and not self._is_small:
+            self._keep(search.patiently(deadline))
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
         yield from super().offers(duals, in_use, deadline)

@@ -31,6 +31,7 @@ _CAPS = np.geomspace(0.5, 8, 8)
 """The rising caps on a pair's cost, as multiples of what a player pays in the best equilibrium."""
 _SWEEPS_PER_SHAKE = 6
 _GAPS_PER_STEP = 500
+_PATIENT_WORK = 2**26
 
 
 class Annealing:
@@ -66,6 +67,11 @@ class Annealing:
             shares = np.resize((*_SHARES, 0), self.chains)  # Selfish chains find a wider choice.
             self._descend(actions, prices[self._layout.players], shares, deadline)
         return self._settled(actions, deadline, self._shakes)
+
+    def patiently(self, deadline: Deadline) -> Ints:
+        """Take many best responses from random starts. A change may have to travel down a line."""
+        sweeps = min(self._game.n_players, _PATIENT_WORK // (self.size * self.chains))
+        return self._settled(self._random_actions(), deadline, 4 * self._shakes, sweeps)
 
     def from_starts(self, starts: Ints, prices: Floats | None, deadline: Deadline) -> Ints:
         """Take best responses from `starts`, after a descent at `prices` if there are any."""
@@ -133,29 +139,32 @@ class Annealing:
                 self._common.set_prices(prices, shares * fading)
             self._common.improve(actions, rounding, no_margins)
 
-    def _settled(self, actions: Ints, deadline: Deadline, shakes: int) -> Ints:
-        fewest, sweep = math.inf, 0
-        while shakes >= 0:
+    def _settled(self, actions: Ints, deadline: Deadline, shakes: int, calm: int = 0) -> Ints:
+        """Take best responses until `shakes` in a row have failed, after `calm` sweeps without."""
+        fewest, sweep, failures = math.inf, 0, 0
+        while failures <= shakes:
             deadline.check()
             moved = self._selfish.improve(actions, self._rounding, self._asked)
             counts, sweep = moved.sum(axis=1), sweep + 1
             if np.count_nonzero(counts) <= self.chains // 4:
                 break
-            if sweep % _SWEEPS_PER_SHAKE == 0:
-                if counts.sum() >= 0.8 * fewest and (shakes := shakes - 1) >= 0:
-                    self._shake(actions, moved)
-                fewest = min(fewest, counts.sum())
+            if sweep > calm and sweep % _SWEEPS_PER_SHAKE == 0:
+                if counts.sum() < 0.8 * fewest:
+                    fewest, failures = counts.sum(), 0
+                elif (failures := failures + 1) <= shakes:
+                    self._shake(actions, moved, 1 + (failures % 3 == 0))
         found = actions[counts == 0].take(self._layout.places, axis=1).astype(np.int64)
         if len(found := found[list({row.tobytes(): i for i, row in enumerate(found)}.values())]):
             found = found[have_margins(self._game, found, self._margins)]
         return np.asarray(found)
 
-    def _shake(self, actions: Ints, restless: Bools) -> None:
-        """Give random actions to the players who keep moving, and to some of their neighbours."""
+    def _shake(self, actions: Ints, restless: Bools, reach: int) -> None:
+        """Give random actions to the players who keep moving, and to some within their `reach`."""
         payers, others = self._layout.pairs
-        chains, pairs = restless.take(payers, axis=1).nonzero()
-        some = self._rng.random(len(pairs)) < 0.5
-        restless[chains[some], others[pairs[some]]] = True
+        for _ in range(reach):
+            chains, pairs = restless.take(payers, axis=1).nonzero()
+            some = self._rng.random(len(pairs)) < 0.5
+            restless[chains[some], others[pairs[some]]] = True
         actions[restless] = self._rng.integers(self._sizes[restless.nonzero()[1]])
 
     def _random_actions(self) -> Ints:

@@ -77,12 +77,13 @@ class Layout:
             if with_others and group.blocks.shape[1] == m:
                 sides.append((Pairs(*group[1::-1], group.blocks.swapaxes(0, 1)), least, False))
         table: Floats = np.empty((sum(group.blocks.size for group, _, _ in sides) // m, m), dtype)
+        most = float(np.finfo(dtype).max) ** 0.5  # Only what nobody would choose costs more.
         columns, first = [np.zeros((4, 0), dtype=np.int32)], 0
         for group, least, is_own in sides:
             _, width, count = group.blocks.shape
             rows = table[first : first + count * width].reshape(count, width, m)
             for action in range(m):
-                rows[:, :, action] = ((group.blocks[action] - least) / unit).T
+                rows[:, :, action] = np.minimum((group.blocks[action] - least) / unit, most).T
             first_rows = first + group.block_numbers() * width
             flags = np.full(len(first_rows), is_own)
             listed = self.places[group.payers], self.places[group.others], first_rows, flags

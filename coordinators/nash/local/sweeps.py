@@ -55,7 +55,7 @@ class _Part:
 class Sweeps:
     """Changes `actions`, an int32 array `(chains, places)`, in place.
 
-    A `selfish` player weighs its own cost, exactly. Otherwise it weighs all costs by `set_prices`,
+    A `selfish` player weighs its own cost alone. Otherwise it weighs all costs by `set_prices`,
     in single precision and in a `unit` that keeps them within its range.
     """
 
@@ -69,11 +69,10 @@ class Sweeps:
         dtype, own = np.float64 if selfish else np.float32, blocks.own_above_floor / self.unit
         own = own if kept is None else np.where(kept, own, np.inf)
         self._parts = []
-        with np.errstate(over="ignore"):  # Only rows that are never picked can overflow.
-            for m, steps in layout.steps.items():
-                terms = layout.terms(m, not (selfish or self._is_shared), dtype, self.unit)
-                costs = own[game.places(layout.players[steps[0].start : steps[-1].stop], m)]
-                self._parts.append(_Part(terms, costs.astype(dtype), steps, chains))
+        for m, steps in layout.steps.items():
+            terms = layout.terms(m, not (selfish or self._is_shared), dtype, self.unit)
+            costs = own[game.places(layout.players[steps[0].start : steps[-1].stop], m)]
+            self._parts.append(_Part(terms, costs.astype(dtype), steps, chains))
 
     def set_prices(self, prices: Floats, shares: Floats) -> None:
         """In chain c, weigh all costs at `prices` by `shares[c]`, and one's own by the rest."""

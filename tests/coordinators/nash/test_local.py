@@ -156,6 +156,13 @@ def test_closed_actions_stay_closed_in_a_large_game():
     assert total(sparse) < np.inf
 
 
+def test_a_change_may_travel_down_a_long_line():
+    line, own = [(i, i + 1) for i in range(2999)], rng_of(0).random((3000, 3)) / 10
+    game = PolymatrixGame.from_pairs(line, 1 - np.eye(3), own)
+    for solver in (RRCECoordinator(restarts=1), NashCoordinator()):
+        assert set(solver.recommend(game)) == {own[-1].argmin()}
+
+
 def test_a_huge_game_without_a_pure_equilibrium_names_the_way_out():
     pairs = [(i, i ^ 1) for i in range(5000)]
     game = PolymatrixGame.from_pairs(pairs, [np.eye(2), 1 - np.eye(2)] * 2500, np.zeros((5000, 2)))
