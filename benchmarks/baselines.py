@@ -19,13 +19,11 @@ CALLS = {
     "ppo": "`train_ppo(task)`",
     "imitated": "`imitate()`",
     "tuned": "`train_ppo(task, start=imitated)`",
-    "tuned-aircraft": '`train_ppo(task, start=tuned, fairness="aircraft")`',
+    "tuned-aircraft": 'the same, with `fairness="aircraft"`',
 }
-_UNDER_SEPARATION = {"any_order": True, "learning_rate": 3e-3, "batch_size": 1024}
-"""Without separation, the order of the runways gains nothing and triples the time."""
 _MILLION_STEPS = {
     "tuned": {"hub": 0.4, "wake": 3.2, "rush": 3.2, "twin": 3.2, "gaps": 3.0, "metro": 0.4},
-    "tuned-aircraft": {"hub": 1.2, "wake": 1.6, "rush": 1.6, "twin": 1, "gaps": 1.4, "metro": 0.6},
+    "tuned-aircraft": {"hub": 1.2, "wake": 3, "rush": 3, "twin": 1.4, "gaps": 3, "metro": 0.4},
 }
 
 
@@ -48,12 +46,14 @@ def train(method: str, task: str, seed: int) -> float:
         elif method == "ppo":
             train_ppo(task, **common, checkpoints=1, eval_episodes=1)
         else:
-            start = trained("imitated" if method == "tuned" else "tuned", task, seed)
             fairness = None if method == "tuned" else "aircraft"
-            steps = round(_MILLION_STEPS[method][task] * 10**6)
-            options = {"checkpoints": 1, "eval_episodes": 2}
-            options |= _UNDER_SEPARATION if Scenario.load(task).separation else {}
-            train_ppo(task, steps, **common, start=start, fairness=fairness, **options)
+            # Without separation, the order of the runways gains nothing and triples the time.
+            any_order = bool(Scenario.load(task).separation)
+            options = {"any_order": any_order, "checkpoints": 1, "eval_episodes": 2}
+            if any_order or fairness:
+                options |= {"learning_rate": 3e-3, "batch_size": 1024}
+            start, steps = trained("imitated", task, seed), _MILLION_STEPS[method][task] * 10**6
+            train_ppo(task, round(steps), **common, start=start, fairness=fairness, **options)
         record.write_text(f"{time.process_time() - started:.0f}")
     return float(record.read_text())
 

@@ -25,7 +25,7 @@ def planned_run(given: dict[str, Any], earlier: StoredPolicy | None) -> Run:
     The others are the defaults, or those of `earlier`, from which only `steps` may differ.
     """
     run = _resumed(dict(given), earlier) if earlier else _new(dict(given))
-    if unused := [name for name in UNUSED[run.method] if name in given]:
+    if unused := [name for name in UNUSED[run.method] if given.get(name, False) is not False]:
         raise InputError(f"{unused[0]} has no effect on {run.method}; leave it out")
     if run.method == "fine-tuning":
         if run.settings.n_envs % GROUP:

@@ -16,7 +16,7 @@ from ..columns import Offer
 from ..master import Duals
 from .equilibria import ListPricer
 
-_LEAST_SWEEPS, _WORK = 100, 2**20
+_LEAST_SWEEPS, _WORK = 160, 2**20
 """At the default effort, the sweeps for the least total are the work over the game's size."""
 _LEAST_GAIN = 0.005
 """At the default effort, a run that lowers the total by a smaller share is the last."""

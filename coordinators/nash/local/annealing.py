@@ -97,7 +97,7 @@ class Annealing:
         common.set_cap(caps[0])
         common.set_prices(np.ones(len(prices)), shares)
         # The best temperature is not known, so each chain has another.
-        spread = np.geomspace(0.6, 2.5, k) if k > 2 else np.array([1, 1.4][:k])
+        spread = np.geomspace(0.6, 2.5, k) if k > 2 else np.array([0.8, 1.3][:k])
         heats = spread * (_HEAT * self._typical_gap(self._by_place(near[None])))
         common.set_prices(prices, shares)
         actions, cooling, stage = self._random_actions(), deadline.share(0.8), 0
