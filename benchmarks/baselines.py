@@ -23,7 +23,7 @@ CALLS = {
 }
 _MILLION_STEPS = {
     "tuned": {"hub": 0.4, "wake": 3.2, "rush": 3.2, "twin": 3.2, "gaps": 3.0, "metro": 0.4},
-    "tuned-aircraft": {"hub": 1.2, "wake": 3, "rush": 3, "twin": 1.4, "gaps": 3, "metro": 0.4},
+    "tuned-aircraft": {"hub": 1, "wake": 3, "rush": 3, "twin": 1.4, "gaps": 3, "metro": 0.4},
 }
 
 
@@ -52,6 +52,8 @@ def train(method: str, task: str, seed: int) -> float:
             options = {"any_order": any_order, "checkpoints": 1, "eval_episodes": 2}
             if any_order or fairness:
                 options |= {"learning_rate": 3e-3, "batch_size": 1024}
+            if fairness and not any_order:  # There, the start is too sure of itself to explore.
+                options |= {"ent_coef": 0.02, "n_steps": 64}
             start, steps = trained("imitated", task, seed), _MILLION_STEPS[method][task] * 10**6
             train_ppo(task, round(steps), **common, start=start, fairness=fairness, **options)
         record.write_text(f"{time.process_time() - started:.0f}")

@@ -26,8 +26,6 @@ class Obedience:
         self.is_plain = not (coarse or any(listed))
         self.is_strict: bool = max(listed) > 0
         """Whether some margin is above 0. The game may then have no such equilibrium."""
-        self.is_loose: bool = coarse or min(listed) < 0
-        """Whether the lottery may hold an action that is never a best response."""
 
 
 def _margins(game: Game, margin: Margin) -> Floats:

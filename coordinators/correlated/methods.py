@@ -50,7 +50,7 @@ class Methods:
         randomness: Randomness,
         deadline: Deadline,
     ) -> None:
-        self._general = general_form(game, obedience.is_loose)
+        self._general = general_form(game, not obedience.is_plain)
         self._game, self._obedience, self._objective = self._general.game, obedience, objective
         self._randomness, self._deadline = randomness, deadline
         self._is_runway = isinstance(game, RunwayGame)

@@ -41,9 +41,9 @@ class GeneralForm(NamedTuple):
 
 
 def general_form(game: Game, all_legal: bool = False) -> GeneralForm:
-    """Leave out the illegal actions, and the huge ones that are never a best response.
+    """Leave out the illegal actions, and those that are never a best response but bring huge costs.
 
-    Those can be part of a coarse or an approximate equilibrium, which needs `all_legal` actions.
+    The latter matter to a coarse equilibrium or a margin, which needs `all_legal` actions.
     """
     if not isinstance(game, PolymatrixGame | NormalFormGame | RunwayGame):
         raise InputError(

@@ -147,7 +147,7 @@ class Game(abc.ABC):
 
     @cached_property
     def plausible(self) -> Plausible:
-        """The actions that can be a best response, as far as their size shows, and their costs."""
+        """The actions that solvers keep, and their costs. Only huge or dominated ones go."""
         return Plausible(None, np.zeros(self.n_players), self.cost_span)
 
     @cached_property

@@ -76,18 +76,27 @@ class SparseBlocks:
                 self._add(total, number, np.einsum("ab...,b...->a...", lowered, row[places]))
         return totals
 
-    def extreme_responses(self, pick: np.ufunc, allowed: Bools | None) -> Floats:
-        """Return each action's least or greatest cost above the floor, against `allowed` ones."""
+    def extreme_responses(
+        self, pick: np.ufunc, allowed: Bools | None, less: Ints | None = None
+    ) -> Floats:
+        """Return each action's least or greatest cost against `allowed` ones.
+
+        It is measured from the floor, or from what the player's action in `less` costs.
+        """
         totals = self.own_above_floor.copy()
+        if less is not None:
+            totals -= totals[self.starts + less].repeat(self.sizes)
         for number, (group, least) in enumerate(zip(self.groups, self.minima, strict=True)):
-            shape = *group.blocks.shape[:2], len(group.payers)
+            blocks, shape = group.blocks, (*group.blocks.shape[:2], len(group.payers))
+            if less is not None:
+                blocks = blocks - blocks[less[group.payers], :, group.block_numbers()].T
             if allowed is None:
-                paid = pick.reduce(group.blocks, axis=1)
+                paid = pick.reduce(blocks, axis=1)
             else:
                 counts = allowed[self._places(group.others, group, axis=1)]
-                blocks = np.broadcast_to(group.blocks, shape)
+                blocks = np.broadcast_to(blocks, shape)
                 paid = pick.reduce(blocks, axis=1, where=counts, initial=_neutral(pick))
-            self._add(totals, number, np.broadcast_to(paid - least, shape[::2]))
+            self._add(totals, number, np.broadcast_to(paid - least * (less is None), shape[::2]))
         return totals
 
     def block(self, i: int, j: int) -> Floats:
@@ -186,8 +195,12 @@ class DenseBlocks:
     def mixed_responses(self, chances: Floats) -> Floats:
         return np.asarray(chances @ self.above_floor.T)
 
-    def extreme_responses(self, pick: np.ufunc, allowed: Bools | None) -> Floats:
+    def extreme_responses(
+        self, pick: np.ufunc, allowed: Bools | None, less: Ints | None = None
+    ) -> Floats:
         costs = self.above_floor
+        if less is not None:
+            costs = costs - costs[self.starts + less].repeat(self.sizes, axis=0)
         if allowed is not None:
             costs = np.where(allowed, costs, _neutral(pick))
         return np.asarray(pick.reduceat(costs, self.starts, axis=1).sum(axis=1))

@@ -146,10 +146,13 @@ class NormalFormGame(Game):
                 return found
         return super().plausible
 
-    def _extreme_responses(self, pick: np.ufunc, allowed: Bools | None) -> Floats:
+    def _extreme_responses(
+        self, pick: np.ufunc, allowed: Bools | None, less: Ints | None = None
+    ) -> Floats:
         extremes = []
         kept = [] if allowed is None else np.split(allowed, self.starts[1:])
         for player, table in enumerate(self.above_floor):
+            table = table if less is None else table - table.take([less[player]], player)
             for other, actions in enumerate(kept):
                 table = table if other == player else table.compress(actions, other)
             others = tuple(axis for axis in range(self.n_players) if axis != player)

@@ -48,7 +48,7 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
         "MaxGini's joint actions × (joint actions + incentive constraints)",
         "Use another objective, such as Utilitarian().",
     )
-    general = general_form(game, obedience.is_loose)
+    general = general_form(game, not obedience.is_plain)
     table = OutcomeTable(general.game, obedience, NEVER)
     rows, columns, gains, zeros = incentive_rows(table, whole_costs(table)[0])
     possible = table.possible.nonzero()[0]

@@ -132,7 +132,8 @@ class Annealing:
         return float(found[found < np.inf].sum() / max(np.count_nonzero(found < np.inf), 1))
 
     def _descend(self, actions: Ints, prices: Floats, shares: Floats, deadline: Deadline) -> None:
-        rounding, no_margins = 1e-6 * np.ones(len(prices)), np.zeros(len(prices))
+        no_margins = np.zeros(len(prices))
+        rounding: Floats = no_margins + 1e-6
         for sweep, fading in enumerate(_FADING):
             deadline.check()
             if fading not in _FADING[:sweep]:

@@ -131,16 +131,21 @@ def test_a_closed_action_is_in_no_lottery_or_file(tmp_path):
     assert pickle.loads(pickle.dumps(game)).legal_actions(0).tolist() == [0]
 
 
-@pytest.mark.parametrize("is_table", [False, True])
-@pytest.mark.parametrize("seed", range(8))
-def test_a_huge_cost_that_nobody_pays_does_not_loosen_the_check(seed, is_table):
-    rng = np.random.default_rng(seed)
-    own = np.zeros((4, 3))
-    own[:, 2] = 1e11
-    game = PolymatrixGame(rng.random((4, 4, 3, 3)), own)
-    game = NormalFormGame(game.cost_table()) if is_table else game
-    for solver in (RRCECoordinator(seed=0), CECoordinator(seed=0), NashCoordinator(0)):
-        assert oracles.incentive_gap(game, solver.solve(game)) < 1e-6
+@pytest.mark.parametrize("storage", ["table", "matrix", "pairs"])
+@pytest.mark.parametrize("where", ["always", "sometimes", "for the others"])
+def test_an_action_that_is_never_best_does_not_loosen_the_check(where, storage, monkeypatch):
+    monkeypatch.setattr(polymatrix, "MOST_DENSE_ACTIONS", 0 if storage == "pairs" else 512)
+    for rng in map(np.random.default_rng, range(8)):
+        blocks, own = rng.random((4, 4, 3, 3)), np.zeros((4, 3))
+        blocks[:, :, 2] = blocks[:, :, 0] + 0.01
+        if where == "always":
+            own[:, 2] = 1e11
+        else:
+            blocks[(..., 2, 0) if where == "sometimes" else (..., 2)] += 1e11
+        game = PolymatrixGame(blocks, own)
+        game = NormalFormGame(game.cost_table()) if storage == "table" else game
+        for solver in (RRCECoordinator(seed=0), CECoordinator(seed=0), NashCoordinator(0)):
+            assert oracles.incentive_gap(game, solver.solve(game)) < 1e-6
 
 
 def masked(values):
