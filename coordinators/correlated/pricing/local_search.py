@@ -91,7 +91,8 @@ class AnnealingPricer(_GrowingList):
             with contextlib.suppress(OutOfTime):
                 self._lower_total(deadline.share(0.95 if _are_equal(duals.prices) else 0.5))
             yield from super().offers(duals, in_use, deadline)
-        misses = 0
+        # A run of few chains often misses by chance.
+        misses = 0 if self._is_small else -3
         while self._steered_runs > 0 and misses < self._patience and not _are_equal(duals.prices):
             self._steered_runs, misses = self._steered_runs - 1, misses + 1
             prices, search = self._steered(duals), self._search

@@ -49,7 +49,7 @@ class Annealing:
         self.chains = chains or min(max(affordable, 1), _MOST_CHAINS)
         self._selfish = Sweeps(layout, self.chains, selfish=True)
         self._sizes = game.sparse.sizes[layout.players]
-        self._rounding = 2.0**-52 * game.sparse.terms[layout.players]
+        self._rounding = np.ldexp(game.sparse.terms[layout.players].astype(np.float64), -52)
         self._asked = (margins - (margins != 0) * game.tie_tolerance / 2)[layout.players]
 
     @cached_property
@@ -132,8 +132,7 @@ class Annealing:
         return float(found[found < np.inf].sum() / max(np.count_nonzero(found < np.inf), 1))
 
     def _descend(self, actions: Ints, prices: Floats, shares: Floats, deadline: Deadline) -> None:
-        no_margins = np.zeros(len(prices))
-        rounding: Floats = no_margins + 1e-6
+        rounding, no_margins = np.full(len(prices), 1e-6), np.zeros(len(prices))
         for sweep, fading in enumerate(_FADING):
             deadline.check()
             if fading not in _FADING[:sweep]:
