@@ -9,7 +9,7 @@ from .report import table
 
 def row(name: str) -> list[str]:
     # A solver plays its days one at a time.
-    summary = audit(name, "hub", 4 if name.startswith("rrce") else 40, together=True).summary
+    summary = audit(name, "hub", 4 if name == "rrce" else 40, together=True).summary
     gains = [x["gain"] for x in summary["rows"] if x["trick"] == PHANTOMS and x["ci95"][0] > 0]
     together = summary["together"]
     numbers = ", ".join(map(str, together["phantoms"].values()))
@@ -19,4 +19,4 @@ def row(name: str) -> list[str]:
 
 def run(write: bool) -> str:
     header = ["On `hub`", "One queue's gain", "If all lie: their phantoms", "… and the delay"]
-    return table(header, list(map(row, ("rrce-ahead", "rrce-day", *NAMES))))
+    return table(header, list(map(row, NAMES)))
