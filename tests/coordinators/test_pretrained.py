@@ -23,7 +23,7 @@ def test_the_weights_never_change_and_stay_small():
     runs = [(x, t, k) for x in shipped.NAMES for t in SUITE for k in range(shipped.RUNS)]
     checksums = sorted({pretrained(*run).checksum for run in runs})
     assert len(checksums) == 39
-    assert hashlib.sha256("".join(checksums).encode()).hexdigest()[:16] == "DIGEST"
+    assert hashlib.sha256("".join(checksums).encode()).hexdigest()[:16] == "5787ab2587c565f8"
 
 
 def test_a_name_stands_for_its_three_runs():
