@@ -37,8 +37,11 @@ def queue_features(
     Returns:
         A float32 array of shape `(b, n, 38)`, with values of about the size of 1. Column 0 is 1
         where the queue can use the runway now, and column 1 where it has aircraft left. Columns 2
-        to 20 describe its backlog, weight, rate, age and choice of runways. Columns 21 to 36
-        describe its wait and its gaps to the other queues, and are 0 without separation.
+        to 5 describe its backlog and what the runway would serve; 6 to 9 its weight and its claim
+        beside the best; 10 to 13 its rate, its age and the capacity; 14 to 18 its choice of
+        runways; and 19 and 20 the airport's backlog and the rivals. Under separation, 21 to 25
+        describe its waits, 26 to 35 its gaps to and from the others, and 36 the airport's load.
+        Column 37 is its debt.
 
     Raises:
         InputError: If an argument is not valid.
