@@ -1,7 +1,8 @@
 """Improve on a rule by rollouts with `fork_batch`, and enter the result in the suite.
 
 Each queue is tried on the first open runway, and `least-gap` plays on from there. All days, queues
-and futures of a round are one batch. With `--all` it plays the whole suite, which takes minutes.
+and futures of a round are one batch. It gains most at `wake`, and can lose at `hub`, where the rule
+is nearly optimal. With `--all` it plays the whole suite, which takes many minutes.
 """
 
 import sys
@@ -65,5 +66,5 @@ class Rollouts(BatchCoordinator):
         return delay.reshape(-1, FUTURES).sum(axis=1)
 
 
-trial = {} if "--all" in sys.argv else {"tasks": ["gaps"], "episodes": 4, "seed": 0}
+trial = {} if "--all" in sys.argv else {"tasks": ["wake"], "episodes": 4, "seed": 0}
 print(run_suite({"rollouts": Rollouts}, **trial))
