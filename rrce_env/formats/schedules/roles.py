@@ -30,7 +30,8 @@ IF_TURNAROUNDS = (
 )
 ITS_COLUMNS = " Its columns are: "
 FLAGS = {cells.DEPARTURE: "cancelled", cells.ARRIVAL: "diverted"}
-_SECOND_BEST = re.compile(r"[(\[].*(utc|gmt|zulu|act|est|exp)", re.IGNORECASE)
+# Only a line's first bracket is tried, so that a cell full of brackets takes linear time.
+_SECOND_BEST = re.compile(r"(?im)^[^(\[\n]*[(\[].*(utc|gmt|zulu|act|est|exp)")
 _END_WORDS = {
     "origin": "origin|orig|departure|dep|from",
     "destination": "destination|dest|arrival|arr|to",
