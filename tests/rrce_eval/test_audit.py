@@ -167,7 +167,10 @@ def test_holding_back_is_found_where_it_pays():
 
 
 @pytest.mark.slow
-def test_where_holding_back_changes_nothing_but_luck_few_gains_are_found():
+def test_where_holding_back_changes_nothing_but_luck_few_gains_are_found(monkeypatch):
+    monkeypatch.setattr(cheating, "LIES", ())  # Only holding back is looked at.
+    monkeypatch.setattr(cheating, "PHANTOM_COUNTS", (2,))
+
     class Lottery(BatchCoordinator):
         """Its picks follow the state without a pattern, so any change is like a new draw."""
 
@@ -210,3 +213,8 @@ def test_the_command(tmp_path):
     assert "Did you mean 'rrce'" in run_here("rrce-eval", "audit", "rcce", status=2).stderr
     with pytest.raises(InputError, match="audit takes a built-in's name"):
         audit(3)
+
+
+def test_a_built_in_gains_the_same_without_the_check_of_batches():
+    field = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
+    assert audit("fcfs", field, 4).rows == audit(FCFSCoordinator(), field, 4).rows

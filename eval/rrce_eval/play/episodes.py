@@ -23,6 +23,7 @@ class EpisodeJob:
         self._plays_batches = entrant.plays_batches
         self._refuses_batches = False
         self._built_in: Any = None
+        self.checks_batches = True
 
     @property
     def batch_size(self) -> int:
@@ -32,6 +33,7 @@ class EpisodeJob:
         actor = self._actor()
         days = Days(self._seed, numbers, self._scenario)
         actor.plays_batches &= not self._refuses_batches
+        actor.checks_batches = self.checks_batches
         could, renewed = actor.plays_batches, self._actor if self.entrant.is_factory else None
         results = list(map(_as_stored, play(actor, days, self._players, renewed)))
         # What a user's function makes is known only once it has been called.

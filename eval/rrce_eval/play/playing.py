@@ -48,6 +48,8 @@ class Actor(abc.ABC):
     coordinator: object
     """What gives the advice, or `None` if the queues get none."""
     plays_batches = False
+    checks_batches = True
+    """Whether a day is also played alone, to check the batch and to time a decision."""
     may_refuse_batches = False
     """Whether an error in a batch only means that it must be asked one day at a time."""
     warnings: tuple[str, ...] = ()
@@ -157,6 +159,8 @@ def _side_by_side(actor: Actor, days: Days, players: Players) -> list[Result]:
     A copy first plays the last day alone, which also times a decision. If that has changed the
     copy's state, the batch is tried on a copy too, so that no trial teaches the original anything.
     """
+    if not actor.checks_batches:
+        return _play(actor, days, players)
     last, subject = days._replace(numbers=days.numbers[-1:]), actor.subject
     name = type(getattr(subject, "__wrapped__", subject)).__name__
 
