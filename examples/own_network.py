@@ -1,8 +1,10 @@
 """Train a torch network of your own on `queue_features`, and enter it in the suite.
 
-It learns to copy `plan` at generated airports, and then plays tasks that it has never seen. Needs
-the extra `rl`.
+It learns to copy `plan` at generated airports, and then plays two tasks that it has never seen.
+With `--all` it plays the standard suite, which is for the final run. Needs the extra `rl`.
 """
+
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -52,4 +54,5 @@ for _ in range(60):
         torch.nn.functional.cross_entropy(scores(features), torch.from_numpy(chosen)).backward()
     optimiser.step()
 
-print(run_suite({"mine": Mine()}))
+trial = {} if "--all" in sys.argv else {"tasks": ["hub", "wake"], "episodes": 8, "seed": 0}
+print(run_suite({"mine": Mine()}, **trial))

@@ -3,15 +3,21 @@
 import importlib.util
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from running import ROOT
+from running import ROOT, run_here
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.figures] * ("savefig" in path.read_text()))
+    for path in sorted((ROOT / "examples").glob("*.py"))
+]
 PEERS = ("nashpy", "pyspiel", "quantecon")
 EXPECTED_OUTPUT = {
     "agent_loop": r"\d+ weighted minutes",
@@ -25,7 +31,7 @@ EXPECTED_OUTPUT = {
     "rollouts": r"rollouts has the highest overall score, 1\.[1-9]",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
-    "own_network": r"Suite runways-1(.*\n)*mine has the highest overall score, 1\.",
+    "own_network": r"NOT the standard suite(.*\n)*mine has the highest overall score, 1\.",
     "custom_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
     "robust_margins": "confidence",
     "rrce_from_the_paper": r"9 pure Nash equilibria\n(.*\n)*J = \d",
@@ -55,24 +61,45 @@ def output_of(command, folder):
     return done.stdout
 
 
+@pytest.fixture
+def run_script(tmp_path, monkeypatch, capsys):
+    """Return a script's output. It runs in this process, as imports would take most of its time."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(path):
+        monkeypatch.setattr(sys, "argv", [str(path)])
+        runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
-)
-def test_examples(script, tmp_path):
-    assert re.search(EXPECTED_OUTPUT[script.stem], output_of([sys.executable, script], tmp_path))
+@pytest.mark.parametrize("script", EXAMPLES)
+def test_examples(script, run_script):
+    assert re.search(EXPECTED_OUTPUT[script.stem], run_script(script))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_snippets(page, tmp_path):
+def test_snippets(page, tmp_path, run_script):
     """`sh` blocks run first, then the `python` blocks as one script. A comment after a print is
     its output, or "about" a number. Commands that install, or take minutes, stand in `text` blocks.
     """
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    output_of(["bash", "-ec", "\n".join(blocks(page, "sh"))], tmp_path)
-    code = "\n".join(blocks(page, "python"))
-    printed = output_of([sys.executable, "-c", code], tmp_path).splitlines()
+    commands = "".join(blocks(page, "sh")).splitlines()
+    if all(line.startswith("rrce-") and not re.search("[|<>$]", line) for line in commands):
+        for line in commands:
+            run_here(*shlex.split(line, comments=True))
+    else:
+        output_of(["bash", "-ec", "\n".join(commands)], tmp_path)
+    (script := tmp_path / "snippets.py").write_text(
+        code := "\n".join(blocks(page, "python")), "utf-8"
+    )
+    # What a user tries first must also work in a process that has imported nothing.
+    is_first = page.stem == "README"
+    output = output_of([sys.executable, script], tmp_path) if is_first else run_script(script)
+    printed = output.splitlines()
     if "verbose=1" in code:
         assert any("ep_rew_mean" in line for line in printed)
         printed = [line for line in printed if not re.match(r"\||-{9}|Using \w+ device", line)]

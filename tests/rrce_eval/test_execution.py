@@ -27,6 +27,7 @@ from running import (
     words,
 )
 
+from rrce_env import Scenario
 from rrce_eval.running import cluster as on_dask
 from rrce_eval.running import versions
 from rrce_eval.running.tasks import Task
@@ -79,6 +80,7 @@ class Crashes:
 EXPERIMENT = (
     *("compare", "--coordinators", "nash,rrce,eval:Mine", "--policy", "old=policy"),
     *("--policy", "again=policy", "--episodes", 4, "--players", "noisy", "--noise", 0.01),
+    *("--scenario", "short.toml"),
 )
 
 
@@ -115,6 +117,12 @@ def home(tmp_path_factory):
     (folder / "helper.py").write_text("IDLE = -1")
     (folder / "train.py").write_text("raise SystemExit('imported by mistake')")
     shutil.copytree(DATA / "v1" / "policy", folder / "policy")
+    queues = (
+        f'[[queues]]\nname = "{queue.name}"\nrate = {queue.rate}\nweight = {queue.weight}\n'
+        for queue in Scenario.load("hub").queues
+    )
+    short_hub = "version = 1\nhorizon = 24\nrunways = 2\ncapacity = 3\n" + "".join(queues)
+    (folder / "short.toml").write_text(short_hub)
     return folder
 
 

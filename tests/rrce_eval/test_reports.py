@@ -93,7 +93,9 @@ def test_names_stay_text(tmp_path):
 @pytest.mark.figures
 def test_no_traffic_and_one_episode(tmp_path, command, stakes):
     queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0\n' for name in "ab")
-    (tmp_path / "s.toml").write_text(f'version = 1\nhorizon = 5\nstakes = "{stakes}"\n{queues}')
+    # With such a capacity, the value iteration of optimal settles at once.
+    settings = f'horizon = 5\ncapacity = 400\nstakes = "{stakes}"'
+    (tmp_path / "s.toml").write_text(f"version = 1\n{settings}\n{queues}")
     names = "nash,ce,rrce,rrce-random,rrce-brute,fcfs,round-robin,max-weight,optimal"
     arguments = ("--scenario", tmp_path / "s.toml", "--coordinators", names, "--episodes", 1)
     printed = summary(command, *arguments, "--out", tmp_path / "out")
@@ -126,9 +128,9 @@ def test_objective_and_threshold_reach_the_solver():
     assert gini("--threshold", 1000) == gini("--objective", "utilitarian") > 5 * gini()
 
 
-def small_scenario(folder, settings=""):
+def small_scenario(folder, settings="", horizon=40):
     queues = "".join(f'[[queues]]\nname = "{q}"\nrate = 0.{k}\n' for q, k in (("a", 6), ("b", 3)))
-    (folder / "s.toml").write_text(f"version = 1\nhorizon = 40\n{settings}\n{queues}")
+    (folder / "s.toml").write_text(f"version = 1\nhorizon = {horizon}\n{settings}\n{queues}")
     return "--scenario", folder / "s.toml", "--episodes", 2
 
 
@@ -146,7 +148,8 @@ def test_strength_reaches_the_planners_and_is_never_stale(tmp_path):
 
 @pytest.mark.parametrize("command", [("compare",), ("frontier", "--thresholds", 1)])
 def test_a_default_run_leaves_out_planners_that_refuse(tmp_path, command):
-    done = run_here("rrce-eval", *command, *small_scenario(tmp_path, "collision_penalty = 1"))
+    scenario = small_scenario(tmp_path, "collision_penalty = 1", horizon=4)
+    done = run_here("rrce-eval", *command, *scenario)
     assert "plan-aircraft, plan-wait: a planner needs a collision_penalty" in done.stderr
     assert "plan" not in done.stdout
 

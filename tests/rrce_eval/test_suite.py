@@ -80,7 +80,8 @@ def test_scores_and_intervals_by_hand(fairness):
 
 @pytest.mark.slow
 def test_the_standard_suite():
-    found = run_suite(["max-weight"]).summary
+    found = (results := run_suite(["max-weight"])).summary
+    assert "Suite runways-1" in str(results)
     assert (found["suite"], found["seed"], found["episodes"]) == (
         "runways-1",
         2**60,

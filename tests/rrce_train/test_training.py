@@ -89,7 +89,7 @@ def test_python_trains_the_policy_of_the_command(tmp_path):
 
 @pytest.mark.slow
 def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
-    arguments = (*TINY, "--reward", "game", "--steps", 61440, "--out", tmp_path)
+    arguments = (*TINY, "--reward", "game", "--steps", 30720, "--out", tmp_path)
     with start("rrce-train", *arguments) as training:
         wait_until(
             lambda: (tmp_path / "policy.json").exists() and manifest(tmp_path)["training"]["steps"]
@@ -98,8 +98,8 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
         assert "--resume" in training.stderr.read()
     assert training.returncode == 130
     before = load_policy(tmp_path).training
-    assert 0 < before["steps"] < 61440
-    with pytest.warns(UserWarning, match=f"did not finish: it has {before['steps']:,} of 61,440"):
+    assert 0 < before["steps"] < 30720
+    with pytest.warns(UserWarning, match=f"did not finish: it has {before['steps']:,} of 30,720"):
         LearnedCoordinator.load(tmp_path)
     assert "--resume" in run_here("rrce-train", *arguments, status=2).stderr
     assert (
@@ -108,7 +108,7 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
     )
     run_here("rrce-train", "--resume", "--out", tmp_path)
     after = load_policy(tmp_path)
-    assert (after.training["steps"], after.reward.name) == (61440, "game")
+    assert (after.training["steps"], after.reward.name) == (30720, "game")
     assert after.training["curve"][: len(before["curve"])] == before["curve"]
     assert len(list(tmp_path.glob("arrays-*"))) == 1
 
