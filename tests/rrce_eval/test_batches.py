@@ -200,7 +200,7 @@ def test_a_coordinator_without_state_plays_its_batch_once():
     assert sizes == [1] * FIELD.horizon + [4] * FIELD.horizon
 
 
-def test_days_that_have_ended_add_nothing_to_the_gap_or_the_regret():
+def test_days_that_have_ended_add_nothing_to_the_gap_or_the_regret(capsys):
     class Late(BatchCoordinator):
         def assign(self, rounds):
             picks = MaxWeightCoordinator().assign(rounds)
@@ -210,6 +210,8 @@ def test_days_that_have_ended_add_nothing_to_the_gap_or_the_regret():
     for metric in ("incentive_gap", "regret", "compliance", "claim_compliance"):
         assert results.scores("batch", metric) == pytest.approx(results.scores("alone", metric))
     assert results.scores("batch", "incentive_gap").all()
+    # A wrong batch would be played again day by day, and so hide its fault.
+    assert "one after another" not in capsys.readouterr().err
 
 
 def test_a_subclass_with_its_own_recommend_sees_its_days_in_order():
