@@ -9,7 +9,6 @@ import numpy as np
 
 from coordinators import LearnedCoordinator
 from coordinators.base import copy_with_cache
-from coordinators.batched.batch import plays_batches
 from coordinators.commands.console import ProgressBar
 from coordinators.learning.learned import stored_policy
 from coordinators.registry import BUILT_INS, make_coordinator
@@ -221,10 +220,15 @@ class _Auditor:
             return cheated(coordinator, trick, reported.rules)
 
         is_built_in = isinstance(self._coordinator, str)
-        entrant = Entrant(wrapped, "", True, plays_batches=is_built_in and plays_batches(make()))
-        job = EpisodeJob(entrant, self._scenario, self._seed, Players("obedient", 0))
-        # A built-in decides in a batch as it does alone, and the check would double the time.
-        job.checks_batches = not is_built_in
+        in_batches = is_built_in and BUILT_INS[self._coordinator].plays_batches
+        job = EpisodeJob(
+            Entrant(wrapped, "", True, plays_batches=in_batches),
+            self._scenario,
+            self._seed,
+            Players("obedient", 0),
+            # A built-in decides in a batch as it does alone, and the check would double the time.
+            checks_batches=not is_built_in,
+        )
         minutes: list[list[float]] = []
         while batch := days[len(minutes) : len(minutes) + job.batch_size]:
             minutes += [result["queue_minutes"] for result in job(batch)]

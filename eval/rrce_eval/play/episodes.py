@@ -17,13 +17,20 @@ from .scoring import Days
 
 
 class EpisodeJob:
-    def __init__(self, entrant: Entrant, scenario: Scenario, seed: int, players: Players) -> None:
+    def __init__(
+        self,
+        entrant: Entrant,
+        scenario: Scenario,
+        seed: int,
+        players: Players,
+        checks_batches: bool = True,
+    ) -> None:
         self.entrant, self._scenario, self._seed, self._players = entrant, scenario, seed, players
         self.identity = entrant.identity
         self._plays_batches = entrant.plays_batches
         self._refuses_batches = False
         self._built_in: Any = None
-        self.checks_batches = True
+        self._checks_batches = checks_batches
 
     @property
     def batch_size(self) -> int:
@@ -33,7 +40,7 @@ class EpisodeJob:
         actor = self._actor()
         days = Days(self._seed, numbers, self._scenario)
         actor.plays_batches &= not self._refuses_batches
-        actor.checks_batches = self.checks_batches
+        actor.checks_batches = self._checks_batches
         could, renewed = actor.plays_batches, self._actor if self.entrant.is_factory else None
         results = list(map(_as_stored, play(actor, days, self._players, renewed)))
         # What a user's function makes is known only once it has been called.
