@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import python_calamine
 from schedules import flights
 
 from rrce_env import InputError
@@ -149,10 +150,13 @@ def test_all_cells_of_an_uncomputed_array_are_named(read):
 
 @pytest.mark.parametrize("rename", [str.title, lambda name: name.replace("/", "\\")])
 def test_the_parts_of_a_workbook_are_found_in_any_spelling(read, rename):
-    # Old versions of calamine do not open a workbook whose names have backslashes.
-    said = r"row 3, column 5 \(cancelled\): the cell holds|Cannot detect file format"
-    with pytest.raises(InputError, match=said):
-        read(workbook([HEADER, FIRST, changed(cancelled="=ONE")], rename=rename), **ASKED)
+    content = workbook([HEADER, FIRST, changed(cancelled="=ONE")], rename=rename)
+    try:
+        python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except python_calamine.CalamineError:
+        pytest.skip("old versions of calamine do not open a workbook whose names have backslashes")
+    with pytest.raises(InputError, match=r"row 3, column 5 \(cancelled\): the cell holds"):
+        read(content, **ASKED)
 
 
 @pytest.mark.parametrize(
