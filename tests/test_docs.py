@@ -93,9 +93,8 @@ def test_snippets(page, tmp_path, run_script):
             run_here(*shlex.split(line, comments=True))
     else:
         output_of(["bash", "-ec", "\n".join(commands)], tmp_path)
-    (script := tmp_path / "snippets.py").write_text(
-        code := "\n".join(blocks(page, "python")), "utf-8"
-    )
+    code, script = "\n".join(blocks(page, "python")), tmp_path / "snippets.py"
+    script.write_text(code, "utf-8")
     # What a user tries first must also work in a process that has imported nothing.
     is_first = page.stem == "README"
     output = output_of([sys.executable, script], tmp_path) if is_first else run_script(script)
