@@ -2,9 +2,10 @@
 
 Each queue is tried on the first open runway, and `least-gap` plays on from there. All days, queues
 and futures of a round are one batch. It gains most at `wake`, and can lose at `hub`, where the rule
-is nearly optimal. With `--all` it plays the whole suite, which takes many minutes.
+is nearly optimal. It plays short days at `wake`, or with `--all` the suite, in many minutes.
 """
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -66,5 +67,6 @@ class Rollouts(BatchCoordinator):
         return delay.reshape(-1, FUTURES).sum(axis=1)
 
 
-trial = {} if "--all" in sys.argv else {"tasks": ["wake"], "episodes": 4, "seed": 0}
+short = dataclasses.replace(Scenario.load("wake"), horizon=180)
+trial = {} if "--all" in sys.argv else {"tasks": {"wake": short}, "episodes": 12, "seed": 0}
 print(run_suite({"rollouts": Rollouts}, **trial))

@@ -1,3 +1,4 @@
+import dataclasses
 import os
 
 import pytest
@@ -15,20 +16,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def policy(tmp_path_factory):
-    """A briefly trained policy for hub. Tests that change it work on a copy."""
-    from rrce_train import train_ppo  # After the thread count is set.
-
-    folder = tmp_path_factory.mktemp("trained") / "policy"
-    train_ppo("hub", 81920, out=folder, checkpoints=2, eval_episodes=2)
-    return folder
-
-
 @pytest.fixture(autouse=True)
 def blank_figures(request):
-    """Figures are built but not rendered, which would take most of the time of a small run."""
+    """Figures would take most of the time of a small run, so only marked tests draw them."""
+    from rrce_eval.reporting.page import write_report  # After the thread count is set.
+
+    def write_blank(folder, report):
+        sections = [
+            dataclasses.replace(part, figure=part.figure and (part.figure[0], lambda narrow: b""))
+            for part in report.sections
+        ]
+        write_report(folder, dataclasses.replace(report, sections=sections))
+
+    marker = request.node.get_closest_marker("figures")
     with pytest.MonkeyPatch.context() as patch:
-        if not request.node.get_closest_marker("figures"):
+        if not (marker and marker.kwargs.get("rendered", True)):
             patch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
+        if not marker:
+            for module in ("reporting.assembly", "suite.running"):
+                patch.setattr(f"rrce_eval.{module}.write_report", write_blank)
         yield

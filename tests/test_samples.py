@@ -72,6 +72,7 @@ def test_a_policy_of_version_2_or_3_resumes_with_its_fairness(tmp_path, sample, 
     assert after.scenario == before.scenario
 
 
+@pytest.mark.figures(rendered=False)
 def test_results_of_version_3_open_whole(tmp_path):
     assert document(RESULTS / "experiment.json")["version"] == 3
     folder = shutil.copytree(RESULTS, tmp_path / "results")
@@ -101,6 +102,7 @@ def test_a_folder_of_version_3_grows(tmp_path, capsys):
     assert grown.scores("ppo", "weighted_delay").shape == (2, 4)
 
 
+@pytest.mark.figures(rendered=False)
 def test_a_suite_of_version_1_is_reported_again(tmp_path):
     folder = shutil.copytree(DATA / "v3" / "suite", tmp_path / "suite")
     before, after = document(folder / "summary.json"), summary("report", folder)

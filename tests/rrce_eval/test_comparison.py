@@ -104,9 +104,10 @@ def test_a_folder_of_version_2_grows(tmp_path):
     assert stored(folder) == stored(tmp_path / "fresh")
 
 
-def test_built_ins_and_policies_are_reused_unless_they_change(tmp_path, capsys, policy):
+def test_built_ins_and_policies_are_reused_unless_they_change(tmp_path, capsys):
     for _ in range(2):
-        compare({"ppo": LearnedCoordinator.load(policy), "fcfs": "fcfs"}, "hub", 2, out=tmp_path)
+        policy = LearnedCoordinator.load(DATA / "v3" / "policy")
+        compare({"ppo": policy, "fcfs": "fcfs"}, "hub", 2, out=tmp_path)
     assert "again" not in capsys.readouterr().err
     other = LearnedCoordinator.load(DATA / "v1" / "policy")
     for changed in ({"ppo": other}, {"fcfs": "plan"}):
@@ -245,6 +246,7 @@ def test_bad_arguments_write_nothing(tmp_path, arguments, message):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.figures(rendered=False)
 def test_episodes_that_were_stored_without_a_metric_resume(tmp_path):
     compare({"mine": Favours()}, FIELD, 2, out=tmp_path)
     lines = list(map(json.loads, (log := tmp_path / "results.jsonl").read_text().splitlines()))
@@ -256,6 +258,7 @@ def test_episodes_that_were_stored_without_a_metric_resume(tmp_path):
     assert [means["regret"] for means in grown.summary["coordinators"].values()] == [None, 0]
 
 
+@pytest.mark.figures(rendered=False)
 def test_a_new_metric_is_one_edit(tmp_path, monkeypatch):
     known = EpisodeRecorder.metrics
     monkeypatch.setattr(EpisodeRecorder, "metrics", lambda *x: known(*x) | {"taxiing": 7.0})

@@ -19,6 +19,7 @@ from running import (
     ROOT,
     run,
     run_here,
+    short_hub,
     start,
     strict_json,
     summary,
@@ -27,7 +28,6 @@ from running import (
     words,
 )
 
-from rrce_env import Scenario
 from rrce_eval.running import cluster as on_dask
 from rrce_eval.running import versions
 from rrce_eval.running.tasks import Task
@@ -117,12 +117,7 @@ def home(tmp_path_factory):
     (folder / "helper.py").write_text("IDLE = -1")
     (folder / "train.py").write_text("raise SystemExit('imported by mistake')")
     shutil.copytree(DATA / "v1" / "policy", folder / "policy")
-    queues = (
-        f'[[queues]]\nname = "{queue.name}"\nrate = {queue.rate}\nweight = {queue.weight}\n'
-        for queue in Scenario.load("hub").queues
-    )
-    short_hub = "version = 1\nhorizon = 24\nrunways = 2\ncapacity = 3\n" + "".join(queues)
-    (folder / "short.toml").write_text(short_hub)
+    short_hub(folder)
     return folder
 
 
@@ -136,7 +131,8 @@ def expected(home):
 def test_two_jobs_give_the_same_even_if_a_worker_dies(home, expected, tmp_path):
     (marker := tmp_path / "marker").touch()
     env = os.environ | {"DIE_ONCE": str(marker), "PYTHONPATH": "."}
-    assert without_timings(summary(*EXPERIMENT, "--jobs", 2, cwd=home, env=env)) == expected
+    printed = summary(*EXPERIMENT, "--jobs", 2, runner=run, cwd=home, env=env)
+    assert without_timings(printed) == expected
     assert not marker.exists()
 
 
@@ -210,7 +206,7 @@ def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path):
     (library := tmp_path / "library").mkdir()
     env = os.environ | {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
     arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators")
-    options = {"cwd": tmp_path, "env": env}
+    options = {"runner": run, "cwd": tmp_path, "env": env}
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)
         remotely = ("--scheduler", dask.address)
@@ -283,12 +279,12 @@ def test_a_retrained_model_never_gets_its_old_score(home, tmp_path):
     shutil.copy(home / "helper.py", tmp_path)
     arguments = ("compare", "--coordinators", "eval:Weighted", "--episodes", 2, "--out", "out")
     np.save(tmp_path / "weights.npy", [1, 1, 1, 1])
-    run("rrce-eval", *arguments, cwd=tmp_path)
-    again = run("rrce-eval", *arguments, "--resume", cwd=tmp_path).stderr
+    run_here("rrce-eval", *arguments, cwd=tmp_path)
+    again = run_here("rrce-eval", *arguments, "--resume", cwd=tmp_path).stderr
     assert "2 of 2 tasks are stored" in again
     assert "played again" not in again
     np.save(tmp_path / "weights.npy", [9, 1, 1, 1])
-    said = run("rrce-eval", *arguments, cwd=tmp_path, status=2).stderr
+    said = run_here("rrce-eval", *arguments, cwd=tmp_path, status=2).stderr
     assert "code or policy of eval:Weighted" in said
 
 
@@ -310,7 +306,7 @@ def test_a_stopped_run_resumes(home, expected, tmp_path, stop, jobs, status):
     assert process.returncode == status
     finished = log.read_text()
     assert finished.count("\n") < 20
-    assert "not finished" in run("rrce-eval", "report", tmp_path, status=2).stderr
+    assert "not finished" in run_here("rrce-eval", "report", tmp_path, status=2).stderr
     log.write_text(finished + '{"series": "rrce", "numb')
     assert without_timings(summary(*arguments, "--resume", cwd=home)) == expected
     assert log.read_text().startswith(finished)
@@ -324,6 +320,7 @@ def test_a_stopped_run_resumes(home, expected, tmp_path, stop, jobs, status):
         ("eval:Crashes", 2, "its worker process died"),
     ],
 )
+@pytest.mark.figures(rendered=False)
 def test_one_failure_keeps_the_others_results(home, tmp_path, name, jobs, reason):
     arguments = ("compare", "--coordinators", f"{name},fcfs", "--episodes", 2, "--jobs", jobs)
     printed = summary(*arguments, "--out", tmp_path, cwd=home, status=1)
@@ -334,17 +331,18 @@ def test_one_failure_keeps_the_others_results(home, tmp_path, name, jobs, reason
 def test_a_different_experiment_is_refused(home, tmp_path):
     work = shutil.copytree(home, tmp_path / "work")
     arguments = ("compare", "--coordinators", "eval:Mine", "--episodes", 1, "--out", "out")
-    run("rrce-eval", *arguments, cwd=work)
+    run_here("rrce-eval", *arguments, cwd=work)
+
+    def refusal(*arguments):
+        return run_here("rrce-eval", *arguments, cwd=work, status=2).stderr
 
     def contents():
         return {path.name: path.read_bytes() for path in (work / "out").glob("[!.]*")}
 
     before = contents()
-    assert "another seed" in run("rrce-eval", *arguments, "--seed", 1, cwd=work, status=2).stderr
-    assert "another command" in run("rrce-eval", "paper", "--out", "out", cwd=work, status=2).stderr
+    assert "another seed" in refusal(*arguments, "--seed", 1)
+    assert "another command" in refusal("paper", "--out", "out")
     (work / "helper.py").write_text("IDLE = 0 # changed")
-    assert "code or policy of eval:Mine" in run("rrce-eval", *arguments, cwd=work, status=2).stderr
+    assert "code or policy of eval:Mine" in refusal(*arguments)
     assert contents() == before
-    assert (
-        "holds other files" in run("rrce-eval", "compare", "--out", ".", cwd=work, status=2).stderr
-    )
+    assert "holds other files" in refusal("compare", "--out", ".")

@@ -5,7 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from running import DATA, run_here, summary, without_timings
+from running import DATA, run_here, short_hub, summary, without_timings
 from scipy import stats
 
 from coordinators import FCFSCoordinator, LearnedCoordinator
@@ -98,8 +98,10 @@ def test_runs_that_play_the_same_episodes_are_warned_of(tmp_path, capsys):
         assert " ".join(text.split()).count(warning) == 1
 
 
-def test_one_training_run_is_said_to_leave_training_out(policy):
-    trained = [LearnedCoordinator.load(path) for path in (policy, DATA / "v1" / "policy")]
+def test_one_training_run_is_said_to_leave_training_out():
+    trained = [
+        LearnedCoordinator.load(path) for path in (DATA / "v3" / "policy", DATA / "v1" / "policy")
+    ]
     said = [
         " ".join(repr(compare({"x": runs}, "hub", 2)).split()) for runs in (trained[0], trained)
     ]
@@ -107,8 +109,9 @@ def test_one_training_run_is_said_to_leave_training_out(policy):
 
 
 def test_runs_on_the_command_line(tmp_path):
-    run_here("rrce-train", "--seeds", "0,1", "--steps", 1, "--out", tmp_path / "p")
-    arguments = ("compare", "--coordinators", "ppo", "--episodes", 2)
+    field = ("--scenario", short_hub(tmp_path))
+    run_here("rrce-train", *field, "--seeds", "0,1", "--steps", 1, "--out", tmp_path / "p")
+    arguments = ("compare", *field, "--coordinators", "ppo", "--episodes", 2)
     whole = summary(*arguments, "--policy", f"ppo={tmp_path / 'p'}", "--out", tmp_path / "out")
     repeated = [f"--policy=ppo={tmp_path / 'p' / seed}" for seed in ("seed-0", "seed-1")]
     assert without_timings(summary(*arguments, *repeated)) == without_timings(whole)

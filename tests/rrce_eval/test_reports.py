@@ -60,6 +60,7 @@ def test_a_comparison_and_its_folder(tmp_path):
     assert list(summary("report", tmp_path, "--baseline", "rrce")["differences"]) == ["fcfs"]
 
 
+@pytest.mark.figures(rendered=False)
 def test_results_of_version_1_open_whole(tmp_path):
     folder = shutil.copytree(DATA / "v1" / "results", tmp_path / "results")
     stored = strict_json((folder / "summary.json").read_text())
@@ -242,6 +243,7 @@ def test_flags_that_may_be_mistakes_are_remarked_on(flags, remark):
     assert remark in run_here("rrce-eval", *arguments).stderr
 
 
+@pytest.mark.figures(rendered=False)
 def test_results_of_version_2_open_with_days_as_units(tmp_path):
     folder = shutil.copytree(DATA / "v2" / "results", tmp_path / "results")
     lines = map(strict_json, (folder / "results.jsonl").read_text().splitlines())

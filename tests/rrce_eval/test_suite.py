@@ -188,6 +188,7 @@ def test_a_warning_is_given_once_with_its_task(capsys):
         assert " ".join(text.split()).count(warning) == " ".join(text.split()).count("same ep") == 1
 
 
+@pytest.mark.figures(rendered=False)
 def test_a_marked_entrant_wins_no_star_and_is_marked_everywhere(tmp_path):
     class Almost(BatchCoordinator):
         def assign(self, rounds):

@@ -28,6 +28,14 @@ def manifest(folder):
     return json.loads((folder / "policy.json").read_text())
 
 
+@pytest.fixture(scope="module")
+def policy(tmp_path_factory):
+    """The folder of a briefly trained policy for hub."""
+    folder = tmp_path_factory.mktemp("trained") / "policy"
+    train_ppo("hub", 81920, out=folder, checkpoints=2, eval_episodes=2)
+    return folder
+
+
 def test_a_short_training_beats_fcfs(policy):
     env = gym.make("rrce_env:Runway-v0")
     ppo, fcfs = (
@@ -89,7 +97,8 @@ def test_python_trains_the_policy_of_the_command(tmp_path):
 
 @pytest.mark.slow
 def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
-    arguments = (*TINY, "--reward", "game", "--steps", 30720, "--out", tmp_path)
+    arguments = (*TINY, "--reward", "game", "--steps", 30720, "--set", "checkpoints=5")
+    arguments += ("--out", tmp_path)
     with start("rrce-train", *arguments) as training:
         wait_until(
             lambda: (tmp_path / "policy.json").exists() and manifest(tmp_path)["training"]["steps"]

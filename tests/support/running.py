@@ -10,6 +10,8 @@ import sys
 import time
 from pathlib import Path
 
+from rrce_env import Scenario
+
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 MODULES = {
@@ -32,10 +34,25 @@ def run(command, *arguments, status=0, **options):
     return done
 
 
-def run_here(command, *arguments, status=0):
+@contextlib.contextmanager
+def working_in(folder):
+    """Afterwards the modules of `folder` are forgotten, as they would be by a new process."""
+    path = sys.path.copy()
+    try:
+        with contextlib.chdir(folder):
+            importlib.invalidate_caches()
+            yield
+    finally:
+        sys.path[:] = path
+        for name in {file.stem for file in folder.glob("*.py")} & set(sys.modules):
+            del sys.modules[name]
+
+
+def run_here(command, *arguments, status=0, cwd=None):
     """As `run`, without the second that a new process takes."""
     main = importlib.import_module(MODULES[command]).main
     with (
+        working_in(cwd) if cwd else contextlib.nullcontext(),
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(io.StringIO()) as errors,
     ):
@@ -65,10 +82,19 @@ def strict_json(text):
     return json.loads(text, parse_constant=refuse)
 
 
-def summary(*arguments, **options):
-    """With options, such as `cwd`, it runs in a process of its own."""
-    runner = run if options else run_here
+def summary(*arguments, runner=run_here, **options):
     return strict_json(runner("rrce-eval", *arguments, "--json", **options).stdout)
+
+
+def short_hub(folder):
+    """Write a scenario file of hub's first two hours, and return its path."""
+    queues = (
+        f'[[queues]]\nname = "{queue.name}"\nrate = {queue.rate}\nweight = {queue.weight}\n'
+        for queue in Scenario.load("hub").queues
+    )
+    path = folder / "short.toml"
+    path.write_text("version = 1\nhorizon = 24\nrunways = 2\ncapacity = 3\n" + "".join(queues))
+    return path
 
 
 def without_timings(value):

@@ -84,9 +84,11 @@ def audit(
         InputError: If an argument is not valid, or the coordinator cannot play the scenario.
 
     Example:
+        >>> from rrce_env import Queue, Scenario
         >>> from rrce_eval import audit
-        >>> rows = audit("fcfs", "hub", episodes=4).rows
-        >>> [row["trick"] for row in rows if row["queue"] == "departures A" and row["gain"] > 0.2]
+        >>> field = Scenario([Queue("north", 0.45), Queue("south", 0.45)], horizon=48)
+        >>> rows = audit("fcfs", field, episodes=20).rows
+        >>> [row["trick"] for row in rows if row["queue"] == "north" and row["gain"] > 0.1]
         ['age']
     """
     scenario, seed = Scenario.load(scenario), checks.integer(seed, "seed")

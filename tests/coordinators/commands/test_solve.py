@@ -18,7 +18,9 @@ def test_the_lottery_is_shown_with_the_files_names():
 
 @pytest.mark.parametrize("name", ["ce", "rrce", "rrce-random", "rrce-brute"])
 def test_json_has_the_solutions_fields_in_costs(name):
-    done = run("rrce-solve", CHICKEN, "--coordinator", name, "--objective", "minimax", "--json")
+    done = run_here(
+        "rrce-solve", CHICKEN, "--coordinator", name, "--objective", "minimax", "--json"
+    )
     solution = strict_json(done.stdout)
     assert [*solution["weights"], *solution["costs"], solution["objective"]] == pytest.approx(
         [0.5, 0.5, 2.5, 2.5, 2.5]
@@ -30,7 +32,7 @@ def test_json_has_the_solutions_fields_in_costs(name):
 
 def test_names_stay_text(tmp_path):
     (tmp_path / "g.nfg").write_text('NFG 1 R "\x1b[2J" { "[red]" } { { "[/x]" } } 1')
-    output = run("rrce-solve", tmp_path / "g.nfg", "--coordinator", "nash").stdout
+    output = run_here("rrce-solve", tmp_path / "g.nfg", "--coordinator", "nash").stdout
     assert all(text in output for text in ("[red]", "[/x]", "\\x1b[2J"))
 
 
@@ -40,7 +42,9 @@ def test_bad_input_is_one_line():
     )
     assert (
         "--threshold"
-        in run("rrce-solve", CHICKEN, "--objective", "minimax", "--threshold", 1, status=2).stderr
+        in run_here(
+            "rrce-solve", CHICKEN, "--objective", "minimax", "--threshold", 1, status=2
+        ).stderr
     )
 
 
