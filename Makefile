@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, and each would compile the packages again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # Each target adds to .venv only the extras that it uses.
 EXTRAS_run := rl

@@ -1,9 +1,10 @@
 """Train a torch network of your own on `queue_features`, and enter it in the suite.
 
-It learns to copy `plan` at generated airports, and then plays two tasks that it has never seen.
+It learns to copy `plan` at generated airports, and then plays short days of two unseen tasks.
 With `--all` it plays the standard suite, which is for the final run. Needs the extra `rl`.
 """
 
+import dataclasses
 import sys
 
 import gymnasium as gym
@@ -11,7 +12,7 @@ import numpy as np
 import torch
 
 from coordinators import BatchCoordinator, PlanningCoordinator, Rounds, as_policy, queue_features
-from rrce_env import random_airport
+from rrce_env import Scenario, random_airport
 from rrce_eval import run_suite
 
 torch.manual_seed(0)
@@ -54,5 +55,6 @@ for _ in range(60):
         torch.nn.functional.cross_entropy(scores(features), torch.from_numpy(chosen)).backward()
     optimiser.step()
 
-trial = {} if "--all" in sys.argv else {"tasks": ["hub", "wake"], "episodes": 8, "seed": 0}
+short = {name: dataclasses.replace(Scenario.load(name), horizon=180) for name in ("hub", "wake")}
+trial = {} if "--all" in sys.argv else {"tasks": short, "episodes": 16, "seed": 0}
 print(run_suite({"mine": Mine()}, **trial))

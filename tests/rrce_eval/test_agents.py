@@ -69,7 +69,7 @@ def loop_by_hand(agents, env, episodes):
     return np.mean(delays), np.mean(compliances)
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [pytest.param(1, marks=pytest.mark.figures(rendered=False)), 2])
 def test_agents_that_disobey_score_as_in_a_loop_by_hand(jobs, tmp_path, capsys):
     mixed = {"c": obeys, "a": Greedy(0), "b": obeys}
     alone = {name: Greedy(queue) for queue, name in enumerate("abc")}

@@ -5,6 +5,7 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
+from blank import blank_figures
 from running import DATA, ROOT, run_here, strict_json, summary, without_timings
 
 from coordinators import PlanningCoordinator
@@ -57,7 +58,8 @@ def test_a_comparison_and_its_folder(tmp_path):
     assert (tmp_path / "report.html").read_bytes() == before
     assert max(map(len, table.splitlines())) <= 80
     assert all(metric in table for metric in printed["coordinators"]["rrce"]["ci95"])
-    assert list(summary("report", tmp_path, "--baseline", "rrce")["differences"]) == ["fcfs"]
+    with blank_figures(built=True):
+        assert list(summary("report", tmp_path, "--baseline", "rrce")["differences"]) == ["fcfs"]
 
 
 @pytest.mark.figures(rendered=False)
@@ -90,8 +92,13 @@ def test_names_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["compare", "frontier"])
-@pytest.mark.parametrize("stakes", ["rate", "backlog"])
-@pytest.mark.figures
+@pytest.mark.parametrize(
+    "stakes",
+    [
+        pytest.param("rate", marks=pytest.mark.figures(rendered=False)),
+        pytest.param("backlog", marks=pytest.mark.figures),
+    ],
+)
 def test_no_traffic_and_one_episode(tmp_path, command, stakes):
     queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0\n' for name in "ab")
     # With such a capacity, the value iteration of optimal settles at once.
@@ -106,7 +113,7 @@ def test_no_traffic_and_one_episode(tmp_path, command, stakes):
         assert {metrics[name] for name in others} == {0}
 
 
-@pytest.mark.figures
+@pytest.mark.figures(rendered=False)
 def test_the_frontier_trades_cost_for_fairness(tmp_path):
     arguments = ("--scenario", "paper", "--thresholds", "0,40", "--episodes", 2, "--out", tmp_path)
     arguments += ("--strengths", "0,1")
@@ -172,7 +179,8 @@ def test_the_paper(tmp_path):
     assert printed["claims"][0]["measured"] == "RRCE 2^21, CE 2^21"
     assert len(rows_of(tmp_path / "trials.csv")) == 2 * (18 * 5 + 14)
     assert len(Page(tmp_path / "report.html").sources) == 3
-    assert max(map(len, run_here("rrce-eval", "report", tmp_path).stdout.splitlines())) <= 80
+    with blank_figures():
+        assert max(map(len, run_here("rrce-eval", "report", tmp_path).stdout.splitlines())) <= 80
 
 
 def test_train_on_some_days_and_test_on_others(tmp_path):

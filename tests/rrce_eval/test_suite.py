@@ -10,6 +10,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from blank import blank_figures
 from running import DATA, run_here, strict_json, summary, without_timings
 from scipy import stats
 
@@ -110,7 +111,8 @@ def test_the_page_marks_links_and_keeps_text_as_text(tmp_path):
     assert (tmp_path / "one_two" / "report.html").exists()
     assert base64.b64encode((tmp_path / "trade_off.png").read_bytes()).decode() in page
     assert strict_json((tmp_path / "summary.json").read_text()) == results.summary
-    assert summary("report", tmp_path) == results.summary
+    with blank_figures():
+        assert summary("report", tmp_path) == results.summary
 
 
 @pytest.mark.figures
