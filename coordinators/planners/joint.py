@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from rrce_env import InputError, LimitError, Scenario, SolverError, limits
+from rrce_env.rules import Rules
 from rrce_env.scenario import overload
 from rrce_env.support.arrays import Floats, Ints
 
@@ -61,23 +62,27 @@ def quick_plan(scenario: Scenario) -> JointPlan:
     for truncation in (most // 16, most // 8, most // 4, most // 2):
         if truncation >= _least_truncation(scenario):
             with contextlib.suppress(LimitError):
-                return _plan(scenario, truncation, MOST_LOST / 100)
+                return _plan(scenario.rules, _rates(scenario), truncation, MOST_LOST / 100)
     return joint_plan(scenario)
 
 
-@functools.lru_cache(maxsize=4)
 def joint_plan(scenario: Scenario) -> JointPlan:
-    return _plan(scenario, checked_truncation(scenario), MOST_LOST)
+    return _plan(scenario.rules, _rates(scenario), checked_truncation(scenario), MOST_LOST)
+
+
+def _rates(scenario: Scenario) -> tuple[float, ...]:
+    return tuple(scenario.hourly_rates[0].tolist())
 
 
 def _least_truncation(scenario: Scenario) -> int:
     return _LEAST_TRUNCATION + int(scenario.hourly_rates.max() * 2)
 
 
-def _plan(scenario: Scenario, truncation: int, most_lost: float) -> JointPlan:
-    rules, size = scenario.rules, truncation + 1
-    n, rates = rules.n_queues, scenario.hourly_rates[0]
-    owners, served = _assignments(scenario)
+@functools.lru_cache(maxsize=8)
+def _plan(rules: Rules, rates: tuple[float, ...], truncation: int, most_lost: float) -> JointPlan:
+    """The plan does not depend on the horizon, so days of any length share it."""
+    n, size = rules.n_queues, truncation + 1
+    owners, served = _assignments(rules)
     levels = np.arange(size)
     at_most = [
         np.where(levels >= levels[:, None], pdtr(np.abs(levels - levels[:, None]), rate), 0)
@@ -92,7 +97,7 @@ def _plan(scenario: Scenario, truncation: int, most_lost: float) -> JointPlan:
         [np.ravel_multi_index(tuple(np.maximum(grid - s[:, None], 0)), (size,) * n) for s in served]
     )
 
-    values, demand = np.zeros(size**n), float(rates.sum())
+    values, demand = np.zeros(size**n), float(np.sum(rates))
     for sweep in range(1, _MOST_SWEEPS):
         after_service = delay + _along_each_axis(arrivals, values)
         options = after_service[successors]
@@ -113,9 +118,8 @@ def _plan(scenario: Scenario, truncation: int, most_lost: float) -> JointPlan:
     return JointPlan(owners, served, choices, per_aircraft)
 
 
-def _assignments(scenario: Scenario) -> tuple[Ints, Ints]:
+def _assignments(rules: Rules) -> tuple[Ints, Ints]:
     """Return one assignment for each way to share out the runways, and what each can serve."""
-    rules = scenario.rules
     allowed = rules.tables.bits[list(rules.allowed)]
     choices = [column.nonzero()[0].tolist() or [-1] for column in allowed.T]
     distinct = {tuple(sorted(owners)): owners for owners in itertools.product(*choices)}

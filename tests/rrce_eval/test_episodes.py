@@ -14,6 +14,7 @@ from coordinators import (
     RRCECoordinator,
     as_policy,
 )
+from coordinators.planners.joint import joint_plan
 from rrce_env import (
     Day,
     InputError,
@@ -164,6 +165,14 @@ def test_the_optimum_of_one_queue_is_the_closed_form():
     # A slotted M/D/1 queue leaves λ² / (2 (1 − λ)) waiting on average.
     optimum = OptimalCoordinator(Scenario([Queue("a", 0.7)]))
     assert optimum.weighted_delay == pytest.approx(5 * 0.7 / (2 * 0.3), rel=1e-4)
+
+
+def test_days_of_any_length_share_one_optimum_but_other_rates_do_not():
+    def plan(rate, horizon):
+        return joint_plan(Scenario([Queue("a", rate)], horizon=horizon))
+
+    assert plan(0.5, 10) is plan(0.5, 20)
+    assert plan(0.6, 10).weighted_delay == pytest.approx(5 * 0.6 / (2 * 0.4), rel=1e-4)
 
 
 @pytest.mark.slow
