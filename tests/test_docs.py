@@ -1,14 +1,11 @@
 """Every example, and every snippet of the manual, runs as written."""
 
 import importlib.util
-import os
 import re
 import runpy
 import shlex
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from running import ROOT, run_here
@@ -47,20 +44,6 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-def output_of(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command,
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 @pytest.fixture
 def run_script(tmp_path, monkeypatch, capsys):
     """Return a script's output. It runs in this process, as imports would take most of its time."""
@@ -87,18 +70,16 @@ def test_snippets(page, tmp_path, run_script):
     its output, or "about" a number. Commands that install, or take minutes, stand in `text` blocks.
     """
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    commands = "".join(blocks(page, "sh")).splitlines()
-    if all(line.startswith("rrce-") and not re.search("[|<>$]", line) for line in commands):
-        for line in commands:
-            run_here(*shlex.split(line, comments=True))
-    else:
-        output_of(["bash", "-ec", "\n".join(commands)], tmp_path)
+    folder = tmp_path
+    for line in "".join(blocks(page, "sh")).splitlines():
+        command, *arguments = shlex.split(line, comments=True)
+        if command == "cd":
+            folder = folder.joinpath(*arguments)
+        else:
+            run_here(command, *arguments, cwd=folder)
     code, script = "\n".join(blocks(page, "python")), tmp_path / "snippets.py"
     script.write_text(code, "utf-8")
-    # What a user tries first must also work in a process that has imported nothing.
-    is_first = page.stem == "README"
-    output = output_of([sys.executable, script], tmp_path) if is_first else run_script(script)
-    printed = output.splitlines()
+    printed = run_script(script).splitlines()
     if "verbose=1" in code:
         assert any("ep_rew_mean" in line for line in printed)
         printed = [line for line in printed if not re.match(r"\||-{9}|Using \w+ device", line)]

@@ -109,7 +109,8 @@ def test_a_suite_of_version_1_is_reported_again(tmp_path):
     assert_still_says(after, before)
 
 
-def test_an_audit_still_says_all_that_version_1_said():
+def test_an_audit_still_says_all_that_version_1_said(monkeypatch):
+    monkeypatch.setattr("rrce_eval.cheating.audit.PHANTOM_COUNTS", (2,))  # It had no phantoms.
     before = document(DATA / "v3" / "audit.json")
     after = summary("audit", "max-weight", "--scenario", "hub", "--episodes", 2, "--seed", 0)
     assert before.keys() <= after.keys()

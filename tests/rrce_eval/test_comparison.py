@@ -195,7 +195,7 @@ def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
     found = compare({"stuck": Sleeps(1000), "fcfs": "fcfs"}, FIELD, 3, timeout=2).summary
     assert found["failed"] == {"stuck": "timed out after 2 s"}
     assert list(found["coordinators"]) == ["fcfs"]
-    compare({"stuck": Sleeps(1000)}, FIELD, 1, timeout=2)
+    compare({"stuck": Sleeps(1000)}, FIELD, 1, timeout=1)
     assert "still waiting for stuck (episode 0, " in capsys.readouterr().err
 
 

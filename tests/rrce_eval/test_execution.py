@@ -202,21 +202,27 @@ class Remembers:
 """
 
 
-def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path):
+def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path, monkeypatch):
     (library := tmp_path / "library").mkdir()
+    monkeypatch.syspath_prepend(library)
+    # Python would take the edited file for the compiled one, which has its size and its second.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
     env = os.environ | {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
-    arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators")
-    options = {"runner": run, "cwd": tmp_path, "env": env}
+
+    def compared(name, *flags, status=0):
+        arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators", name, *flags)
+        printed = summary(*arguments, cwd=tmp_path, status=status)
+        del sys.modules["installed"]
+        return without_timings(printed)
+
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)
-        remotely = ("--scheduler", dask.address)
         (library / "installed.py").write_text(INSTALLED.format(second=1))
-        printed = summary(*arguments, "installed:Remembers", *remotely, **options, status=1)
+        printed = compared("installed:Remembers", "--scheduler", dask.address, status=1)
         assert "differently from the original" in printed["failed"]["installed:Remembers"]
         (library / "installed.py").write_text(INSTALLED.format(second=2))
-        there = summary(*arguments, "installed:Fixed", *remotely, **options)
-    here = summary(*arguments, "installed:Fixed", **options)
-    assert without_timings(there) == without_timings(here)
+        there = compared("installed:Fixed", "--scheduler", dask.address)
+    assert there == compared("installed:Fixed")
 
 
 def test_a_dask_worker_with_other_code_is_refused_by_name(tmp_path):
