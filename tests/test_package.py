@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 import pytest
-from running import run
+from running import run_here
 
 import rrce_env
 
@@ -43,4 +43,4 @@ def test_a_missing_extra_gives_its_install_command(missing, code, extra):
 
 @pytest.mark.parametrize("command", ["rrce-solve", "rrce-train", "rrce-eval"])
 def test_version(command):
-    assert run(command, "--version").stdout == f"{command} {rrce_env.__version__}\n"
+    assert run_here(command, "--version").stdout == f"{command} {rrce_env.__version__}\n"

@@ -27,9 +27,9 @@ def test_the_weights_never_change_and_stay_small():
 
 
 def test_a_name_stands_for_its_three_runs():
-    twin = dataclasses.replace(Scenario.load("twin"), horizon=120)
+    twin = dataclasses.replace(Scenario.load("twin"), horizon=60)
     entrants = {"name": "tuned", "runs": [pretrained("tuned", "twin", k) for k in range(3)]}
-    results = run_suite(entrants | {"plan": "plan"}, tasks=[twin], episodes=16, seed=0)
+    results = run_suite(entrants | {"plan": "plan"}, tasks=[twin], episodes=32, seed=0)
     assert results.scores("name").tolist() == results.scores("runs").tolist()
     assert results.scores("name").min() > 1.05 * results.scores("plan").item()
     assert results.summary["not_equilibria"] == {}

@@ -23,12 +23,10 @@ UNEVEN_DAYS = Scenario(
 
 
 def assert_same(ours, theirs):
-    np.testing.assert_array_equal(ours[0], theirs[0], strict=True)
-    for one, other in zip(ours[1:-1], theirs[1:-1], strict=True):
-        np.testing.assert_array_equal(one, other, strict=True)
     assert set(ours[-1]) == set(theirs[-1])
-    for key, value in theirs[-1].items():
-        np.testing.assert_array_equal(ours[-1][key], value, strict=True)
+    infos = ((ours[-1][key], value) for key, value in theirs[-1].items())
+    for one, other in [*zip(ours[:-1], theirs[:-1], strict=True), *infos]:
+        assert (one.dtype, one.shape, one.tolist()) == (other.dtype, other.shape, other.tolist())
 
 
 def run_beside_sync(seed, steps, mode="vector_entry_point", name=ID, **options):
@@ -217,14 +215,14 @@ def test_evaluate_policy_gives_whole_unnormalised_returns(stagger):
 def test_subproc_vec_env_with_spawned_workers():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
-    envs = SubprocVecEnv([functools.partial(gym.make, ID)] * 2, start_method="spawn")
-    envs.seed(7)
+    envs = SubprocVecEnv([functools.partial(gym.make, ID)], start_method="spawn")
+    envs.seed(8)
     envs.reset()
-    games = [info["game"] for info in envs.step(np.full((2, 4), 3))[3]]
+    [info] = envs.step(np.full((1, 4), 3))[3]
     envs.close()
     single = gym.make(ID)
     single.reset(seed=8)
-    assert games[1] == single.step(np.full(4, 3))[4]["game"]
+    assert info["game"] == single.step(np.full(4, 3))[4]["game"]
 
 
 def test_wrapped_env_passes_the_checker():

@@ -179,9 +179,9 @@ def test_days_of_any_length_share_one_optimum_but_other_rates_do_not():
 def test_the_optimum_of_hub():
     optimum = OptimalCoordinator("hub")
     assert optimum.weighted_delay == pytest.approx(3.49, abs=0.005)
-    long = make(dataclasses.replace(HUB, horizon=20_000))
+    long = make(dataclasses.replace(HUB, horizon=1000))
     best, rule = (
-        evaluate(one, long, 1)["weighted_delay"] for one in (optimum, MaxWeightCoordinator())
+        evaluate(one, long, 20)["weighted_delay"] for one in (optimum, MaxWeightCoordinator())
     )
     assert 3.3 < best < rule < 3.7
 

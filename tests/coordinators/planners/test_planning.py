@@ -70,10 +70,10 @@ def test_hub_is_won_on_delay_and_on_both_kinds_of_fairness():
 
 @pytest.mark.slow
 def test_wake_is_won_by_the_order():
-    wake = Scenario.load("wake")
-    weight, first = (days(rule(), wake, 12) for rule in (MaxWeightCoordinator, FCFSCoordinator))
+    wake = dataclasses.replace(Scenario.load("wake"), horizon=540)
+    weight, first = (days(rule(), wake, 24) for rule in (MaxWeightCoordinator, FCFSCoordinator))
     plain, queue, aircraft = (
-        days(PlanningCoordinator(wake, fairness), wake, 12)
+        days(PlanningCoordinator(wake, fairness), wake, 24)
         for fairness in (None, "queue", "aircraft")
     )
     assert plain[0] <= 0.45 * first[0]
