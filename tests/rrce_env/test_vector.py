@@ -215,14 +215,14 @@ def test_evaluate_policy_gives_whole_unnormalised_returns(stagger):
 def test_subproc_vec_env_with_spawned_workers():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
-    envs = SubprocVecEnv([functools.partial(gym.make, ID)], start_method="spawn")
-    envs.seed(8)
+    envs = SubprocVecEnv([functools.partial(gym.make, ID)] * 2, start_method="spawn")
+    envs.seed(7)
     envs.reset()
-    [info] = envs.step(np.full((1, 4), 3))[3]
+    games = [info["game"] for info in envs.step(np.full((2, 4), 3))[3]]
     envs.close()
     single = gym.make(ID)
     single.reset(seed=8)
-    assert info["game"] == single.step(np.full(4, 3))[4]["game"]
+    assert games[1] == single.step(np.full(4, 3))[4]["game"]
 
 
 def test_wrapped_env_passes_the_checker():

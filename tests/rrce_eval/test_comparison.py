@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 from running import DATA, strict_json, summary, without_timings
 
 from coordinators import FCFSCoordinator, LearnedCoordinator, MaxWeightCoordinator, RRCECoordinator
+from coordinators.learning.policy_folder import load_policy
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
 from rrce_env.metrics import EpisodeRecorder
@@ -106,10 +108,12 @@ def test_a_folder_of_version_2_grows(tmp_path):
 
 def test_built_ins_and_policies_are_reused_unless_they_change(tmp_path, capsys):
     for _ in range(2):
-        policy = LearnedCoordinator.load(DATA / "v3" / "policy")
+        policy = LearnedCoordinator.load(DATA / "v1" / "policy")
         compare({"ppo": policy, "fcfs": "fcfs"}, "hub", 2, out=tmp_path)
     assert "again" not in capsys.readouterr().err
-    other = LearnedCoordinator.load(DATA / "v1" / "policy")
+    old = load_policy(DATA / "v1" / "policy")
+    nudged = old.arrays | {"actor.0.bias": old.arrays["actor.0.bias"] + 1}
+    other = LearnedCoordinator(dataclasses.replace(old, arrays=nudged))
     for changed in ({"ppo": other}, {"fcfs": "plan"}):
         with pytest.raises(InputError, match="no longer gives the stored result"):
             compare(changed, "hub", 2, out=tmp_path, resume=True)

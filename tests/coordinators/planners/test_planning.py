@@ -15,7 +15,7 @@ from coordinators import (
     as_policy,
     pure_nash_equilibria,
 )
-from rrce_env import InputError, Queue, RunwayGame, Scenario, limits
+from rrce_env import InputError, Queue, RunwayGame, Scenario
 from rrce_env.metrics import gini
 from rrce_eval import evaluate
 
@@ -124,8 +124,7 @@ def test_an_old_aircraft_outbids_a_heavier_queue_sooner_with_more_strength(separ
 
 
 @pytest.mark.slow
-def test_plan_is_the_optimum_where_max_weight_is_far_from_it(monkeypatch):
-    monkeypatch.setattr(limits, "OPTIMAL_STATES", 50**3)  # Longer backlogs only take time.
+def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
     queues = [Queue("a", 2.2, 1), Queue("b", 0.5, 4), Queue("c", 0.5, 2)]
     scenario = Scenario(queues, 2, capacity=2)
     planner = PlanningCoordinator(scenario)
