@@ -71,6 +71,7 @@ def joint_plan(scenario: Scenario) -> JointPlan:
 
 
 def _rates(scenario: Scenario) -> tuple[float, ...]:
+    # The rules hold the mean of the hourly rates, which may differ from them in the last bit.
     return tuple(scenario.hourly_rates[0].tolist())
 
 

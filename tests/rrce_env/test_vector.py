@@ -23,10 +23,7 @@ UNEVEN_DAYS = Scenario(
 
 
 def assert_same(ours, theirs):
-    assert set(ours[-1]) == set(theirs[-1])
-    infos = ((ours[-1][key], value) for key, value in theirs[-1].items())
-    for one, other in [*zip(ours[:-1], theirs[:-1], strict=True), *infos]:
-        assert (one.dtype, one.shape, one.tolist()) == (other.dtype, other.shape, other.tolist())
+    assert data_equivalence((*ours[:-1], dict(ours[-1])), theirs, exact=True)
 
 
 def run_beside_sync(seed, steps, mode="vector_entry_point", name=ID, **options):
@@ -71,8 +68,7 @@ def test_every_autoreset_mode_equals_sync_envs(scenario, mode):
     sync.action_space.seed(0)
     for _ in range(50):
         actions = sync.action_space.sample()
-        (*one, infos), expected = ours.step(actions), sync.step(actions)
-        assert data_equivalence((*one, dict(infos)), expected, exact=True)
+        assert_same(one := ours.step(actions), sync.step(actions))
         if mode.name == "DISABLED" and (ended := one[2] | one[3]).any():
             with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
                 ours.step(actions)

@@ -211,9 +211,7 @@ def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path, monkeypatc
 
     def compared(name, *flags, status=0):
         arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators", name, *flags)
-        printed = summary(*arguments, cwd=tmp_path, status=status)
-        del sys.modules["installed"]
-        return without_timings(printed)
+        return without_timings(summary(*arguments, cwd=tmp_path, status=status))
 
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)

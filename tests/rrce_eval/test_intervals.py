@@ -99,13 +99,9 @@ def test_runs_that_play_the_same_episodes_are_warned_of(tmp_path, capsys):
 
 
 def test_one_training_run_is_said_to_leave_training_out(tmp_path):
-    trained = [
-        LearnedCoordinator.load(path) for path in (DATA / "v3" / "policy", DATA / "v1" / "policy")
-    ]
-    said = [
-        " ".join(repr(compare({"x": runs}, short_hub(tmp_path), 2)).split())
-        for runs in (trained[0], trained)
-    ]
+    trained = [LearnedCoordinator.load(DATA / version / "policy") for version in ("v3", "v1")]
+    hub = short_hub(tmp_path)
+    said = [" ".join(repr(compare({"x": runs}, hub, 2)).split()) for runs in (trained[0], trained)]
     assert ["x leaves training out" in text for text in said] == [True, False]
 
 

@@ -36,7 +36,7 @@ def run(command, *arguments, status=0, **options):
 
 @contextlib.contextmanager
 def working_in(folder):
-    """Afterwards the modules of `folder` are forgotten, as they would be by a new process."""
+    """Afterwards the modules under `folder` are forgotten, as they would be by a new process."""
     path = sys.path.copy()
     try:
         with contextlib.chdir(folder):
@@ -44,7 +44,7 @@ def working_in(folder):
             yield
     finally:
         sys.path[:] = path
-        for name in {file.stem for file in folder.glob("*.py")} & set(sys.modules):
+        for name in {file.stem for file in folder.rglob("*.py")} & set(sys.modules):
             del sys.modules[name]
 
 

@@ -1,4 +1,4 @@
-"""Every process of the tests runs this first.
+"""The tests run this first, and so does each process that inherits their PYTHONPATH.
 
 At its usual settings, the garbage collector takes half the time of a process that imports torch and
 ends.
