@@ -6,31 +6,12 @@ import re
 
 from .report import DOCS, Skipped, hardware
 
-NAMES = (
-    "planning",
-    "decisions",
-    "landings",
-    "solvers",
-    "agent_loops",
-    "sparse",
-    "graphs",
-    "drifting",
-    "many_players",
-    "scaling",
-    "families",
-    "small_games",
-    "quality",
-    "envs",
-    "forks",
-    "scoring",
-    "schedules",
-    "jobs",
-    "learning",
-    "fair_learning",
-    "suite",
-    "audits",
-    "phantoms",
-)
+NAMES = [
+    name
+    for page in sorted(DOCS.glob("*.md"))
+    for name in re.findall(r"<!-- (?!end)(\w+) -->", page.read_text("utf-8"))
+]
+"""Each table of the manual stands between markers that name its module."""
 
 
 def main() -> None:
