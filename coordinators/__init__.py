@@ -15,9 +15,6 @@ from it.
 The package `rrce_env` has the games and environments, and `rrce_eval` compares coordinators.
 """
 
-import importlib
-from typing import Any
-
 from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
@@ -64,25 +61,7 @@ __all__ = [
     "Utilitarian",
     "as_policy",
     "best_lottery",
-    "compare",
-    "evaluate",
-    "from_policy",
     "pretrained",
     "pure_nash_equilibria",
     "queue_features",
-    "train_ppo",
 ]
-
-_ELSEWHERE = {
-    "compare": "rrce_eval",
-    "evaluate": "rrce_eval",
-    "from_policy": "rrce_eval",
-    "train_ppo": "rrce_train",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Four names belong to the packages above this one, which are imported only on their use."""
-    if name not in _ELSEWHERE:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_ELSEWHERE[name]), name)

@@ -204,7 +204,7 @@ def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
 
 
 SCRIPT = """
-import coordinators
+import rrce_eval
 from rrce_env import Queue, Scenario
 
 print("once")
@@ -215,7 +215,7 @@ class Mine:
 
 field = Scenario([Queue("a", 0.8), Queue("b")], horizon=30)
 for FAVOURITE, jobs in ((0, 1), (1, 1), (0, 2)):
-    print(coordinators.compare({"mine": Mine()}, field, 1, jobs=jobs).rows[0]["mean_delay"])
+    print(rrce_eval.compare({"mine": Mine()}, field, 1, jobs=jobs).rows[0]["mean_delay"])
 """
 
 

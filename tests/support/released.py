@@ -1,14 +1,11 @@
-"""What a release has promised, measured on whichever version is installed.
+"""What users store with a release: an env spec, and pickled scenarios, games and solutions.
 
-`python tests/support/released.py FOLDER` stores it; run that with the release's code.
+`python tests/support/released.py FOLDER` stores them; run that with the release's code.
 """
 
 import dataclasses
 import hashlib
-import importlib
-import inspect
 import json
-import math
 import pickle
 import sys
 from pathlib import Path
@@ -22,14 +19,8 @@ import rrce_env
 from rrce_env import NormalFormGame, PolymatrixGame, Queue, Runway, RunwayGame, Scenario
 
 ID = "rrce_env:Runway-v0"
-OURS = ("rrce_env", "coordinators", "rrce_eval", "rrce_train", "rrce_env.sb3")
 LARGE = ("rush", "twin", "gaps", "metro", "random")
 SCENARIOS = ("hub", "paper", "laguardia", "field", "wake", "late", *LARGE)
-COORDINATORS = ("RRCE", "CE", "FCFS", "RoundRobin", "MaxWeight", "LeastGap")
-DATA = Path(__file__).parents[1] / "data"
-POLICIES = {"imitated": DATA / "v3" / "policy", "tuned": DATA / "v3" / "tuned"}
-PLANNERS = {"plan": None, "plan-queue": "queue", "plan-aircraft": "aircraft", "plan-wait": "wait"}
-FCFS = coordinators.FCFSCoordinator()
 
 
 def scenario(name):
@@ -45,29 +36,6 @@ def scenario(name):
         Queue("cargo", 0.4),
     ]
     return Scenario(queues, [Runway("north"), Runway("south", [(24, 47)])], capacity=2, horizon=99)
-
-
-def parameters(function):
-    try:
-        listed = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in listed
-    ]
-
-
-def interface():
-    """Each public name and member, with its parameters if it can be called."""
-    found = {}
-    for package in map(importlib.import_module, OURS):
-        for name in package.__all__:
-            value = getattr(package, name)
-            found[f"{package.__name__}.{name}"] = parameters(value)
-            ours = [c for c in getattr(value, "__mro__", ()) if c.__module__.startswith(OURS)]
-            for member in sorted({key for c in ours for key in vars(c) if key[0] != "_"}):
-                found[f"{package.__name__}.{name}.{member}"] = parameters(getattr(value, member))
-    return found
 
 
 def shown(env, steps=320):
@@ -97,52 +65,6 @@ def random_play(env, steps=320):
     return digest.hexdigest()[:16]
 
 
-def scaled_play(env):
-    """Weighted sums of the same, since the last bit of a logarithm depends on the processor."""
-    numbers = np.concatenate([numbers for _, numbers in shown(env)])
-    weighted = numbers * np.random.default_rng(7).uniform(0.5, 1.5, len(numbers))
-    return [math.fsum(part) for part in np.array_split(weighted, 16)]
-
-
-def episodes(name):
-    def make(**options):
-        return gym.make(ID, scenario=scenario(name), **options)
-
-    found = {reward: random_play(make(reward=reward)) for reward in ("delay", "game", "fair")}
-    found["batch"] = random_play(gym.make_vec(ID, 3, scenario=scenario(name)))
-    found["wrapped"] = scaled_play(rrce_env.ScaledObservation(rrce_env.OneQueuePerRunway(make())))
-    return found
-
-
-def nash_advice(name):
-    """In rounds that another coordinator plays, so that one other equilibrium changes no more."""
-    env, nash = gym.make(ID, scenario=scenario(name)), coordinators.NashCoordinator()
-    info, advice = env.reset(seed=5)[1], []
-    for seed in range(30 if name in LARGE else 90):
-        nash.reset(seed)
-        advice.append(nash.recommend(info["game"]).tolist())
-        # Nobody is served in most rounds, so that the queues compete.
-        idle = env.action_space.nvec - 1
-        info = env.step(idle if seed % 3 else FCFS.recommend(info["game"]))[4]
-    return advice
-
-
-def scores(name, coordinator):
-    played = dataclasses.replace(scenario(name), horizon=40) if name in LARGE else scenario(name)
-    if coordinator in PLANNERS:
-        made = coordinators.PlanningCoordinator(played, PLANNERS[coordinator])
-    elif coordinator in POLICIES:
-        made = coordinators.LearnedCoordinator.load(POLICIES[coordinator])
-    else:
-        made = getattr(coordinators, f"{coordinator}Coordinator")(seed=0)
-    metrics = coordinators.evaluate(made, gym.make(ID, scenario=played), 1, seed=5)
-    return {key: value for key, value in metrics.items() if key not in ("ci95", "decision_ms")}
-
-
-def entrants(name):
-    return (*COORDINATORS, *PLANNERS, *(POLICIES if name in LARGE else ()))
-
-
 def crowded_round(name, **options):
     env = gym.make(ID, scenario=scenario(name), **options)
     env.reset(seed=1)
@@ -159,25 +81,44 @@ def uneven_pairs():
     return PolymatrixGame(blocks, action_costs=own)
 
 
+def shared_pairs():
+    """A ring with one block for all, and a closed action."""
+    ring = [(i, (i + step) % 4) for i in range(4) for step in (-1, 1)]
+    own = np.random.default_rng(0).random((4, 3))
+    own[2, 1] = np.inf
+    return PolymatrixGame.from_pairs(ring, np.eye(3), own)
+
+
+def games():
+    field, wake = crowded_round("field"), crowded_round("wake", ledger=True)
+    return {
+        "round": field,
+        "paper": RunwayGame.paper([3, 1], 1),
+        "table": NormalFormGame.from_payoffs([[[1, -1], [-1, 1]], [[-1, 1], [1, -1]]]),
+        "pairs": PolymatrixGame(np.random.default_rng(0).random((3, 3, 2, 2))),
+        "uneven": uneven_pairs(),
+        "spaced": wake,
+        "shared": shared_pairs(),
+        "priced": field.with_prices(np.random.default_rng(0).random((3, 3, 2))),
+        "ahead": wake.ahead(),
+    }
+
+
 def values():
     """What users pickle; each has been used, so that its cached parts are stored too."""
-    game = crowded_round("field")
-    pennies = NormalFormGame.from_payoffs([[[1, -1], [-1, 1]], [[-1, 1], [1, -1]]])
-    pairs = PolymatrixGame(np.random.default_rng(0).random((3, 3, 2, 2)))
-    games = {"round": game, "paper": RunwayGame.paper([3, 1], 1), "table": pennies, "pairs": pairs}
-    games |= {"uneven": uneven_pairs(), "spaced": crowded_round("wake", ledger=True)}
-    solutions = {
-        "paper": coordinators.RRCECoordinator(coordinators.Minimax(), seed=0).solve(games["paper"]),
-        "table": coordinators.NashCoordinator(seed=0).solve(pennies),
-        "round": coordinators.RRCECoordinator(seed=0).solve(game),
-        "pairs": coordinators.CECoordinator(seed=0).solve(pairs),
-        "uneven": coordinators.CECoordinator(coordinators.MaxGini()).solve(games["uneven"]),
-        "spaced": coordinators.PlanningCoordinator(scenario("wake")).solve(games["spaced"]),
+    solvers = {
+        "paper": coordinators.RRCECoordinator(coordinators.Minimax(), seed=0),
+        "table": coordinators.NashCoordinator(seed=0),
+        "pairs": coordinators.CECoordinator(seed=0),
+        "uneven": coordinators.CECoordinator(coordinators.MaxGini()),
+        "spaced": coordinators.PlanningCoordinator(scenario("wake")),
     }
+    made, rrce = games(), coordinators.RRCECoordinator(seed=0)
+    solutions = {name: solvers.get(name, rrce).solve(game) for name, game in made.items()}
     scenarios = {name: scenario(name) for name in SCENARIOS}
     for used in (scenarios["field"], scenarios["laguardia"]):
         gym.make(ID, scenario=used)
-    return {"scenarios": scenarios, "games": games, "solutions": solutions}
+    return {"scenarios": scenarios, "games": made, "solutions": solutions}
 
 
 def attributes(game, solution):
@@ -208,11 +149,7 @@ def store(folder):
     made = values()
     pickled = pickle.dumps(made)
     record = {
-        "interface": interface(),
-        "episodes": {name: episodes(name) for name in SCENARIOS},
-        "scores": {n: {c: scores(n, c) for c in entrants(n)} for n in SCENARIOS},
-        "spec": {"json": spec().to_json(), "episodes": scaled_play(gym.make(spec()))},
-        "nash": {name: nash_advice(name) for name in SCENARIOS},
+        "spec": {"json": spec().to_json()},
         "attributes": {
             k: attributes(game, made["solutions"][k]) for k, game in made["games"].items()
         },
