@@ -1,0 +1,1 @@
+"""The first phase of RRCE: the searches for Nash equilibria to mix."""
