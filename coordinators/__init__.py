@@ -15,6 +15,7 @@ from it.
 The package `rrce_env` has the games and environments, and `rrce_eval` compares coordinators.
 """
 
+from rrce_env.rounds import Rounds
 from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
@@ -26,7 +27,6 @@ from .batched.dispatch import (
     RoundRobinCoordinator,
 )
 from .batched.policy_adapter import as_policy
-from .batched.rounds import Rounds
 from .ce import CECoordinator
 from .learning.features import queue_features
 from .learning.learned import LearnedCoordinator

@@ -9,13 +9,13 @@ import numpy as np
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.protocol import as_numpy
+from rrce_env.rounds import Rounds
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Ints
 
 from ..base import Coordinator
 from ..lottery import certain
 from ..solution import Solution, measured
-from .rounds import Rounds
 
 
 class BatchCoordinator(Coordinator):

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from .batch import BatchCoordinator
-from .rounds import Rounds
 
 
 class FCFSCoordinator(BatchCoordinator):

@@ -9,6 +9,7 @@ from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import runway_env_of
 from rrce_env.games.runway import checked_observations
 from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
+from rrce_env.rounds import Rounds
 from rrce_env.simulation import spaces
 from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
@@ -16,7 +17,6 @@ from rrce_env.support.arrays import Bools, Ints, Observation
 
 from ..base import copy_with_cache, seed_of
 from .batch import plays_batches, recommend_all
-from .rounds import Rounds
 
 
 class CoordinatorPolicy:

@@ -6,9 +6,9 @@ open one, even if it could move sooner on another.
 
 import numpy as np
 
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Ints, Observation
 
-from ..batched.rounds import Rounds
 from . import features
 
 

@@ -6,12 +6,11 @@ Stored policies read them, so a change here needs a new policy format version.
 import numpy as np
 
 from rrce_env import InputError
+from rrce_env.rounds import Rounds
 from rrce_env.simulation.rewards import FAIRNESS, debts
 from rrce_env.states import Ledger
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints, Observation
-
-from ..batched.rounds import Rounds
 
 CAN_USE, IS_WAITING = 0, 1
 """The columns of the two masks."""

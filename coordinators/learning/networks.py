@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from rrce_env import InputError, Scenario
+from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
 from rrce_env.simulation.features import Features
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, Observation
 
-from ..batched.rounds import Rounds
 from ..planners.planning import check_penalty
 from . import features
 from .claims import Claims

@@ -11,9 +11,9 @@ one of the r + 1 highest values that it can take, so each of those is tried.
 import numpy as np
 
 from rrce_env.metrics import fairness_objective
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats, Ints
 
-from ..batched.rounds import Rounds
 from .matching import best_owners
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats, Ints
-
-from ..batched.rounds import Rounds
 
 
 def best_owners(rounds: Rounds, worth: Floats) -> Ints:

@@ -6,10 +6,10 @@ import numpy as np
 
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Ints
 
 from ..batched.batch import BatchCoordinator
-from ..batched.rounds import Rounds
 from .joint import joint_plan
 
 

@@ -6,13 +6,13 @@ from rrce_env import Game, InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.lookahead.index import ServiceIndex
 from rrce_env.lookahead.ordering import OrderSearch
+from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.dates import HOURS
 
 from ..batched.batch import BatchCoordinator
-from ..batched.rounds import Rounds
 from ..lottery import certain
 from ..solution import Solution, verified
 from .game_costs import fairest_owners

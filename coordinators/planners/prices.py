@@ -8,10 +8,9 @@ steady is thus an ever smaller fraction of the share as the day goes on.
 import numpy as np
 
 from rrce_env import Scenario
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats
 from rrce_env.support.dates import MINUTES_PER_DAY
-
-from ..batched.rounds import Rounds
 
 FROM_LEDGER = ("queue", "aircraft")
 """The kinds of fairness that depend on the day so far."""

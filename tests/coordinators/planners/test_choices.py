@@ -8,11 +8,11 @@ from generated import scenarios, seeds
 from hypothesis import given, settings
 
 from coordinators import PlanningCoordinator
-from coordinators.batched.rounds import Rounds
 from coordinators.planners.game_costs import fairest_owners
 from coordinators.planners.matching import best_owners
 from rrce_env import Queue, Scenario
 from rrce_env.metrics import fairness_objective
+from rrce_env.rounds import Rounds
 
 
 def state_of(scenario, **parts):
