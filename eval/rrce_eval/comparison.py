@@ -11,11 +11,12 @@ from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, scenario_file
 from rrce_env.support import checks
 
+from . import held_out
 from .entrants import BuiltIn, entrants_for, runs_in
 from .evaluation import default_episodes
 from .models.agents import Agents, check_players
 from .play.episodes import EpisodeJob
-from .play.players import DEFAULT_NOISE, Players
+from .play.players import Players, checked_players
 from .reporting import comparison as reporting
 from .results import Results
 from .running import experiment, store
@@ -29,7 +30,7 @@ def compare(
     coordinators: Mapping[str, Any] | Iterable[str] | None = None,
     scenario: ScenarioLike = "hub",
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     jobs: int = 1,
     out: files.FilePath | None = None,
     *,
@@ -41,6 +42,7 @@ def compare(
     timeout: float | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    in_sample: bool = False,
 ) -> Results:
     """Score several coordinators on the same traffic, with paired 95% intervals.
 
@@ -58,7 +60,8 @@ def compare(
         scenario: A `Scenario`, a built-in's name or a TOML file. Default: "hub".
         episodes: How many each entrant plays. Default: 20, or each day once if the scenario has
             several.
-        seed: Picks the traffic. Default: 0.
+        seed: Picks the traffic. Default: the seed of the results that `out` holds; else 10^15,
+            which is reserved for scoring, so that no training meets it.
         jobs: How many local processes play. With several, a `timeout` or a `scheduler`, they play
             copies of your entrants, which are checked against the originals on the first three
             episodes only. So use none of these for one that learns across episodes. Default: 1.
@@ -81,6 +84,8 @@ def compare(
         resume: Whether you vouch that your entrants are those whose episodes `out` holds. These
             are then reused, after the last is played again as a check. Unchanged built-ins and
             trained policies are always reused. Default: `False`.
+        in_sample: Whether to allow a seed, or a schedule's days, that an entrant is known to have
+            trained on. The report then says so. Default: `False`.
 
     Returns:
         `Results`, which print as a table. `summary` is a dict of means, intervals and winners,
@@ -88,7 +93,8 @@ def compare(
         array of shape `(runs, episodes)`.
 
     Raises:
-        InputError: If an argument is not valid, or `out` holds another experiment.
+        InputError: If an argument is not valid, an entrant has trained on these days, or `out`
+            holds another experiment.
 
     Example:
         >>> from coordinators import RRCECoordinator
@@ -100,13 +106,20 @@ def compare(
     scenario = Scenario.load(scenario)
     goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
     by_label = labelled(default_names(scenario) if coordinators is None else coordinators)
-    settings = episode_settings(scenario, episodes, seed, players, noise)
+    settings = episode_settings(scenario, episodes, seed_for(out, seed), players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:
         settings["strength"] = checks.number(strength, "strength")
     chosen = with_built_ins(by_label, scenario, goal, settings.get("strength"))
-    planned = plan("compare", scenario, chosen, settings, baseline)
+    planned = plan("compare", scenario, chosen, settings, baseline, in_sample)
     return Results(experiment.run(planned, out, Execution(jobs, scheduler, timeout), resume))
+
+
+def seed_for(out: files.FilePath | None, seed: int | None) -> int:
+    """Return `seed`; without one, that of the folder that is grown, or else the reserved one."""
+    if seed is None and out is not None:
+        seed = store.stored_seed(files.checked_path(out))
+    return held_out.checked_seed(seed)
 
 
 def default_names(scenario: Scenario) -> list[str]:
@@ -143,18 +156,14 @@ def with_built_ins(
 def episode_settings(
     scenario: Scenario, episodes: int | None, seed: int, players: str, noise: float | None
 ) -> dict[str, Any]:
-    if noise is not None and players != "noisy":
-        raise InputError('noise needs --players noisy, or in Python players="noisy"')
+    queues = checked_players(players, noise)
     if episodes is None:
         episodes = default_episodes(scenario)
-    if players == "noisy":
-        noise = DEFAULT_NOISE if noise is None else noise
-        noise = checks.number(noise, "noise, a probability,", most=1)
     return {
         "episodes": checks.integer(episodes, "episodes", 1, store.MOST_TASKS),
-        "seed": checks.integer(seed, "seed"),
+        "seed": seed,
         "players": players,
-        "noise": noise,
+        "noise": queues.noise if players == "noisy" else None,
     }
 
 
@@ -164,11 +173,21 @@ def plan(
     chosen: Mapping[str, list[Any]],
     settings: dict[str, Any],
     baseline: str | None,
+    in_sample: bool,
 ) -> experiment.Plan:
     if not chosen:
         raise InputError("there is no coordinator to compare")
     entrants = {label: entrants_for(label, runs, scenario) for label, runs in chosen.items()}
     players = Players(settings["players"], settings["noise"] or 0)
+    count, about = settings["episodes"], {}
+    for label, runs in entrants.items():
+        sentences = [entrant.about for entrant in runs]
+        for run in runs:
+            if held_out.check_held_out(
+                label, run.source, scenario, settings["seed"], count, in_sample
+            ):
+                sentences.append("It is scored on days that it has trained on.")
+        about[label] = " ".join(dict.fromkeys(sentences))
     jobs = {
         Series(label, run): EpisodeJob(entrant, scenario, settings["seed"], players)
         for label, runs in entrants.items()
@@ -178,10 +197,8 @@ def plan(
         check_players(players)
     details: dict[str, Any] = {
         "scenario": scenario_file.to_document(scenario),
-        "about": {
-            label: " ".join(dict.fromkeys(entrant.about for entrant in runs))
-            for label, runs in entrants.items()
-        },
+        "row_report": scenario.row_report,
+        "about": about,
         "learned": [label for label, runs in entrants.items() if runs[0].is_learned],
         "training": {
             label: [entrant.training for entrant in runs]
@@ -192,7 +209,6 @@ def plan(
     if baseline is not None:
         details["baseline"] = checks.choice(baseline, entrants, "baseline")
     settings = settings | {"coordinators": list(entrants)}
-    count = settings["episodes"]
     return experiment.Plan(command, settings, jobs, count, "episode", reporting.report, details)
 
 

@@ -8,32 +8,31 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import runway_env_of
 from rrce_env.support import checks
 
-from . import intervals
+from . import held_out, intervals
 from .models.agents import Agents, check_players, is_multi_agent
 from .models.from_policy import ModelInEnv, in_env
 from .models.model import is_model
 from .models.vectors import single_env
-from .play.players import DEFAULT_NOISE, Players
+from .play.players import checked_players
 from .play.playing import Actor, CoordinatorInEnv, play
 from .play.scoring import Days
 
-_EPISODES = checks.DefaultInt(20)
 
-
-def default_episodes(scenario: Scenario, otherwise: int = _EPISODES) -> int:
+def default_episodes(scenario: Scenario, otherwise: int = 20) -> int:
     """Return the number of the scenario's days if it has several, and else `otherwise`."""
-    return len(scenario.days) if len(scenario.days) > 1 else int(otherwise)
+    return len(scenario.days) if len(scenario.days) > 1 else otherwise
 
 
 def evaluate(
     coordinator: Any,
     env: Any,
-    episodes: int = _EPISODES,
-    seed: int = 0,
+    episodes: int | None = None,
+    seed: int | None = None,
     *,
     players: str = "obedient",
-    noise: float = DEFAULT_NOISE,
+    noise: float | None = None,
     deterministic: bool = True,
+    in_sample: bool = False,
 ) -> dict[str, Any]:
     """Score one coordinator, RL model or set of agents on delay and fairness.
 
@@ -46,15 +45,16 @@ def evaluate(
             is the env of its training, single or vectorised, with all its wrappers. Agents see
             dicts, unless `parallel_env` has `flat=True`. An env that is in use is left as it was.
         episodes: How many to play. Default: 20, or each day once if the scenario has several.
-        seed: Picks the traffic. Equal seeds give all coordinators the same traffic. Env i of a
-            batch that is seeded with s plays the seed s + i, so score a model on a seed outside
-            those of its training. Default: 0.
+        seed: Picks the traffic. Equal seeds give all coordinators the same traffic. Default: 10^15,
+            which is reserved for scoring, so that no training meets it.
         players: How queues answer a recommendation. "obedient" follows it, "noisy" may slip, and
             "rational" plays its best response to the announced lottery. Default: "obedient".
         noise: The chance that a noisy queue takes a random legal action. Default: 0.1.
         deterministic: Whether a model takes its likeliest action. If false, it samples as in
             training; `seed` then decides its draws, and your own random state is left alone.
             Default: `True`.
+        in_sample: Whether to allow a seed, or a schedule's days, that the model or policy is known
+            to have trained on. Default: `False`.
 
     Returns:
         Each metric's mean, and under "ci95" its 95% interval `[low, high]`. The interval is over
@@ -81,7 +81,8 @@ def evaluate(
         - decision_ms: milliseconds for one recommendation that is made alone.
 
     Raises:
-        InputError: If an argument is not valid, or a model does not fit the env.
+        InputError: If an argument is not valid, or a model does not fit the env or has trained on
+            these days.
 
     Example:
         >>> import gymnasium as gym
@@ -91,11 +92,7 @@ def evaluate(
         >>> round(evaluate(FCFSCoordinator(), env, episodes=2)["mean_delay"], 2)
         3.98
     """
-    queues, seed = Players(players, noise), checks.integer(seed, "seed")
-    count = checks.integer(episodes, "episodes", 1)
-    # A caller's 0.1 is another object than the default.
-    if noise and noise is not DEFAULT_NOISE and players != "noisy":
-        warnings.warn(f'noise={noise} has no effect without players="noisy"', stacklevel=2)
+    queues, seed = checked_players(players, noise), held_out.checked_seed(seed)
     scenario = _scenario_for(coordinator, env) if isinstance(coordinator, ModelInEnv) else None
     checks.flag(deterministic, "deterministic")
     if isinstance(coordinator, ModelInEnv):
@@ -110,8 +107,9 @@ def evaluate(
         actor = CoordinatorInEnv(coordinator, env)
     if isinstance(actor, Agents):
         check_players(queues)
-    if episodes is _EPISODES:
-        count = default_episodes(scenario or actor.airport.scenario)
+    asked = scenario or actor.airport.scenario
+    count = default_episodes(asked) if episodes is None else checks.integer(episodes, "episodes", 1)
+    held_out.check_held_out("the model", coordinator, asked, seed, count, in_sample)
     metrics, said = [], set(actor.warnings if isinstance(coordinator, ModelInEnv) else ())
     for result in list(play(actor, Days(seed, range(count), scenario), queues)):
         metrics.append(result["metrics"])

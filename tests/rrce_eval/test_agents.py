@@ -75,14 +75,14 @@ def test_agents_that_disobey_score_as_in_a_loop_by_hand(jobs, tmp_path, capsys):
     alone = {name: Greedy(queue) for queue, name in enumerate("abc")}
     advised, unadvised = parallel_env(FIELD, RRCECoordinator()), parallel_env(FIELD)
     entrants = {"mixed": from_policy(mixed, advised), "alone": from_policy(alone, unadvised)}
-    results = compare(entrants, FIELD, 4, jobs=jobs, out=tmp_path)
+    results = compare(entrants, FIELD, 4, 0, jobs=jobs, out=tmp_path)
     assert "copy" not in capsys.readouterr().err
     found = results.summary["coordinators"]
     delay, compliance = loop_by_hand(mixed, advised, 4)
     assert compliance < 0.9
-    for scores in (found["mixed"], evaluate(mixed, advised, 4)):
+    for scores in (found["mixed"], evaluate(mixed, advised, 4, 0)):
         assert (scores["mean_delay"], scores["compliance"]) == pytest.approx((delay, compliance))
-    for scores in (found["alone"], evaluate(alone, unadvised, 4)):
+    for scores in (found["alone"], evaluate(alone, unadvised, 4, 0)):
         assert scores["mean_delay"] == pytest.approx(loop_by_hand(alone, unadvised, 4)[0])
         assert (scores["compliance"], scores["ci95"]["compliance"]) == (None, [None, None])
     assert np.isnan(results.scores("alone", "compliance")).all()

@@ -79,7 +79,7 @@ def delays_by_hand(coordinator, scenario, episodes):
 
 @pytest.mark.parametrize("scenario", [FIELD, UNEQUAL, WAKE], ids=["rates", "days", "separation"])
 def test_a_coordinator_with_state_scores_as_in_a_loop_by_hand(scenario, capsys):
-    results = compare({"batch": (mine := Owed()), "alone": OneAtATime(Owed())}, scenario, 4)
+    results = compare({"batch": (mine := Owed()), "alone": OneAtATime(Owed())}, scenario, 4, 0)
     assert mine.sizes == {4}
     assert "one after another" not in capsys.readouterr().err
     expected = delays_by_hand(mine, scenario, 4)
@@ -151,8 +151,8 @@ class Explores(BatchCoordinator):
 def test_the_check_of_a_batch_teaches_a_learner_nothing(patience, locked):
     mine, env = Explores(patience), gym.make(ID, scenario=FIELD)
     memory, mine.lock = mine.memory, threading.Lock() if locked else None
-    expected = evaluate(OneAtATime(Explores(patience)), env, 6)
-    assert without_timings(evaluate(mine, env, 6)) == without_timings(expected)
+    expected = evaluate(OneAtATime(Explores(patience)), env, 6, 0)
+    assert without_timings(evaluate(mine, env, 6, 0)) == without_timings(expected)
     assert memory.samples == mine.memory.samples == 6 * FIELD.horizon
 
 
@@ -184,7 +184,7 @@ def test_a_draw_that_seldom_counts_still_comes_from_its_own_days_seed(own):
             draws = np.array([(self.parts["dice"] or self.rng).random() for _ in rounds.number])
             return np.where(draws[:, None] < 0.004, -1, MaxWeightCoordinator().assign(rounds))
 
-    results = compare({"batch": Seldom(), "alone": OneAtATime(Seldom())}, FIELD, 20)
+    results = compare({"batch": Seldom(), "alone": OneAtATime(Seldom())}, FIELD, 20, 0)
     assert results.scores("alone", "incentive_gap").any()
     assert np.array_equal(*(results.scores(x, "weighted_delay") for x in ("batch", "alone")))
 
@@ -326,7 +326,7 @@ def test_each_scheduled_day_is_played_once_by_default():
     days = [Day(str(k), [[0] * (k + 1)]) for k in range(31)]
     env = gym.make(ID, scenario=Scenario([Queue("a")], days=days))
     assert evaluate(FCFSCoordinator(), env)["aircraft"] == 16
-    assert evaluate(FCFSCoordinator(), env, 20)["aircraft"] == 10.5
+    assert evaluate(FCFSCoordinator(), env, 20, 0)["aircraft"] == 10.5
 
 
 def test_a_look_ahead_in_the_env_is_not_scored():

@@ -92,7 +92,7 @@ def test_a_folder_of_version_1_grows(tmp_path, capsys):
     folder = shutil.copytree(DATA / "v1" / "results", tmp_path / "old")
     scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
     for out in (folder, tmp_path / "fresh"):
-        compare(["rrce", "fcfs", "nash"], scenario, 3, out=out)
+        compare(["rrce", "fcfs", "nash"], scenario, 3, None if out == folder else 0, out=out)
     assert "4 of 9 tasks are stored" in capsys.readouterr().err
     assert stored(folder) == stored(tmp_path / "fresh")
 
@@ -102,7 +102,7 @@ def test_a_folder_of_version_2_grows(tmp_path):
     scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
     chosen = {"rrce": "rrce", "fcfs": "fcfs", "mine": [MaxWeightCoordinator(), "round-robin"]}
     for out in (folder, tmp_path / "fresh"):
-        compare(chosen, scenario, 5, out=out)
+        compare(chosen, scenario, 5, None if out == folder else 0, out=out)
     assert stored(folder) == stored(tmp_path / "fresh")
 
 

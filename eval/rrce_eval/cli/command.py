@@ -19,6 +19,7 @@ from rrce_env.formats import folders
 
 from .. import comparison
 from ..cheating.audit import audit
+from ..held_out import checked_seed
 from ..paper import experiment as paper
 from ..play.players import PLAYERS
 from ..reporting import comparison as comparison_report
@@ -31,12 +32,14 @@ from ..suite import running as suite
 from . import entrant_options as entrants
 from . import frontier
 
+_RESERVED = "10^15, which no training meets"
 _ARGUMENTS_OF_COMPARE = (
     *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
-    *("strength", "timeout", "scheduler", "resume"),
+    *("strength", "timeout", "scheduler", "resume", "in_sample"),
 )
 _ARGUMENTS_OF_SUITE = (
     *("fairness", "episodes", "seed", "jobs", "out", "resume", "timeout", "scheduler"),
+    "in_sample",
 )
 
 
@@ -87,7 +90,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "leave it out. Default: 0.1 to 1.6.",
     )
     reproducing = command("paper", "Reproduce the paper.", _paper)
-    _add_run_options(reproducing)
+    _add_run_options(reproducing, "0")
+    reproducing.set_defaults(seed=0)
     reproducing.add_argument(
         "--trials",
         type=cli.whole_number(1, 10**4),
@@ -101,9 +105,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return cli.run(parser, lambda options: _run(options, arguments is None), arguments)
 
 
-def _add_seed_option(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
-    text = f"Picks the traffic. Default: {'that of the suite' if default is None else default}."
-    parser.add_argument("--seed", type=cli.whole_number(0), default=default, metavar="S", help=text)
+def _add_seed_option(parser: argparse.ArgumentParser, default: str) -> None:
+    text = f"Picks the traffic. Default: {default}."
+    parser.add_argument("--seed", type=cli.whole_number(0), metavar="S", help=text)
+
+
+def _add_in_sample_option(parser: argparse.ArgumentParser) -> None:
+    text = "Allow a seed, or a schedule's days, that a policy has trained on."
+    parser.add_argument("--in-sample", action="store_true", help=text)
 
 
 def _add_episodes_option(parser: argparse.ArgumentParser, default: str) -> None:
@@ -116,7 +125,7 @@ def _add_baseline_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--baseline", metavar="NAME", help=text)
 
 
-def _add_run_options(parser: argparse.ArgumentParser, seed: int | None = 0) -> None:
+def _add_run_options(parser: argparse.ArgumentParser, seed: str) -> None:
     _add_seed_option(parser, seed)
     add = parser.add_argument
     add("--out", type=Path, metavar="DIR", help="Store the results and the report in this folder.")
@@ -153,10 +162,11 @@ def _add_entrant_options(parser: argparse.ArgumentParser, default: Sequence[str]
         action="store_true",
         help="Your coordinators are unchanged, so reuse their episodes in --out.",
     )
+    _add_in_sample_option(parser)
 
 
 def _add_comparison_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
-    _add_run_options(parser)
+    _add_run_options(parser, f"that of the results in --out, or else {_RESERVED}")
     _add_entrant_options(parser, default)
     _add_episodes_option(parser, "20, or each day of a range once")
     add = parser.add_argument
@@ -172,7 +182,7 @@ def _add_comparison_options(parser: argparse.ArgumentParser, default: Sequence[s
 
 
 def _add_suite_options(parser: argparse.ArgumentParser) -> None:
-    _add_run_options(parser, None)
+    _add_run_options(parser, "that of the suite")
     _add_entrant_options(parser, suite.DEFAULT)
     _add_episodes_option(parser, str(suite.DAYS))
     add, tasks = parser.add_argument, ",".join(suite.SUITE)
@@ -191,7 +201,7 @@ def _add_audit_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--coordinator", metavar="NAME", help="The same, as a flag.")
     add("--policy", type=Path, metavar="DIR", help="Audit this policy folder of rrce-train.")
-    _add_seed_option(parser)
+    _add_seed_option(parser, _RESERVED)
     _add_episodes_option(parser, "60 for a lie, and 400 for holding back")
     text = "Also let all queues report phantom aircraft at once."
     parser.add_argument("--together", action="store_true", help=text)
@@ -251,7 +261,7 @@ def _audit(options: argparse.Namespace) -> Report:
         coordinator = LearnedCoordinator.load(options.policy)
     scenario = scenario_from(options) or "hub"
     try:
-        arguments = coordinator, scenario, options.episodes, options.seed
+        arguments = coordinator, scenario, options.episodes, checked_seed(options.seed)
         return audit(*arguments, together=options.together).report
     except (RRCEError, BrokenPipeError):
         raise
@@ -268,10 +278,13 @@ def _frontier(options: argparse.Namespace) -> Report:
     others = comparison.with_built_ins(entrants.gather(names, options.policy), scenario)
     if taken := swept.keys() & others:
         raise InputError(f"the label {min(taken)!r} is taken by the sweep")
+    seed = comparison.seed_for(options.out, options.seed)
     settings = sweeps | comparison.episode_settings(
-        scenario, options.episodes, options.seed, options.players, options.noise
+        scenario, options.episodes, seed, options.players, options.noise
     )
-    plan = comparison.plan("frontier", scenario, swept | others, settings, options.baseline)
+    plan = comparison.plan(
+        "frontier", scenario, swept | others, settings, options.baseline, options.in_sample
+    )
     return experiment.run(plan, options.out, _execution(options), options.resume)
 
 

@@ -8,6 +8,7 @@ from rrce_env import InputError
 from rrce_env.support import checks, seeding
 
 from ..copies import is_a
+from ..held_out import trained_on
 from ..play.borrowing import borrowed, layers_of
 from ..play.players import Players
 from ..play.playing import Actor, Stage
@@ -40,7 +41,7 @@ class Agents(Actor):
             raise InputError(
                 f"expected one agent for each of {names}, got {checks.brief(list(agents))}"
             )
-        self._agents = list(agents.values())
+        self._agents, self.trained_on = list(agents.values()), trained_on(agents)
         try:
             self._models = {
                 name: Model(agents[name], env.observation_space(name), env.action_space(name))

@@ -9,6 +9,7 @@ from rrce_env import InputError
 from rrce_env.env import runway_env_of
 
 from ..copies import snapshot
+from ..held_out import trained_on
 from ..play.borrowing import borrowed, layers_of
 from ..play.playing import Actor, Stage
 from ..play.scoring import Days
@@ -32,7 +33,7 @@ class WrappedPolicy(Actor):
             state for state in states if "obs_rms" in state and state.get("norm_obs", True)
         ]
         self._model = Model(model, *vectors.single_spaces(env), normalisers)
-        self.warnings = self._model.warnings
+        self.warnings, self.trained_on = self._model.warnings, trained_on(model)
         self._has_masks = self._env.has_wrapper_attr("action_masks")
         if self._model.needs_masks and not self._has_masks:
             raise InputError(

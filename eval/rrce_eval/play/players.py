@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinators.incentives import Incentives
-from rrce_env import Game
+from rrce_env import Game, InputError
 from rrce_env.rules import Rules
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Ints
 
 PLAYERS = ("obedient", "noisy", "rational")
-DEFAULT_NOISE = 0.1
+_DEFAULT_NOISE = 0.1
 
 
 class Players:
     def __init__(self, kind: str, noise: float) -> None:
         self.kind = checks.choice(kind, PLAYERS, "players")
-        self._noise = checks.number(noise, "noise, a probability,", most=1)
+        self.noise = checks.number(noise, "noise, a probability,", most=1)
 
     def with_slips(
         self,
@@ -30,7 +30,7 @@ class Players:
         """Return what noisy queues do. Each day has a row of the arrays, and its own generator."""
         # Every round takes the same draws, so that all coordinators meet the same slips.
         draws = np.array([rng.random((2, rules.n_queues)) for rng in generators])
-        actions, slips = advice.copy(), draws[:, 0] < self._noise
+        actions, slips = advice.copy(), draws[:, 0] < self.noise
         if slips.any():
             access, limits = (x[slips][:, None] for x in rules.claim_bounds(backlog, is_open))
             every = np.arange(rules.all_runways + 1)
@@ -38,6 +38,12 @@ class Players:
             picks = (draws[:, 1][slips] * legal.sum(axis=1)).astype(np.int64)
             actions[slips] = (legal.cumsum(axis=1) > picks[:, None]).argmax(axis=1)
         return actions
+
+
+def checked_players(kind: str, noise: float | None) -> Players:
+    if noise and kind != "noisy":
+        raise InputError('noise needs --players noisy, or in Python players="noisy"')
+    return Players(kind, _DEFAULT_NOISE if noise is None else noise)
 
 
 def best_responses(game: Game, announced: Incentives, advice: Ints) -> Ints:

@@ -33,6 +33,14 @@ def read_experiment(folder: Path) -> Experiment:
     return files.read_versioned_json(folder / MANIFEST, FORMAT, VERSION)
 
 
+def stored_seed(folder: Path) -> int | None:
+    """Return the seed of the experiment that `folder` holds, if it holds one."""
+    match (folder / MANIFEST).is_file() and read_experiment(folder):
+        case {"settings": {"seed": int(seed)}}:
+            return seed
+    return None
+
+
 class Store:
     """Holds the result of each task. Without a folder, results are only kept in memory."""
 

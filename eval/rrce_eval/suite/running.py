@@ -47,6 +47,7 @@ def run_suite(
     resume: bool = False,
     timeout: float | None = None,
     scheduler: str | None = None,
+    in_sample: bool = False,
 ) -> SuiteResults:
     """Score coordinators on the six standard tasks, with one score for each task and one overall.
 
@@ -78,6 +79,8 @@ def run_suite(
         timeout: The seconds after which an episode fails its entrant on that task. Default: no
             limit.
         scheduler: The address of a Dask scheduler whose workers play. Default: none.
+        in_sample: Whether to allow a seed, or a schedule's days, that an entrant is known to have
+            trained on. Default: `False`.
 
     Returns:
         `SuiteResults`, which print as a table. `summary["suite"]` is "runways-1", or `None` if
@@ -124,7 +127,9 @@ def run_suite(
             days = episodes or default_episodes(scenario, DAYS)
             settings = comparison.episode_settings(scenario, days, seed, "obedient", None)
             settings |= {"objective": "fairness", "threshold": scenario.threshold}
-            plan = comparison.plan("compare", scenario, by_task[task], settings, reference)
+            plan = comparison.plan(
+                "compare", scenario, by_task[task], settings, reference, in_sample
+            )
             place = folder and folder / entries["folders"][task]
             finishers[task] = stack.enter_context(
                 experiment.checked(plan, place, execution, resume)
