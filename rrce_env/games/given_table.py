@@ -1,7 +1,6 @@
 """Reading a game's table as users give it: an array, nested lists, or DataFrames."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Floats
 
-_CALLER = 4  # Warnings point at the line that made the game.
 Labels = dict[int, list[Any]]
+"""The labels of each player's actions, in the order in which they were first seen."""
 
 
 def read_table(
@@ -24,18 +23,24 @@ def read_table(
     table = checks.cost_array(values, what)
     _check_shape(table, what, bool(players_last))
     labels: Labels = {}
-    if isinstance(values, list | tuple) and table.ndim > 2:
-        matrices, axes = table.reshape(-1, *table.shape[-2:]), (table.ndim - 2, table.ndim - 1)
-        for given, matrix in zip(nested_parts(values, table.ndim - 2), matrices, strict=True):
-            match_labels(given, matrix, axes, labels, what)
+    if isinstance(values, list | tuple):
+        _match_parts(values, table, 0, labels, what)
         if players_last is None:
-            _warn_of_tuples(values, table, what)
+            _refuse_pairs(values, table, what)
     if players_last:
         table = np.ascontiguousarray(np.moveaxis(table, -1, 0))
         labels = {axis + 1: names for axis, names in labels.items()}
     if not labels:
         return table, None
     return table, [labels.get(i + 1, [*range(1, m + 1)]) for i, m in enumerate(table.shape[1:])]
+
+
+def in_order_of(names: Sequence[Sequence[str]], table: Floats, labels: list[list[Any]]) -> Floats:
+    """Reorder the actions of each player whose `names` are its `labels` in another order."""
+    for axis, (own, wanted) in enumerate(zip(labels, names, strict=True), 1):
+        if (places := _places(own, wanted)) is not None:
+            table = table.take(places, axis)
+    return table
 
 
 def _check_shape(table: Floats, what: str, players_last: bool) -> None:
@@ -51,24 +56,61 @@ def _check_shape(table: Floats, what: str, players_last: bool) -> None:
         raise InputError(f"{what} must have shape (n, m1, ..., mn), got {table.shape}.{hint}")
 
 
-def _warn_of_tuples(values: Any, table: Floats, what: str) -> None:
-    """Warn of a textbook's table of pairs, which can have the shape of one table per player."""
-    row = nested_parts(values, table.ndim - 2)[0]
-    if not (isinstance(row, list) and isinstance(row[0], tuple) and len(row[0]) == len(table)):
+def _refuse_pairs(values: Any, table: Floats, what: str) -> None:
+    """Refuse what looks like a textbook's table of pairs, since it also fits one table per player.
+
+    Arrays and DataFrames are never doubted: a program that computes them must not fail by chance.
+    """
+    pairs = np.moveaxis(table, -1, 0)
+    if table.shape[-1] != len(table) or np.array_equal(table, pairs):
         return
-    if not np.array_equal(table, np.moveaxis(table, -1, 0)):
-        warnings.warn(
-            f"{what} is read as one table per player, but its cells are tuples. If each tuple "
-            "lists the players' numbers, pass players_last=True; if not, players_last=False.",
-            stacklevel=_CALLER,
-        )
+    rows = nested_parts(values, table.ndim - 2)
+    if not all(isinstance(row, list | tuple) for row in rows):
+        return
+    if any(isinstance(cell, tuple) for row in rows for cell in row):
+        sign = "its cells are tuples"
+    elif _is_classic(pairs) and not _is_classic(table):
+        sign = "it is a symmetric or zero-sum game only if its cells are pairs"
+    else:
+        return
+    raise InputError(
+        f"{what} can be read in two ways, and {sign}. If each cell lists the players' numbers, "
+        "pass players_last=True. If there is one table per player, pass players_last=False."
+    )
+
+
+def _is_classic(table: Floats) -> bool:
+    """Whether two players' game is symmetric or zero-sum, with too many values for mere chance."""
+    if len(table) != 2 or len(np.unique(table)) < 3:
+        return False
+    first, second = table
+    return any(np.array_equal(second, twin) for twin in (first.T, first[::-1, ::-1].T, -first))
+
+
+def _match_parts(values: Any, table: Floats, axis: int, labels: Labels, what: str) -> None:
+    """Match the labels of every DataFrame and Series that stands in the nested lists `values`."""
+    if not isinstance(values, list | tuple):
+        match_labels(values, table, range(axis, axis + table.ndim), labels, what)
+    elif table.ndim > 1:
+        sides = {(part.index.name, part.columns.name) for part in values if _is_pandas_frame(part)}
+        if any(rows != columns and (columns, rows) in sides for rows, columns in sides):
+            raise InputError(
+                f"the rows of one DataFrame of {what} are named as the columns of another. Each "
+                "needs the first player's actions as its rows, so pass one of them as frame.T."
+            )
+        for part, numbers in zip(values, table, strict=True):
+            _match_parts(part, numbers, axis + 1, labels, what)
+
+
+def _is_pandas_frame(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
 def match_labels(given: Any, array: Floats, axes: Sequence[int], labels: Labels, what: str) -> None:
     """Put `array`, which holds the numbers of `given`, in the order of the labels seen first.
 
     `axes` are the keys in `labels` of its rows and its columns. Nothing happens unless `given` is a
-    DataFrame or a Series.
+    DataFrame or a Series. Labels that do not match are refused.
     """
     if not (hasattr(given, "columns") or hasattr(given, "iloc")):
         return
@@ -80,16 +122,29 @@ def match_labels(given: Any, array: Floats, axes: Sequence[int], labels: Labels,
         first = labels.setdefault(key, own)
         if own == first:
             continue
-        places = {label: place for place, label in enumerate(own)}
-        if len(places) == len(own) == len(first) and places.keys() == set(first):
-            array[:] = array.take([places[label] for label in first], axis)
-        else:
-            warnings.warn(
-                f"the DataFrames of {what} label their {word} differently, "
-                f"{checks.brief(first)} and {checks.brief(own)}, so these are matched by "
-                "position. Give a player's actions the same labels in each one.",
-                stacklevel=_CALLER,
+        if (places := _places(own, first)) is None:
+            raise InputError(
+                f"the DataFrames of {what} label their {word} differently: {checks.brief(first)} "
+                f"and {checks.brief(own)}. Give a player's actions the same labels in each one, "
+                "or pass frame.to_numpy() to match them by position."
             )
+        array[:] = array.take(places, axis)
+
+
+def _places(labels: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
+    """Return where each of `wanted` stands in `labels`, or `None` unless they match one to one.
+
+    Case and stray spaces count only where they tell two labels apart.
+    """
+    spellings: list[Callable[[Any], Any]] = [
+        lambda label: label,
+        lambda label: " ".join(str(label).casefold().split()),
+    ]
+    for spell in spellings:
+        places = {spell(label): place for place, label in enumerate(labels)}
+        if len(places) == len(labels) == len(wanted) and places.keys() == set(map(spell, wanted)):
+            return [places[spell(label)] for label in wanted]
+    return None
 
 
 def nested_parts(values: Any, depth: int) -> list[Any]:

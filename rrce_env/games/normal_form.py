@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, frozen
 from .base import Game
-from .given_table import read_table
+from .given_table import in_order_of, read_table
 from .plausible import FACTOR, Plausible, plausible_actions
 
 
@@ -24,14 +24,16 @@ class NormalFormGame(Game):
             the players take the actions a1, …, an. Two players' tables may be DataFrames, each with
             the first player's actions as its rows; they are matched by their labels.
         players_last: Whether the player is the last axis, `(m1, ..., mn, n)`, as in a textbook's
-            table of pairs. Default: it is the first, with a warning if the cells look like pairs.
+            table of pairs. Default: it is the first, and lists whose cells look like pairs are
+            refused.
         title: A label for the game. Default: no label.
         player_names: One name per player. Default: "Player 1", "Player 2", and so on.
         action_names: For each player, one name per action. Names are no part of equality.
             Default: the labels of DataFrames, or else "1", "2", and so on.
 
     Raises:
-        InputError: If the shape is wrong, or a cost is not finite.
+        InputError: If the shape is wrong or ambiguous, the labels of DataFrames do not match, or a
+            cost is not finite.
 
     Example:
         >>> from rrce_env import NormalFormGame
@@ -49,17 +51,10 @@ class NormalFormGame(Game):
         player_names: Sequence[str] | None = None,
         action_names: Sequence[Sequence[str]] | None = None,
     ) -> None:
-        table, labels = read_table(costs, "costs", players_last)
-        action_names = labels if action_names is None else action_names
+        table, self._actions = _read(costs, "costs", players_last, action_names)
         self._table = frozen(table)
         self._title = str(title)
         self._players = None if player_names is None else _names(player_names, len(table))
-        self._actions = None
-        if action_names is not None:
-            lists = checks.items(action_names, "action_names")
-            if len(lists) != len(table):
-                raise InputError(f"expected {len(table)} lists of action names, got {len(lists)}")
-            self._actions = tuple(map(_names, lists, self.n_actions))
 
     @classmethod
     def from_payoffs(
@@ -78,16 +73,15 @@ class NormalFormGame(Game):
                 payoff. Two players' tables may be DataFrames, each with the first player's actions
                 as its rows; they are matched by their labels.
             players_last: Whether the player is the last axis, as in a textbook's table of pairs,
-                `[[(4, 4), (1, 6)], [(6, 1), (2, 2)]]`. Default: it is the first, with a warning if
-                the cells look like pairs.
+                `[[(4, 4), (1, 6)], [(6, 1), (2, 2)]]`. Default: it is the first, and lists whose
+                cells look like pairs are refused.
             title: A label for the game. Default: no label.
             player_names: One name per player. Default: "Player 1", "Player 2", and so on.
             action_names: For each player, one name per action. Names are no part of equality.
                 Default: the labels of DataFrames, or else "1", "2", and so on.
         """
-        table, labels = read_table(payoffs, "payoffs", players_last)
-        action_names = labels if action_names is None else action_names
-        return cls(-table, title=title, player_names=player_names, action_names=action_names)
+        table, names = _read(payoffs, "payoffs", players_last, action_names)
+        return cls(-table, title=title, player_names=player_names, action_names=names)
 
     @property
     def n_actions(self) -> tuple[int, ...]:
@@ -170,6 +164,20 @@ def _against(table: Floats, profile: Sequence[Floats], player: int) -> Floats:
         if other != player:
             table = np.moveaxis(table, other, -1) @ profile[other]
     return table
+
+
+def _read(
+    values: ArrayLike, what: str, players_last: bool | None, action_names: Any
+) -> tuple[Floats, tuple[tuple[str, ...], ...] | None]:
+    """Return the table with the player first, and the names of the actions if there are any."""
+    table, labels = read_table(values, what, players_last)
+    if action_names is None and labels is None:
+        return table, None
+    lists = checks.items(labels if action_names is None else action_names, "action_names")
+    if len(lists) != len(table):
+        raise InputError(f"expected {len(table)} lists of action names, got {len(lists)}")
+    names = tuple(map(_names, lists, table.shape[1:]))
+    return in_order_of(names, table, labels) if labels else table, names
 
 
 def _names(names: Sequence[str], count: int) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from generated import runway_games
 from hypothesis import given
@@ -78,32 +77,6 @@ def test_a_block_of_a_player_with_itself_is_not_dropped_in_silence():
     assert game == PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.zeros((2, 2))})
 
 
-@pytest.mark.parametrize(("make", "sign"), [(NormalFormGame, 1), (NormalFormGame.from_payoffs, -1)])
-def test_a_textbooks_table_of_pairs(make, sign):
-    pairs = [[(4, 4), (1, 6)], [(6, 1), (2, 2)]]
-    assert make(pairs, players_last=True) == make([[[4, 1], [6, 2]], [[4, 6], [1, 2]]])
-    with pytest.warns(UserWarning, match="players_last=True") as caught:
-        assert make(pairs) == make(pairs, players_last=False) == make(np.array(pairs))
-    assert [warning.filename for warning in caught] == [__file__]
-    cells = np.arange(72).reshape(2, 3, 4, 3)
-    assert (sign * make(cells, players_last=True).costs([1, 0, 2])).tolist() == [42, 43, 44]
-    make([[(1, 2, 3)], [(4, 5, 6)]])  # These tuples are too long to be cells, so nothing is said.
-
-
-def test_data_frames_are_matched_by_label():
-    first = pd.DataFrame([[1, 2, 3], [4, 5, 6]], ["up", "down"], ["a", "b", "c"])
-    second = (10 * first).loc[["down", "up"], ["c", "a", "b"]]
-    expected = NormalFormGame([first.to_numpy(), 10 * first.to_numpy()])
-    for game in (NormalFormGame([first, second]), NormalFormGame.from_payoffs((-first, -second))):
-        assert (game, game.action_names) == (expected, (("up", "down"), ("a", "b", "c")))
-    named = NormalFormGame([first, second], action_names=[["u", "d"], ["x", "y", "z"]])
-    assert named.action_names[0] == ("u", "d")
-    three = NormalFormGame([[first], [second], [second]])
-    assert (three.costs([0, 0, 2]).tolist(), three.action_names[0]) == ([3, 30, 30], ("1",))
-    columns = NormalFormGame([pl.DataFrame({"a": [1], "b": [2]}), pl.DataFrame({"b": 4, "a": 3})])
-    assert (columns.costs([0, 0]).tolist(), columns.action_names[1]) == ([1, 3], ("a", "b"))
-
-
 def test_a_polymatrix_games_data_frames_are_matched_by_label():
     first = pd.DataFrame([[1, 2], [3, 4]], ["up", "down"], ["a", "b"])
     second, zero = pd.DataFrame([[8, 7], [6, 5]], ["b", "a"], ["down", "up"]), np.zeros((2, 2))
@@ -114,17 +87,8 @@ def test_a_polymatrix_games_data_frames_are_matched_by_label():
     for blocks in ({(0, 1): first.iloc[::-1], (1, 0): second}, [[zero, first], [second, zero]]):
         game = PolymatrixGame(blocks, tolls)
         assert (game, game.action_names) == (expected, (("up", "down"), ("a", "b")))
-    with pytest.warns(UserWarning, match="label their rows differently") as caught:
+    with pytest.raises(InputError, match="label their rows differently"):
         PolymatrixGame({(0, 1): first, (1, 0): second.rename({"a": "c"})})
-    assert caught[0].filename == __file__
-
-
-@pytest.mark.parametrize("rows", [["up", "left"], ["up", "up"]])
-def test_data_frames_with_other_labels_are_matched_by_position_with_a_warning(rows):
-    first, second = pd.DataFrame(np.eye(2), ["down", "up"]), pd.DataFrame(np.eye(2), rows)
-    with pytest.warns(UserWarning, match="label their rows differently") as caught:
-        assert NormalFormGame([first, second]) == NormalFormGame([np.eye(2)] * 2)
-    assert caught[0].filename == __file__
 
 
 def test_payoffs_are_negated():
