@@ -9,11 +9,11 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats.files import FilePath
 from rrce_env.formats.scenario_file import to_document
+from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
 from rrce_env.support.arrays import Ints
 
 from ..batched.batch import BatchCoordinator
-from ..batched.rounds import Rounds
 from .networks import AirportNetwork, SharedNetwork
 from .policy_folder import StoredPolicy, load_policy
 
@@ -33,11 +33,14 @@ class LearnedCoordinator(BatchCoordinator):
 
     Attributes:
         scenario: The scenario that the policy was trained on; `None` for a policy of `imitate`.
+        trained_days: The scheduled days that it has trained on, with those of its `start`. The
+            harness refuses to score it on these.
     """
 
     def __init__(self, policy: StoredPolicy) -> None:
         super().__init__(0)
         self.scenario, self._stored = policy.scenario, policy
+        self.trained_days = policy.trained_days
         self._network: AirportNetwork | SharedNetwork
         if policy.is_shared or policy.scenario is None:
             self._network = SharedNetwork(policy)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rrce_env import InputError, Scenario, __version__, limits
+from rrce_env import Day, InputError, Scenario, __version__, limits
 from rrce_env.formats import files, scenario_file
 from rrce_env.simulation.rewards import REWARDS, Reward, checked_reward
 from rrce_env.support import checks
@@ -34,6 +34,13 @@ class StoredPolicy:
     """The settings, progress and reward normalisation of the training."""
     arrays: dict[str, np.typing.NDArray[Any]]
     """The arrays named `actor.*` or `shared.*` are the network; the rest are for `--resume`."""
+    earlier_days: tuple[Day, ...] = ()
+    """The scheduled days that the policy from which this one went on had trained on."""
+
+    @property
+    def trained_days(self) -> tuple[Day, ...]:
+        """All scheduled days that have shaped the network."""
+        return (*self.earlier_days, *(self.scenario.days if self.scenario else ()))
 
     @property
     def is_shared(self) -> bool:
@@ -52,17 +59,15 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
     np.savez(buffer, allow_pickle=False, **policy.arrays)
     name = _arrays_name(buffer.getvalue())
     files.write_atomically(folder / name, buffer.getvalue())
-    reward, fairness, strength = policy.reward
     manifest = {
         "format": _FORMAT,
-        # A policy gets the lowest version that holds it, so that earlier releases read it.
-        "version": 4 if policy.is_any_order else 3 if policy.is_shared else 2 if fairness else 1,
+        "version": _VERSION,
         "rrce_env": __version__,
         "arrays": name,
-        "reward": reward,
-        **({"fairness": fairness, "strength": strength} if fairness else {}),
+        **policy.reward.arguments,
         "training": policy.training,
         "scenario": policy.scenario and scenario_file.to_document(policy.scenario),
+        "earlier_days": list(map(dataclasses.asdict, policy.earlier_days)),
     }
     files.write_json(folder / MANIFEST, manifest)
     for old in folder.iterdir():
@@ -88,8 +93,9 @@ def load_policy(path: files.FilePath) -> StoredPolicy:
             manifest.get("fairness"),
             manifest.get("strength", 1),
         )
-        return StoredPolicy(scenario, reward, training, _read_arrays(folder / name))
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        days = tuple(Day(**day) for day in manifest.get("earlier_days", ()))
+        return StoredPolicy(scenario, reward, training, _read_arrays(folder / name), days)
+    except (ValueError, TypeError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"the policy in {folder} is damaged: {error}") from None
 
 

@@ -132,7 +132,7 @@ def test_seeds_resume_and_start_on_the_command_line(tmp_path):
     assert "seed 0: delay_over_teacher on unseen airports after 64 steps" in said
     train("--resume", "--seeds", 1, out="any")
     assert checksums("any")[0] != checksums("any")[1] == imitate("fcfs", 64, 1, **SMALL).checksum
-    assert json.loads((tmp_path / "any/seed-0/policy.json").read_text())["version"] == 3
+    assert json.loads((tmp_path / "any/seed-0/policy.json").read_text())["version"] == 4
     assert "another teacher" in train("--resume", "--imitate", "plan", out="any", status=2).stderr
 
     queues = "".join(f'[[queues]]\nname = "{name}"\nrate = 0.4\n' for name in "ab")
@@ -321,3 +321,14 @@ def test_the_stored_sample_keeps_its_score_and_resumes(tmp_path):
     folder = shutil.copytree(SAMPLE, tmp_path / "policy")
     imitate(steps=stored.training["steps"] + 1, out=folder, resume=True)
     assert load_policy(folder).training["steps"] > stored.training["steps"]
+
+
+def test_a_tuned_policy_has_trained_on_the_days_of_its_start(tmp_path):
+    days = [Day(str(k), [[0] * k, [5, 5]]) for k in (1, 2, 3)]
+    policy = SAMPLE
+    for day in days:
+        scenario = Scenario([Queue("a"), Queue("b")], days=[day])
+        train_ppo(scenario, 64, out=tmp_path / day.date, start=policy, checkpoints=1, **SMALL)
+        policy = tmp_path / day.date
+    train_ppo(steps=128, out=policy, resume=True)
+    assert LearnedCoordinator.load(policy).trained_days == tuple(days)

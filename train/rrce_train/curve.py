@@ -86,7 +86,8 @@ class Validation:
         self.fairness_metrics = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
 
     def score(self, coordinator: Recommender) -> Point:
-        metrics = evaluate(coordinator, RunwayEnv(self._scenario), self._episodes, VALIDATION_SEED)
+        env = RunwayEnv(self._scenario)
+        metrics = evaluate(coordinator, env, self._episodes, VALIDATION_SEED, in_sample=True)
         low, high = metrics["ci95"][self.metric]
         fairness = {name: metrics[name] for name in self.fairness_metrics}
         return {self.metric: metrics[self.metric], "low": low, "high": high, **fairness}

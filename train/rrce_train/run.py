@@ -40,12 +40,13 @@ def train(
             "teacher": run.teacher and run.teacher.name,
             "start": run.start and run.start.checksum,
         }
+        days = run.start.trained_days if run.start else ()
         learner = _LEARNERS[run.method](run, done, log_folder)
         if run.start:
             learner.take_weights(stored_policy(run.start).arrays)
     else:
         try:
-            record = earlier.training
+            record, days = earlier.training, earlier.earlier_days
             done, references = checks.integer(record["steps"], "steps"), dict(record["references"])
             origin = {name: record.get(name) for name in ("teacher", "start")}
             columns = "steps", validation.metric, "low", "high", *validation.fairness_metrics
@@ -72,7 +73,7 @@ def train(
             "references": references,
             "curve": points,
         }
-        return StoredPolicy(run.scenario, run.reward, training, learner.arrays())
+        return StoredPolicy(run.scenario, run.reward, training, learner.arrays(), days)
 
     def checkpoint() -> None:
         if folder is None:

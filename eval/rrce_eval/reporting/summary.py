@@ -35,6 +35,7 @@ class Comparison:
         leading = verdict.leading_metrics(self.scenario.rules.pricing)
         return {
             "scenario": self.scenario.name,
+            "row_report": self.experiment.get("row_report", ""),
             "seeds": {"seed": self.seed, "episodes": list(range(self.episodes))},
             "unit": {"name": self.unit, "count": len(self.units)},
             "coordinators": {label: intervals.summarise(scores[label]) for label in scores},
