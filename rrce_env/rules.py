@@ -8,7 +8,7 @@ import numpy as np
 
 from .pricing import PRICINGS, Pricing
 from .separation import Separation
-from .support.arrays import Bools, Floats, Ints, Lane, frozen
+from .support.arrays import Bools, Floats, Ints, Lane, Observation, frozen
 
 UNLIMITED = 2**24
 """The capacity of a runway that clears a whole queue."""
@@ -88,6 +88,18 @@ class Rules:
     def ledger_size(self) -> int:
         """The length of an observation with the ledger."""
         return int(self.layout.aircraft.stop)
+
+    @cached_property
+    def state_sizes(self) -> tuple[int, ...]:
+        """The lengths that an observation can have. Where queues can lie, it ends with no-shows."""
+        return tuple(self.observation_size + k * self.n_queues for k in range(4))
+
+    def without_ledger(self, states: Observation) -> Observation:
+        """Return a copy of `(..., d)` observations with their ledger cut out."""
+        shown = states[..., : self.observation_size]
+        if states.shape[-1] == self.ledger_size:
+            return shown.copy()
+        return np.concatenate([shown, states[..., self.ledger_size :]], axis=-1)
 
     @cached_property
     def delay_prices(self) -> Floats:

@@ -22,6 +22,8 @@ class States:
 
     rules: Rules
     states: np.typing.NDArray[Any]
+    snapshot: Any = dataclasses.field(default=None, kw_only=True, repr=False)
+    """From an env, the present in full, for `fork_batch`. Indexing it picks rows."""
 
     def __len__(self) -> int:
         return len(self.states)
@@ -70,6 +72,15 @@ class States:
         if states.shape[1] < self.rules.ledger_size:
             return None
         return Ledger(states[:, layout.minutes], states[:, layout.aircraft].astype(np.int64))
+
+    @property
+    def no_shows(self) -> Ints:
+        """Each queue's reported aircraft so far that were not there when it got a runway, or that
+        vanished from its report. The shape is `(b, n)`, and all are 0 unless queues can lie."""
+        n = self.rules.n_queues
+        if self.states.shape[1] in (self.rules.observation_size, self.rules.ledger_size):
+            return np.zeros((len(self), n), dtype=np.int64)
+        return self.states[:, -n:].astype(np.int64)
 
     @property
     def weights(self) -> Floats:
