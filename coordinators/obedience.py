@@ -49,6 +49,7 @@ class NoSuchEquilibrium(SolverError):
 def checked_margin(margin: ArrayLike) -> Margin:
     if type(margin) is float and margin == 0:
         return 0.0
+    margin = checks.by_index(margin, "margin")
     try:
         values = checks.cost_array(margin, "margin")
     except InputError:

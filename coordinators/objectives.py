@@ -194,7 +194,7 @@ def checked_objective(objective: Any) -> Objective | None:
 def checked_past(game: Game, past: ArrayLike | None) -> Floats | None:
     if past is None:
         return None
-    costs = checks.cost_array(past, "past")
+    costs = checks.cost_array(game.by_player(past, "past"), "past")
     if costs.shape != (game.n_players,):
         raise InputError(
             f"past must have one cost for each player: expected shape {(game.n_players,)}, "

@@ -72,7 +72,12 @@ class Solution:
         Raises:
             InputError: If `joint` has another shape or a negative entry, or does not sum to 1.
         """
-        chances = checked_distribution(joint, checked_game(game).n_actions, "joint", axis=None)
+        checked_game(game)
+        table: Any = joint
+        if hasattr(table, "columns") and game.n_players == 2:
+            for names in game.action_names:
+                table = checks.by_index(table, "joint", names).T
+        chances = checked_distribution(table, game.n_actions, "joint", axis=None)
         return cls._of_any(game, from_joint(chances), objective)
 
     @classmethod
@@ -95,8 +100,8 @@ class Solution:
             InputError: If a shape is wrong, or chances are negative or do not sum to 1.
         """
         chances = checked_distribution(weights, np.shape(weights)[:1] or (1,), "weights")
-        listed = checks.items(strategies, "strategies")
-        if len(listed) != checked_game(game).n_players:
+        listed = checks.items(checked_game(game).by_player(strategies, "strategies"), "strategies")
+        if len(listed) != game.n_players:
             raise InputError(f"expected strategies for {game.n_players} players, got {len(listed)}")
         mixed = [
             checked_distribution(strategy, (len(chances), m), f"strategies[{i}]")

@@ -18,7 +18,7 @@ def add_objective_options(parser: argparse.ArgumentParser, *more: str) -> None:
         "--threshold",
         type=float,
         metavar="X",
-        help="the fairness objective's delta (default: the scenario's, else 0.1 per player)",
+        help="the fairness objective's delta (default: the scenario's, else 0)",
     )
 
 

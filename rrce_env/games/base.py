@@ -44,8 +44,8 @@ class Game(abc.ABC):
 
     @property
     def threshold(self) -> float:
-        """The default objective's threshold Δ: the scenario's, or else 0.1 per player."""
-        return self.n_players / 10
+        """The default objective's threshold Δ: the scenario's, or 0 for a game that has none."""
+        return 0.0
 
     @property
     def title(self) -> str:
@@ -84,8 +84,17 @@ class Game(abc.ABC):
         """Marks the actions in that row that are not legal. It is `None` if all are legal."""
         return None
 
+    def by_player(self, values: Any, what: str) -> Any:
+        """Put a pandas Series in the players' order, by its index. Other `values` stay as they are.
+
+        `what` is the name of the values in an error's message.
+        """
+        is_series = hasattr(values, "iloc") and values.ndim == 1
+        return checks.by_index(values, what, self.player_names) if is_series else values
+
     def costs(self, profile: ArrayLike) -> Floats:
         """Return each player's cost under a `profile` `(n,)`, or a stack of them `(..., n)`."""
+        profile = self.by_player(profile, "the profile")
         profiles = checks.indices(profile, None, np.array(self.n_actions), "the profile")
         return self.profile_costs(profiles.reshape(-1, self.n_players)).reshape(profiles.shape)
 
@@ -152,10 +161,18 @@ class Game(abc.ABC):
 
     @cached_property
     def tie_tolerance(self) -> Floats:
-        """For each player, the largest difference in cost that is rounding and counts as a tie."""
+        """For each player, the most that `tie_at` is for any cost that it can pay."""
         _, least, span = self.plausible
         rounding = 2.0**-51 * self._terms * (np.abs(self.cost_floor) + least + span)
         return frozen(np.minimum(rounding, 1e-9 * span))
+
+    def tie_at(self, paid: Floats) -> Floats:
+        """Return the largest gain that is rounding, for players who pay `paid` above their floor.
+
+        The shape is `(..., n)`. A huge cost that a player does not pay hides no gain.
+        """
+        rounding = 2.0**-51 * self._terms * (np.abs(self.cost_floor) + 1e3 * np.abs(paid))
+        return np.asarray(np.minimum(rounding, self.tie_tolerance))
 
     @property
     def _terms(self) -> int | Ints:

@@ -7,7 +7,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,30 @@ def items(value: Any, what: str) -> tuple[Any, ...]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list, got {brief(value)}")
     return tuple(value)
+
+
+def by_index(values: Any, what: str, names: Sequence[str] = ()) -> Any:
+    """Put the rows of a pandas Series or DataFrame in the order that its index gives them.
+
+    The index must hold the numbers 0, 1, ... or the `names`, in any order, or else rising whole
+    numbers, as a filtered table has. Anything that is not from pandas is returned as it is.
+    """
+    if not hasattr(values, "iloc"):
+        return values
+    index = values.index
+    is_numbered = index.inferred_type == "integer"
+    if index.is_unique:
+        order = index.get_indexer(range(len(index)) if is_numbered else list(names))
+        if len(order) == len(set(order.tolist()) - {-1}) == len(index):
+            return values.iloc[order]
+        if is_numbered and index.is_monotonic_increasing:
+            return values
+    named = f" or the names {brief(list(names))}" if len(names) else ""
+    raise InputError(
+        f"{what} is matched by its index, which must hold the numbers 0 to {len(index) - 1}"
+        f"{named}, each once; got {brief(index.tolist())}. If its rows are in the right order "
+        "already, pass its .to_numpy()."
+    )
 
 
 def choice(value: Any, options: Collection[str], what: str) -> str:

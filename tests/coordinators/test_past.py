@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 from generated import games, seeds
 from hypothesis import given
@@ -15,6 +16,7 @@ from coordinators import (
     MaxGini,
     Minimax,
     RRCECoordinator,
+    Solution,
     Utilitarian,
 )
 from rrce_env import InputError, NormalFormGame, PolymatrixGame, RunwayGame
@@ -81,6 +83,29 @@ def test_symmetric_players_end_within_one_step_of_each_other(solver, n):
 def test_a_bad_past_is_refused(solver, past, message):
     with pytest.raises(InputError, match=f"past must.*{message}"):
         solver().recommend(CHICKEN, past=past)
+
+
+@both
+@pytest.mark.parametrize(
+    "past", [{1: 100, 0: 0}, {"Player 2": 100, "Player 1": 0}, {4: 0, 9: 100}], ids=str
+)
+def test_a_series_is_read_by_its_index(solver, past):
+    assert solver().solve(CHICKEN, past=pd.Series(past)).costs.tolist() == [7, 0]
+
+
+@pytest.mark.parametrize("index", [["b", "a"], [9, 4], [0, 0], [True, False], ["Player 1", "x"]])
+def test_an_index_that_names_no_players_is_refused(index):
+    with pytest.raises(InputError, match=r"past is matched by its index.*to_numpy"):
+        CECoordinator().solve(CHICKEN, past=pd.Series([100, 0], index))
+
+
+def test_margins_profiles_and_joint_tables_are_read_by_their_index_too():
+    by_index = CECoordinator(Utilitarian(), margin=pd.Series({1: 1.5, 0: 0})).solve(CHICKEN)
+    assert by_index.objective == pytest.approx(oracles.best_ce(CHICKEN, margin=[0, 1.5]))
+    oracles.assert_obeyed(CHICKEN, by_index, [0, 1.5])
+    assert CHICKEN.costs(pd.Series({1: 1, 0: 0})).tolist() == [0, 7]
+    joint = pd.DataFrame([[0, 0], [1, 0]], ["2", "1"], ["2", "1"])
+    assert Solution.from_joint(CHICKEN, joint).costs.tolist() == [0, 7]
 
 
 def test_max_gini_refuses_a_past():
