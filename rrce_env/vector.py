@@ -253,12 +253,15 @@ def fork_batch(
     """
     scenario = scenario_from(scenario)
     states = checked_states(scenario, observations)
-    seeds = checks.indices(seeds, (len(states),), 2**63, "seeds")
+    listed = checks.items(seeds, "seeds")
+    if len(listed) != len(states):
+        raise InputError(f"seeds must have shape ({len(states)},), got {len(listed)} seeds")
+    each = [checks.integer(seed, f"seeds[{row}]") for row, seed in enumerate(listed)]
     chosen = checked_reward(scenario, reward, fairness, strength)
     if fairness and not states.ledger:
         raise InputError("fairness needs the ledger: give observations of an env with ledger=True")
     envs = RunwayVectorEnv(len(states), scenario, ledger=bool(states.ledger), **chosen.arguments)
-    envs.simulator.resume(states, seeds)
+    envs.simulator.resume(states, np.array(each, dtype=object))
     check_reproduced(states, envs._observe({}, ~envs._finished)[0])
     return envs
 

@@ -140,6 +140,28 @@ def test_forks_open_the_same_runways_and_meet_a_schedules_flights(name):
         assert np.array_equal(after[:, part], np.array(seen)[1:, part])
 
 
+def test_the_ledger_tells_a_fork_which_day_of_a_schedule_it_is_in():
+    # In round 1 the queue is empty on every day, and only the aircraft so far differ.
+    days = [rrce_env.Day(str(k), [[0] * k + [10] * (4 - k)]) for k in range(4)]
+    scenario = Scenario([Queue("a")], capacity=4, days=days)
+    envs = gym.make_vec(ID, 4, scenario=scenario, ledger=True)
+    envs.reset(seed=0)
+    forks = rrce_env.fork_batch(scenario, envs.step([[0]] * 4)[0], [0] * 4)
+    assert forks.step([[0]] * 4)[4]["joined"].tolist() == [[4], [3], [2], [1]]
+
+
+def test_seeds_may_be_of_any_size():
+    def joined(seeds):
+        forks = rrce_env.fork_batch("hub", [started("hub", 1).game.observation] * 3, seeds)
+        return np.hstack([forks.step(np.full((3, 4), 3))[4]["joined"] for _ in range(9)]).tolist()
+
+    large = joined([2**63, 2**63 + 1, 2**90])
+    assert len(set(map(tuple, large))) == 3
+    assert joined(np.array([2**63, 2**63 + 1, 0], np.uint64))[:2] == large[:2]
+    with pytest.raises(InputError, match=r"seeds\[1\].*got -9223372036854775809"):
+        joined([0, -(2**63) - 1, 0])
+
+
 def test_rows_with_equal_seeds_meet_the_same_arrivals_and_none_the_true_ones():
     env = started("hub", 5)
     forks = rrce_env.fork_batch("hub", [env.game.observation] * 3, [0, 0, 1])

@@ -78,8 +78,8 @@ def test_the_95th_percentile_is_numpys():
 
 
 @pytest.mark.parametrize("noise", [0.5, 0.1])
-def test_noise_without_noisy_players_is_remarked_on(noise):
-    with pytest.warns(UserWarning, match="has no effect"):
+def test_noise_without_noisy_players_is_refused(noise):
+    with pytest.raises(InputError, match="noise needs"):
         evaluate(FCFSCoordinator(), make(), 1, noise=noise)
 
 
