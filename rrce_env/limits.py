@@ -7,6 +7,8 @@ from .errors import LimitError
 RUNWAYS = 12
 QUEUES = 1000
 TABLE_ENTRIES = 2**26
+USES = 2**27
+RESOURCES = 2**24
 COST_MAGNITUDE = 1e100
 # Observations are float32, which counts exactly up to 2^24.
 ROUNDS = 10**7
