@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rrce_env.errors import DemandWarning, InputError, RRCEError
-from rrce_env.support import checks, startup
+from rrce_env.support import checks
 from rrce_env.version import __version__
 
 from ..support.notes import note
@@ -84,7 +84,6 @@ def run(
         warnings.simplefilter("always", DemandWarning)
         warnings.showwarning = show_warning
         try:
-            startup.finish()
             if reconfigure := getattr(sys.stdout, "reconfigure", None):
                 reconfigure(errors="backslashreplace")
             status = action(parser.parse_args(arguments))
