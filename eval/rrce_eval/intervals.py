@@ -5,6 +5,7 @@ runs. Scores have the shape (runs, units).
 """
 
 import collections
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -49,23 +50,36 @@ def scores_of(
 
 
 def estimate(scores: Floats, baseline: Floats | None = None) -> tuple[float, float | None]:
-    """Return the mean, less the baseline's on the same traffic, and half its interval.
+    """Return the mean, less the baseline's on the same traffic, and half its interval."""
+    return estimate_over_tasks([scores], [] if baseline is None else [baseline])
+
+
+def estimate_over_tasks(
+    scores: Sequence[Floats], baseline: Sequence[Floats] = (), counts_units: bool = True
+) -> tuple[float, float | None]:
+    """Do `estimate` for the mean over several tasks. A single run counts for each of the others.
 
     The variance is the sum of s²/n over the units' means and each side's run means, with Welch's
-    degrees of freedom. One unit says nothing of the spread, so its half interval is `None`.
+    degrees of freedom. Without `counts_units` the traffic is taken as given. The half interval is
+    `None` if nothing shows the spread, as with one unit.
     """
-    from scipy.special import stdtrit
-
-    sides = [scores] if baseline is None else [scores, -baseline]
-    by_unit = np.sum([side.mean(axis=0) for side in sides], axis=0)
-    mean = math.fsum(by_unit) / len(by_unit)
-    if len(by_unit) < 2:
+    # Tasks draw their traffic from one seed, so their k-th units are not independent of each other.
+    by_unit: dict[int, Any] = collections.defaultdict(float)
+    for own, other in itertools.zip_longest(scores, baseline, fillvalue=np.zeros((1, 1))):
+        by_unit[own.shape[1]] += (own.mean(axis=0) - other.mean(axis=0)) / len(scores)
+    mean = math.fsum(math.fsum(means) / count for count, means in by_unit.items())
+    by_run: list[Any] = [
+        sum(task.mean(axis=1) for task in side) / len(scores) for side in (scores, baseline)
+    ]
+    samples = [*(by_unit.values() if counts_units else ()), *(x for x in by_run if np.size(x) > 1)]
+    if min(map(len, samples), default=0) < 2:
         return mean, None
-    samples = [by_unit, *(side.mean(axis=1) for side in sides if len(side) > 1)]
     sizes = np.array([len(sample) for sample in samples])
     terms = np.array([(sample - sample[0]).var(ddof=1) for sample in samples]) / sizes
     if not (variance := terms.sum()):
         return mean, 0.0
+    from scipy.special import stdtrit
+
     if sizes.min() == 2:
         # Two values are often close by chance, and Welch's interval then covers only 87%.
         # Banerjee's, which gives each term its own quantile, covers at least 95%.
@@ -80,9 +94,9 @@ def summarise(scores: Scores, baseline: Scores | None = None) -> dict[str, Any]:
     intervals: dict[str, list[Any]] = {}
     for name, values in scores.items():
         mean, reach = estimate(values, baseline[name] if baseline else None)
-        means[name] = None if math.isnan(mean) else mean
-        if reach is None or math.isnan(mean):
-            intervals[name] = [None, None]
-        else:
-            intervals[name] = [mean - reach, mean + reach]
+        means[name], intervals[name] = None if math.isnan(mean) else mean, ends(mean, reach)
     return means | {"ci95": intervals}
+
+
+def ends(mean: float, reach: float | None) -> list[Any]:
+    return [None, None] if reach is None or math.isnan(mean) else [mean - reach, mean + reach]

@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from running import summary
 
 from rrce_env import Day, Queue, Scenario
 from rrce_eval import compare
@@ -12,14 +13,14 @@ from rrce_eval.reporting.trade_off import rows_of
 
 
 def runs(**values):
-    return {name: {"gini": np.array([x], float)} for name, x in values.items()}
+    return {name: np.array([x], float) for name, x in values.items()}, dict.fromkeys(values, 1e-9)
 
 
 def test_the_best_are_those_that_paired_intervals_cannot_tell_apart():
     # The plain intervals of all three overlap, but `steady` is always a little behind.
     found = runs(steady=[1.1, 5.1, 9.1], lucky=[3, 4, 9], first=[1, 5, 9])
-    assert verdict.best(found, "gini") == {"first": "best", "lucky": "tied"}
-    assert verdict.best(runs(a=[0.1 + 0.2], b=[0.3], c=[0.31]), "gini") == {
+    assert verdict.best(*found) == {"first": "best", "lucky": "tied"}
+    assert verdict.best(*runs(a=[0.1 + 0.2], b=[0.3], c=[0.31])) == {
         "b": "best",
         "a": "best",
     }
@@ -49,7 +50,43 @@ def test_rounding_prints_as_0(mean, interval, printed):
 
 class Idles:
     def recommend(self, game):
-        return game.action_for([-1])
+        return game.action_for([-1] * game.rules.n_runways)
+
+
+@pytest.mark.parametrize("others", [[], ["max-weight", "round-robin"]])
+def test_an_entrant_that_serves_nobody_is_not_the_fairest(others):
+    scenario = Scenario([Queue("a", 0.6), Queue("b", 0.2, weight=3)], horizon=200)
+    results = compare({"idle": Idles} | {name: name for name in others}, scenario, 3)
+    means, best = results.summary["coordinators"], results.summary["best"]
+    assert min(means, key=lambda name: means[name]["aircraft_gini"]) == "idle"
+    for metric in ("gini", "aircraft_gini"):
+        assert best[metric][:1] == sorted(others, key=lambda name: means[name][metric])[:1]
+        assert "idle" not in best[metric]
+    assert ("idle", "gini") not in results.report.sections[1].table.marks
+    assert results.summary["warnings"][0].startswith("idle serves only 0% of the aircraft")
+
+
+def test_an_overloaded_scenario_is_remarked_on():
+    def warnings(scenario, entrant="fcfs"):
+        return compare([entrant], scenario, 1).summary["warnings"]
+
+    assert warnings(Scenario([Queue("a", 1.5)], horizon=40, name="tight")) == [
+        "The demand exceeds capacity in 'tight': 1.5 aircraft per round need runway R0, which can "
+        "serve 1. So the queues keep growing, and the delay depends on the horizon."
+    ]
+    assert warnings(Scenario([Queue("a", 0.9)], horizon=40)) == []
+    # The aircraft of gaps are too many in the order of their coming, but not in a good order.
+    assert [len(warnings("gaps", entrant)) for entrant in ("fcfs", "least-gap")] == [1, 0]
+
+
+def test_the_report_says_how_the_schedule_was_read(tmp_path):
+    (tmp_path / "s.csv").write_text("time,queue,<b>\n06:00,a,\n06:05,b,\n")
+    scenario = Scenario.from_schedule(tmp_path / "s.csv")
+    compare(["fcfs"], scenario, 1, out=(out := tmp_path / "out"))
+    (out / "report.html").unlink()
+    assert summary("report", out)["row_report"] == scenario.row_report
+    assert "used 2 of 2 rows" in (page := (out / "report.html").read_text())
+    assert "<b>" not in page
 
 
 def test_the_backlog_spans_the_hours_that_were_played():

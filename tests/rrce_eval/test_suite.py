@@ -55,28 +55,54 @@ def cost_by_hand(coordinator, scenario, is_fair):
         debts = minutes - minutes.sum() / aircraft.sum() * aircraft
         charge = is_fair * max(weights) / 2 * np.abs(debts).sum()
         costs.append((minutes @ weights + charge) / aircraft.sum())
-    return np.mean(costs)
+    return costs
 
 
-@pytest.mark.parametrize("fairness", [None, "aircraft"])
-def test_scores_and_intervals_by_hand(fairness):
-    costs = [
-        [cost_by_hand(kind(), task, bool(fairness)) for task in TASKS.values()]
-        for kind in (LeastGapCoordinator, *RUNS)
-    ]
-    matrix = np.divide(costs[0], costs[1:])
-    results = run_suite({"mine": list(RUNS)}, tasks=TASKS, episodes=DAYS, fairness=fairness)
-    assert results.scores("mine") == pytest.approx(matrix, rel=1e-6)
-    logs = np.log(np.c_[matrix, stats.gmean(matrix, axis=1)])
-    found = results.summary
-    for key, column in zip([*TASKS, "overall"], logs.T, strict=True):
-        assert found["scores"]["mine"][key] == pytest.approx(np.exp(column.mean()), rel=1e-6)
-        interval = stats.t.interval(0.95, 2, column.mean(), stats.sem(column))
-        assert found["ci95"]["mine"][key] == pytest.approx(np.exp(interval), rel=1e-5)
+def log_scores(costs):
+    """From the `(reference and runs, tasks, days)` costs: by run, for each task and overall."""
+    logs = np.log(costs[0].mean(axis=1) / costs[1:].mean(axis=2))
+    return np.c_[logs, logs.mean(axis=1)]
+
+
+@pytest.mark.parametrize(
+    ("fairness", "is_standard"), [(None, False), ("aircraft", False), (None, True)]
+)
+def test_scores_and_intervals_by_hand(monkeypatch, fairness, is_standard):
+    kinds = LeastGapCoordinator, *RUNS
+    costs = np.array(
+        [[cost_by_hand(x(), t, bool(fairness)) for t in TASKS.values()] for x in kinds]
+    )
+    monkeypatch.setattr(running, "load_tasks", lambda tasks: TASKS)
+    monkeypatch.setattr(running, "DAYS", DAYS)
+    results = run_suite(
+        {"mine": list(RUNS)}, seed=None if is_standard else 2**60, fairness=fairness
+    )
+    logs, found = log_scores(costs), results.summary
+    assert results.scores("mine") == pytest.approx(np.exp(logs[:, :2]), rel=1e-6)
+    # A day's effect is the slope of the score as that day's weight grows.
+    effects = np.array([log_scores(costs * (1 + 1e-6 * day)).mean(0) for day in np.eye(DAYS)])
+    effects = (effects - logs.mean(axis=0)) * DAYS / 1e-6
+    for key, by_run, by_day in zip([*TASKS, "overall"], logs.T, effects.T, strict=True):
+        assert found["scores"]["mine"][key] == pytest.approx(np.exp(by_run.mean()), rel=1e-6)
+        if is_standard:
+            interval = stats.ttest_1samp(by_run, 0).confidence_interval()
+        else:
+            interval = stats.ttest_ind(by_run, by_day, equal_var=False).confidence_interval()
+        assert found["ci95"]["mine"][key] == pytest.approx(np.exp(interval), rel=1e-4)
         assert found["scores"]["least-gap"][key] == 1
-        assert found["ci95"]["least-gap"][key] == [None, None]
-    assert (found["suite"], found["fairness"]) == (None, fairness)
-    assert "NOT the standard suite" in repr(results)
+        assert found["ci95"]["least-gap"][key] == [None if is_standard else 1] * 2
+    assert (found["suite"], found["fairness"]) == ("runways-1" if is_standard else None, fairness)
+    assert ("NOT the standard suite" in repr(results)) != is_standard
+
+
+def test_a_trial_stars_all_that_its_days_cannot_tell_apart():
+    results = run_suite(["tuned", "imitated", "plan", "fcfs"], tasks=["hub"], episodes=5, seed=0)
+    found, own = results.summary, results.tasks["hub"].summary["best"]["weighted_delay"]
+    assert found["best"]["hub"] == found["best"]["overall"] == own
+    assert {"tuned", "imitated", "plan"} <= set(own) - {"fcfs"} == set(own)
+    low, high = found["ci95"]["tuned"]["hub"]
+    assert high - low > 0.005
+    assert "may be as good" in " ".join(repr(results).split())
 
 
 @pytest.mark.slow
@@ -176,9 +202,11 @@ def test_a_single_run_counts_for_each_of_the_runs_on_other_tasks():
     expected = np.c_[[results.scores("one")[0, 0]] * 3, results.scores("all")[:, 1]]
     assert results.scores("mixed") == pytest.approx(expected)
     logs, found = np.log(expected).mean(axis=1), results.summary
-    interval = stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs))
-    assert found["ci95"]["mixed"]["overall"] == pytest.approx(np.exp(interval))
-    assert (found["ci95"]["mixed"]["plain"], found["warnings"]) == ([None, None], [])
+    assert found["runs"]["mixed"]["overall"] == pytest.approx(np.exp(logs))
+    assert (found["ci95"]["mixed"]["plain"], found["warnings"]) == (
+        found["ci95"]["one"]["plain"],
+        [],
+    )
 
 
 def test_a_warning_is_given_once_with_its_task(capsys):

@@ -50,7 +50,7 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     # A sweep's many lines would hide each other, so its ends stand for it.
     hidden = {label for curve in curves.values() for label in list(curve)[1:-1]}
     shown = [label for label in means if label not in hidden]
-    marks = {metric: verdict.best(comparison.scores, metric) for metric in leading}
+    marks = {metric: comparison.best(metric) for metric in leading}
     basis = "By the paired 95% intervals"
     if len(comparison.units) == 1:
         basis = f"In this one {comparison.unit}"
@@ -91,6 +91,8 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
         *sections,
         _queue_section(comparison.scenario, summary["queue_delays"], shown),
         _backlog_section(comparison, shown),
+        *[Section("How the schedule was read", summary["row_report"])]
+        * bool(summary["row_report"]),
         _glossary("The metrics", metrics),
     ]
 
@@ -154,27 +156,18 @@ def _metric_table(
     means = summary["coordinators"]
     shown = summary["differences"] if paired else means
 
-    def scale(label: str, metric: str) -> Any:
-        if metric == "incentive_gap":
-            # The gap is a difference of costs that include collisions, so it rounds at their scale.
-            return max(comparison.scenario.collision_penalty, means[label]["objective"])
-        return means[label][metric]
-
     def cell(label: str, metric: str) -> str:
         if shown[label][metric] is None:
             return "n/a"
         value, interval = shown[label][metric], shown[label]["ci95"][metric]
-        return estimate(value, interval, verdict.ROUNDING * scale(label, metric), "+" * paired)
-
-    def best(metric: str) -> dict[str, str]:
-        return verdict.best(comparison.scores, metric, {x: scale(x, metric) for x in means})
+        return estimate(value, interval, comparison.rounding(label, metric), "+" * paired)
 
     rows = [[label, *(cell(label, metric) for metric in metrics)] for label in shown]
     marks = {
         (label, metric): mark
         for metric in metrics
         if wording.metric(metric).better and len(means) > 1 and not paired
-        for label, mark in best(metric).items()
+        for label, mark in comparison.best(metric).items()
     }
     return Table(["coordinator", *metrics], rows, of_metrics=True, marks=marks)
 

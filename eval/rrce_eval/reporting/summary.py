@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from rrce_env.formats import scenario_file
+from rrce_env.scenario import overload
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..running.store import Collected, Experiment
-from . import training, verdict
+from . import training, verdict, wording
+
+# Shares of an episode's aircraft.
+_NEXT_TO_NONE, _NEARLY_ALL = 0.02, 0.95
 
 
 class Comparison:
@@ -29,6 +33,29 @@ class Comparison:
             max((x for runs in found.values() for run in runs for x in run), key=len, default=())
         )
         self.scores = {x: intervals.scores_of(found[x], self.units, self.metrics) for x in found}
+        self._served = {label: self._share_served(label) for label in found}
+        enough = max(max(self._served.values(), default=0) / 2, _NEXT_TO_NONE)
+        self._stalled = [label for label, share in self._served.items() if share < enough]
+
+    def best(self, metric: str) -> dict[str, str]:
+        """Return the mark "best" or "tied" of each leading entrant, in the order of their means."""
+        sign = -1 if wording.METRICS[metric].better == "higher" else 1
+        # Aircraft that are not served all wait equally long, which is not what fairness means.
+        barred = self._stalled if metric in wording.GINIS else ()
+        values = {
+            label: sign * scores[metric]
+            for label, scores in self.scores.items()
+            if label not in barred and not np.isnan(scores[metric]).any()
+        }
+        return verdict.best(values, {label: self.rounding(label, metric) for label in values})
+
+    def rounding(self, label: str, metric: str) -> float:
+        """Return the size below which an entrant's value or difference counts as 0."""
+        scale = abs(self.scores[label][metric].mean())
+        if metric == "incentive_gap":
+            # The gap is a difference of costs that include collisions, so it rounds at their scale.
+            scale = max(self.scenario.collision_penalty, self.scores[label]["objective"].mean())
+        return verdict.ROUNDING * max(float(scale), 1e-2)
 
     def summary(self) -> dict[str, Any]:
         scores, baseline = self.scores, self._baseline()
@@ -46,7 +73,7 @@ class Comparison:
             },
             "training": self.experiment.get("training", {}),
             "warnings": list(self._warnings()),
-            "best": {metric: list(verdict.best(scores, metric)) for metric in leading},
+            "best": {metric: list(self.best(metric)) for metric in leading},
             "baseline": baseline,
             "differences": {
                 label: intervals.summarise(scores[label], scores[baseline])
@@ -76,7 +103,22 @@ class Comparison:
                 ]
         return {"episodes.csv": episodes, "queues.csv": queues}
 
+    def _share_served(self, label: str) -> float:
+        results = [result for run in self.results[label] for result in run]
+        left = sum(result["backlog"][-1] for result in results)
+        return float(1 - left / max(sum(sum(result["queue_aircraft"]) for result in results), 1))
+
     def _warnings(self) -> Iterator[str]:
+        # Under separation, a good order may cope with more traffic than `overload` reckons with.
+        copes = self.scenario.separation and max(self._served.values(), default=1) > _NEARLY_ALL
+        if not copes and (problem := overload(self.scenario)):
+            cause = "the day's length" if self.scenario.days else "the horizon"
+            yield f"The {problem}. So the queues keep growing, and the delay depends on {cause}."
+        for label in self._stalled:
+            yield (
+                f"{label} serves only {self._served[label]:.0%} of the aircraft. So its delay is "
+                "set by the horizon, and it cannot be best on a Gini index."
+            )
         yield from training.doubts(self.experiment.get("training", {}))
         for label, runs in self.results.items():
             texts = (text for run in runs for result in run for text in result.get("warnings", ()))

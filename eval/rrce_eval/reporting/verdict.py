@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from rrce_env.pricing import Pricing
+from rrce_env.support.arrays import Floats
 
-from ..intervals import Scores, estimate
-from .wording import METRICS
+from ..intervals import estimate
 
 ROUNDING = 1e-9
 """A difference below this share of the values is rounding."""
@@ -27,23 +25,16 @@ def leading_metrics(pricing: Pricing) -> list[str]:
     return ["weighted_delay", "max_delay", "gini", "aircraft_gini"]
 
 
-def best(
-    scores: Mapping[str, Scores], metric: str, scales: Mapping[str, float] | None = None
-) -> dict[str, str]:
-    """Return the mark "best" or "tied" of each leading entrant, in the order of their means.
+def best(costs: Mapping[str, Floats], rounding: Mapping[str, float]) -> dict[str, str]:
+    """Mark the least mean of the `(runs, units)` costs "best", and those that may equal it "tied".
 
-    "best" is for the best mean, and "tied" for a paired difference from it that may be 0. A
-    difference counts as rounding if it is a tiny share of the entrant's mean, or of its entry in
-    `scales`.
+    An entrant's difference from the best counts as 0 up to its entry in `rounding`.
     """
-    sign = -1 if METRICS[metric].better == "higher" else 1
-    values = {n: sign * s[metric] for n, s in scores.items() if not np.isnan(s[metric]).any()}
-    ranked, marks = sorted(values, key=lambda name: values[name].mean()), {}
+    ranked, marks = sorted(costs, key=lambda name: costs[name].mean()), {}
     for name in ranked:
-        gap, reach = estimate(values[name], values[ranked[0]])
-        rounding = ROUNDING * max(abs(scales[name] if scales else values[name].mean()), 1e-2)
-        if gap - (reach or 0) <= rounding:
-            marks[name] = "best" if gap <= rounding else "tied"
+        gap, reach = estimate(costs[name], costs[ranked[0]])
+        if gap - (reach or 0) <= rounding[name]:
+            marks[name] = "best" if gap <= rounding[name] else "tied"
     return marks
 
 
@@ -58,7 +49,8 @@ def sentences(marks: Mapping[str, Mapping[str, str]], names: Sequence[str], basi
     for metric, leaders in marks.items():
         winners = tuple(name for name in names if leaders.get(name) == "best")
         rivals = tuple(name for name in leaders if name not in winners)
-        wins.setdefault((winners, rivals), []).append(MEANINGS[metric])
+        if winners:
+            wins.setdefault((winners, rivals), []).append(MEANINGS[metric])
     parts = []
     for (first, close), meanings in wins.items():
         who = "all" if len(first) == len(names) else joined(first)
@@ -70,4 +62,4 @@ def sentences(marks: Mapping[str, Mapping[str, str]], names: Sequence[str], basi
 def joined(words: Sequence[str]) -> str:
     if len(words) > _MOST_NAMED:
         words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

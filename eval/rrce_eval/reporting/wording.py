@@ -96,6 +96,7 @@ METRICS = {
         "Decision time", "milliseconds", "The time to decide one round, on the machine that played."
     ),
 }
+GINIS = ("gini", "aircraft_gini")
 OF_DISOBEDIENCE = ("regret", "claim_compliance")
 """These say something new only where the queues can disobey."""
 

@@ -45,8 +45,9 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
         )
         figure = "trade_off.png", functools.partial(_trade_off, summary, whole)
         sections.append(Section("Delay against fairness", text, figure=figure))
-    if several := [label for label in labels if _run_count(summary, label) > 1]:
-        text = "The 95% intervals are over the training runs; the days are part of the suite."
+    if several := [x for x in labels if any(high for _, high in summary["ci95"][x].values())]:
+        days = "; the days are part of the suite" if summary["suite"] else " and the days"
+        text = f"The 95% intervals are over the training runs{days}."
         sections.append(Section("Intervals", text, _interval_table(summary, several), None, True))
     trained = {
         f"{label} on {task}": runs
@@ -89,10 +90,8 @@ def _finding(summary: Mapping[str, Any]) -> str:
             (found[OVERALL] or 0) > score * (1 + 1e-9) for found in summary["scores"].values()
         )
         among = f" of those without a {DISOBEYED}" * is_beaten
-        verb = "has" if len(best) == 1 else "tie for"
-        parts.append(
-            f"{verdict.joined(best)} {verb} the highest overall score{among}, {score:.3f}."
-        )
+        doubt = f", though {verdict.joined(best[1:])} may be as good" * (len(best) > 1)
+        parts.append(f"{best[0]} has the highest overall score{among}, {score:.3f}{doubt}.")
     return " ".join(parts)
 
 
@@ -101,8 +100,8 @@ def _how_to_read(summary: Mapping[str, Any]) -> str:
     played = counted(days[0], "day[|s]") if len(days) == 1 else f"{days[0]} to {days[-1]} days"
     text = [
         f"Each task is {played} of seed {summary['seed']}. Higher scores are better, and a star "
-        "marks the best. The Gini indices and the longest wait in minutes (max_delay) are means "
-        "over the tasks, and lower is better."
+        "marks all that may be the best. The Gini indices and the longest wait in minutes "
+        "(max_delay) are means over the tasks, and lower is better."
     ]
     for label, tasks in summary["not_equilibria"].items():
         text.append(

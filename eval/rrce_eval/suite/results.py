@@ -22,10 +22,12 @@ class SuiteResults:
     Attributes:
         tasks: The `Results` of `compare`, by task.
         summary: A dict. "scores" has each label's score by task and "overall", and "ci95" has the
-            same keys, with the interval over its runs. "runs" has the score of each run, "best" the
-            winners, and "metrics" the means over the tasks of "gini", "aircraft_gini",
-            "max_delay", "regret" and "claim_compliance", which are `None` unless all tasks were
-            played. "not_equilibria" lists the tasks on which a queue could gain by disobeying a
+            same keys, with the interval over its runs, and outside the standard suite over the
+            days too. "runs" has the score of each run. "best" lists the highest scorer, and then
+            all whose paired difference from it may be 0. "metrics" has the means over the tasks of
+            "gini", "aircraft_gini", "max_delay", "regret" and "claim_compliance", which are `None`
+            unless all tasks were played, and "metrics_ci95" has their intervals.
+            "not_equilibria" lists the tasks on which a queue could gain by disobeying a
             label, which then cannot be "best". "warnings" says why a score may mislead.
             "missing" and "failed" say why a score is `None`. "suite" is "runways-1" if the
             tasks and days were the standard ones, and else `None`.

@@ -1,7 +1,9 @@
 """The suite's numbers, from what `compare` has found on each task."""
 
+import functools
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypedDict
 
 import numpy as np
@@ -10,6 +12,7 @@ from rrce_env.simulation.rewards import Reward, debts
 from rrce_env.support.arrays import Floats
 
 from .. import intervals
+from ..reporting.verdict import ROUNDING
 from ..reporting.wording import OF_DISOBEDIENCE
 from ..results import Results
 
@@ -33,69 +36,89 @@ class Entries(TypedDict):
 
 
 def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]:
-    failed = {label: dict(reasons) for label, reasons in entries["failed"].items()}
-    runs: dict[str, dict[str, Any]] = {label: {} for label in entries["labels"]}
-    ci95 = {}
-    for label, by_task in runs.items():
-        for task, results in tasks.items():
-            by_task[task] = None
-            if label in entries["missing"] and task in entries["missing"][label]:
-                continue
-            outcome = failed.get(label, {}).get(task) or _run_scores(results, label, entries)
-            if isinstance(outcome, str):
-                failed.setdefault(label, {})[task] = outcome
-            else:
-                by_task[task] = outcome
-        ci95[label] = {task: _interval(found) for task, found in by_task.items()}
-        # A single run counts for each of the runs on the other tasks.
-        count = max(len(found or ()) for found in by_task.values())
-        by_task |= {task: x * count for task, x in by_task.items() if x and len(x) == 1}
-        is_whole = all(by_task.values())
-        by_task[OVERALL] = _geometric_mean(list(by_task.values())).tolist() if is_whole else None
-        ci95[label][OVERALL] = _interval(by_task[OVERALL])
-    scores = {
-        label: {task: found and float(_geometric_mean(found)) for task, found in by_task.items()}
-        for label, by_task in runs.items()
-    }
+    logs, failed = _log_costs(entries, tasks)
+    # The standard days are part of the suite. Any others are a sample of the traffic.
+    estimate = functools.partial(intervals.estimate_over_tasks, counts_units=not entries["suite"])
     marked = {
         label: where
-        for label in runs
+        for label in logs
         if (where := [task for task in tasks if _is_disobeyed(tasks[task], label)])
     }
-    unmarked = {label: scores[label] for label in scores if label not in marked}
-    first = next(iter(tasks.values())).summary
+    columns = {task: [task] for task in tasks} | {OVERALL: list(tasks)}
+    scores: dict[str, Any] = {label: dict.fromkeys(columns) for label in logs}
+    runs: dict[str, Any] = {label: dict.fromkeys(columns) for label in logs}
+    ci95: dict[str, Any] = {label: {column: [None, None] for column in columns} for label in logs}
+    best = {}
+    for column, parts in columns.items():
+        found = {x: [logs[x][t] for t in parts] for x in logs if logs[x].keys() >= set(parts)}
+        for label, own in found.items():
+            reference = found[entries["reference"]]
+            mean, reach = estimate(reference, own)
+            scores[label][column] = math.exp(mean)
+            ci95[label][column] = [
+                None if reach is None else math.exp(mean + x * reach) for x in (-1, 1)
+            ]
+            by_run = sum(x.mean() - y.mean(axis=1) for x, y in zip(reference, own, strict=True))
+            # A single run counts for each of the runs on the other tasks.
+            count = max(map(len, logs[label].values()))
+            runs[label][column] = np.exp(np.broadcast_to(by_run, count) / len(parts)).tolist()
+        ranked = sorted((x for x in found if x not in marked), key=lambda x: -scores[x][column])
+        gaps = {label: estimate(found[label], found[ranked[0]]) for label in ranked}
+        best[column] = [x for x, (gap, reach) in gaps.items() if gap - (reach or 0) <= ROUNDING]
+    metrics = {
+        label: {m: _over_tasks(tasks, label, m, estimate) for m in (*BESIDE, *OF_DISOBEDIENCE)}
+        for label in logs
+    }
     return {
         "format": "rrce-env suite summary",
         "version": 1,
         **{key: entries[key] for key in ("suite", "fairness", "seed", "reference")},
-        "episodes": {task: found.summary["settings"]["episodes"] for task, found in tasks.items()},
+        "episodes": {task: x.summary["settings"]["episodes"] for task, x in tasks.items()},
         "scores": scores,
         "ci95": ci95,
         "runs": runs,
-        "best": {task: _best(unmarked, task) for task in (*tasks, OVERALL)},
-        "metrics": {label: _mean_metrics(tasks, label) for label in runs},
+        "best": best,
+        "metrics": {label: {m: x[0] for m, x in metrics[label].items()} for label in logs},
+        "metrics_ci95": {label: {m: x[1] for m, x in metrics[label].items()} for label in logs},
         "not_equilibria": marked,
         "warnings": [f"On {t}: {text}" for t in tasks for text in tasks[t].summary["warnings"]],
-        "training": {label: found for label in runs if (found := _training(tasks, label))},
+        "training": {label: x for label in logs if (x := _training(tasks, label))},
         "missing": entries["missing"],
         "failed": failed,
-        "packages": first["packages"],
+        "packages": next(iter(tasks.values())).summary["packages"],
     }
 
 
-def _run_scores(results: Results, label: str, entries: Entries) -> list[float] | str:
-    """Return the score of each of an entrant's runs on one task, or the reason why it has none."""
+def _log_costs(
+    entries: Entries, tasks: Mapping[str, Results]
+) -> tuple[dict[str, dict[str, Floats]], dict[str, dict[str, str]]]:
+    """Return, by label and task, each `_log_cost` that there is, and why the others lack."""
+    logs: dict[str, dict[str, Floats]] = {label: {} for label in entries["labels"]}
+    failed = {label: dict(reasons) for label, reasons in entries["failed"].items()}
+    for label, task in itertools.product(logs, tasks):
+        if task not in (*entries["missing"].get(label, ()), *failed.get(label, ())):
+            if isinstance(outcome := _log_cost(tasks[task], label, entries), str):
+                failed.setdefault(label, {})[task] = outcome
+            else:
+                logs[label][task] = outcome
+    return logs, failed
+
+
+def _log_cost(results: Results, label: str, entries: Entries) -> Floats | str:
+    """Return `(runs, units)` values whose mean in each run is the logarithm of its mean cost, and
+    whose spread is the units' effect on that logarithm. Or return why the entrant has no score."""
     for who in (label, entries["reference"]):
         if reason := results.summary["failed"].get(who):
             return str(reason) if who == label else f"the reference failed: {reason}"
-    own, reference = (_costs(results, x, entries) for x in (label, entries["reference"]))
-    if ((own == 0) != (reference == 0)).any():
+    costs, reference = (_costs(results, x, entries) for x in (label, entries["reference"]))
+    means = costs.mean(axis=1, keepdims=True)
+    if ((means == 0) != (reference.mean() == 0)).any():
         return "its delay or the reference's is 0, so their ratio is no score"
-    return list(np.divide(reference, own, out=np.ones_like(own), where=own > 0).tolist())
+    return np.asarray(np.log(means) + (costs - means) / means) if means.any() else costs
 
 
 def _costs(results: Results, label: str, entries: Entries) -> Floats:
-    """Return each run's mean cost of a day."""
+    """Return the cost of a day, for each run and unit."""
     costs, scenario = results.scores(label, "weighted_delay"), results.scenario
     if fairness := entries["fairness"]:
         runs = results.report.results[label]
@@ -106,30 +129,22 @@ def _costs(results: Results, label: str, entries: Entries) -> Floats:
         owed = np.abs(debts(scenario.rules, fairness, list(minutes), list(aircraft))).sum(axis=0)
         price = Reward("delay", fairness).debt_price(scenario.rules)
         costs = costs + price * owed / np.maximum(aircraft.sum(axis=0), 1)
-    units = intervals.units_of(scenario, entries["seed"], costs.shape[1])
-    return np.array([math.fsum(run) / len(run) for run in intervals.unit_means(costs, units)])
+    return _by_unit(results, costs)
 
 
-def _geometric_mean(scores: Any) -> Floats:
-    return np.asarray(np.exp(np.log(scores).mean(axis=0)))
+def _by_unit(results: Results, values: Floats) -> Floats:
+    seed = results.summary["settings"]["seed"]
+    return intervals.unit_means(values, intervals.units_of(results.scenario, seed, values.shape[1]))
 
 
-def _interval(scores: list[float] | None) -> list[float | None]:
-    """Return Student's interval on the logarithms of the runs' scores."""
-    mean, reach = intervals.estimate(np.log(scores or [1])[None])
-    return [None, None] if reach is None else [math.exp(mean - reach), math.exp(mean + reach)]
-
-
-def _best(scores: Mapping[str, Mapping[str, float | None]], task: str) -> list[str]:
-    found = {label: score for label in scores if (score := scores[label][task])}
-    return [label for label in found if found[label] >= max(found.values()) * (1 - 1e-9)]
-
-
-def _mean_metrics(tasks: Mapping[str, Results], label: str) -> dict[str, float | None]:
-    """Return means over the tasks. They are `None` if a task or a metric is lacking."""
-    means = [results.summary["coordinators"].get(label, {}) for results in tasks.values()]
-    found = {name: [mean.get(name) for mean in means] for name in (*BESIDE, *OF_DISOBEDIENCE)}
-    return {name: None if None in x else math.fsum(x) / len(x) for name, x in found.items()}
+def _over_tasks(
+    tasks: Mapping[str, Results], label: str, metric: str, estimate: Callable[..., Any]
+) -> tuple[float | None, list[Any]]:
+    """Return a metric's mean over the tasks, and its interval, if it is known on all of them."""
+    if any(x.summary["coordinators"].get(label, {}).get(metric) is None for x in tasks.values()):
+        return None, [None, None]
+    mean, reach = estimate([_by_unit(x, x.scores(label, metric)) for x in tasks.values()])
+    return mean, intervals.ends(mean, reach)
 
 
 def _is_disobeyed(results: Results, label: str) -> bool:
