@@ -3,15 +3,16 @@
 import contextlib
 import functools
 import io
+import os
 import pickle
 import pkgutil
 import random
 import sys
+import sysconfig
 import threading
-from collections.abc import Callable, Sequence
-from importlib.machinery import ModuleSpec
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -81,13 +82,15 @@ def _is_code(part: Any) -> bool:
     return isinstance(part, type | ModuleType | _CachedFunction) or type(part) is object
 
 
-def for_worker(value: Any, shared_disk: bool) -> bytes:
-    """Return a pickle that names the modules that a worker can import, and holds all other code."""
-    if not shared_disk:
-        # Code that holds something unpicklable, such as an open file, can only go by name.
-        with contextlib.suppress(Exception):
-            return _ForWorker(lambda code: _is_local(code) or not _can_import(code)).dumps(value)
-    return _ForWorker(lambda code: not _can_import(code)).dumps(value)
+def for_worker(value: Any) -> bytes:
+    """Return a pickle for another process, with the code and variables of the user's modules."""
+    # Code that holds something unpicklable, such as an open file, can only go by name.
+    with _registry_lock, contextlib.suppress(Exception), contextlib.ExitStack() as stack:
+        for module in _users_modules():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _Pickler().dumps(value)
+    return _Pickler().dumps(value)
 
 
 def for_parent(value: Any) -> bytes:
@@ -115,6 +118,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return object.__new__, (type(value),), state
         if is_a(value, f"{_SB3}.monitor", "ResultsWriter"):
             return type(None), ()
+        # cloudpickle sends a cached function by name, even if the rest of its module goes as code.
+        if isinstance(value, _CachedFunction) and (
+            value.__module__ in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+            or "<locals>" in value.__wrapped__.__qualname__
+        ):
+            return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 
 
@@ -127,69 +136,20 @@ class _ForParent(_Pickler):
         return super().reducer_override(value)
 
 
-class _ForWorker(_Pickler):
-    def __init__(self, needs_code: Callable[[ModuleType], bool]) -> None:
-        super().__init__()
-        self._needs_code = functools.cache(needs_code)
-        self._registered = contextlib.ExitStack()
-
-    def dumps(self, value: Any) -> bytes:
-        with _registry_lock, self._registered:
-            return super().dumps(value)
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, ModuleType):
-            self._goes_with_code(value.__name__)
-        elif isinstance(value, type | FunctionType):
-            self._goes_with_code(value.__module__)
-        elif isinstance(value, _CachedFunction) and (
-            self._goes_with_code(value.__module__) or "<locals>" in value.__wrapped__.__qualname__
-        ):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
-
-    def _goes_with_code(self, name: str) -> bool:
-        """Return whether a module must be sent with its code, and if so tell cloudpickle."""
-        module = sys.modules.get(name)
-        if name == "__main__" or module is None:
-            return True
-        if not str(getattr(module, "__file__", "")).endswith(".py") or not self._needs_code(module):
-            return False
-        if name not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(module)
-            self._registered.callback(cloudpickle.unregister_pickle_by_value, module)
-        return True
-
-
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _can_import(module: ModuleType) -> bool:
-    """Return whether a new process with this `sys.path` would import the module from its file."""
-    spec = _find(module.__name__)
-    if spec is None or not spec.has_location:
-        return spec is not None
-    return Path(str(spec.origin)).resolve() == Path(str(module.__file__)).resolve()
-
-
-def _find(name: str) -> ModuleSpec | None:
-    # importlib.util.find_spec would answer from what is loaded here.
-    folders = None
-    if package := name.rpartition(".")[0]:
-        parent = _find(package)
-        if parent is None or (folders := parent.submodule_search_locations) is None:
-            return None
-    return next(filter(None, (finder.find_spec(name, folders) for finder in sys.meta_path)), None)
-
-
-def _is_local(module: ModuleType) -> bool:
-    """Return whether the module is the user's own, in the current folder or the script's.
-
-    A package that is installed deeper inside those folders, as in a venv, does not count.
-    """
+def _users_modules() -> Iterator[ModuleType]:
+    """Yield the modules in the current folder or the script's, except those that are installed."""
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     folders = [Path.cwd(), *([Path(script).resolve().parent] if script else [])]
-    top, file = module.__name__.partition(".")[0], Path(str(module.__file__)).resolve()
-    places = (folder / name for folder in folders for name in (top, f"{top}.py"))
-    return top not in _OUR_PACKAGES and any(map(file.is_relative_to, places))
+    own = tuple(f"{folder}{os.sep}" for folder in folders)
+    known, standard = cloudpickle.list_registry_pickle_by_value(), sysconfig.get_path("stdlib")
+    for name, module in sys.modules.copy().items():
+        file = str(getattr(module, "__dict__", {}).get("__file__"))
+        is_installed = "-packages" in file or file.startswith(standard)
+        is_ours = name.partition(".")[0] in _OUR_PACKAGES
+        is_near = file.endswith(".py") and str(folders[0] / file).startswith(own)
+        if is_near and name == module.__name__ and not (is_installed or is_ours or name in known):
+            yield module

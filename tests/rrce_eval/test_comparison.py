@@ -183,15 +183,14 @@ def test_results_of_other_versions_are_checked_one_by_one(tmp_path, capsys):
     assert "made with numpy 1.0" in capsys.readouterr().err
 
 
-def test_a_coordinator_that_ignores_its_seed_is_played_anew(tmp_path, capsys):
+def test_stored_episodes_that_cannot_be_repeated_are_refused(tmp_path):
     class Unseeded:
         def recommend(self, game):
             return game.action_for(np.random.default_rng().integers(2, size=1))
 
-    first, second = (compare({"mine": Unseeded}, FIELD, 3, out=tmp_path).rows for _ in range(2))
-    assert "made anew" in capsys.readouterr().err
-    assert "made anew" in strict_json((tmp_path / "summary.json").read_text())["warnings"][0]
-    assert without_timings(first[1:]) != without_timings(second[1:])
+    compare({"mine": Unseeded}, FIELD, 3, out=tmp_path)
+    with pytest.raises(InputError, match="must use the seed of reset"):
+        compare({"mine": Unseeded}, FIELD, 3, out=tmp_path)
 
 
 def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
@@ -258,7 +257,7 @@ def test_episodes_that_were_stored_without_a_metric_resume(tmp_path):
         del line["result"]["metrics"]["regret"]
     log.write_text("".join(json.dumps(line) + "\n" for line in lines))
     grown = compare({"mine": Favours(), "fcfs": "fcfs"}, FIELD, 3, out=tmp_path, resume=True)
-    assert [row["regret"] for row in grown.rows] == [None, None, 0, 0, 0, 0]
+    assert [row["regret"] for row in grown.rows] == [None, 0, 0, 0, 0, 0]
     assert [means["regret"] for means in grown.summary["coordinators"].values()] == [None, 0]
 
 

@@ -101,10 +101,10 @@ def plain_loop(coordinator):
 
 found = {
     "loop": {name: plain_loop(made(x)) for name, x in entrants().items()},
-    "evaluate": {name: evaluate(made(x), env, 5)["average_cost"] for name, x in entrants().items()},
+    "evaluate": {name: evaluate(made(x), env, 5, 0)["average_cost"] for name, x in entrants().items()},
 }
 for way, options in {"one": {}, "two": {"jobs": 2}, "timeout": {"timeout": 60}}.items():
-    summary = compare(entrants(), field, 5, **options).summary
+    summary = compare(entrants(), field, 5, 0, **options).summary
     found[way] = {name: means["average_cost"] for name, means in summary["coordinators"].items()}
     found[way] |= summary["failed"]
 print(json.dumps(found))
@@ -133,7 +133,7 @@ def test_all_ways_equal_a_plain_loop_or_fail_by_name(tmp_path, start):
     assert expected["cached"] < expected["object state"] < expected["lambda"]
     # A time limit rules out this process, so there is no way to play what a copy gets wrong.
     failed = {name for name, value in found["timeout"].items() if isinstance(value, str)}
-    assert {"object state"} <= failed <= {"object state", "module state", "module", "dataclass"}
+    assert failed == {"object state", "module state"}
     found["timeout"] |= {name: expected[name] for name in failed}
     for way, scores in found.items():
         assert scores == pytest.approx(expected), way

@@ -131,8 +131,6 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, replay
     failed = {key.series for key in results.errors}
     with ProgressBar(manifest["command"], len(wanted), stored) as bar:
         for key, result in runner.play(missing, failed):
-            if warnings := runner.warnings.get(key.series):
-                result = result | {"warnings": [*result.get("warnings", ()), *warnings]}
             results.add(key, result | {"stamp": versions.stamp(runner.jobs[key.series].identity)})
             bar.advance()
             if "error" in result:

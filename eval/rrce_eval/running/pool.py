@@ -1,34 +1,43 @@
-"""Running tasks in local processes."""
+"""Handing tasks to local processes."""
 
+import itertools
+import uuid
 from collections.abc import Iterator
 from concurrent import futures
+from typing import Any
 
 from .tasks import Answers, Result, Task
-from .worker import Worker
+from .worker import carry_out, end_run
 
 
 class Pool:
     def __init__(self, jobs: int, timeout: float | None) -> None:
-        self._workers, self._timeout = [Worker() for _ in range(jobs)], timeout
-        self._threads = futures.ThreadPoolExecutor(jobs)
+        self.name, self.timeout = uuid.uuid4().hex, timeout
+        self.executor: futures.Executor = futures.ThreadPoolExecutor(jobs)
+        self.room = jobs
+        """How many tasks are handed out at a time."""
 
     def run(self, tasks: Iterator[Task]) -> Answers:
-        """Yield the results as they finish. A task is taken only when a worker is free."""
-        idle = self._workers.copy()
-        busy: dict[futures.Future[list[Result]], tuple[Worker, Task]] = {}
+        """Yield the results as they finish. A task is taken only when there is room for it."""
+        running: dict[futures.Future[Any], Task] = {}
         while True:
-            while idle and (task := next(tasks, None)):
-                worker = idle.pop()
-                busy[self._threads.submit(worker.perform, task, self._timeout)] = worker, task
-            if not busy:
+            for task in itertools.islice(tasks, max(self.room - len(running), 0)):
+                running[self.submit(task)] = task
+            if not running:
                 return
-            # A wait without end would not hear Ctrl-C on Windows.
-            for future in futures.wait(busy, 0.1, futures.FIRST_COMPLETED).done:
-                worker, done = busy.pop(future)
-                idle.append(worker)
-                yield done, future.result()
+            for future in self.finished(list(running)):
+                yield running.pop(future), self.result_of(future)
+
+    def submit(self, task: Task) -> "futures.Future[Any]":
+        return self.executor.submit(carry_out, self.name, task, self.timeout)
+
+    def finished(self, running: list["futures.Future[Any]"]) -> set["futures.Future[Any]"]:
+        # A wait without end would not hear Ctrl-C on Windows.
+        return futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
+
+    def result_of(self, future: "futures.Future[Any]") -> list[Result]:
+        return list(future.result())
 
     def close(self) -> None:
-        for worker in self._workers:
-            worker.close()
-        self._threads.shutdown()
+        end_run(self.name)
+        self.executor.shutdown()

@@ -13,7 +13,7 @@ from rrce_env.support.text import counted
 from . import versions
 from .runner import Runner
 from .store import Store
-from .tasks import Key, Result, Series, agree
+from .tasks import Key, Series, agree
 
 
 def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
@@ -22,60 +22,38 @@ def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
         keys = (Key(series, number) for number in range(runner.count))
         stored, name = [key for key in keys if key in store.results], runner.name(series)
         if stamp := versions.stamp(job.identity):
-            doubtful += (
-                stale := [key for key in stored if store.results[key].get("stamp") != stamp]
-            )
-            if stale:
+            if stored := [key for key in stored if store.results[key].get("stamp") != stamp]:
                 note(f"{name} is played again: it was stored with other code, weights or versions")
-        elif resume and len(stored) == 1:
-            doubtful += stored  # The original plays it, and so goes on with the past that it had.
-        elif resume and stored:
+        elif resume:
             # A coordinator that learns has changed most by its last result, so that one is tested.
-            if not agree(store.results[stored[-1]], runner.try_out(stored[-1])):
-                doubtful += stored
-                note(
-                    f"{name} does not repeat its last stored {runner.unit} when it plays that one "
-                    f"alone. It may have changed, or learn across {runner.unit}s, so all are "
-                    "played again in their order."
-                )
+            stored = stored[-1:]
         elif stored:
-            doubtful += stored
             note(
                 f"{name} may have changed, so its {counted(len(stored), f'stored {runner.unit}')}"
                 f"{' is' if len(stored) == 1 else 's are'} played again. If it is the same, "
                 "--resume (in Python, resume=True) reuses them."
             )
+        doubtful += stored
     return doubtful
 
 
 def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[], None]) -> None:
     """Bring the stored results of `keys` up to date in memory, or refuse the folder."""
-    given_up: set[Series] = set()
-    changed: dict[Series, tuple[Key, Result]] = {}
-    for key, result in runner.play(keys, given_up):
+    failed: set[Series] = set()
+    for key, result in runner.play(keys, failed):
         advance()
-        stamp = versions.stamp(runner.jobs[key.series].identity)
         if "error" in result:
             store.errors[key] = result
-            given_up.add(key.series)
-        elif not agree(store.results[key], result):
-            changed.setdefault(key.series, (key, result))
-            given_up.add(key.series)
-        else:
+            failed.add(key.series)
+        elif agree(store.results[key], result):
+            stamp = versions.stamp(runner.jobs[key.series].identity)
             store.results[key] = result | {"stamp": stamp}
-    for key, result in changed.values():
-        name, task = runner.name(key.series), f"{runner.unit} {key.number}"
-        if agree(result, dict(runner.play([key]))[key]):
+        else:
+            name = runner.name(key.series)
             order = " New runs go after the stored ones." * (name != key.series.label)
             raise InputError(
                 f"{store.folder} holds a different experiment (another code or policy of {name}: "
-                f"its {task} no longer gives the stored result). Choose another --out, or give "
-                f"it another name to keep the rest.{order}"
+                f"its {runner.unit} {key.number} no longer gives the stored result). Choose "
+                f"another --out, or give it another name to keep the rest.{order} One that draws "
+                "must use the seed of reset, and one that learns cannot be resumed."
             )
-        runner.warn(
-            key.series,
-            f"it does not repeat its {task} from the seed. It may learn across "
-            f"{runner.unit}s or draw from another generator, so its stored results cannot be "
-            "checked and are made anew",
-        )
-        store.results = {k: kept for k, kept in store.results.items() if k.series != key.series}

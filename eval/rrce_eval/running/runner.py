@@ -1,11 +1,9 @@
 """The runner, which does an experiment's tasks in this process, or on copies in other processes."""
 
-import contextlib
 import dataclasses
 import itertools
 import threading
 import time
-import uuid
 from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Self
 
@@ -57,9 +55,6 @@ class Runner:
         self._unchecked = {series for series in self._pickles if jobs[series].identity is None}
         self._played_in_check: dict[Key, Result] = {}
         self._since: dict[Key, float] = {}
-        self.warnings: dict[Series, list[str]] = {}
-        self._process_tag = uuid.uuid4().hex
-        self._workers: Cluster | Pool
 
     def __enter__(self) -> Self:
         jobs, scheduler, timeout = dataclasses.astuple(self._execution)
@@ -76,17 +71,19 @@ class Runner:
         has_runs = Series(series.label, 1) in self.jobs
         return f"{series.label} (run {series.run})" if has_runs else series.label
 
-    def warn(self, series: Series, text: str) -> None:
-        """Give a warning to the series' results from now on."""
-        self.warnings.setdefault(series, []).append(text)
-
-    def play(self, keys: list[Key], given_up: Container[Series] = ()) -> Finished:
+    def play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
         """Yield each key with its result. Once a series is in `given_up`, its tasks are skipped."""
-        unchecked = [key for key in keys if key.series in self._unchecked]
-        ready = [key for key in keys if key.series not in self._unchecked]
-        yield from self._play(ready, given_up)
-        self._check_copies(list(dict.fromkeys(key.series for key in unchecked)))
-        yield from self._play(unchecked, given_up)
+        waiting = [key for key in keys if key.series in self._unchecked]
+        yield from self._play([key for key in keys if key.series not in self._unchecked], given_up)
+        self._check_copies(list(dict.fromkeys(key.series for key in waiting)))
+        yield from self._play(waiting, given_up)
+
+    def _play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
+        rest = [key for key in keys if key not in self._played_in_check]
+        yield from ((k, self._played_in_check.pop(k)) for k in keys if k in self._played_in_check)
+        for play, is_sent in ((self._on_workers, True), (self._here, False)):
+            share = [key for key in rest if (key.series in self._pickles) == is_sent]
+            yield from play(key for key in share if key.series not in given_up)
 
     def waiting_for(self) -> str:
         """Describe the oldest running task of each series, such as `mine (episode 3, 41 s)`."""
@@ -98,103 +95,70 @@ class Runner:
 
     def _pickled(self, series: Series) -> bytes:
         try:
-            return copies.for_worker(self.jobs[series], self._execution.scheduler is None)
+            return copies.for_worker(self.jobs[series])
         except Exception as error:
             raise InputError(
                 f"{self.name(series)} cannot be sent to another process ({error}); give a "
                 "function or class that makes it, or use one job and no timeout"
             ) from None
 
-    def _play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
-        to_play = [key for key in keys if key not in self._played_in_check]
-        yield from ((k, self._played_in_check.pop(k)) for k in keys if k in self._played_in_check)
-        yield from self._on_workers(
-            key for key in to_play if key.series in self._pickles and key.series not in given_up
-        )
-        for batch in self._batches(
-            key for key in to_play if key.series not in self._pickles and key.series not in given_up
-        ):
-            yield from self._here(batch)
-
     def _batches(self, keys: Iterable[Key]) -> Iterator[tuple[Key, ...]]:
-        """Batch the keys by series. With a timeout they go singly, as it counts per task."""
+        """Batch the keys by series, and note when each batch begins.
+
+        They go singly under a timeout, which counts per task, and while copies are checked.
+        """
         for series, group in itertools.groupby(keys, lambda key: key.series):
             is_alone = self._execution.timeout is not None or series in self._unchecked
             job = self.jobs[series]
             while batch := tuple(itertools.islice(group, 1 if is_alone else job.batch_size)):
+                self._since[batch[0]] = time.monotonic()
                 yield batch
 
-    def _here(self, keys: tuple[Key, ...], job: Job | None = None) -> Finished:
-        self._since[keys[0]] = time.monotonic()
-        results = perform(job or self.jobs[keys[0].series], keys)
-        del self._since[keys[0]]
-        return zip(keys, results, strict=False)
-
-    def try_out(self, key: Key) -> Result:
-        """Play one task on a copy where one can be made, so that the original learns nothing."""
-        if key.series in self._pickles:
-            return dict(self._on_workers([key]))[key]
-        job = None
-        with contextlib.suppress(Exception):
-            job = copies.snapshot(self.jobs[key.series])
-        return dict(self._here((key,), job))[key]
+    def _here(self, keys: Iterable[Key]) -> Finished:
+        for batch in self._batches(keys):
+            results = perform(self.jobs[batch[0].series], batch)
+            del self._since[batch[0]]
+            yield from zip(batch, results, strict=False)
 
     def _on_workers(self, keys: Iterable[Key]) -> Finished:
-        def tasks() -> Iterator[Task]:
-            for batch in self._batches(keys):
-                self._since[batch[0]], series = time.monotonic(), batch[0].series
-                is_users_code = self.jobs[series].identity is None
-                yield Task(batch, self._pickles[series], is_users_code, self._process_tag)
+        def task(batch: tuple[Key, ...]) -> Task:
+            series = batch[0].series
+            return Task(batch, self._pickles[series], self.jobs[series].identity is None)
 
-        for task, results in self._workers.run(tasks()):
-            del self._since[task.keys[0]]
-            yield from zip(task.keys, results, strict=False)
+        for done, results in self._workers.run(map(task, self._batches(keys))):
+            del self._since[done.keys[0]]
+            yield from zip(done.keys, results, strict=False)
 
     def _check_copies(self, unchecked: list[Series]) -> None:
         """Play the first episodes on workers' copies and on the original, and compare them.
 
-        A copy lacks what the user has changed in imported modules, and what earlier episodes have
-        left behind. The copies go first, since a crash or a hang does no harm there.
+        A copy lacks what earlier episodes have left behind. The copies go first, since a crash or a
+        hang does no harm there, and in another order, so that none has the original's past.
         """
         failed: set[Series] = set()
-        numbers = range(min(self.count, CHECKED_EPISODES))
-        # The copies play in another order, so that they cannot by chance have the original's past.
-        shuffled = [*numbers[1:], 0]
-        keys = (Key(s, number) for number in shuffled for s in unchecked if s not in failed)
-        for key, result in self._on_workers(keys):
-            self._played_in_check[key] = result
+        numbers, copied = range(min(self.count, CHECKED_EPISODES)), self._played_in_check
+        keys = (Key(s, number) for number in [*numbers[1:], 0] for s in unchecked)
+        for key, result in self._on_workers(key for key in keys if key.series not in failed):
+            copied[key] = result
             if "error" in result:
                 failed.add(key.series)
-        for series in unchecked:
-            if series not in failed:
-                self._compare_with_original([Key(series, number) for number in numbers])
-            self._unchecked.remove(series)
-
-    def _compare_with_original(self, keys: list[Key]) -> None:
-        series, copied = keys[0].series, self._played_in_check
-        name, originals = self.name(series), dict(next(self._here((key,))) for key in keys)
-        different = next((key for key in keys if not agree(copied[key], originals[key])), None)
-        if different is None:
-            return
-        problem = (
-            f"a worker's copy plays {self.unit} {different.number} differently from the original, "
-            f"which may keep state between {self.unit}s, read a variable that was set after its "
-            "module's import, or draw from more than the seed of reset"
-        )
-        if error := originals[different].get("error"):
-            self.warn(series, f"it fails in this process ({error}), so its copies are unchecked")
-        elif self._execution.timeout is None:
-            note(f"{name} is played in this process: {problem}")
-            del self._pickles[series]
-            copied.update(originals)
-        elif agree(self._in_new_process(different), self._in_new_process(different)):
-            copied.update({key: {"error": f"{problem}; leave out the timeout"} for key in keys})
-        else:
-            self.warn(series, "it does not repeat itself, so its copies are unchecked")
-
-    def _in_new_process(self, key: Key) -> Result:
-        self._process_tag = uuid.uuid4().hex
-        return dict(self._on_workers([key]))[key]
+        for series in (series for series in unchecked if series not in failed):
+            originals = dict(self._here(Key(series, number) for number in numbers))
+            different = [key for key in originals if not agree(copied[key], originals[key])]
+            if not different:
+                continue
+            problem = (
+                f"a worker's copy plays {self.unit} {different[0].number} differently from the "
+                f"original, which may keep state between {self.unit}s, or draw from more than the "
+                "seed of reset"
+            )
+            if self._execution.timeout is None:
+                note(f"{self.name(series)} is played in this process: {problem}")
+                del self._pickles[series]
+                copied |= originals
+            else:
+                copied |= {key: {"error": f"{problem}; leave out the timeout"} for key in originals}
+        self._unchecked -= set(unchecked)
 
     def _remind(self, over: threading.Event) -> None:
         patience = FIRST_NOTE_SECONDS

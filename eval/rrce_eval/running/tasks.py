@@ -45,8 +45,6 @@ class Task(NamedTuple):
     keys: tuple[Key, ...]
     pickled_job: bytes
     is_users_code: bool
-    process_tag: str
-    """A process that has done tasks with another tag is replaced, so it remembers none of them."""
 
 
 Finished = Iterator[tuple[Key, Result]]

@@ -1,148 +1,130 @@
-"""A worker process: pickled tasks come on standard input, and results go back.
-
-It is a plain subprocess. One from `multiprocessing` or loky cannot be started by a daemonic
-process, such as a Dask worker or a member of the user's own pool, and outlives a killed parent.
-"""
+"""The processes that do tasks. Each has a loky executor of its own, so that a crash or a timeout
+ends only the task that caused it."""
 
 import contextlib
-import errno
 import functools
+import multiprocessing
 import os
 import pickle
-import queue
 import signal
-import subprocess
 import sys
 import threading
-import typing
-from collections.abc import Callable
-from typing import IO, Any
+import time
+from concurrent import futures
+from multiprocessing import resource_tracker
+from typing import Any
+
+import loky
+from numba.core import event
 
 from coordinators.support import interrupts
 
-from .tasks import Job, Result, Task, perform
+from .tasks import Result, Task, perform
 
-_GREETING = b"rrce-env worker\n"
-_LOADED = "loaded"
 _LOADING_SECONDS = 300
-_DEAD_PIPE = (errno.EPIPE, errno.EINVAL)
-"""The error numbers of a write to a process that has died. Windows gives the second."""
-_per_thread = threading.local()
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_IDLE_SECONDS = 600
+# loky would take the import of torch for a leak, and replace the process.
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+_lock = threading.Lock()
+_workers: dict[tuple[str, int], "_Worker"] = {}
+"""The process of each run and thread, be that a thread of ours or of a Dask worker."""
+_ended: set[str] = set()
+_parent: Any
+"""In a worker, the line to its parent."""
 
 
-class Worker:
-    """Does one task at a time. Its process starts on demand, and again if it has died."""
-
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._replies: queue.Queue[Any] = queue.Queue()
-        self._tag = ""
-        self._is_closed = False
-        self.last_used = 0.0
-
-    def perform(self, task: Task, timeout: float | None) -> list[Result]:
-        """Return the task's results. `timeout` counts from when its modules are imported."""
-        if task.process_tag != self._tag:
-            self._tag = task.process_tag
-            self._kill()
-        for _ in range(2):
-            if self._is_closed:
-                break
-            try:
-                _send((self._process or self._start()).stdin, task)
-                reply = self._replies.get(timeout=timeout and timeout + _LOADING_SECONDS)
-                if reply == _LOADED:
-                    reply = self._replies.get(timeout=timeout)
-                if reply is not None:
-                    return list(reply)
-            except queue.Empty:
-                self._kill()
-                return [{"error": f"timed out after {timeout:g} s"}]
-            except ValueError:  # Another thread has closed it.
-                pass
-            except OSError as error:
-                if error.errno not in _DEAD_PIPE:
-                    raise
-            self._kill()
-        return [{"error": "its worker process died"}]
-
-    def close(self) -> None:
-        self._is_closed = True
-        self._kill()
-
-    def _start(self) -> "subprocess.Popen[bytes]":
-        self._replies = queue.Queue()
-        with interrupts.hidden_from_children():
-            self._process = process = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={"OMP_NUM_THREADS": "1", **os.environ},
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        reading = [process.stdout, self._replies]
-        threading.Thread(target=_read_replies, args=reading, daemon=True).start()
-        if self._is_closed:
-            self._kill()
-        return process
-
-    def _kill(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            process.kill()
-            with contextlib.suppress(OSError), process.stdin or contextlib.nullcontext():
-                process.wait()
-            self._replies.put(None)
-
-
-def _read_replies(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
-    with stream:
-        # Python's start-up may have printed something first.
-        if any(line.endswith(_GREETING) for line in stream):
-            _receive(stream, replies)
-    replies.put(None)
-
-
-def load_and_run(task: Task, on_loaded: Callable[[], None] = lambda: None) -> list[Result]:
-    # A job of our own is kept for its next task, and with it a solver's cache.
-    name, job = getattr(_per_thread, "last", (None, None))
-    if task.is_users_code or name != (task.process_tag, task.pickled_job):
+def carry_out(run: str, task: Task, timeout: float | None) -> list[Result]:
+    """Do a task in this thread's process. If that dies, a new one gets a second try."""
+    key = run, threading.get_ident()
+    for _ in range(2):
         try:
-            job = pickle.loads(task.pickled_job)
-        except (Exception, SystemExit) as error:
-            return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
-        _per_thread.last = (task.process_tag, task.pickled_job), job
-    on_loaded()
-    return perform(typing.cast(Job, job), task.keys)
+            with _lock:
+                if run in _ended:
+                    break
+                worker = _workers[key] = _workers.get(key) or _Worker()
+                with interrupts.hidden_from_children():
+                    future = worker.executor.submit(_load_and_run, task)
+            return worker.result(future, timeout)
+        except futures.BrokenExecutor:
+            _stop(key)
+        except TimeoutError:
+            _stop(key)
+            return [{"error": f"timed out after {timeout:g} s"}]
+    return [{"error": "its worker process died"}]
 
 
-def serve() -> None:
+def end_run(run: str) -> None:
+    with _lock:
+        _ended.add(run)
+        keys = [key for key in _workers.copy() if key[0] == run]
+    for key in keys:
+        _stop(key)
+
+
+def _stop(key: tuple[str, int]) -> None:
+    if worker := _workers.pop(key, None):
+        worker.executor.shutdown(kill_workers=True)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        # A daemon, such as a Dask worker, may have no children lest they outlive it. Ours do not.
+        multiprocessing.current_process().daemon = False
+        if os.name == "posix":  # Started later, it would undo `hidden_from_children`.
+            resource_tracker.ensure_running()
+        self._line, theirs = multiprocessing.Pipe()
+        self._pauses = 1
+        options = {"initializer": _prepare, "initargs": [theirs], "env": _ENVIRONMENT}
+        self.executor = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, **options)
+
+    def result(self, future: "futures.Future[list[Result]]", timeout: float | None) -> list[Result]:
+        """Wait for a task. The worker pauses its clock while it loads the task or compiles."""
+        began = last = time.monotonic()
+        used = 0.0
+        while not futures.wait([future], 0.02).done:
+            while self._line.poll():
+                self._pauses += self._line.recv()
+            now = time.monotonic()
+            used, last = used + (0 if self._pauses else now - last), now
+            if timeout and max(used, now - began - _LOADING_SECONDS) > timeout:
+                raise TimeoutError
+        return future.result()
+
+
+class _Compiling(event.Listener):
+    def on_start(self, _: Any) -> None:
+        _parent.send(1)
+
+    def on_end(self, _: Any) -> None:
+        _parent.send(-1)
+
+
+def _prepare(line: Any) -> None:
+    global _parent
+    _parent = line
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # A coordinator that reads or prints must not touch the pipes.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    os.dup2(2, 1)  # What a coordinator prints must not end up in the parent's JSON.
     sys.stdout = sys.stderr
-    replies.write(_GREETING)
-    tasks: queue.Queue[Task] = queue.Queue()
-
-    def listen() -> None:
-        _receive(requests, tasks)
-        os._exit(1)  # The parent has gone.
-
-    threading.Thread(target=listen, daemon=True).start()
-    with contextlib.suppress(OSError):  # The parent has gone.
-        while True:
-            _send(replies, load_and_run(tasks.get(), functools.partial(_send, replies, _LOADED)))
+    event.register("numba:compiler_lock", _Compiling())  # type: ignore[no-untyped-call]
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
 
 
-def _send(stream: Any, message: Any) -> None:
-    pickle.dump(message, stream)
-    stream.flush()
+def _leave_with_parent() -> None:
+    with contextlib.suppress(EOFError, OSError):
+        _parent.recv()
+    os._exit(1)
 
 
-def _receive(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
-    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            messages.put(pickle.load(stream))
+# A job of our own is kept for its next task, and with it a solver's cache.
+_load_once = functools.lru_cache(1)(pickle.loads)
+
+
+def _load_and_run(task: Task) -> list[Result]:
+    try:
+        job = (pickle.loads if task.is_users_code else _load_once)(task.pickled_job)
+    except (Exception, SystemExit) as error:
+        return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
+    _parent.send(-1)
+    results = perform(job, task.keys)
+    _parent.send(1)
+    return results

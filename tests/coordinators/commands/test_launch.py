@@ -10,7 +10,7 @@ import os, pathlib, sys, time
 
 class Slow:
     def find_spec(self, name, *_):
-        in_worker = "-c" in sys.orig_argv
+        in_worker = "--pipe" in sys.orig_argv
         if name == os.environ["SLOW"] and in_worker == ("--jobs" in os.environ["ARGUMENTS"]):
             pathlib.Path("importing").touch()
             while not pathlib.Path("sent").exists():

@@ -1,9 +1,6 @@
 import contextlib
-import errno
-import io
 import json
 import os
-import pickle
 import re
 import shutil
 import signal
@@ -28,13 +25,10 @@ from running import (
     words,
 )
 
-from rrce_eval.running import cluster as on_dask
 from rrce_eval.running import versions
-from rrce_eval.running.tasks import Task
-from rrce_eval.running.worker import Worker
 
 USERS_CODE = """
-import ctypes, os, pathlib, time
+import contextlib, ctypes, os, pathlib, time
 import numpy as np
 from helper import IDLE
 
@@ -43,8 +37,8 @@ class Mine:
         print("chatter")
         self.rng = np.random.default_rng(seed)
         time.sleep(float(os.environ.get("DAWDLE", 0)))
-        if (marker := pathlib.Path(os.environ.get("DIE_ONCE", "none"))).exists():
-            marker.unlink()
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(os.environ.get("DIE_ONCE", "none"))
             os._exit(1)
 
     def recommend(self, game):
@@ -137,35 +131,7 @@ def test_two_jobs_give_the_same_even_if_a_worker_dies(home, expected, tmp_path):
 
 
 def our_children(process):
-    return [child for child in process.children() if "serve()" in " ".join(child.cmdline())]
-
-
-def test_a_dead_workers_pipe_on_windows_is_a_death_like_any_other(monkeypatch):
-    class DeadPipe(io.BytesIO):
-        def write(self, content):
-            raise OSError(errno.EINVAL, "Invalid argument")
-
-    monkeypatch.setattr(Worker, "_start", lambda _: types.SimpleNamespace(stdin=DeadPipe()))
-    task = Task((), b"", False, "")
-    assert Worker().perform(task, None) == [{"error": "its worker process died"}]
-
-
-def test_two_runs_on_one_dask_thread_keep_their_processes(monkeypatch):
-    used = []
-    monkeypatch.setattr(Worker, "perform", lambda worker, *_: used.append(worker))
-    monkeypatch.setattr(on_dask, "_workers", {})
-
-    def carry_out(*runs):
-        for name in runs:
-            on_dask.carry_out(pickle.dumps((name, Task((), b"", True, ""), None)))
-
-    carry_out(*"abab")
-    assert used[:2] == used[2:]
-    assert not any(worker._is_closed for worker in used)
-    # A run that was killed cannot stop its processes, so a later run does.
-    monkeypatch.setattr(on_dask, "_MOST_IDLE_SECONDS", -1)
-    carry_out("b")
-    assert [worker._is_closed for worker in used[:2]] == [True, False]
+    return [child for child in process.children() if "popen_loky" in " ".join(child.cmdline())]
 
 
 def test_the_versions_that_decide_reuse_name_every_solver():
@@ -243,7 +209,7 @@ def test_a_cluster_that_dies_keeps_what_is_done(tmp_path, victim):
     )
     with cluster(tmp_path) as dask:
         dask.add_workers("only")
-        arguments = ["compare", "--coordinators", "fcfs", "--episodes", "9999", "--out", "out"]
+        arguments = ["compare", "--coordinators", "fcfs", "--episodes", "99999", "--out", "out"]
         command = [sys.executable, "-c", program, *arguments, "--scheduler", dask.address]
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
             wait_until(lambda: log.exists() and log.read_text().count("\n") >= 2)
@@ -350,3 +316,31 @@ def test_a_different_experiment_is_refused(home, tmp_path):
     assert "code or policy of eval:Mine" in refusal(*arguments)
     assert contents() == before
     assert "holds other files" in refusal("compare", "--out", ".")
+
+
+IN_A_DAEMON = """
+import multiprocessing, time
+from numba.core import compiler_lock
+from rrce_eval import compare
+
+class Compiles:
+    def reset(self, seed=None):
+        if multiprocessing.current_process().name.startswith("Loky"):
+            with compiler_lock.global_compiler_lock:
+                time.sleep(1.5)
+
+    def recommend(self, game):
+        return game.action_for([0, 1])
+
+def failed():
+    return compare({"mine": Compiles()}, "hub", 1, timeout=1).summary["failed"]
+
+if __name__ == "__main__":
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        print(pool.apply(failed))
+"""
+
+
+def test_a_daemon_may_have_workers_and_their_compiling_is_not_timed(tmp_path):
+    (tmp_path / "script.py").write_text(IN_A_DAEMON)
+    assert run("python", "script.py", cwd=tmp_path).stdout == "{}\n"
