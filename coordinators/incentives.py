@@ -13,6 +13,8 @@ from .lottery import Lottery
 from .obedience import Obedience
 
 _FEW_PLAYERS = 64
+_TOLERANCE = 1e-7
+"""Under a lottery, a gain up to this share of what a player pays is the solvers' rounding."""
 
 
 class Group(NamedTuple):
@@ -73,14 +75,16 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
             worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
             shortfalls[players] = worst.max(axis=1)
         groups.append(Group(players, told, table, gains))
-    tolerance = game.tie_tolerance if lottery.is_certain else _tolerance(game, costs)
+    tolerance = game.tie_at(costs + np.abs(obedience.margins) if obedience else costs)
+    if not lottery.is_certain:
+        # The tolerance follows what is paid, so that no huge cost or reward elsewhere hides a gain.
+        paid = np.abs(game.cost_floor + costs)
+        if (shortfalls > tolerance + _TOLERANCE * np.minimum(costs, paid)).any():
+            # Costs of both signs may cancel in the mean, as in a zero-sum game.
+            weights, profiles = lottery.typical_profiles()
+            paid = np.maximum(paid, weights @ np.abs(game.profile_costs(profiles)))
+        tolerance = tolerance + _TOLERANCE * np.minimum(costs, paid)
     return Incentives(groups, costs, gaps, coarse_gaps, shortfalls, tolerance)
-
-
-def _tolerance(game: Game, costs: Floats) -> Floats:
-    """Follow the cost that is paid, so that a huge penalty that is never paid hides no gain."""
-    _, least, span = game.plausible
-    return np.asarray(9e-8 * np.abs(costs - least) + 1e-9 * span + 1e-15 * least)
 
 
 def _without_illegal(game: Game, players: Ints, gains: Floats) -> Floats:
@@ -122,9 +126,10 @@ def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floa
 
 def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
     """Return, for each pure profile, whether it is an equilibrium with these margins."""
-    kept = np.ones(len(profiles), dtype=bool)
+    paid, shortfalls = np.empty((2, game.n_players, len(profiles)))
     for players, responses in game.grouped_responses(profiles):
-        gains = gains_with_margin(responses, profiles.T[players], margins[players, None])
-        too_high = _without_illegal(game, players, gains) > game.tie_tolerance[players, None, None]
-        kept &= ~too_high.any(axis=(0, 2))
-    return kept
+        told = profiles.T[players]
+        gains = gains_with_margin(responses, told, margins[players, None])
+        paid[players] = np.take_along_axis(responses, told[:, :, None], 2)[:, :, 0]
+        shortfalls[players] = _without_illegal(game, players, gains).max(axis=2)
+    return np.asarray((game.tie_at(paid.T + np.abs(margins)) >= shortfalls.T).all(axis=1))

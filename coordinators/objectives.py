@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from rrce_env.metrics import fairness_objective
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats
 
+from .groups import Groups, checked_groups
 from .support import interrupts
 
 
@@ -22,21 +23,44 @@ class Objective(abc.ABC):
     def __call__(self, costs: ArrayLike) -> float:
         """Return the objective's value at `costs`, a vector of each player's expected cost."""
 
-    @abc.abstractmethod
-    def expression(self, costs: Any) -> Any:
-        """Return the objective as a cvxpy expression of `costs`, which is a cvxpy vector."""
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class _BetweenGroups(Objective):
+    """An objective of the players' costs, or of their groups' mean costs."""
+
+    groups: Any = dataclasses.field(default=None, kw_only=True)
+    numbered: ClassVar[Groups | None] = None
+
+    def __post_init__(self) -> None:
+        if self.groups is not None:
+            vars(self)["groups"], vars(self)["numbered"] = checked_groups(self.groups)
+
+    def __repr__(self) -> str:
+        shown = [f"delta={self.delta}"] if isinstance(self, FairnessThreshold) else []
+        shown += [f"groups={checks.brief(self.groups)}"] if self.numbered else []
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _means(self, costs: ArrayLike) -> Floats:
+        if not self.numbered:
+            return np.asarray(costs, dtype=float)
+        values = np.asarray(checks.by_index(costs, "costs"), dtype=float)
+        _check_groups(self, values.size)
+        return self.numbered.means(values)
 
 
-@dataclasses.dataclass(frozen=True)
-class FairnessThreshold(Objective):
+@dataclasses.dataclass(frozen=True, repr=False)
+class FairnessThreshold(_BetweenGroups):
     """The default objective, J: the total cost, with a surcharge for inequality.
 
     J = Σ_i max(c_i, c_max − Δ) for the players' expected costs c. It is their plain total while all
-    are within Δ of the highest. Past that, making a well-off player better off counts for nothing.
+    are within Δ of the highest. Among the lotteries with the least J, a solver takes one with the
+    least total cost.
 
     Args:
         delta: Δ, in the game's unit of cost; at least 0. With no objective given, a coordinator
             takes `game.threshold`.
+        groups: A label for each player, such as each flight's airline. J is then taken of each
+            group's mean cost per member. Incentives stay with the players. Default: no groups.
 
     Example:
         >>> from coordinators import FairnessThreshold
@@ -47,14 +71,11 @@ class FairnessThreshold(Objective):
     delta: float
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "delta", checks.number(self.delta, "the threshold delta"))
 
     def __call__(self, costs: ArrayLike) -> float:
-        return float(fairness_objective(np.asarray(costs, dtype=float), self.delta))
-
-    def expression(self, costs: Any) -> Any:
-        cp = import_cvxpy()
-        return cp.sum(cp.maximum(costs, cp.max(costs) - self.delta))
+        return float(fairness_objective(self._means(costs), self.delta))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,19 +85,24 @@ class Utilitarian(Objective):
     def __call__(self, costs: ArrayLike) -> float:
         return float(np.sum(np.asarray(costs)))
 
-    def expression(self, costs: Any) -> Any:
-        return import_cvxpy().sum(costs)
 
+@dataclasses.dataclass(frozen=True, repr=False)
+class Minimax(_BetweenGroups):
+    """An objective: the least cost for the player who is worst off, and then the least total.
 
-@dataclasses.dataclass(frozen=True)
-class Minimax(Objective):
-    """An objective: the least cost for the player who is worst off."""
+    Args:
+        groups: A label for each player, such as each flight's airline. The objective is then the
+            highest of the groups' mean costs per member. Incentives stay with the players.
+            Default: no groups.
+
+    Example:
+        >>> from coordinators import Minimax
+        >>> Minimax()([1, 5, 4]), Minimax(groups=["AA", "AA", "UA"])([1, 5, 4])
+        (5.0, 4.0)
+    """
 
     def __call__(self, costs: ArrayLike) -> float:
-        return float(np.max(np.asarray(costs)))
-
-    def expression(self, costs: Any) -> Any:
-        return import_cvxpy().max(costs)
+        return float(np.max(self._means(costs)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,6 +125,7 @@ class ConvexObjective(Objective):
         return value_of(self.expression(import_cvxpy().Variable(len(values), value=values)))
 
     def expression(self, costs: Any) -> Any:
+        """Return the objective as a cvxpy expression of `costs`, which is a cvxpy vector."""
         try:
             expression = self.f(costs)
         except Exception as error:
@@ -146,15 +173,25 @@ class WithPast(Objective):
     def __call__(self, costs: ArrayLike) -> float:
         return self.objective(self.past + np.asarray(costs))
 
-    def expression(self, costs: Any) -> Any:
-        return self.objective.expression(costs + self.past)
-
 
 def split_past(objective: Objective, n_players: int) -> tuple[Objective, Floats]:
     """Return the objective as the user gave it, and the past, which is zero if there is none."""
     if isinstance(objective, WithPast):
         return objective.objective, objective.past
     return objective, np.zeros(n_players)
+
+
+def groups_of(objective: Objective) -> Groups | None:
+    given = objective.objective if isinstance(objective, WithPast) else objective
+    return given.numbered if isinstance(given, _BetweenGroups) else None
+
+
+def _check_groups(objective: Objective, n_players: int) -> None:
+    if (groups := groups_of(objective)) and len(groups.numbers) != n_players:
+        raise InputError(
+            f"groups must have a label for each of the {n_players} players, "
+            f"got {len(groups.numbers)}"
+        )
 
 
 def is_built_in(objective: Objective) -> bool:
@@ -205,4 +242,5 @@ def checked_past(game: Game, past: ArrayLike | None) -> Floats | None:
 
 def objective_for(game: Game, objective: Objective | None, past: Floats | None = None) -> Objective:
     chosen = FairnessThreshold(game.threshold) if objective is None else objective
+    _check_groups(chosen, game.n_players)
     return chosen if past is None else WithPast(chosen, past)

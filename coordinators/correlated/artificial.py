@@ -20,7 +20,7 @@ class ArtificialColumn:
         step = float(game.cost_span.max() or np.abs(one).max() or 1.0)
         self.costs: Floats = one - game.cost_floor + 2 * step
         """The column's costs above the floor, as an array `(1, n)`."""
-        self._past_any_total = float((one + 1.5 * step).sum())
+        self._past_any_total = float((self.costs - step / 2).sum())
 
     def is_needed(self, result: Weighting) -> bool:
         """Return whether `result` uses this column, as column 0; raise if it always will."""

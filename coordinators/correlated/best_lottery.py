@@ -1,17 +1,20 @@
 """Minimising an objective over a program's columns, and judging whether the optimum is proved."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rrce_env import Game, SolverError
-from rrce_env.support.arrays import Floats
+from rrce_env import SolverError
 
 from ..lottery import Lottery
-from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian, split_past
+from ..objectives import Minimax, Objective, split_past
+from ..support.deadline import OutOfTime
 from .convex import minimise_convex
-from .goals import Goal, Linear, Program, Threshold
+from .goals import Linear, Program, Threshold, Weighting, goal_of, padded
+
+_TIES = (1e-3, 1e-5, 1e-7)
 
 
 class BestLottery(NamedTuple):
@@ -34,42 +37,56 @@ class OutsideDomain(SolverError):
 def optimise(
     program: Program, objective: Objective, rounds_per_slope: float = math.inf
 ) -> BestLottery:
-    game = program.game
-    given, past = split_past(objective, game.n_players)
-    slack = None
-    if goal := _goal_of(given, game, past):
-        result = program.minimise(goal)
-        if isinstance(goal, Linear):  # The past only adds a constant to a plain sum.
-            result = result._replace(bound=result.bound + float(np.add.reduce(past)))
-    elif found := minimise_convex(program, objective, rounds_per_slope):
-        result, slack = found
+    floor, n = program.game.cost_floor, program.game.n_players
+    if not (goal := goal_of(objective, program.game)):
+        if not (found := minimise_convex(program, objective, rounds_per_slope)):
+            raise OutsideDomain
+        (weights, bound, finished), slack = found
+        value = objective(floor + weights.dot(program.costs))
+        proved = abs(value - bound) <= slack
+        return BestLottery(
+            program.lottery(weights), bound if bound > -math.inf else None, finished, proved
+        )
+    given, past = split_past(objective, n)
+    if isinstance(goal, Linear):
+        weights, bound, finished = program.minimise(goal)
     else:
-        raise OutsideDomain
-    lottery, bound = program.lottery(result.weights), result.bound
-    value = objective(game.cost_floor + result.weights.dot(program.costs))
-    if slack is None:
-        # The built-in objectives rise with costs, and no cost is below its floor.
-        least, span = objective(game.cost_floor), game.n_players * max(program.span.tolist())
-        bound = max(bound, least)
-        # A penalty that is never paid widens the span, and must not excuse a poor answer.
-        slack = min(1e-8 * span, 1e-5 * (value - least))
-        if abs(value - bound) > slack:
-            dust = result.weights * (result.weights < 1e-9)
-            slack += game.n_players * float((dust @ program.costs).max())
-            slack += 1e-13 * (np.abs(game.cost_floor) + np.abs(past)).sum()
+        weights, bound, finished = _fairest_then_cheapest(program, goal)
+        bound -= float(goal.fairness(np.zeros(n)))
+        bound /= len(goal.levels) if isinstance(given, Minimax) else 1
+    # The built-in objectives rise with costs, and no cost is below its floor.
+    least, value = objective(floor), objective(floor + weights.dot(program.costs))
+    bound = least + max(bound, 0.0)
+    # A penalty that is never paid widens the span, and must not excuse a poor answer.
+    slack = min(1e-8 * n * program.span, 1e-5 * (value - least))
+    if abs(value - bound) > slack:
+        slack += n * float(((weights * (weights < 1e-9)) @ program.costs).max())
+        slack += 1e-13 * (np.abs(floor) + np.abs(past)).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
-    proved = bool(abs(value - bound) <= slack)
-    return BestLottery(lottery, bound if bound > -math.inf else None, result.finished, proved)
+    return BestLottery(program.lottery(weights), bound, finished, bool(abs(value - bound) <= slack))
 
 
-def _goal_of(objective: Objective, game: Game, past: Floats) -> Goal | None:
-    """Return a built-in objective as a linear program's goal, and `None` for any other."""
-    n = game.n_players
-    if isinstance(objective, Minimax):
-        return Threshold(0.0, past, 1 / n)
-    if isinstance(objective, FairnessThreshold):
-        floor = game.cost_floor + past
-        spread = max((floor + game.cost_span).tolist()) - min(floor.tolist())
-        # A threshold that no two costs can differ by leaves the plain sum.
-        return Threshold(objective.delta, past) if objective.delta < spread else Linear(np.ones(n))
-    return Linear(np.ones(n)) if isinstance(objective, Utilitarian) else None
+def _fairest_then_cheapest(program: Program, goal: Threshold) -> Weighting:
+    """Minimise J, and among the lotteries with the least J the total cost.
+
+    The total first gets a small share of the goal. If J alone can then do no better, that lottery
+    is the answer. Otherwise the share has bought a lower total with some J, and is made smaller.
+    """
+
+    def fairness(found: Weighting) -> float:
+        return float(goal.fairness(found.weights.dot(program.costs[: len(found.weights)])))
+
+    found = program.minimise(goal._replace(tie=_TIES[0]))
+    value, least = fairness(found), float(goal.fairness(np.zeros(len(goal.past))))
+    rounding = 1e-10 * min(value - least, program.span) + 1e-14 * abs(value)
+    if not found.finished or value <= max(found.bound, least) + rounding:
+        return found
+    bound, finished = found.bound, False
+    with contextlib.suppress(OutOfTime):
+        fairest = program.minimise(goal)
+        bound, finished = max(bound, fairest.bound), fairest.finished
+        if (target := fairness(fairest) + rounding) < value:
+            found = fairest
+            tries = (program.minimise(goal._replace(tie=tie)) for tie in _TIES[1:])
+            found = next((tried for tried in tries if fairness(tried) <= target), fairest)
+    return Weighting(padded(found.weights, len(program.costs)), bound, finished)

@@ -7,21 +7,19 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rrce_env import Game, RunwayGame
+from rrce_env import Game
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
 from ..lottery import Lottery, from_mixed, one_hot
-from ..obedience import Obedience
 from ..support.deadline import NEVER, Deadline, OutOfTime
 from .artificial import ArtificialColumn
 from .goals import Goal, Linear, Weighting, padded
 from .incentive_rows import IncentiveRows
-from .master import Duals, Entries, Master
-from .reduced_master import ReducedMaster
+from .master import Duals, Master
+from .pooled_master import PooledMaster
 
 _SLACKS = (1e-3, 1e-5, 1e-7)
-_FEW_PLAYERS = 30
 
 
 class Offer(NamedTuple):
@@ -29,13 +27,13 @@ class Offer(NamedTuple):
 
     columns: Sequence[Lottery] = ()
     """The components of these lotteries become columns, whatever their weights."""
-    least_priced: float = -math.inf
-    """A proved lower bound on the priced cost of every joint action of the game."""
+    least: float = -math.inf
+    """A proved lower bound on the weighted cost of every joint action of the game."""
 
 
 class Pricer(Protocol):
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        """Yield ever more thorough attempts at columns with a priced cost below the cutoff.
+        """Yield ever more thorough attempts at columns with a weighted cost below the cutoff.
 
         The first offer with a new column is the last one read. If none has one, the search ends.
         For a CE, `in_use` are the pure profiles of the present lottery.
@@ -46,71 +44,43 @@ def pure_columns(profiles: Ints) -> list[Lottery]:
     return [Lottery(np.ones(len(profiles)), profiles)] if len(profiles) else []
 
 
-def _may_be_reduced(game: Game) -> bool:
-    """The two masters break ties differently, and an env's games must keep their lotteries."""
-    return game.is_repriced if isinstance(game, RunwayGame) else game.n_players > _FEW_PLAYERS
-
-
 class Columns:
-    """The master, and the pure and mixed profiles that its columns stand for."""
+    """The master, and the Nash equilibria that its columns stand for."""
 
-    def __init__(
-        self,
-        game: Game,
-        pricers: Sequence[Pricer],
-        deadline: Deadline = NEVER,
-        rows: IncentiveRows | None = None,
-    ) -> None:
-        """The pricers are asked in turn. With no `rows`, every column must be an equilibrium."""
-        self._pricers, self._deadline = pricers, deadline
-        self.game, self._rows = game, rows
+    def __init__(self, game: Game, pricers: Sequence[Pricer], deadline: Deadline = NEVER) -> None:
+        """The pricers are asked in turn."""
+        self.game, self._pricers, self._deadline = game, pricers, deadline
+        self._master: Master | PooledMaster = PooledMaster(game.n_players)
         self._heeds_deadline = False
         self._seen: set[bytes] = set()
-        self._profiles = np.zeros((0, game.n_players), dtype=np.int64)
+        self._profiles: list[Ints] = []
         self._mixed: dict[int, Sequence[Floats]] = {}
-        self.costs = np.zeros((0, game.n_players))
-        """The columns' costs above the floor, as an array `(k, n)`."""
-        if isinstance(game, RunwayGame) and not rows:
-            # In an equilibrium most queues yield everything, and none pays more than that costs.
-            origin = self.span = game.stakes.yield_costs[:, 0] - game.cost_floor
-            if game.prices is not None:
-                self.span = origin + np.maximum(game.prices, 0).sum(axis=(1, 2))
-        else:
-            origin = np.zeros(game.n_players)
-            self.span = game.cost_span if rows else game.plausible.least + game.plausible.span
-        self._master: Master | ReducedMaster
-        if not rows and _may_be_reduced(game):
-            self._master = ReducedMaster(game.cost_floor)
-        else:
-            count = rows.count if rows else 0
-            self._master = Master(game.cost_floor, origin, max(self.span.tolist()), count)
+
+    @property
+    def costs(self) -> Floats:
+        return self._master.costs
+
+    @property
+    def span(self) -> float:
+        return float(self.costs.max())
 
     def add(self, candidates: Sequence[Lottery]) -> int:
         """Add the components that are new, and count them."""
-        before = len(self.costs)
+        before = len(self._profiles)
         for lottery in candidates:
-            if lottery.profiles is None:
-                self._add_mixed(lottery)
-            else:
-                self._add_pure(lottery.profiles)
-        return len(self.costs) - before
-
-    def find_first_equilibrium(self, obedience: Obedience) -> None:
-        """Gather columns until they hold a CE, where no Nash equilibrium is at hand."""
-        n, artificial = self.game.n_players, ArtificialColumn(self.game, obedience)
-        self._append(np.full((1, n), -1), artificial.costs, None)
-        goal = Linear(np.ones(n))
-        self._master.set_goal(goal)
-        for slack in _SLACKS:
-            self._gather(slack, self._deadline.share(0.4))
-        self._heeds_deadline = True
-        while artificial.is_needed(self.minimise(goal, 1)):
-            pass
-        self._whole_master.retire(0)
-        self._heeds_deadline = False
+            if lottery.profiles is not None:
+                if new := [row for row in lottery.profiles if self._is_new(row.tobytes())]:
+                    self._add_pure(profiles := np.array(new))
+                    self._profiles += list(profiles)
+            elif self._is_new(lottery.key()):
+                # An equilibrium keeps the incentive rows by itself, so it needs no entries there.
+                self._master.add(incentives.measure(self.game, lottery).costs[None])
+                self._mixed[len(self._profiles)] = lottery.mixed
+                self._profiles.append(np.full(self.game.n_players, -1))
+        return len(self._profiles) - before
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
-        """Solve and price in turn, until no column is left, `rounds` times, or the time is up."""
+        """Solve and search in turn, until no column is left, `rounds` times, or the time is up."""
         deadline = self._deadline
         self._master.set_goal(goal)
         # The first solve over true equilibria is the answer to fall back on, so it has no limit.
@@ -118,12 +88,12 @@ class Columns:
         self._heeds_deadline = True
         bound, finished = -math.inf, False
         with contextlib.suppress(OutOfTime):
-            if self._rows and rounds == math.inf:
-                bound = max(self._gather(slack, deadline.share(0.25)) for slack in _SLACKS)
+            if rounds == math.inf and (gathered := self._gather_first()) is not None:
+                bound = gathered
                 weights, duals = self._master.solve(deadline)
             while rounds > 0 and not (finished := bound >= duals.cutoff + duals.constant):
                 for offer in self._offers(weights, duals, deadline):
-                    bound = max(bound, offer.least_priced + duals.constant)
+                    bound = max(bound, offer.least + duals.constant)
                     if self.add(offer.columns):
                         break
                 else:
@@ -132,6 +102,73 @@ class Columns:
                 weights, duals = self._master.solve(deadline)
                 rounds -= 1
         return Weighting(padded(weights, len(self.costs)), bound, finished)
+
+    def lottery(self, weights: Floats) -> Lottery:
+        used = weights.nonzero()[0]
+        profiles = np.array([self._profiles[column] for column in used])
+        if not self._mixed or profiles.min() >= 0:
+            return Lottery(weights[used], profiles)
+        mixed = [one_hot(a, m) for a, m in zip(profiles.T, self.game.n_actions, strict=True)]
+        for row in (profiles[:, 0] < 0).nonzero()[0]:
+            for strategy, stored in zip(mixed, self._mixed[used[row]], strict=True):
+                strategy[row] = stored[0]
+        return from_mixed(weights[used], mixed)
+
+    def close(self) -> None:
+        pass
+
+    def _is_new(self, key: bytes) -> bool:
+        known = key in self._seen
+        self._seen.add(key)
+        return not known
+
+    def _add_pure(self, profiles: Ints) -> None:
+        self._master.add(self.game.profile_costs(profiles) - self.game.cost_floor)
+
+    def _gather_first(self) -> float | None:
+        return None
+
+    def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
+        for pricer in self._pricers:
+            yield from pricer.offers(duals, np.zeros((0, self.game.n_players), np.int64), deadline)
+
+
+class CorrelatedColumns(Columns):
+    """Columns that may be any joint actions, in a master with the incentive rows."""
+
+    _master: Master
+
+    def __init__(self, rows: IncentiveRows, goal: Goal, pricer: Pricer, deadline: Deadline) -> None:
+        super().__init__(rows.game, [pricer], deadline)
+        self._rows, self._has_gathered = rows, False
+        self._master = Master(goal, self.span, np.zeros(self.game.n_players), rows.count)
+
+    @property
+    def span(self) -> float:
+        return float(self.game.cost_span.max())
+
+    def find_first_equilibrium(self) -> None:
+        """Gather columns until they hold a CE, where no Nash equilibrium is at hand."""
+        n, artificial = self.game.n_players, ArtificialColumn(self.game, self._rows.obedience)
+        self._master.add(artificial.costs)
+        self._profiles.append(np.full(n, -1))
+        self._master.set_goal(goal := Linear(np.ones(n)))
+        for slack in _SLACKS:
+            self._gather(slack, self._deadline.share(0.4))
+        self._heeds_deadline = True
+        while artificial.is_needed(self.minimise(goal, 1)):
+            pass
+        self._master.retire(0)
+        self._heeds_deadline = False
+
+    def _add_pure(self, profiles: Ints) -> None:
+        self._master.add(*self._rows.of_profiles(profiles))
+
+    def _gather_first(self) -> float | None:
+        if self._has_gathered:
+            return None
+        self._has_gathered = True
+        return max(self._gather(slack, self._deadline.share(0.25)) for slack in _SLACKS)
 
     def _gather(self, slack: float, deadline: Deadline) -> float:
         """Collect columns under slightly loose incentives, and return a bound.
@@ -142,74 +179,19 @@ class Columns:
         bound = -math.inf
         if not deadline.remaining:
             return bound
-        self._whole_master.loosen(slack)
+        self._master.loosen(slack)
         with contextlib.suppress(OutOfTime):
             while True:
                 weights, duals = self._master.solve(deadline)
                 offer = next(self._offers(weights, duals, deadline), Offer())
-                bound = max(bound, offer.least_priced + duals.constant)
+                bound = max(bound, offer.least + duals.constant)
                 if not self.add(offer.columns):
                     break
-        self._whole_master.loosen(0)
+        self._master.loosen(0)
         return bound
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
-        in_use = self._profiles[:0]
-        if self._rows:
-            in_use = self._profiles[(weights > 0) & (self._profiles[:, 0] >= 0)]
-            duals = self._rows.for_pricing(duals)
-        for pricer in self._pricers:
-            yield from pricer.offers(duals, in_use, deadline)
-
-    def lottery(self, weights: Floats) -> Lottery:
-        used = weights.nonzero()[0]
-        profiles = self._profiles[used]
-        if not self._mixed or profiles.min() >= 0:
-            return Lottery(weights[used], profiles)
-        mixed = [one_hot(a, m) for a, m in zip(profiles.T, self.game.n_actions, strict=True)]
-        for row in (profiles[:, 0] < 0).nonzero()[0]:
-            for strategy, stored in zip(mixed, self._mixed[used[row]], strict=True):
-                strategy[row] = stored[0]
-        return from_mixed(weights[used], mixed)
-
-    def close(self) -> None:
-        if isinstance(self._master, Master):
-            self._master.close()
-
-    @property
-    def _whole_master(self) -> Master:
-        assert isinstance(self._master, Master)
-        return self._master
-
-    def _is_new(self, key: bytes) -> bool:
-        known = key in self._seen
-        self._seen.add(key)
-        return not known
-
-    def _add_pure(self, profiles: Ints) -> None:
-        are_new = [self._is_new(profile.tobytes()) for profile in profiles]
-        if not any(are_new):
-            return
-        profiles = profiles if all(are_new) else profiles[are_new]
-        if self._rows:
-            costs, regrets = self._rows.of_profiles(profiles)
-        else:
-            costs, regrets = self.game.profile_costs(profiles) - self.game.cost_floor, None
-        self._append(profiles, costs, regrets)
-
-    def _add_mixed(self, lottery: Lottery) -> None:
-        if not self._is_new(lottery.key()):
-            return
-        rows = self._rows
-        measured = incentives.measure(self.game, lottery, rows.obedience if rows else None)
-        regrets = rows.of_equilibrium(measured) if rows else None
-        self._mixed[len(self.costs)] = lottery.mixed
-        self._append(np.full((1, self.game.n_players), -1), measured.costs[None], regrets)
-
-    def _append(self, profiles: Ints, costs: Floats, regrets: Entries | None) -> None:
-        if regrets is None:
-            self._master.add(costs)
-        else:
-            self._whole_master.add(costs, regrets)
-        self._profiles = np.concatenate([self._profiles, profiles])
-        self.costs = np.concatenate([self.costs, costs])
+        used = np.array([self._profiles[column] for column in (weights > 0).nonzero()[0]])
+        return self._pricers[0].offers(
+            self._rows.for_pricing(duals), used[used[:, 0] >= 0], deadline
+        )

@@ -16,7 +16,7 @@ import numpy as np
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats
 
-from ..objectives import Objective, import_cvxpy, value_of
+from ..objectives import ConvexObjective, Objective, import_cvxpy, split_past, value_of
 from ..support.deadline import OutOfTime
 from .goals import Linear, Program, Weighting, padded
 
@@ -38,26 +38,27 @@ def minimise_convex(
     program: Program, objective: Objective, rounds_per_slope: float
 ) -> tuple[Weighting, float] | None:
     """Return the weights and their tolerance, or `None` if the objective is never finite."""
-    floor = program.game.cost_floor
+    given, past = split_past(objective, program.game.n_players)
+    assert isinstance(given, ConvexObjective)
+    floor = program.game.cost_floor + past
     corners = [program.minimise(Linear(np.ones(len(floor))), rounds=0).weights]
     values: list[float] = []
     bound, finished = -math.inf, False
     for _ in range(_MOST_MIXES):
         lotteries = np.array([padded(corner, len(program.costs)) for corner in corners])
         points = lotteries @ program.costs
-        values += [objective(floor + point) for point in points[len(values) :]]
-        mix = _best_mix(objective, floor, points, program.span, values)
+        values += [given(floor + point) for point in points[len(values) :]]
+        mix = _best_mix(given, floor, points, program.span, values)
         try:
             result = program.minimise(Linear(mix.slope), rounds_per_slope)
         except OutOfTime:
             break
         if mix.value < math.inf:
-            tangent = mix.value - float(mix.slope @ (floor + mix.shares @ points))
+            tangent = mix.value - float(mix.slope @ (mix.shares @ points))
             bound = max(bound, tangent + result.bound)
         gain = (points @ mix.slope).min() - result.weights @ program.costs @ mix.slope
-        noise = (
-            1e-9 * mix.unit if mix.value < math.inf else 1e-10 * np.abs(mix.slope) @ program.span
-        )
+        steepness = np.abs(mix.slope).sum() * program.span
+        noise = 1e-9 * mix.unit if mix.value < math.inf else 1e-10 * steepness
         if gain > noise:
             corners.append(result.weights)
         elif finished := result.finished:
@@ -67,18 +68,18 @@ def minimise_convex(
             return None
         raise OutOfTime
     weights = padded(mix.shares @ lotteries, len(program.costs))
-    tolerance = _TOLERANCE * mix.unit + 1e-8 * np.abs(mix.slope).sum() * program.span.max()
+    tolerance = _TOLERANCE * mix.unit + 1e-8 * np.abs(mix.slope).sum() * program.span
     return Weighting(weights, bound - 1e-8 * mix.unit, finished), float(tolerance)
 
 
 def _best_mix(
-    objective: Objective, floor: Floats, points: Floats, span: Floats, values: list[float]
+    objective: ConvexObjective, floor: Floats, points: Floats, span: float, values: list[float]
 ) -> _Mix:
     cp = import_cvxpy()
     # The solver sees offsets of about 1 from the best point, whatever the size of the costs.
     centre = points[int(np.argmin(values))]
     radius = float(np.ptp(points, axis=0).max() or np.abs(centre).max())
-    radius = max(radius, 1e-6 * float(max(np.abs(floor + centre).max(), span.max()))) or 1.0
+    radius = max(radius, 1e-6 * float(max(np.abs(floor + centre).max(), span))) or 1.0
     nearby = objective(floor + centre + radius * np.linspace(0.01, 0.03, len(floor)))
     finite = [value for value in (*values, nearby) if value < math.inf] or [0.0]
     unit = max(max(finite) - min(finite), 1e-2 * abs(min(finite))) or 1.0

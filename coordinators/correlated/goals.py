@@ -1,4 +1,7 @@
-"""The goals that a linear program can minimise, and what all our programs offer."""
+"""The goals that a linear program can minimise, and what all our programs offer.
+
+A goal is a function of the players' costs above their floor.
+"""
 
 import math
 from typing import NamedTuple, Protocol
@@ -6,26 +9,79 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rrce_env import Game
+from rrce_env.metrics import fairness_objective
 from rrce_env.support.arrays import Floats
 
+from ..groups import Groups, singles
 from ..lottery import Lottery
+from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian, groups_of, split_past
 
 
 class Linear(NamedTuple):
-    """Minimise `prices @ costs`."""
+    """Minimise `slopes @ costs`."""
 
-    prices: Floats
+    slopes: Floats
 
 
 class Threshold(NamedTuple):
-    """Minimise `factor` times J of `past + costs`, with threshold `delta`."""
+    """Minimise J of the groups' mean costs, of which a share `tie` gives way to the total cost.
+
+    The total is scaled and shifted so that it is never above J. A lower bound on this goal is
+    therefore one on J too.
+    """
 
     delta: float
+    groups: Groups
     past: Floats
-    factor: float = 1.0
+    levels: Floats
+    """Each group's mean of its floor and its past, less the highest such mean."""
+    tie: float = 0.0
+
+    @property
+    def slopes(self) -> Floats:
+        """What each player's cost counts for in the total's share."""
+        return np.full(len(self.past), self.tie * len(self.levels) / len(self.past))
+
+    def fairness(self, costs: Floats) -> Floats:
+        """Return J alone, for `costs` `(n,)` or `(k, n)`."""
+        return fairness_objective(self.levels + self.groups.means(costs), self.delta)
+
+    def tangent(self, duals: Floats) -> tuple[Floats, float]:
+        """Return the players' duals λ and a κ, such that the goal is at least λ·c + κ for all c.
+
+        Any `duals` of the groups give such a pair, once they are at least 0 and have the mean 1. So
+        a bound from them holds whatever the solver's rounding.
+        """
+        duals = np.maximum(duals, 0.0)
+        duals *= len(duals) / np.add.reduce(duals)
+        excess = np.maximum(duals - 1.0, 0.0)
+        if self.tie:
+            shares = self.groups.sizes * (len(duals) / len(self.past))
+            duals += self.tie * (shares - duals)
+            excess += self.tie * (np.maximum(shares - 1.0, 0.0) - excess)
+        constant = duals.dot(self.levels) - self.delta * np.add.reduce(excess)
+        return self.groups.spread(duals), float(constant)
 
 
 Goal = Linear | Threshold
+
+
+def goal_of(objective: Objective, game: Game) -> Goal | None:
+    """Return a built-in objective as a linear program's goal, and `None` for any other."""
+    n = game.n_players
+    given, past = split_past(objective, n)
+    if not isinstance(given, Minimax | FairnessThreshold):
+        return Linear(np.ones(n)) if isinstance(given, Utilitarian) else None
+    groups = groups_of(given) or singles(n)
+    levels = groups.means(game.cost_floor + past)
+    delta = given.delta if isinstance(given, FairnessThreshold) else 0.0
+    if delta:
+        spread = float((levels + groups.means(game.cost_span)).max() - levels.min())
+        # A threshold that no two costs can differ by leaves the plain sum.
+        if delta >= spread and groups.are_single:
+            return Linear(np.ones(n))
+        delta = min(delta, spread)
+    return Threshold(delta, groups, past, levels - levels.max())
 
 
 class Weighting(NamedTuple):
@@ -37,32 +93,21 @@ class Weighting(NamedTuple):
 class Program(Protocol):
     """Chooses weights on columns, each of which is a joint action or a Nash equilibrium."""
 
-    costs: Floats
-    """The columns' costs above the floor, as an array `(k, n)`."""
-    span: Floats
-    """How far each player's cost can range over the columns."""
-
     @property
     def game(self) -> Game: ...
+
+    @property
+    def costs(self) -> Floats:
+        """The columns' costs above the floor, as an array `(k, n)`."""
+
+    @property
+    def span(self) -> float:
+        """The size of the costs, which the solver's tolerances are relative to."""
 
     def minimise(self, goal: Goal, rounds: float = math.inf) -> Weighting:
         """Find the best weights for `goal`, and look for new columns at most `rounds` times."""
 
     def lottery(self, weights: Floats) -> Lottery: ...
-
-
-def supporting_prices(goal: Goal, duals: Floats) -> tuple[Floats, float]:
-    """Return prices λ near `duals` and a κ, such that the goal is at least λ·c − κ for all c.
-
-    For J these are any λ ≥ 0 that sum to n, with κ = Δ Σ_i max(λ_i − 1, 0) − λ·past. So a bound
-    from them holds whatever the solver's rounding.
-    """
-    if isinstance(goal, Linear):
-        return goal.prices, 0.0
-    prices = np.maximum(duals, 0.0)
-    prices *= len(prices) / np.add.reduce(prices)
-    excess = float(np.add.reduce(np.maximum(prices - 1.0, 0.0)))
-    return goal.factor * prices, goal.factor * (goal.delta * excess - prices.dot(goal.past))
 
 
 def padded(weights: Floats, count: int) -> Floats:

@@ -5,7 +5,6 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats, Ints
@@ -43,6 +42,7 @@ def borrow(**options: Any) -> Any:
 
 
 def give_back(highs: Any) -> None:
+    highs.clearModel()
     _spare.append(highs)
 
 
@@ -74,14 +74,6 @@ def pass_lp(highs: Any, costs: Floats, matrix: tuple[Ints, Ints, Floats], upper:
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
     bounds = zeros, zeros + INFINITY, upper - INFINITY, upper
     accepted(highs.passModel(*sizes, *form, costs, *bounds, *matrix, np.zeros(width, np.int32)))
-
-
-def add_rows(highs: Any, rows: sparse.csr_array, upper: Floats) -> None:
-    """Add the constraints `rows @ x <= upper`."""
-    lower = np.full(len(upper), -INFINITY)
-    accepted(
-        highs.addRows(len(upper), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
-    )
 
 
 def run(highs: Any, *, integer: bool = False) -> None:

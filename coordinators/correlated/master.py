@@ -1,11 +1,12 @@
 """The one master LP: the best lottery over the columns found so far, warm-started in HiGHS.
 
-With weights w on the columns and expected costs c = Σ_k w_k c_k, J is the value of
+With weights w on the columns, and the expected mean costs c = Σ_k w_k c_k of G groups, J is
 
-    minimise  n·t + Σ_i v_i   subject to   c_i − t − v_i ≤ 0,   0 ≤ v_i ≤ Δ,   Σ_k w_k = 1,
+    the least  G·t + Σ_g v_g   subject to   c_g − t − v_g ≤ 0,   0 ≤ v_g ≤ Δ,   Σ_k w_k = 1.
 
-and a linear objective fixes t = 0, v = c. A correlated equilibrium adds the incentive rows
-Σ_k w_k regret_k(i, a, b) ≤ 0; a lottery over Nash equilibria needs none.
+Without groups, each player is one. A linear goal, and the total that breaks J's ties, are costs on
+the weights. A correlated equilibrium adds the incentive rows Σ_k w_k regret_k(i, a, b) ≤ 0; a
+lottery over Nash equilibria needs none.
 """
 
 import functools
@@ -19,196 +20,195 @@ from scipy import sparse
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats, Ints
 
+from ..groups import Groups, singles
 from ..support.deadline import Deadline, OutOfTime
-from .goals import Goal, Linear, supporting_prices
-from .highs import (
-    INFINITY,
-    SCALED,
-    TOLERANCES,
-    UNSCALED,
-    accepted,
-    add_rows,
-    borrow,
-    give_back,
-    limit_time,
-    run,
-)
+from . import highs
+from .goals import Goal, Linear, Threshold
+from .highs import INFINITY, accepted
 
 _DUAL, _PRIMAL = 1, 4
 _NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
-MAGNITUDE = 10.0
+_MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
 
 
 class Entries(NamedTuple):
-    """Incentive coefficients of some columns, sorted by column."""
+    """Incentive coefficients, as shares of each player's cost span."""
 
-    columns: Ints
     rows: Ints
+    columns: Ints
     values: Floats
 
 
 class Duals(NamedTuple):
-    """The master's prices, in the game's units.
+    """The master's duals, in the game's units.
 
-    A joint action's *priced cost* is `prices @ (costs − floor)` plus `multipliers` times its scaled
-    regrets. Less `cutoff`, that is its reduced cost in the master. No correlated equilibrium has an
-    objective below the least priced cost plus `constant`.
+    A joint action's *weighted cost* is `players @ (costs − floor)` plus `incentives` times its
+    scaled regrets. Less `cutoff`, that is its reduced cost in the master. No correlated equilibrium
+    has a goal below the least weighted cost plus `constant`.
     """
 
-    prices: Floats
-    multipliers: Floats
+    players: Floats
+    incentives: Floats
     cutoff: float
     constant: float
     surcharges: Sequence[Floats] = ()
-    """The margins' part of the priced cost, for each player and action."""
+    """The margins' part of the weighted cost, for each player and action."""
+
+    @property
+    def prices(self) -> Floats:
+        return self.players
+
+    @property
+    def multipliers(self) -> Floats:
+        return self.incentives
 
 
 @functools.lru_cache(8)
-def _frame(n: int) -> Any:
-    """Build the LP without weights: the cost rows, the row of the sum, v_1 ... v_n and t."""
+def _frame(size: int) -> Any:
+    """Build the LP without weights: the rows of the costs and of the sum, each v_g, and t."""
     program = highspy.HighsLp()
-    program.num_row_ = program.num_col_ = n + 1
-    program.row_lower_, program.row_upper_ = [-INFINITY] * n + [1.0], [0.0] * n + [1.0]
-    program.col_cost_ = program.col_lower_ = program.col_upper_ = [0.0] * (n + 1)
-    program.a_matrix_.start_ = [*range(n + 1), 2 * n]
-    program.a_matrix_.index_, program.a_matrix_.value_ = [*range(n)] * 2, [-1.0] * (2 * n)
+    program.num_row_ = program.num_col_ = size + 1
+    program.row_lower_, program.row_upper_ = [-INFINITY] * size + [1.0], [0.0] * size + [1.0]
+    program.col_cost_ = [0.0] * (size + 1)
+    program.col_lower_, program.col_upper_ = [0.0] * size + [-INFINITY], [INFINITY] * (size + 1)
+    program.a_matrix_.start_ = [*range(size + 1), 2 * size]
+    program.a_matrix_.index_, program.a_matrix_.value_ = [*range(size)] * 2, [-1.0] * (2 * size)
     return program
 
 
 class Master:
-    def __init__(self, floor: Floats, origin: Floats, scale: float, incentive_rows: int) -> None:
-        """Make a master with no columns.
+    def __init__(
+        self, goal: Goal, scale: float, origin: Floats, rows: int = 0, pools: Groups | None = None
+    ) -> None:
+        """Make a master with no columns, and with so many incentive `rows`.
 
-        Costs are given above `floor`, and are stored as (cost − origin) / scale. An origin that
-        most columns share keeps the matrix sparse.
+        Costs are given above the floor, and are stored as (cost − origin) / scale. Later goals may
+        be linear, or differ from this one in their `tie`. The groups of a pool share a row.
         """
-        self._floor, self._origin, self._scale = floor, origin, (scale or 1.0) / MAGNITUDE
-        self._n = n = len(floor)
-        self._highs = highs = borrow(
-            presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **TOLERANCES
+        self.scale, self._origin = (scale or 1.0) / _MAGNITUDE, origin
+        self.costs = np.zeros((0, len(origin)))
+        self._threshold = goal if isinstance(goal, Threshold) else None
+        self._pools = pools or singles(len(goal.levels) if isinstance(goal, Threshold) else 0)
+        self._size = size = len(self._pools.sizes)
+        self._goal: Goal | None = None
+        self._is_running, self._strategy, self._method = False, _PRIMAL, ("simplex", _PRIMAL)
+        self._highs = solver = highs.borrow(
+            presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **highs.TOLERANCES
         )
-        self._strategy, self._method = _PRIMAL, ("simplex", _PRIMAL)
-        accepted(highs.passModel(_frame(n)))
-        if incentive_rows:
-            lower, upper = np.full(incentive_rows, -INFINITY), np.zeros(incentive_rows)
-            accepted(highs.addRows(incentive_rows, lower, upper, *_NO_ENTRIES))
+        accepted(solver.passModel(_frame(size)))
+        if isinstance(goal, Threshold):
+            levels = self._pools.means(goal.levels + goal.groups.means(origin))
+            first, zeros = np.arange(size, dtype=np.int32), np.zeros(size)
+            upper = (levels.max() - levels) / self.scale
+            accepted(solver.changeRowsBounds(size, first, zeros - INFINITY, upper))
+            accepted(solver.changeColsBounds(size, first, zeros, zeros + goal.delta / self.scale))
+        if rows:
+            accepted(solver.addRows(rows, np.full(rows, -INFINITY), np.zeros(rows), *_NO_ENTRIES))
+        self.set_goal(goal)
 
-    def set_goal(self, goal: Goal, counts: Floats | None = None) -> None:
-        """With `counts`, each row of a `Threshold` is the mean of so many players."""
-        n, self._goal = self._n, goal
-        if isinstance(goal, Linear):
-            self._unit = float(np.abs(goal.prices).max()) or 1.0
-            lower, upper = [-INFINITY] * n + [0.0], [INFINITY] * n + [0.0]
-            costs = [*(goal.prices / self._unit).tolist(), 1.0]
-            row_lower = row_upper = [0.0] * n
-        else:
-            self._unit = goal.factor
-            lower, upper = [0.0] * n + [-INFINITY], [goal.delta / self._scale] * n + [INFINITY]
-            costs = [1.0] * n if counts is None else counts.tolist()
-            costs.append(sum(costs))
-            floor = self._floor + goal.past
-            levels = (floor - max(floor.tolist()) + self._origin).tolist()
-            top = max(levels)
-            row_lower, row_upper = (
-                [-INFINITY] * n,
-                [(top - level) / self._scale for level in levels],
-            )
-        first = np.arange(n + 1, dtype=np.int32)
-        accepted(self._highs.changeColsBounds(n + 1, first, lower, upper))
-        accepted(self._highs.changeColsCost(n + 1, first, costs))
-        accepted(self._highs.changeRowsBounds(n, first, row_lower, row_upper))
+    def __del__(self) -> None:
+        # After Ctrl-C, the solver may still be at work in its thread.
+        if hasattr(self, "_highs") and not self._is_running:
+            highs.give_back(self._highs)
+
+    def set_goal(self, goal: Goal) -> None:
+        if goal is self._goal:
+            return
+        self._goal, is_linear = goal, isinstance(goal, Linear)
+        self._unit = self.scale * ((float(np.abs(goal.slopes).max()) or 1.0) if is_linear else 1.0)
+        self._slopes = goal.slopes / self._unit
+        counts = self._pools.sizes * (0.0 if isinstance(goal, Linear) else 1 - goal.tie)
+        on_weights = (self.costs - self._origin) @ self._slopes
+        costs = np.concatenate([counts, [np.add.reduce(counts)], on_weights])
+        accepted(
+            self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        )
 
     def add(self, costs: Floats, regrets: Entries | None = None) -> None:
-        """Add columns: `(k, n)` costs above the floor, and regrets as shares of the cost span."""
-        count, n = costs.shape
-        dense = np.empty((count, n + 1))
-        dense[:, :n], dense[:, n] = (costs - self._origin) / self._scale, 1
+        """Add columns, given their `(k, n)` costs above the floor."""
+        self.costs = np.concatenate([self.costs, costs])
+        count, offsets = len(costs), costs - self._origin
+        dense = np.ones((count, self._size + 1))
+        if self._threshold:
+            dense[:, :-1] = self._pools.means(self._threshold.groups.means(offsets)) / self.scale
         columns, rows = (np.abs(dense) > 1e-12).nonzero()
         values = dense[columns, rows]
         if regrets is not None:
             columns = np.concatenate([columns, regrets.columns])
             order = columns.argsort(kind="stable")
             columns = columns[order]
-            rows = np.concatenate([rows, regrets.rows + n + 1])[order]
-            values = np.concatenate([values, regrets.values * MAGNITUDE])[order]
-        starts = columns.searchsorted(np.arange(count)).astype(np.int32)
-        zeros = np.zeros(count)
-        unbounded = zeros + INFINITY
+            rows = np.concatenate([rows, regrets.rows + self._size + 1])[order]
+            values = np.concatenate([values, regrets.values * _MAGNITUDE])[order]
+        starts, zeros = columns.searchsorted(np.arange(count)).astype(np.int32), np.zeros(count)
+        matrix = len(values), starts, rows.astype(np.int32), values
         accepted(
-            self._highs.addCols(
-                count, zeros, zeros, unbounded, len(values), starts, rows.astype(np.int32), values
-            )
+            self._highs.addCols(count, offsets @ self._slopes, zeros, zeros + INFINITY, *matrix)
         )
 
     def add_rows(self, regrets: sparse.csr_array) -> None:
         """Add incentive rows, with an entry for each column so far."""
-        count, width = regrets.shape
-        entries = regrets.data * MAGNITUDE, regrets.indices + (self._n + 1), regrets.indptr
-        shifted = sparse.csr_array(entries, (count, width + self._n + 1))
-        add_rows(self._highs, shifted, np.zeros(count))
+        count, columns = regrets.shape[0], regrets.indices + (self._size + 1)
+        matrix = regrets.nnz, regrets.indptr, columns, regrets.data * _MAGNITUDE
+        accepted(self._highs.addRows(count, np.full(count, -INFINITY), np.zeros(count), *matrix))
         self._strategy = _DUAL
 
-    def close(self) -> None:
-        """Leave the solver to the next master."""
-        give_back(self._highs)
-        del self._highs
-
     def set_scaling(self, by_highs: bool) -> None:
-        for option in (SCALED if by_highs else UNSCALED).items():
+        for option in (highs.SCALED if by_highs else highs.UNSCALED).items():
             self._highs.setOptionValue(*option)
 
     def loosen(self, slack: float) -> None:
         """Let each incentive row be missed by between one and two times `slack`; 0 is exact."""
-        rows = np.arange(self._n + 1, self._highs.getNumRow(), dtype=np.int32)
+        rows = np.arange(self._size + 1, self._highs.getNumRow(), dtype=np.int32)
         # Multiples of the golden ratio are spread evenly, and no two are equal.
-        upper = slack * MAGNITUDE * (1 + rows * 0.6180339887 % 1)
+        upper = slack * _MAGNITUDE * (1 + rows * 0.6180339887 % 1)
         lower = np.full(len(rows), -INFINITY)
         accepted(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
         self._strategy = _DUAL
 
     def retire(self, column: int) -> None:
-        accepted(self._highs.changeColBounds(self._n + 1 + column, 0, 0))
+        accepted(self._highs.changeColBounds(self._size + 1 + column, 0, 0))
 
     def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
         """Return the columns' weights and the duals."""
         self._run(deadline)
-        n, solution = self._n, self._highs.getSolution()
-        weights = np.array(solution.col_value[n + 1 :])
+        size, solution = self._size, self._highs.getSolution()
         duals = -np.array(solution.row_dual)
-        prices, discount = supporting_prices(self._goal, duals[:n])
-        unit, rows = self._unit * self._scale, duals[n + 1 :]
-        return weights, Duals(
-            prices,
-            np.maximum(rows, 0) * (unit * MAGNITUDE) if len(rows) else rows,
-            float(prices.dot(self._origin)) - duals.item(n) * unit - 2e-9 * unit,
-            float(prices.dot(self._floor)) - discount,
-        )
+        if isinstance(self._goal, Threshold):
+            players, constant = self._goal.tangent(self._pools.spread(duals[:size]))
+        else:
+            players, constant = self._slopes * self._unit, 0.0
+        incentives = np.maximum(duals[size + 1 :], 0) * (self._unit * _MAGNITUDE)
+        cutoff = float(players.dot(self._origin)) - (duals.item(size) + 2e-9) * self._unit
+        weights = np.array(solution.col_value[size + 1 :])
+        return weights, Duals(players, incentives, cutoff, constant)
 
     def _run(self, deadline: Deadline) -> None:
-        highs, status = self._highs, highspy.HighsModelStatus
+        solver, status = self._highs, highspy.HighsModelStatus
         # New columns leave the basis primal feasible, and new bounds leave it dual feasible. After
         # numerical trouble we try again from no basis and unscaled, and then by interior point.
         # The limit on pivots ends a cycle.
-        most_pivots = 1000 + 5 * (highs.getNumRow() + highs.getNumCol())
-        highs.setOptionValue("simplex_iteration_limit", most_pivots)
+        most_pivots = 1000 + 5 * (solver.getNumRow() + solver.getNumCol())
+        solver.setOptionValue("simplex_iteration_limit", most_pivots)
         first, self._strategy = self._strategy, _PRIMAL
         for retry, method in enumerate((("simplex", first), ("simplex", _DUAL), ("ipm", _DUAL))):
             if retry:
-                highs.clearSolver()
+                solver.clearSolver()
                 self.set_scaling(by_highs=False)
             if method != self._method:
                 self._method = method
-                highs.setOptionValue("solver", method[0])
-                highs.setOptionValue("simplex_strategy", method[1])
+                solver.setOptionValue("solver", method[0])
+                solver.setOptionValue("simplex_strategy", method[1])
             deadline.check()
-            limit_time(highs, deadline)
-            run(highs)
-            result = highs.getModelStatus()
+            highs.limit_time(solver, deadline)
+            self._is_running = True
+            highs.run(solver)
+            self._is_running = False
+            result = solver.getModelStatus()
             if result == status.kOptimal:
                 return
             if result == status.kTimeLimit:
                 raise OutOfTime
         raise SolverError(
-            f"HiGHS could not solve the master LP: {highs.modelStatusToString(result)}"
+            f"HiGHS could not solve the master LP: {solver.modelStatusToString(result)}"
         )

@@ -133,3 +133,26 @@ def best_over_costs(costs, delta=None):
     )
     assert found.success
     return found.fun
+
+
+def fairest_then_cheapest(costs, delta, groups=None, rows=None):
+    """The least J of the groups' means over the mixtures of the rows of `costs` that keep `rows`,
+    and the least total among those."""
+    k, n = costs.shape
+    labels = np.arange(n) if groups is None else np.asarray(groups)
+    means = np.array([costs[:, labels == label].mean(axis=1) for label in np.unique(labels)])
+    g, rows = len(means), np.zeros((0, k)) if rows is None else rows
+    # The variables are the weights, the highest mean, and each group's term of J.
+    upper = np.block(
+        [
+            [rows, np.zeros((len(rows), g + 1))],
+            [means, -np.ones((g, 1)), np.zeros((g, g))],
+            [means, np.zeros((g, 1)), -np.eye(g)],
+            [np.zeros((g, k)), np.ones((g, 1)), -np.eye(g)],
+        ]
+    )
+    limits, fairness = [0] * (len(upper) - g) + [delta] * g, [0] * (k + 1) + [1] * g
+    rest = [[1] * k + [0] * (g + 1)], [1], [(0, None)] * k + [(None, None)] * (g + 1)
+    least = linprog(fairness, upper, limits, *rest).fun
+    total = [*costs.sum(axis=1), *[0] * (g + 1)]
+    return least, linprog(total, [*upper, fairness], [*limits, least + 1e-11], *rest).fun

@@ -42,8 +42,8 @@ class JointActionPricer:
         self._searching = deadline.share(0.7)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        def offer(found: Found, least_priced: float) -> Offer:
-            return Offer(pure_columns(found.below(duals.cutoff)), least_priced)
+        def offer(found: Found, least: float) -> Offer:
+            return Offer(pure_columns(found.below(duals.cutoff)), least)
 
         deadline.check()
         game = self._game

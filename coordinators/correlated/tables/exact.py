@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -17,22 +16,24 @@ from ..goals import Goal, Linear, Threshold, Weighting
 from . import rational
 from .outcomes import OutcomeTable
 from .rational import IntegerLP, Integers
-from .whole_numbers import Block, as_stored, incentive_rows, whole_costs
+from .whole_numbers import Block, as_stored, whole_costs, whole_rows
+
+_TIE = 2**44
+"""J counts so many times as much as the total, which then decides only within J's rounding."""
 
 
 class ExactProgram:
     def __init__(self, table: OutcomeTable, randomness: Randomness, deadline: Deadline) -> None:
         self._table, self._randomness, self._deadline = table, randomness, deadline
-        self.game, self.span = table.game, table.game.cost_span
-        self._outcomes = table.possible.nonzero()[0]
-        self.costs = table.above_floor(self._outcomes)
+        self.game, self.span = table.game, float(table.game.cost_span.max())
+        self.costs = table.above_floor()
         wholes, scales = whole_costs(table)
         numerators, denominators = [], []
         for whole, scale, offset in zip(wholes, scales, table.offsets.tolist(), strict=True):
             above, below = offset.as_integer_ratio()
-            numerators.append(whole[self._outcomes] * below + above * scale)
+            numerators.append(whole[table.outcomes] * below + above * scale)
             denominators.append(scale * below)
-        self._incentives = incentive_rows(table, wholes)
+        self._incentives = whole_rows(table, wholes)
         self._denominator = math.lcm(*denominators)
         factors = np.array([[self._denominator // below] for below in denominators], dtype=object)
         self._whole: Integers = np.array(numerators) * factors
@@ -44,37 +45,37 @@ class ExactProgram:
         to make them positive, so that the cheapest weights sum to exactly 1.
         """
         if isinstance(goal, Linear):
-            prices, denominator = as_stored(goal.prices)
-            totals = prices @ self._whole
-            shift = _shift(totals)
-            weights, value = self._solve(totals + shift, [])
-            value = (value - shift) / denominator
-        else:
-            weights, value = self._least_threshold(goal)
-        return Weighting(weights, float(value / self._denominator), True)
+            totals = as_stored(goal.slopes)[0] @ self._whole
+            weights = self._solve(totals + _shift(totals), [])
+            return Weighting(weights, float(weights @ self.costs @ goal.slopes), True)
+        weights = self._least_threshold(goal)
+        return Weighting(weights, float(goal.fairness(weights @ self.costs)), True)
 
     def lottery(self, weights: Floats) -> Lottery:
-        return self._table.lottery(self._outcomes, weights)
+        return self._table.lottery(weights)
 
-    def _least_threshold(self, goal: Threshold) -> tuple[Floats, Fraction]:
-        """Minimise J by the master's program, with v_1 ... v_n and t in steps of `unit`."""
-        given = [Fraction(x) * self._denominator for x in (goal.delta, *goal.past.tolist())]
-        below = math.lcm(*(x.denominator for x in given))
-        delta, *past = (int(x * below) for x in given)
-        costs = self._whole * below + np.array(past, dtype=object)[:, None]
-        n, count = costs.shape
-        shift = delta + _shift(costs)
-        unit = costs.max() + shift
+    def _least_threshold(self, goal: Threshold) -> Floats:
+        """Solve the master's program for J and then the total; v and t count in `unit`s."""
+        given, below = as_stored(np.append(goal.past, goal.delta))
+        given, sizes = given * self._denominator, goal.groups.sizes.tolist()
+        common, n, count = math.lcm(*sizes), len(sizes), len(self.costs)
+        costs = np.zeros((n, count), dtype=object)
+        for group, whole, past in zip(goal.groups.numbers, self._whole, given, strict=False):
+            costs[group] += (whole * below + past) * (common // sizes[group])
+        delta = given[-1] * common
+        costs += delta + _shift(costs)
+        unit = costs.max()
         matrix = np.zeros((2 * n, count + n + 1), dtype=object)
-        matrix[:n, :count], matrix[:n, -1] = costs + shift, -unit
+        matrix[:n, :count], matrix[:n, -1] = costs, -unit
         matrix[range(n), range(count, count + n)] = -unit
         matrix[range(n, 2 * n), range(count, count + n)] = unit
-        prices = np.array([0] * count + [1] * n + [n], dtype=object)
-        weights, value = self._solve(prices, [_block(matrix, [0] * n + [delta] * n)])
-        return weights, (value * unit - n * shift) / below * Fraction(goal.factor)
+        step = _TIE * unit * sum(sizes)
+        totals = np.array(sizes, dtype=object) @ costs
+        on_all = np.array([*totals, *[step] * n, step * n], dtype=object)
+        return self._solve(on_all, [_block(matrix, [0] * n + [delta] * n)])
 
-    def _solve(self, costs: Integers, more: list[Block]) -> tuple[Floats, Fraction]:
-        count = len(self._outcomes)
+    def _solve(self, costs: Integers, more: list[Block]) -> Floats:
+        count = len(self.costs)
         total = np.zeros(count, np.int64), np.arange(count), np.full(count, -1, object), [-1]
         blocks = [total, *more, self._incentives]
         rows, columns, values, limits = zip(*blocks, strict=True)
@@ -91,7 +92,7 @@ class ExactProgram:
             strict = self._table.obedience.is_strict
             raise NoSuchEquilibrium if strict else SolverError("the exact program is infeasible")
         x, denominator = found
-        return (x[:count] / denominator).astype(float), Fraction(int(costs @ x), denominator)
+        return np.asarray(x[:count] / denominator, dtype=float)
 
 
 def _shift(costs: Integers) -> int:

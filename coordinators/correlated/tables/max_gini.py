@@ -1,7 +1,7 @@
 """The correlated equilibrium z with the least Σ z².
 
 The incentive constraints A z ≤ 0 and z ≥ 0 form a cone, and z is the cone's point p nearest to
-(1, …, 1), scaled to sum to 1. Any multipliers y ≥ 0 give p(y) = max(1 − Aᵀy, 0), and prove that no
+(1, …, 1), scaled to sum to 1. Any duals y ≥ 0 give p(y) = max(1 − Aᵀy, 0), and prove that no
 equilibrium has Σ z² below 1 / Σ p(y)². DAQP proposes y. If that bound does not confirm it, the
 active-set method of Lawson and Hanson goes on from there in rational arithmetic.
 """
@@ -22,7 +22,7 @@ from ...support.general_form import general_form, legal_counts
 from ...support.interrupts import in_thread
 from .outcomes import OutcomeTable
 from .rational import Integers, flint_matrix, solve
-from .whole_numbers import incentive_rows, whole_costs
+from .whole_numbers import whole_costs, whole_rows
 
 _DAQP = {
     "primal_tol": 1e-9,
@@ -50,33 +50,32 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
     )
     general = general_form(game, not obedience.is_plain)
     table = OutcomeTable(general.game, obedience, NEVER)
-    rows, columns, gains, zeros = incentive_rows(table, whole_costs(table)[0])
-    possible = table.possible.nonzero()[0]
+    rows, columns, gains, zeros = whole_rows(table, whole_costs(table)[0])
     sizes = np.zeros(len(zeros), dtype=object)
     np.maximum.at(sizes, rows, np.abs(gains))
-    matrix = np.zeros((len(zeros), len(possible)))
+    matrix = np.zeros((len(zeros), len(table.outcomes)))
     matrix[rows, columns] = gains / sizes[rows]
 
     for slack in _SLACKS:
-        multipliers = _proposed(matrix, slack)
-        if found := _confirmed(matrix, multipliers[len(possible) :]):
+        duals = _proposed(matrix, slack)
+        if found := _confirmed(matrix, duals[len(table.outcomes) :]):
             break
     else:
         # A coarse program has few rows, so a larger one is soon finished from DAQP's guess.
-        if matrix.size > _MOST_EXACT_ENTRIES * (8 if obedience.coarse and multipliers.any() else 1):
+        if matrix.size > _MOST_EXACT_ENTRIES * (8 if obedience.coarse and duals.any() else 1):
             raise SolverError(
                 "MaxGini's optimum could not be confirmed, as the game is large and its payoffs "
                 "have near ties or very different sizes. Round them, or use another objective."
             )
         whole = np.zeros(matrix.shape, dtype=object)
         whole[rows, columns] = gains
-        found = _exactly(whole, sizes, multipliers > 0)
+        found = _exactly(whole, sizes, duals > 0)
     chances, bound = found
-    return general.restore(table.lottery(possible, chances)), bound
+    return general.restore(table.lottery(chances)), bound
 
 
 def _proposed(matrix: Floats, slack: float) -> Floats:
-    """Return DAQP's guess of the multipliers, first those of z ≥ 0 and then those of the rows."""
+    """Return DAQP's guess of the duals, first those of z ≥ 0 and then those of the rows."""
     height, width = matrix.shape
     if not height:
         return np.zeros(width)
@@ -86,17 +85,17 @@ def _proposed(matrix: Floats, slack: float) -> Floats:
     def work() -> Floats:
         program = np.eye(width), -np.ones(width), matrix, upper, lower
         *_, status, info = daqp.solve(*program, iter_limit=10 * (width + height), **_DAQP)
-        if status < 0:  # After a failure, the multipliers are whatever the memory held.
+        if status < 0:  # After a failure, the duals are whatever the memory held.
             return np.zeros(width + height)
         return np.asarray(np.nan_to_num(np.abs(info["lam"]), posinf=0))
 
     return work() if matrix.size + width**2 <= _BRIEF else in_thread(work)
 
 
-def _confirmed(matrix: Floats, multipliers: Floats) -> tuple[Floats, float] | None:
+def _confirmed(matrix: Floats, duals: Floats) -> tuple[Floats, float] | None:
     """Return the chances and the bound, if the two meet and the constraints hold."""
-    point = np.maximum(1 - multipliers @ matrix, 0)
-    rounding = 2.0**-50 * (1 + multipliers @ np.abs(matrix))
+    point = np.maximum(1 - duals @ matrix, 0)
+    rounding = 2.0**-50 * (1 + duals @ np.abs(matrix))
     if not rounding.max() < 1e-9:
         return None
     if (squared := float(point @ point)) < 0.5:  # No lottery has Σ z² above 1.
@@ -104,9 +103,9 @@ def _confirmed(matrix: Floats, multipliers: Floats) -> tuple[Floats, float] | No
     point[point < rounding + 1e-13] = 0
     for refine in (False, True):
         if refine:
-            # Large multipliers leave their rounding in the point, so it is put back on its face.
+            # Large duals leave their rounding in the point, so it is put back on its face.
             free = point > 0
-            face = matrix[multipliers > 0][:, free]
+            face = matrix[duals > 0][:, free]
             point[free] -= np.linalg.lstsq(face, face @ point[free], rcond=1e-11)[0]
             point = np.maximum(point, 0)
         chances = point / (point.sum() or 1)
@@ -123,23 +122,23 @@ def _exactly(whole: Integers, sizes: Integers, active: Bools) -> tuple[Floats, f
     """
     matrix = flint_matrix(whole)
     try:
-        multipliers, point = _on_face(whole, active)
+        duals, point = _on_face(whole, active)
     except ZeroDivisionError:  # The guessed constraints depend on each other.
-        multipliers, point = _on_face(whole, active := np.zeros_like(active))
-    while (multipliers < 0).any():
-        multipliers, point = _on_face(whole, active := multipliers > 0)
+        duals, point = _on_face(whole, active := np.zeros_like(active))
+    while (duals < 0).any():
+        duals, point = _on_face(whole, active := duals > 0)
     while True:
         gains = np.array(list(map(int, (matrix * flint_matrix(point[:, None])).entries())), object)
         broken = np.concatenate([-point, -(-gains // sizes)])
         if broken.max() <= 0:
             break
-        active = multipliers > 0
+        active = duals > 0
         active[broken.argmax()] = True
         while (negative := (face := _on_face(whole, active))[0] < 0).any():
-            step = face[0] - multipliers
-            multipliers += min(multipliers[negative] / -step[negative]) * step
-            active = multipliers > 0
-        multipliers, point = face
+            step = face[0] - duals
+            duals += min(duals[negative] / -step[negative]) * step
+            active = duals > 0
+        duals, point = face
     if not (total := point.sum()):
         raise NoSuchEquilibrium
     return (point / total).astype(float), (point @ point) / total**2
@@ -148,14 +147,14 @@ def _exactly(whole: Integers, sizes: Integers, active: Bools) -> tuple[Floats, f
 def _on_face(whole: Integers, active: Bools) -> tuple[Integers, Integers]:
     """Solve with the active constraints as equations.
 
-    Return all multipliers, as fractions, and a positive multiple of the nearest point.
+    Return all duals, as fractions, and a positive multiple of the nearest point.
     """
     width = whole.shape[1]
     zero, tight = active[:width], whole[active[width:]]
     free = flint_matrix(tight[:, ~zero])
     y, denominator = solve(free * free.transpose(), tight[:, ~zero].sum(axis=1, keepdims=True))
     point = denominator - y[:, 0] @ tight
-    multipliers = np.zeros(len(active), dtype=object)
-    multipliers[active] = [Fraction(value, denominator) for value in (*-point[zero], *y[:, 0])]
+    duals = np.zeros(len(active), dtype=object)
+    duals[active] = [Fraction(value, denominator) for value in (*-point[zero], *y[:, 0])]
     point[zero] = 0
-    return multipliers, point
+    return duals, point

@@ -13,35 +13,57 @@ from ...lottery import Lottery
 from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
-from .deviations import by_action
+from ..incentive_rows import Deviations, IncentiveRows
 from .dominance import possible_outcomes
 
 
 class OutcomeTable:
     """The costs of all joint actions, in row-major order, and which of them a CE may hold."""
 
-    def __init__(self, game: Tabular, obedience: Obedience, deadline: Deadline) -> None:
+    def __init__(
+        self, game: Tabular, obedience: Obedience, deadline: Deadline, thinned: bool = True
+    ) -> None:
         self.game, self.obedience = game, obedience
         sizes = game.n_actions
         numbers = np.arange(math.prod(sizes))
         self.costs, self.offsets = _unrounded_costs(game, numbers)
         """The game's costs are `costs` `(n, joint actions)` plus `offsets` `(n,)`."""
-        self.numbers = [by_action(sizes, player) for player in range(len(sizes))]
+        self.numbers = [
+            numbers.reshape(math.prod(sizes[:player]), m, -1).swapaxes(0, 1).reshape(m, -1)
+            for player, m in enumerate(sizes)
+        ]
+        """For each player, the joint actions' numbers by its action and the others' choice."""
         self.possible: Bools = np.ones(len(numbers), dtype=bool)
-        if not obedience.coarse:
+        if thinned and not obedience.coarse:
             self.possible = possible_outcomes(
-                self.costs, self.numbers, obedience.margins, game.tie_tolerance, deadline
+                self.costs, self.numbers, obedience.margins, self.ties, deadline
             )
-        if not self.possible.any():
+        self.outcomes = self.possible.nonzero()[0]
+        """The possible joint actions, which are a program's columns."""
+        if not len(self.outcomes):
             raise NoSuchEquilibrium
+        self.rows, self._profiles = IncentiveRows(game, obedience), unravel(self.outcomes, sizes)
 
-    def above_floor(self, outcomes: Ints) -> Floats:
-        """Return the costs above the floor of k joint actions, as an array `(k, n)`."""
-        return np.asarray(self.costs[:, outcomes].T - (self.game.cost_floor - self.offsets))
+    @property
+    def ties(self) -> Floats:
+        """For each entry of `costs`, the largest gain from leaving it that is rounding."""
+        return self.game.tie_at(self.costs.T - (self.game.cost_floor - self.offsets)).T
 
-    def lottery(self, outcomes: Ints, weights: Floats) -> Lottery:
-        used = weights > 0
-        return Lottery(weights[used], unravel(outcomes[used], self.game.n_actions))
+    def above_floor(self) -> Floats:
+        """Return the costs above the floor of the k possible joint actions, as `(k, n)`."""
+        return np.asarray(self.costs[:, self.outcomes].T - (self.game.cost_floor - self.offsets))
+
+    def deviations(self, wanted: Bools | None = None) -> Deviations:
+        """Return the incentive rows' entries. `told` and `played` are places in `costs.ravel()`."""
+        rows, columns, players, told, played = self.rows.deviations(self._profiles, wanted)
+        strides = len(self.possible) // np.cumprod(self.game.n_actions)
+        places = players * len(self.possible) + self.outcomes[columns]
+        return Deviations(
+            rows, columns, players, places, places + (played - told) * strides[players]
+        )
+
+    def lottery(self, weights: Floats) -> Lottery:
+        return Lottery(weights[weights > 0], self._profiles[weights > 0])
 
 
 def _unrounded_costs(game: Tabular, numbers: Ints) -> tuple[Floats, Floats]:

@@ -5,20 +5,18 @@ dual simplex method also minds it less than the primal that all rows pass throug
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rrce_env import limits
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ...lottery import Lottery
 from ...support.deadline import Deadline
 from ..artificial import ArtificialColumn
 from ..goals import Goal, Linear, Weighting, padded
 from ..master import Master
-from .deviations import in_rows
 from .outcomes import OutcomeTable
 
 _ROWS_PER_ACTION = 3
@@ -28,25 +26,25 @@ _SAFE_TO_SCALE = 1e-4  # With no smaller entry, HiGHS's own scaling saves pivots
 
 
 class RowProgram:
-    def __init__(self, table: OutcomeTable, orbits: Ints | None, deadline: Deadline) -> None:
+    def __init__(
+        self, table: OutcomeTable, goal: Goal, orbits: Ints | None, deadline: Deadline
+    ) -> None:
         """If `orbits` are given, each orbit has one column, and one player stands for all."""
         self._table, self._deadline = table, deadline
         self.game = game = table.game
-        self.span = game.cost_span
-        self._outcomes = outcomes = table.possible.nonzero()[0]
-        labels = outcomes if orbits is None else orbits[outcomes]
+        self.span = float(game.cost_span.max())
+        labels = table.outcomes if orbits is None else orbits[table.outcomes]
         _, columns, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         # Column 0 is the artificial column.
-        self._shares: Any = sparse.csr_array(
-            (1 / sizes[columns], (outcomes, columns + 1)), (len(table.possible), len(sizes) + 1)
-        )
+        self._columns, self._shares = columns + 1, 1 / sizes[columns]
+        sums = [np.bincount(self._columns, self._shares * x) for x in table.above_floor().T]
         artificial = ArtificialColumn(game, table.obedience)
-        self.costs: Floats = self._shares[outcomes].T @ table.above_floor(outcomes)
+        self.costs: Floats = np.column_stack(sums)
         self.costs[0] = artificial.costs
-        players = range(game.n_players if orbits is None else 1)
-        self._players = [_Player(table, player) for player in players]
+        self._players = range(game.n_players if orbits is None else 1)
+        self._is_missing = np.arange(table.rows.count) < table.rows.blocks[self._players[-1]].stop
         self._rows: list[sparse.csr_array] = []
-        self._master = Master(game.cost_floor, np.zeros(game.n_players), float(self.span.max()), 0)
+        self._master = Master(goal, self.span, np.zeros(game.n_players))
         self._master.set_scaling(by_highs=False)
         self._master.add(self.costs)
         if table.obedience.is_strict:
@@ -57,67 +55,59 @@ class RowProgram:
         return self._solve(goal, first_column=1)
 
     def lottery(self, weights: Floats) -> Lottery:
-        return self._table.lottery(self._outcomes, (self._shares @ weights)[self._outcomes])
+        return self._table.lottery(self._shares * weights[self._columns])
+
+    def take_all_rows(self) -> None:
+        sizes = np.abs(self._take(self._is_missing.copy()).data)
+        self._master.set_scaling(by_highs=not ((sizes > 1e-12) & (sizes < _SAFE_TO_SCALE)).any())
 
     def _solve(self, goal: Goal, first_column: int) -> Weighting:
         self._master.set_goal(goal)
+        all_fit = len(self._columns) * sum(self.game.n_actions) <= limits.DENSE_CE_NONZEROS
         while True:
-            self._deadline.check()
             weights, duals = self._master.solve(self._deadline)
-            chosen = [player.most_broken(self._shares @ weights) for player in self._players]
-            if not any(map(len, chosen)):
+            if not (broken := self._most_broken(weights)).any():
                 break
-            if take_all := len(self._rows) >= _PICKY_ROUNDS and self._all_rows_fit():
-                chosen = [player.missing for player in self._players]
-            blocks = [player.take(rows) for player, rows in zip(self._players, chosen, strict=True)]
-            self._rows.append(sparse.vstack(blocks, format="csr") @ self._shares)
-            self._master.add_rows(self._rows[-1])
-            sizes = np.abs(self._rows[-1].data)
-            if take_all and not ((sizes > 1e-12) & (sizes < _SAFE_TO_SCALE)).any():
-                self._master.set_scaling(by_highs=True)
-        totals = self.costs @ duals.prices
+            if all_fit and len(self._rows) >= _PICKY_ROUNDS:
+                self.take_all_rows()
+            else:
+                self._take(broken)
+        totals = self.costs @ duals.players
         if self._rows:
-            totals += duals.multipliers @ sparse.vstack(self._rows, format="csr")
+            totals += duals.incentives @ sparse.vstack(self._rows, format="csr")
         bound = float(totals[first_column:].min() + duals.constant)
         return Weighting(padded(weights, len(self.costs)), bound, True)
 
-    def _all_rows_fit(self) -> bool:
-        return len(self._outcomes) * sum(self.game.n_actions) <= limits.DENSE_CE_NONZEROS
+    def _most_broken(self, weights: Floats) -> Bools:
+        """Mark, for each recommended action, the most tempting deviations that have no row."""
+        table, broken = self._table, np.zeros(len(self._is_missing), dtype=bool)
+        joint = np.zeros(len(table.possible))
+        joint[table.outcomes] = self._shares * weights[self._columns]
+        for player in self._players:
+            numbers, block = table.numbers[player], table.rows.blocks[player]
+            chances, own = joint[numbers], table.costs[player]
+            costs = chances @ (own - own.min())[numbers].T
+            margins = table.obedience.margins[player] * chances.sum(axis=1)
+            gains = (costs.diagonal() + margins)[:, None] - costs
+            np.fill_diagonal(gains, 0)
+            gains = gains.sum(axis=0, keepdims=True) if table.obedience.coarse else gains
+            gains *= self._is_missing[block].reshape(gains.shape)
+            most = len(numbers) if table.obedience.coarse else _ROWS_PER_ACTION
+            worst = np.zeros(gains.shape, dtype=bool)
+            np.put_along_axis(worst, (-gains).argsort(kind="stable")[:, :most], True, axis=1)
+            broken[block] = (worst & (gains > 1e-14 * table.rows.scales[player])).ravel()
+        return broken
 
-
-class _Player:
-    """One player's rows, in shares of its cost span."""
-
-    def __init__(self, table: OutcomeTable, player: int) -> None:
-        self._table, self._numbers = table, table.numbers[player]
-        costs, scale = table.costs[player], table.game.cost_span[player] or 1
-        self._scaled = (costs - costs.min()) / scale
-        self._costs = self._scaled[self._numbers]
-        self._margin = table.obedience.margins[player] / scale
-        m = len(self._numbers)
-        told = table.possible[self._numbers].any(axis=1, keepdims=True) & ~np.eye(m, dtype=bool)
-        self.missing = np.arange(m) if table.obedience.coarse else np.flatnonzero(told)
-        """The rows that some possible joint action can enter, and that the master lacks."""
-
-    def most_broken(self, chances: Floats) -> Ints:
-        """Return, for each recommended action, the most tempting deviations that have no row."""
-        chances = chances[self._numbers]
-        costs = chances @ self._costs.T
-        gains = (costs.diagonal() + self._margin * chances.sum(axis=1))[:, None] - costs
-        if self._table.obedience.coarse:
-            gains = gains.sum(axis=0)
-        gains = gains.ravel()[self.missing]
-        broken, gains = self.missing[gains > 1e-14], gains[gains > 1e-14]
-        told = broken // len(costs)
-        rank = np.arange(len(told)) - told.searchsorted(told)
-        return np.asarray(broken[np.lexsort((-gains, told))][rank < _ROWS_PER_ACTION])
-
-    def take(self, chosen: Ints) -> sparse.csr_array:
-        self.missing = np.setdiff1d(self.missing, chosen, assume_unique=True)
-        outcomes, played = in_rows(self._numbers, chosen, self._table.obedience.coarse)
-        gains = self._scaled[outcomes] - self._scaled[played] + self._margin
-        breakable = ((gains > 0) & self._table.possible[outcomes]).any(axis=1)
-        gains, outcomes = gains[breakable], outcomes[breakable]
-        starts = np.arange(len(gains) + 1) * gains.shape[1]
-        shape = len(gains), self._numbers.size
-        return sparse.csr_array((gains.ravel(), outcomes.ravel(), starts), shape)
+    def _take(self, wanted: Bools) -> sparse.csr_array:
+        """Give the master those of the `wanted` rows that some possible joint action breaks."""
+        table, costs = self._table, self._table.costs.ravel()
+        self._is_missing &= ~wanted
+        rows, columns, players, told, played = table.deviations(wanted)
+        gains = costs[told] - costs[played] + table.obedience.margins[players]
+        gains *= self._shares[columns] / table.rows.scales[players]
+        is_binding = np.bincount(rows, gains > 0) > 0
+        kept = is_binding[rows] & (gains != 0)
+        entries = gains[kept], (is_binding.cumsum()[rows[kept]] - 1, self._columns[columns[kept]])
+        self._rows.append(sparse.csr_array(entries, (is_binding.sum(), len(self.costs))))
+        self._master.add_rows(self._rows[-1])
+        return self._rows[-1]

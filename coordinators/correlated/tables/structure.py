@@ -12,10 +12,10 @@ from .outcomes import OutcomeTable
 
 
 def pure_optimum(table: Floats, objective: Objective) -> BestLottery | None:
-    """Return a pure Nash equilibrium that no lottery beats under a built-in objective, or `None`.
+    """Return a pure Nash equilibrium that no lottery beats in any built-in objective, or `None`.
 
     No lottery's total is below the least in the table, J is at least the total, and the highest
-    cost is at least the mean.
+    cost is at least the mean. The objective must have no groups.
     """
     totals = np.add.reduce(table)
     least = totals.min()

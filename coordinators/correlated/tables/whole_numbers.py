@@ -6,7 +6,6 @@ import numpy as np
 
 from rrce_env.support.arrays import Floats, Ints
 
-from .deviations import deviations
 from .outcomes import OutcomeTable
 from .rational import Integers
 
@@ -23,22 +22,19 @@ def whole_costs(table: OutcomeTable) -> tuple[Integers, tuple[int, ...]]:
     return np.array(numerators), denominators
 
 
-def incentive_rows(table: OutcomeTable, whole: Integers) -> Block:
+def whole_rows(table: OutcomeTable, whole: Integers) -> Block:
     """Return the constraints that some possible joint action breaks, over those joint actions."""
-    margins = table.obedience.margins
-    entries = deviations(table.game.n_actions, table.obedience.coarse)
-    rows, players, told, played = entries.where(table.possible[entries.told])
-    gains, costs = whole[players, told] - whole[players, played], table.costs[players, told]
-    rough = costs - table.costs[players, played]
+    rows, columns, players, told, played = table.deviations()
+    margins, exact, costs = table.obedience.margins, whole[:, :-1].ravel(), table.costs.ravel()
+    gains, rough = exact[told] - exact[played], costs[told] - costs[played]
     if margins.any():
         gains, rough = gains + whole[players, -1], rough + margins[players]
     # A gain within the rounding of its two costs is a tie, as for pure equilibria.
-    rounding = np.minimum(table.game.tie_tolerance[players], 1e-14 * np.abs(costs))
+    rounding = np.minimum(table.game.tie_tolerance[players], 1e-14 * np.abs(costs[told]))
     tempting = (gains > 0) & (rough > rounding)
     binding = np.bincount(rows, tempting) > 0
     kept = binding[rows] & (tempting | (gains < 0))
-    columns = table.possible.cumsum()[told[kept]] - 1
-    return binding.cumsum()[rows[kept]] - 1, columns, gains[kept], [0] * int(binding.sum())
+    return binding.cumsum()[rows[kept]] - 1, columns[kept], gains[kept], [0] * int(binding.sum())
 
 
 def _as_meant(values: Floats, rounding: float) -> tuple[Integers, int]:

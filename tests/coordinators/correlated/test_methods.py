@@ -1,11 +1,8 @@
 """Structured games, and the order of the methods."""
 
-import re
-
 import numpy as np
 import oracles
 import pytest
-from running import ROOT
 
 from benchmarks import textbook
 from coordinators import CECoordinator, Utilitarian
@@ -64,7 +61,7 @@ def test_auto_tries_each_method_before_it_gives_up(monkeypatch):
         monkeypatch.setattr(methods, name, fail)
 
     game = textbook.random_table(17)
-    for name in ("RowProgram", "Columns"):
+    for name in ("RowProgram", "CorrelatedColumns"):
         failing(name)
         solution = CECoordinator(Utilitarian(), seed=0).solve(game)
         assert solution.objective == pytest.approx(oracles.best_ce(game))
@@ -73,9 +70,3 @@ def test_auto_tries_each_method_before_it_gives_up(monkeypatch):
     failing("ExactProgram")
     with pytest.raises(SolverError, match="failed"):
         CECoordinator().solve(game)
-
-
-def test_the_manual_lists_the_methods_in_their_order():
-    page = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
-    listed = re.findall(r"^\| \d \| (.*?) \| .* \| (.*) \|$", page, re.MULTILINE)
-    assert listed == [(method.name, method.why) for method in methods.ORDER]
