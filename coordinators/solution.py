@@ -208,6 +208,11 @@ def verified(
     Every solver's answer passes through here.
     """
     check = incentives.measure(game, lottery, obedience)
+    if not check.hold and (are_real := lottery.weights > 1e-10).sum() < len(are_real):
+        # Chances that are only a solver's rounding can tempt a player who pays next to nothing.
+        real = lottery.components(are_real.nonzero()[0])
+        lottery = real._replace(weights=real.weights / real.weights.sum())
+        check = incentives.measure(game, lottery, obedience)
     if not check.hold:
         player = check.worst_player
         raise SolverError(

@@ -10,6 +10,7 @@ lottery over Nash equilibria needs none.
 """
 
 import functools
+import weakref
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -91,11 +92,11 @@ class Master:
         self._threshold = goal if isinstance(goal, Threshold) else None
         self._pools = pools or singles(len(goal.levels) if isinstance(goal, Threshold) else 0)
         self._size = size = len(self._pools.sizes)
-        self._goal: Goal | None = None
-        self._is_running, self._strategy, self._method = False, _PRIMAL, ("simplex", _PRIMAL)
+        self._strategy, self._method = _PRIMAL, ("simplex", _PRIMAL)
         self._highs = solver = highs.borrow(
             presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **highs.TOLERANCES
         )
+        self._giving_back = weakref.finalize(self, highs.give_back, solver)
         accepted(solver.passModel(_frame(size)))
         if isinstance(goal, Threshold):
             levels = self._pools.means(goal.levels + goal.groups.means(origin))
@@ -105,12 +106,8 @@ class Master:
             accepted(solver.changeColsBounds(size, first, zeros, zeros + goal.delta / self.scale))
         if rows:
             accepted(solver.addRows(rows, np.full(rows, -INFINITY), np.zeros(rows), *_NO_ENTRIES))
+        self._goal: Goal = Linear(origin)
         self.set_goal(goal)
-
-    def __del__(self) -> None:
-        # After Ctrl-C, the solver may still be at work in its thread.
-        if hasattr(self, "_highs") and not self._is_running:
-            highs.give_back(self._highs)
 
     def set_goal(self, goal: Goal) -> None:
         if goal is self._goal:
@@ -177,7 +174,7 @@ class Master:
         if isinstance(self._goal, Threshold):
             players, constant = self._goal.tangent(self._pools.spread(duals[:size]))
         else:
-            players, constant = self._slopes * self._unit, 0.0
+            players, constant = self._goal.slopes, 0.0
         incentives = np.maximum(duals[size + 1 :], 0) * (self._unit * _MAGNITUDE)
         cutoff = float(players.dot(self._origin)) - (duals.item(size) + 2e-9) * self._unit
         weights = np.array(solution.col_value[size + 1 :])
@@ -201,9 +198,11 @@ class Master:
                 solver.setOptionValue("simplex_strategy", method[1])
             deadline.check()
             highs.limit_time(solver, deadline)
-            self._is_running = True
-            highs.run(solver)
-            self._is_running = False
+            try:
+                highs.run(solver)
+            except BaseException:  # After Ctrl-C, the solver may still be at work in its thread.
+                self._giving_back.detach()
+                raise
             result = solver.getModelStatus()
             if result == status.kOptimal:
                 return

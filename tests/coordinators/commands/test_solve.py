@@ -67,7 +67,7 @@ CYCLIC = "-3 -1  -1 0  0 -3  -4 0  -5 -5  -5 -1  -5 -1  0 -3  -5 -2"
 
 @pytest.mark.parametrize("name", ["ce", "rrce"])
 def test_the_objective_is_named_and_so_is_the_total_that_it_gives_up(solve, name):
-    lines = solve(UNEQUAL, f"--coordinator {name}").splitlines()
+    lines = solve(UNEQUAL, f"--coordinator {name} --threshold 0.2").splitlines()
     assert "objective (fairness with Δ = 0.2, in costs)  -6.1959184" in lines
     assert lines[-2:] == [
         "total payoff  6.1959184",
@@ -92,7 +92,7 @@ def test_margins_and_coarse_equilibria(solve, payoffs, flags, total, margin):
     best = strict_json(solve(payoffs, f"{flags} --json --objective utilitarian"))
     assert best["objective"] == pytest.approx(total, abs=1e-6)
     assert best["margin"] == pytest.approx(margin, abs=1e-6)
-    assert (solution["objective_name"], solution["threshold"]) == ("fairness", 0.2)
+    assert (solution["objective_name"], solution["threshold"]) == ("fairness", 0)
     assert solution["coarse"] is (payoffs == CYCLIC)
     assert ("best coarse CE" if payoffs == CYCLIC else "\nmargin  ") in solve(payoffs, flags)
 

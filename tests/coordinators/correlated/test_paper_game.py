@@ -5,7 +5,13 @@ import numpy as np
 import pytest
 from running import DATA
 
-from coordinators import CECoordinator, NashCoordinator, RRCECoordinator, pure_nash_equilibria
+from coordinators import (
+    CECoordinator,
+    FairnessThreshold,
+    NashCoordinator,
+    RRCECoordinator,
+    pure_nash_equilibria,
+)
 from rrce_env import PolymatrixGame, RunwayGame
 from rrce_env.catalogue import PAPER_RATES
 
@@ -25,7 +31,7 @@ def test_every_exact_method_reaches_the_optimum(n, r, optimum):
     game = RunwayGame.paper(PAPER_RATES[:n], r)
     assert len(pure_nash_equilibria(game)) == n**r
     proving = [RRCECoordinator().solve(game), CECoordinator().solve(game)]
-    proving.append(CECoordinator(seed=0).solve(as_polymatrix(game)))
+    proving.append(CECoordinator(FairnessThreshold(n / 10), seed=0).solve(as_polymatrix(game)))
     if n * r <= 12:
         proving.append(CECoordinator(method="dense").solve(game))
     for solution in proving:
