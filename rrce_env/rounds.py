@@ -2,9 +2,8 @@
 
 import dataclasses
 import math
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self, overload
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class Rounds(States):
             raise InputError(f"rules must be a scenario's rules, got {checks.brief(rules)}")
         # numpy rounds the sum of a row differently if the batch is stored column by column.
         states = np.ascontiguousarray(checks.unmasked(self.states, "states"), dtype=np.float64)
-        if states.shape[1:] not in ((rules.observation_size,), (rules.ledger_size,)):
+        if states.shape[1:] not in [(size,) for size in rules.state_sizes]:
             raise InputError(
                 f"states must be this airport's raw observations, of shape (b, "
                 f"{rules.observation_size}) or with the ledger (b, {rules.ledger_size}); got shape "
@@ -51,9 +50,16 @@ class Rounds(States):
             )
         object.__setattr__(self, "states", states)
 
-    def __getitem__(self, row: int) -> RunwayGame:
-        state = self.states[operator.index(row)]
-        return RunwayGame(self.rules, state.astype(np.float32).tobytes())
+    @overload
+    def __getitem__(self, index: int) -> RunwayGame: ...
+    @overload
+    def __getitem__(self, index: slice | Ints | Bools) -> Self: ...
+    def __getitem__(self, index: int | slice | Ints | Bools) -> RunwayGame | Self:
+        rows = np.arange(len(self))[index]
+        if not rows.ndim:
+            return RunwayGame(self.rules, self.states[rows].astype(np.float32).tobytes())
+        snapshot = None if self.snapshot is None else self.snapshot[rows]
+        return dataclasses.replace(self, states=self.states[rows], snapshot=snapshot)
 
     @property
     def turn(self) -> Ints:

@@ -128,7 +128,7 @@ class RunwayGame(Game):
     @property
     def observation(self) -> Observation:
         """The env's observation in this round."""
-        return self.state[: self._rules.observation_size] if self._hides_ledger else self.state
+        return self._rules.without_ledger(self.state) if self._hides_ledger else self.state
 
     @property
     def state(self) -> Observation:
@@ -141,6 +141,12 @@ class RunwayGame(Game):
         for a game that was rebuilt from an observation without them."""
         ledger = self._decoded.ledger
         return ledger and Ledger(ledger.minutes[0], ledger.aircraft[0])
+
+    @property
+    def no_shows(self) -> Ints:
+        """Each queue's reported aircraft so far that were not there when it got a runway, or that
+        vanished from its report. The shape is `(n,)`, and all are 0 unless queues can lie."""
+        return np.asarray(self._decoded.no_shows[0])
 
     @property
     def waits(self) -> Floats:
@@ -464,7 +470,7 @@ def check_looks_ahead(rules: Rules, who: str) -> None:
 def checked_observations(rules: Rules, observations: ArrayLike, ndim: int) -> Observation:
     """Check and return one raw observation, or with `ndim=2` a stack of them."""
     states = np.asarray(checks.unmasked(observations, "an observation"), dtype=np.float32)
-    if states.ndim != ndim or states.shape[-1] not in (rules.observation_size, rules.ledger_size):
+    if states.ndim != ndim or states.shape[-1] not in rules.state_sizes:
         raise InputError(
             f"an observation of this scenario has shape ({rules.observation_size},), or "
             f"({rules.ledger_size},) with the ledger; got {states.shape[max(ndim - 1, 0) :]}"
