@@ -16,7 +16,6 @@ The package `rrce_env` has the games and environments, and `rrce_eval` compares 
 """
 
 from rrce_env.rounds import Rounds
-from rrce_env.support import startup  # noqa: F401
 
 from .base import Coordinator
 from .batched.batch import BatchCoordinator

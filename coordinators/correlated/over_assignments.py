@@ -10,7 +10,7 @@ from rrce_env.support.arrays import Floats, Ints
 from ..incentives import have_margins
 from ..nash.assignments import Assignments
 from ..obedience import NoSuchEquilibrium, Obedience
-from ..objectives import Objective, is_built_in, split_past
+from ..objectives import Objective, groups_of, is_built_in, split_past
 from ..support.deadline import NEVER, Deadline
 from .best_lottery import BestLottery, OutsideDomain, optimise
 from .columns import Columns, Offer, pure_columns
@@ -45,10 +45,11 @@ def best_over_assignments(
         optimum = optimise(columns, objective)
     except OutsideDomain:
         return None
-    columns.close()
     lottery = optimum.lottery
     if is_built_in(objective):
         _, past = split_past(objective, game.n_players)
+        if groups := groups_of(objective):
+            past = np.column_stack([past, groups.numbers])
         lottery = assignments.treat_equals_alike(lottery, past)
     lottery = assignments.spread(lottery)
     if obedience.is_strict and not (
@@ -76,9 +77,9 @@ class _AssignmentPricer:
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
         deadline.check()
         assignments, game = self._assignments, self._assignments.game
-        prices = np.maximum(duals.prices, 0)
+        prices = np.maximum(duals.players, 0)
         # A player with a negative price could lower the priced cost by up to its whole span.
-        lowered = (duals.prices - prices).dot(game.cost_span)
+        lowered = (duals.players - prices).dot(game.cost_span)
         self.was_exact = not lowered
         if assignments.are_linear:
             # Any assignment costs what some mix of the first columns does, where one queue has all.
@@ -89,5 +90,5 @@ class _AssignmentPricer:
         costs = assignments.costs(owners) - game.cost_floor
         priced = assignments.priced
         least = (priced.bound(prices, self._margins) if priced else prices.dot(costs)) + lowered
-        improves = duals.prices.dot(costs) < duals.cutoff
+        improves = duals.players.dot(costs) < duals.cutoff
         yield Offer(pure_columns(assignments.profiles(owners[None])) if improves else (), least)
