@@ -12,7 +12,6 @@ from .. import limits
 from ..errors import InputError
 from ..games.base import Game
 from ..games.normal_form import NormalFormGame
-from ..games.polymatrix import PolymatrixGame
 from ..support import checks
 from ..support.arrays import Floats
 from .files import FilePath, read_text, write_atomically
@@ -74,20 +73,21 @@ def write_nfg(game: Game, path: FilePath) -> None:
         path: The file to write. It is replaced if it exists.
 
     Raises:
-        InputError: If the game has a closed action.
+        InputError: If the game has a closed action, or a resource that can be overfilled.
         LimitError: If the file would be larger than 64 MiB.
     """
     if not isinstance(game, Game):
         raise InputError(f"expected write_nfg(game, path), got {checks.brief(game)} as the game")
     limits.enforce(game.n_players, _MOST_PLAYERS, "players in a .nfg file")
-    if isinstance(game, PolymatrixGame) and game.illegal is not None:
-        raise InputError(
-            "a .nfg file cannot close an action. Leave the closed actions out of the game."
-        )
     advice = "read_nfg could not take the file back."
     entries = game.n_players * math.prod(game.n_actions)
     limits.enforce(2 * entries, limits.DOCUMENT_BYTES, "bytes of the .nfg file", advice)
     payoffs = (0.0 - game.cost_table()).reshape(game.n_players, -1, order="F")
+    if not np.isfinite(payoffs).all():
+        raise InputError(
+            "a .nfg file cannot close an action or overfill a resource. Leave the closed actions "
+            "and the capacities out of the game."
+        )
     text = "\n".join(
         [
             f"NFG 1 R {_quote(game.title)} {_quote_all(game.player_names)}",
