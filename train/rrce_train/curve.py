@@ -12,9 +12,9 @@ from coordinators.learning.policy_folder import StoredPolicy
 from rrce_env import RRCEError, Runway, Scenario, random_airport
 from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv
-from rrce_env.formats.files import write_atomically
 from rrce_env.protocol import Recommender
 from rrce_eval import evaluate, intervals
+from rrce_eval.reporting import plotting
 
 from .settings import Run
 
@@ -131,37 +131,25 @@ def write_curve(
     references: dict[str, float],
 ) -> None:
     write_csv(folder / "curve.csv", [point | references for point in points])
-    picture = _draw(validation.title, validation.name, validation.metric, points, references)
-    write_atomically(folder / "curve.png", picture)
+    plotting.write_figure(folder, "curve", lambda: _draw(validation, points, references))
 
 
 def _draw(
-    title: str, who: str, metric: str, points: list[Point], references: dict[str, float]
-) -> bytes:
-    from matplotlib.figure import Figure
-
-    from rrce_eval.reporting import plotting
-
-    with plotting.style():
-        figure = Figure(figsize=(7, 4))
-        axes = figure.subplots()
-        steps, values = [p["steps"] for p in points], [p[metric] for p in points]
-        axes.plot(steps, values, "o-", color=plotting.COLOURS[0], markersize=4, label=who)
-        if points[0]["low"] is not None:
-            low, high = ([point[end] for point in points] for end in ("low", "high"))
-            axes.fill_between(steps, low, high, color=plotting.COLOURS[0], alpha=0.15, linewidth=0)
-        for (name, value), colour in zip(references.items(), plotting.COLOURS[1:], strict=False):
-            axes.axhline(value, color=colour, linestyle="--", label=f"{name}: {value:.4g}")
-        # The first points are far above the rest, and would flatten what matters.
-        shown = [
-            point[end] for point in points[len(points) // 3 :] for end in (metric, "low", "high")
-        ]
-        shown = [value for value in (*shown, *references.values()) if value is not None]
-        best, worst = min(*values, *shown), max(shown)
-        if worst > best:
-            axes.set_ylim(best - 0.2 * (worst - best), worst + (worst - best))
-        axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.set(title=plotting.label(title, 70), xlabel="training steps")
-        axes.set_ylabel(f"{metric} on unseen episodes")
-        axes.legend()
-        return plotting.png(figure)
+    validation: Validation | ImitationValidation, points: list[Point], references: dict[str, float]
+) -> Any:
+    axes, metric = (figure := plotting.new_figure(3.4)).subplots(), validation.metric
+    columns = "steps", metric, "low", "high"
+    steps, values, low, high = np.array([[p[key] for p in points] for key in columns], float)
+    axes.plot(steps, values, "o-", color=plotting.COLOURS[0], markersize=3, label=validation.name)
+    axes.fill_between(steps, low, high, color=plotting.COLOURS[0], alpha=0.15, linewidth=0)
+    for (name, value), colour in zip(references.items(), plotting.COLOURS[1:], strict=False):
+        axes.axhline(value, color=colour, linestyle="--", label=f"{name}: {value:.4g}")
+    # The first points are far above the rest, and would flatten what matters.
+    shown = np.append([x[len(points) // 3 :] for x in (values, low, high)], [*references.values()])
+    best, worst = np.nanmin([*values, *shown]), np.nanmax(shown)
+    if worst > best:
+        axes.set_ylim(best - 0.2 * (worst - best), worst + (worst - best))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(title=plotting.label(validation.title, 70), xlabel="training steps", ylabel=metric)
+    axes.legend()
+    return figure

@@ -68,23 +68,23 @@ def report(experiment: Experiment, collected: Collected) -> Report:
             "Medians, uncached. Solver time (dotted) is solve(); total time (solid) adds making "
             "the game and coordinator. ce prices by assignment; ce-dense is the paper's program.",
             _by_setting(rows, "total_seconds", 1000, "ms"),
-            ("time.png", functools.partial(paper_figures.times, rows)),
+            functools.partial(paper_figures.times, rows),
+            stem="time",
         ),
         Section(
             "Gini index",
             "Medians, with bars from the lowest to the highest trial.",
             _by_setting(rows, "gini"),
-            ("gini.png", functools.partial(paper_figures.quality, trials, "gini", "Gini index")),
+            functools.partial(paper_figures.quality, trials, "gini", "Gini index"),
+            stem="gini",
         ),
         Section(
             "Average cost",
             "Medians; mixed is the share of trials in which nash found a mixed equilibrium.",
             _by_setting(rows, "average_cost"),
-            (
-                "average_cost.png",
-                functools.partial(paper_figures.quality, trials, "average_cost", "average cost"),
-            ),
+            functools.partial(paper_figures.quality, trials, "average_cost", "average cost"),
             in_terminal=True,
+            stem="average_cost",
         ),
     ]
     title = f"Im et al. (2024): 18 settings, {experiment['count']} trials each"

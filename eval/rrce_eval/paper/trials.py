@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from rrce_env import RunwayGame
 from rrce_env.catalogue import PAPER_RATES
 from rrce_env.metrics import gini
 from rrce_env.support import seeding
+from rrce_env.support.compiled import clock
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,13 +34,13 @@ class Trials:
     def _trial(self, number: int) -> dict[str, Any]:
         _warm_up(self.algorithm)
         seed = seeding.coordinator_seed(self.seed, number * 100 + self.queues * 10 + self.runways)
-        started = time.perf_counter()
+        started = clock()
         game = RunwayGame.paper(PAPER_RATES[: self.queues], self.runways)
         coordinator = _coordinator(self.algorithm)
         coordinator.reset(seed)
-        prepared = time.perf_counter()
+        prepared = clock()
         solution = coordinator.solve(game)
-        finished = time.perf_counter()
+        finished = clock()
         mixes = any(np.count_nonzero(rows) > len(rows) for rows in solution.strategies)
         metrics = {
             "solver_seconds": finished - prepared,

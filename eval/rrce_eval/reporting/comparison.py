@@ -11,12 +11,12 @@ from rrce_env import Scenario
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.text import counted
 
+from .. import held_out
 from ..running.store import Collected, Experiment
 from ..running.tasks import Result
 from . import figures, training, verdict, wording
 from .document import Report, Section, Table, estimate, number
 from .summary import Comparison
-from .trade_off import Curves, trade_off
 
 _BACKLOG_POINTS = 96
 
@@ -25,11 +25,14 @@ def report(experiment: Experiment, collected: Collected) -> Report:
     comparison = Comparison(experiment, collected)
     scenario, summary = comparison.scenario, comparison.summary()
     players = experiment["settings"]["players"]
-    title = (
-        f"{scenario.name}: {counted(len(scenario.queues), 'queue[|s]')}, "
-        f"{counted(len(scenario.runways), 'runway[|s]')}, "
-        f"{counted(comparison.episodes, 'episode[|s]')}, seed {comparison.seed}, {players} players"
-    )
+    facts = [
+        counted(len(scenario.queues), "queue[|s]"),
+        counted(len(scenario.runways), "runway[|s]"),
+        counted(comparison.episodes, "episode[|s]"),
+        "the reserved seed" if comparison.seed == held_out.SEED else f"seed {comparison.seed}",
+        f"{players} players",
+    ]
+    title = f"{scenario.name}: {', '.join(facts)}"
     has_agents = any(about in wording.AGENTS for about in experiment.get("about", {}).values())
     introduction = f"{wording.INTRODUCTION} {'' if has_agents else wording.PLAYERS[players]}"
     sections = _sections(comparison, summary) if collected.results else []
@@ -54,9 +57,9 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     basis = "By the paired 95% intervals"
     if len(comparison.units) == 1:
         basis = f"In this one {comparison.unit}"
-    titles = {metric: figures.axis_title(metric) for metric in leading}
-    overview = "comparison.png", functools.partial(figures.overview, means, runs, titles)
-    scatter = functools.partial(trade_off, means, runs, curves)
+    drawn = {metric: _quantity(summary, metric) for metric in leading}
+    overview = functools.partial(figures.overview, list(means), list(drawn.values()))
+    ginis = [drawn[metric] for metric in wording.GINIS]
     sections = [
         Section(
             "Delay and fairness",
@@ -65,6 +68,7 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
             None if curves else overview,
             in_terminal=True,
             finding=verdict.sentences(marks, list(means), basis),
+            stem="comparison",
         ),
         *training.sections(summary["training"]),
         _glossary("The coordinators", _about(comparison)),
@@ -72,8 +76,10 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
             "Delay against fairness",
             "Down and to the left is better. Bars are 95% intervals."
             + " Small dots are training runs." * bool(runs)
-            + " A curve sweeps a setting from low to high, and ends at its label." * bool(curves),
-            figure=("frontier.png" if curves else "trade_off.png", scatter),
+            + " A curve sweeps a setting from low to high, and has its bars and label at its end."
+            * bool(curves),
+            figure=functools.partial(figures.trade_off, drawn["weighted_delay"], ginis, curves),
+            stem="frontier" if curves else "trade_off",
         ),
         Section("Other metrics", "", _metric_table(comparison, summary, others), in_terminal=True),
     ]
@@ -97,7 +103,17 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
     ]
 
 
-def _curves(settings: Mapping[str, Any]) -> Curves:
+def _quantity(summary: dict[str, Any], metric: str) -> figures.Quantity:
+    dots = {
+        label: figures.Dot(
+            x[metric], x["ci95"][metric], [run[metric] for run in summary["runs"].get(label, ())]
+        )
+        for label, x in summary["coordinators"].items()
+    }
+    return figures.Quantity(wording.METRICS[metric].axis, dots)
+
+
+def _curves(settings: Mapping[str, Any]) -> figures.Curves:
     curves = {"rrce, by Δ": settings["sweep"]} if "sweep" in settings else {}
     for option in ("share", "strength"):
         curves |= {f"{x}, by {option}": c for x, c in settings.get(f"{option}s", {}).items()}
@@ -184,8 +200,9 @@ def _queue_section(scenario: Scenario, delays: dict[str, Any], shown: list[str])
         "Delay per queue",
         "Minutes per aircraft, over all episodes; lower is better.",
         Table(["queue", *delays], rows),
-        ("queues.png", functools.partial(figures.queue_delays, {n: delays[n] for n in shown})),
+        functools.partial(figures.queue_delays, {name: delays[name] for name in shown}),
         in_terminal=True,
+        stem="queues",
     )
 
 
@@ -207,8 +224,8 @@ def _backlog_section(comparison: Comparison, shown: list[str]) -> Section:
     span = max(end for end in ends.values() if end <= 1.5 * min(ends.values()))
     if longer := [f"{label} until hour {end:,.0f}" for label, end in ends.items() if end > span]:
         text += f" Some play on past the figure: {', '.join(longer)}."
-    figure = "backlog.png", functools.partial(figures.backlog, lines, span)
-    return Section("Backlog over the day", text, figure=figure)
+    figure = functools.partial(figures.backlog, lines, span)
+    return Section("Backlog over the day", text, figure=figure, stem="backlog")
 
 
 def _backlog(scenario: Scenario, result: Result) -> tuple[Floats, Floats]:

@@ -21,17 +21,29 @@ class Table:
     is_starred: bool = False
     """Whether the terminal shows the marks too."""
 
+    def marked_rows(self) -> list[list[tuple[str, str]]]:
+        """Return each cell with its mark, which is empty for most."""
+        return [
+            [
+                (x, self.marks.get((row[0], name), ""))
+                for name, x in zip(self.header, row, strict=True)
+            ]
+            for row in self.rows
+        ]
+
 
 @dataclasses.dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
     table: Table | None = None
-    figure: tuple[str, Callable[[bool], bytes]] | None = None
-    """A file name, and a function that draws the PNG wide or narrow when a folder is written."""
+    figure: Callable[[], Any] | None = None
+    """It draws the figure, and is called only when a folder is written."""
     in_terminal: bool = False
     finding: str = ""
     """What the section shows, in a sentence."""
+    stem: str = ""
+    """The name, without an extension, of the files of the figure and of the table in LaTeX."""
 
 
 @dataclasses.dataclass(frozen=True)

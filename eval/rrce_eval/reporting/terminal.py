@@ -1,10 +1,9 @@
 """The layout of a report for a terminal of 80 columns."""
 
 import io
-from collections.abc import Iterator
 
+import numpy as np
 from rich import box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 
@@ -13,7 +12,7 @@ from rrce_env.support.text import printable
 
 from .document import Report, Table
 
-_WIDTH, _GAP, _WIDEST_NAME = 80, 2, 24
+_WIDTH, _WIDEST_NAME = 80, 24
 
 
 def as_text(report: Report) -> str:
@@ -32,57 +31,35 @@ def show(report: Report, screen: Console | None = None) -> None:
         screen.print(f"\n{printable(section.title)}", style="bold")
         for paragraph in filter(None, (section.finding, section.text)):
             screen.print(printable(paragraph))
-        for part in fitted(_starred(section.table), screen.width) if section.table else ():
-            table = RichTable(
-                box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False
-            )
-            for index, name in enumerate(part.header):
-                is_number = index > 0 and not part.is_prose
-                table.add_column(
-                    printable(name), justify="right" if is_number else "left", overflow="fold"
-                )
-            for row in part.rows:
-                table.add_row(*map(printable, row), end_section=part.is_prose)
+        for part in fitted(section.table, screen) if section.table else ():
             screen.print()
-            screen.print(table)
+            screen.print(part)
 
 
-def _starred(table: Table) -> Table:
-    if not table.is_starred:
-        return table
+def fitted(table: Table, screen: Console) -> list[RichTable]:
+    """Split a table into the fewest equal parts that fit, each led by the first column."""
     rows = [
-        [
-            "*" * ((row[0], name) in table.marks) + cell
-            for name, cell in zip(table.header, row, strict=True)
-        ]
-        for row in table.rows
+        ["*" * (table.is_starred and bool(mark)) + text for text, mark in row]
+        for row in table.marked_rows()
     ]
-    return Table(table.header, rows)
+    columns, boundless = range(1, len(table.header)), screen.options.update_width(10**6)
+    for count in columns:
+        parts = [_part(table, rows, [0, *group]) for group in np.array_split(columns, count)]
+        widest = max(screen.measure(part, options=boundless).maximum for part in parts)
+        if table.is_prose or widest <= screen.width:
+            break
+    return parts
 
 
-def fitted(table: Table, width: int) -> Iterator[Table]:
-    """Split a table that is too wide into several, each led by the first column."""
-    if table.is_prose:
-        yield table
-        return
-    lines = [table.header, *table.rows]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    groups = _split(widths, width)
-    # The narrowest split with as many parts is the most even, so no last column stands alone.
-    while width > 0 and len(narrower := _split(widths, width - 1)) == len(groups):
-        groups, width = narrower, width - 1
-    for group in groups:
-        header, *rows = ([line[index] for index in group] for line in lines)
-        yield Table(header, rows)
-
-
-def _split(widths: list[int], width: int) -> list[list[int]]:
-    groups: list[list[int]] = []
-    room = 0
-    for index in range(1, len(widths)):
-        if widths[index] + _GAP > room:
-            groups.append([0])
-            room = width - min(widths[0], _WIDEST_NAME)
-        groups[-1].append(index)
-        room -= widths[index] + _GAP
-    return groups
+def _part(table: Table, rows: list[list[str]], columns: list[int]) -> RichTable:
+    part = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+    for index in columns:
+        part.add_column(
+            printable(table.header[index]),
+            justify="right" if index and not table.is_prose else "left",
+            overflow="fold",
+            max_width=None if index else _WIDEST_NAME,
+        )
+    for row in rows:
+        part.add_row(*(printable(row[index]) for index in columns), end_section=table.is_prose)
+    return part

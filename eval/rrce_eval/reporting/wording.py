@@ -15,6 +15,10 @@ class Metric(NamedTuple):
     def hint(self) -> str:
         return f"{self.unit}; {self.better} is better" if self.better else self.unit
 
+    @property
+    def axis(self) -> str:
+        return f"{self.title}\n({self.hint})"
+
 
 METRICS = {
     "aircraft": Metric("Aircraft", "per episode", "How many aircraft joined the queues.", ""),

@@ -6,12 +6,15 @@ from typing import Any
 
 from rrce_env.support.text import counted
 
-from ..reporting import figures, plotting, scatter, training, verdict
+from ..reporting import figures, plotting, training, verdict
 from ..reporting.assembly import warning_sections
 from ..reporting.document import Report, Section, Table
-from ..reporting.plotting import DISOBEYED
-from ..reporting.wording import OF_DISOBEDIENCE
+from ..reporting.figures import Dot, Quantity
+from ..reporting.wording import GINIS, METRICS, OF_DISOBEDIENCE
 from .scores import BESIDE, OVERALL
+
+DISOBEYED = "†"
+"""The mark after the name of an entrant whose recommendations were not all equilibria."""
 
 
 def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
@@ -33,22 +36,21 @@ def report(summary: dict[str, Any], folders: Mapping[str, str]) -> Report:
             "Scores",
             _how_to_read(summary),
             _score_table(summary, labels, links),
-            ("scores.png", functools.partial(_figure, summary, labels)),
+            functools.partial(_overview, summary, labels),
             in_terminal=True,
             finding=_finding(summary),
+            stem="scores",
         ),
     ]
+    days = "; the days are part of the suite" if summary["suite"] else " and the days"
+    basis = f"The 95% intervals are over the training runs{days}."
     if whole := [label for label in labels if scores[label][OVERALL]]:
-        text = (
-            "Each entrant that has an overall score is drawn at that score and at its gini, which "
-            "is the mean over the tasks. Up and to the left is better."
-        )
-        figure = "trade_off.png", functools.partial(_trade_off, summary, whole)
-        sections.append(Section("Delay against fairness", text, figure=figure))
+        text = f"The Gini indices are means over the tasks. Up and to the left is better. {basis}"
+        figure = functools.partial(_trade_off, summary, whole)
+        sections.append(Section("Delay against fairness", text, figure=figure, stem="trade_off"))
     if several := [x for x in labels if any(high for _, high in summary["ci95"][x].values())]:
-        days = "; the days are part of the suite" if summary["suite"] else " and the days"
-        text = f"The 95% intervals are over the training runs{days}."
-        sections.append(Section("Intervals", text, _interval_table(summary, several), None, True))
+        table = _interval_table(summary, several)
+        sections.append(Section("Intervals", basis, table, in_terminal=True, stem="intervals"))
     trained = {
         f"{label} on {task}": runs
         for label, by_task in summary["training"].items()
@@ -115,10 +117,6 @@ def _name(summary: Mapping[str, Any], label: str) -> str:
     return f"{label} {DISOBEYED}" if label in summary["not_equilibria"] else label
 
 
-def _run_count(summary: Mapping[str, Any], label: str) -> int:
-    return max(len(runs or ()) for runs in summary["runs"][label].values())
-
-
 def _score_table(summary: Mapping[str, Any], labels: list[str], links: dict[str, str]) -> Table:
     def cell(value: float | None, decimals: int = 3) -> str:
         return "n/a" if value is None else f"{value:,.{decimals}f}"
@@ -145,7 +143,7 @@ def _interval_table(summary: Mapping[str, Any], labels: list[str]) -> Table:
     rows = [
         [
             _name(summary, label),
-            str(_run_count(summary, label)),
+            str(max(len(runs or ()) for runs in summary["runs"][label].values())),
             *(
                 f"{low:.3f}–{high:.3f}" if high else "n/a"
                 for low, high in summary["ci95"][label].values()
@@ -156,25 +154,29 @@ def _interval_table(summary: Mapping[str, Any], labels: list[str]) -> Table:
     return Table(["entrant", "runs", *summary["best"]], rows)
 
 
-def _figure(summary: Mapping[str, Any], labels: list[str], narrow: bool) -> bytes:
-    means = {_name(summary, x): summary["scores"][x] | {"ci95": summary["ci95"][x]} for x in labels}
-    runs = {
-        _name(summary, label): [
-            {task: scores and scores[run] for task, scores in summary["runs"][label].items()}
-            for run in range(_run_count(summary, label))
-        ]
-        for label in labels
-        if _run_count(summary, label) > 1
-    }
-    return figures.overview(
-        means, runs, {task: plotting.label(task, 16) for task in summary["best"]}, narrow, False
-    )
+def _scores(summary: Mapping[str, Any], labels: list[str], task: str, title: str) -> Quantity:
+    dots = {}
+    for label in labels:
+        if score := summary["scores"][label][task]:
+            runs = summary["runs"][label][task]
+            dots[_name(summary, label)] = Dot(
+                score, summary["ci95"][label][task], runs * (len(runs) > 1)
+            )
+    return Quantity(title, dots, is_score=True)
 
 
-def _trade_off(summary: Mapping[str, Any], labels: list[str], narrow: bool) -> bytes:
-    places = {
-        _name(summary, x): (summary["metrics"][x]["gini"], summary["scores"][x][OVERALL])
-        for x in labels
-    }
-    titles = figures.axis_title("gini"), "Overall score (higher is better)"
-    return scatter.named_points(places, titles, narrow)
+def _overview(summary: Mapping[str, Any], labels: list[str]) -> Any:
+    panels = [_scores(summary, labels, task, plotting.label(task, 20)) for task in summary["best"]]
+    return figures.overview([_name(summary, x) for x in labels], panels)
+
+
+def _trade_off(summary: Mapping[str, Any], labels: list[str]) -> Any:
+    means, intervals = summary["metrics"], summary["metrics_ci95"]
+    ginis = [
+        Quantity(
+            METRICS[m].axis, {_name(summary, x): Dot(means[x][m], intervals[x][m]) for x in labels}
+        )
+        for m in GINIS
+    ]
+    overall = _scores(summary, labels, OVERALL, "Overall score (higher is better)")
+    return figures.trade_off(overall, ginis, {})

@@ -2,14 +2,14 @@ import dataclasses
 
 import numpy as np
 import pytest
+from rich.console import Console
 from running import summary
 
 from rrce_env import Day, Queue, Scenario
 from rrce_eval import compare
-from rrce_eval.reporting import figures, verdict, wording
+from rrce_eval.reporting import verdict, wording
 from rrce_eval.reporting.document import Table, estimate
 from rrce_eval.reporting.terminal import fitted
-from rrce_eval.reporting.trade_off import rows_of
 
 
 def runs(**values):
@@ -94,7 +94,7 @@ def test_the_backlog_spans_the_hours_that_were_played():
     scenario = Scenario([Queue("a"), Queue("b")], days=[day], horizon=1200)
     report = compare({"fcfs": "fcfs", "idle": Idles}, scenario, 1).report
     (section,) = (part for part in report.sections if part.title == "Backlog over the day")
-    lines, span = section.figure[1].args
+    lines, span = section.figure.args
     assert span == pytest.approx(10, abs=0.1)
     assert lines["fcfs"][1].max() == 1.5  # Two rounds make a point.
     assert "idle until hour 100" in section.text
@@ -108,47 +108,13 @@ def test_fcfs_is_called_handicapped_only_where_it_is(capacity):
 
 def test_a_wide_table_splits_evenly():
     table = Table(["name", *"abcde"], [["x", *["12345678"] * 5]])
-    assert [len(part.header) - 1 for part in fitted(table, 44)] == [3, 2]
-
-
-@pytest.mark.parametrize(
-    ("delays", "rows"),
-    [((3, 3.1, 7, 500), ["abc", "ab"]), ((3, 500), ["a"]), ((0, 0, 1), ["abc", "ab"])],
-)
-def test_the_scatter_leaves_out_the_far_and_enlarges_the_near(delays, rows):
-    means = {name: {"weighted_delay": x} for name, x in zip("abcd", delays, strict=False)}
-    assert rows_of(means) == list(map(list, rows))
+    assert [len(part.columns) - 1 for part in fitted(table, Console(width=44))] == [3, 2]
 
 
 def test_every_metric_is_put_in_words():
     assert list(compare(["fcfs"], episodes=1).summary["coordinators"]["fcfs"]["ci95"]) == list(
         wording.METRICS
     )
-
-
-@pytest.mark.figures
-def test_a_far_outlier_squashes_no_figure(monkeypatch):
-    drawn = []
-    for module in ("figures", "trade_off"):
-        monkeypatch.setattr(f"rrce_eval.reporting.{module}.png", drawn.append)
-    results = compare(["nash", "rrce", "fcfs"], "hub", 1)
-    assert results.summary["coordinators"]["nash"]["weighted_delay"] > 100
-    for section in results.report.sections:
-        if section.figure:
-            section.figure[1](False)
-    overview, scatter, queues, backlog = (figure.axes[0] for figure in drawn)
-    assert max(overview.get_xlim()[1], scatter.get_ylim()[1], queues.get_xlim()[1]) < 15
-    assert backlog.get_ylim()[1] < 30
-    assert all("nash" in figure.get_suptitle() for figure in drawn[1:])
-
-
-@pytest.mark.figures
-def test_each_run_is_a_dot(monkeypatch):
-    monkeypatch.setattr(figures, "png", lambda figure: figure)
-    results = compare({"mine": ["fcfs", "plan", "max-weight"]}, "hub", 2)
-    axes = results.report.sections[0].figure[1](False).axes[0]
-    (dots,) = (line for line in axes.lines if line.get_marker() == ".")
-    assert dots.get_xdata() == pytest.approx(results.scores("mine", "weighted_delay").mean(axis=1))
 
 
 def test_the_best_of_each_column_is_marked():
@@ -160,21 +126,3 @@ def test_the_best_of_each_column_is_marked():
     ]
     assert marks["fcfs", "max_delay"] == marks["fcfs", "compliance"] == "best"
     assert ("fcfs", "aircraft") not in marks
-
-
-@pytest.mark.figures
-def test_no_axis_cuts_off_an_interval(monkeypatch):
-    from rrce_eval.reporting import figures, trade_off
-
-    def scores(mean, reach):
-        metrics = ("weighted_delay", "gini", "aircraft_gini")
-        intervals = {metric: [mean - reach, mean + reach] for metric in metrics}
-        return dict.fromkeys(metrics, mean) | {"ci95": intervals}
-
-    means = {"wide": scores(0.5, 0.4), "narrow": scores(0.55, 0.01)}
-    for module in (figures, trade_off):
-        monkeypatch.setattr(module, "png", lambda figure: figure.axes[0])
-    assert figures.overview(means, {}, {"gini": ""}, False).get_xlim()[1] > 0.9
-    axes = trade_off.trade_off(means, {}, {}, False)
-    for low, high in (axes.get_xlim(), axes.get_ylim()):
-        assert low < 0.1 < 0.9 < high

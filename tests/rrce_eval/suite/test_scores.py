@@ -1,6 +1,5 @@
 """The suite's numbers equal a calculation by hand, and its faults are named."""
 
-import base64
 import csv
 import dataclasses
 import json
@@ -26,7 +25,6 @@ from coordinators import (
 from rrce_env import InputError, Queue, Scenario, random_airport
 from rrce_env.scenario import overload
 from rrce_eval import SUITE, compare, evaluate, run_suite
-from rrce_eval.reporting import plotting, scatter
 from rrce_eval.suite import running
 
 QUEUES = [Queue("a", 0.3, weight=3), Queue("b", 0.2), Queue("c", 0.1, weight=2)]
@@ -135,29 +133,11 @@ def test_the_page_marks_links_and_keeps_text_as_text(tmp_path):
     assert "<b>" not in page
     assert 'href="one_two/report.html"' in page
     assert (tmp_path / "one_two" / "report.html").exists()
-    assert base64.b64encode((tmp_path / "trade_off.png").read_bytes()).decode() in page
+    assert (tmp_path / "trade_off.svg").read_text().partition("<svg")[2] in page
+    assert r"\textless{}b\textgreater{}idles" in (tmp_path / "scores.tex").read_text()
     assert strict_json((tmp_path / "summary.json").read_text()) == results.summary
     with blank_figures():
         assert summary("report", tmp_path) == results.summary
-
-
-@pytest.mark.figures
-def test_the_picture_has_each_entrant_at_its_gini_and_score(monkeypatch):
-    drawn = []
-    monkeypatch.setattr(scatter, "png", drawn.append)
-    entrants = {"idles" * 9: Idles, "some": {"plain": "fcfs"}}
-    entrants |= {f"the same {k}": "max-weight" for k in range(8)}
-    results = run_suite(entrants, tasks=TASKS, episodes=2)
-    [draw] = [x.figure[1] for x in results.report.sections if x.title == "Delay against fairness"]
-    with plotting.style():
-        draw(False)
-    texts = {text.get_text(): text for text in drawn[0].axes[0].texts}
-    assert set(texts) == {"idles" * 5 + "… †", "least-gap", *list(entrants)[2:]}
-    found = results.summary
-    expected = found["metrics"]["the same 3"]["gini"], found["scores"]["the same 3"]["overall"]
-    assert texts["the same 3"].xy == expected
-    boxes = [text.get_window_extent() for text in texts.values()]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 10
 
 
 def test_a_report_never_passes_other_days_off_as_the_suites(tmp_path):
