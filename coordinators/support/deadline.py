@@ -1,11 +1,11 @@
 """Time limits."""
 
 import math
-import time
 from typing import Self
 
 from rrce_env import SolverError
 from rrce_env.support import checks
+from rrce_env.support.compiled import clock
 
 
 class OutOfTime(SolverError):
@@ -15,18 +15,18 @@ class OutOfTime(SolverError):
 
 class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
-        self._end = math.inf if seconds is None else time.monotonic() + seconds
+        self._end = math.inf if seconds is None else clock() + seconds
 
     @property
     def remaining(self) -> float:
-        return max(self._end - time.monotonic(), 0.0)
+        return max(self._end - clock(), 0.0)
 
     def share(self, fraction: float) -> Self:
         """Return a deadline that falls after this fraction of the remaining time."""
         return type(self)(self.remaining * fraction)
 
     def check(self) -> None:
-        if time.monotonic() >= self._end:
+        if clock() >= self._end:
             raise OutOfTime
 
 

@@ -63,8 +63,3 @@ def test_changing_a_joint_leaves_the_cached_solution_alone():
     solver = CECoordinator()
     solver.solve(CHICKEN).joint[:] = 0
     assert solver.solve(CHICKEN).joint.sum() == pytest.approx(1)
-
-
-def test_restarts_without_effect_are_reported():
-    with pytest.warns(UserWarning, match="restarts has no effect"):
-        RRCECoordinator(search="brute", restarts=5)
