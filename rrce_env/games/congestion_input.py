@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import limits
 from ..errors import InputError
@@ -20,7 +20,7 @@ class Network(NamedTuple):
 
     kinds: Ints
     """`(n,)`: each player's kind."""
-    uses: Ints
+    uses: NDArray[np.int32]
     """`(kinds, m, k)`: each action's resources, and then −1 as padding."""
     costs: Floats
     """`(kinds, m)`: each action's cost above the floor, with its resources at their cheapest."""
@@ -62,7 +62,7 @@ def read_network(
     costs = own + np.append(cheapest, 0)[resources].sum(axis=2)
     floor = costs.min(axis=1)
     limit = np.where(room < users, room, len(kinds)).astype(np.int64)
-    arrays = kinds, resources, costs - floor[:, None], floor, limit, first, values
+    arrays = kinds, resources.astype(np.int32), costs - floor[:, None], floor, limit, first, values
     return Network(*(frozen(np.ascontiguousarray(array)) for array in arrays))
 
 

@@ -1,0 +1,1 @@
+"""Solving congestion games."""
