@@ -6,15 +6,11 @@
 - `fork_batch` starts a batch from given observations, for planners that simulate.
 - `parallel_env` has one agent per queue, for PettingZoo.
 - `Scenario` describes an airport and its traffic, and `random_airport` generates one to train on.
-- `NormalFormGame`, `PolymatrixGame` and `RunwayGame` are the games.
+- `NormalFormGame`, `PolymatrixGame`, `CongestionGame` and `RunwayGame` are the games.
 
 The package `coordinators` solves them, `rrce_eval` scores coordinators and models, and `rrce_train`
 trains the PPO baseline.
 """
-
-from .support import startup  # noqa: F401
-
-# isort: split
 
 from typing import TYPE_CHECKING
 
@@ -23,6 +19,7 @@ import gymnasium as gym
 from .errors import DemandWarning, InputError, LimitError, RRCEError, SolverError
 from .formats.nfg import read_nfg, write_nfg
 from .games.base import Game
+from .games.congestion import CongestionGame
 from .games.normal_form import NormalFormGame
 from .games.polymatrix import PolymatrixGame
 from .games.runway import RunwayGame
@@ -30,7 +27,6 @@ from .generator import random_airport
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
 from .simulation.options import ScenarioLike
-from .simulation.rewards import AGENTS_DEFAULT
 from .vector import fork_batch
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
@@ -39,6 +35,7 @@ if TYPE_CHECKING:
     from .multiagent import RunwayParallelEnv
 
 __all__ = [
+    "CongestionGame",
     "Day",
     "DemandWarning",
     "Game",
@@ -68,13 +65,14 @@ def parallel_env(
     coordinator: Recommender | None = None,
     render_mode: str | None = None,
     *,
-    reward: str = AGENTS_DEFAULT,
+    reward: str | None = None,
     ledger: bool = False,
     flat: bool = False,
     scaled: bool = False,
     game_in_info: bool = True,
     fairness: str | None = None,
     strength: float = 1.0,
+    phantoms: int = 0,
 ) -> "RunwayParallelEnv":
     """Make a PettingZoo parallel env whose agents are the queues. It needs the extra `multiagent`.
 
@@ -104,6 +102,10 @@ def parallel_env(
             delay per aircraft. The reward is then "delay", less a charge for any growth in the
             queue's distance from its fair share of delay. Default: neither.
         strength: How much `fairness` counts against delay. It has no unit. Default: 1.
+        phantoms: The most aircraft that a queue may add to its reported backlog. An action is then
+            a pair of a claim and the phantoms of the queue's next report, and a mask is a pair too.
+            A queue sees its own true backlog and the others' reports; the coordinator sees only
+            reports. Default: 0.
 
     Raises:
         InputError: If an argument is not valid.
@@ -130,6 +132,7 @@ def parallel_env(
         game_in_info=game_in_info,
         fairness=fairness,
         strength=strength,
+        phantoms=phantoms,
     )
 
 

@@ -11,10 +11,12 @@ from .errors import InputError
 from .games.runway import RunwayGame
 from .scenario import Scenario
 from .simulation import spaces
+from .simulation.base import frames
 from .simulation.options import ScenarioLike as ScenarioLike
 from .simulation.options import checked_options, scenario_from
-from .simulation.rewards import checked_reward
-from .simulation.simulator import Outcome, Simulator
+from .simulation.reports import Reports
+from .simulation.settings import Settings
+from .simulation.simulator import Simulator
 from .simulation.spec import HasRunwaySpec
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
@@ -41,7 +43,8 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
     - `(n)` each queue's game cost so far, less the mean of all queues;
     - `(1)` the round;
     - `(n·r)` only under separation: the minutes until each queue could move on each runway;
-    - `(2n)` only with the ledger: each queue's minutes of delay so far, then its aircraft so far.
+    - `(2n)` only with the ledger: each queue's minutes of delay so far, then its aircraft so far;
+    - `(n)` only with `reports`: each queue's reported aircraft so far that did not show up.
 
     `info["game"]` is the `RunwayGame` that the next step plays, which coordinators take.
 
@@ -69,6 +72,10 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
             queues' distances from their fair shares, and the observation has the ledger.
             Default: neither.
         strength: How much `fairness` counts against delay. It has no unit. Default: 1.
+        reports: Lets the queues lie. It is a function that gets the true `Rounds` before each
+            round, and returns the `(b, n)` phantom aircraft that the queues add to their backlogs.
+            The observation, the game, forks, and the info's `joined` and `costs` are then as
+            reported, while the rewards and `served` stay true. Default: the queues are honest.
 
     Raises:
         InputError: If an argument or an action is not valid.
@@ -96,32 +103,24 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         game_in_info: bool = True,
         fairness: str | None = None,
         strength: float = 1.0,
+        reports: Reports | None = None,
     ) -> None:
-        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
-        self._game_in_info = checks.flag(game_in_info, "game_in_info")
-        self.render_mode = rendering.checked_mode(render_mode)
         scenario = scenario_from(scenario)
-        chosen = checked_reward(scenario, reward, fairness, strength)
-        self._simulator = Simulator(scenario, None, chosen)
-        self.observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
-        self.action_space = spaces.action_space(self.scenario)
-        self._shape = (len(self.scenario.queues),)
-        self._n_actions = 2 ** len(self.scenario.runways)
+        chosen = Settings.checked(
+            scenario, reward, ledger, game_in_info, fairness, strength, reports
+        )
+        self.render_mode = rendering.checked_mode(render_mode)
+        self._simulator = Simulator(scenario, 1, chosen)
+        self.observation_space = chosen.observation_space(scenario)
+        self.action_space = spaces.action_space(scenario)
+        self._shape, self._n_actions = (len(scenario.queues),), 2 ** len(scenario.runways)
         self._running = False
-        self._last: tuple[RunwayGame, Outcome] | None = None
 
     @property
     def game(self) -> RunwayGame:
         """The game that the next `step` plays."""
         self.simulator.require_start()
         return self._game
-
-    @property
-    def outcome(self) -> Outcome:
-        """What happened in the round just played."""
-        if self._last is None:
-            raise gym.error.ResetNeeded("no round has been played in this episode")
-        return self._last[1]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -140,11 +139,12 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         super().reset(seed=seed)
         if seed is None and not self.simulator.started:
             seed = int(self.np_random.integers(2**63))
-        self._simulator = self.simulator.reset({0: seed}, [chosen])
+        self._simulator, self._running = self.simulator.reset({0: seed}, [chosen]), False
         if self.scenario is not before:
-            self.observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
-        self._running, self._last = True, None
-        return self._observe([0] * self._shape[0], [0.0] * self._shape[0], 0, [])
+            self.observation_space = self.simulator.settings.observation_space(self.scenario)
+        observation, info = self._observe(0)
+        self._running = True
+        return observation, info
 
     def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one round with `action`, which has an index for each queue.
@@ -157,16 +157,18 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = checks.index_list(action, self._shape, self._n_actions, "the action")
-        did = self._simulator.step(actions)
-        self._last = self._game, did
-        self._running = not (did.terminated or did.truncated)
-        observation, info = self._observe(did.served, did.costs, did.conflicts, did.holds)
-        return observation, did.reward, did.terminated, did.truncated, info
+        self._running = False  # If a report is refused, the episode cannot go on.
+        self._simulator.step(actions)
+        reward, terminated, truncated, conflicts = self._simulator.truth.airports.item(0)[:4]
+        observation, info = self._observe(conflicts)
+        self._running = not (terminated or truncated)
+        return observation, reward, terminated, truncated, info
 
     def fork(self, seed: int | None = None) -> Self:
         """Return an env with the same past and present, but other Poisson arrivals to come.
 
-        A schedule is known in advance, so its flights stay. This env is left as it is.
+        A schedule is known in advance, so its flights stay. With `reports`, the fork takes the
+        reported queues for true, and nobody lies in it. This env is left as it is.
 
         Args:
             seed: Seeds the arrivals to come. Default: a new random seed.
@@ -187,30 +189,28 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
 
     def frame(self) -> rendering.Frame:
         """Return the state of the airport that `render` draws."""
-        if self._last is None:
-            return rendering.Frame.of(self.scenario, self.game)
-        game, outcome = self._last
-        return rendering.Frame.of(self.scenario, game, outcome.claims, outcome.served)
+        return next(frames(self.simulator))
 
-    def _observe(
-        self, served: list[int], costs: list[float], conflicts: int, holds: list[list[float]]
-    ) -> tuple[Observation, dict[str, Any]]:
+    def _observe(self, conflicts: int) -> tuple[Observation, dict[str, Any]]:
         simulator = self._simulator
-        rules, state = simulator.rules, simulator.observe(ledger=True)
-        self._game = RunwayGame(rules, state.tobytes(), not self.shows_ledger)
+        rules, state, hides_ledger = simulator.rules, simulator.states[0], simulator.hides_ledger
+        self._game, queues = (
+            RunwayGame(rules, state.tobytes(), hides_ledger),
+            simulator.shown.queues[0],
+        )
         info = {
             "game": self._game,
-            "joined": np.array(simulator.joined),
-            "served": np.array(served),
-            "costs": np.array(costs),
+            "joined": queues["joined"].astype(np.int64),
+            "served": queues["served"].astype(np.int64),
+            "costs": queues["cost"].copy(),
             "conflicts": conflicts,
         }
-        if not self._game_in_info:
+        if not simulator.settings.game_in_info:
             del info["game"]
             info["conflicts"] = np.int64(conflicts)  # TorchRL asks every entry for its dtype.
         if rules.separation:
-            info["holds"] = np.array(holds) if holds else np.zeros((*self._shape, rules.n_runways))
-        return state if self.shows_ledger else state[: rules.observation_size].copy(), info
+            info["holds"] = simulator.holds[0].copy()
+        return rules.without_ledger(state) if hides_ledger else state.copy(), info
 
 
 def paper_env(

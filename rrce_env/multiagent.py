@@ -13,13 +13,12 @@ from .env import RunwayEnv
 from .errors import InputError, import_extra
 from .games.runway import RunwayGame
 from .protocol import Recommender, checked_advice, checked_recommender, start_episode
-from .simulation.agent_view import AgentView
+from .simulation.agent_view import AgentView, NextReports, agents_settings
 from .simulation.base import HasSimulator
-from .simulation.options import ScenarioLike, chosen_scenario
-from .simulation.rewards import AGENTS_DEFAULT
+from .simulation.options import ScenarioLike, chosen_scenario, scenario_from
 from .simulation.simulator import Simulator
 from .support import checks, seeding
-from .support.arrays import Ints, Observation
+from .support.arrays import Bools, Ints, Observation
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
@@ -32,23 +31,7 @@ ByAgent = dict[str, Any]
 class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: ignore[misc]
     """The env that `parallel_env` makes. Its agents are the scenario's queues, by name.
 
-    ## Action
-    An action is one of `Discrete(2^r)`, numbered as in `RunwayEnv`.
-
-    ## Observation
-    An observation is a dict. `observation` is the state that `RunwayEnv` shows, and `action_mask`
-    marks the legal actions. With a coordinator it also has the queue's own `recommendation`. With
-    `flat=True` it is one vector of the state, the queue's number one-hot, and its recommendation
-    one-hot; the mask is then in the info. `scaled=True` shows the state as `ScaledObservation`
-    does.
-
-    ## Reward
-    "game" is minus the queue's own game cost. "delay" is minus its weighted minutes of delay, and
-    minus the collision penalty for each of its claims in a conflict. Over the queues, each adds up
-    to `RunwayEnv`'s reward of that name. "fair" is `RunwayEnv`'s reward, the same for all queues.
-
-    ## Episode end
-    An episode ends as in `RunwayEnv`, for all agents at once.
+    `help(rrce_env.parallel_env)` describes its arguments, actions, observations and rewards.
     """
 
     metadata = {**RunwayEnv.metadata, "name": "runway_v0", "is_parallelizable": True}  # noqa: RUF012
@@ -59,27 +42,24 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         coordinator: Recommender | None,
         render_mode: str | None,
         *,
-        reward: str = AGENTS_DEFAULT,
-        ledger: bool = False,
-        flat: bool = False,
-        scaled: bool = False,
-        game_in_info: bool = True,
-        fairness: str | None = None,
-        strength: float = 1.0,
+        flat: bool,
+        scaled: bool,
+        phantoms: int,
+        **options: Any,
     ) -> None:
+        scenario = scenario_from(scenario)
+        reward, ledger, self._game_in_info, reports = agents_settings(
+            scenario, phantoms=phantoms, **options
+        )
         self._env = env = RunwayEnv(
-            scenario, reward, render_mode, ledger=ledger, fairness=fairness, strength=strength
+            scenario, render_mode=render_mode, ledger=ledger, reports=reports, **reward.arguments
         )
         self._coordinator = None if coordinator is None else checked_recommender(coordinator)
-        self._game_in_info = checks.flag(game_in_info, "game_in_info")
-        self._view = AgentView(
-            env.simulator, env.shows_ledger, coordinator is not None, flat, scaled
-        )
-        self.render_mode = env.render_mode
-        self.possible_agents = list(env.scenario.rules.names)
+        self._view = AgentView(env.simulator, coordinator is not None, scaled, phantoms)
+        self._flat, self.render_mode = checks.flag(flat, "flat"), env.render_mode
+        self.possible_agents = list(scenario.rules.names)
         self.agents: list[str] = []
-        m = 2 ** len(env.scenario.runways)
-        self.action_spaces = {agent: gym.spaces.Discrete(m) for agent in self.possible_agents}
+        self.action_spaces = {agent: self._view.action_space() for agent in self.possible_agents}
         self._bound_observations()
         self._recommended: Ints | None = None
         self._last_recommended: Ints | None = None
@@ -112,7 +92,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     @property
     def last_round(self) -> tuple[Ints, dict[str, Any]] | None:
-        """The `(n,)` actions of the last `step`, and the info that `RunwayEnv` gave for them.
+        """The `(n,)` claims of the last `step`, and the info that `RunwayEnv` gave for them.
 
         It is `None` before an episode's first step.
         """
@@ -136,17 +116,17 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         if seed is None and self._is_unused_copy:
             seed = seeding.fresh_seed()
         view = self._view.refitted(chosen_scenario(options, self.scenario))
-        observation, info = self._env.reset(seed=seed, options=options)
+        self._env.reset(seed=seed, options=options)
         self._view, self._is_unused_copy = view, False
         if not np.array_equal(self.state_space.high, self._env.observation_space.high):
             self._bound_observations()
         self._seed_coordinator()
         self.agents = list(self.possible_agents)
         self._last_recommended = self._last_round = None
-        return self._observe(observation, info)
+        return self._observe()
 
     def step(
-        self, actions: Mapping[str, int]
+        self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         agents = self.agents
         if not agents:
@@ -155,16 +135,17 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             raise InputError(
                 f"expected one action for each of {agents}, got {checks.brief(actions)}"
             )
-        joint: Any = [actions[agent] for agent in agents]
-        observation, reward, terminated, truncated, info = self._env.step(joint)
+        joint = [actions[agent] for agent in agents]
+        claims = self._view.claims(self.simulator, joint, (len(agents),), "the action")
+        _, _, terminated, truncated, info = self._env.step(claims)
         self._last_recommended, self._is_unused_copy = self._recommended, False
-        self._last_round = np.array(joint, dtype=np.int64), info
+        self._last_round = claims, info
         if terminated or truncated:
             self.agents = []
-        seen, infos = self._observe(observation, info)
+        seen, infos = self._observe()
         return (
             seen,
-            dict(zip(agents, self._rewards(reward), strict=True)),
+            dict(zip(agents, self.simulator.truth.queues["reward"][0].tolist(), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             infos,
@@ -174,9 +155,12 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         """Return an env with the same past and present, whose Poisson arrivals come from `seed`.
 
         This round's recommendations stay, and a copy of the coordinator makes the later ones.
+        With `phantoms`, the fork takes the reported queues for true.
         """
         twin = copy.copy(self)
         twin._env, twin._is_unused_copy = self._env.fork(seed), False
+        if (settings := twin.simulator.settings).reports is not None:
+            twin.simulator.settings = settings._replace(reports=NextReports())
         twin.agents = list(self.agents)
         twin.action_spaces = copy.deepcopy(self.action_spaces)
         for space in twin.action_spaces.values():
@@ -184,6 +168,11 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         twin._coordinator = copy.deepcopy(self._coordinator)
         twin._seed_coordinator()
         return twin
+
+    def action_masks(self) -> Bools:
+        """Return a row for each agent that marks its legal actions, as MaskablePPO reads them."""
+        self.simulator.require_start()
+        return self._view.masks(self.simulator)
 
     def state(self) -> Observation:
         return self._env.game.observation.copy()
@@ -198,50 +187,32 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._is_unused_copy = self.simulator.round == 0
+        self._is_unused_copy = not self.simulator.round[0]
 
     def _bound_observations(self) -> None:
         self.state_space = self._env.observation_space
-        self.observation_spaces = {agent: self._view.space() for agent in self.possible_agents}
+        self.observation_spaces = {
+            agent: self._view.space(self._flat) for agent in self.possible_agents
+        }
 
     def _seed_coordinator(self) -> None:
         if self._coordinator is not None:
             own_seed = seeding.coordinator_seed(*self.simulator.traffic.episodes[0])
             start_episode(self._coordinator, own_seed)
 
-    def _rewards(self, shared: float) -> list[float]:
-        rules, outcome = self.simulator.rules, self._env.outcome
-        if self.simulator.reward.name == "fair":
-            return [shared] * rules.n_queues
-        if self.simulator.reward.name == "game":
-            return [0.0 - cost for cost in outcome.costs]
-        unfairness = outcome.unfairness or [0.0] * rules.n_queues
-        return [
-            0.0 - weight * minutes - rules.collision_penalty * lost - unfair
-            for weight, minutes, lost, unfair in zip(
-                rules.weights, outcome.minutes, outcome.lost, unfairness, strict=True
-            )
-        ]
-
-    def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
-        game, agents = self.game, self.possible_agents
+    def _observe(self) -> tuple[ByAgent, ByAgent]:
+        game, simulator, view, advice = self.game, self.simulator, self._view, None
         if self._coordinator is not None:
-            self._recommended = checked_advice(self._coordinator.recommend(game), game)
-        masks = game.legal.astype(np.int8)
-        by_queue = {"joined": info["joined"].tolist(), "served": info["served"].tolist()}
-        if "holds" in info:
-            by_queue["holds"] = info["holds"]
-        if self._view.flat:
-            by_queue["action_mask"] = masks
-        shared = {"game": game} if self._game_in_info else {}
-        infos = {
-            agent: {
-                **shared,
-                "conflicts": info["conflicts"],
-                **{key: by_queue[key][i] for key in by_queue},
-            }
-            for i, agent in enumerate(agents)
-        }
-        return dict(
-            zip(agents, self._view(observation, masks, self._recommended), strict=True)
-        ), infos
+            advice = self._recommended = checked_advice(self._coordinator.recommend(game), game)
+        masks, games = view.sampling_masks(simulator), [game] if self._game_in_info else None
+        infos = view.infos(simulator, games, masks if self._flat else None)
+        seen: Any
+        if self._flat:
+            seen = view.vectors(simulator, advice)
+        else:
+            pairs = zip(view.states(simulator)[0], masks, strict=True)
+            seen = [{"observation": state, "action_mask": mask} for state, mask in pairs]
+            for own, action in zip(seen, () if advice is None else advice, strict=False):
+                own["recommendation"] = action
+        agents = self.possible_agents
+        return dict(zip(agents, seen, strict=True)), dict(zip(agents, infos, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .pricing import PRICINGS, Pricing
 from .separation import Separation
-from .support.arrays import Bools, Floats, Ints, Lane, Observation, frozen
+from .support.arrays import Bools, Floats, Ints, Observation, frozen
 
 UNLIMITED = 2**24
 """The capacity of a runway that clears a whole queue."""
@@ -59,6 +59,10 @@ class Rules:
     allowed: tuple[int, ...]  # per queue, the mask of the runways it may use
     separation: Separation | None = None
     decide: str = "early"
+    hourly_rates: tuple[tuple[float, ...], ...] = dataclasses.field(
+        default=(), compare=False, repr=False
+    )
+    """The queues' mean rates in each of the 24 hours. It is empty if they never change."""
 
     @property
     def n_queues(self) -> int:
@@ -147,7 +151,7 @@ class Rules:
         rivals = claimed.sum(axis=-2, keepdims=True) - claimed
         floor = self.pricing.yield_cost(backlog, limits)
 
-        def cost(count: Lane, met: Lane) -> Floats:
+        def cost(count: Any, met: Any) -> Floats:
             return np.asarray(self.pricing.cost(backlog, count, met, floor))
 
         # The best way to claim k runways is to take those with the fewest rivals.

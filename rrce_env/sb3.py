@@ -1,24 +1,31 @@
 """The batched simulator as a Stable-Baselines3 `VecEnv`. Importing this imports torch."""
 
+import abc
+import copy
 import time
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import gymnasium as gym
 import numpy as np
 
 from . import rendering
 from .env import RunwayEnv
 from .errors import InputError, import_extra
-from .simulation.base import HasSimulator
-from .simulation.batch_info import Shown, frames
+from .protocol import Recommender, as_numpy, checked_advice, checked_recommender, start_episode
+from .scenario import Scenario
+from .simulation.agent_view import AgentView, agents_settings
+from .simulation.base import HasSimulator, frames
+from .simulation.batch_info import games_of
 from .simulation.features import Features
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.picks import pick_masks, pick_space, picks_to_actions
-from .simulation.rewards import checked_reward
-from .simulation.simulator import Outcome, Simulator
-from .support import checks
-from .support.arrays import Bools, Observation
+from .simulation.reports import Reports
+from .simulation.settings import Settings
+from .simulation.simulator import Simulator
+from .support import checks, seeding
+from .support.arrays import Bools, Floats, Ints, Observation
 
 if TYPE_CHECKING:
     from stable_baselines3.common.monitor import Monitor
@@ -27,12 +34,140 @@ else:
     Monitor = import_extra("stable_baselines3.common.monitor", "rl").Monitor
     VecEnv = import_extra("stable_baselines3.common.vec_env", "rl").VecEnv
 
-__all__ = ["RunwayVecEnv"]
+__all__ = ["QueueVecEnv", "RunwayVecEnv"]
 
 Indices = Any
+Infos = list[dict[str, Any]]
 
 
-class RunwayVecEnv(HasSimulator, VecEnv):
+class _Batch(HasSimulator, VecEnv):
+    """Restarts episodes and keeps their records as SB3 expects. An airport has one row or more."""
+
+    render_mode: str | None = None
+    _stagger = False
+    _view: Any
+    """It turns raw observations into those of this env, and can be `refitted` to a scenario."""
+
+    def _simulate(
+        self, size: int, scenario: Scenario, settings: Settings, render_mode: str | None
+    ) -> None:
+        if render_mode is not None:
+            checks.choice(render_mode, ("rgb_array",), f"render_mode of a {type(self).__name__}")
+        self.render_mode = render_mode
+        self._simulator = Simulator(scenario, checks.integer(size, "num_envs", 1, 2**20), settings)
+
+    def __init__(
+        self, rows_each: int, observations: gym.Space[Any], actions: gym.Space[Any]
+    ) -> None:
+        self._rows_each = rows_each
+        super().__init__(self.simulator.size * rows_each, observations, actions)
+        self.metadata["render_fps"] = RunwayEnv.metadata["render_fps"]
+
+    @abc.abstractmethod
+    def _observe(self, started: Sequence[int], ended: Bools | None) -> tuple[Observation, Infos]:
+        """Return all rows, just after some airports have `started`, or before some that have
+        `ended` start again."""
+
+    @abc.abstractmethod
+    def _rewards(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def action_masks(self) -> Bools: ...
+
+    def reset(self) -> Observation:
+        """Start all envs, with the seeds of `seed` and the options of `set_options`."""
+        options, size = self._options, self.simulator.size
+        self._reset_options()  # also if they are refused, so that the next reset can work
+        if len(options) != self.num_envs:
+            raise InputError(f"expected options for {self.num_envs} envs, got {len(options)}")
+        # A dict that is meant for all envs is read once.
+        distinct = {id(given): given for given in options}
+        chosen = {key: checked_options(given, self.scenario) for key, given in distinct.items()}
+        each = [chosen[id(given)] for given in options[:: self._rows_each]]
+        view = self._view.refitted(each[0].scenario)
+        self._simulator = self.simulator.reset(dict(enumerate(self._seeds[:size])), each)
+        self._view = view
+        self._reset_seeds()
+        horizon = self.scenario.horizon
+        self._cuts = horizon - np.arange(size) * horizon // size * self._stagger
+        self._returns, self._started = np.zeros(self.num_envs), time.perf_counter()
+        observations, self.reset_infos = self._observe(range(size), None)
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        """Take `actions`, a row for each env, for `step_wait` to play."""
+        self.simulator.require_start()
+        self._actions = self._checked(actions)
+
+    @abc.abstractmethod
+    def _checked(self, actions: Any) -> Ints:
+        """Return the `(b, n)` claims for the rows' `actions`."""
+
+    def step_wait(self) -> tuple[Observation, Any, Bools, Infos]:
+        simulator = self.simulator
+        simulator.step(self._actions)
+        (_, terminated, truncated), lengths = simulator.outcome(), simulator.round
+        rewards, ended = self._rewards(), terminated | (lengths >= self._cuts)
+        self._returns += rewards
+        finished, dones = np.flatnonzero(ended).tolist(), ended.repeat(self._rows_each)
+        observations, infos = self._observe((), ended if finished else None)
+        if finished:
+            self._cuts[finished] = self.scenario.horizon
+            simulator.start_next(finished)
+            terminal, (observations, first_infos) = observations, self._observe(finished, None)
+            seconds = time.perf_counter() - self._started
+            for row in np.flatnonzero(dones).tolist():
+                airport = row // self._rows_each
+                infos[row]["terminal_observation"] = terminal[row]
+                infos[row]["TimeLimit.truncated"] = not terminated[airport]
+                if terminated[airport] or truncated[airport]:
+                    total, length = float(self._returns[row]), int(lengths[airport])
+                    infos[row]["episode"] = {"r": total, "l": length, "t": seconds}
+                self.reset_infos[row] = first_infos[row]
+            self._returns[dones] = 0
+        return observations, rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        """Do nothing, since these envs hold no resources."""
+
+    def get_attr(self, attr_name: str, indices: Indices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
+        """Refuse any `attr_name`, `value` and `indices`, since the envs are one array."""
+        raise InputError(
+            f"cannot set {attr_name!r}: the envs of this batch are one array. To change the "
+            'scenario, call set_options({"scenario": ...}) and then reset().'
+        )
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any
+    ) -> list[Any]:
+        """Call the method `method_name` of the envs in `indices`, or of all.
+
+        The only method is "action_masks", which takes no `args` or `kwargs`.
+        """
+        checks.choice(method_name, ("action_masks",), "method of the batch")
+        if args or kwargs:
+            warnings.warn("action_masks takes no arguments, so they have no effect", stacklevel=2)
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Indices = None) -> list[bool]:
+        """Return whether `wrapper_class` is `Monitor`, for each env in `indices`, or for all.
+
+        The envs keep a `Monitor`'s records, and `evaluate_policy` reads those only if this says so.
+        """
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        """Return a picture of each env's last round, or `None` for each without `render_mode`."""
+        if self.render_mode is None:
+            return [None] * self.num_envs
+        pictures = [rendering.render(self.render_mode, frame) for frame in frames(self.simulator)]
+        return [picture for picture in pictures for _ in range(self._rows_each)]
+
+
+class RunwayVecEnv(_Batch):
     """Equal to a `DummyVecEnv` of `ScaledObservation(OneQueuePerRunway(env))`, but batched.
 
     As SB3 expects, a finished episode restarts within the same step. For speed, an info holds only
@@ -55,6 +190,8 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         fairness: "queue" also rewards equal weighted delay for all queues, and "aircraft" equal
             delay per aircraft. Default: neither.
         strength: How much `fairness` counts against delay. It has no unit. Default: 1.
+        reports: Lets the queues lie, as in `RunwayEnv`. The features then end with the no-shows.
+            Default: the queues are honest.
         render_mode: "rgb_array" lets `render` and `VecVideoRecorder` draw all envs in one picture.
             Default: none.
 
@@ -63,8 +200,6 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         >>> RunwayVecEnv(8, "hub").reset().shape
         (8, 12)
     """
-
-    render_mode: str | None = None
 
     def __init__(
         self,
@@ -78,121 +213,130 @@ class RunwayVecEnv(HasSimulator, VecEnv):
         game_in_info: bool = False,
         fairness: str | None = None,
         strength: float = 1.0,
+        reports: Reports | None = None,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            checks.choice(render_mode, ("rgb_array",), "render_mode of a RunwayVecEnv")
-        self.render_mode = render_mode
-        num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         scenario = scenario_from(scenario)
-        chosen = checked_reward(scenario, reward, fairness, strength)
-        self._simulator = Simulator(scenario, num_envs, chosen)
-        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
-        self._game_in_info = checks.flag(game_in_info, "game_in_info")
-        self._features = Features(self.scenario, self.simulator.reward, ledger)
-        self._stagger, self.flat = stagger, flat
-        super().__init__(num_envs, self._features.space(), pick_space(self.scenario, flat))
-        self.metadata["render_fps"] = RunwayEnv.metadata["render_fps"]
-
-    def reset(self) -> Observation:
-        """Start all envs, with the seeds of `seed` and the options of `set_options`."""
-        options = self._options
-        self._reset_options()  # also if they are refused, so that the next reset can work
-        if len(options) != self.num_envs:
-            raise InputError(f"expected options for {self.num_envs} envs, got {len(options)}")
-        # A dict that is meant for all envs is read once.
-        distinct = {id(given): given for given in options}
-        chosen = {key: checked_options(given, self.scenario) for key, given in distinct.items()}
-        features = self._features.refitted(chosen[id(options[0])].scenario)
-        seeds = dict(enumerate(self._seeds))
-        self._simulator = self.simulator.reset(seeds, [chosen[id(given)] for given in options])
-        self._features = features
-        self._reset_seeds()
-        horizon = self.scenario.horizon
-        self._cuts = np.full(self.num_envs, horizon)
-        if self._stagger:
-            self._cuts -= np.arange(self.num_envs) * horizon // self.num_envs
-        self._returns, self._started = np.zeros(self.num_envs), time.perf_counter()
-        self._last: tuple[Shown, Outcome] | None = None
-        observations, self.reset_infos = self._observe()
-        return observations
-
-    def step_async(self, actions: Any) -> None:
-        """Take `actions`, a row for each env, for `step_wait` to play."""
-        self.simulator.require_start()
-        self._actions = picks_to_actions(self.simulator, actions, self.flat)
-
-    def step_wait(self) -> tuple[Observation, Any, Bools, list[dict[str, Any]]]:
-        simulator = self.simulator
-        outcome = simulator.step(list(self._actions.T))
-        self._last = self._shown, outcome
-        observations, infos = self._observe()
-        self._returns += outcome.reward
-        dones = outcome.terminated | (simulator.round >= self._cuts)
-        if finished := np.flatnonzero(dones).tolist():
-            self._cuts[finished], lengths = self.scenario.horizon, simulator.round
-            simulator.start_next(finished)
-            terminal, (observations, first_infos) = observations, self._observe()
-            seconds = time.perf_counter() - self._started
-            for index in finished:
-                infos[index]["terminal_observation"] = terminal[index]
-                infos[index]["TimeLimit.truncated"] = not outcome.terminated[index]
-                if outcome.terminated[index] or outcome.truncated[index]:
-                    total, length = float(self._returns[index]), int(lengths[index])
-                    infos[index]["episode"] = {"r": total, "l": length, "t": seconds}
-                self.reset_infos[index] = first_infos[index]
-            self._returns[finished] = 0
-        return observations, outcome.reward.astype(np.float32), dones, infos
+        chosen = Settings.checked(
+            scenario, reward, ledger, game_in_info, fairness, strength, reports
+        )
+        self._simulate(num_envs, scenario, chosen, render_mode)
+        self._view = Features.of(scenario, chosen)
+        self._stagger, self.flat = checks.flag(stagger, "stagger"), flat
+        super().__init__(1, self._view.space(), pick_space(scenario, flat))
 
     def action_masks(self) -> Bools:
         """Return a row for each env, which is its `OneQueuePerRunway.action_masks`."""
-        return pick_masks(self.simulator, self.flat)
+        return pick_masks(self.rounds, self.flat)
 
-    def _observe(self) -> tuple[Observation, list[dict[str, Any]]]:
-        raw = self.simulator.observe(self.shows_ledger)
-        self._shown = Shown.of(self.simulator, raw)
-        if self._game_in_info:
-            infos = [{"game": game} for game in self._shown.games()]
+    def _checked(self, actions: Any) -> Ints:
+        return picks_to_actions(self.simulator.rules, actions, self.flat, self.num_envs)
+
+    def _rewards(self) -> Floats:
+        return np.array(self.simulator.truth.airports["reward"])
+
+    def _observe(self, started: Sequence[int], ended: Bools | None) -> tuple[Observation, Infos]:
+        if self.simulator.settings.game_in_info:
+            infos = [{"game": game} for game in games_of(self.simulator)]
         else:
             infos = [{} for _ in range(self.num_envs)]
-        return self._features(raw), infos
+        return self._view(self.simulator.observations()), infos
 
-    def close(self) -> None:
-        """Do nothing, since these envs hold no resources."""
 
-    def get_attr(self, attr_name: str, indices: Indices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+class QueueVecEnv(_Batch):
+    """`parallel_env(flat=True)` for many airports, for one policy that all queues share.
 
-    def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
-        """Refuse any `attr_name`, `value` and `indices`, since the envs are one array."""
-        raise InputError(
-            f"cannot set {attr_name!r}: the envs of a RunwayVecEnv are one array. To change the "
-            'scenario, call set_options({"scenario": ...}) and then reset().'
+    Row `a·n + i` is queue i of airport a, so `num_envs` is then n times the number of airports.
+    Episodes restart and are recorded as in `RunwayVecEnv`. After `seed(s)`, airport a plays the
+    days of the seed s + a.
+
+    Args:
+        num_envs: The number of airports.
+        scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: "hub".
+        coordinator: Anything with `recommend(game)`. A built-in or a `BatchCoordinator` is asked
+            once per round for all airports, and any other is copied for each. Default: none.
+        render_mode: "rgb_array" lets `render` draw the airports. Default: none.
+        reward, ledger, scaled, fairness, strength, phantoms: These have the meanings and defaults
+            that they have in `parallel_env`.
+        flat: It must be `True`, since SB3 needs each observation as one vector. Default: `True`.
+        game_in_info: Whether each info has the `game`. Default: `False`.
+
+    Example:
+        >>> from coordinators import FCFSCoordinator
+        >>> from rrce_env.sb3 import QueueVecEnv
+        >>> QueueVecEnv(8, "hub", FCFSCoordinator(), scaled=True).reset().shape
+        (32, 20)
+    """
+
+    _view: AgentView
+
+    def __init__(
+        self,
+        num_envs: int,
+        scenario: ScenarioLike = "hub",
+        coordinator: Recommender | None = None,
+        render_mode: str | None = None,
+        *,
+        reward: str | None = None,
+        ledger: bool = False,
+        flat: bool = True,
+        scaled: bool = False,
+        game_in_info: bool = False,
+        fairness: str | None = None,
+        strength: float = 1.0,
+        phantoms: int = 0,
+    ) -> None:
+        if not checks.flag(flat, "flat"):
+            raise InputError("a QueueVecEnv is always flat; for dicts, use parallel_env")
+        scenario = scenario_from(scenario)
+        chosen = agents_settings(
+            scenario, reward, ledger, game_in_info, fairness, strength, phantoms
         )
+        self._simulate(num_envs, scenario, chosen, render_mode)
+        self.coordinator = None if coordinator is None else checked_recommender(coordinator)
+        self._copies: list[Any] = []
+        if coordinator is not None and not getattr(coordinator, "takes_rounds", False):
+            self._copies = [copy.deepcopy(coordinator) for _ in range(num_envs)]
+        self._advice = np.zeros((num_envs, len(scenario.queues)), dtype=np.int64)
+        self._view = AgentView(self.simulator, coordinator is not None, scaled, phantoms)
+        super().__init__(len(scenario.queues), self._view.space(True), self._view.action_space())
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any
-    ) -> list[Any]:
-        """Call the method `method_name` of the envs in `indices`, or of all.
-
-        The only method is "action_masks", which takes no `args` or `kwargs`.
-        """
-        checks.choice(method_name, ("action_masks",), "method of a RunwayVecEnv")
-        if args or kwargs:
-            warnings.warn("action_masks takes no arguments, so they have no effect", stacklevel=2)
-        return list(self.action_masks()[list(self._get_indices(indices))])
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Indices = None) -> list[bool]:
-        """Return whether `wrapper_class` is `Monitor`, for each env in `indices`, or for all.
-
-        The envs keep a `Monitor`'s records, and `evaluate_policy` reads those only if this says so.
-        """
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-    def get_images(self) -> Sequence[Any]:
-        """Return a picture of each env's last round, or `None` for each without `render_mode`."""
-        if self.render_mode is None:
-            return [None] * self.num_envs
+    def action_masks(self) -> Bools:
+        """Return a row for each queue that marks its legal actions, as MaskablePPO reads them."""
         self.simulator.require_start()
-        shown = frames(self.scenario, self._shown, self._last)
-        return [rendering.render(self.render_mode, frame) for frame in shown]
+        return self._view.masks(self.simulator)
+
+    def _checked(self, actions: Any) -> Ints:
+        claims = self._view.claims(self.simulator, actions, (self.num_envs,), "actions")
+        return claims.reshape(self._advice.shape)
+
+    def _rewards(self) -> Floats:
+        return np.array(self.simulator.truth.queues["reward"]).ravel()
+
+    def _observe(self, started: Sequence[int], ended: Bools | None) -> tuple[Observation, Infos]:
+        simulator, view = self.simulator, self._view
+        coordinator = self.coordinator
+        advice = None if coordinator is None else self._advise(coordinator, started, ended)
+        games = games_of(simulator) if simulator.settings.game_in_info else None
+        infos = view.infos(simulator, games, view.sampling_masks(simulator))
+        return view.vectors(simulator, advice), infos
+
+    def _advise(
+        self, coordinator: Recommender, started: Sequence[int], ended: Bools | None
+    ) -> Ints:
+        simulator, episodes = self.simulator, self.simulator.traffic.episodes
+        if self._copies:
+            for airport in started:
+                start_episode(self._copies[airport], seeding.coordinator_seed(*episodes[airport]))
+            games = games_of(simulator)
+            for airport in started or range(simulator.size):
+                advice = self._copies[airport].recommend(games[airport])
+                self._advice[airport] = checked_advice(advice, games[airport])
+            return self._advice
+        if len(started) == simulator.size:
+            start_episode(coordinator, seeding.coordinator_seed(*episodes[0]))
+        if ended is not None and not ended.all():
+            # The other airports are asked again after the restart, which must be their only time.
+            coordinator = copy.deepcopy(coordinator)
+        advice, m = as_numpy(coordinator.recommend(self.rounds)), simulator.rules.all_runways + 1
+        return checks.indices(advice, self._advice.shape, m, "the recommendation")

@@ -77,10 +77,14 @@ class States:
     def no_shows(self) -> Ints:
         """Each queue's reported aircraft so far that were not there when it got a runway, or that
         vanished from its report. The shape is `(b, n)`, and all are 0 unless queues can lie."""
-        n = self.rules.n_queues
-        if self.states.shape[1] in (self.rules.observation_size, self.rules.ledger_size):
-            return np.zeros((len(self), n), dtype=np.int64)
-        return self.states[:, -n:].astype(np.int64)
+        if not self.has_no_shows:
+            return np.zeros(self.backlog.shape, dtype=np.int64)
+        return self.states[:, -self.rules.n_queues :].astype(np.int64)
+
+    @property
+    def has_no_shows(self) -> bool:
+        """Whether the observations come from an env in which queues can lie."""
+        return self.states.shape[1] not in (self.rules.observation_size, self.rules.ledger_size)
 
     @property
     def weights(self) -> Floats:

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from . import catalogue, rendering
 from .env import RunwayEnv
 from .errors import InputError
+from .rounds import Rounds
 from .scenario import Scenario
-from .simulation import spaces
-from .simulation.batch_info import BatchInfo, Shown, frames
+from .simulation import resuming, spaces
+from .simulation.base import frames
+from .simulation.batch_info import BatchInfo, Games, games_of
 from .simulation.options import ScenarioLike, checked_options, scenario_from
-from .simulation.resuming import check_reproduced, checked_states
-from .simulation.rewards import checked_reward
-from .simulation.simulator import Outcome, Simulator
+from .simulation.reports import Reports, no_phantoms
+from .simulation.settings import Settings
+from .simulation.simulator import Simulator
 from .simulation.spec import HasRunwaySpec
 from .support import checks
 from .support.arrays import Bools, Floats, Ints, Observation
@@ -27,12 +29,13 @@ from .support.arrays import Bools, Floats, Ints, Observation
 class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
     """Many `RunwayEnv`s in one array, equal step for step to a `SyncVectorEnv` of them.
 
-    Make it with `gym.make_vec("rrce_env:Runway-v0", num_envs, ...)`.
+    Make it with `gym.make_vec("rrce_env:Runway-v0", num_envs, ...)`. `envs.unwrapped.rounds` is
+    the next round of all envs, which coordinators take.
 
     Args:
         num_envs: The number of envs. Default: 1.
-        scenario, reward, render_mode, ledger, game_in_info, fairness, strength: These have the
-            meanings and defaults that they have in `RunwayEnv`, and hold for every env.
+        scenario, reward, render_mode, ledger, game_in_info, fairness, strength, reports: These have
+            the meanings and defaults that they have in `RunwayEnv`, and hold for every env.
         max_episode_steps: The number of steps after which an episode is truncated, if that comes
             before the horizon. Default: no limit.
         autoreset_mode: When a finished episode restarts. With "NextStep" it restarts on the next
@@ -56,9 +59,8 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         fairness: str | None = None,
         strength: float = 1.0,
+        reports: Reports | None = None,
     ) -> None:
-        self.shows_ledger = checks.flag(ledger, "ledger") or fairness is not None
-        self._game_in_info = checks.flag(game_in_info, "game_in_info")
         self.num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         self.render_mode = rendering.checked_mode(render_mode)
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
@@ -67,20 +69,21 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         if max_episode_steps is not None:
             checks.integer(max_episode_steps, "max_episode_steps", 1)
         scenario = scenario_from(scenario)
-        chosen = checked_reward(scenario, reward, fairness, strength)
+        chosen = Settings.checked(
+            scenario, reward, ledger, game_in_info, fairness, strength, reports
+        )
         self._simulator = Simulator(scenario, self.num_envs, chosen)
         self._bound_observations()
         self.single_action_space = spaces.action_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._shape = (num_envs, len(self.scenario.queues))
         self._finished = np.zeros(num_envs, dtype=bool)
-        self._last: tuple[Shown, Outcome] | None = None
 
     @property
-    def game(self) -> np.typing.NDArray[np.object_]:
+    def game(self) -> Games:
         """The game that each env plays at the next `step`, made anew on every read."""
         self.simulator.require_start()
-        return self._shown.games()
+        return games_of(self.simulator)
 
     def reset(
         self,
@@ -103,15 +106,7 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         if self.scenario is not before:
             self._bound_observations()
         self._finished[mask] = False
-        nothing = np.zeros(self._shape, dtype=np.int64)
-        played = {
-            "served": nothing,
-            "costs": np.zeros(self._shape),
-            "conflicts": nothing[:, 0].copy(),
-        }
-        if self.scenario.rules.separation:
-            played["holds"] = np.zeros((*self._shape, len(self.scenario.runways)))
-        return self._observe(played, mask)
+        return self._observe(mask)
 
     def step(self, actions: Ints) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         simulator, mode = self.simulator, self.autoreset_mode
@@ -121,39 +116,29 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
                 'an episode has ended: call reset(options={"reset_mask": ...}) before step()'
             )
         actions = checks.indices(actions, self._shape, 2 ** len(self.scenario.runways), "actions")
-        outcome = simulator.step(list(actions.T.copy()))
-        self._last = self._shown, outcome
-        rewards, terminated, truncated = outcome.reward, outcome.terminated, outcome.truncated
-        played = {
-            "served": np.array(outcome.served).T,
-            "costs": np.array(outcome.costs).T,
-            "conflicts": outcome.conflicts,
-        }
-        if outcome.holds:
-            played["holds"] = np.array(outcome.holds).transpose(2, 0, 1)
+        simulator.step(actions)
+        if mode is AutoresetMode.NEXT_STEP:
+            self._start_next(self._finished)
+        rewards, terminated, truncated = simulator.outcome()
         if self._step_limit is not None:
             truncated |= simulator.round >= self._step_limit
-        finals = {}
+        ended, finals = terminated | truncated, {}
         if mode is not AutoresetMode.SAME_STEP:
-            self._start_next(self._finished, *played.values(), rewards, terminated, truncated)
-            self._finished = terminated | truncated
-        elif (ended := terminated | truncated).any():
-            finals = self._finals(played, ended)
-            self._start_next(ended, *played.values())
-        observations, infos = self._observe(played, np.ones_like(terminated))
+            self._finished = ended
+        elif ended.any():
+            finals = self._finals(ended)
+            self._start_next(ended)
+        observations, infos = self._observe(np.ones_like(ended))
         infos.update(finals)
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
-        self.simulator.require_start()
-        return tuple(
-            rendering.render(self.render_mode, frame)
-            for frame in frames(self.scenario, self._shown, self._last)
-        )
+        return tuple(rendering.render(self.render_mode, frame) for frame in frames(self.simulator))
 
     def _bound_observations(self) -> None:
-        self.single_observation_space = spaces.observation_space(self.scenario, self.shows_ledger)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        space = self.simulator.settings.observation_space(self.scenario)
+        self.single_observation_space = space
+        self.observation_space = batch_space(space, self.num_envs)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
@@ -176,38 +161,43 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
             )
         return mask
 
-    def _start_next(self, mask: Bools, *to_clear: Any) -> None:
+    def _start_next(self, mask: Bools) -> None:
         if airports := mask.nonzero()[0].tolist():
             self.simulator.start_next(airports)
-            for part in to_clear:
-                part[airports] = 0
 
-    def _finals(self, played: dict[str, Any], ended: Bools) -> dict[str, Any]:
-        observations, infos = self._observe(played, ended)
+    def _finals(self, ended: Bools) -> dict[str, Any]:
+        observations, infos = self._observe(ended)
         final_info = {}
         for key, values in infos.items():
             final_info[key] = np.full_like(values, None if key == "game" else 0)
             final_info[key][ended] = values[ended]
         final_obs: Any = observations
-        if self._game_in_info:  # Gymnasium uses an array of objects, which no tensor can hold.
+        if "game" in infos:  # Gymnasium uses an array of objects, which no tensor can hold.
             final_obs = np.fromiter(observations, object, self.num_envs)
             final_obs[~ended] = None
         finals = {"final_obs": final_obs, "final_info": final_info}
         return finals | {f"_{key}": ended.copy() for key in finals}
 
-    def _observe(self, played: dict[str, Any], mask: Bools) -> tuple[Observation, dict[str, Any]]:
-        observations = self.simulator.observe(self.shows_ledger)
-        self._shown = Shown.of(self.simulator, observations)
-        infos = {"joined": np.array(self.simulator.joined).T, **played}
+    def _observe(self, mask: Bools) -> tuple[Observation, dict[str, Any]]:
+        simulator = self.simulator
+        observations, shown = simulator.observations(), simulator.shown
+        infos = {
+            "joined": shown.queues["joined"].astype(np.int64),
+            "served": shown.queues["served"].astype(np.int64),
+            "costs": shown.queues["cost"].copy(),
+            "conflicts": shown.airports["conflicts"].astype(np.int64),
+        }
+        if simulator.rules.separation:
+            infos["holds"] = simulator.holds.copy()
         infos |= {f"_{key}": mask.copy() for key in infos}
-        if self._game_in_info:
-            infos = BatchInfo.of(self._shown, infos | {"_game": mask.copy()})
+        if simulator.settings.game_in_info:
+            infos = BatchInfo.of(simulator, infos | {"_game": mask.copy()})
         return observations, infos
 
 
 def fork_batch(
     scenario: ScenarioLike,
-    observations: ArrayLike,
+    observations: Rounds | ArrayLike,
     seeds: ArrayLike,
     *,
     reward: str | None = None,
@@ -216,31 +206,30 @@ def fork_batch(
 ) -> RunwayVectorEnv:
     """Return a batch of envs, ready to step, with env i in the state of `observations[i]`.
 
+    Given `Rounds` from an env, each row plays on exactly as that env's `fork` with its seed does.
     The batch is like one of `gym.make_vec`, so an env whose episode ends starts another at its next
-    step. What an observation does not show is filled in:
+    step.
 
-    - An aircraft that is not shown has the age of the last one shown ahead of it.
-    - Under separation, the time of a busy runway's last movement is worked out from its waits.
-      If two rows of the table of gaps differ by a constant, it may reopen in the wrong round.
-    - A schedule goes on with the day whose past flights fit best. The seed picks among equal days.
-    - If the observations have no ledger, that of the batch's games counts from the fork.
+    A raw observation shows less. It is refused if it leaves in doubt when a busy runway reopens, or
+    which day of a schedule is played. An aircraft that it does not show gets the age of the last
+    one shown ahead of it, which changes no cost and no reward.
 
     Args:
         scenario: The `Scenario` that the observations come from, a built-in's name or the path of a
             TOML file.
-        observations: Raw observations, one in each row, such as `rounds.states`. The batch's own
-            have the ledger if these do.
-        seeds: A whole number for each row, which seeds its arrivals to come. Rows with equal seeds
-            meet the same arrivals, step by step, as long as their rates are the same. No seed
-            gives the true future of Poisson traffic.
+        observations: `Rounds`, such as `envs.unwrapped.rounds` or some of its rows; or raw
+            observations, one in each row. The batch's observations and games have the ledger if
+            these do.
+        seeds: A whole number for each row, which seeds its arrivals to come. Rows with the same
+            seed and round meet the same arrivals. No seed gives the true future of Poisson traffic.
         reward: "delay", "game" or "fair", as in the env. Default: "delay"; under rate stakes and
             without `fairness`, "fair".
         fairness: "queue" or "aircraft", as in the env. It needs the ledger. Default: neither.
         strength: How much `fairness` counts against delay. Default: 1.
 
     Raises:
-        InputError: If an observation is scaled, could not occur at this airport, or is at the
-            horizon; or if another argument is not valid.
+        InputError: If an observation is scaled, could not occur at this airport, leaves the state
+            in doubt, or is at the horizon; or if another argument is not valid.
 
     Example:
         >>> import gymnasium as gym
@@ -252,17 +241,18 @@ def fork_batch(
         [0.0, -30.0]
     """
     scenario = scenario_from(scenario)
-    states = checked_states(scenario, observations)
+    states = resuming.checked_states(scenario, observations)
     listed = checks.items(seeds, "seeds")
     if len(listed) != len(states):
         raise InputError(f"seeds must have shape ({len(states)},), got {len(listed)} seeds")
     each = [checks.integer(seed, f"seeds[{row}]") for row, seed in enumerate(listed)]
-    chosen = checked_reward(scenario, reward, fairness, strength)
-    if fairness and not states.ledger:
+    has_ledger = states.ledger is not None
+    if fairness and not has_ledger:
         raise InputError("fairness needs the ledger: give observations of an env with ledger=True")
-    envs = RunwayVectorEnv(len(states), scenario, ledger=bool(states.ledger), **chosen.arguments)
-    envs.simulator.resume(states, np.array(each, dtype=object))
-    check_reproduced(states, envs._observe({}, ~envs._finished)[0])
+    rewards: dict[str, Any] = {"reward": reward, "fairness": fairness, "strength": strength}
+    reports = no_phantoms if states.has_no_shows else None
+    envs = RunwayVectorEnv(len(states), scenario, ledger=has_ledger, reports=reports, **rewards)
+    resuming.resume(envs.simulator, states, each)
     return envs
 
 

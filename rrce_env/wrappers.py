@@ -17,6 +17,7 @@ from .simulation.options import chosen_scenario
 from .simulation.picks import pick_masks, picks_to_actions
 from .simulation.picks import pick_space as pick_space
 from .simulation.simulator import Simulator
+from .states import States
 from .support import checks
 from .support.arrays import Bools, Ints, Observation
 from .vector import RunwayVectorEnv
@@ -61,7 +62,9 @@ class _Picking(_OverRunways):
         entry for each action. A batch has a row for each env. If no queue can use a runway, every
         pick is allowed for it.
         """
-        return pick_masks(self.simulator, self._flat)
+        if isinstance(base := self._base, RunwayVectorEnv):
+            return pick_masks(base.rounds, self._flat)
+        return np.asarray(pick_masks(States(base.game.rules, base.game.state[None]), self._flat)[0])
 
 
 class OneQueuePerRunway(
@@ -89,7 +92,7 @@ class OneQueuePerRunway(
 
     def action(self, action: Any) -> Ints:
         """Turn an `action` of this wrapper into the env's action, with an index for each queue."""
-        return picks_to_actions(self.simulator, action, self._flat)
+        return picks_to_actions(self.simulator.rules, action, self._flat)
 
 
 class _BatchOneQueuePerRunway(_Picking, VectorActionWrapper):
@@ -99,7 +102,7 @@ class _BatchOneQueuePerRunway(_Picking, VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        return picks_to_actions(self.simulator, actions, self._flat)
+        return picks_to_actions(self.simulator.rules, actions, self._flat, self.num_envs)
 
 
 class _Scaling(_OverRunways):
@@ -112,7 +115,7 @@ class _Scaling(_OverRunways):
             for bound in ("low", "high")
         ):
             raise InputError(_NOT_RAW.format(env))
-        self._features = Features(self.scenario, self.simulator.reward, base.shows_ledger)
+        self._features = Features.of(self.scenario, self.simulator.settings)
         return self._features.space()
 
     def _check_options(self, options: dict[str, Any] | None) -> None:
@@ -199,8 +202,7 @@ _FOR_BATCHES: dict[type, Any] = {
 
 
 def _looks_raw(observations: Any, rules: Rules) -> bool:
-    sizes = rules.observation_size, rules.ledger_size
-    if not isinstance(observations, np.ndarray) or observations.shape[-1] not in sizes:
+    if not isinstance(observations, np.ndarray) or observations.shape[-1] not in rules.state_sizes:
         return False
     backlog = observations[..., rules.layout.backlog].copy()
     return not np.count_nonzero(backlog != np.rint(np.abs(backlog)))

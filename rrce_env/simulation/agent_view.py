@@ -1,4 +1,4 @@
-"""What each queue of the multi-agent env sees."""
+"""What each queue sees and does where the queues are the agents, at one airport or at many."""
 
 import copy
 from typing import Any, Self
@@ -6,23 +6,50 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
+from .. import limits
+from ..rounds import Rounds
 from ..scenario import Scenario
+from ..states import States
 from ..support import checks
-from ..support.arrays import Ints, Observation
-from . import spaces
+from ..support.arrays import Bools, Ints, Observation
 from .features import Features
+from .settings import Settings
 from .simulator import Simulator
 
 
+class NextReports:
+    """The `reports` of queues that name their phantoms with each action. Round 0 has none."""
+
+    def __init__(self) -> None:
+        self.phantoms: Any = 0
+
+    def __call__(self, rounds: Rounds) -> Ints:
+        return np.broadcast_to(self.phantoms * (rounds.number > 0)[:, None], rounds.backlog.shape)
+
+
+def agents_settings(
+    scenario: Scenario,
+    reward: str | None,
+    ledger: bool,
+    game_in_info: bool,
+    fairness: str | None,
+    strength: float,
+    phantoms: int,
+) -> Settings:
+    reward = "game" if reward is None and fairness is None else reward
+    can_lie = checks.integer(phantoms, "phantoms", 0, limits.RATE) > 0
+    reports = NextReports() if can_lie else None
+    return Settings.checked(scenario, reward, ledger, game_in_info, fairness, strength, reports)
+
+
 class AgentView:
-    def __init__(
-        self, simulator: Simulator, ledger: bool, advised: bool, flat: bool, scaled: bool
-    ) -> None:
-        self.flat = checks.flag(flat, "flat")
-        self._scenario, self._ledger, self._advised = simulator.scenario, ledger, advised
+    def __init__(self, simulator: Simulator, advised: bool, scaled: bool, phantoms: int) -> None:
+        self._scenario, self._settings = simulator.scenario, simulator.settings
+        self._advised, self._phantoms = advised, phantoms
+        self._n_claims = simulator.rules.all_runways + 1
         self._features: Features | None = None
         if checks.flag(scaled, "scaled"):
-            self._features = Features(self._scenario, simulator.reward, ledger)
+            self._features = Features.of(self._scenario, self._settings)
 
     def refitted(self, scenario: Scenario) -> Self:
         view = copy.copy(self)
@@ -30,29 +57,86 @@ class AgentView:
         view._features = self._features and self._features.refitted(scenario)
         return view
 
-    def space(self) -> gym.Space[Any]:
-        n, m = len(self._scenario.queues), 2 ** len(self._scenario.runways)
+    def action_space(self) -> gym.Space[Any]:
+        if self._phantoms:
+            return gym.spaces.MultiDiscrete([self._n_claims, self._phantoms + 1])
+        return gym.spaces.Discrete(self._n_claims)
+
+    def space(self, flat: bool) -> gym.Space[Any]:
+        n, m = len(self._scenario.queues), self._n_claims
         if self._features:
             state = self._features.space()
         else:
-            state = spaces.observation_space(self._scenario, self._ledger)
-        if self.flat:
+            state = self._settings.observation_space(self._scenario)
+        if flat:
             ones = np.ones(n + m * self._advised, dtype=np.float32)
             return gym.spaces.Box(np.append(state.low, 0 * ones), np.append(state.high, ones))
-        parts = {"observation": state, "action_mask": gym.spaces.MultiBinary(m)}
-        if self._advised:
-            parts["recommendation"] = gym.spaces.Discrete(m)
-        return gym.spaces.Dict(parts)
+        mask: gym.Space[Any] = gym.spaces.MultiBinary(m)
+        if self._phantoms:
+            mask = gym.spaces.Tuple([mask, gym.spaces.MultiBinary(self._phantoms + 1)])
+        advice = {"recommendation": gym.spaces.Discrete(m)} if self._advised else {}
+        return gym.spaces.Dict({"observation": state, "action_mask": mask, **advice})
 
-    def __call__(self, observation: Observation, masks: Any, advice: Ints | None) -> list[Any]:
-        """Return each queue's observation, from the state, the `(n, m)` masks and the advice."""
-        state = self._features(observation) if self._features else observation
-        n, m = masks.shape
-        if self.flat:
-            told = [] if advice is None else [advice[:, None] == np.arange(m)]
-            return list(np.hstack([np.tile(state, (n, 1)), np.eye(n), *told], dtype=np.float32))
-        seen = [{"observation": state.copy(), "action_mask": mask} for mask in masks]
+    def claims(self, simulator: Simulator, actions: Any, shape: tuple[int, ...], what: str) -> Ints:
+        """Check the queues' `actions`, keep their phantoms for the next report, and return their
+        claims. `shape` is that of the result."""
+        if not isinstance(reports := simulator.settings.reports, NextReports):
+            return checks.indices(actions, shape, self._n_claims, what)
+        counts = np.array([self._n_claims, self._phantoms + 1])
+        pairs = checks.indices(actions, (*shape, 2), counts, f"{what}, of a claim and phantoms,")
+        reports.phantoms = pairs[..., 1].reshape(simulator.size, -1).copy()
+        return pairs[..., 0]
+
+    def states(self, simulator: Simulator) -> Observation:
+        """Return the `(b, n, d)` states that the queues see. Each knows its own true backlog."""
+        shown, n = simulator.observations(), simulator.rules.n_queues
+        if not self._phantoms:
+            return (self._features(shown) if self._features else shown)[:, None].repeat(n, axis=1)
+        own = shown[:, None].repeat(n, axis=1)
+        own[:, range(n), range(n)] = simulator.truth.queues["backlog"]
+        if self._features:
+            return self._features(own.reshape(-1, own.shape[2])).reshape(len(own), n, -1)
+        return own
+
+    def vectors(self, simulator: Simulator, advice: Ints | None) -> Observation:
+        """Return the `(b·n, d)` flat observations, given the `(b, n)` advice."""
+        states = self.states(simulator)
+        count, n, width = states.shape
+        vectors = np.zeros((count, n, width + n + self._n_claims * self._advised), np.float32)
+        vectors[..., :width], vectors[..., width : width + n] = states, np.eye(n)
         if advice is not None:
-            for view, action in zip(seen, advice, strict=True):
-                view["recommendation"] = action
-        return seen
+            vectors[..., width + n :] = advice[..., None] == np.arange(self._n_claims)
+        return vectors.reshape(count * n, -1)
+
+    def masks(self, simulator: Simulator) -> Bools:
+        """Return `(b·n, m)` flags of the legal claims, and then one for each number of phantoms."""
+        rules, shown = simulator.rules, States(simulator.rules, simulator.states)
+        access, most = rules.claim_bounds(shown.backlog.astype(np.int64), shown.is_open)
+        every = np.arange(self._n_claims)
+        kept = rules.usable_claims(every, access.reshape(-1, 1), most.reshape(-1, 1))
+        masks = np.ones((len(kept), len(every) + self._phantoms + bool(self._phantoms)), bool)
+        masks[:, : len(every)] = rules.all_runways - kept == every
+        return masks
+
+    def sampling_masks(self, simulator: Simulator) -> list[Any]:
+        """Return each queue's mask in the form that its action space's `sample` takes."""
+        masks, m = self.masks(simulator).astype(np.int8), self._n_claims
+        return list(zip(masks[:, :m], masks[:, m:], strict=True) if self._phantoms else masks)
+
+    def infos(self, simulator: Simulator, games: Any, masks: Any) -> list[dict[str, Any]]:
+        """Return each queue's info, with its airport's game and its mask if these are given."""
+        truth, n = simulator.truth, simulator.rules.n_queues
+        holds = simulator.holds.reshape(simulator.size * n, -1)
+        columns = {
+            "game": None if games is None else [game for game in games for _ in range(n)],
+            "conflicts": truth.airports["conflicts"].repeat(n).tolist(),
+            "joined": truth.queues["joined"].ravel().tolist(),
+            "served": truth.queues["served"].ravel().tolist(),
+            "holds": holds.copy() if simulator.rules.separation else None,
+            "action_mask": masks,
+        }
+        infos: list[dict[str, Any]] = [{} for _ in range(simulator.size * n)]
+        for key, column in columns.items():
+            for info, value in zip(infos, () if column is None else column, strict=False):
+                info[key] = value
+        return infos

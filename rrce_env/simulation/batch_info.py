@@ -1,52 +1,29 @@
 """The `infos` of a batch, which makes its games only if they are read."""
 
+import functools
 import itertools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
 from ..games.runway import RunwayGame
-from ..rendering import Frame
 from ..rules import Rules
-from ..scenario import Scenario
-from ..support.arrays import Lane, Observation
-from .simulator import Outcome, Simulator
+from ..support.arrays import Observation
+from .simulator import Simulator
+
+Games = np.typing.NDArray[np.object_]
 
 
-class Shown(NamedTuple):
-    """A copy of one round's observations in a batch, since the user may change the arrays."""
-
-    rules: Rules
-    observations: bytes
-    hidden_ledger: list[Lane]
-    """The ledger that the observations leave out. It is empty if they hold it."""
-
-    @classmethod
-    def of(cls, simulator: Simulator, observations: Observation) -> Self:
-        hides = observations.shape[1] < simulator.rules.ledger_size
-        return cls(simulator.rules, observations.tobytes(), simulator.ledger() if hides else [])
-
-    def games(self) -> np.typing.NDArray[np.object_]:
-        rules, content, hides = self.rules, self.observations, bool(self.hidden_ledger)
-        if hides:
-            observations = np.frombuffer(content, np.float32).reshape(-1, rules.observation_size)
-            ledger = np.array(self.hidden_ledger, dtype=np.float32).T
-            content = np.hstack([observations, ledger]).tobytes()
-        states = np.frombuffer(content, dtype=f"V{4 * rules.ledger_size}").tolist()
-        games = map(RunwayGame, itertools.repeat(rules), states, itertools.repeat(hides))
-        return np.fromiter(games, object, len(states))
+def games_of(simulator: Simulator) -> Games:
+    """Return the game that each airport plays next."""
+    return _games(simulator.rules, simulator.states, simulator.hides_ledger)
 
 
-def frames(scenario: Scenario, shown: Shown, last: tuple[Shown, Outcome] | None) -> Iterator[Frame]:
-    """Yield a frame of each env's last round, or of its queues as `shown` if its episode is new."""
-    played = (last[0] if last else shown).games()
-    for index, game in enumerate(shown.games()):
-        if last is None or not game.round:
-            yield Frame.of(scenario, game)
-        else:
-            claims, served = ([lane[index] for lane in lanes] for lanes in last[1][:2])
-            yield Frame.of(scenario, played[index], claims, served)
+def _games(rules: Rules, states: Observation, hides_ledger: bool) -> Games:
+    rows = states.view(f"V{states[0].nbytes}").ravel().tolist()
+    games = map(RunwayGame, itertools.repeat(rules), rows, itertools.repeat(hides_ledger))
+    return np.fromiter(games, object, len(rows))
 
 
 def _after_filling(method: Callable[..., Any]) -> Any:
@@ -62,20 +39,22 @@ def _after_filling(method: Callable[..., Any]) -> Any:
 class BatchInfo(dict[str, Any]):
     """A dict that makes its games when they are first read, since they cost more than the step.
 
-    It keeps the constructor of `dict`, because wrappers rebuild it with that.
+    The games cannot be a lazy sequence, because Gymnasium's wrappers insist on an array. It keeps
+    the constructor of `dict`, because wrappers rebuild it with that.
     """
 
-    _shown: Shown | None = None
+    _make_games: Callable[[], Games] | None = None
 
     @classmethod
-    def of(cls, shown: Shown, arrays: dict[str, Any]) -> Self:
+    def of(cls, simulator: Simulator, arrays: dict[str, Any]) -> Self:
         infos = cls(game=None, **arrays)
-        infos._shown = shown
+        shown = simulator.rules, simulator.states, simulator.hides_ledger
+        infos._make_games = functools.partial(_games, *shown)
         return infos
 
     def fill(self) -> None:
-        if self._shown and dict.get(self, "game", ...) is None:
-            self["game"] = self._shown.games()
+        if self._make_games and dict.get(self, "game", ...) is None:
+            self["game"] = self._make_games()
 
     def __getitem__(self, key: str) -> Any:
         if key == "game":

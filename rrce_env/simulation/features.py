@@ -11,6 +11,7 @@ from ..scenario import Scenario
 from ..support.arrays import Observation
 from ..support.dates import MINUTES_PER_DAY
 from .rewards import Reward, debts
+from .settings import Settings
 
 
 class Features:
@@ -19,14 +20,21 @@ class Features:
     Stored policies read these features, so a change here needs a new policy format version.
     """
 
-    def __init__(self, scenario: Scenario, reward: Reward, ledger: bool = False) -> None:
-        self._reward, self._ledger = reward, ledger
+    def __init__(
+        self, scenario: Scenario, reward: Reward, ledger: bool = False, no_shows: bool = False
+    ) -> None:
+        self._reward, self._ledger, self._no_shows = reward, ledger, no_shows
         self._fair = reward.name == "fair"
         # Under rate stakes only the delay reward depends on the queues.
         self._queues = scenario.rules.pricing.sees_backlog or reward.name == "delay"
         self._clock = not scenario.stationary
         self._take_units(scenario)
         self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
+
+    @classmethod
+    def of(cls, scenario: Scenario, settings: Settings) -> Self:
+        """Return the features of an env's observations."""
+        return cls(scenario, settings.reward, settings.ledger, settings.reports is not None)
 
     def space(self) -> "gym.spaces.Box[np.float32]":
         # The arcsinh of the largest float32 is below 100.
@@ -74,7 +82,7 @@ class Features:
             parts += [observations[..., layout.waits], observations[..., layout.open]]
         minutes, aircraft = observations[..., layout.minutes], observations[..., layout.aircraft]
         if fairness := self._reward.fairness:
-            owed = np.array(debts(rules, fairness, list(minutes.T), list(aircraft.T))).T
+            owed = debts(rules, fairness, minutes.T, aircraft.T).T
             unit = rules.delay_prices.mean() if fairness == "queue" else rules.round_minutes
             parts.append(np.arcsinh(owed / unit))
         elif self._ledger:
@@ -82,4 +90,6 @@ class Features:
             owed = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
             each = minutes / rules.round_minutes / np.maximum(aircraft, 1)
             parts += [np.arcsinh(owed), np.log1p(each)]
+        if self._no_shows:
+            parts.append(np.log1p(observations[..., -rules.n_queues :]))
         return np.concatenate(parts, axis=-1, dtype=np.float32)

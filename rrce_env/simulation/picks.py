@@ -12,9 +12,9 @@ from .. import limits
 from ..games.runway import owners_to_actions
 from ..rules import Rules
 from ..scenario import Scenario
+from ..states import States
 from ..support import checks
 from ..support.arrays import Bools, Ints
-from .simulator import Simulator
 
 
 def pick_space(scenario: Scenario, flat: bool = False) -> gym.Space[Any]:
@@ -36,9 +36,8 @@ def actions_to_picks(rules: Rules, actions: Ints, flat: bool) -> Ints:
     return np.asarray(picks @ rules.n_queues ** np.arange(rules.n_runways)[::-1] if flat else picks)
 
 
-def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
-    """Check `picks`, and turn them into one action for each queue."""
-    rules, size = simulator.rules, simulator.size
+def picks_to_actions(rules: Rules, picks: Any, flat: bool, size: int | None = None) -> Ints:
+    """Check the `picks` of one env or of `size`, and turn them into one action for each queue."""
     n, r = rules.n_queues, rules.n_runways
     batch, what = ((size,), "actions") if size else ((), "the action")
     if flat:
@@ -47,21 +46,18 @@ def picks_to_actions(simulator: Simulator, picks: Any, flat: bool) -> Ints:
     return owners_to_actions(rules, checks.indices(picks, (*batch, r), n, what))
 
 
-def pick_masks(simulator: Simulator, flat: bool) -> Bools:
-    """Return which picks are of use, in the shape `(..., r·n)`, or `(..., n^r)` if `flat`.
+def pick_masks(states: States, flat: bool) -> Bools:
+    """Return which picks are of use, in the shape `(b, r·n)`, or `(b, n^r)` if `flat`.
 
     If no queue can use a runway, every pick is allowed for it.
     """
-    rules = simulator.rules
-    simulator.require_start()
-    has_demand = rules.pricing.claim_limit(np.array(simulator.backlog).T) > 0
-    access = np.array(rules.allowed) & np.asarray(simulator.open)[..., None]
-    masks = (rules.tables.bits[access * has_demand] > 0).swapaxes(-1, -2)
-    masks = masks | ~masks.any(axis=-1, keepdims=True)
-    shape = (*masks.shape[:-2], -1)
+    rules, shape = states.rules, (len(states), -1)
+    access, claim_limits = rules.claim_bounds(states.backlog.astype(np.int64), states.is_open)
+    masks = (rules.tables.bits[access * (claim_limits > 0)] > 0).swapaxes(1, 2)
+    masks = masks | ~masks.any(axis=2, keepdims=True)
     if not flat:
         return np.asarray(masks.reshape(shape))
-    joint = masks[..., 0, :]
+    joint = masks[:, 0]
     for runway in range(1, rules.n_runways):
-        joint = (joint[..., None] & masks[..., runway, None, :]).reshape(shape)
+        joint = (joint[:, :, None] & masks[:, runway, None]).reshape(shape)
     return np.asarray(joint)

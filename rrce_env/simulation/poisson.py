@@ -5,9 +5,12 @@ batched step. It also uses one uniform number per count, so changing one queue's
 other queues' traffic as it was.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from ..support.compiled import kernel
 
 
 class PoissonTable:
@@ -15,28 +18,27 @@ class PoissonTable:
         distinct, kinds = np.unique(rates, return_inverse=True)
         self.kinds: Ints = kinds.reshape(rates.shape)
         """The number in this table of each of the given rates."""
-        parts = [_distribution(rate) for rate in distinct.tolist()]
-        self._counts = np.concatenate([counts for counts, _ in parts])
-        # Kind k's distribution function runs from k to k + 1, so one sorted array holds them all.
-        self._ends = np.concatenate([kind + ends for kind, (_, ends) in enumerate(parts)])
-        self._buckets = 2 ** max(12 - len(parts).bit_length() // 2, 4)
-        edges = np.arange(len(parts) * self._buckets + 1) / self._buckets
-        first, last = (
-            self._ends.searchsorted(edges[:-1], "right"),
-            self._ends.searchsorted(edges[1:]),
-        )
-        self._guide = np.where(first == last, self._counts[first], -1)
+        counts, ends = zip(*map(_distribution, distinct.tolist()), strict=True)
+        self._counts, self._ends = np.concatenate(counts), np.concatenate(ends)
+        buckets = 2 ** max(9 - len(ends).bit_length() // 2, 4)
+        guides = [each.searchsorted(np.arange(buckets) / buckets, "right") for each in ends]
+        self._guide = np.array(guides) + np.cumsum([0, *map(len, ends[:-1])])[:, None]
 
-    def invert(self, uniform: Floats, kinds: Ints) -> Ints:
-        """Return the counts at the quantiles `uniform`, in [0, 1), for the rates in `kinds`."""
-        counts = self._guide.take(
-            (uniform * self._buckets).astype(np.int64) + kinds * self._buckets
-        )
-        unsure = np.unravel_index(np.flatnonzero(counts < 0), counts.shape)
-        kind = np.broadcast_to(kinds, counts.shape)[unsure]
-        points = np.minimum(kind + uniform[unsure], np.nextafter(kind + 1.0, 0))
-        counts[unsure] = self._counts[self._ends.searchsorted(points, "right")]
-        return np.asarray(counts)
+    def invert(self, uniform: Floats, kinds: Ints, counts: Any) -> None:
+        """Write into `counts` the quantiles at `uniform`, in [0, 1), of the rates in `kinds`."""
+        _invert(self._guide, self._ends, self._counts, uniform, kinds, counts)
+
+
+@kernel
+def _invert(
+    guide: Ints, ends: Floats, values: Ints, uniform: Floats, kinds: Ints, out: Any
+) -> None:
+    for t in range(uniform.shape[0]):
+        for i in range(uniform.shape[1]):
+            place = guide[kinds[t, i], int(uniform[t, i] * guide.shape[1])]
+            while ends[place] <= uniform[t, i]:
+                place += 1
+            out[t, i] = values[place]
 
 
 def _distribution(rate: float) -> tuple[Ints, Floats]:

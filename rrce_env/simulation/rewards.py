@@ -1,26 +1,19 @@
 """The choice of reward, and the unfairness that a reward with `fairness` charges for."""
 
 import functools
-from collections.abc import Sequence
-from operator import add, mul
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..rules import Rules
 from ..scenario import Scenario
 from ..support import checks
-from ..support.arrays import Lane
+from ..support.arrays import Floats
+from .dynamics import REWARDS as REWARDS
 
-REWARDS = ("delay", "game", "fair")
 FAIRNESS = ("queue", "aircraft")
-
-
-class _Default(str):
-    """A default value that can be told apart from the same word given by the caller."""
-
-
-AGENTS_DEFAULT: str = _Default("game")
-"""The multi-agent env's default reward. It becomes "delay" if `fairness` is given."""
 
 
 class Reward(NamedTuple):
@@ -53,10 +46,8 @@ def checked_reward(
     strength: float = 1.0,
 ) -> Reward:
     strength = checks.number(strength, "strength", most=1e6)
-    if fairness is not None and (reward is None or reward is AGENTS_DEFAULT):
-        reward = "delay"
-    elif reward is None:
-        reward = scenario.rules.pricing.default_reward
+    if reward is None:
+        reward = scenario.rules.pricing.default_reward if fairness is None else "delay"
     name = str(checks.choice(reward, REWARDS, "reward"))
     if fairness is not None:
         checks.choice(fairness, FAIRNESS, "fairness")
@@ -70,19 +61,18 @@ def checked_reward(
     return Reward(name, fairness, strength)
 
 
-def debts(
-    rules: Rules, fairness: str, minutes: Sequence[Lane], aircraft: Sequence[Lane]
-) -> list[Lane]:
-    """Return the minutes that each queue has waited beyond its fair share, from the ledger."""
+def debts(rules: Rules, fairness: str | None, minutes: ArrayLike, aircraft: ArrayLike) -> Floats:
+    """Return the minutes that each queue has waited beyond its fair share, from the ledger.
+
+    The queues are the first axis of `minutes`, of `aircraft` and of the result.
+    """
+    delays, counts = (np.ascontiguousarray(x, dtype=np.float64) for x in (minutes, aircraft))
     if fairness == "queue":
-        weighted = list(map(mul, minutes, rules.weights))
-        mean = total(weighted) / len(weighted)
-        return [delay - mean for delay in weighted]
-    count = total(aircraft)
-    mean = total(minutes) / (count + (count == 0))
-    return [delay - mean * joined for delay, joined in zip(minutes, aircraft, strict=True)]
+        weighted = (delays.T * rules.weights).T
+        return np.asarray(weighted - total(weighted) / len(weighted))
+    return np.asarray(delays - total(delays) / np.maximum(total(counts), 1) * counts)
 
 
-def total(lanes: Sequence[Lane]) -> Lane:
-    # From Python 3.12 on, sum() rounds floats differently from arrays.
-    return functools.reduce(add, lanes)
+def total(by_queue: Floats) -> Any:
+    """Add up the first axis in order. Unlike `sum`, this rounds alike in a batch of any size."""
+    return functools.reduce(np.add, by_queue)

@@ -1,14 +1,7 @@
-"""The one simulator, behind the single, the batched and the multi-agent environment.
-
-Every quantity is a *lane*: a Python number for one airport, or an array with an entry per airport
-for a batch. The dynamics use only operators that mean the same for both, so one airport is spared
-numpy's cost per call, and a batch agrees with it to the last bit.
-"""
+"""The one simulator, behind the single, the batched and the multi-agent environment."""
 
 import copy
-import functools
 from collections.abc import Mapping, Sequence
-from operator import add, sub
 from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
@@ -16,60 +9,91 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..pricing import positive_part
+from ..rounds import Rounds
 from ..scenario import Scenario
-from ..states import States
 from ..support import seeding
-from ..support.arrays import Ints, Lane, Observation
+from ..support.arrays import Bools, Floats, Ints, Observation
+from . import dynamics
 from .options import Options
+from .present import Present
+from .reports import checked_phantoms, follow_round, no_phantoms, take_reports
 from .rewards import Reward, debts, total
-from .spacing import Spacing
+from .settings import Settings
 from .traffic import Traffic
 
 
 class Outcome(NamedTuple):
-    """What happened in one round. Each list has one lane per queue."""
+    """How the round just played has ended at each airport. One that has restarted has zeros."""
 
-    claims: list[Lane]  # masks, after unusable claims are dropped
-    served: list[Lane]
-    costs: list[Lane]  # in the round's game
-    conflicts: Lane  # runways with several claimants
-    reward: Lane
-    terminated: Lane
-    truncated: Lane
-    holds: list[list[Lane]]  # under separation: minutes until each served aircraft has moved
-    minutes: list[Lane]  # of delay, the holds included
-    lost: list[Lane]  # claims that met a conflict
-    unfairness: list[Lane]  # with fairness: what the reward charges for each queue's debt
+    reward: Floats
+    terminated: Bools
+    truncated: Bools
 
 
 class Simulator:
-    """Simulates one airport if `size` is `None`, or else `size` independent ones together."""
+    """Simulates `size` independent airports together.
 
-    def __init__(self, scenario: Scenario, size: int | None, reward: Reward) -> None:
-        self.scenario = scenario
+    `truth` is their state, and `shown` is what a coordinator may know of it. The two are one object
+    unless queues can lie.
+    """
+
+    def __init__(self, scenario: Scenario, size: int, settings: Settings) -> None:
+        self.scenario, self.size, self.settings = scenario, size, settings
         self.rules = rules = scenario.rules
-        self.reward = reward
         self.traffic = Traffic(scenario, size)
-        self.size = size
         self.started = False
-        self._maximum: Any = max if size is None else np.maximum
-        tables = rules.tables.first.ravel(), rules.tables.counts, *rules.tables.bits.T.copy()
-        self._first, self._counts, *self._bits = (t if size else t.tolist() for t in tables)
-        self._prices = list(zip(rules.pricing.by_queue(), rules.delay_prices.tolist(), strict=True))
-        self._positions = [k * rules.capacity for k in range(rules.n_runways)]
-        self._zero: Lane = 0 if size is None else np.zeros(size, dtype=np.int64)
-        self.round: Lane = self._zero
-        self.backlog: list[Lane] = [self._zero] * rules.n_queues
-        self.joined: list[Lane] = self.backlog
-        self.open: Lane = self._zero
-        self._departed: list[Lane] = self.backlog
-        self._total_costs: list[Lane] = self.backlog
-        self._objective: Lane = self._zero
-        self._minutes: list[Lane] = self.backlog
-        self._debt_price = reward.debt_price(rules)
-        self._debt_costs: list[Lane] = self.backlog
-        self._spacing = rules.separation and Spacing(rules, rules.separation, size)
+        self.truth = self.shown = Present.empty(rules, size)
+        if settings.reports is not None:
+            self.shown = Present.empty(rules, size)
+        self.holds = np.zeros((size, rules.n_queues, rules.n_runways))
+        """The minutes for which each queue's served aircraft were held in the last round."""
+        self.last_states: Observation | None = None
+        """The `states` of the round just played."""
+        self._states: Observation | None = None
+        self._knows_ledger = True
+        self._unreported = np.zeros(size, dtype=bool)
+        self._charges = np.zeros((rules.n_queues, size))
+        self._actions = np.zeros((size, rules.n_queues), dtype=np.int64)
+        self._constants, self._traits, self._gaps = _tables(scenario, settings.reward)
+
+    @property
+    def reward(self) -> Reward:
+        return self.settings.reward
+
+    @property
+    def round(self) -> Ints:
+        return np.array(self.truth.airports["round"], dtype=np.int64)
+
+    @property
+    def states(self) -> Observation:
+        """The `(size, d)` observations with their ledger. The caller must not change them.
+
+        The first read after a step or a restart begins the round, and asks the queues to report.
+        """
+        if self._states is None:
+            states = self._show(self.truth, self.rules.ledger_size)
+            if (reports := self.settings.reports) is not None:
+                answer = reports(Rounds(self.rules, states))
+                phantoms = checked_phantoms(answer, (self.size, self.rules.n_queues))
+                take_reports(self.shown, self.truth, phantoms, self._unreported)
+                self._unreported[:] = False
+                states = self._show(self.shown, self.rules.state_sizes[-1])
+            self._states = states if self._knows_ledger else self.rules.without_ledger(states)
+        return self._states
+
+    @property
+    def hides_ledger(self) -> bool:
+        """Whether the `states` hold a ledger that the observations leave out."""
+        return self._knows_ledger and not self.settings.ledger
+
+    def observations(self) -> Observation:
+        return self.rules.without_ledger(self.states) if self.hides_ledger else self.states.copy()
+
+    def rounds(self) -> Rounds:
+        return Rounds(self.rules, self.states, snapshot=self.shown[np.arange(self.size)])
+
+    def outcome(self) -> Outcome:
+        return Outcome(*(self.truth.airports[name].copy() for name in Outcome._fields))
 
     def require_start(self) -> None:
         if not self.started:
@@ -91,49 +115,65 @@ class Simulator:
             episodes.append((seed, number if episode is None else episode))
             if backlog is not None:
                 backlogs[airport] = backlog if backlog.ndim == 1 else backlog[airport]
-        self._check_room([*backlogs.values()])
+        check_room([*backlogs.values()])
         same = scenario is self.scenario
-        simulator = self if same else Simulator(scenario, self.size, self.reward)
+        simulator = self if same else Simulator(scenario, self.size, self.settings)
         simulator._restart(list(seeds), episodes, backlogs)
         return simulator
 
     def start_next(self, airports: Sequence[int]) -> None:
         self._restart(airports, list(map(self._next_episode, airports)), {})
 
+    def step(self, actions: Any) -> None:
+        """Play one round with valid `actions`, which broadcast to the shape `(size, n)`."""
+        self.last_states, self._states = self.states, None
+        self._actions[:] = actions
+        truth = self.truth
+        while not dynamics.play(
+            self._constants,
+            self._traits,
+            self._gaps,
+            self._actions,
+            self.traffic.coming,
+            truth.airports,
+            truth.queues,
+            truth.clear,
+            truth.latest,
+            self.holds,
+        ):
+            self.traffic.draw_more(truth.airports)
+        if (shown := self.shown) is not truth:
+            rules, tables = self.rules, (self._constants, self._traits)
+            dynamics.claim(*tables, self._actions, shown.airports, shown.queues, rules.n_runways)
+            follow_round(shown, truth, rules)
+            self._unreported[:] = True
+        if self.settings.reward.fairness:
+            before, self._charges = self._charges, self._debt_charges()
+            truth.queues["reward"] -= (growth := self._charges - before).T
+            truth.airports["reward"] -= total(growth)
+
     def fork(self, seed: int) -> Self:
-        """Return a copy of a single airport whose Poisson arrivals to come depend on `seed`."""
-        # Lists of lanes are replaced, never changed, so the two can share them.
+        """Return a copy in which what was shown is true, and arrivals to come depend on `seed`."""
         twin = copy.copy(self)
-        twin.traffic = self.traffic.fork(seed, self.round, self._departed, self.backlog)
-        twin._spacing = self._spacing and self._spacing.fork()
+        twin.resume(self.shown, [seed] * self.size, self._knows_ledger)
         return twin
 
-    def resume(self, states: States, seeds: Ints) -> None:
-        """Put each airport of a new batch in its row of `states`, with arrivals from its seed."""
-        backlog = states.backlog.astype(np.int64)
-        self._check_room(backlog)
-        minutes, aircraft = states.ledger or (np.zeros(backlog.shape), backlog)
-        self.started, self.round = True, states.number
-        self._departed, self._minutes = list((aircraft - backlog).T), list(minutes.T)
-        # The costs are known up to a constant, which changes no reward and no observation.
-        self._total_costs = list(states.states[:, self.rules.layout.standing].T)
-        self.traffic.resume(states, seeds, aircraft - backlog)
-        if self._spacing:
-            self._spacing.resume(states)
-        self._begin_round(list(backlog.T))
-        self._increase_of_objective()
-        if self.reward.fairness:
-            self._increase_of_debt_costs(self.reward.fairness)
-
-    def _check_room(self, backlogs: Sequence[Ints] | Ints) -> None:
-        # Every queue of a batch gets room for the longest.
-        room = int(np.max(backlogs, initial=0)) * self.traffic.lines.count
-        limits.enforce(room, limits.AIRCRAFT_PER_EPISODE, "the longest backlog times all queues")
+    def resume(self, present: Present, seeds: Sequence[int], knows_ledger: bool) -> None:
+        """Go on from a copy of `present`, with a seed for each airport's arrivals to come."""
+        self.started, self._knows_ledger = True, knows_ledger
+        self.truth = self.shown = present.playable()
+        self.traffic = self.traffic.fork(self.truth.airports, seeds)
+        if self.settings.reports is not None:
+            self.settings = self.settings._replace(reports=no_phantoms)
+            self.shown = present.playable()
+        self.holds, self._actions = self.holds.copy(), self._actions.copy()
+        self._states, self._unreported = None, np.zeros(self.size, dtype=bool)
+        self._charges = self._debt_charges() if self.reward.fairness else self._charges.copy()
 
     def _shared_scenario(self, options: Sequence[Options]) -> Scenario:
         scenario = options[0].scenario if options else self.scenario
         differ = any(o.scenario is not scenario and o.scenario != scenario for o in options)
-        if differ or (scenario is not self.scenario and len(options) < (self.size or 1)):
+        if differ or (scenario is not self.scenario and len(options) < self.size):
             raise InputError(
                 "the envs of a batch share one scenario, so give all of them the same one in the "
                 'same reset. For one each, use vectorization_mode="sync" or a DummyVecEnv.'
@@ -150,126 +190,61 @@ class Simulator:
         episodes: Sequence[tuple[int, int]],
         backlogs: Mapping[int, Ints],
     ) -> None:
-        """Start a `(seed, episode number)` at each of the airports."""
-        self.started = True
-        keep: Lane = 0
-        if self.size is not None:
-            keep = np.ones(self.size, dtype=np.int64)
-            keep[airports] = 0
-        self.round, self._objective = self.round * keep, self._objective * keep
-        self._departed = [count * keep for count in self._departed]
-        self._total_costs = [cost * keep for cost in self._total_costs]
-        self._minutes = [minutes * keep for minutes in self._minutes]
-        self._debt_costs = [cost * keep for cost in self._debt_costs]
-        if self._spacing:
-            self._spacing.restart(keep)
-        self.traffic.restart(airports, episodes, backlogs)
-        # An airport that is not restarted has begun its round, so its aircraft must not join twice.
-        pairs = zip(self.backlog, self.joined, strict=True)
-        self._begin_round([(waiting - new) * keep for waiting, new in pairs])
+        """Start a `(seed, episode number)` at each of the airports.
 
-    def step(self, actions: Sequence[Lane]) -> Outcome:
-        """Play one round with valid actions, and let the next round's aircraft join."""
-        rules, counts, zero = self.rules, self._counts, self._zero
-        capacity, width, is_open = rules.capacity, rules.n_runways + 1, self.open
-        backlog, first, limit = self.backlog, self._first, rules.pricing.claim_limit
-        claims, taken, contested = [], zero, zero
-        for i, allowed in enumerate(rules.allowed):
-            mask = first[(~actions[i] & allowed & is_open) * width + limit(backlog[i])]
-            contested = contested | (taken & mask)
-            taken = taken | mask
-            claims.append(mask)
-        rivals = self._rivals(claims) if self.size or contested else [0] * len(claims)
+        An airport's entry in `backlogs` joins in round 0, in place of that round's demand.
+        """
+        rows, truth = np.array(airports, dtype=np.int64), self.truth
+        self.started, self._states, self._unreported[rows] = True, None, True
+        for present in {truth, self.shown}:
+            present.restart(rows)
+        self.holds[rows] = self._charges[:, rows] = 0
+        joined = self.traffic.restart(truth.airports, rows, episodes)
+        for place, airport in enumerate(airports if backlogs else ()):
+            joined[place] = backlogs.get(airport, joined[place])
+        for count in ("backlog", "joined", "aircraft"):
+            truth.queues[count][rows] = joined
 
-        served, costs, left, minutes, losses = [], [], [], [], []
-        delay = lost_claims = zero
-        for i, (pricing, delay_price) in enumerate(self._prices):
-            waiting, mask = backlog[i], claims[i]
-            claimed, lost = counts[mask], counts[mask & contested]
-            staying = positive_part(waiting - (claimed - lost) * capacity)
-            delay = delay + delay_price * staying
-            lost_claims = lost_claims + lost
-            left.append(staying)
-            served.append(waiting - staying)
-            costs.append(pricing.cost(waiting, claimed, rivals[i]))
-            minutes.append(rules.round_minutes * staying)
-            losses.append(lost)
-        self._departed = list(map(add, self._departed, served))
-        self._total_costs = list(map(add, self._total_costs, costs))
-        self.round = self.round + 1
-        terminated = (self.round > self.traffic.last_round) & (delay == 0)
-        truncated = (self.round >= self.scenario.horizon) > terminated
+    def _show(self, present: Present, width: int) -> Observation:
+        states = np.empty((self.size, width), np.float32)
+        while not dynamics.show(
+            self._constants,
+            self._traits,
+            present.airports,
+            present.queues,
+            present.clear,
+            present.latest,
+            present.lines,
+            states,
+        ):
+            present.move_lines()
+        return states
 
-        holds = []
-        if self._spacing:
-            holds = self._spacing.move([mask & ~contested for mask in claims])
-            for i, held in enumerate(map(total, holds)):
-                minutes[i] = minutes[i] + held
-                delay = delay + rules.weights[i] * held
-        self._minutes = list(map(add, self._minutes, minutes))
+    def _debt_charges(self) -> Floats:
+        """Return what the reward has charged so far for each queue's debt, as `(n, size)`."""
+        reward, queues = self.reward, self.truth.queues.T
+        owed = debts(self.rules, reward.fairness, queues["minutes"], queues["aircraft"])
+        return reward.debt_price(self.rules) * np.abs(owed)
 
-        if self.reward.name == "delay":
-            penalty = delay + rules.collision_penalty * lost_claims
-        else:
-            penalty = total(costs) if self.reward.name == "game" else self._increase_of_objective()
-        self.traffic.look_ahead(self.round, self._departed)
-        self._begin_round(left)
-        unfairness = []
-        if self.reward.fairness:  # This follows the arrivals, to match the next observation.
-            unfairness = self._increase_of_debt_costs(self.reward.fairness)
-            penalty = penalty + total(unfairness)
-        summary = counts[contested], 0.0 - penalty, terminated, truncated
-        return Outcome(claims, served, costs, *summary, holds, minutes, losses, unfairness)
 
-    def ledger(self) -> list[Lane]:
-        """Return each queue's minutes of delay so far, then the aircraft that have joined each."""
-        return [*self._minutes, *map(add, self._departed, self.backlog)]
+def check_room(backlogs: Any) -> None:
+    limits.enforce(int(np.sum(backlogs)), limits.AIRCRAFT_PER_EPISODE, "aircraft in all backlogs")
 
-    def observe(self, ledger: bool = False) -> Observation:
-        """Return the raw observation: `(d,)` for one airport, or `(size, d)` for a batch."""
-        parts = self.backlog + self.traffic.lines.ages(
-            self.round, self._departed, self.backlog, self._positions
-        )
-        for bit in self._bits:
-            parts.append(bit[self.open])
-        mean = total(self._total_costs) / len(self._total_costs)
-        for cost in self._total_costs:
-            parts.append(cost - mean)
-        parts.append(self.round)
-        if self._spacing:
-            parts += self._spacing.waits()
-        if ledger:
-            parts += self.ledger()
-        if self.size is None:
-            return np.fromiter(parts, np.float32, len(parts))
-        return np.ascontiguousarray(np.array(parts, dtype=np.float32).T)
 
-    def _begin_round(self, left: list[Lane]) -> None:
-        """Add the round's new aircraft to those `left` waiting, and open the round's runways."""
-        self.joined, self.open = self.traffic.at(self.round)
-        self.backlog = list(map(add, left, self.joined))
-        if self._spacing:
-            self.open = self.open & self._spacing.free_runways(self.backlog)
-
-    def _rivals(self, claims: list[Lane]) -> list[Lane]:
-        """Return, for each queue, its number of rivals summed over the runways that it claims."""
-        rivals: list[Lane] = [0] * len(claims)
-        for bit in self._bits:
-            claiming = [bit[mask] for mask in claims]
-            others = sum(claiming) - 1
-            for i, claims_it in enumerate(claiming):
-                rivals[i] += claims_it * others
-        return rivals
-
-    def _increase_of_debt_costs(self, fairness: str) -> list[Lane]:
-        ledger, n, before = self.ledger(), self.rules.n_queues, self._debt_costs
-        owed = debts(self.rules, fairness, ledger[:n], ledger[n:])
-        self._debt_costs = [self._debt_price * abs(debt) for debt in owed]
-        return list(map(sub, self._debt_costs, before))
-
-    def _increase_of_objective(self) -> Lane:
-        """Update the paper's J of the cumulative costs, with threshold Δ·t, and return its rise."""
-        maximum, totals, before = self._maximum, self._total_costs, self._objective
-        level = functools.reduce(maximum, totals) - self.rules.threshold * self.round
-        self._objective = total([maximum(cost, level) for cost in totals])
-        return self._objective - before
+def _tables(scenario: Scenario, reward: Reward) -> tuple[Any, Any, Floats]:
+    """Return the kernels' constants, each queue's traits, and the seconds between the classes."""
+    rules, pricing, separation = scenario.rules, scenario.rules.pricing, scenario.rules.separation
+    constants = np.zeros(1, dynamics.CONSTANTS)
+    for name in ("capacity", "round_minutes", "collision_penalty", "threshold"):
+        constants[name] = getattr(rules, name)
+    constants["horizon"], constants["reward"] = (
+        scenario.horizon,
+        dynamics.REWARDS.index(reward.name),
+    )
+    constants["sees_backlog"] = pricing.sees_backlog
+    constants["decides_late"] = rules.decide == "late"
+    traits = np.zeros(rules.n_queues, dynamics.TRAITS)
+    traits["allowed"], traits["weight"] = rules.allowed, rules.weights
+    traits["unit_cost"], traits["conflict_price"] = pricing.unit_costs, pricing.conflict_price(1)
+    traits["wake"] = separation.classes if separation else 0
+    return constants, traits, np.array(separation.seconds) if separation else np.zeros((0, 0))

@@ -10,19 +10,21 @@ from ..scenario import Scenario
 _TOTAL_BOUND = 1e37
 
 
-def observation_space(scenario: Scenario, ledger: bool = False) -> "spaces.Box[np.float32]":
-    layout = scenario.rules.layout
-    low = np.zeros(
-        scenario.rules.ledger_size if ledger else scenario.rules.observation_size, dtype=np.float32
-    )
+def observation_space(
+    scenario: Scenario, ledger: bool = False, no_shows: bool = False
+) -> "spaces.Box[np.float32]":
+    rules, layout = scenario.rules, scenario.rules.layout
+    low = np.zeros(rules.ledger_size + rules.n_queues * no_shows, np.float32)
     high = np.full_like(low, scenario.horizon)
     high[layout.backlog] = UNLIMITED
     high[layout.open] = 1
     low[layout.standing], high[layout.standing] = -_TOTAL_BOUND, _TOTAL_BOUND
-    if separation := scenario.rules.separation:
+    if separation := rules.separation:
         # A movement that is held for one separation is followed by another.
         high[layout.waits] = 2 * max(map(max, separation.seconds)) / 60
-    high[layout.minutes], high[layout.aircraft] = _TOTAL_BOUND, UNLIMITED
+    high[layout.minutes], high[layout.aircraft.start :] = _TOTAL_BOUND, UNLIMITED
+    if not ledger:
+        low, high = rules.without_ledger(low), rules.without_ledger(high)
     return spaces.Box(low, high, dtype=np.float32)
 
 

@@ -5,6 +5,7 @@ import enum
 import os
 from typing import Any
 
+import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from ..catalogue import BUILT_INS
@@ -59,7 +60,7 @@ class HasRunwaySpec(HasSimulator):
         if isinstance(source, str | os.PathLike) and source not in BUILT_INS:
             spec.kwargs = spec.kwargs | {"scenario": self.scenario}
         # A batch gets no limit, because make_vec would hand it back as an argument.
-        if spec.max_episode_steps is None and self.simulator.size is None:
+        if spec.max_episode_steps is None and isinstance(self, gym.Env):
             spec.max_episode_steps = spec.horizon = self.scenario.horizon
         return spec
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from generated import scenarios, seeds, separated_scenarios
 from gymnasium.utils.env_checker import data_equivalence
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -119,7 +119,11 @@ def test_a_batch_of_forks_plays_the_round_as_the_env_does(scenario, seed):
         seen.append(observation)
         played.append((action, reward, info["served"], info["costs"]))
     actions, *expected = map(np.array, zip(*played, strict=True))
-    forks = rrce_env.fork_batch(scenario, seen[:-1], range(24))
+    try:
+        forks = rrce_env.fork_batch(scenario, seen[:-1], range(24))
+    except InputError as error:
+        assume("reopens" not in str(error))
+        raise
     after, rewards, _, _, infos = forks.step(actions)
     for found, true in zip((rewards, infos["served"], infos["costs"]), expected, strict=True):
         assert found == pytest.approx(true, rel=1e-4, abs=1e-2)
@@ -138,6 +142,67 @@ def test_forks_open_the_same_runways_and_meet_a_schedules_flights(name):
     same = slice(None, env.scenario.rules.layout.ages.start) if name == "laguardia" else []
     for part in (env.scenario.rules.layout.open, same):
         assert np.array_equal(after[:, part], np.array(seen)[1:, part])
+
+
+def standard(*kinds):
+    queues = [Queue(f"{wake} {kind}", 0.25, kind=kind, wake=wake) for wake, kind in kinds]
+    runways = [rrce_env.Runway("R", [[40, 41], [70, 75]])]
+    return Scenario(queues, runways, round_minutes=1, separation="standard")
+
+
+DEPARTURES = standard(("heavy", "departure"), ("large", "departure"))
+MIXED = standard(("heavy", "departure"), ("large", "departure"), ("small", "arrival"))
+DAYS = [rrce_env.Day(str(k), [[0, 0, 5, 20 + 5 * k], [0, 5, 10, 10 + k]]) for k in range(3)]
+WEEK = Scenario([Queue("a"), Queue("b")], days=DAYS, horizon=30)
+
+
+@settings(max_examples=30)
+@given(st.one_of(scenarios(), separated_scenarios(), st.sampled_from([DEPARTURES, WEEK])), seeds)
+def test_rows_of_rounds_play_on_exactly_as_forks_however_old_they_are(scenario, seed):
+    options = [{"reward": "fair"}, {"fairness": "aircraft"}][seed % 2]
+    envs = gym.make_vec(ID, 3, scenario=scenario, **options)
+    env = gym.make(ID, scenario=scenario, ledger=True, **options).unwrapped
+    envs.reset(seed=seed)
+    env.reset(seed=seed + 2)
+    envs.action_space.seed(seed)
+    for _ in range(seed % 7):
+        env.step((actions := envs.action_space.sample())[2])
+        envs.step(actions)
+    rounds, twin = envs.unwrapped.rounds, env.fork(5)
+    for _ in range(200):  # Later rounds and episodes must leave the old ones as they were.
+        envs.step(envs.action_space.sample())
+    forks, ended = rrce_env.fork_batch(scenario, rounds[[0, 2]], [4, 5], **options), False
+    while not ended and twin.game.round < 30:
+        ours = forks.step([action := twin.action_space.sample()] * 2)
+        theirs = twin.step(action)
+        assert [part[1].tolist() for part in ours[:4]] == [theirs[0].tolist(), *theirs[1:4]]
+        ended = any(theirs[2:4])
+
+
+@pytest.mark.parametrize(("scenario", "has_doubts"), [(DEPARTURES, True), (MIXED, False)])
+def test_an_observation_reopens_its_runway_in_the_right_round_or_is_refused(scenario, has_doubts):
+    env, refused, idle = started(scenario, 0), 0, [1] * len(scenario.queues)
+    for _ in range(100):
+        env.step(env.game.action_for([np.argmax(env.game.backlog)]))
+        try:
+            forks, twin = rrce_env.fork_batch(scenario, [env.game.state], [0]), env.fork(0)
+        except InputError as error:
+            refused += "does not show when runway 0 reopens. Give fork_batch" in str(error)
+            continue
+        for _ in range(3):
+            place = scenario.rules.layout.open
+            assert forks.step([idle])[0][0, place] == twin.step(idle)[0][place]
+    assert 0 < refused < 50 if has_doubts else not refused
+
+
+def test_an_observation_that_fits_several_days_is_refused_and_one_without_a_ledger_gets_none():
+    env = started(WEEK, 1)
+    with pytest.raises(InputError, match="fits 3 days"):
+        rrce_env.fork_batch(WEEK, [env.game.state], [0])
+    with pytest.raises(InputError, match="another scenario"):
+        rrce_env.fork_batch("hub", env.rounds, [0])
+    forks = rrce_env.fork_batch("hub", [started("hub", 9).game.observation], [0])
+    assert forks.step([[3] * 4])[4]["game"][0].ledger is forks.rounds.ledger is None
 
 
 def test_the_ledger_tells_a_fork_which_day_of_a_schedule_it_is_in():

@@ -13,7 +13,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import rrce_env
 from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Runway, ScaledObservation, Scenario
-from rrce_env.metrics import EpisodeRecorder
 from rrce_env.sb3 import RunwayVecEnv
 
 ID = "rrce_env:Runway-v0"
@@ -144,15 +143,17 @@ def test_a_backlog_replaces_round_0_and_nothing_else(scenario, seed):
     for seen in (info["joined"], info["game"].backlog, info["game"].ledger.aircraft):
         assert seen.tolist() == backlog.tolist()
     assert not info["game"].ages.any()
-    recorder = EpisodeRecorder(scenario.rules)
+    minutes, aircraft = np.zeros(len(backlog)), backlog
     env.action_space.seed(seed)
     for _ in range(min(scenario.horizon, 12)):
-        joined, action = info["joined"], env.action_space.sample()
+        waiting, action = info["game"].backlog, env.action_space.sample()
         info = env.step(action)[4]
         assert info["joined"].tolist() == plain.step(action)[4]["joined"].tolist()
-        recorder.record(joined, info["served"], info["costs"], info["conflicts"], info.get("holds"))
-    assert recorder.queue_minutes == pytest.approx(info["game"].ledger.minutes, rel=1e-6)
-    assert (recorder.aircraft + info["joined"]).tolist() == info["game"].ledger.aircraft.tolist()
+        held = info["holds"].sum(axis=1) if "holds" in info else 0
+        minutes += scenario.round_minutes * (waiting - info["served"]) + held
+        aircraft = aircraft + info["joined"]
+    assert minutes == pytest.approx(info["game"].ledger.minutes, rel=1e-6)
+    assert aircraft.tolist() == info["game"].ledger.aircraft.tolist()
     assert data_equivalence(env.reset(), plain.reset(), exact=True)
 
 
@@ -172,8 +173,8 @@ def test_each_env_of_a_batch_can_have_its_own_backlog():
     assert observations[:, 0].tolist() == [0, 40, 8]
     with pytest.raises(InputError, match="share one scenario"):
         envs.reset(options={"scenario": BUSY, "reset_mask": mask})
-    with pytest.raises(InputError, match="longest backlog"):
-        envs.reset(options={"backlog": [9 * 10**6, 0, 0, 0]})
+    with pytest.raises(InputError, match="all backlogs"):
+        envs.reset(options={"backlog": [9 * 10**6] * 4})
 
 
 def test_the_agents_start_with_a_backlog():

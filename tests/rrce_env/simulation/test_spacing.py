@@ -22,8 +22,8 @@ from coordinators import (
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env import Day, DemandWarning, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document, to_document
-from rrce_env.metrics import EpisodeRecorder
 from rrce_env.scenario import warn_if_overloaded
+from rrce_eval import evaluate
 
 ID = "rrce_env:Runway-v0"
 WAKE = Scenario.load("wake")
@@ -31,8 +31,8 @@ WAKE = Scenario.load("wake")
 
 def play(scenario, choose, seed=0):
     """Every movement as (runway, queue, second joined, second moved, round chosen); the return;
-    the metrics; the ledger."""
-    env, recorder = gym.make(ID, scenario=scenario), EpisodeRecorder(scenario.rules)
+    the ledger."""
+    env = gym.make(ID, scenario=scenario)
     observation, info = env.reset(seed=seed)
     lines, moves, total, finished = [[] for _ in scenario.queues], [], 0.0, False
     while not finished:
@@ -50,9 +50,8 @@ def play(scenario, choose, seed=0):
             hold = info["holds"][queue, won[queue, :runway].sum()]
             assert hold == pytest.approx(game.waits[queue, runway], rel=1e-6, abs=1e-9)
             moves.append((runway, queue, lines[queue].pop(0), now + 60 * hold, game.round))
-        recorder.record(joined, info["served"], info["costs"], info["conflicts"], info["holds"])
         total, finished = total + reward, terminated or truncated
-    return moves, total, recorder.metrics(), info["game"].ledger
+    return moves, total, info["game"].ledger
 
 
 @settings(max_examples=80)
@@ -92,7 +91,8 @@ def test_fcfs_is_the_plain_recursion_whenever_it_decides(decide, seed):
         )
     delays = np.array(times) / 60 - minutes
 
-    moves, total, metrics, ledger = play(scenario, FCFSCoordinator().recommend)
+    moves, total, ledger = play(scenario, FCFSCoordinator().recommend)
+    metrics = evaluate(FCFSCoordinator(), gym.make(ID, scenario=scenario), 1)
     assert [move[3] for move in moves] == pytest.approx(times, abs=1e-9)
     assert -total == pytest.approx(delays @ weights[owners])
     assert ledger.minutes == pytest.approx(np.bincount(owners, delays, 4), rel=1e-6)
