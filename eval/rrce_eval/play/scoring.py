@@ -16,6 +16,7 @@ from coordinators.lottery import Lottery, certain
 from coordinators.solution import Solution, lottery_of
 from rrce_env import Game, RunwayGame, Scenario
 from rrce_env.metrics import EpisodeRecorder
+from rrce_env.simulation.base import HasSimulator, replace_simulator
 from rrce_env.simulation.options import Options
 from rrce_env.simulation.rewards import Reward
 from rrce_env.simulation.settings import Settings
@@ -51,7 +52,7 @@ class Days(NamedTuple):
 
 
 class Scorer:
-    """Scores `days`, as they are played on its `simulator`.
+    """Scores `days`, as they are played in the env that it is attached to.
 
     `coordinator` is what gives the advice, or `None` if the queues get none. `airport` is the env
     of a single day, whose game a lottery is measured in. If the env has `recommendations`, those
@@ -71,6 +72,10 @@ class Scorer:
         self.size = len(days.numbers) if len(days.numbers) > 1 else None
         self.rounds, self.has_ended = 0, False
         self.warnings: tuple[str, ...] = ()
+
+    def attach(self, env: HasSimulator) -> None:
+        """Make `env` play the days from its next reset on."""
+        replace_simulator(env, _ScoredSimulator(env.scenario, env.simulator.settings, self))
 
     def simulator(self, scenario: Scenario, reward: Reward) -> Simulator:
         settings = self._airport.simulator.settings._replace(reward=reward)
