@@ -22,6 +22,7 @@ EXPECTED_OUTPUT = {
     "batch_ppo": r"mean return -\d{6}\n(.*\n)*mean return -\d{4}\n$",
     "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
     "drifting_drones": r"^\d% of the drones change layer",
+    "ground_delay": r"8730 minutes, 2\d\.\d to 3\d.*\nRRCE: 8730 minutes, 27\.8 to 27\.8",
     "jpsro": r"\[1, 1, 1\]: gap 0\.[1-9](.*\n)*.*gap 0\.0000\n$",
     "independent_learners": r"learners with advice(.*\n)*learners without(.*\n)*obedient queues",
     "learned_values": r"valued: delay [23]\.\d, gap 0\.0\nrrce: delay [5-9]\.",

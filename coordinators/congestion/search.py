@@ -133,6 +133,8 @@ class CongestionPricer:
         """Return whether the last few offers have closed some of the gap to the bound."""
         self._values.append(value := duals.cutoff + duals.constant)
         gap = value - self._relaxation.goal_bound
+        if isinstance(self._relaxation.goal, Linear):  # Each try is a new one, and has its chance.
+            return gap > 0.02 * value
         earlier = (
             self._values[-self._patience - 1] if len(self._values) > self._patience else np.inf
         )
