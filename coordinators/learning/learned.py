@@ -15,7 +15,7 @@ from rrce_env.support.arrays import Ints
 
 from ..batched.batch import BatchCoordinator
 from .networks import AirportNetwork, SharedNetwork
-from .policy_folder import StoredPolicy, load_policy
+from .policy_folder import StoredPolicy, load_policy, never_started
 
 
 class LearnedCoordinator(BatchCoordinator):
@@ -63,6 +63,8 @@ class LearnedCoordinator(BatchCoordinator):
             InputError: The folder holds no policy or a damaged one, or the policy does not fit.
         """
         policy = load_policy(path)
+        if policy.training.get("steps") == 0:
+            raise InputError(never_started(path))
         coordinator = cls(policy)
         match policy.training:
             case {"steps": int(done), "settings": {"steps": int(planned)}} if done < planned:

@@ -48,6 +48,11 @@ class StoredPolicy:
         return "shared.first.weight" in self.arrays
 
     @property
+    def width(self) -> int:
+        """The number of units in each hidden layer."""
+        return len(self.arrays["shared.first.bias" if self.is_shared else "actor.0.bias"])
+
+    @property
     def is_any_order(self) -> bool:
         """Whether the shared network also chooses which runway to give out next."""
         settings = self.training.get("settings")
@@ -130,11 +135,15 @@ def _why_no_policy(folder: Path) -> str:
     if runs := seed_folders(folder):
         return f"{folder} holds several runs, not one policy; load each, such as {next(iter(runs))}"
     if folder.is_dir() and _SEED_FOLDER.fullmatch(folder.name):
-        return (
-            f"the run in {folder} has no policy, as its training failed or never started. Go on "
-            "with it by adding --resume to its rrce-train command, or delete the folder."
-        )
+        return never_started(folder)
     return f"{folder} is not a policy folder: it has no {MANIFEST}. See rrce-train."
+
+
+def never_started(folder: files.FilePath) -> str:
+    return (
+        f"the run in {folder} has no policy, as its training failed or never started. Go on with "
+        "it by adding --resume to its rrce-train command, or delete the folder."
+    )
 
 
 def _arrays_name(content: bytes) -> str:

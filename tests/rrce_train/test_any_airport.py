@@ -18,6 +18,7 @@ from coordinators.learning.policy_folder import load_policy, run_folders
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_eval import compare, evaluate
 from rrce_train import imitate, train_ppo
+from rrce_train.request import Request
 
 ID = "rrce_env:Runway-v0"
 SAMPLE = DATA / "v3" / "policy"
@@ -28,6 +29,12 @@ FLAGS = [*(f"--set={name}={value}" for name, value in SMALL.items()), "--set=eva
 
 def delay(coordinator, scenario, metric="weighted_delay"):
     return evaluate(coordinator, gym.make(ID, scenario=scenario), 20)[metric]
+
+
+def tuning_run(scenario):
+    return Request(
+        SMALL | {"n_envs": 16}, scenario, start=LearnedCoordinator.load(SAMPLE)
+    ).new_run()
 
 
 def rounds_of(scenario, seed, count=16):
@@ -194,11 +201,9 @@ def test_fine_tuning_logs_its_days_on_one_scale_of_steps(tmp_path):
 
 
 def test_fine_tuning_leaves_days_that_it_cut_short_out_of_its_log():
-    from rrce_train.arguments import planned_run
     from rrce_train.tuning import TurnEnv
 
-    given = {"scenario": FIELD, "start": LearnedCoordinator.load(SAMPLE), **SMALL, "n_envs": 16}
-    env = TurnEnv(planned_run(given, None), 0)
+    env = TurnEnv(tuning_run(FIELD), 0)
     env.reset()
     _, rewards, dones, infos = zip(*(env.step(np.zeros(16, int)) for _ in range(60)), strict=True)
     assert dones[19][8]
@@ -245,13 +250,11 @@ def test_start_says_what_it_takes(tmp_path):
 
 
 def test_fine_tuning_on_scheduled_days_keeps_each_group_on_one_day():
-    from rrce_train.arguments import planned_run
     from rrce_train.tuning import TurnEnv
 
     days = [Day(str(k), [[0] * k, [5, 5]]) for k in (1, 4, 2)]
     scenario = Scenario([Queue("a"), Queue("b")], 2, days=days)
-    given = {"scenario": scenario, "start": LearnedCoordinator.load(SAMPLE), **SMALL, "n_envs": 16}
-    env, rng = TurnEnv(planned_run(given, None), 0), np.random.default_rng(0)
+    env, rng = TurnEnv(tuning_run(scenario), 0), np.random.default_rng(0)
     env.reset()
     for _ in range(60):
         env.step(rng.integers(2, size=16))
@@ -297,25 +300,28 @@ def test_what_cannot_work_is_refused(call, message):
         call()
 
 
-def test_a_run_that_is_killed_before_its_first_checkpoint_is_not_resumed_as_another(tmp_path):
-    asked = ("--scenario", "laguardia", "--steps", 64, *FLAGS, "--out", tmp_path)
-    with start("rrce-train", *asked) as training:
-        wait_until((tmp_path / ".started").exists)
+def test_a_run_that_is_killed_before_its_first_checkpoint_goes_on_as_itself(tmp_path):
+    asked = ("--scenario", "wake", "--start", SAMPLE, "--steps", 64, *FLAGS, "--out")
+    with start("rrce-train", *asked, killed := tmp_path / "killed") as training:
+        wait_until((killed / "policy.json").exists)
         training.kill()
-    for more in ((), ("--steps", 64)):
-        said = run_here("rrce-train", "--resume", *more, "--out", tmp_path, status=2).stderr
-        assert "PPO on laguardia" in said
-    assert "on laguardia" in run_here("rrce-train", *asked, "--resume").stdout
+    with pytest.raises(InputError, match="never started"):
+        LearnedCoordinator.load(killed)
+    said = run_here("rrce-train", "--resume", "--scenario", "hub", "--out", killed, status=2).stderr
+    assert "another scenario" in said
+    again = shutil.copytree(killed, tmp_path / "again")
+    run_here("rrce-train", *asked, again)
+    assert "on wake after 64 steps" in run_here("rrce-train", "--resume", "--out", killed).stdout
+    assert LearnedCoordinator.load(killed).checksum == LearnedCoordinator.load(again).checksum
     said = run_here("rrce-train", "--resume", "--out", tmp_path / "new", status=2).stderr
     assert "nothing says what to train" in said
 
 
 def test_the_stored_sample_keeps_its_score_and_resumes(tmp_path):
-    from rrce_train.arguments import planned_run
     from rrce_train.curve import validation_of
 
     stored = load_policy(SAMPLE)
-    score = validation_of(planned_run({}, stored)).score(LearnedCoordinator(stored))
+    score = validation_of(Request({}).resumed(stored)).score(LearnedCoordinator(stored))
     before = stored.training["curve"][-1]["delay_over_teacher"]
     assert score["delay_over_teacher"] == pytest.approx(before, rel=1e-3)
     folder = shutil.copytree(SAMPLE, tmp_path / "policy")

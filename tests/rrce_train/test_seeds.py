@@ -56,23 +56,23 @@ def test_each_seed_is_its_single_run_and_the_folder_grows(tmp_path, flags):
 
 @pytest.mark.parametrize(("error", "status"), [(ValueError("NaN"), 1), (KeyboardInterrupt(), 130)])
 def test_a_run_that_fails_or_never_starts_is_not_lost(tmp_path, flags, monkeypatch, error, status):
-    from rrce_train import run
+    from rrce_train import loop
 
-    def failing(folder, *more, real=run.train):
+    def failing(folder, *more, real=loop.train):
         if folder.name == "seed-1":
             raise error
         return real(folder, *more)
 
     out = tmp_path / "runs"
     with monkeypatch.context() as patch:
-        patch.setattr(run, "train", failing)
+        patch.setattr(loop, "train", failing)
         said = train(*flags, "--seeds", "0,1,2", out=out, status=status).stderr
     assert ("1 of 3 runs failed: seed 1" in said) == (status == 1)
     assert (out / "seed-2" / "policy.json").exists() == (status == 1)
     assert len(run_folders(out)) == 3
     with pytest.raises(InputError, match="seed-1 has no policy"):
         checksums(out)
-    train(*flags, "--seeds", "0,1,2", "--resume", out=out)
+    train("--resume", out=out)
     assert len(set(checksums(out))) == 3
 
 

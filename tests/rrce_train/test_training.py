@@ -18,6 +18,7 @@ from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservatio
 from rrce_env.simulation.rewards import Reward
 from rrce_eval import compare, evaluate
 from rrce_train import train_ppo
+from rrce_train.run import Run
 
 ID = "rrce_env:Runway-v0"
 TINY = ("--scenario", "paper", "--set", "eval_episodes=1")
@@ -26,6 +27,14 @@ V1 = DATA / "v1" / "policy"
 
 def manifest(folder):
     return json.loads((folder / "policy.json").read_text())
+
+
+def restored(stored):
+    from rrce_train.learner import AirportLearner
+
+    learner = AirportLearner(run := Run.of(stored, None), None)
+    learner.restore(run)
+    return learner
 
 
 @pytest.fixture(scope="module")
@@ -54,13 +63,9 @@ def test_a_short_training_beats_fcfs(policy):
 
 
 def test_the_numpy_network_is_ppos(policy):
-    from rrce_train.learner import Learner
-    from rrce_train.settings import Run, Settings
-
     stored = load_policy(policy)
-    learner = Learner(Run(stored.scenario, stored.reward, Settings()), 0, None)
-    learner.restore(stored.arrays, stored.training["normalisation"])
-    for name, array in learner.arrays().items():
+    learner = restored(stored)
+    for name, array in learner.progress(Run.of(stored, None)).arrays.items():
         np.testing.assert_array_equal(array, stored.arrays[name])
     coordinator = LearnedCoordinator.load(policy)
     env = ScaledObservation(OneQueuePerRunway(gym.make("rrce_env:Runway-v0")))
@@ -124,9 +129,6 @@ def test_ctrl_c_keeps_a_checkpoint_and_resume_goes_on(tmp_path):
 
 @pytest.mark.parametrize(("fairness", "metric"), [("queue", "gini"), ("aircraft", "aircraft_gini")])
 def test_a_fair_policy_is_stored_resumed_and_scored(tmp_path, fairness, metric):
-    from rrce_train.learner import Learner
-    from rrce_train.settings import Run, Settings
-
     hub = dataclasses.replace(Scenario.load("hub"), horizon=40)
     train_ppo(hub, 2048, out=tmp_path, fairness=fairness, strength=2, eval_episodes=1)
     for flags in (("--strength", 3), ("--reward", "game")):
@@ -137,8 +139,7 @@ def test_a_fair_policy_is_stored_resumed_and_scored(tmp_path, fairness, metric):
     assert stored.reward == ("delay", fairness, 2)
 
     # SB3's network, on the env of its training, is the coordinator on an env without the ledger.
-    learner = Learner(Run(hub, stored.reward, Settings()), 0, None)
-    learner.restore(stored.arrays, stored.training["normalisation"])
+    learner = restored(stored)
     plain, fair = gym.make(ID, scenario=hub), gym.make(ID, scenario=hub, fairness=fairness)
     scores = [
         evaluate(player, env, 1, 2**61)[metric]

@@ -1,14 +1,14 @@
 """The command rrce-train."""
 
 import argparse
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from coordinators.commands import cli
 from coordinators.commands.scenario_options import add_scenario_options, scenario_from
-from coordinators.learning.policy_folder import MANIFEST, load_policy, seed_folders
+from coordinators.learning.policy_folder import MANIFEST, seed_folders
 from rrce_env import InputError, RRCEError
 from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
@@ -16,6 +16,7 @@ from rrce_env.support.text import printable
 from rrce_eval.cli.entrant_options import imported
 
 from .curve import describe
+from .request import Request, checked_start, checked_teacher, not_none
 from .seeds import train_seeds
 from .settings import LARGEST_INTEGER, NAMES, Settings
 from .training import train_policy
@@ -67,14 +68,14 @@ def _seed_list(text: str) -> list[int]:
 
 
 def _train(options: argparse.Namespace) -> int:
-    given = _given_arguments(options)
-    if seeds := _seeds(options, "seed" in given):
-        if failed := train_seeds(options.out, seeds, given, options.resume, options.tensorboard):
+    request, flags = _request(options), (options.resume, options.tensorboard)
+    if seeds := _seeds(options, "seed" in request.settings):
+        if failed := train_seeds(options.out, seeds, request, options.start, *flags):
             listed = ", ".join(f"seed {seed}" for seed in failed)
             raise RRCEError(f"{len(failed)} of {len(seeds)} runs failed: {listed}")
     else:
-        train_policy(given, options.out, options.resume, options.tensorboard)
-        print(printable(describe(load_policy(options.out))))
+        request = dataclasses.replace(request, start=checked_start(options.start))
+        print(printable(describe(train_policy(request, options.out, *flags))))
     return 0
 
 
@@ -93,20 +94,17 @@ def _seeds(options: argparse.Namespace, has_seed: bool) -> list[int]:
     return stored
 
 
-def _given_arguments(options: argparse.Namespace) -> dict[str, Any]:
-    flags = "steps", "seed", "reward", "fairness", "strength", "start"
-    pairs = [*map(_setting, options.set), *((name, getattr(options, name)) for name in flags)]
-    given: dict[str, Any] = {}
-    for name, value in pairs:
-        if value is not None:
-            if name in given and given[name] != value:
-                warnings.warn(f"{name} is given twice: ignoring {given[name]}", stacklevel=2)
-            given[name] = value
-    if scenario := scenario_from(options):
-        given["scenario"] = scenario
-    if teacher := options.imitate:
-        given["teacher"] = imported(teacher) if ":" in teacher else teacher
-    return given
+def _request(options: argparse.Namespace) -> Request:
+    settings: dict[str, float] = {}
+    flags = not_none(steps=options.steps, seed=options.seed)
+    for name, value in [*map(_setting, options.set), *flags.items()]:
+        if settings.get(name, value) != value:
+            warnings.warn(f"{name} is given twice: ignoring {settings[name]}", stacklevel=2)
+        settings[name] = value
+    reward = not_none(reward=options.reward, fairness=options.fairness, strength=options.strength)
+    named = options.imitate
+    teacher = checked_teacher(imported(named) if ":" in named else named) if named else None
+    return Request(settings, scenario_from(options), reward, None, teacher, imitates=bool(teacher))
 
 
 def _setting(assignment: str) -> tuple[str, float]:

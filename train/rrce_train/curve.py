@@ -1,14 +1,14 @@
-"""The learning curve: the policy and its references, on traffic that training never sees."""
+"""The learning curve: the policy and its references, on other seeds than those of the training."""
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coordinators import OptimalCoordinator, PlanningCoordinator, RRCECoordinator
-from coordinators.learning.policy_folder import StoredPolicy
 from rrce_env import RRCEError, Runway, Scenario, random_airport
 from rrce_env.env import RunwayEnv
 from rrce_env.formats.csv_out import write_csv
@@ -16,11 +16,10 @@ from rrce_env.protocol import Recommender
 from rrce_eval import evaluate, intervals
 from rrce_eval.reporting import plotting
 
-from .settings import Run
+from .run import Point, Run
 
 VALIDATION_SEED = 2**61
 FAIRNESS_METRICS = {"queue": "gini", "aircraft": "aircraft_gini"}
-Point = dict[str, Any]
 
 
 def lesson_airport(seed: int) -> Scenario:
@@ -43,7 +42,7 @@ class ImitationValidation:
     """Scores a policy by its delay over its teacher's, at airports that training never meets."""
 
     metric, name = "delay_over_teacher", "policy"
-    fairness_metrics: tuple[str, ...] = ()
+    columns = "steps", metric, "low", "high"
 
     def __init__(self, run: Run) -> None:
         assert run.teacher
@@ -78,18 +77,19 @@ class Validation:
     def __init__(self, run: Run) -> None:
         scenario, reward, episodes = run.airport, run.reward, run.settings.eval_episodes
         self._scenario, self._is_tuning = scenario, run.method == "fine-tuning"
-        self.title = f"PPO on {scenario.name}"
+        self.title = f"PPO on {_place(scenario)}"
         self._episodes = min(episodes, len(scenario.days) or episodes)
         game_metric = "weighted_delay" if scenario.rules.pricing.sees_backlog else "average_cost"
         metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
         self.metric = metrics[reward.name]
-        self.fairness_metrics = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
+        self._ginis = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
+        self.columns = "steps", self.metric, "low", "high", *self._ginis
 
     def score(self, coordinator: Recommender) -> Point:
         env = RunwayEnv(self._scenario)
         metrics = evaluate(coordinator, env, self._episodes, VALIDATION_SEED, in_sample=True)
         low, high = metrics["ci95"][self.metric]
-        fairness = {name: metrics[name] for name in self.fairness_metrics}
+        fairness = {name: metrics[name] for name in self._ginis}
         return {self.metric: metrics[self.metric], "low": low, "high": high, **fairness}
 
     def references(self) -> dict[str, float]:
@@ -112,30 +112,38 @@ class Validation:
         return found
 
 
-def describe(policy: StoredPolicy) -> str:
-    """Describe the last point of a policy's curve, beside its references."""
-    last = dict(policy.training["curve"][-1])
-    steps, name = last.pop("steps"), "ppo" if policy.scenario else "policy"
+def _place(scenario: Scenario | None) -> str:
+    """Say where a curve is measured. No seed gives a schedule other traffic than its own days."""
+    if scenario is None:
+        return "unseen airports"
+    return f"the training days of {scenario.name}" if scenario.days else scenario.name
+
+
+def describe(run: Run) -> str:
+    """Describe the last point of a run's curve, beside its references."""
+    last = dict(run.curve[-1])
+    steps, name = last.pop("steps"), "ppo" if run.scenario else "policy"
     metric, *others = (key for key in last if key not in ("low", "high"))
-    scores = {name: last[metric]} | policy.training["references"]
+    scores = {name: last[metric], **run.references}
     listed = ", ".join(f"{who} {value:.5g}" for who, value in scores.items())
     listed += "".join(f"; {name}'s {other} {last[other]:.3g}" for other in others)
-    place = policy.scenario.name if policy.scenario else "unseen airports"
-    return f"{metric} on {place} after {steps:,} steps: {listed}"
+    return f"{metric} on {_place(run.scenario)} after {steps:,} steps: {listed}"
 
 
 def write_curve(
     folder: Path,
     validation: Validation | ImitationValidation,
     points: list[Point],
-    references: dict[str, float],
+    references: Mapping[str, float],
 ) -> None:
-    write_csv(folder / "curve.csv", [point | references for point in points])
+    write_csv(folder / "curve.csv", [{**point, **references} for point in points])
     plotting.write_figure(folder, "curve", lambda: _draw(validation, points, references))
 
 
 def _draw(
-    validation: Validation | ImitationValidation, points: list[Point], references: dict[str, float]
+    validation: Validation | ImitationValidation,
+    points: list[Point],
+    references: Mapping[str, float],
 ) -> Any:
     axes, metric = (figure := plotting.new_figure(3.4)).subplots(), validation.metric
     columns = "steps", metric, "low", "high"

@@ -20,18 +20,18 @@ from rrce_env.support.arrays import Ints, Observation
 from rrce_env.vector import RunwayVectorEnv
 
 from .curve import lesson_airport
-from .learner import BaseLearner
+from .learner import Learner
 from .network import QueueNetwork
-from .settings import Run
+from .run import Run
 
 _REMEMBERED_AIRPORTS = 64
 _AIRPORTS_PER_BATCH = 8
 _MOST_AIRPORTS_BEFORE_A_CHOICE = 16
 
 
-class Imitator(BaseLearner):
-    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
-        super().__init__(run, done, tensorboard)
+class Imitator(Learner):
+    def __init__(self, run: Run, tensorboard: Path | None) -> None:
+        super().__init__(run, tensorboard)
         self._teacher = run.teacher
         torch.default_generator.manual_seed(self.seeds()[0])
         self.module = QueueNetwork(run.settings.width)

@@ -2,8 +2,9 @@
 
 import abc
 import contextlib
+import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,44 +16,38 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from rrce_env.sb3 import RunwayVecEnv
 
-from .settings import Run
+from .run import Point, Run
 
-Arrays = dict[str, np.typing.NDArray[Any]]
+_STATISTICS = ("mean", "var", "count")
 TRAINING_SEEDS = 2**62
 """The seeds of training's traffic and airports start here, far from those of any evaluation."""
 
 
 @contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """Run torch on one thread. That is fastest for so small a network, and makes runs repeat."""
-    before = torch.get_num_threads()
+def isolated() -> Iterator[None]:
+    """Run torch on one thread, and put back the generators from which Stable-Baselines3 draws.
+
+    One thread is fastest for so small a network, and makes runs repeat.
+    """
+    threads, state = torch.get_num_threads(), np.random.get_state(legacy=False)  # noqa: NPY002
     torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
-
-
-@contextlib.contextmanager
-def generators_restored() -> Iterator[None]:
-    """Put back the global generators of numpy and torch, from which Stable-Baselines3 draws."""
-    before = np.random.get_state(legacy=False)  # noqa: NPY002
     try:
         with torch.random.fork_rng([]):
             yield
     finally:
-        np.random.set_state(before)  # noqa: NPY002
+        torch.set_num_threads(threads)
+        np.random.set_state(state)  # noqa: NPY002
 
 
-class BaseLearner(abc.ABC):
+class Learner(abc.ABC):
     """Trains `module` with `optimiser`, and turns their state into plain arrays and back."""
 
     prefix = "shared"
     module: torch.nn.Module
     optimiser: torch.optim.Optimizer
 
-    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
-        self.settings, self.steps = run.settings, done
+    def __init__(self, run: Run, tensorboard: Path | None) -> None:
+        self.settings, self.steps = run.settings, run.steps
         outputs = [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else []
         self.logger = Logger(None, list(outputs))
 
@@ -69,35 +64,28 @@ class BaseLearner(abc.ABC):
         started = max(self.steps - self.settings.rollout, 0)
         return self.settings.learning_rate * max(1 - started / self.settings.total_steps, 0)
 
-    def arrays(self) -> Arrays:
+    def progress(self, run: Run, curve: Sequence[Point] = ()) -> Run:
+        """Return `run` with the steps, the network and the optimiser's state of this moment."""
         tensors = {f"{self.prefix}.{name}": x for name, x in self.module.state_dict().items()}
-        tensors |= self._more_tensors()
         for index, moments in self.optimiser.state_dict()["state"].items():
             tensors |= {f"adam.{index}.{name}": value for name, value in moments.items()}
-        return {name: value.numpy().copy() for name, value in tensors.items()}
+        arrays = {name: value.numpy().copy() for name, value in tensors.items()}
+        return dataclasses.replace(run, steps=self.steps, arrays=arrays, curve=tuple(curve))
 
-    def _more_tensors(self) -> dict[str, torch.Tensor]:
-        return {}
-
-    def normalisation(self) -> dict[str, float]:
-        """Return the running statistics of the returns, if rewards are scaled by them."""
-        return {}
-
-    def take_weights(self, arrays: Arrays) -> None:
-        names = self.module.state_dict()
-        self.module.load_state_dict({x: torch.tensor(arrays[f"{self.prefix}.{x}"]) for x in names})
-
-    def restore(self, arrays: Arrays, normalisation: dict[str, float]) -> None:
-        self.take_weights(arrays)
+    def restore(self, run: Run) -> None:
+        """Take the weights of `run`, if it has any, and the optimiser's state once it has begun."""
+        if run.arrays or run.steps:
+            weights = {x: run.arrays[f"{self.prefix}.{x}"] for x in self.module.state_dict()}
+            self.module.load_state_dict({name: torch.tensor(x) for name, x in weights.items()})
         optimiser = self.optimiser.state_dict()
-        for name, value in arrays.items():
-            if name.startswith("adam."):
+        for name, value in run.arrays.items():
+            if run.steps and name.startswith("adam."):
                 _, index, moment = name.split(".")
                 optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(value)
         self.optimiser.load_state_dict(optimiser)
 
 
-class PPOLearner(BaseLearner):
+class PPOLearner(Learner):
     """Runs Stable-Baselines3's PPO. One round of an airport is `turns` steps of its env."""
 
     turns = 1
@@ -137,32 +125,31 @@ class PPOLearner(BaseLearner):
         self.model.learn(steps - first, after_step, reset_num_timesteps=False)
 
 
-class Learner(PPOLearner):
+class AirportLearner(PPOLearner):
     """Trains an actor and a critic that read the whole observation of one airport."""
 
     prefix = "ppo"
 
-    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
-        super().__init__(run, done, tensorboard)
+    def __init__(self, run: Run, tensorboard: Path | None) -> None:
+        super().__init__(run, tensorboard)
         settings = run.settings
         env = RunwayVecEnv(settings.n_envs, run.airport, stagger=True, **run.reward.arguments)
         self._env = VecNormalize(env, norm_obs=False, gamma=settings.gamma)
         self._make_model("MlpPolicy", self._env, policy_kwargs={"net_arch": [settings.width] * 2})
         self.module = self.model.policy
 
-    def _more_tensors(self) -> dict[str, torch.Tensor]:
-        policy = self.model.policy
+    def progress(self, run: Run, curve: Sequence[Point] = ()) -> Run:
+        run, policy = super().progress(run, curve), self.model.policy
         layers = [*list(policy.mlp_extractor.policy_net)[::2], policy.action_net]
-        return {
-            f"actor.{index}.{name}": value
+        actor = {
+            f"actor.{index}.{name}": value.numpy().copy()
             for index, layer in enumerate(layers)
             for name, value in layer.state_dict().items()
         }
+        returns = {name: float(getattr(self._env.ret_rms, name)) for name in _STATISTICS}
+        return dataclasses.replace(run, arrays=run.arrays | actor, normalisation=returns)
 
-    def normalisation(self) -> dict[str, float]:
-        return {name: float(getattr(self._env.ret_rms, name)) for name in ("mean", "var", "count")}
-
-    def restore(self, arrays: Arrays, normalisation: dict[str, float]) -> None:
-        super().restore(arrays, normalisation)
-        for name in ("mean", "var", "count"):
-            setattr(self._env.ret_rms, name, np.float64(normalisation[name]))
+    def restore(self, run: Run) -> None:
+        super().restore(run)
+        for name in _STATISTICS if run.steps else ():
+            setattr(self._env.ret_rms, name, np.float64(run.normalisation[name]))

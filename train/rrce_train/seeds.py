@@ -5,7 +5,6 @@ import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy, seed_folders
 from coordinators.support.notes import note
@@ -13,57 +12,59 @@ from rrce_env import InputError
 from rrce_env.formats import folders
 from rrce_env.support.text import printable
 
-from .arguments import planned_run
 from .curve import describe
-from .settings import UNUSED
-from .training import (
-    check_libraries,
-    check_same_request,
-    mark_started,
-    train_policy,
-    with_start_loaded,
-)
+from .request import Request, checked_start, starting_from
+from .run import Run
+from .training import check_libraries, store_new, train_policy
 
 
 def train_seeds(
-    parent: Path, seeds: Sequence[int], given: dict[str, Any], resume: bool, tensorboard: bool
+    parent: Path,
+    seeds: Sequence[int],
+    request: Request,
+    start: Path | None,
+    resume: bool,
+    tensorboard: bool,
 ) -> list[int]:
-    """Train a run for each seed with the `given` arguments, and return the seeds that failed."""
+    """Train a run for each seed, and return the seeds that failed.
+
+    If `start` holds several runs, each seed goes on from the run with the same seed.
+    """
     if (parent / MANIFEST).is_file():
         raise InputError(f"{parent} holds a single policy; choose another folder for --seeds")
     if not seed_folders(parent):
         folders.check_usable(parent, MANIFEST)
-    if not resume and any((folder / MANIFEST).is_file() for folder in seed_folders(parent)):
+    stored = _readable_runs(parent)
+    if not resume and any(policy.training.get("steps") for policy in stored.values()):
         raise InputError(
             f"{parent} holds runs already; add --resume to go on with them or to add a seed, or "
             "choose another folder"
         )
-    earlier = _readable_runs(parent)
-    shared = _shared_arguments(given, list(earlier.values()))
-    arguments = {seed: with_start_loaded(shared | _own_arguments(given, seed)) for seed in seeds}
-    new = {
-        parent / f"seed-{seed}": planned_run(arguments[seed], None)
-        for seed in seeds
-        if parent / f"seed-{seed}" not in earlier
-    }
-    if new and "start" not in given and any("start" in x.training for x in earlier.values()):
-        raise InputError(f"the runs in {parent} went on from a policy; give --start for a new one")
-    for folder, run in new.items() if resume and not earlier else ():
-        check_same_request(folder, run, bool(shared))
+    others = [request.resumed(policy) for policy in stored.values() if resume]
+    longest = max(others, key=lambda run: run.settings.steps, default=None)
+    if resume and not (longest or request.given):
+        raise InputError(f"cannot resume: {parent} holds no run, and nothing says what to train")
+    settings = request.settings | ({"steps": longest.settings.steps} if longest else {})
+    requests, new = {}, {}
+    for seed in seeds:
+        folder = parent / f"seed-{seed}"
+        own = start / folder.name if start and seed_folders(start) else start
+        requests[seed] = dataclasses.replace(
+            request, settings=settings | {"seed": seed}, start=checked_start(own)
+        )
+        if not (folder / MANIFEST).exists() or (folder in stored and not resume):
+            new[folder] = _like(longest, requests[seed]) if longest else requests[seed].new_run()
     check_libraries(tensorboard)
-    # A run that never starts leaves a folder without a policy, which its scoring must notice.
-    parent.mkdir(parents=True, exist_ok=True)
+    # All are stored before any is trained, so that a run which never starts is not overlooked.
     for folder, run in new.items():
-        with contextlib.suppress(FileExistsError):
-            folder.mkdir(exist_ok=True)
-            mark_started(folder, run)
+        with folders.claimed(folder, MANIFEST):
+            store_new(folder, run)
     failed = []
     for seed in seeds:
         folder = parent / f"seed-{seed}"
         note(f"seed {seed}: {folder}")
         try:
-            train_policy(arguments[seed], folder, resume, tensorboard)
-            line = describe(load_policy(folder))
+            line = describe(train_policy(requests[seed], folder, True, tensorboard))
         except Exception as error:  # Whatever the cause, the other runs are still worth having.
             note(f"seed {seed} failed: {str(error) or type(error).__name__}")
             failed.append(seed)
@@ -74,26 +75,13 @@ def train_seeds(
     return failed
 
 
-def _shared_arguments(given: dict[str, Any], earlier: list[StoredPolicy]) -> dict[str, Any]:
-    """Return the arguments that all runs share, so that a new run is like the `earlier` ones."""
-    given = {name: value for name, value in given.items() if name != "start"}
-    if not earlier:
-        return given
-    run = max((planned_run(given, policy) for policy in earlier), key=lambda x: x.settings.steps)
-    arguments = dataclasses.asdict(run.settings) | {"scenario": run.scenario}
-    arguments |= run.reward.arguments if run.reward.fairness else {"reward": run.reward.name}
-    if run.teacher:
-        arguments["teacher"] = given.get("teacher", run.teacher.name)
-    return {name: x for name, x in arguments.items() if name not in UNUSED[run.method]}
-
-
-def _own_arguments(given: dict[str, Any], seed: int) -> dict[str, Any]:
-    """Return one run's seed and start. Of several starts, it takes the one with its own seed."""
-    start = given.get("start")
-    return {
-        "seed": seed,
-        "start": start / f"seed-{seed}" if start and seed_folders(start) else start,
-    }
+def _like(other: Run, request: Request) -> Run:
+    """Return a new run that differs from the `other` only in the request's seed and start."""
+    if bool(other.start) != bool(request.start):
+        origin, advice = ("a policy", "give") if other.start else ("nothing", "leave out")
+        raise InputError(f"the other runs went on from {origin}; {advice} --start for a new one")
+    run = Run(other.scenario, other.reward, other.settings.changed(request.settings), other.teacher)
+    return starting_from(request.start, run) if request.start else run
 
 
 def _readable_runs(parent: Path) -> dict[Path, StoredPolicy]:

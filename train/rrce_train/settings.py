@@ -1,15 +1,13 @@
-"""The settings of a training, and all else that defines a run."""
+"""The settings of a training, and their defaults for each method."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from coordinators import LearnedCoordinator
-from rrce_env import InputError, Scenario, limits
+from coordinators.learning.policy_folder import StoredPolicy
+from rrce_env import InputError, limits
 from rrce_env.rules import Rules
-from rrce_env.simulation.rewards import Reward
 from rrce_env.support import checks
 
 LARGEST_INTEGER = 2**32 - 1
@@ -20,6 +18,7 @@ _TUNING_WORK = 80_000_000
 _MOST_WIDTH = 4096
 _MOST_ROLLOUT = 2**24
 _MOST_ACTIVATIONS = 2**28
+_MOST_TUNING_ROLLOUT = 2**23
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,11 +85,6 @@ class Settings:
 NAMES = [field.name for field in dataclasses.fields(Settings)]
 
 
-class Teacher(NamedTuple):
-    name: str
-    make: Callable[[Scenario], Any]
-
-
 IMITATION = Settings(steps=800_000, n_epochs=12, learning_rate=4e-3, checkpoints=5, eval_episodes=6)
 UNUSED = {
     "PPO": ("any_order",),
@@ -110,10 +104,10 @@ UNUSED = {
 """By method, the arguments that it has no use for."""
 
 
-def tuning_settings(rules: Rules, width: int) -> Settings:
-    """Return the defaults of fine-tuning. A larger airport gets fewer steps, in the same time."""
+def tuning_settings(rules: Rules, start: StoredPolicy, given: dict[str, Any]) -> Settings:
+    """Return the settings of fine-tuning. A larger airport gets fewer steps, in the same time."""
     entries = rules.n_queues * rules.n_runways
-    return Settings(
+    settings = Settings(
         steps=round(_TUNING_WORK // (entries + 20), -3),
         n_envs=256,
         n_steps=128,
@@ -123,22 +117,14 @@ def tuning_settings(rules: Rules, width: int) -> Settings:
         gae_lambda=1.0,
         learning_rate=1.5e-3,
         ent_coef=0.0,
-        width=width,
+        width=start.width,
         checkpoints=5,
         eval_episodes=16,
-    )
-
-
-class Run(NamedTuple):
-    scenario: Scenario | None
-    """The airport. It is `None` for imitation, which learns at generated airports."""
-    reward: Reward
-    settings: Settings
-    method: str = "PPO"
-    teacher: Teacher | None = None
-    start: LearnedCoordinator | None = None
-
-    @property
-    def airport(self) -> Scenario:
-        assert self.scenario
-        return self.scenario
+        any_order=start.is_any_order,
+    ).changed(given)
+    if settings.n_envs % GROUP:
+        raise InputError(f"n_envs must be a multiple of {GROUP}, as so many share their traffic")
+    entries *= settings.rollout * (rules.n_runways if settings.any_order else 1)
+    what, advice = "n_envs × n_steps × queues × runways", "Lower n_envs or n_steps."
+    limits.enforce(entries, _MOST_TUNING_ROLLOUT, what, advice)
+    return settings

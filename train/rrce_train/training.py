@@ -2,13 +2,12 @@
 
 import contextlib
 import importlib.util
-import os
 import warnings
 from pathlib import Path
 from typing import Any
 
 from coordinators.learning.learned import LearnedCoordinator
-from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy
+from coordinators.learning.policy_folder import MANIFEST, load_policy, save_policy
 from coordinators.support import interrupts
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
@@ -17,11 +16,8 @@ from rrce_env.errors import import_extra
 from rrce_env.formats import files, folders
 from rrce_env.support import checks
 
-from .arguments import description, planned_run
-from .settings import NAMES, Run
-
-_STARTED = ".started"
-"""Until a run has a checkpoint, this file in its folder says what was asked."""
+from .request import Request, checked_start, checked_teacher, not_none
+from .run import Run
 
 
 def train_ppo(
@@ -82,12 +78,15 @@ def train_ppo(
         >>> policy.scenario.name
         'hub'
     """
-    airport = None if scenario is None else Scenario.load(scenario)
-    named: dict[str, Any] = {"scenario": airport, "steps": steps, "seed": seed, "start": start}
-    named |= {"reward": reward, "fairness": fairness, "strength": strength}
     if "teacher" in settings:
         raise InputError("a teacher is for imitate, and not for train_ppo")
-    return train_policy(settings | named, out, resume, tensorboard)
+    request = Request(
+        settings | not_none(steps=steps, seed=seed),
+        None if scenario is None else Scenario.load(scenario),
+        not_none(reward=reward, fairness=fairness, strength=strength),
+        checked_start(start),
+    )
+    return LearnedCoordinator(train_policy(request, out, resume, tensorboard).policy())
 
 
 def imitate(
@@ -144,84 +143,60 @@ def imitate(
         >>> evaluate(policy, gym.make("rrce_env:Runway-v0", scenario="metro"), 1)["incentive_gap"]
         0.0
     """
-    folder = None if out is None else files.checked_path(out)
-    earlier = _checkpoint(folder, True) if resume is True else None
-    if teacher is None and (earlier is None or earlier.scenario):
-        teacher = "plan"
-    named = {"teacher": teacher, "steps": steps, "seed": seed}
-    return train_policy(settings | named, out, resume, tensorboard)
+    chosen = None if teacher is None else checked_teacher(teacher)
+    request = Request(settings | not_none(steps=steps, seed=seed), teacher=chosen, imitates=True)
+    return LearnedCoordinator(train_policy(request, out, resume, tensorboard).policy())
 
 
 def train_policy(
-    arguments: dict[str, Any], out: files.FilePath | None, resume: bool, tensorboard: bool
-) -> LearnedCoordinator:
-    """Do what `train_ppo` or `imitate` is asked for. An argument that is `None` was not given."""
-    given = with_start_loaded(arguments)
+    request: Request, out: files.FilePath | None, resume: bool, tensorboard: bool
+) -> Run:
+    """Store the run that is asked for, unless it is resumed, and train it to its end."""
     folder = None if out is None else files.checked_path(out)
     resume, tensorboard = checks.flag(resume, "resume"), checks.flag(tensorboard, "tensorboard")
     if folder is None and (resume or tensorboard):
         raise InputError("resume and tensorboard need out, a policy folder")
-    if folder is None and (unused := sorted(given.keys() & {"checkpoints", "eval_episodes"})):
+    if folder is None and (
+        unused := sorted(request.settings.keys() & {"checkpoints", "eval_episodes"})
+    ):
         warnings.warn(f"ignoring {' and '.join(unused)}: only out gets checkpoints", stacklevel=3)
-    # Bad input is refused before a folder is made.
-    planned_run(given, _checkpoint(folder, resume))
-    if given.get("teacher") in ("plan-queue", "plan-aircraft"):
+    if request.teacher and request.teacher.name in ("plan-queue", "plan-aircraft"):
         warnings.warn(
-            f"the policy does not see the ledger, so it learns little of {given['teacher']}'s "
+            f"the policy does not see the ledger, so it learns little of {request.teacher.name}'s "
             "fairness; fine-tune it with fairness for that",
             stacklevel=3,
         )
-    check_libraries(tensorboard)
-    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
-        earlier = _checkpoint(folder, resume)  # Another process may have written since.
-        run = planned_run(given, earlier)
-        if folder and earlier is None:
-            if resume:
-                check_same_request(folder, run, bool(given))
-                note(f"{folder} holds no checkpoint, so training starts from the beginning")
-            mark_started(folder, run)
-        load_libraries(tensorboard)
-        from .learner import generators_restored, one_thread
-        from .run import train
-
-        with one_thread(), generators_restored():
-            policy = train(folder, run, earlier, tensorboard)
-        if folder:
-            (folder / _STARTED).unlink(missing_ok=True)
-        return LearnedCoordinator(policy)
-
-
-def with_start_loaded(arguments: dict[str, Any]) -> dict[str, Any]:
-    given = {name: x for name, x in arguments.items() if x is not None or name in NAMES[2:]}
-    if "start" in given and not isinstance(given["start"], LearnedCoordinator):
-        start = given["start"]
-        if not isinstance(start, str | os.PathLike) or files.checked_path(start).is_file():
-            raise InputError(
-                "start takes a policy of train_ppo or imitate, or its folder; got "
-                f"{checks.brief(start)}. To go on with a model of Stable-Baselines3, call its "
-                "learn()."
-            )
-        given["start"] = LearnedCoordinator.load(start)
-    return given
-
-
-def mark_started(folder: Path, run: Run) -> None:
-    files.write_atomically(folder / _STARTED, description(run))
-
-
-def check_same_request(folder: Path, run: Run, has_arguments: bool) -> None:
-    """Refuse to resume, with other arguments, a run that was stopped before it stored its own."""
-    if (folder / _STARTED).is_file():
-        if (asked := (folder / _STARTED).read_text("utf-8", "replace")) != description(run):
-            raise InputError(
-                f"cannot resume: the run in {folder} was stopped before its first checkpoint. Run "
-                f"its first command again. It was {asked}"
-            )
-    elif not has_arguments:
+    is_resumed = resume and folder and folders.check_usable(folder, MANIFEST)
+    if resume and not (is_resumed or request.given or request.imitates):
         raise InputError(
             f"cannot resume: {folder} holds no checkpoint, and nothing says what to train. Run the "
             "first command again, or give --scenario."
         )
+    if resume and not is_resumed:
+        note(f"{folder} holds no checkpoint, so training starts from the beginning")
+    # Bad input is refused before a folder is made.
+    run = None if is_resumed else request.new_run()
+    check_libraries(tensorboard)
+    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
+        if run is None:
+            assert folder
+            run = request.resumed(load_policy(folder))
+        elif folder:
+            store_new(folder, run)
+        load_libraries(tensorboard)
+        from .loop import train
+
+        return train(folder, run, tensorboard)
+
+
+def store_new(folder: Path, run: Run) -> None:
+    """Store a run that has not started. It replaces only a run that has learned nothing."""
+    if (folder / MANIFEST).exists() and load_policy(folder).training.get("steps") != 0:
+        raise InputError(
+            f"{folder} holds a policy already; add --resume (in Python, resume=True) or choose "
+            "another folder"
+        )
+    save_policy(folder, run.policy())
 
 
 def check_libraries(tensorboard: bool) -> None:
@@ -237,14 +212,3 @@ def load_libraries(tensorboard: bool) -> None:
         import_extra("stable_baselines3", "rl")
         if tensorboard:
             import_extra("tensorboard", "tensorboard")
-
-
-def _checkpoint(folder: Path | None, resume: bool) -> StoredPolicy | None:
-    if folder is None or not folders.check_usable(folder, MANIFEST):
-        return None
-    if not resume:
-        raise InputError(
-            f"{folder} holds a policy already; add --resume (in Python, resume=True) or choose "
-            "another folder"
-        )
-    return load_policy(folder)

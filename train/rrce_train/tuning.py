@@ -25,12 +25,13 @@ from rrce_env.support.arrays import Observation
 
 from .learner import PPOLearner
 from .network import QueueNetwork
-from .settings import GROUP, Run
+from .run import Run
+from .settings import GROUP
 
 
 class Tuner(PPOLearner):
-    def __init__(self, run: Run, done: int, tensorboard: Path | None) -> None:
-        super().__init__(run, done, tensorboard)
+    def __init__(self, run: Run, tensorboard: Path | None) -> None:
+        super().__init__(run, tensorboard)
         self.turns = len(run.airport.runways)
         self._make_model(
             SharedPolicy,
