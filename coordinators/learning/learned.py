@@ -63,7 +63,7 @@ class LearnedCoordinator(BatchCoordinator):
             InputError: The folder holds no policy or a damaged one, or the policy does not fit.
         """
         policy = load_policy(path)
-        if policy.training.get("steps") == 0:
+        if policy.training.get("steps") == 0 and not policy.training.get("curve"):
             raise InputError(never_started(path))
         coordinator = cls(policy)
         match policy.training:

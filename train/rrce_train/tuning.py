@@ -15,7 +15,6 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
-from coordinators import Rounds
 from coordinators.learning import features
 from coordinators.learning.claims import Claims
 from rrce_env.games.runway import owners_to_actions
@@ -73,7 +72,8 @@ class TurnEnv(RunwayVecEnv):
         if self._claims.turn < simulator.rules.n_runways:
             return self._claims.described(), nothing, nothing > 0, self._infos
         actions = owners_to_actions(simulator.rules, self._claims.owners)
-        outcome = simulator.step(list(actions.T))
+        simulator.step(actions)
+        outcome = simulator.outcome()
         # A scheduled day ends for a whole group, so that its envs stay on the same traffic.
         is_over = outcome.terminated | (simulator.round >= self._ends)
         dones = is_over.reshape(-1, GROUP).all(axis=1).repeat(GROUP)
@@ -87,8 +87,7 @@ class TurnEnv(RunwayVecEnv):
         return self._begin_round(), outcome.reward.astype(np.float32), dones, infos
 
     def _begin_round(self) -> Observation:
-        rounds = Rounds(self.simulator.rules, self.simulator.observe(self.shows_ledger))
-        self._claims = Claims(rounds, self.simulator.reward.fairness, self._any_order)
+        self._claims = Claims(self.rounds, self.simulator.reward.fairness, self._any_order)
         return self._claims.described()
 
 

@@ -92,7 +92,11 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
                 _metric_table(comparison, summary, leading + others, paired=True),
             )
         )
-    metrics = {f"{m.title} ({key})": m.meaning for key, m in wording.METRICS.items()}
+    metrics = {
+        f"{m.title} ({key})": m.meaning
+        for key, m in wording.METRICS.items()
+        if key in comparison.metrics
+    }
     return [
         *sections,
         _queue_section(comparison.scenario, summary["queue_delays"], shown),

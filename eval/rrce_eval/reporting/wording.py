@@ -96,6 +96,12 @@ METRICS = {
         "so queues that never claim have a high plain compliance.",
         "higher",
     ),
+    "phantoms": Metric(
+        "Phantoms",
+        "per round",
+        "The aircraft that the queues together reported and did not have, where they can lie.",
+        "",
+    ),
     "decision_ms": Metric(
         "Decision time", "milliseconds", "The time to decide one round, on the machine that played."
     ),

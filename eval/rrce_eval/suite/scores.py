@@ -126,7 +126,7 @@ def _costs(results: Results, label: str, entries: Entries) -> Floats:
             np.array([[day[key] for day in run] for run in runs]).transpose(2, 0, 1)
             for key in ("queue_minutes", "queue_aircraft")
         )
-        owed = np.abs(debts(scenario.rules, fairness, list(minutes), list(aircraft))).sum(axis=0)
+        owed = np.abs(debts(scenario.rules, fairness, minutes, aircraft)).sum(axis=0)
         price = Reward("delay", fairness).debt_price(scenario.rules)
         costs = costs + price * owed / np.maximum(aircraft.sum(axis=0), 1)
     return _by_unit(results, costs)
