@@ -189,7 +189,9 @@ def plan(
                 sentences.append("It is scored on days that it has trained on.")
         about[label] = " ".join(dict.fromkeys(sentences))
     jobs = {
-        Series(label, run): EpisodeJob(entrant, scenario, settings["seed"], players)
+        Series(label, run): EpisodeJob(
+            entrant, scenario, settings["seed"], players, in_sample=in_sample
+        )
         for label, runs in entrants.items()
         for run, entrant in enumerate(runs)
     }

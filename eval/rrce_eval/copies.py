@@ -1,16 +1,17 @@
-"""Copies of users' objects: a snapshot for this process, or a pickle for another."""
+"""The one way to copy a user's object: with cloudpickle, for this process or for another."""
 
 import contextlib
 import functools
 import io
+import operator
 import os
 import pickle
-import pkgutil
 import random
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterator, Sequence
+import typing
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -24,8 +25,11 @@ _TRAINING_ONLY = (
     (f"{_SB3}.buffers", "BaseBuffer"),
     (f"{_SB3}.logger", "Logger"),
 )
+_LIBRARIES = ("coordinators.", "stable_baselines3.", "sb3_contrib.")
 _OUR_PACKAGES = ("rrce_env", "coordinators", "rrce_eval")
 _CachedFunction = type(functools.cache(len))
+_GENERATORS = (np.random.BitGenerator, np.random.RandomState, random.Random)
+_Value = typing.TypeVar("_Value")
 _registry_lock = threading.Lock()
 
 
@@ -38,48 +42,52 @@ def is_sb3_model(value: Any) -> bool:
     return is_a(value, f"{_SB3}.base_class", "BaseAlgorithm")
 
 
-def snapshot(value: Any, kept: Sequence[Any] = ()) -> Any:
-    """Return a deep copy that shares its classes, and the objects `kept`, with `value`.
+def is_library_code(value: Any) -> bool:
+    """Return whether `value` is ours or an RL library's, and so never learns while it is scored."""
+    return type(value).__module__.startswith(_LIBRARIES)
+
+
+class Uncopied:
+    """An object of such a class is shared by all copies in this process, and reaches no other."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+
+_SHARED = (type, ModuleType, _CachedFunction, Uncopied)
+
+
+class Copier:
+    """Makes deep copies of `value` as it is now. They share its classes and the objects `kept`.
 
     Unlike `copy.deepcopy`, it also copies what a lambda or a script's function refers to, which is
-    often the model.
+    often the model. An object whose `id` is in `substitutes` is copied from its substitute.
     """
-    shared: list[Any] = []
-    kept_ids = set(map(id, kept))
 
-    class Writer(_Pickler):
-        def persistent_id(self, part: Any) -> int | None:
-            if _is_code(part) or id(part) in kept_ids:
-                shared.append(part)
-                return len(shared) - 1
+    def __init__(
+        self, value: Any, kept: Iterable[Any] = (), substitutes: Mapping[int, Any] | None = None
+    ) -> None:
+        self.shared: dict[int, Any] = {}
+        self.draws: list[bytes] = []
+        """The states of the random generators in `value`."""
+        kept_ids = set(map(id, kept))
+
+        def shared_id(part: Any) -> int | None:
+            if isinstance(part, _GENERATORS):
+                self.draws.append(pickle.dumps(part))
+            if isinstance(part, _SHARED) or type(part) is object or id(part) in kept_ids:
+                self.shared[id(part)] = part
+                return id(part)
             return None
 
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, index: int) -> Any:
-            return shared[index]
+        self.content = _dumps(value, shared_id, substitutes)
 
-    return Reader(io.BytesIO(Writer().dumps(value))).load()
-
-
-def state_of(value: Any, kept: Sequence[Any] = ()) -> tuple[bytes, list[Any]]:
-    """Return all that a `snapshot` of `value` would hold, and the states of its generators.
-
-    Equal bytes show that nothing has changed, though unequal ones do not show the reverse.
-    """
-    draws: list[Any] = []
-    kept_ids = set(map(id, kept))
-
-    class Writer(_Pickler):
-        def persistent_id(self, part: Any) -> int | None:
-            if isinstance(part, np.random.BitGenerator | np.random.RandomState | random.Random):
-                draws.append(pickle.dumps(part))
-            return id(part) if _is_code(part) or id(part) in kept_ids else None
-
-    return Writer().dumps(value), draws
+    def __call__(self) -> Any:
+        return loads(self.content, self.shared.__getitem__)
 
 
-def _is_code(part: Any) -> bool:
-    return isinstance(part, type | ModuleType | _CachedFunction) or type(part) is object
+def snapshot(value: _Value) -> _Value:
+    return typing.cast(_Value, Copier(value)())
 
 
 def for_worker(value: Any) -> bytes:
@@ -89,51 +97,68 @@ def for_worker(value: Any) -> bytes:
         for module in _users_modules():
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return _Pickler().dumps(value)
-    return _Pickler().dumps(value)
+        return _dumps(value)
+    return _dumps(value)
 
 
 def for_parent(value: Any) -> bytes:
-    """Return a pickle for the parent process, which has the script's classes itself."""
-    return _ForParent().dumps(value)
+    """Return a pickle for the parent process, to be read by `loads` with `pkgutil.resolve_name`."""
+
+    # Sent with its code, a class of the script would be loaded over the user's original.
+    def name(part: Any) -> str | None:
+        in_script = isinstance(part, type) and part.__module__ in ("__main__", "__mp_main__")
+        is_named = in_script and hasattr(sys.modules["__main__"], part.__qualname__)
+        return f"__main__:{part.__qualname__}" if is_named else None
+
+    return _dumps(value, name)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler that leaves out what an SB3 model needs only for training."""
-
-    def __init__(self) -> None:
-        self._buffer = io.BytesIO()
-        super().__init__(self._buffer)
-
-    def dumps(self, value: Any) -> bytes:
-        self.dump(value)
-        return self._buffer.getvalue()
-
-    def reducer_override(self, value: Any) -> Any:
-        if is_sb3_model(value):
-            state = {
-                name: None if any(is_a(part, *kind) for kind in _TRAINING_ONLY) else part
-                for name, part in vars(value).items()
-            }
-            return object.__new__, (type(value),), state
-        if is_a(value, f"{_SB3}.monitor", "ResultsWriter"):
-            return type(None), ()
-        # cloudpickle sends a cached function by name, even if the rest of its module goes as code.
-        if isinstance(value, _CachedFunction) and (
-            value.__module__ in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-            or "<locals>" in value.__wrapped__.__qualname__
-        ):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+def loads(content: bytes, look_up: Callable[[Any], Any]) -> Any:
+    reader = type("Reader", (pickle.Unpickler,), {"persistent_load": staticmethod(look_up)})
+    return reader(io.BytesIO(content)).load()
 
 
-class _ForParent(_Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        # Sent with its code, a class would be loaded over the user's original.
-        in_script = isinstance(value, type) and value.__module__ in ("__main__", "__mp_main__")
-        if in_script and hasattr(sys.modules["__main__"], value.__qualname__):
-            return pkgutil.resolve_name, (f"__main__:{value.__qualname__}",)
-        return super().reducer_override(value)
+def _dumps(
+    value: Any,
+    key_of: Callable[[Any], Any] = lambda part: None,
+    substitutes: Mapping[int, Any] | None = None,
+) -> bytes:
+    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
+        persistent_id = staticmethod(key_of)
+
+        def reducer_override(self, part: Any) -> Any:
+            if substitutes and id(part) in substitutes:
+                return operator.getitem, ([substitutes[id(part)]], 0)
+            return _reduced(part) or super().reducer_override(part)
+
+    Writer(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
+
+
+def _reduced(value: Any) -> tuple[Any, ...] | None:
+    """Return how to pickle `value`, where cloudpickle's way would not do."""
+    if is_sb3_model(value):
+        state = {
+            name: None if any(is_a(part, *kind) for kind in _TRAINING_ONLY) else part
+            for name, part in vars(value).items()
+        }
+        return object.__new__, (type(value),), state
+    if is_a(value, f"{_SB3}.vec_env", "VecEnvWrapper"):  # VecNormalize would drop its env.
+        state = vars(value) | {"class_attributes": dict.fromkeys(dir(type(value)))}
+        return object.__new__, (type(value),), state, None, None, _set_fields
+    if is_a(value, f"{_SB3}.monitor", "ResultsWriter"):  # A copy must write to no log.
+        return type(None), ()
+    # A cached function would go by name, even if the rest of its module goes as code.
+    if isinstance(value, _CachedFunction) and (
+        value.__module__ in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        or "<locals>" in value.__wrapped__.__qualname__
+    ):
+        return _cached, (value.__wrapped__, value.cache_parameters())
+    return None
+
+
+def _set_fields(instance: Any, fields: dict[str, Any]) -> None:
+    vars(instance).update(fields)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -5,16 +5,17 @@ import warnings
 from typing import Any
 
 from rrce_env import InputError, Scenario
-from rrce_env.env import runway_env_of
+from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.support import checks
 
 from . import held_out, intervals
 from .models.agents import Agents, check_players, is_multi_agent
 from .models.from_policy import ModelInEnv, in_env
 from .models.model import is_model
-from .models.vectors import single_env
+from .models.vectors import first_env, is_vector
+from .play.episodes import actor_at
 from .play.players import checked_players
-from .play.playing import Actor, CoordinatorInEnv, play
+from .play.playing import CoordinatorInEnv, play
 from .play.scoring import Days
 
 
@@ -78,6 +79,8 @@ def evaluate(
           without a coordinator.
         - claim_compliance: the same, among the queues that were told to claim a runway; 1 if none
           was.
+        - phantoms: only where queues can lie, the aircraft per round that they add to their
+          reports. Delays are then the true ones, and incentives those of the reported game.
         - decision_ms: milliseconds for one recommendation that is made alone.
 
     Raises:
@@ -93,48 +96,44 @@ def evaluate(
         3.98
     """
     queues, seed = checked_players(players, noise), held_out.checked_seed(seed)
-    scenario = _scenario_for(coordinator, env) if isinstance(coordinator, ModelInEnv) else None
     checks.flag(deterministic, "deterministic")
-    if isinstance(coordinator, ModelInEnv):
-        actor: Actor = _copy_of(coordinator, deterministic)
-    elif is_multi_agent(env) or (is_model(coordinator) and not hasattr(coordinator, "recommend")):
-        actor = in_env(coordinator, env, deterministic)
+    if is_entrant := isinstance(coordinator, ModelInEnv):
+        (entrant := copy.copy(coordinator)).deterministic &= deterministic
+        entrant.plays_batches &= deterministic
+        airport = RunwayEnv(**_arguments_for(entrant, env))
+        actor, scenario = actor_at(entrant, airport), airport.scenario
     else:
-        if not deterministic:
-            warnings.warn(
-                "deterministic=False is for models; a coordinator ignores it", stacklevel=2
-            )
-        actor = CoordinatorInEnv(coordinator, env)
+        if is_multi_agent(env) or (is_model(coordinator) and not hasattr(coordinator, "recommend")):
+            actor = in_env(coordinator, env, deterministic)
+        else:
+            actor = CoordinatorInEnv(coordinator, env)
+        scenario = actor.airport.scenario
     if isinstance(actor, Agents):
         check_players(queues)
-    asked = scenario or actor.airport.scenario
-    count = default_episodes(asked) if episodes is None else checks.integer(episodes, "episodes", 1)
-    held_out.check_held_out("the model", coordinator, asked, seed, count, in_sample)
-    metrics, said = [], set(actor.warnings if isinstance(coordinator, ModelInEnv) else ())
-    for result in list(play(actor, Days(seed, range(count), scenario), queues)):
-        metrics.append(result["metrics"])
-        for warning in sorted(set(result.get("warnings", ())) - said):
-            said.add(warning)
-            warnings.warn(warning, stacklevel=2)
+    elif actor.airport.arguments["reports"]:  # The user's function may have a memory.
+        actor.plays_batches = False
+    count = checks.integer(
+        default_episodes(scenario) if episodes is None else episodes, "episodes", 1
+    )
+    held_out.check_held_out("the model", coordinator, scenario, seed, count, in_sample)
+    results = play(actor, Days(seed, range(count), scenario if is_entrant else None), queues)
+    for warning in sorted({text for result in results for text in result.get("warnings", ())}):
+        warnings.warn(warning, stacklevel=2)
     units = intervals.units_of(actor.played, seed, count)
-    return intervals.summarise(intervals.scores_of([metrics], units))
+    return intervals.summarise(intervals.scores_of([[r["metrics"] for r in results]], units))
 
 
-def _copy_of(entrant: ModelInEnv, deterministic: bool) -> ModelInEnv:
-    entrant = copy.copy(entrant)
-    if not deterministic:
-        entrant.deterministic = entrant.plays_batches = False
-    return entrant
-
-
-def _scenario_for(entrant: ModelInEnv, env: Any) -> Scenario:
-    """Return the scenario of `env`. An entrant takes nothing else, as it has its own env."""
+def _arguments_for(entrant: ModelInEnv, env: Any) -> dict[str, Any]:
+    """Return the scenario and the reports of `env`. An entrant has its own env for the rest."""
     if is_multi_agent(env):
-        ours, theirs = (getattr(e, "coordinator", None) for e in (entrant.airport, env.unwrapped))
-        if type(ours) is not type(theirs):
-            warnings.warn("the entrant keeps the coordinator that from_policy got", stacklevel=3)
-        return Scenario.load(env.unwrapped.scenario)
-    scenario = runway_env_of(env := single_env(env)).scenario
-    if (getattr(env.spec, "max_episode_steps", None) or scenario.horizon) < scenario.horizon:
+        if type(entrant.coordinator) is not type(env.unwrapped.coordinator):
+            raise InputError(
+                "this parallel_env has another coordinator than the env that from_policy got; give "
+                "evaluate the agents themselves, or give from_policy this env"
+            )
+        return {"scenario": env.unwrapped.scenario}
+    airport = runway_env_of(env := first_env(env) if is_vector(env) else env)
+    horizon = airport.scenario.horizon
+    if (getattr(env.spec, "max_episode_steps", None) or horizon) < horizon:
         raise InputError("from_policy's entrant plays whole episodes; drop max_episode_steps")
-    return scenario
+    return {"scenario": airport.scenario, "reports": airport.arguments["reports"]}

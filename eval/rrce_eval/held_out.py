@@ -1,14 +1,15 @@
 """Keeping the days that are scored apart from those that an entrant has trained on."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from coordinators import LearnedCoordinator
 from rrce_env import Day, InputError, Scenario
+from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
 
-from .copies import is_sb3_model
+from .copies import is_library_code, is_sb3_model
 
 SEED = 10**15
 """The default seed of all scores. The seeds of Stable-Baselines3 have 32 bits, and those of our
@@ -19,8 +20,7 @@ class TrainedOn(NamedTuple):
     """The traffic that something is known to have met in its training."""
 
     seeds: frozenset[int] = frozenset()
-    days: frozenset[tuple[float, ...]] = frozenset()
-    """The flights of each scheduled day."""
+    days: frozenset[Hashable] = frozenset()
 
 
 def checked_seed(seed: int | None) -> int:
@@ -37,7 +37,7 @@ def check_held_out(
         reason = f"the days of seed {seed}, which would flatter it. Leave out the seed"
     for episode in range(min(episodes, len(scenario.days)) if known.days else 0):
         day = scenario.days[scenario.day_of(seed, episode)]
-        if day.aircraft and _flights(day) in known.days:
+        if known.days & _marks([day]):
             reason = f"the day {day.date}, which would flatter it. Score it on other days"
             break
     if reason and not in_sample:
@@ -51,8 +51,7 @@ def trained_on(entrant: Any) -> TrainedOn:
         each = zip(*map(trained_on, entrant.values()), strict=True)
         return TrainedOn(*(frozenset().union(*sets) for sets in each))
     if isinstance(entrant, LearnedCoordinator):
-        days = entrant.scenario.days if entrant.scenario else ()
-        return TrainedOn(days=frozenset(map(_flights, days)))
+        return TrainedOn(days=_marks(entrant.trained_days))
     if is_sb3_model(entrant):
         return _of_model(entrant) if entrant.num_timesteps else TrainedOn()
     known = getattr(entrant, "trained_on", None)
@@ -60,16 +59,21 @@ def trained_on(entrant: Any) -> TrainedOn:
 
 
 def _of_model(model: Any) -> TrainedOn:
-    seeds = set() if model.seed is None else set(range(model.seed, model.seed + model.n_envs))
-    days: set[Day] = set()
+    seeds = [] if model.seed is None else [*range(model.seed, model.seed + model.n_envs)]
+    scenarios = []
     # Only `learn` gives a model a logger. The env that a model is loaded with may be a new one.
-    if hasattr(model, "logger") and (envs := model.get_env()) and envs.has_attr("simulator"):
-        for simulator in {id(each): each for each in envs.get_attr("simulator")}.values():
-            seeds.update(seed for seed, _ in simulator.traffic.episodes if simulator.started)
-            days.update(simulator.scenario.days)
-    return TrainedOn(frozenset(seeds), frozenset(map(_flights, days)))
+    if envs := hasattr(model, "logger") and model.get_env():
+        if isinstance(batch := envs.unwrapped, HasSimulator):
+            seeds += [seed for seed, _ in batch.simulator.traffic.episodes]
+            scenarios = [batch.scenario]
+        elif is_library_code(batch) and envs.has_attr("scenario"):
+            seeds += envs.get_attr("np_random_seed")
+            scenarios = envs.get_attr("scenario")
+    return TrainedOn(frozenset(seeds), _marks(day for one in scenarios for day in one.days))
 
 
-def _flights(day: Day) -> tuple[float, ...]:
-    """Return what makes a day the same, whatever its label and its division into queues."""
-    return tuple(sorted(itertools.chain(*day.minutes)))
+def _marks(days: Iterable[Day]) -> frozenset[Hashable]:
+    """Return what shows a day to be the same, under another label or with other queues."""
+    busy = [day for day in days if day.aircraft]
+    regrouped = ((day.date, *sorted(itertools.chain(*day.minutes))) for day in busy)
+    return frozenset([*regrouped, *(tuple(day.minutes) for day in busy)])

@@ -9,13 +9,10 @@ from rrce_env.support import checks, seeding
 
 from ..copies import is_a
 from ..held_out import trained_on
-from ..play.borrowing import borrowed, layers_of
 from ..play.players import Players
 from ..play.playing import Actor, Stage
-from ..play.scoring import Days
-from .model import Model, is_in_use, seeded
-from .normalisers import FOR_AGENTS, NormaliserMissing
-from .originals import Originals
+from .model import Episode, check_model, seeded
+from .normalisers import FOR_AGENTS, check_normalisers
 
 
 def is_multi_agent(env: Any) -> bool:
@@ -31,64 +28,49 @@ class Agents(Actor):
                 "parallel_env scores agents; score a coordinator on "
                 'gym.make("rrce_env:Runway-v0", scenario=...)'
             )
-        self._env, self.airport = env, env.unwrapped
-        self.subject, self.coordinator = agents, self.airport.coordinator
-        self.originals, self.deterministic = Originals(env), deterministic
-        names = list(env.possible_agents)
-        if not isinstance(agents, Mapping):
-            agents = dict.fromkeys(names, agents)
-        if set(agents) != set(names):
+        super().__init__(agents, env, env.unwrapped.simulator.started)
+        self.deterministic, self.trained_on = deterministic, trained_on(agents)
+        if set(self._by_name()) != set(names := list(env.possible_agents)):
             raise InputError(
                 f"expected one agent for each of {names}, got {checks.brief(list(agents))}"
             )
-        self._agents, self.trained_on = list(agents.values()), trained_on(agents)
-        try:
-            self._models = {
-                name: Model(agents[name], env.observation_space(name), env.action_space(name))
-                for name in names
-            }
-        except NormaliserMissing:
-            raise InputError(
-                f"the agents were trained under a VecNormalize. {FOR_AGENTS}"
-            ) from None
-        self.warnings = tuple({w: w for model in self._models.values() for w in model.warnings})
+        for name, model in self._by_name().items():
+            check_model(model, env.observation_space(name), env.action_space(name))
+            check_normalisers(model, [], env.observation_space(name), FOR_AGENTS)
 
-    def borrowed(self) -> contextlib.AbstractContextManager[None]:
-        layers, base = layers_of(self._env), [self.airport, self.airport.joint_env]
-        is_users = self.originals.holds(self.airport)
-        return borrowed(
-            [*layers, *base, self.coordinator] if is_users and is_in_use(layers) else base
-        )
+    @property
+    def coordinator(self) -> object:
+        return self.airport.coordinator
+
+    def _by_name(self) -> Mapping[str, Any]:
+        is_shared = not isinstance(self.subject, Mapping)
+        return dict.fromkeys(self.env.possible_agents, self.subject) if is_shared else self.subject
 
     @contextlib.contextmanager
-    def stage(self, days: Days) -> Iterator[Stage]:
-        seed = days.coordinator_seed
-        with (
-            self.originals.standing_in(self._env, None),
-            seeded(seed, self._agents, self.deterministic),
-        ):
-            for index, model in enumerate(self._models.values()):
+    def alone(self, seed: int) -> Iterator[Stage]:
+        models, airport, episodes = self._by_name(), self.airport, {}
+        with seeded(seed, list(models.values()), self.deterministic):
+            for i, name in enumerate(self.env.possible_agents):
                 # With one seed for all, agents that draw at random would act in concert.
-                model.reset(seeding.coordinator_seed(seed, index), self.deterministic)
-            yield Stage(self, self.airport.joint_env, self._act)
+                own, space = seeding.coordinator_seed(seed, i), self.env.action_space(name)
+                episodes[name] = Episode(models[name], space, own, self.deterministic)
 
-    def _act(self, observations: dict[str, Any]) -> dict[str, Any]:
-        masks = dict(zip(self._models, self.airport.game.legal, strict=False))
-        return {n: model.act(observations[n], masks[n].copy) for n, model in self._models.items()}
+            def act(seen: dict[str, Any]) -> dict[str, Any]:
+                masks = dict(zip(episodes, airport.action_masks(), strict=False))
+                return {name: x.act(seen[name], masks[name].copy) for name, x in episodes.items()}
 
-    def reset(self, **arguments: Any) -> Any:
-        outcome = self._env.reset(**arguments)
-        if self.airport.simulator.was_asked_for != (
-            arguments["seed"],
-            arguments["options"]["episode"],
-        ):
+            yield Stage(self, airport.joint_env, act)
+
+    def reset(self, seed: int, options: dict[str, Any]) -> Any:
+        outcome = self.env.reset(seed=seed, options=options)
+        if self.airport.simulator.was_asked_for != (seed, options["episode"]):
             raise InputError("the env's wrappers must pass the seed and options of reset on")
         return outcome
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, ...]:
-        before = self.airport.simulator.round
-        observations, _, terminated, truncated, _ = self._env.step(actions)
-        if self.airport.simulator.round != before + 1:
+        before = self.airport.game.round
+        observations, _, terminated, truncated, _ = self.env.step(actions)
+        if self.airport.game.round != before + 1:
             raise InputError(
                 "the env's wrappers must play one round per step, and not reset by themselves"
             )

@@ -1,16 +1,15 @@
 """A user's model and its env, as one thing to score."""
 
-import warnings
-from typing import Any
+from typing import Any, cast
 
 from coordinators.support.notes import note
 from rrce_env.support import checks
 
-from ..copies import snapshot
+from ..copies import Copier
 from .agents import Agents, is_multi_agent
-from .wrapped import WrappedPolicy
+from .mediator import Mediator
 
-ModelInEnv = WrappedPolicy | Agents
+ModelInEnv = Mediator | Agents
 
 
 def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInEnv:
@@ -29,10 +28,11 @@ def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInE
             training, from generators that are seeded for each episode. Default: `True`.
 
     Returns:
-        An entrant for `compare` or `evaluate`.
+        An entrant for `compare` or `evaluate`. That of a model is also a coordinator, with
+        `recommend(game)`, so it serves in `audit`, `parallel_env` and your own loops too.
 
     Raises:
-        InputError: If the model's spaces are not the env's, or its `VecNormalize` is missing.
+        InputError: If the model's spaces are not the env's, or its normaliser is missing or wrong.
 
     Example:
         >>> import gymnasium as gym
@@ -43,17 +43,18 @@ def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInE
         >>> compare({"longest": longest}, "hub", episodes=2).scores("longest", "conflicts")
         array([[0., 0.]])
     """
-    original = in_env(model, env, deterministic)
-    for warning in original.warnings:
-        warnings.warn(warning, stacklevel=2)
+    entrant = in_env(model, env, deterministic)
+    # A model that holds its env gets the copy that is played.
+    pairs = zip(entrant.originals.layers, entrant.stand_ins, strict=True)
+    stand_ins = {id(layer): twin for layer, twin in pairs if layer is not twin}
     try:
-        copy: ModelInEnv = snapshot(original, original.originals.shared)
+        copier = Copier(entrant, (), stand_ins)
     except Exception as error:
         note(f"from_policy cannot copy the model ({error}), so later training changes the entrant")
-        return original
-    return copy
+        copier = Copier(entrant, [model])
+    return cast(ModelInEnv, copier())
 
 
 def in_env(model: Any, env: Any, deterministic: bool) -> ModelInEnv:
-    kind = Agents if is_multi_agent(env) else WrappedPolicy
+    kind = Agents if is_multi_agent(env) else Mediator
     return kind(model, env, checks.flag(deterministic, "deterministic"))

@@ -6,30 +6,36 @@ import inspect
 import math
 import random
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from coordinators.batched.policy_adapter import CoordinatorPolicy
 from rrce_env import InputError
 from rrce_env.protocol import as_numpy
 from rrce_env.support import checks
 
-from ..copies import is_a
-from .normalisers import doubts_about
-from .vectors import tiled
+from .vectors import first_row
 
 
 def is_model(value: Any) -> bool:
     return not isinstance(value, type) and (hasattr(value, "predict") or callable(value))
 
 
-def is_in_use(layers: list[Any]) -> bool:
-    """Return whether a training may be under way in the env of these `layers`, or about to be."""
-    has_monitor = any(is_a(x, "stable_baselines3.common.monitor", "Monitor") for x in layers)
-    return has_monitor or bool(layers[-1].simulator.started)
+def check_model(model: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
+    if not is_model(model):
+        raise InputError(
+            "a model is an object with a method predict(observation), or a function of the "
+            f"observation; got {checks.brief(model)}"
+        )
+    for kind, space in (("observation", observations), ("action", actions)):
+        trained = getattr(model, f"{kind}_space", None)
+        if isinstance(trained, gym.Space) and _outline(trained) != _outline(space):
+            raise InputError(
+                f"the model's {kind} space is {_described(trained)}, but the env's is "
+                f"{_described(space)}; pass the env with all the wrappers of its training"
+            )
 
 
 @contextlib.contextmanager
@@ -56,77 +62,57 @@ def seeded(seed: int, models: Sequence[Any], deterministic: bool) -> Iterator[No
         yield
 
 
-class Model:
-    """Asks `model` for actions. `normalisers` are the fields of those of the env, whose spaces
-    are `observations` and `actions`."""
+class Episode:
+    """Asks `model` for its `actions` in one episode, or in `size` of them side by side."""
 
     def __init__(
-        self,
-        model: Any,
-        observations: gym.Space[Any],
-        actions: gym.Space[Any],
-        normalisers: Sequence[Mapping[str, Any]] = (),
+        self, model: Any, actions: gym.Space[Any], seed: int, deterministic: bool, size: int = 0
     ) -> None:
-        if not is_model(model):
-            raise InputError(
-                "a model is an object with a method predict(observation), or a function of the "
-                f"observation; got {checks.brief(model)}"
-            )
-        for kind, space in (("observation", observations), ("action", actions)):
-            trained = getattr(model, f"{kind}_space", None)
-            if isinstance(trained, gym.Space) and _outline(trained) != _outline(space):
-                raise InputError(
-                    f"the model's {kind} space is {_described(trained)}, but the env's is "
-                    f"{_described(space)}; pass the env with all the wrappers of its training"
-                )
-        self.warnings = tuple(doubts_about(model, normalisers, observations))
-        self._model, self._actions, self._keywords = model, actions, _keywords_of(model)
-        # sb3-contrib's maskable policies would run without masks, and play another policy.
-        self.needs_masks = "action_masks" in self._keywords and hasattr(model, "policy")
-        # A model with `reset`, or a coordinator's lottery, belongs to one episode at a time.
-        is_episodic = hasattr(model, "reset") or isinstance(model, CoordinatorPolicy)
-        self.takes_batches = hasattr(model, "predict") and not is_episodic
-
-    def reset(self, seed: int, deterministic: bool, size: int | None = None) -> None:
-        """Start one episode, or `size` of them side by side."""
-        self._state: Any = None
-        self._is_starting, self._deterministic, self._size = True, deterministic, size
-        if callable(reset := getattr(self._model, "reset", None)):
+        self._model, self._actions, self._keywords = model, actions, keywords_of(model)
+        self._deterministic, self._size, self._is_starting = deterministic, size, True
+        self.state: Any = None
+        if callable(reset := getattr(model, "reset", None)):
             reset(**({"seed": seed} if "seed" in inspect.signature(reset).parameters else {}))
 
-    def act(self, observation: Any, masks: Callable[[], Any] | None, batched: bool = False) -> Any:
-        """Return the model's action. If `batched`, `predict` gets one episode as a batch of one."""
+    def act(
+        self, seen: Any, masks: Callable[[], Any] | None, rows: int = 0, starts: Any = False
+    ) -> Any:
+        """Return the model's action. `starts` marks the rows in which another episode starts.
+
+        Behind a vector env of some `rows`, `seen` is a batch of one. Only `predict` gets it so.
+        """
         ask = getattr(self._model, "predict", self._model)
-        is_tiled = batched and ask is not self._model and self._size is None
+        if rows and ask is self._model:
+            seen, rows = first_row(seen), 0
         offered = {
-            "state": self._state,
-            "episode_start": np.full(self._size or 1, self._is_starting),
+            "state": self.state,
+            "episode_start": np.full(self._size or 1, self._is_starting) | starts,
             "deterministic": self._deterministic,
         }
         if masks and "action_masks" in self._keywords:
-            offered["action_masks"] = tiled(masks(), 1) if is_tiled else masks()
+            offered["action_masks"] = np.asarray(masks())[None] if rows else masks()
         arguments = {name: value for name, value in offered.items() if name in self._keywords}
-        answer = ask(tiled(observation, 1) if is_tiled else observation, **arguments)
-        action, self._state = self._action_and_state(answer)
+        action, self.state = self._action_and_state(ask(seen, **arguments), rows)
         self._is_starting = False
         return action
 
-    def _action_and_state(self, answer: Any) -> tuple[Any, Any]:
+    def _action_and_state(self, answer: Any, rows: int) -> tuple[Any, Any]:
         shape = self._actions.shape
         if shape is None:
             return answer if hasattr(self._model, "predict") else (answer, None)
         shape = (self._size, *shape) if self._size else shape
-        size, state = math.prod(shape), None
-        if isinstance(answer, tuple) and len(answer) == 2 and np.size(as_numpy(answer[0])) == size:
+        # A model that reads its vector env may answer for all rows, which are alike.
+        sizes, state = (math.prod(shape), math.prod(shape) * (rows or 1)), None
+        if isinstance(answer, tuple) and len(answer) == 2 and np.size(as_numpy(answer[0])) in sizes:
             answer, state = answer
-        if answer is None or np.size(answer := as_numpy(answer)) != size:
+        if answer is None or np.size(answer := as_numpy(answer)) not in sizes:
             raise InputError(
                 f"the model must return an action of {self._actions}, got {checks.brief(answer)}"
             )
-        return np.asarray(answer).reshape(shape)[()], state
+        return np.reshape(answer, (-1, *shape))[0], state
 
 
-def _keywords_of(model: Any) -> set[str]:
+def keywords_of(model: Any) -> set[str]:
     try:
         parameters = inspect.signature(getattr(model, "predict", model)).parameters
     except ValueError:  # Compiled code may have no signature.

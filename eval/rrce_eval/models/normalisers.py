@@ -1,7 +1,5 @@
-"""Running normalisers of observations. Forgetting one changes no shape, only the score."""
+"""Running normalisers of observations. A wrong one changes no shape, only the score."""
 
-import contextlib
-from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -11,70 +9,73 @@ from rrce_env import InputError
 
 from ..copies import is_sb3_model
 
-_ADVICE = "pass the one of its training, such as model.get_env() or VecNormalize.load(path, venv)"
-_FORGOTTEN = f"the model was trained under a VecNormalize, and the env has none; {_ADVICE}"
+_ADVICE = "Pass the one of its training, such as model.get_env() or VecNormalize.load(path, venv)."
+_IF_RIGHT = "If the env is right, score lambda seen: model.predict(seen, deterministic=True)."
 FOR_AGENTS = (
     "For agents of parallel_env, pass that env and a function that normalises, such as lambda "
     "seen: model.predict(envs.normalize_obs(seen), deterministic=True)"
 )
 
 
-class NormaliserMissing(InputError):
-    pass
+def switches_of(layers: list[Any]) -> list[tuple[Any, str]]:
+    """Return the switches that let normalisers update their statistics, in Gymnasium and SB3."""
+    found = ((x, name) for x in layers for name in ("update_running_mean", "training"))
+    return [(x, name) for x, name in found if name in dir(x) and getattr(x, name) is True]
 
 
-@contextlib.contextmanager
-def frozen(layers: list[Any]) -> Iterator[None]:
-    """Stop normalisers from updating their statistics. Gymnasium and SB3 each have a switch."""
-    with contextlib.ExitStack() as stack:
-        for layer in layers:
-            for switch in ("update_running_mean", "training"):
-                if switch in dir(layer) and getattr(layer, switch) is True:
-                    setattr(layer, switch, False)
-                    stack.callback(setattr, layer, switch, True)
-        yield
+def check_normalisers(
+    model: Any, layers: list[Any], observations: gym.Space[Any], advice: str = _ADVICE
+) -> None:
+    """Refuse an env, given by its `layers`, whose normalisers are not those of the training."""
+    given = [dict(x) for x in map(vars, layers) if "obs_rms" in x and x.get("norm_obs", True)]
+    for fields in given:
+        if (count := _count(fields["obs_rms"])) < 3 * fields.get("num_envs", 1):
+            seen = "no statistics yet" if count < 1 else f"seen only {count:.0f} observations"
+            raise InputError(f"the env's normaliser has {seen}. {advice}")
+    if is_sb3_model(model) and (doubt := _doubt(model, layers, given, observations)):
+        raise InputError(f"{doubt}. {advice} {_IF_RIGHT}")
 
 
-def doubts_about(
-    model: Any, normalisers: Sequence[Mapping[str, Any]], observations: gym.Space[Any]
-) -> Iterator[str]:
-    """Say why the env's `normalisers` may not be those of the model's training, or refuse them."""
-    given = [fields["obs_rms"] for fields in normalisers]
-    steps = model.num_timesteps if is_sb3_model(model) else 0
-    for fields, statistics in zip(normalisers, given, strict=True):
-        parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-        count = min((getattr(part, "count", np.inf) for part in parts), default=np.inf)
-        if count < 1:
-            raise InputError(f"the env's normaliser has no statistics yet; {_ADVICE}")
-        if count < max(3 * fields.get("num_envs", 1), steps / 100):
-            yield f"the env's normaliser has seen only {count:.0f} observations; {_ADVICE}"
+def _doubt(
+    model: Any, layers: list[Any], given: list[dict[str, Any]], observations: gym.Space[Any]
+) -> str | None:
     if len(given) > 1:
-        yield (
-            f"the env has {len(given)} normalisers, one around the other. Unless the model was "
-            "trained so, give VecNormalize.load an env that has none"
-        )
-    if not is_sb3_model(model):
-        return
-    trained = model.get_vec_normalize_env()
-    # A loaded model has lost its VecNormalize, and only two private fields show that it had one.
-    # `test_a_forgotten_wrapper_is_refused` fails if they change.
-    had_one = getattr(model, "_last_original_obs", None) is not None
-    was_raw = not had_one or (trained is not None and not trained.norm_obs)
-    if steps and was_raw and any("norm_obs" in fields for fields in normalisers):
-        yield "the model was trained without normalised observations, but the env has them"
-    elif trained is not None and trained.norm_obs:
-        if not given:
-            raise NormaliserMissing(_FORGOTTEN)
-        if not any(_alike(statistics, trained.obs_rms) for statistics in given):
-            yield f"the env's normaliser is not the model's; {_ADVICE}"
-    elif trained is None and not given and had_one:
-        seen = getattr(model, "_last_obs", None)
-        looks_normalised = isinstance(seen, np.ndarray) and (seen < 0).any()
-        if looks_normalised and not all(map(observations.contains, seen)):  # type: ignore[arg-type]
-            raise NormaliserMissing(_FORGOTTEN)
-        # Loading a model with an env, or giving it another, drops its last observation.
-        if looks_normalised or seen is None:
-            yield f"{_FORGOTTEN}, unless it had norm_obs=False"
+        return f"the env has {len(given)} normalisers, one around the other"
+    if given and (count := _count(given[0]["obs_rms"])) < model.num_timesteps / 100:
+        return f"the env's normaliser has seen only {count:.0f} observations"
+    if (trained := model.get_vec_normalize_env()) is None:
+        was_normalised = _was_normalised(model, layers, observations)
+    elif (was_normalised := trained.norm_obs) and given:
+        is_alike = _alike(given[0]["obs_rms"], trained.obs_rms)
+        return None if is_alike else "the env's normaliser is not the model's"
+    if was_normalised and not given:
+        return "the model was trained under a VecNormalize, and the env has none"
+    if was_normalised is False and model.num_timesteps and given and "norm_obs" in given[0]:
+        return "the model was trained without normalised observations, but the env has them"
+    return None
+
+
+def _was_normalised(model: Any, layers: list[Any], observations: gym.Space[Any]) -> bool | None:
+    """Return whether a model that has no VecNormalize now was trained under one, if that shows."""
+    # Nothing public shows this of a loaded model, and its score would be silently wrong. So two
+    # private fields are read; `test_a_forgotten_wrapper_is_refused` fails if they change.
+    raw: Any = getattr(model, "_last_original_obs", None)
+    shown: Any = getattr(model, "_last_obs", None)
+    if raw is None or (shown is not None and hasattr(model, "logger")):
+        return False
+    is_array = isinstance(raw, np.ndarray) and shown is not None
+    if is_array and (shown < 0).any() and not all(map(observations.contains, shown)):
+        return True
+    if any("norm_obs" in vars(layer) for layer in layers):  # It may have had norm_obs=False.
+        return None
+    if shown is None:  # It was loaded with an env. Off-policy models keep `raw` in any case.
+        return None if hasattr(model, "replay_buffer") else True
+    return (is_array and bool(((shown < 0).any(axis=0) & (raw >= 0).all(axis=0)).any())) or None
+
+
+def _count(statistics: Any) -> float:
+    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+    return min((getattr(part, "count", np.inf) for part in parts), default=np.inf)
 
 
 def _alike(given: Any, trained: Any) -> bool:

@@ -1,5 +1,6 @@
 """The episodes of one entrant of a comparison, in the form in which they are stored."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,8 +8,12 @@ import numpy as np
 
 from rrce_env import Scenario
 from rrce_env.env import RunwayEnv
+from rrce_env.simulation.reports import Reports
 
 from ..entrants import Entrant
+from ..held_out import check_held_out
+from ..models.agents import Agents
+from ..models.mediator import Mediator
 from ..reporting.comparison import backlog_points
 from ..running.tasks import Result
 from .players import Players
@@ -23,41 +28,47 @@ class EpisodeJob:
         scenario: Scenario,
         seed: int,
         players: Players,
+        reports: Reports | None = None,
         checks_batches: bool = True,
+        in_sample: bool = True,
     ) -> None:
         self.entrant, self._scenario, self._seed, self._players = entrant, scenario, seed, players
         self.identity = entrant.identity
-        self._plays_batches = entrant.plays_batches
-        self._refuses_batches = False
-        self._built_in: Any = None
-        self._checks_batches = checks_batches
+        self._reports, self._checks_batches, self._in_sample = reports, checks_batches, in_sample
+        self._is_made_anew = entrant.is_factory and not entrant.identity
+        """A built-in starts afresh at each reset, so it can keep its cache for all its days."""
+        self._latest: Actor | None = None
 
     @property
     def batch_size(self) -> int:
-        return days_at_once(self._scenario) if self._plays_batches else 1
+        # What a user's function makes is known only once it has been called.
+        return days_at_once(self._scenario) if (self._latest or self.entrant).plays_batches else 1
 
     def __call__(self, numbers: Sequence[int]) -> list[Result]:
-        actor = self._actor()
-        days = Days(self._seed, numbers, self._scenario)
-        actor.plays_batches &= not self._refuses_batches
-        actor.checks_batches = self._checks_batches
-        could, renewed = actor.plays_batches, self._actor if self.entrant.is_factory else None
-        results = list(map(_as_stored, play(actor, days, self._players, renewed)))
-        # What a user's function makes is known only once it has been called.
-        self._plays_batches = actor.plays_batches
-        self._refuses_batches |= could and not actor.plays_batches
-        return results
+        renewed = self._actor if self._is_made_anew else None
+        actor = self._latest if self._latest and not renewed else self._actor()
+        actor.plays_batches &= (self._latest or actor).plays_batches
+        self._latest, days = actor, Days(self._seed, numbers, self._scenario)
+        name, count = "what it makes", max(numbers) + 1
+        check_held_out(name, actor.subject, self._scenario, self._seed, count, self._in_sample)
+        return list(map(_as_stored, play(actor, days, self._players, renewed)))
 
     def _actor(self) -> Actor:
-        source = self.entrant.source
-        if isinstance(source, Actor):
-            return source
-        if self.entrant.is_factory and self.identity:
-            # A built-in starts afresh at each reset, so it can keep its cache for all its days.
-            source = self._built_in = self._built_in or source()
-        elif self.entrant.is_factory:
-            source = source()
-        return CoordinatorInEnv(source, RunwayEnv(self._scenario))
+        source = self.entrant.source() if self.entrant.is_factory else self.entrant.source
+        actor = actor_at(source, RunwayEnv(self._scenario, reports=self._reports))
+        actor.checks_batches = self._checks_batches
+        return actor
+
+
+def actor_at(entrant: Any, airport: RunwayEnv) -> Actor:
+    """Return the actor in which `entrant` meets the scenario and the reports of `airport`."""
+    if isinstance(entrant, Agents):
+        return copy.copy(entrant)
+    if isinstance(entrant, Mediator):
+        entrant = fitted = entrant.at(airport.scenario)
+        if not (fitted.airport.arguments["reports"] or airport.arguments["reports"]):
+            return fitted
+    return CoordinatorInEnv(entrant, airport)
 
 
 def _as_stored(result: Result) -> Result:

@@ -2,31 +2,32 @@
 
 import abc
 import contextlib
-import time
+import copy
+import pickle
+import random
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from coordinators import Rounds
+from coordinators import BatchCoordinator, Rounds
 from coordinators.batched.batch import plays_batches, recommend_all
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.protocol import checked_advice, checked_recommender, start_episode
-from rrce_env.simulation.base import replace_simulator
+from rrce_env.support.compiled import clock
 from rrce_env.vector import RunwayVectorEnv
 
-from ..copies import snapshot, state_of
+from ..copies import Copier, is_library_code
 from ..running.tasks import Result, agree
-from .borrowing import borrowed, layers_of
+from .lending import Originals, copied_layers, layers_of, restored
 from .players import Players
 from .scoring import Days, Scorer
 
 _MOST_DAYS = 128
 _MOST_ENTRIES = 2**23
-_NEVER_LEARN = ("coordinators.", "stable_baselines3.", "sb3_contrib.")
 
 
 class Stage(NamedTuple):
@@ -40,89 +41,64 @@ class Stage(NamedTuple):
 
 
 class Actor(abc.ABC):
-    """Something that can be scored, together with the env in which it acts."""
+    """The user's `subject`, with the `env` in which it acts: the user's own, or a copy of it."""
 
-    subject: Any
-    """The user's own object."""
-    airport: Any
-    coordinator: object
-    """What gives the advice, or `None` if the queues get none."""
     plays_batches = False
     checks_batches = True
     """Whether a day is also played alone, to check the batch and to time a decision."""
-    may_refuse_batches = False
-    """Whether an error in a batch only means that it must be asked one day at a time."""
-    warnings: tuple[str, ...] = ()
-    """Why its scores may mislead. Each result carries these."""
     played: Scenario
     """The scenario of the last day that was played, which a wrapper may have chosen."""
 
-    @abc.abstractmethod
-    def stage(self, days: Days) -> contextlib.AbstractContextManager[Stage]:
-        """Start the actor on `days`. There are several only if it `plays_batches`."""
-
-    @abc.abstractmethod
-    def borrowed(self) -> contextlib.AbstractContextManager[None]:
-        """Put the user's env back afterwards, so that a training in it goes on undisturbed."""
+    def __init__(self, subject: Any, env: Any, is_in_use: bool, substitutes: Any = None) -> None:
+        self.subject, self.originals = subject, Originals(layers_of(env))
+        self.stand_ins = copied_layers(subject, env, substitutes) if is_in_use else layers_of(env)
+        self.env = self.stand_ins[0]
 
     @property
-    def may_learn(self) -> bool:
-        """Whether playing may change the user's object. Ours and the RL libraries' never learn."""
-        return not type(self.subject).__module__.startswith(_NEVER_LEARN)
+    def airport(self) -> Any:
+        return layers_of(self.env)[-1].unwrapped
 
-    def copied(self) -> "Actor":
-        """Return this actor with a copy of the user's object, which trial plays can teach."""
+    @property
+    def coordinator(self) -> object:
+        """What gives the advice, or `None` if the queues get none."""
+        return self.subject
+
+    @abc.abstractmethod
+    def alone(self, seed: int) -> contextlib.AbstractContextManager[Stage]:
+        """Start the subject on one day in its env."""
+
+    def together(self, seed: int, size: int) -> Callable[[Rounds], Any]:
+        """If it `plays_batches`, start the subject on `size` days, and return how to ask it."""
         raise NotImplementedError
-
-    @property
-    def shared(self) -> list[Any]:
-        """The layers of the user's env, which a copy of the user's object must not copy."""
-        return []
 
 
 class CoordinatorInEnv(Actor):
     def __init__(self, coordinator: Any, env: Any) -> None:
-        self._env, self.airport = env, runway_env_of(env)
-        if env.action_space != self.airport.action_space:
+        airport = runway_env_of(env)
+        if env.action_space != airport.action_space:
             raise InputError(
                 "a coordinator gives one action per queue; pass the env without wrappers"
             )
-        self.subject = self.coordinator = checked_recommender(coordinator)
-        self.plays_batches = plays_batches(coordinator) and _is_plain(env)
-
-    def borrowed(self) -> contextlib.AbstractContextManager[None]:
-        return borrowed(layers_of(self._env) if self.airport.simulator.started else [self.airport])
-
-    @property
-    def shared(self) -> list[Any]:
-        return layers_of(self._env)
-
-    def copied(self) -> Actor:
-        return CoordinatorInEnv(snapshot(self.subject, self.shared), self._env)
+        super().__init__(checked_recommender(coordinator), env, airport.simulator.started)
+        is_model = isinstance(coordinator, Actor)
+        takes_many = coordinator.plays_batches if is_model else plays_batches(coordinator)
+        # A batch of our own would hide the days from any other wrapper.
+        plain = (RunwayEnv, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+        self.plays_batches = takes_many and all(type(layer) in plain for layer in layers_of(env))
 
     @contextlib.contextmanager
-    def stage(self, days: Days) -> Iterator[Stage]:
-        coordinator, airport = self.subject, self.airport
-        start_episode(coordinator, days.coordinator_seed)
-        if len(days.numbers) == 1:
-            yield Stage(
-                self._env,
-                airport,
-                lambda _: checked_advice(coordinator.recommend(airport.game), airport.game),
-            )
-            return
-        batch = RunwayVectorEnv(
-            len(days.numbers), airport.scenario, "delay", ledger=True, game_in_info=False
+    def alone(self, seed: int) -> Iterator[Stage]:
+        start_episode(self.subject, seed)
+        recommend, airport = self.subject.recommend, self.airport
+        yield Stage(
+            self.env, airport, lambda _: checked_advice(recommend(airport.game), airport.game)
         )
-        rules = airport.scenario.rules
-        yield Stage(batch, batch, lambda states: recommend_all(coordinator, Rounds(rules, states)))
 
-
-def _is_plain(env: Any) -> bool:
-    """Return whether a batch of our own would play the same days, and hide them from no wrapper."""
-    *wrappers, base = layers_of(env)
-    checking = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
-    return type(base) is RunwayEnv and all(type(wrapper) in checking for wrapper in wrappers)
+    def together(self, seed: int, size: int) -> Callable[[Rounds], Any]:
+        start_episode(self.subject, seed)
+        if isinstance(self.subject, Actor):
+            return self.subject.together(seed, size)
+        return lambda rounds: recommend_all(self.subject, rounds)
 
 
 def days_at_once(scenario: Scenario) -> int:
@@ -134,71 +110,75 @@ def days_at_once(scenario: Scenario) -> int:
 
 def play(
     actor: Actor, days: Days, players: Players, renewed: Callable[[], Actor] | None = None
-) -> Iterator[Result]:
-    """Yield the result of each of `days`, in their order.
+) -> list[Result]:
+    """Return the result of each of `days`, in their order.
 
     If the user has given a factory, `renewed` makes the actor of each later day played alone.
     """
-    size = days_at_once(days.scenario or actor.airport.scenario)
-    with actor.borrowed():
-        for first in range(0, len(days.numbers), size):
-            batch = days._replace(numbers=days.numbers[first : first + size])
-            if actor.plays_batches and len(batch.numbers) > 1:
-                yield from _side_by_side(actor, batch, players)
-            if not actor.plays_batches or len(batch.numbers) == 1:
-                for number in batch.numbers:
-                    alone = renewed() if renewed and number != days.numbers[0] else actor
-                    alone.warnings = actor.warnings
-                    yield from _play(alone, days._replace(numbers=[number]), players)
+    size, results = days_at_once(days.scenario or actor.airport.scenario), list[Result]()
+    with restored(actor.airport):
+        while numbers := days.numbers[len(results) : len(results) + size]:
+            if actor.plays_batches and len(numbers) > 1:
+                results += _side_by_side(actor, days._replace(numbers=numbers), players)
+            else:
+                alone = renewed() if renewed and results else actor
+                results += _play(alone, days._replace(numbers=numbers[:1]), players)
+    return results
 
 
 def _side_by_side(actor: Actor, days: Days, players: Players) -> list[Result]:
-    """Play `days` at once. If that would change the decisions, return nothing, and play no more
-    batches.
+    """Play `days` at once, if a copy that plays the last of them alone scores the same.
 
-    A copy first plays the last day alone, which also times a decision. If that has changed the
-    copy's state, the batch is tried on a copy too, so that no trial teaches the original anything.
+    If not, return nothing, and leave the actor untaught, to play one day after another.
     """
     if not actor.checks_batches:
         return _play(actor, days, players)
-    last, subject = days._replace(numbers=days.numbers[-1:]), actor.subject
-    name = type(getattr(subject, "__wrapped__", subject)).__name__
+    name = type(getattr(actor.subject, "__wrapped__", actor.subject)).__name__
+    kept = (
+        [actor.subject]
+        if is_library_code(actor.subject)
+        else [*actor.stand_ins, *actor.originals.layers]
+    )
 
-    def copy() -> Actor:
-        return actor.copied() if actor.may_learn else actor
-
-    def states(who: Actor) -> tuple[bytes, list[Any]]:
-        return state_of(who.subject, who.shared) if actor.may_learn else (b"", [])
+    def try_out(copier: Copier) -> tuple[Copier, Result]:
+        """Return a copy as it starts the batch, and what it then scores on the last day alone."""
+        (trial := copy.copy(actor)).subject = copier()
+        trial.together(days.coordinator_seed, len(days.numbers))
+        at_start = Copier(trial.subject, kept)
+        return at_start, _play(trial, days._replace(numbers=days.numbers[-1:]), players)[0]
 
     try:
-        trial = copy()
+        untaught = Copier(actor.subject, kept)
     except Exception as error:
         return _no_batches(actor, f"{name} cannot be copied for the check of a batch ({error})")
-    with trial.stage(last):
-        at_start, draws_at_start = states(trial)
-    [alone] = _play(trial, last, players)
-    at_end, draws = states(trial)
-    results, player = [], actor if at_start == at_end else copy()
-    if draws == draws_at_start:
-        with contextlib.suppress(*[Exception] * actor.may_refuse_batches):
-            with player.stage(days):
-                draws = states(player)[1]
-            results = _play(player, days, players)
-    if results and agree(alone, results[-1]) and states(player)[1] == draws:
-        results = results if player is actor else _play(actor, days, players)
-        for result in results:
-            result["metrics"]["decision_ms"] = alone["metrics"]["decision_ms"]
-        return results
-    if not agree(alone, _play(copy(), last, players)[0]):
-        actor.warnings += (
-            "it keeps state outside itself, or draws from a generator that reset does not seed. If "
-            "it learns, the check of batches has trained it on the days that are scored.",
+    global_draws = _global_draws()
+    at_start, alone = try_out(untaught)
+    if global_draws != _global_draws():
+        return _no_batches(actor, f"{name} draws from a global generator")
+    # A coordinator has promised to take batches, but a model may take only single rows.
+    with contextlib.suppress(*[Exception] * (not isinstance(actor.subject, BatchCoordinator))):
+        results, taught = _play(actor, days, players), Copier(actor.subject, kept)
+        is_same = taught.draws == at_start.draws and agree(alone, results[-1])
+        if is_same and (taught.content == at_start.content or agree(alone, try_out(taught)[1])):
+            for result in results:
+                result["metrics"]["decision_ms"] = alone["metrics"]["decision_ms"]
+            return results
+    if not agree(alone, try_out(untaught)[1]):
+        raise InputError(
+            f"{name} does not repeat a day: it keeps state outside itself, or draws from a "
+            "generator that reset does not seed. To have it play one day after another, give a "
+            "coordinator a recommend of its own, or pass deterministic=False with a model."
         )
+    actor.subject = untaught()
     return _no_batches(
         actor,
         f"{name} does not decide a day in a batch as it does alone (it may draw at random, learn, "
         "read its env, or mix up rows)",
     )
+
+
+def _global_draws() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
 def _no_batches(actor: Actor, reason: str) -> list[Result]:
@@ -207,23 +187,36 @@ def _no_batches(actor: Actor, reason: str) -> list[Result]:
     return []
 
 
+@contextlib.contextmanager
+def _stage(actor: Actor, days: Days) -> Iterator[Stage]:
+    size, airport = len(days.numbers), actor.airport
+    with actor.originals.showing(actor.stand_ins):
+        if size == 1:
+            with actor.alone(days.coordinator_seed) as stage:
+                yield stage
+        else:
+            batch = RunwayVectorEnv(size, **airport.arguments, game_in_info=False)
+            ask = actor.together(days.coordinator_seed, size)
+            yield Stage(batch, batch, lambda _: ask(batch.rounds))
+
+
 def _play(actor: Actor, days: Days, players: Players) -> list[Result]:
     scorer, seconds = Scorer(days, players, actor.coordinator, actor.airport), 0.0
-    with actor.stage(days) as (env, airport, act):
-        replace_simulator(airport, scorer.simulator(airport.scenario, airport.simulator.reward))
+    with _stage(actor, days) as (env, airport, act):
+        scorer.attach(airport)
         observation, _ = env.reset(**days.reset_arguments(airport.scenario))
         is_cut_short = False
         while not (scorer.has_ended or is_cut_short):
-            started = time.perf_counter()
+            started = clock()
             action = act(observation)
-            seconds += time.perf_counter() - started
+            seconds += clock() - started
             observation, _, terminated, truncated, _ = env.step(action)
-            is_cut_short = scorer.size is None and (terminated or truncated)
+            is_cut_short = len(days.numbers) == 1 and (terminated or truncated)
     actor.played = airport.scenario
     if days.scenario is not None and not scorer.has_ended:
         raise InputError(
             f"the model's wrappers ended the episode after {scorer.rounds} rounds, so it did "
             "not meet the others' traffic; give from_policy an env without a time limit"
         )
-    warnings = [*actor.warnings, *scorer.warnings]
-    return [r | {"warnings": warnings} if warnings else r for r in scorer.results(seconds)]
+    warnings = {"warnings": list(scorer.warnings)} if scorer.warnings else {}
+    return [result | warnings for result in scorer.results(seconds)]

@@ -25,9 +25,9 @@ from coordinators import (
     Solution,
     as_policy,
 )
-from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario, metrics
+from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario
 from rrce_eval import compare, evaluate, from_policy
-from rrce_eval.play import playing
+from rrce_eval.play import playing, scoring
 
 ID = "rrce_env:Runway-v0"
 FIELD = Scenario([Queue("a", 0.9, weight=2), Queue("b", 0.5), Queue("c", 0.3)], 2, horizon=30)
@@ -103,7 +103,7 @@ def test_no_metric_depends_on_the_blocks_or_the_jobs(monkeypatch):
     expected = without_timings(compare(entrants, WAKE, 7).rows)
     assert without_timings(compare(entrants, WAKE, 7, jobs=2).rows) == expected
     monkeypatch.setattr(playing, "_MOST_DAYS", 3)
-    monkeypatch.setattr(metrics, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr(scoring, "_UNMEASURED_ENTRIES", 1)
     assert without_timings(compare(entrants, WAKE, 7).rows) == expected
 
 
@@ -151,8 +151,8 @@ class Explores(BatchCoordinator):
 def test_the_check_of_a_batch_teaches_a_learner_nothing(patience, locked):
     mine, env = Explores(patience), gym.make(ID, scenario=FIELD)
     memory, mine.lock = mine.memory, threading.Lock() if locked else None
-    expected = evaluate(OneAtATime(Explores(patience)), env, 6, 0)
-    assert without_timings(evaluate(mine, env, 6, 0)) == without_timings(expected)
+    expected = evaluate(OneAtATime(Explores(patience)), env, 6)
+    assert without_timings(evaluate(mine, env, 6)) == without_timings(expected)
     assert memory.samples == mine.memory.samples == 6 * FIELD.horizon
 
 
@@ -162,15 +162,28 @@ def test_a_function_makes_a_learner_for_each_day_that_is_played_alone():
     assert np.array_equal(*(results.scores(label, "weighted_delay") for label in makers))
 
 
-def test_learning_that_no_copy_can_contain_is_warned_of():
+def test_learning_that_no_copy_can_contain_is_refused():
     class Shares(Explores):
         memory, patience = types.SimpleNamespace(samples=0), 40
 
         def __init__(self):
             pass
 
-    [warning] = compare({"mine": Shares()}, FIELD, 4).summary["warnings"]
-    assert "keeps state outside itself" in warning
+    assert "state outside itself" in compare({"mine": Shares()}, FIELD, 4).summary["failed"]["mine"]
+
+
+def test_a_coordinator_that_learns_at_each_reset_is_played_in_order():
+    class Cools(BatchCoordinator):
+        episodes = 0
+
+        def reset(self, seed=None):
+            self.episodes += 1
+
+        def assign(self, rounds):
+            return rounds.in_turn(lambda runway, won: (-1) ** self.episodes * rounds.backlog)
+
+    results = compare({"batch": Cools(), "alone": OneAtATime(Cools())}, FIELD, 4)
+    assert np.array_equal(*(results.scores(x, "weighted_delay") for x in ("batch", "alone")))
 
 
 @pytest.mark.parametrize("own", [None, np.random.default_rng, random.Random])
@@ -189,15 +202,16 @@ def test_a_draw_that_seldom_counts_still_comes_from_its_own_days_seed(own):
     assert np.array_equal(*(results.scores(x, "weighted_delay") for x in ("batch", "alone")))
 
 
-def test_a_coordinator_without_state_plays_its_batch_once():
-    class Plain(BatchCoordinator):
+@pytest.mark.parametrize(("kind", "checked"), [(MaxWeightCoordinator, 1), (Owed, 2)])
+def test_a_batch_is_played_once(kind, checked):
+    class Counts(kind):
         def assign(self, rounds):
             sizes.append(len(rounds))
-            return MaxWeightCoordinator().assign(rounds)
+            return super().assign(rounds)
 
     sizes = []
-    evaluate(Plain(), gym.make(ID, scenario=FIELD), 4)
-    assert sizes == [1] * FIELD.horizon + [4] * FIELD.horizon
+    evaluate(Counts(), gym.make(ID, scenario=FIELD), 20)
+    assert sum(sizes) == (20 + checked) * FIELD.horizon
 
 
 def test_days_that_have_ended_add_nothing_to_the_gap_or_the_regret(capsys):

@@ -39,6 +39,10 @@ def from_masks(masks):
     return [first.argmax(), 2 - second[::-1].argmax()]
 
 
+def longest_seen(seen):
+    return np.argsort(-seen[:3], kind="stable")[:2]
+
+
 def longest(game):
     return np.argsort(-game.backlog, kind="stable")[:2]
 
@@ -79,14 +83,37 @@ def test_a_policy_that_reads_a_game_gets_the_right_score_or_a_reason():
         delay(from_policy(lambda _: longest(single.unwrapped.game), single), raw(), 3) == expected
     )
     assert delay(lambda seen: longest(envs.envs[0].unwrapped.game), envs, 3) == expected
-    held = envs.envs[0].unwrapped
-    for policy, env in [
-        (lambda seen: longest(held.game), envs),
-        (lambda seen: longest(batch.unwrapped.game[0]), batch),
-    ]:
-        with pytest.raises(InputError, match="reads its own env"):
-            evaluate(policy, env)
+    held = envs.envs[1].unwrapped
+    assert delay(lambda seen: longest(held.game), envs, 3) == expected
+    with pytest.raises(InputError, match="reads its own env"):
+        evaluate(lambda seen: longest(batch.unwrapped.game[0]), batch)
     assert held.game.round == 0
+
+
+def test_a_policy_that_no_copy_can_contain_never_reads_an_env_that_stands_still(monkeypatch):
+    def reads(seen):
+        return longest(types.airport.unwrapped.game)
+
+    expected = delay(longest_seen, OneQueuePerRunway(raw()), 2)
+    for env in (scaled(), DummyVecEnv([scaled])):
+        env.reset()
+        monkeypatch.setattr(types, "airport", getattr(env, "envs", [env])[0], raising=False)
+        entrant = from_policy(reads, env)
+        assert delay(reads, env, 2) == delay(entrant, raw(), 2) == expected
+        with pytest.raises(InputError, match="reads its own env"):
+            entrant.recommend(types.airport.unwrapped.game)
+        assert types.airport.unwrapped.game.round == 0
+
+
+def test_a_policy_may_share_a_list_with_its_wrapper():
+    class Notes(gym.ObservationWrapper):
+        def observation(self, seen):
+            self.latest[:] = seen
+            return seen
+
+    (env := Notes(OneQueuePerRunway(raw()))).latest = latest = []
+    env.reset()
+    assert delay(lambda _: longest_seen(np.array(latest)), env, 2) == delay(longest_seen, env, 2)
 
 
 @pytest.mark.parametrize("kind", [A2C, MaskablePPO])
@@ -116,17 +143,27 @@ def test_a_model_that_takes_only_one_row_keeps_its_score():
     assert delay(Draws(), RunwayVecEnv(2, FIELD), 4) == delay(Draws(), scaled(), 4)
 
 
-def test_a_model_that_was_loaded_with_a_bare_env_is_warned_of(tmp_path):
+def test_a_model_that_was_loaded_with_a_bare_env_is_refused(tmp_path):
     A2C("MlpPolicy", VecNormalize(RunwayVecEnv(2, FIELD)), **TINY).learn(32).save(tmp_path / "m")
     bare = RunwayVecEnv(2, FIELD)
     model = A2C.load(tmp_path / "m", env=bare)
     for call in (evaluate, from_policy):
-        with pytest.warns(UserWarning, match="trained under a VecNormalize") as caught:
+        with pytest.raises(InputError, match="trained under a VecNormalize"):
             call(model, bare)
-        assert caught[0].filename == __file__
 
 
-def test_a_wrong_normaliser_is_warned_of(tmp_path):
+@pytest.mark.parametrize("kind", [A2C, DQN])
+def test_a_loaded_model_that_saw_raw_observations_needs_no_normaliser(kind, tmp_path):
+    bare = RunwayVecEnv(2, FIELD, flat=True)
+    envs = VecNormalize(bare, norm_obs=False)
+    model = kind("MlpPolicy", envs, **({"buffer_size": 9} if kind is DQN else {})).learn(32)
+    model.save(tmp_path / "m")
+    expected = delay(model, envs, 1)
+    assert delay(kind.load(tmp_path / "m"), bare, 1) == expected
+    assert delay(kind.load(tmp_path / "m", env=envs), envs, 1) == expected
+
+
+def test_a_wrong_normaliser_is_refused(tmp_path):
     def new():
         return VecNormalize(RunwayVecEnv(2, FIELD))
 
@@ -141,12 +178,11 @@ def test_a_wrong_normaliser_is_warned_of(tmp_path):
         (A2C.load(tmp_path / "m", env=fresh), fresh, "only 2 observations"),
         (lambda seen: [0, 1], fresh, "only 2 observations"),
         (plain, trained, "trained without"),
+        (A2C("MlpPolicy", new(), **TINY | {"seed": 5}).learn(64), trained, "not the model's"),
     ]:
-        with pytest.warns(UserWarning, match=message):
-            evaluate(model, env, 1)
-        with pytest.warns(UserWarning, match=message):
-            entrant = from_policy(model, env)
-        assert message in compare({"mine": entrant}, FIELD, 1).summary["warnings"][0]
+        for call in (evaluate, from_policy):
+            with pytest.raises(InputError, match=message):
+                call(model, env)
 
 
 def test_agents_under_a_vecnormalize_are_told_what_works():
@@ -228,6 +264,24 @@ def test_a_coordinator_leaves_an_episode_under_way_as_it_is():
         return total
 
     assert rewards(lambda env: evaluate(FCFSCoordinator(), env, 2)) == rewards(lambda env: 0)
+
+
+def test_an_env_in_use_is_left_as_it_was_however_deep_its_state():
+    class Logs(gym.Wrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.log = {"actions": [[]]}
+
+        def step(self, action):
+            self.log["actions"][0].append(action)
+            return self.env.step(action)
+
+    evaluate(FCFSCoordinator(), new := Logs(raw()), 2)
+    assert len(new.log["actions"][0]) == 2 * FIELD.horizon
+    for subject, env in ((FCFSCoordinator(), Logs(raw())), (lambda _: [0, 1], Logs(scaled()))):
+        env.reset(seed=0)
+        evaluate(subject, env, 2)
+        assert env.log == {"actions": [[]]}
 
 
 def test_an_action_may_be_a_tensor():

@@ -177,6 +177,7 @@ def test_envs_in_other_processes():
 
     envs = SubprocVecEnv([make], "spawn")
     metrics = evaluate(longest, envs, EPISODES, SEED)
+    assert not envs.has_attr("rrce_courier")
     envs.close()
     assert as_return(metrics) == pytest.approx(loop_by_hand(make(), lambda seen, _: longest(seen)))
 
