@@ -26,7 +26,6 @@ _HEADER = (
     "Over the rule's",
     "Unfairness (range of the runs)",
     "Over `max-weight`'s",
-    "The fair planner's delay, unfairness",
 )
 
 
@@ -50,13 +49,12 @@ def _rows(name: str, training: Scenario, test: Scenario, episodes: int) -> Itera
     env = RunwayEnv(test)
     built_in = {
         label: evaluate(make_coordinator(test, label), env, episodes, seed=1)
-        for label in ("max-weight", "fcfs", "plan-queue", "plan-aircraft")
+        for label in ("max-weight", "fcfs")
     }
     for fairness, (metric, rule) in _KINDS.items():
         policies = (train_ppo(training, seed=seed, fairness=fairness) for seed in _SEEDS)
         runs = [evaluate(policy, env, episodes, seed=1) for policy in policies]
         delay, unfairness = ([run[key] for run in runs] for key in ("weighted_delay", metric))
-        planner = built_in[f"plan-{fairness}"]
         yield [
             name,
             fairness,
@@ -64,7 +62,6 @@ def _rows(name: str, training: Scenario, test: Scenario, episodes: int) -> Itera
             f"{statistics.fmean(delay) / built_in[rule]['weighted_delay']:.3f}× `{rule}`",
             f"`{metric}` {_mean_and_range(unfairness)}",
             f"{statistics.fmean(unfairness) / built_in['max-weight'][metric]:.3f}×",
-            f"{planner['weighted_delay']:.3f}, {planner[metric]:.3f}",
         ]
 
 

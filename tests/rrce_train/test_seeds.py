@@ -68,7 +68,7 @@ def test_a_run_that_fails_or_never_starts_is_not_lost(tmp_path, flags, monkeypat
         patch.setattr(loop, "train", failing)
         said = train(*flags, "--seeds", "0,1,2", out=out, status=status).stderr
     assert ("1 of 3 runs failed: seed 1" in said) == (status == 1)
-    assert (out / "seed-2" / "policy.json").exists() == (status == 1)
+    assert load_policy(out / "seed-2").training["steps"] == 64 * (status == 1)
     assert len(run_folders(out)) == 3
     with pytest.raises(InputError, match="seed-1 has no policy"):
         checksums(out)

@@ -18,7 +18,7 @@ from rrce_eval.cli.entrant_options import imported
 from .curve import describe
 from .request import Request, checked_start, checked_teacher, not_none
 from .seeds import train_seeds
-from .settings import LARGEST_INTEGER, NAMES, Settings
+from .settings import LARGEST_INTEGER, NAMES, TrainingSettings
 from .training import train_policy
 
 
@@ -37,7 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--steps",
         type=cli.whole_number(1),
         metavar="N",
-        help=f"The rounds to train on. Default: {Settings.steps:,}; with --start, by the airport.",
+        help=f"The rounds to train on. Default: {TrainingSettings.steps:,}; with --start, by the "
+        "airport.",
     )
     add("--seed", type=cli.whole_number(0), metavar="S", help="Seeds the training. Default: 0.")
     add(

@@ -16,7 +16,7 @@ from rrce_env.support import checks
 from rrce_eval.entrants import factory_for
 
 from .run import Run, Teacher
-from .settings import IMITATION, UNUSED, Settings, tuning_settings
+from .settings import IMITATION, UNUSED, TrainingSettings, tuning_settings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,9 +53,9 @@ class Request:
         if policy and policy.is_shared:
             settings = tuning_settings(scenario.rules, policy, self.settings)
         else:
-            settings = Settings(width=policy.width if policy else Settings.width).changed(
-                self.settings
-            )
+            settings = TrainingSettings(
+                width=policy.width if policy else TrainingSettings.width
+            ).changed(self.settings)
         run = Run(scenario, reward, settings)
         return starting_from(start, run) if start else run
 

@@ -11,7 +11,7 @@ from rrce_env import Day, InputError, Scenario
 from rrce_env.simulation.rewards import Reward
 from rrce_env.support import checks
 
-from .settings import Settings
+from .settings import TrainingSettings
 
 Arrays = dict[str, np.typing.NDArray[Any]]
 Point = dict[str, Any]
@@ -28,7 +28,7 @@ class Run:
     scenario: Scenario | None
     """The airport. It is `None` for imitation, which learns at generated airports."""
     reward: Reward
-    settings: Settings
+    settings: TrainingSettings
     teacher: Teacher | None = None
     start: str | None = None
     """The checksum of the policy that the run goes on from."""
@@ -72,7 +72,7 @@ class Run:
             return cls(
                 policy.scenario,
                 policy.reward,
-                Settings().changed(record["settings"]),
+                TrainingSettings().changed(record["settings"]),
                 teacher,
                 record.get("start"),
                 policy.earlier_days,

@@ -22,7 +22,7 @@ _MOST_TUNING_ROLLOUT = 2**23
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
+class TrainingSettings:
     """The defaults are those of PPO from scratch. They were tuned on `hub`."""
 
     steps: int = 1_000_000
@@ -82,10 +82,12 @@ class Settings:
         return dataclasses.replace(self, **plain)
 
 
-NAMES = [field.name for field in dataclasses.fields(Settings)]
+NAMES = [field.name for field in dataclasses.fields(TrainingSettings)]
 
 
-IMITATION = Settings(steps=800_000, n_epochs=12, learning_rate=4e-3, checkpoints=5, eval_episodes=6)
+IMITATION = TrainingSettings(
+    steps=800_000, n_epochs=12, learning_rate=4e-3, checkpoints=5, eval_episodes=6
+)
 UNUSED = {
     "PPO": ("any_order",),
     "imitation": (
@@ -104,10 +106,10 @@ UNUSED = {
 """By method, the arguments that it has no use for."""
 
 
-def tuning_settings(rules: Rules, start: StoredPolicy, given: dict[str, Any]) -> Settings:
+def tuning_settings(rules: Rules, start: StoredPolicy, given: dict[str, Any]) -> TrainingSettings:
     """Return the settings of fine-tuning. A larger airport gets fewer steps, in the same time."""
     entries = rules.n_queues * rules.n_runways
-    settings = Settings(
+    settings = TrainingSettings(
         steps=round(_TUNING_WORK // (entries + 20), -3),
         n_envs=256,
         n_steps=128,

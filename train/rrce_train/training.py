@@ -41,7 +41,8 @@ def train_ppo(
     Args:
         scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: `"hub"`.
         steps: The rounds to train on, over all envs. They are rounded up to whole rollouts of
-            `n_envs` × `n_steps`. Default: 1,000,000; in fine-tuning, as many as take a few minutes.
+            `n_envs` × `n_steps`. Default: 1,000,000; in fine-tuning, 80,000,000 / (queues ×
+            runways + 20), which take a few minutes.
         seed: The same seed trains the same policy, on the same machine and package versions. The
             global generators of `random`, numpy and torch are left as they were. Default: 0.
         out: A new or empty folder for the policy, its checkpoints and its learning curve.
@@ -58,11 +59,13 @@ def train_ppo(
         tensorboard: Log to `out/tensorboard`; needs the extra `tensorboard`. Default: `False`.
         **settings: PPO's own settings; the `width` of the hidden layers; and, with `out`, the
             number of `checkpoints` and the `eval_episodes` that score each. The learning rate falls
-            linearly to 0. Fine-tuning has other defaults, and takes no `gae_lambda` or `width`.
-            With `any_order=True` it also learns which runway to give out next, which pays where
-            several have separation.
+            linearly to 0.
             Default: `n_envs=64, n_steps=32, batch_size=512, n_epochs=4, gamma=0.9, gae_lambda=0.6,
             learning_rate=0.002, ent_coef=0.003, width=64, checkpoints=20, eval_episodes=8`.
+            Fine-tuning takes no `gae_lambda` or `width`, and has `n_envs=256, n_steps=128,
+            batch_size=2048, n_epochs=2, gamma=0.985, learning_rate=0.0015, ent_coef=0,
+            checkpoints=5, eval_episodes=16`. With `any_order=True` it also learns which runway to
+            give out next, which pays where several have separation.
 
     Returns:
         The trained policy, as a coordinator that needs no torch.

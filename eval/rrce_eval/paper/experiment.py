@@ -66,7 +66,7 @@ def report(experiment: Experiment, collected: Collected) -> Report:
         Section(
             "Computation time",
             "Medians, uncached. Solver time (dotted) is solve(); total time (solid) adds making "
-            "the game and coordinator. ce prices by assignment; ce-dense is the paper's program.",
+            "the game and coordinator. ce mixes assignments; ce-dense is the paper's program.",
             _by_setting(rows, "total_seconds", 1000, "ms"),
             functools.partial(paper_figures.times, rows),
             stem="time",

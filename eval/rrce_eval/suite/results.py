@@ -9,7 +9,7 @@ from rrce_env.support.arrays import Floats
 from ..reporting.terminal import as_text
 from ..results import Results
 from .report import report
-from .scores import Entries, summary_of
+from .scores import SuiteEntries, summary_of
 
 
 class SuiteResults:
@@ -33,7 +33,7 @@ class SuiteResults:
             tasks and days were the standard ones, and else `None`.
     """
 
-    def __init__(self, entries: Entries, tasks: dict[str, Results]) -> None:
+    def __init__(self, entries: SuiteEntries, tasks: dict[str, Results]) -> None:
         self.tasks, self.summary = tasks, summary_of(entries, tasks)
         self.report = report(self.summary, entries["folders"])
 

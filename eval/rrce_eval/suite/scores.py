@@ -21,7 +21,7 @@ BESIDE = ("gini", "aircraft_gini", "max_delay")
 """The metrics that are shown beside the score."""
 
 
-class Entries(TypedDict):
+class SuiteEntries(TypedDict):
     """What was asked of the suite, as its folder stores it."""
 
     suite: str | None
@@ -35,7 +35,10 @@ class Entries(TypedDict):
     """By label and task: why the entrant could not be played at all."""
 
 
-def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]:
+Entries = SuiteEntries
+
+
+def summary_of(entries: SuiteEntries, tasks: Mapping[str, Results]) -> dict[str, Any]:
     logs, failed = _log_costs(entries, tasks)
     # The standard days are part of the suite. Any others are a sample of the traffic.
     estimate = functools.partial(intervals.estimate_over_tasks, counts_units=not entries["suite"])
@@ -90,7 +93,7 @@ def summary_of(entries: Entries, tasks: Mapping[str, Results]) -> dict[str, Any]
 
 
 def _log_costs(
-    entries: Entries, tasks: Mapping[str, Results]
+    entries: SuiteEntries, tasks: Mapping[str, Results]
 ) -> tuple[dict[str, dict[str, Floats]], dict[str, dict[str, str]]]:
     """Return, by label and task, each `_log_cost` that there is, and why the others lack."""
     logs: dict[str, dict[str, Floats]] = {label: {} for label in entries["labels"]}
@@ -104,7 +107,7 @@ def _log_costs(
     return logs, failed
 
 
-def _log_cost(results: Results, label: str, entries: Entries) -> Floats | str:
+def _log_cost(results: Results, label: str, entries: SuiteEntries) -> Floats | str:
     """Return `(runs, units)` values whose mean in each run is the logarithm of its mean cost, and
     whose spread is the units' effect on that logarithm. Or return why the entrant has no score."""
     for who in (label, entries["reference"]):
@@ -117,7 +120,7 @@ def _log_cost(results: Results, label: str, entries: Entries) -> Floats | str:
     return np.asarray(np.log(means) + (costs - means) / means) if means.any() else costs
 
 
-def _costs(results: Results, label: str, entries: Entries) -> Floats:
+def _costs(results: Results, label: str, entries: SuiteEntries) -> Floats:
     """Return the cost of a day, for each run and unit."""
     costs, scenario = results.scores(label, "weighted_delay"), results.scenario
     if fairness := entries["fairness"]:

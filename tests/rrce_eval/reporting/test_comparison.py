@@ -1,12 +1,13 @@
 import dataclasses
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from rich.console import Console
 from running import summary
 
 from rrce_env import Day, Queue, Scenario
-from rrce_eval import compare
+from rrce_eval import compare, from_policy
 from rrce_eval.reporting import verdict, wording
 from rrce_eval.reporting.document import Table, estimate
 from rrce_eval.reporting.terminal import fitted
@@ -112,9 +113,12 @@ def test_a_wide_table_splits_evenly():
 
 
 def test_every_metric_is_put_in_words():
-    assert list(compare(["fcfs"], episodes=1).summary["coordinators"]["fcfs"]["ci95"]) == list(
-        wording.METRICS
-    )
+    env = gym.make("rrce_env:Runway-v0", reports=lambda rounds: np.ones((len(rounds), 4), int))
+    results = compare({"honest": "fcfs", "lied to": from_policy(lambda _: [3] * 4, env)}, "hub", 2)
+    means = results.summary["coordinators"]
+    assert set(means["honest"]["ci95"]) == set(wording.METRICS)
+    assert [x["phantoms"] for x in means.values()] == [None, 4]
+    assert "phantoms" in repr(results)
 
 
 def test_the_best_of_each_column_is_marked():
