@@ -302,6 +302,7 @@ class Scenario:
             allowed=self.__dict__["_allowed"],
             separation=self._separation,
             decide=self.decide,
+            hourly_rates=self._rates_by_hour(),
         )
 
     @cached_property
@@ -364,6 +365,16 @@ class Scenario:
             return list((flights.mean(axis=0) * self.round_minutes / MINUTES_PER_DAY).tolist())
         return [float(np.mean(queue.rate)) for queue in self.queues]
 
+    def _rates_by_hour(self) -> tuple[tuple[float, ...], ...]:
+        """Return the rates of each hour, or none if they never change. A schedule has its means."""
+        rates = self.hourly_rates.copy()
+        for queue, days in enumerate(zip(*(day.minutes for day in self.days), strict=True)):
+            flights = np.bincount(
+                self.hour_of(self.round_of(np.concatenate(days))), minlength=HOURS
+            )
+            rates[:, queue] = flights * self.round_minutes / 60 / len(days)
+        return tuple(map(tuple, rates.tolist())) if np.ptp(rates, axis=0).any() else ()
+
     def _runway_mask(self, queue: Queue) -> int:
         names = [runway.name for runway in self.runways]
         mask = 0
@@ -408,6 +419,10 @@ class Scenario:
         limits.enforce(
             int(peaks.sum()), limits.AIRCRAFT_PER_EPISODE, "aircraft per episode", advice
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The rules are worked out again, since a stored copy may lack some of their fields.
+        vars(self).update({name: value for name, value in state.items() if name != "rules"})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
