@@ -1,4 +1,4 @@
-"""`make run`: train PPO at four airports, compare all coordinators there, and say who wins."""
+"""`make run`: train PPO at two airports, and compare it with RRCE, a rule and no coordination."""
 
 import contextlib
 import io
@@ -9,107 +9,88 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any
 
-from coordinators import registry
-from rrce_env import Scenario
 from rrce_eval import compare
-from rrce_eval.reporting.verdict import joined
 from rrce_train import train_ppo
 
 FOLDER = Path("runs/demo")
-# The slowest come first, so that two processes end at about the same time.
-_STEPS = {"wake": 600_000, "laguardia": 200_000, "hub": 300_000, "paper": 100_000}
-_SHOWN = (
-    "nash",
-    "ce",
-    "rrce",
-    *registry.names(kind="ahead"),
-    "ppo",
-    *registry.names(kind="planner"),
-)
-_RULES = registry.names(kind="rule", is_default=True)[::-1]
-_COLUMNS = {
-    "weighted_delay": ("delay", "the least delay"),
-    "max_delay": ("longest", "the shortest longest wait"),
-    "gini": ("gini", "the most equal queues"),
-    "aircraft_gini": ("a_gini", "the most equal aircraft"),
+# Both airports have random traffic, so the scores are from other days than the training.
+_AIRPORTS = {"hub": ("two runways", 300_000), "wake": ("wake separation", 600_000)}
+_ENTRANTS = {
+    "nash": "no coordination",
+    "least-gap": "a one-line rule",
+    "ce": "the best CE",
+    "rrce": "RRCE",
+    "rrce-ahead": "RRCE, looking ahead",
+    "ppo": "a trained network",
 }
+_DAYS = 10
 Means = dict[str, dict[str, Any]]
 
 
-def play(airport: str) -> Means:
+def play(airport: str, steps: int) -> Means:
     with contextlib.redirect_stderr(io.StringIO()):
-        policy = train_ppo(airport, _STEPS[airport], out=FOLDER / f"{airport}-ppo", checkpoints=5)
-        wanted = [name for name in (*_SHOWN, *_RULES) if name != "ppo"]
-        names = registry.accepting(Scenario.load(airport), wanted)
-        entrants: dict[str, Any] = {name: name for name in names} | {"ppo": policy}
-        entrants |= {"optimal": "optimal"} if airport == "hub" else {}
-        days = 4 if airport == "laguardia" else 10
-        summary = compare(entrants, airport, days, out=FOLDER / airport).summary
+        policy = train_ppo(airport, steps, out=FOLDER / f"{airport}-ppo", checkpoints=5)
+        entrants: dict[str, Any] = {name: name for name in _ENTRANTS} | {"ppo": policy}
+        summary = compare(entrants, airport, _DAYS, out=FOLDER / airport).summary
     if summary["failed"]:
         raise SystemExit(f"on {airport}, these failed: {summary['failed']}")
     means: Means = summary["coordinators"]
     return means
 
 
-def best_rule(means: Means) -> str:
-    return min(_RULES, key=lambda rule: round(means[rule]["weighted_delay"], 9))
-
-
 def screen(found: dict[str, Means]) -> str:
-    lines = []
-    for pair in (("hub", "wake"), ("laguardia", "paper")):
-        titles = (f"{airport} (best rule: {best_rule(found[airport])})" for airport in pair)
-        lines += ["", _line("", [f"{title:>32}" for title in titles])]
-        lines.append(_line("", ["".join(f"{head:>8}" for head, _ in _COLUMNS.values())] * 2))
-        for name in (*_SHOWN, "best rule"):
-            rows = (
-                found[x].get(best_rule(found[x]) if name == "best rule" else name) for x in pair
-            )
-            lines.append(_line(name, ["".join(_cell(row, x) for x in _COLUMNS) for row in rows]))
-    paragraphs = [
-        "Lower is better. Delay is weighted minutes per aircraft, and longest is the longest wait. "
-        "gini is the inequality of the queues' costs, and a_gini that of their delay per aircraft.",
-        *(_winners(airport, found[airport]) for airport in ("hub", "wake", "laguardia", "paper")),
-        f"The reports, with intervals and figures, are in {FOLDER}/AIRPORT/report.html.",
+    lines = [
+        _line("", [f"{airport}: {about}" for airport, (about, _) in _AIRPORTS.items()]),
+        _line("", [f"{'delay':>6}{'queues':>8}{'aircraft':>9}"] * len(_AIRPORTS)),
     ]
-    return "\n".join([*lines, "", *map(_wrapped, paragraphs)])
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 80, break_on_hyphens=False)
+    for name, about in _ENTRANTS.items():
+        cells = [_cells(found[airport][name]) for airport in _AIRPORTS]
+        lines.append(_line(f"{name:<11}{about}", cells))
+    paragraphs = [
+        "Lower is better. The delay is in weighted minutes per aircraft. The next two columns are "
+        "Gini indices of how unequally it falls on the queues, and on the aircraft.",
+        *(_meaning(airport, found[airport]) for airport in _AIRPORTS),
+        f"The reports, with intervals and figures, are {FOLDER}/hub/report.html and "
+        f"{FOLDER}/wake/report.html.",
+    ]
+    wrapped = (textwrap.fill(text, 80, break_on_hyphens=False) for text in paragraphs)
+    return "\n\n".join(["\n".join(["", *lines]), *wrapped])
 
 
 def _line(name: str, parts: list[str]) -> str:
-    return f"{name:<14}{'  '.join(parts)}"
+    return f"{name:<32}{' '.join(f'{part:>23}' for part in parts)}"
 
 
-def _cell(means: dict[str, Any] | None, metric: str) -> str:
-    if means is None:
-        return f"{'n/a':>8}"
-    value = means[metric]
-    return f"{value:8.{0 if value >= 100 else 3 if 'gini' in metric else 2}f}"
+def _cells(means: dict[str, Any]) -> str:
+    return f"{means['weighted_delay']:6.2f}{means['gini']:8.3f}{means['aircraft_gini']:9.3f}"
 
 
-def _winners(airport: str, means: Means) -> str:
-    names, wins = [*(name for name in _SHOWN if name in means), best_rule(means)], []
-    for metric, (_, meaning) in _COLUMNS.items():
-        least = min(means[name][metric] for name in names)
-        best = [name for name in names if means[name][metric] <= least * (1 + 1e-9)]
-        wins.append(f"{joined(best)} {'has' if len(best) == 1 else 'tie for'} {meaning}")
-    return f"On {airport}, {'; '.join(wins)}."
+def _meaning(airport: str, means: Means) -> str:
+    delays = {name: scores["weighted_delay"] for name, scores in means.items()}
+
+    def against_the_rule(name: str) -> str:
+        change = delays[name] / delays["least-gap"] - 1
+        return f"{abs(change):.0%} {'more' if change > 0 else 'less'}"
+
+    return (
+        f"On {airport}, queues that are left alone wait {delays['nash'] / delays['rrce']:.0f} "
+        f"times as long as under RRCE, and their inequality is {means['nash']['gini']:.2f} against "
+        f"{means['rrce']['gini']:.2f}. RRCE that looks ahead has {against_the_rule('rrce-ahead')} "
+        f"delay than the rule, and the network {against_the_rule('ppo')}."
+    )
 
 
 def main() -> None:
-    print(f"Training PPO and comparing coordinators at {len(_STEPS)} airports.", flush=True)
+    print(f"Training PPO and comparing coordinators at {len(_AIRPORTS)} airports.", flush=True)
     started, found = time.monotonic(), {}
     with futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        running = {pool.submit(play, airport): airport for airport in _STEPS}
+        running = {pool.submit(play, name, steps): name for name, (_, steps) in _AIRPORTS.items()}
         while running:
             for done in futures.wait(running, 30, futures.FIRST_COMPLETED).done:
                 found[running.pop(done)] = done.result()
             waiting = f"; waiting for {', '.join(running.values())}" * bool(running)
             seconds = time.monotonic() - started
-            print(f"{seconds:4.0f} s: {len(found)} of {len(_STEPS)} done{waiting}", flush=True)
+            print(f"{seconds:4.0f} s: {len(found)} of {len(_AIRPORTS)} done{waiting}", flush=True)
     print(screen(found))
 
 
