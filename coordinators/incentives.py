@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrce_env import Game
-from rrce_env.games.base import in_groups
+from rrce_env import Game, NormalFormGame, SolverError, limits
+from rrce_env.games.base import count_profiles, in_groups
 from rrce_env.support.arrays import Bools, Floats, Ints
 
 from .lottery import Lottery
 from .obedience import Obedience
 
 _FEW_PLAYERS = 64
+_MOST_CONFIRMED = 2**22
 _TOLERANCE = 1e-7
 """Under a lottery, a gain up to this share of what a player pays is the solvers' rounding."""
 
@@ -81,10 +82,33 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
         paid = np.abs(game.cost_floor + costs)
         if (shortfalls > tolerance + _TOLERANCE * np.minimum(costs, paid)).any():
             # Costs of both signs may cancel in the mean, as in a zero-sum game.
-            weights, profiles = lottery.typical_profiles()
-            paid = np.maximum(paid, weights @ np.abs(game.profile_costs(profiles)))
+            paid = np.maximum(paid, game.usual_distance(0.0))
         tolerance = tolerance + _TOLERANCE * np.minimum(costs, paid)
     return Incentives(groups, costs, gaps, coarse_gaps, shortfalls, tolerance)
+
+
+def confirmed(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
+    """Measure as `measure` does, also where a huge reward leaves the usual costs no digits.
+
+    That reward is the floor, from which all responses are measured. The game is then measured again
+    with each cost less that of the best answer, which changes no incentive.
+    """
+    check = measure(game, lottery, obedience)
+    allowed = 1e-3 * (np.abs(game.cost_floor + check.costs) - check.tolerance)
+    if (check.tolerance <= np.maximum(allowed, 1e-12)).all():
+        return check
+    allowed = np.maximum(allowed, 1e-3 * game.usual_distance(0.0))
+    if (check.tolerance <= allowed).all():
+        return check
+    if game.n_players * count_profiles(game.n_actions) > _MOST_CONFIRMED:
+        raise SolverError(
+            f"beside a cost of {game.cost_floor.min():.3g}, the usual costs are lost in rounding, "
+            "so no equilibrium can be checked. Bring that cost nearer to the others."
+        )
+    table = np.minimum(game.cost_table(), limits.COST_MAGNITUDE / 2)
+    regrets = [costs - costs.min(axis=i, keepdims=True) for i, costs in enumerate(table)]
+    again = measure(NormalFormGame(np.array(regrets)), lottery, obedience)
+    return again._replace(costs=check.costs, tolerance=np.minimum(check.tolerance, allowed))
 
 
 def _without_illegal(game: Game, players: Ints, gains: Floats) -> Floats:

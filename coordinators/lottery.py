@@ -52,17 +52,6 @@ class Lottery(NamedTuple):
             return np.flatnonzero(np.concatenate(list(used.mixed), axis=1).any(axis=0))
         return np.asarray(used.profiles + game.starts).ravel()
 
-    def typical_profiles(self) -> tuple[Floats, Ints]:
-        """Return weights on joint actions that stand for the lottery: eight for a mixed part."""
-        if self.profiles is not None:
-            return self.weights, self.profiles
-        actions = []
-        for player, strategy in enumerate(self.mixed):
-            # Each player steps through its quantiles at a pace of its own.
-            quantiles = np.arange(1, 9) * np.sqrt(player + 1.5) % 0.99
-            actions.append((strategy.cumsum(axis=1)[:, None] <= quantiles[:, None]).sum(axis=2))
-        return self.weights.repeat(8) / 8, np.reshape(actions, (len(actions), -1)).T
-
     def strategies(self, n_actions: Sequence[int]) -> list[Floats]:
         if self.profiles is None:
             return list(self.mixed)

@@ -34,6 +34,7 @@ class Solution:
         incentive_gap: The most that a player gains on average by swapping one recommended action
             for another. It is 0, up to rounding, in a correlated equilibrium.
         lower_bound: No correlated equilibrium has a lower objective; `None` if nothing is proved.
+            In a `CongestionGame` it holds for every lottery that fits the capacities.
         coarse_gap: The most that a player gains by ignoring all advice for one fixed action; at
             least 0. It is `None` in a pickle that was stored without it.
 
@@ -207,12 +208,12 @@ def verified(
 
     Every solver's answer passes through here.
     """
-    check = incentives.measure(game, lottery, obedience)
+    check = incentives.confirmed(game, lottery, obedience)
     if not check.hold and (are_real := lottery.weights > 1e-10).sum() < len(are_real):
         # Chances that are only a solver's rounding can tempt a player who pays next to nothing.
         real = lottery.components(are_real.nonzero()[0])
         lottery = real._replace(weights=real.weights / real.weights.sum())
-        check = incentives.measure(game, lottery, obedience)
+        check = incentives.confirmed(game, lottery, obedience)
     if not check.hold:
         player = check.worst_player
         raise SolverError(

@@ -111,8 +111,7 @@ class Program(Protocol):
 
 
 def padded(weights: Floats, count: int) -> Floats:
-    """Extend weights with zeros to `count` columns, and remove the solver's rounding."""
-    full = weights * (weights > 1e-13)
-    if len(full) < count:
-        full = np.append(full, np.zeros(count - len(full)))
-    return np.asarray(full / np.add.reduce(full))
+    """Extend weights with zeros to `count` columns, and make their sum exactly 1."""
+    full = np.zeros(count)
+    full[: len(weights)] = weights / np.add.reduce(weights)
+    return full

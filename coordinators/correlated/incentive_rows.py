@@ -50,11 +50,6 @@ class IncentiveRows:
         self.blocks = action_slices([m if obedience.coarse else m * m for m in game.n_actions])
         self.count: int = self.blocks[-1].stop
 
-    @functools.cached_property
-    def scales(self) -> Floats:
-        """In floats, each player's entries are shares of this, its cost span."""
-        return np.where(self.game.cost_span > 0, self.game.cost_span, 1)
-
     def deviations(self, profiles: Ints, wanted: Bools | None = None) -> Deviations:
         """Return the entries of the columns `profiles`, in all rows or in the `wanted` ones."""
         sizes = self.game.n_actions
@@ -73,20 +68,19 @@ class IncentiveRows:
         responses = np.concatenate(list(self.game.pure_responses(profiles)), axis=1)
         rows, columns, players, told, played = self.deviations(profiles)
         gains = responses[columns, told] - responses[columns, played]
-        values = (gains + self.obedience.margins[players]) / self.scales[players]
+        values = (gains + self.obedience.margins[players]) / self.game.cost_scale[players]
         kept = np.abs(values) > 1e-13
         costs = np.take_along_axis(responses, profiles + self.game.starts, axis=1)
         return costs, Entries(rows[kept], columns[kept], values[kept])
 
     def for_pricing(self, duals: Duals) -> Duals:
         """Rewrite duals with one for each pair of actions, and the margins set apart."""
-        if self.obedience.is_plain:
-            return duals
         pairs, surcharges = [], []
-        for m, block, share in zip(
-            self.game.n_actions, self.blocks, self.obedience.margins / self.scales, strict=True
-        ):
+        game, margins = self.game, self.obedience.margins
+        for player, (m, block) in enumerate(zip(game.n_actions, self.blocks, strict=True)):
             by_pair = np.broadcast_to(duals.incentives[block].reshape(-1, m), (m, m))
-            pairs.append(by_pair.ravel())
-            surcharges.append(share * (by_pair.sum(axis=1) - by_pair.diagonal()))
+            by_pair = by_pair / game.cost_scale[player]
+            pairs.append(by_pair.ravel() * (game.cost_span[player] or 1))
+            if margins.any():
+                surcharges.append(margins[player] * (by_pair.sum(axis=1) - by_pair.diagonal()))
         return duals._replace(incentives=np.concatenate(pairs), surcharges=surcharges)

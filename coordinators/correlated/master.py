@@ -34,7 +34,7 @@ _MAGNITUDE = 10.0
 
 
 class Entries(NamedTuple):
-    """Incentive coefficients, as shares of each player's cost span."""
+    """Incentive coefficients, as shares of each player's `cost_scale`."""
 
     rows: Ints
     columns: Ints
@@ -88,7 +88,7 @@ class Master:
         be linear, or differ from this one in their `tie`. The groups of a pool share a row.
         """
         self.scale, self._origin = (scale or 1.0) / _MAGNITUDE, origin
-        self.costs = np.zeros((0, len(origin)))
+        self.costs, self._largest = np.zeros((0, len(origin))), _MAGNITUDE
         self._threshold = goal if isinstance(goal, Threshold) else None
         self._pools = pools or singles(len(goal.levels) if isinstance(goal, Threshold) else 0)
         self._size = size = len(self._pools.sizes)
@@ -138,6 +138,7 @@ class Master:
             rows = np.concatenate([rows, regrets.rows + self._size + 1])[order]
             values = np.concatenate([values, regrets.values * _MAGNITUDE])[order]
         starts, zeros = columns.searchsorted(np.arange(count)).astype(np.int32), np.zeros(count)
+        self._largest = np.abs(values).max(initial=self._largest)
         matrix = len(values), starts, rows.astype(np.int32), values
         accepted(
             self._highs.addCols(count, offsets @ self._slopes, zeros, zeros + INFINITY, *matrix)
@@ -146,6 +147,7 @@ class Master:
     def add_rows(self, regrets: sparse.csr_array) -> None:
         """Add incentive rows, with an entry for each column so far."""
         count, columns = regrets.shape[0], regrets.indices + (self._size + 1)
+        self._largest = np.abs(regrets.data).max(initial=self._largest)
         matrix = regrets.nnz, regrets.indptr, columns, regrets.data * _MAGNITUDE
         accepted(self._highs.addRows(count, np.full(count, -INFINITY), np.zeros(count), *matrix))
         self._strategy = _DUAL
@@ -178,6 +180,8 @@ class Master:
         incentives = np.maximum(duals[size + 1 :], 0) * (self._unit * _MAGNITUDE)
         cutoff = float(players.dot(self._origin)) - (duals.item(size) + 2e-9) * self._unit
         weights = np.array(solution.col_value[size + 1 :])
+        # A tiny weight is rounding, unless a huge penalty makes it count.
+        weights[weights * self._largest < 1e-12] = 0
         return weights, Duals(players, incentives, cutoff, constant)
 
     def _run(self, deadline: Deadline) -> None:

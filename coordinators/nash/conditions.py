@@ -28,7 +28,7 @@ class Start(NamedTuple):
 class Conditions:
     """A game's equilibrium conditions.
 
-    Each player's costs are scaled to a span of 1, so that one tolerance fits every game.
+    Each player's costs are measured in its `cost_scale`, so that one tolerance fits every game.
     """
 
     def __init__(self, game: Tabular) -> None:
@@ -39,7 +39,7 @@ class Conditions:
         self.starts: Ints = np.array([actions.start for actions in self.slices])
         self.players: Ints = np.arange(len(sizes)).repeat(sizes)
         self.size = len(self.players)
-        scales = np.where(game.cost_span > 0, game.cost_span, 1)
+        scales = game.cost_scale
         self.matrix: Floats | None = None
         """The actions cost `matrix @ x` in polymatrix and two-player games; others have none."""
         if isinstance(game, PolymatrixGame):

@@ -24,8 +24,8 @@ _GROUP_ENTRIES = 2**12
 class Game(abc.ABC):
     """An immutable finite game of n players, each of whom minimises a cost.
 
-    Make a `NormalFormGame`, `PolymatrixGame` or `RunwayGame`. A *profile*, or joint action, has one
-    action index for each player.
+    Make a `NormalFormGame`, `PolymatrixGame`, `CongestionGame` or `RunwayGame`. A *profile*, or
+    joint action, has one action index for each player.
 
     Solvers see a game through *responses*: for each player in turn, a `(k, m_i)` array with the
     cost of each of its actions against k choices of the others. Responses are measured from the
@@ -158,6 +158,27 @@ class Game(abc.ABC):
     def plausible(self) -> Plausible:
         """The actions that solvers keep, and their costs. Only huge or dominated ones go."""
         return Plausible(None, np.zeros(self.n_players), self.cost_span)
+
+    @cached_property
+    def cost_scale(self) -> Floats:
+        """The unit in which solvers measure each player's costs, which is above 0.
+
+        It is the cost span, unless a huge penalty would make the usual costs vanish in that unit.
+        """
+        span, usual = self.cost_span, self.usual_distance(self.cost_floor)
+        return frozen(np.where(span > 1e4 * usual, 30 * usual, np.where(span > 0, span, 1)))
+
+    def usual_distance(self, origin: Floats | float) -> Floats:
+        """Return how far each player's nearer costs are from `origin`, in a fixed sample of them.
+
+        It is the lowest decile of the distances above 0, or `inf` if the sample has none.
+        """
+        # Each player steps through its actions at a pace of its own.
+        shares = np.arange(1, 33)[:, None] * np.sqrt(np.arange(self.n_players) + 1.5) % 1
+        distances = np.abs(self.profile_costs((shares * self.n_actions).astype(np.int64)) - origin)
+        distances[distances <= 1e-14 * np.abs(origin)] = np.inf
+        distances.sort(axis=0)
+        return np.asarray(distances[(distances < np.inf).sum(0) // 10, np.arange(self.n_players)])
 
     @cached_property
     def tie_tolerance(self) -> Floats:

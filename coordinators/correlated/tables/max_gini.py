@@ -15,6 +15,7 @@ import numpy as np
 from rrce_env import Game, SolverError, limits
 from rrce_env.support.arrays import Bools, Floats
 
+from ... import incentives
 from ...lottery import Lottery
 from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import NEVER
@@ -58,7 +59,8 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
 
     for slack in _SLACKS:
         duals = _proposed(matrix, slack)
-        if found := _confirmed(matrix, duals[len(table.outcomes) :]):
+        found = _confirmed(matrix, duals[len(table.outcomes) :])
+        if found and incentives.measure(general.game, table.lottery(found[0]), obedience).hold:
             break
     else:
         # A coarse program has few rows, so a larger one is soon finished from DAQP's guess.

@@ -32,7 +32,7 @@ class RowProgram:
         """If `orbits` are given, each orbit has one column, and one player stands for all."""
         self._table, self._deadline = table, deadline
         self.game = game = table.game
-        self.span = float(game.cost_span.max())
+        self.span = float(game.cost_scale.max())
         labels = table.outcomes if orbits is None else orbits[table.outcomes]
         _, columns, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         # Column 0 is the artificial column.
@@ -95,7 +95,7 @@ class RowProgram:
             most = len(numbers) if table.obedience.coarse else _ROWS_PER_ACTION
             worst = np.zeros(gains.shape, dtype=bool)
             np.put_along_axis(worst, (-gains).argsort(kind="stable")[:, :most], True, axis=1)
-            broken[block] = (worst & (gains > 1e-14 * table.rows.scales[player])).ravel()
+            broken[block] = (worst & (gains > 1e-14 * self.game.cost_scale[player])).ravel()
         return broken
 
     def _take(self, wanted: Bools) -> sparse.csr_array:
@@ -104,7 +104,7 @@ class RowProgram:
         self._is_missing &= ~wanted
         rows, columns, players, told, played = table.deviations(wanted)
         gains = costs[told] - costs[played] + table.obedience.margins[players]
-        gains *= self._shares[columns] / table.rows.scales[players]
+        gains *= self._shares[columns] / self.game.cost_scale[players]
         is_binding = np.bincount(rows, gains > 0) > 0
         kept = is_binding[rows] & (gains != 0)
         entries = gains[kept], (is_binding.cumsum()[rows[kept]] - 1, self._columns[columns[kept]])
