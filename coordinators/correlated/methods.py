@@ -181,14 +181,12 @@ class Methods:
 
     def _first_equilibria(self, rng: np.random.Generator) -> list[Lottery]:
         """Return one Nash equilibrium, or in a large game those of RRCE's lottery."""
-        game, objective = self._game, self._objective
+        game, objective, soon = self._game, self._objective, self._deadline.share(0.2)
         if self._outcomes <= _LARGE_GAME:
-            return [NashSearch(game).find(rng, deadline=self._deadline.share(0.2), attempts=2)]
-        deadline, search = self._deadline.share(0.6), FirstPhase("guided", 100)
-        found, pricers = search.find(
-            game, objective, self._obedience, None, self._randomness, deadline
-        )
-        columns = Columns(game, pricers[:1], deadline)
+            return [NashSearch(game).find(rng, deadline=soon, attempts=2)]
+        search = FirstPhase("guided", 100)
+        found, pricers = search.find(game, objective, self._obedience, None, self._randomness, soon)
+        columns = Columns(game, pricers[:1], self._deadline.share(0.6))
         columns.add(found)
         lottery = optimise(columns, objective, rounds_per_slope=1).lottery
         return [lottery] if lottery.profiles is not None else found
