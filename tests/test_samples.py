@@ -97,7 +97,7 @@ def test_a_folder_of_version_3_grows(tmp_path, capsys):
     grown = compare(chosen, runs[0].scenario, 4, out=folder)
     assert "12 of 20 tasks are stored" in capsys.readouterr().err
     assert_has_the_stored_episodes(folder, timings=False)
-    fresh = compare(chosen, runs[0].scenario, 4)
+    fresh = compare(chosen, runs[0].scenario, 4, seed=0)
     assert without_timings(grown.summary) == without_timings(fresh.summary)
     assert grown.scores("ppo", "weighted_delay").shape == (2, 4)
 
