@@ -97,14 +97,11 @@ def _sections(comparison: Comparison, summary: dict[str, Any]) -> list[Section]:
         for key, m in wording.METRICS.items()
         if key in comparison.metrics
     }
-    return [
-        *sections,
-        _queue_section(comparison.scenario, summary["queue_delays"], shown),
-        _backlog_section(comparison, shown),
-        *[Section("How the schedule was read", summary["row_report"])]
-        * bool(summary["row_report"]),
-        _glossary("The metrics", metrics),
-    ]
+    sections.append(_queue_section(comparison.scenario, summary["queue_delays"], shown))
+    sections.append(_backlog_section(comparison, shown))
+    if summary["row_report"]:
+        sections.append(Section("How the schedule was read", summary["row_report"]))
+    return [*sections, _glossary("The metrics", metrics)]
 
 
 def _quantity(summary: dict[str, Any], metric: str) -> figures.Quantity:

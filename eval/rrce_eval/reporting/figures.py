@@ -70,7 +70,7 @@ def overview(names: Sequence[str], quantities: Sequence[Quantity]) -> Any:
             if name in shown:
                 axes.errorbar(dot.mean, row, xerr=dot.arms, **style)
                 axes.plot(dot.runs, [row + 0.35] * len(dot.runs), **style | _RUN_DOTS)
-                axes.update_datalim([(0.99 * dot.mean, row), (1.01 * dot.mean + 1e-3, row)])
+                axes.update_datalim([(0.99 * dot.mean, row), (1.01 * dot.mean + 0.01, row)])
             else:
                 side, text = (
                     ("left", " ← off the scale") if is_score else ("right", "off the scale → ")
@@ -87,7 +87,7 @@ def overview(names: Sequence[str], quantities: Sequence[Quantity]) -> Any:
                 )
         axes.set_yticks(range(len(names)), map(label, names))
         axes.set(title=quantity.title, xmargin=0.1, ylim=(len(names) - 0.4, -0.6))
-        axes.locator_params("x", nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=3)
+        axes.locator_params("x", nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
         axes.tick_params("y", length=0)
     return figure
 
@@ -112,6 +112,7 @@ def trade_off(delay: Quantity, fairness: Sequence[Quantity], curves: Curves) -> 
                 axes.annotate(end, *where, textcoords="offset points", c=styles[title]["color"])
         axes.set(xlabel=fairness[column].title, ylabel=delay.title * (column == 0))
         axes.margins(0.08)
+        axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
     for whole, enlarged in zip(panels[0], panels[1:].flat, strict=False):
         whole.axhspan(*enlarged.get_ylim(), color=SHADE, zorder=0)
         enlarged.set_title("The leaders in the shaded band, enlarged")

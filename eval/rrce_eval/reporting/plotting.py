@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -93,7 +94,8 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, str]]:
 
 def label(text: str, most: int = 26) -> str:
     """Return `text` cut to `most` characters. Its end stays, as that often tells names apart."""
-    text, half = printable(text), most // 2
+    # XML forbids these two characters, besides the control characters.
+    text, half = re.sub("[\ufffe\uffff]", "\ufffd", printable(text)), most // 2
     return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
 
 

@@ -10,7 +10,7 @@ from running import run_here
 from rrce_eval.reporting.document import Report, Section, Table
 from rrce_eval.reporting.page import write_report
 
-HOSTILE = ["<script>x</script>", "=1+1", "[red]", "$a_{", "$a_{$", "_\x1b[2J"]
+HOSTILE = ["<script>x</script>", "=1+1", "[red]", "$a_{", "$a_{$", "_\x1b[2J\uffff"]
 
 
 class Page(html.parser.HTMLParser):
