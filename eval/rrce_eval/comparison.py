@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coordinators import registry
-from coordinators.objectives import Minimax, Objective, Utilitarian
+from coordinators.objectives import FairnessThreshold, Minimax, Objective, Utilitarian
 from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
@@ -23,8 +23,6 @@ from .running import experiment, store
 from .running.runner import Execution
 from .running.tasks import Series
 
-_OBJECTIVES = {"fairness": None, "utilitarian": Utilitarian(), "minimax": Minimax()}
-
 
 def compare(
     coordinators: Mapping[str, Any] | Iterable[str] | None = None,
@@ -37,7 +35,7 @@ def compare(
     players: str = "obedient",
     noise: float | None = None,
     baseline: str | None = None,
-    objective: str = "fairness",
+    objective: str | None = None,
     strength: float | None = None,
     timeout: float | None = None,
     scheduler: str | None = None,
@@ -74,7 +72,8 @@ def compare(
         baseline: The label that paired differences are taken from. Default: "fcfs", or else the
             first.
         objective: What "ce" and "rrce" minimise when they are given by name: "fairness",
-            "utilitarian" or "minimax". Default: "fairness".
+            "utilitarian" or "minimax". Default: their own, which is "fairness"; under separation,
+            the least delay to come.
         strength: How much the fair planners that are given by name care for fairness. It has no
             unit. Default: 1.
         timeout: The seconds after which an episode fails its entrant. Days are then played one at
@@ -104,7 +103,9 @@ def compare(
         (['mine'], (1, 3))
     """
     scenario = Scenario.load(scenario)
-    goal = _OBJECTIVES[checks.choice(objective, _OBJECTIVES, "objective")]
+    fairness = FairnessThreshold(scenario.rules.threshold)
+    goals = {"fairness": fairness, "utilitarian": Utilitarian(), "minimax": Minimax()}
+    goal = None if objective is None else goals[checks.choice(objective, goals, "objective")]
     by_label = labelled(default_names(scenario) if coordinators is None else coordinators)
     settings = episode_settings(scenario, episodes, seed_for(out, seed), players, noise)
     settings |= {"objective": objective, "threshold": scenario.threshold}
@@ -137,7 +138,7 @@ def with_built_ins(
     names = {value for values in runs.values() for value in values if isinstance(value, str)}
     with_goal, fair = (registry.names(option=option) for option in ("objective", "strength"))
     if goal is not None and names.isdisjoint(with_goal):
-        kind = type(goal).__name__.lower()
+        kind = type(goal).__name__.lower().removesuffix("threshold")
         note(f"the objective {kind} changes nothing: it is for ce and rrce, given by name")
     built_ins = {name: BuiltIn(name, goal if name in with_goal else None) for name in names}
     if strength is not None:

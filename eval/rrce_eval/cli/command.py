@@ -3,11 +3,13 @@
 import argparse
 import contextlib
 import dataclasses
+import inspect
 import json
 import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from coordinators import LearnedCoordinator, registry
 from coordinators.commands import cli
@@ -33,187 +35,136 @@ from . import entrant_options as entrants
 from . import frontier
 
 _RESERVED = "10^15, which no training meets"
-_ARGUMENTS_OF_COMPARE = (
-    *("episodes", "seed", "jobs", "out", "players", "noise", "baseline", "objective"),
-    *("strength", "timeout", "scheduler", "resume", "in_sample"),
-)
-_ARGUMENTS_OF_SUITE = (
-    *("fairness", "episodes", "seed", "jobs", "out", "resume", "timeout", "scheduler"),
-    "in_sample",
-)
+
+
+def _listed(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _flag(text: str, metavar: str | None = None, kind: Any = str, **more: Any) -> dict[str, Any]:
+    """Return a flag's settings for argparse. One with no `metavar` is a switch."""
+    form = {"metavar": metavar, "type": kind} if metavar else {"action": "store_true"}
+    return {"help": text, **form, **more}
+
+
+_COUNT, _FAIR = cli.whole_number(1, store.MOST_TASKS), ", ".join(registry.names(option="strength"))
+_FLAGS = {
+    "json": _flag("Print only the summary, as JSON."),
+    "seed": _flag("Picks the traffic. Default: {}.", "S", cli.whole_number(0)),
+    "in-sample": _flag("Allow a seed, or a schedule's days, that a policy has trained on."),
+    "episodes": _flag("The days to play. Default: {}.", "N", _COUNT),
+    "out": _flag("Store the results and the report in this folder.", "DIR", Path),
+    "timeout": _flag("Fail whatever takes longer per episode.", "SECONDS", float),
+    "jobs": _flag(
+        "The local processes. Several play copies of your coordinators. Default: 1.",
+        "N",
+        cli.whole_number(1, MOST_JOBS),
+        default=1,
+    ),
+    "scheduler": _flag("Run on this Dask cluster, in place of --jobs.", "ADDRESS"),
+    "coordinators": _flag(
+        f"Any of {', '.join(registry.BUILT_INS)}, ppo, or module:name. LABEL=... names one. "
+        "Default: {}.",
+        "A,B",
+        _listed,
+    ),
+    "policy": _flag(
+        "A folder of rrce-train. A NAME that is given several times, or a DIR of --seeds, has "
+        "several runs. For the suite, DIR may hold a folder for each task.",
+        "[NAME=]DIR",
+        action="append",
+        default=[],
+    ),
+    "resume": _flag("Your coordinators are unchanged, so reuse their episodes in --out."),
+    "players": {
+        "help": "How queues answer. Default: obedient.",
+        "choices": PLAYERS,
+        "default": "obedient",
+    },
+    "noise": _flag("A noisy queue's chance of a slip. Default: 0.1.", "P", float),
+    "baseline": _flag(
+        "What the paired differences are taken from. Default: fcfs, or else the first.", "NAME"
+    ),
+    "strength": _flag(f"How much {_FAIR} care for fairness. Default: 1.", "X", float),
+    "tasks": _flag(f"Names or TOML files. Default: {','.join(suite.SUITE)}.", "A,B", _listed),
+    "fairness": _flag("Score on the track for delay with fairness.", "aircraft"),
+    "together": _flag("Also let all queues report phantom aircraft at once."),
+    "thresholds": _flag("The thresholds of rrce. Default: 0 to 256 times the scenario's.", "X,Y"),
+    "strengths": _flag(
+        'The strengths of the fair planners, or "" to leave those out. Default: 0 to 4.', "X,Y"
+    ),
+    "shares": _flag(
+        'The thresholds of rrce-day, as shares of the queues\' mean delay so far, or "" to leave '
+        "it out. Default: 0.1 to 1.6.",
+        "X,Y",
+    ),
+    "trials": _flag(
+        "The trials of each setting. Default: 50.", "N", cli.whole_number(1, 10**4), default=50
+    ),
+}
+_SUMMARIES = {
+    "compare": "Run coordinators on the same traffic.",
+    "suite": "Score coordinators on the standard tasks.",
+    "audit": "Test whether a queue can gain by cheating.",
+    "frontier": "Sweep threshold and strength: delay against fairness.",
+    "paper": "Reproduce the paper.",
+    "report": "Redraw a folder's report from its stored results.",
+}
+_RUNNING = "seed out timeout jobs scheduler"
+_SCORING = f"{_RUNNING} coordinators policy resume in-sample episodes"
+_COMPARING = f"{_SCORING} players noise baseline"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = cli.make_parser("rrce-eval", "Compare coordinators on delay and fairness.")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(
-        name: str, summary: str, work: Callable[[argparse.Namespace], Report]
-    ) -> argparse.ArgumentParser:
+    def command(name: str, work: Callable[..., Report], flags: str, **defaults: str) -> Any:
+        """Add a command. `defaults` complete the help of those of its `flags` that need it."""
+        summary = _SUMMARIES[name]
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        subparser.add_argument(
-            "--json", action="store_true", help="Print only the summary, as JSON."
-        )
-        subparser.set_defaults(work=work)
+        subparser.set_defaults(work=work, out=None)
+        for flag in ("json", *flags.split()):
+            text = _FLAGS[flag]["help"].format(defaults.get(flag))
+            subparser.add_argument(f"--{flag}", **_FLAGS[flag] | {"help": text})
         return subparser
 
-    comparing = command("compare", "Run coordinators on the same traffic.", _compare)
-    _add_comparison_options(comparing, registry.names(is_default=True))
+    usual = {
+        "seed": f"that of the results in --out, or else {_RESERVED}",
+        "episodes": "20, or each day of a range once",
+    }
+    names = ",".join(registry.names(is_default=True))
+    comparing = command("compare", _compare, f"{_COMPARING} strength", coordinators=names, **usual)
     add_objective_options(comparing)
-    fair = ", ".join(registry.names(option="strength"))
-    comparing.add_argument(
-        "--strength",
-        type=float,
-        metavar="X",
-        help=f"How much {fair} care for fairness. Default: 1.",
+    comparing.set_defaults(objective=None)
+    own = {"seed": "that of the suite", "episodes": str(suite.DAYS)}
+    command(
+        "suite", _suite, f"{_SCORING} tasks fairness", coordinators=",".join(suite.DEFAULT), **own
     )
-    _add_suite_options(command("suite", "Score coordinators on the standard tasks.", _suite))
-    _add_audit_options(command("audit", "Test whether a queue can gain by cheating.", _audit))
-    sweeping = command(
-        "frontier", "Sweep threshold and strength: delay against fairness.", _frontier
-    )
-    _add_comparison_options(sweeping, _rules())
-    sweeping.add_argument(
-        "--thresholds",
-        metavar="X,Y",
-        help="The thresholds of rrce. Default: 0 to 256 times the scenario's.",
-    )
-    sweeping.add_argument(
-        "--strengths",
-        metavar="X,Y",
-        help='The strengths of the fair planners, or "" to leave those out. Default: 0 to 4.',
-    )
-    sweeping.add_argument(
-        "--shares",
-        metavar="X,Y",
-        help='The thresholds of rrce-day, as shares of the queues\' mean delay so far, or "" to '
-        "leave it out. Default: 0.1 to 1.6.",
-    )
-    reproducing = command("paper", "Reproduce the paper.", _paper)
-    _add_run_options(reproducing, "0")
-    reproducing.set_defaults(seed=0)
-    reproducing.add_argument(
-        "--trials",
-        type=cli.whole_number(1, 10**4),
-        default=50,
-        metavar="N",
-        help="The trials of each setting. Default: 50.",
-    )
-    redrawing = command("report", "Redraw a folder's report from its stored results.", _redraw)
+    own = {"seed": _RESERVED, "episodes": "60 for a lie, and 400 for holding back"}
+    auditing = command("audit", _audit, "seed in-sample episodes together", **own)
+    add, text = auditing.add_mutually_exclusive_group().add_argument, "A built-in's name, or"
+    add("name", nargs="?", metavar="COORDINATOR", help=f"{text} module:name. Default: rrce.")
+    add("--coordinator", metavar="NAME", help="The same, as a flag.")
+    add("--policy", type=Path, metavar="DIR", help="Audit this policy folder of rrce-train.")
+    flags, names = f"{_COMPARING} thresholds strengths shares", ",".join(_rules())
+    sweeping = command("frontier", _frontier, flags, coordinators=names, **usual)
+    command("paper", _paper, f"{_RUNNING} trials", seed="0").set_defaults(seed=0)
+    redrawing = command("report", _redraw, "baseline")
     redrawing.add_argument("out", type=Path, metavar="DIR", help="The --out of an earlier command.")
-    _add_baseline_option(redrawing)
+    for subparser in (comparing, auditing, sweeping):
+        add_scenario_options(subparser)
     return cli.run(parser, lambda options: _run(options, arguments is None), arguments)
 
 
-def _add_seed_option(parser: argparse.ArgumentParser, default: str) -> None:
-    text = f"Picks the traffic. Default: {default}."
-    parser.add_argument("--seed", type=cli.whole_number(0), metavar="S", help=text)
-
-
-def _add_in_sample_option(parser: argparse.ArgumentParser) -> None:
-    text = "Allow a seed, or a schedule's days, that a policy has trained on."
-    parser.add_argument("--in-sample", action="store_true", help=text)
-
-
-def _add_episodes_option(parser: argparse.ArgumentParser, default: str) -> None:
-    kind, text = cli.whole_number(1, store.MOST_TASKS), f"The days to play. Default: {default}."
-    parser.add_argument("--episodes", type=kind, metavar="N", help=text)
-
-
-def _add_baseline_option(parser: argparse.ArgumentParser) -> None:
-    text = "What the paired differences are taken from. Default: fcfs, or else the first."
-    parser.add_argument("--baseline", metavar="NAME", help=text)
-
-
-def _add_run_options(parser: argparse.ArgumentParser, seed: str) -> None:
-    _add_seed_option(parser, seed)
-    add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="Store the results and the report in this folder.")
-    add("--timeout", type=float, metavar="SECONDS", help="Fail whatever takes longer per episode.")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--jobs",
-        type=cli.whole_number(1, MOST_JOBS),
-        default=1,
-        metavar="N",
-        help="The local processes. Several play copies of your coordinators. Default: 1.",
-    )
-    add("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-
-
-def _add_entrant_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
-    add, names = parser.add_argument, ", ".join([*registry.BUILT_INS, "ppo"])
-    add(
-        "--coordinators",
-        type=_listed,
-        metavar="A,B",
-        help=f"Any of {names}, or module:name. LABEL=... names one. Default: {','.join(default)}.",
-    )
-    add(
-        "--policy",
-        action="append",
-        default=[],
-        metavar="[NAME=]DIR",
-        help="A folder of rrce-train. A NAME that is given several times, or a DIR of --seeds, has "
-        "several runs. For the suite, DIR may hold a folder for each task.",
-    )
-    add(
-        "--resume",
-        action="store_true",
-        help="Your coordinators are unchanged, so reuse their episodes in --out.",
-    )
-    _add_in_sample_option(parser)
-
-
-def _add_comparison_options(parser: argparse.ArgumentParser, default: Sequence[str]) -> None:
-    _add_run_options(parser, f"that of the results in --out, or else {_RESERVED}")
-    _add_entrant_options(parser, default)
-    _add_episodes_option(parser, "20, or each day of a range once")
-    add = parser.add_argument
-    add(
-        "--players",
-        choices=PLAYERS,
-        default="obedient",
-        help="How queues answer. Default: obedient.",
-    )
-    add("--noise", type=float, metavar="P", help="A noisy queue's chance of a slip. Default: 0.1.")
-    _add_baseline_option(parser)
-    add_scenario_options(parser)
-
-
-def _add_suite_options(parser: argparse.ArgumentParser) -> None:
-    _add_run_options(parser, "that of the suite")
-    _add_entrant_options(parser, suite.DEFAULT)
-    _add_episodes_option(parser, str(suite.DAYS))
-    add, tasks = parser.add_argument, ",".join(suite.SUITE)
-    add("--tasks", type=_listed, metavar="A,B", help=f"Names or TOML files. Default: {tasks}.")
-    add("--fairness", metavar="aircraft", help="Score on the track for delay with fairness.")
-
-
-def _add_audit_options(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(out=None)
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "name",
-        nargs="?",
-        metavar="COORDINATOR",
-        help="A built-in's name, or module:name. Default: rrce.",
-    )
-    add("--coordinator", metavar="NAME", help="The same, as a flag.")
-    add("--policy", type=Path, metavar="DIR", help="Audit this policy folder of rrce-train.")
-    _add_seed_option(parser, _RESERVED)
-    _add_episodes_option(parser, "60 for a lie, and 400 for holding back")
-    text = "Also let all queues report phantom aircraft at once."
-    parser.add_argument("--together", action="store_true", help=text)
-    add_scenario_options(parser)
+def _passed_on(options: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:
+    """Return the options that are named as the function's parameters after its first."""
+    names = list(inspect.signature(function).parameters)[1:]
+    return {name: getattr(options, name) for name in names if name not in ("scenario", "tasks")}
 
 
 def _rules() -> list[str]:
     return registry.names(kind="rule", is_default=True)
-
-
-def _listed(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def _numbers(options: argparse.Namespace, flag: str) -> list[float] | None:
@@ -236,13 +187,14 @@ def _execution(options: argparse.Namespace) -> Execution:
 
 
 def _compare(options: argparse.Namespace) -> Report:
-    named_objective(options.objective, options.threshold)  # This refuses flags that disagree.
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
+        options.objective = options.objective or "fairness"
+        named_objective(options.objective, options.threshold)  # This refuses flags that disagree.
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     if (names := options.coordinators) is None:
         names = comparison.default_names(scenario)
-    passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_COMPARE}
+    passed_on = _passed_on(options, comparison.compare)
     return comparison.compare(entrants.gather(names, options.policy), scenario, **passed_on).report
 
 
@@ -250,7 +202,7 @@ def _suite(options: argparse.Namespace) -> Report:
     names = suite.DEFAULT if options.coordinators is None else options.coordinators
     tasks = None if options.tasks is None else suite.load_tasks(options.tasks)
     chosen = entrants.gather(names, options.policy, [*suite.SUITE, *(tasks or ())])
-    passed_on = {name: getattr(options, name) for name in _ARGUMENTS_OF_SUITE}
+    passed_on = _passed_on(options, suite.run_suite)
     return suite.run_suite(chosen, tasks=tasks, **passed_on).report
 
 

@@ -10,7 +10,6 @@ from typing import Any
 from coordinators import LearnedCoordinator
 from coordinators.learning.policy_folder import run_folders
 from coordinators.registry import BUILT_INS
-from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.support import checks
 
@@ -64,11 +63,7 @@ def _policy_folders(policies: Sequence[str]) -> dict[str, list[Path]]:
         name, equals, folder = policy.partition("=")
         if is_unnamed := not (name and equals) or Path(policy).is_dir():
             name, folder = "ppo" if len(policies) == 1 else Path(policy).resolve().name, policy
-        # Users had given their policies some names before these became built-ins.
-        if name in BUILT_INS and BUILT_INS[name].kind not in ("solver", "rule"):
-            what = "planner" if BUILT_INS[name].kind == "planner" else "of that name"
-            note(f"warning: {name} is the policy in {folder} here, and not the built-in {what}")
-        elif name in BUILT_INS or (is_unnamed and name in folders):
+        if name in BUILT_INS or (is_unnamed and name in folders):
             raise InputError(f"the name {name!r} is taken; name each policy with --policy NAME=DIR")
         folders.setdefault(name, []).append(Path(folder))
     return folders

@@ -18,7 +18,8 @@ MOST_TASKS = 10**6
 """The most tasks that one series may have."""
 MOST_RUNS = 1000
 Experiment = dict[str, Any]
-_MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths", "shares")
+_MAY_CHANGE = ("episodes", "trials", "coordinators", "sweep", "strengths", "shares", "objective")
+"""The settings that decide only which tasks there are, or that the results' stamps cover."""
 
 
 class Collected(NamedTuple):

@@ -23,7 +23,7 @@ from ..results import Results
 from ..running import experiment, store
 from ..running.runner import Execution
 from .results import SuiteResults
-from .scores import OVERALL, Entries
+from .scores import OVERALL, SuiteEntries
 
 # A change to a task, the days or the reference needs a new name.
 NAME = "runways-1"
@@ -107,7 +107,7 @@ def run_suite(
     labelled = comparison.labelled(DEFAULT if entrants is None else entrants)
     is_taken = labelled.get(REFERENCE, REFERENCE) not in (REFERENCE, [REFERENCE])
     reference = f"{REFERENCE} (the reference)" if is_taken else REFERENCE
-    entries: Entries = {
+    entries: SuiteEntries = {
         "suite": NAME if is_standard else None,
         "fairness": _checked_fairness(fairness),
         "seed": seed,
@@ -126,7 +126,7 @@ def run_suite(
         for task, scenario in scenarios.items():
             days = episodes or default_episodes(scenario, DAYS)
             settings = comparison.episode_settings(scenario, days, seed, "obedient", None)
-            settings |= {"objective": "fairness", "threshold": scenario.threshold}
+            settings |= {"objective": None, "threshold": scenario.threshold}
             plan = comparison.plan(
                 "compare", scenario, by_task[task], settings, reference, in_sample
             )
@@ -162,7 +162,7 @@ def redraw(folder: Path) -> SuiteResults:
             raise InputError(f"the suite in {folder} is damaged: {error!r}") from None
 
 
-def _check_days(entries: Entries, tasks: Mapping[str, Results]) -> None:
+def _check_days(entries: SuiteEntries, tasks: Mapping[str, Results]) -> None:
     """Refuse a task's folder that a later `compare` has filled with other days or players."""
     if entries["suite"] and tuple(tasks) != SUITE:
         raise InputError(f"{MANIFEST} must list the tasks of {NAME}, which are {', '.join(SUITE)}")
@@ -178,7 +178,9 @@ def _check_days(entries: Entries, tasks: Mapping[str, Results]) -> None:
             )
 
 
-def _published(folder: Path | None, entries: Entries, tasks: dict[str, Results]) -> SuiteResults:
+def _published(
+    folder: Path | None, entries: SuiteEntries, tasks: dict[str, Results]
+) -> SuiteResults:
     results = SuiteResults(entries, tasks)
     if folder:
         write_report(folder, results.report)
@@ -190,7 +192,7 @@ def _published(folder: Path | None, entries: Entries, tasks: dict[str, Results])
     return results
 
 
-def _write_manifest(folder: Path, entries: Entries | None) -> None:
+def _write_manifest(folder: Path, entries: SuiteEntries | None) -> None:
     files.write_json(
         folder / MANIFEST, {"format": _FORMAT, "version": _VERSION, "entries": entries}
     )
@@ -232,7 +234,7 @@ def _checked_fairness(fairness: str | None) -> str | None:
 
 
 def _entrants_by_task(
-    labelled: Mapping[str, Any], scenarios: Mapping[str, Scenario], entries: Entries
+    labelled: Mapping[str, Any], scenarios: Mapping[str, Scenario], entries: SuiteEntries
 ) -> dict[str, dict[str, list[Any]]]:
     """Return each task's entrants, and note in `entries` those that lack it or do not fit it."""
     by_task: dict[str, dict[str, list[Any]]] = {task: {} for task in scenarios}

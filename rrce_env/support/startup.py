@@ -1,1 +1,0 @@
-"""This module is empty, and goes once no package imports it."""
