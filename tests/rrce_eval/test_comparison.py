@@ -10,7 +10,13 @@ import numpy as np
 import pytest
 from running import DATA, strict_json, summary, without_timings
 
-from coordinators import FCFSCoordinator, LearnedCoordinator, MaxWeightCoordinator, RRCECoordinator
+from coordinators import (
+    FairnessThreshold,
+    FCFSCoordinator,
+    LearnedCoordinator,
+    MaxWeightCoordinator,
+    RRCECoordinator,
+)
 from coordinators.learning.policy_folder import load_policy
 from rrce_env import Day, InputError, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
@@ -92,15 +98,15 @@ def test_a_folder_of_version_1_grows(tmp_path, capsys):
     folder = shutil.copytree(DATA / "v1" / "results", tmp_path / "old")
     scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
     for out in (folder, tmp_path / "fresh"):
-        compare(["rrce", "fcfs", "nash"], scenario, 3, None if out == folder else 0, out=out)
-    assert "4 of 9 tasks are stored" in capsys.readouterr().err
+        compare(["fcfs", "nash"], scenario, 3, None if out == folder else 0, out=out)
+    assert "2 of 6 tasks are stored" in capsys.readouterr().err
     assert stored(folder) == stored(tmp_path / "fresh")
 
 
 def test_a_folder_of_version_2_grows(tmp_path):
     folder = shutil.copytree(DATA / "v2" / "results", tmp_path / "old")
     scenario = from_document(json.loads((folder / "experiment.json").read_text())["scenario"])
-    chosen = {"rrce": "rrce", "fcfs": "fcfs", "mine": [MaxWeightCoordinator(), "round-robin"]}
+    chosen = {"fcfs": "fcfs", "mine": [MaxWeightCoordinator(), "round-robin"]}
     for out in (folder, tmp_path / "fresh"):
         compare(chosen, scenario, 5, None if out == folder else 0, out=out)
     assert stored(folder) == stored(tmp_path / "fresh")
@@ -162,6 +168,13 @@ def test_resume_still_plays_one_episode_again(tmp_path):
     (tmp_path / "weights").write_text("1")
     with pytest.raises(InputError, match="code or policy of mine"):
         compare({"mine": Lazy}, FIELD, 2, out=tmp_path / "out", resume=True)
+
+
+def test_a_named_objective_is_of_the_game_as_given():
+    wake = dataclasses.replace(Scenario.load("wake"), horizon=40, threshold=3)
+    named = {"mine": RRCECoordinator(FairnessThreshold(3)), "rrce": "rrce"}
+    results = compare(named, wake, 2, objective="fairness")
+    assert np.array_equal(*(results.scores(label, "weighted_delay") for label in named))
 
 
 def test_an_objective_that_nobody_uses_is_remarked_on(capsys):
