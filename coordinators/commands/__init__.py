@@ -1,1 +1,1 @@
-"""rrce-solve, and what all three commands share."""
+"""The command rrce-solve, and the flags that name an objective."""

@@ -5,11 +5,11 @@ from typing import Any
 
 from coordinators import registry
 from coordinators.objectives import FairnessThreshold, Minimax, Objective, Utilitarian
-from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, scenario_file
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from . import held_out
 from .entrants import BuiltIn, entrants_for, runs_in

@@ -101,7 +101,7 @@ def plain_loop(coordinator):
 
 found = {
     "loop": {name: plain_loop(made(x)) for name, x in entrants().items()},
-    "evaluate": {name: evaluate(made(x), env, 5, 0)["average_cost"] for name, x in entrants().items()},
+    "evaluate": {k: evaluate(made(x), env, 5, 0)["average_cost"] for k, x in entrants().items()},
 }
 for way, options in {"one": {}, "two": {"jobs": 2}, "timeout": {"timeout": 60}}.items():
     summary = compare(entrants(), field, 5, 0, **options).summary

@@ -2,8 +2,8 @@
 
 from typing import Any, cast
 
-from coordinators.support.notes import note
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from ..copies import Copier
 from .agents import Agents, is_multi_agent

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
 from typing import Any
 
-from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError
 from rrce_env.errors import import_extra
+from rrce_env.support.notes import note
 
 from . import versions
 from .pool import Pool

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from coordinators.commands.console import ProgressBar
-from coordinators.support.notes import note
 from rrce_env import InputError, RRCEError
+from rrce_env.commands.console import ProgressBar
 from rrce_env.formats import files, folders
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from ..reporting.assembly import Builder, announce_warnings, publish
 from ..reporting.document import Report

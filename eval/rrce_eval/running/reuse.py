@@ -6,8 +6,8 @@ user's code depends on, so its results are played again, unless the user passes 
 
 from collections.abc import Callable
 
-from coordinators.support.notes import note
 from rrce_env import InputError
+from rrce_env.support.notes import note
 from rrce_env.support.text import counted
 
 from . import versions

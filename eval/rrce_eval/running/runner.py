@@ -7,9 +7,9 @@ import time
 from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Self
 
-from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from .. import copies
 from .cluster import Cluster

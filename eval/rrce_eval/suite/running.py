@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from coordinators.learning.shipped import TASKS
-from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, folders
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from .. import comparison
 from ..entrants import entrants_for, runs_in
