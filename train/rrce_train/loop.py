@@ -4,10 +4,10 @@ import dataclasses
 import warnings
 from pathlib import Path
 
-from coordinators.commands.console import ProgressBar
 from coordinators.learning.learned import LearnedCoordinator
 from coordinators.learning.policy_folder import save_policy
 from rrce_env import InputError
+from rrce_env.commands.console import ProgressBar
 
 from .curve import validation_of, write_curve
 from .imitation import Imitator

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy, seed_folders
-from coordinators.support.notes import note
 from rrce_env import InputError
 from rrce_env.formats import folders
+from rrce_env.support.notes import note
 from rrce_env.support.text import printable
 
 from .curve import describe

@@ -9,12 +9,12 @@ from typing import Any
 from coordinators.learning.learned import LearnedCoordinator
 from coordinators.learning.policy_folder import MANIFEST, load_policy, save_policy
 from coordinators.support import interrupts
-from coordinators.support.notes import note
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.errors import import_extra
 from rrce_env.formats import files, folders
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from .request import Request, checked_start, checked_teacher, not_none
 from .run import Run

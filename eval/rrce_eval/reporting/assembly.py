@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from coordinators.support.notes import note
 from rrce_env import InputError
+from rrce_env.support.notes import note
 
 from ..running.store import Collected, Experiment, Store
 from .document import Report, Section, Table

@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from coordinators.commands.console import PLAIN, console
+from rrce_env.commands.console import PLAIN, console
 from rrce_env.support.text import printable
 
 from .document import Report, Table

@@ -35,9 +35,6 @@ class SuiteEntries(TypedDict):
     """By label and task: why the entrant could not be played at all."""
 
 
-Entries = SuiteEntries
-
-
 def summary_of(entries: SuiteEntries, tasks: Mapping[str, Results]) -> dict[str, Any]:
     logs, failed = _log_costs(entries, tasks)
     # The standard days are part of the suite. Any others are a sample of the traffic.

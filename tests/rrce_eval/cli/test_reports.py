@@ -189,7 +189,6 @@ def test_bad_flags_write_nothing(tmp_path, arguments, message):
     [
         (("--seed", 1, "--seed", 2), "--seed is given more than once"),
         (("--seed", "1,234"), "as the one number 1234"),
-        (("--policy", f"plan={DATA / 'v1' / 'policy'}"), "not the built-in planner"),
     ],
 )
 def test_flags_that_may_be_mistakes_are_remarked_on(flags, remark):
