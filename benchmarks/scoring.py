@@ -1,4 +1,4 @@
-"""The time that `evaluate` takes for a day, against a plain loop over the env."""
+"""The time of a day in `evaluate` against a plain loop, and in the suite against before."""
 
 import functools
 import time
@@ -6,13 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-from stable_baselines3 import PPO
 
-from coordinators.registry import make_coordinator
-from rrce_env import OneQueuePerRunway, ScaledObservation, Scenario
-from rrce_env.sb3 import RunwayVecEnv
-from rrce_eval import evaluate
+import coordinators
+from rrce_env import OneQueuePerRunway, ScaledObservation
+from rrce_eval import SUITE, evaluate, run_suite
 
+from .previous import RELEASE, in_new_process
 from .report import duration, table, times
 
 _PLAIN_DAYS = 3
@@ -53,6 +52,10 @@ def _coordinator_row(name: str, coordinator: Any, scenario: str, days: int) -> l
 
 
 def _model_row(scenario: str) -> list[Any]:
+    from stable_baselines3 import PPO  # The suite's processes need no torch.
+
+    from rrce_env.sb3 import RunwayVecEnv
+
     model = PPO("MlpPolicy", envs := RunwayVecEnv(8, scenario), seed=0)
     env = ScaledObservation(OneQueuePerRunway(gym.make("rrce_env:Runway-v0", scenario=scenario)))
     plain = functools.partial(
@@ -61,15 +64,31 @@ def _model_row(scenario: str) -> list[Any]:
     return _row(f"SB3's PPO on `{scenario}`", 64, plain, lambda: evaluate(model, envs, 64))
 
 
+def _suite_day(days: int) -> float:
+    """The processor time for a day of each task, with the reference rule's and the scores."""
+    run_suite(["rrce-ahead"], episodes=2, seed=1)  # This loads the libraries and the kernels.
+    started = time.process_time()
+    run_suite(["rrce-ahead"], episodes=days, seed=0)
+    return (time.process_time() - started) / days / len(SUITE)
+
+
+def _suite_table() -> str:
+    # The release plays one day after another, so a few days show its time.
+    before, now = in_new_process(_suite_day, 8, previous=True), in_new_process(_suite_day, 50)
+    row = ["`rrce-ahead`", duration(before), duration(now), times(before / now)]
+    return table(["A day of the suite", RELEASE, "Now", "Speed-up"], [row])
+
+
 def run(write: bool) -> str:
     rows = [
-        _coordinator_row(f"`{name}`", make_coordinator(Scenario.load(airport), name), airport, 100)
-        for airport in ("hub", "wake", "metro")
+        _coordinator_row(f"`{name}`", coordinators.make(name, airport), airport, 100)
+        for airport in ("hub", "wake")
         for name in ("least-gap", "plan")
     ]
     rows += map(_model_row, ("hub", "wake"))
     rows += [
         _coordinator_row("a rule with only `recommend`", LongestQueues(), airport, 10)
-        for airport in ("hub", "wake", "metro")
+        for airport in ("hub", "wake")
     ]
-    return table(["What is scored", "Days", "Plain loop", "`evaluate`", "Speed-up"], rows)
+    heads = ["What is scored", "Days", "Plain loop", "`evaluate`", "Speed-up"]
+    return f"{table(heads, rows)}\n\n{_suite_table()}"

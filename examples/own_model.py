@@ -18,5 +18,4 @@ envs = VecNormalize(VecFrameStack(make_vec_env(make_env, n_envs=16), 2), gamma=0
 model = A2C("MlpPolicy", envs, learning_rate=3e-3, gamma=0.9, seed=0).learn(20_000)
 
 entrants = {"a2c": from_policy(model, envs), "rrce": RRCECoordinator(), "fcfs": "fcfs"}
-# Env i has trained on the model's seed plus i, so the days of seed 1000 are new to it.
-print(compare(entrants, "hub", episodes=3, seed=1000, out="runs/own_model"))  # See its report.html.
+print(compare(entrants, "hub", episodes=3, out="runs/own_model"))  # See its report.html.
