@@ -87,7 +87,7 @@ def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:
         about = wording.SHARED_POLICY if policy.is_shared else wording.POLICY
         return Entrant(value, about, False, True, identity, plays_batches(value), _training(policy))
     if isinstance(value, ModelInEnv):
-        _check_same_airport(label, value.airport.scenario, scenario)
+        check_same_airport(label, value.airport.scenario, scenario)
         about = wording.MODEL
         if isinstance(value, Agents):
             about = wording.AGENTS[value.airport.coordinator is not None]
@@ -147,7 +147,7 @@ def factory_for(value: Any, scenario: Scenario) -> Callable[[], Any] | None:
     return typing.cast(Callable[[], Any], factory)
 
 
-def _check_same_airport(label: str, trained: Scenario, scenario: Scenario) -> None:
+def check_same_airport(label: str, trained: Scenario, scenario: Scenario) -> None:
     ours, theirs = ((s.rules.names, s.rules.n_runways) for s in (trained, scenario))
     if ours != theirs:
         raise InputError(

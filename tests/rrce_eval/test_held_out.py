@@ -83,6 +83,8 @@ def test_the_scheduled_days_of_a_policy_are_refused(tmp_path):
     save_policy(tmp_path, dataclasses.replace(old, scenario=Scenario.load("laguardia")))
     with pytest.raises(InputError, match="the day 2013-07-11"):
         evaluate(LearnedCoordinator.load(tmp_path), make("laguardia"))
+    made = compare({"mine": lambda: LearnedCoordinator.load(tmp_path)}, "laguardia", 1)
+    assert "in_sample=True" in made.summary["failed"]["mine"]
     flags = ("--scenario", "laguardia", "--coordinators", "ppo", "--policy", tmp_path)
     assert "--in-sample" in run_here("rrce-eval", "compare", *flags, status=2).stderr
     allowed = summary("compare", *flags, "--episodes", 1, "--in-sample")

@@ -1,5 +1,6 @@
 """A user's model as a coordinator, which decides the games of an env that is played elsewhere."""
 
+import contextlib
 import copy
 from collections.abc import Callable
 from typing import Any, Self, cast
@@ -93,16 +94,25 @@ class Mediator(WrappedPolicy):
         lacking = range(size - len(self._replays))
         self._replays += tuple(Replay(self.subject, self.env) for _ in lacking)
         self.episodes = {}
-        return lambda rounds: np.array([self._replayed(row, rounds[row]) for row in range(size)])
+        return self._in_turn
+
+    def _in_turn(self, rounds: Rounds) -> Ints:
+        # The user's own env stands still, but a library's model never reads it.
+        with (
+            contextlib.nullcontext()
+            if is_library_code(self.subject)
+            else self.originals.showing([])
+        ):
+            return np.array([self._replayed(row, rounds[row]) for row in range(len(rounds))])
 
     def _replayed(self, row: int, game: RunwayGame) -> Ints:
         replay, seed = self._replays[row], None if self._needs_order else 0
         if not game.round or row not in self.episodes:
+            # Rows and days get different seeds, and the first that of `reset`, as in `evaluate`.
             seed = self._seed + self._calls - 1 + row * 2**16
             self.episodes[row] = Episode(replay.model, self.actions, seed, self.deterministic)
         episode, masks, rows = self.episodes[row], masks_of(replay.env), rows_of(replay.env)
-        with self.originals.showing([]):
-            return replay.claims(game, lambda seen: episode.act(seen, masks, rows), seed)
+        return replay.claims(game, lambda seen: episode.act(seen, masks, rows), seed)
 
 
 def _outline(rules: Rules) -> tuple[Any, ...]:

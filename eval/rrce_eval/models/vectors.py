@@ -88,6 +88,10 @@ class Rows:
     def __init__(self, one: Any, count: int) -> None:
         self.venv, self.num_envs, self.unwrapped = one, count, self
 
+    @property
+    def scenario(self) -> Any:
+        return self.venv.envs[0].unwrapped.scenario
+
     def reset(self, **arguments: Any) -> Any:
         return _rows(self.venv.reset(**arguments), self.num_envs)
 

@@ -10,7 +10,7 @@ from rrce_env import Scenario
 from rrce_env.env import RunwayEnv
 from rrce_env.simulation.reports import Reports
 
-from ..entrants import Entrant
+from ..entrants import Entrant, check_same_airport
 from ..held_out import check_held_out
 from ..models.agents import Agents
 from ..models.mediator import Mediator
@@ -62,6 +62,8 @@ class EpisodeJob:
 
 def actor_at(entrant: Any, airport: RunwayEnv) -> Actor:
     """Return the actor in which `entrant` meets the scenario and the reports of `airport`."""
+    if isinstance(entrant, Agents | Mediator):
+        check_same_airport("the model", entrant.airport.scenario, airport.scenario)
     if isinstance(entrant, Agents):
         return copy.copy(entrant)
     if isinstance(entrant, Mediator):

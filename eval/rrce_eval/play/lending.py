@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rrce_env import InputError
+from rrce_env.simulation.simulator import Simulator
 
 from ..copies import Copier, Uncopied
 
@@ -52,7 +53,7 @@ class Originals(Uncopied):
                     layer.__dict__ = vars(twin)
                 else:
                     stale = {
-                        k: v if type(v) in (int, bool) else _Stale() for k, v in fields.items()
+                        k: v if type(v) in (int, bool) else _Stale(v) for k, v in fields.items()
                     }
                     asking = {name: getattr(twin, name) for name in _ASKING if hasattr(twin, name)}
                     layer.__dict__ = stale | asking
@@ -63,6 +64,10 @@ class Originals(Uncopied):
 
 
 class _Stale:
+    def __init__(self, field: Any) -> None:
+        # A simulator's scenario is as true as ever.
+        vars(self).update({"scenario": field.scenario} if isinstance(field, Simulator) else {})
+
     def __getattr__(self, name: Any) -> Any:
         raise InputError(
             "the model reads its own env, which stands still while a copy of it is played. Give "

@@ -13,7 +13,7 @@ from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
-from coordinators import FCFSCoordinator
+from coordinators import FCFSCoordinator, as_policy
 from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario, parallel_env
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_eval import compare, evaluate, from_policy
@@ -103,6 +103,12 @@ def test_a_policy_that_no_copy_can_contain_never_reads_an_env_that_stands_still(
         with pytest.raises(InputError, match="reads its own env"):
             entrant.recommend(types.airport.unwrapped.game)
         assert types.airport.unwrapped.game.round == 0
+
+
+def test_a_policy_may_read_the_scenario_of_its_batch():
+    batch = gym.make_vec("rrce_env:Runway-v0", 2, scenario=FIELD)
+    policy, expected = as_policy(FCFSCoordinator(), batch), delay(FCFSCoordinator(), raw(), 2)
+    assert delay(policy, batch, 2) == delay(from_policy(policy, batch), raw(), 2) == expected
 
 
 def test_a_policy_may_share_a_list_with_its_wrapper():
