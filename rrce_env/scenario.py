@@ -16,7 +16,6 @@ from . import catalogue, limits
 from .errors import DemandWarning, InputError
 from .formats.scenario_document import arguments_of, read_toml
 from .formats.schedules.options import Options
-from .formats.schedules.reader import read_schedule
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
 from .pricing import PRICINGS
 from .rules import UNLIMITED, Rules
@@ -25,12 +24,10 @@ from .separation import DECIDE, GapTable, Separation, between, check_round, chec
 from .simulation.demand import shortfall
 from .support import checks
 from .support.arrays import Floats, Ints
-from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span
+from .support.dates import HOURS, MINUTES_PER_DAY, Dates, date_span, iso
 
-# Pickles of earlier releases look for Day, Queue and Runway in this module.
+# Stored pickles look for Day, Queue and Runway in this module.
 __all__ = ["Day", "Queue", "Runway", "Scenario", "overload"]
-
-_SCHEDULE_ROUND = checks.DefaultInt(2)
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -91,7 +88,7 @@ class Scenario:
     name: str
     row_report: str = dataclasses.field(compare=False, repr=False)
     separation: str | GapTable | None = None
-    decide: str = "early"  # Older pickles lack this field, and get the default.
+    decide: str = "early"  # A stored pickle may lack this field, and gets the default.
 
     def __init__(
         self,
@@ -177,12 +174,12 @@ class Scenario:
 
     @staticmethod
     def from_schedule(
-        path: Any = None,
+        path: Any,
         airport: str | int | None = None,
         date: Dates | None = None,
         runways: int | Sequence[Runway] = 1,
         capacity: int | None = 1,
-        round_minutes: float = _SCHEDULE_ROUND,
+        round_minutes: float | None = None,
         group_by: str | None = None,
         flown_only: bool = False,
         date_order: str | None = None,
@@ -192,12 +189,11 @@ class Scenario:
         separation: str | ArrayLike | None = None,
         decide: str = "early",
         sheet: str | None = None,
-        source: Any = None,
     ) -> "Scenario":
         """Make a scenario from a table of flights. Each episode plays one of its days.
 
-        Read the result's `row_report`. It says how each column was used, which rows were left out,
-        and what was in doubt.
+        Rows that are provably one aircraft are merged. The result's `row_report` says how each
+        column was used, and which rows were left out or merged.
 
         Args:
             path: The path of a CSV, .xlsx or Parquet file, or a pandas or Polars DataFrame. The
@@ -220,8 +216,8 @@ class Scenario:
                 Default: the order that the table itself shows.
             columns: A dict from roles to the table's headers, such as `{"time": "STD", "airline":
                 "Operator"}`. Other roles include "date", "arrival_time", "origin", "destination",
-                "direction", "wake", "cancelled" and "gate". A header of `None` says that no column
-                has the role. Default: roles are found by their usual headers.
+                "airport", "direction", "wake", "cancelled", "flight" and "gate". A header of `None`
+                says that no column has the role. Default: roles are found by their usual headers.
             timezone: The airport's time zone, such as "Europe/Paris". Times in UTC or with an
                 offset are converted to it. Default: times are taken as written.
             separation: "standard" keeps movements apart by their direction and wake category.
@@ -230,7 +226,6 @@ class Scenario:
                 movement is past, and with "late" only once some aircraft could move.
                 Default: "early".
             sheet: The name of the workbook's sheet to read. Default: the only sheet with flights.
-            source: Another name for `path`.
 
         Raises:
             InputError: If the table cannot be read without a guess. The message says how to go on.
@@ -242,11 +237,11 @@ class Scenario:
             >>> Scenario.from_schedule("day.csv").days[0].minutes
             ((360.0,), (365.0,))
         """
-        if (path is None) == (source is None):
-            raise InputError("from_schedule takes one table: a path or a DataFrame, as its source")
-        if separation is not None and round_minutes is _SCHEDULE_ROUND:
-            round_minutes = 1
-        options = Options.checked(
+        from .formats.schedules.reader import read_schedule  # It imports pandas, which is slow.
+
+        if round_minutes is None:
+            round_minutes = 2 if separation is None else 1
+        options = Options(
             airport=airport,
             date=date,
             group_by=group_by,
@@ -255,10 +250,9 @@ class Scenario:
             columns=columns,
             timezone=timezone,
             separation=separation,
-            sheet=sheet,
         )
         scenario = Scenario(
-            **read_schedule(source if path is None else path, options),
+            **read_schedule(path, sheet, options),
             runways=runways,
             capacity=capacity,
             round_minutes=round_minutes,
@@ -275,8 +269,8 @@ class Scenario:
             dates: The day to keep, such as "2024-01-10", or a range, such as
                 "2024-01-01..2024-01-24". A `datetime.date` or a pair of dates works too.
         """
-        first, last = date_span(dates)
-        days = [day for day in self.days if first.isoformat() <= day.date <= last.isoformat()]
+        first, last = map(iso, date_span(dates))
+        days = [day for day in self.days if first <= day.date <= last]
         if not days:
             has = f"{self.days[0].date} to {self.days[-1].date}" if self.days else "no schedule"
             raise InputError(f"no day from {first} to {last} in the scenario, which has {has}")

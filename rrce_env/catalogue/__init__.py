@@ -1,5 +1,6 @@
 """The built-in scenarios, each as the arguments of `Scenario`."""
 
+import csv
 import os
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -8,9 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.scenario_document import arguments_of, read_toml
-from ..formats.schedules.options import Options
-from ..formats.schedules.reader import read_schedule
-from ..scenario_parts import Queue
+from ..scenario_parts import Day, Queue
 from ..support import checks
 
 Arguments = Mapping[str, Any]
@@ -76,8 +75,18 @@ def wake() -> Arguments:
 
 @cache
 def laguardia() -> Arguments:
-    day = read_schedule(Path(__file__).parent / "laguardia_2013-07-11.csv", Options())
-    return {"name": "laguardia", "queues": day["queues"], "days": day["days"], "round_minutes": 2}
+    # The schedule reader gives the same day, but would import pandas.
+    minutes: dict[str, list[int]] = {}
+    with (Path(__file__).parent / "laguardia_2013-07-11.csv").open(encoding="ascii") as file:
+        for row in sorted(csv.DictReader(file), key=lambda row: row["carrier"]):
+            hour, minute = divmod(int(row["sched_dep_time"]), 100)
+            minutes.setdefault(row["carrier"], []).append(60 * hour + minute)
+    return {
+        "name": "laguardia",
+        "queues": [Queue(airline, kind="departure") for airline in minutes],
+        "days": [Day("2013-07-11", list(minutes.values()))],
+        "round_minutes": 2,
+    }
 
 
 @cache

@@ -4,14 +4,10 @@ To support another, add its headers to `HEADERS`, or add a `Layout`. Headers are
 `cells.key`. If a table has several of a role's headers, the one listed first is used.
 """
 
-import re
-from collections.abc import Mapping
 from typing import NamedTuple
 
-Headers = Mapping[str, str]
-"""A map from each role to its headers, which are separated by spaces."""
-
-HEADERS: Headers = {
+# Each role's headers are separated by spaces.
+HEADERS = {
     "date": """fl_date flight_date date departure_date dep_date scheduled_date schedule_date
         date_of_flight date_of_journey""",
     "year": "year",
@@ -19,26 +15,32 @@ HEADERS: Headers = {
     "day": "day_of_month day",
     "time": """crs_dep_time sched_dep_time scheduled_departure scheduled_departure_time
         scheduled_time_of_departure scheduled_dep_time scheduled_dep sched_dep
-        departure_scheduled scheduled_departure_datetime sched_departure""",
+        departure_scheduled scheduled_departure_datetime sched_departure partida_prevista
+        filed_off_block_time""",
     "arrival_date": "arrival_date arr_date",
     "arrival_time": """crs_arr_time sched_arr_time scheduled_arrival scheduled_arrival_time
         scheduled_time_of_arrival scheduled_arr_time scheduled_arr sched_arr arrival_scheduled
-        scheduled_arrival_datetime sched_arrival""",
+        scheduled_arrival_datetime sched_arrival chegada_prevista filed_arrival_time""",
     # The airline that flies comes before the one that sells the seats, and codes before ids.
     "airline": """queue op_unique_carrier reporting_airline unique_carrier op_carrier carrier
         iata_code_reporting_airline operating_airline airline iata_code_operating_airline
         airline_code carrier_code airline_iata airline_icao airline_name carrier_name
         mkt_unique_carrier marketing_airline_network mkt_carrier iata_code_marketing_airline
         op_carrier_airline_id dot_id_reporting_airline dot_id_operating_airline airline_id
-        mkt_carrier_airline_id dot_id_marketing_airline""",
+        mkt_carrier_airline_id dot_id_marketing_airline ac_operator icao_empresa_aérea
+        sigla_icao_empresa_aérea""",
     "origin": """origin origin_airport origin_code origin_iata departure_airport dep_airport
-        dep_iata departure_iata origin_icao dep_icao adep from from_airport airport_from
-        source_airport origin_city departure_city source_city""",
+        dep_iata departure_iata origin_icao dep_icao departure_icao adep from from_airport
+        airport_from source_airport origin_city departure_city source_city origin_airport_id
+        icao_aeródromo_origem sigla_icao_aeroporto_origem""",
     "destination": """dest destination destination_airport dest_airport destination_code dest_code
         destination_iata dest_iata arrival_airport arr_airport arr_iata arrival_iata
-        destination_icao arr_icao ades to to_airport airport_to destination_city arrival_city""",
-    "origin_id": "origin_airport_id",
-    "destination_id": "dest_airport_id destination_airport_id",
+        destination_icao arr_icao arrival_icao ades to to_airport airport_to destination_city
+        arrival_city dest_airport_id destination_airport_id icao_aeródromo_destino
+        sigla_icao_aeroporto_destino""",
+    "airport": """station station_code airport airport_code airport_iata airport_icao airport_name
+        airport_id apt apt_icao aerodrome facility base hub site flughafen aeropuerto aéroport
+        aeroporto luchthaven""",
     "direction": """direction flight_direction kind movement movement_type a/d arr/dep type
         flight_type""",
     "wake": """wake wake_category wake_class wake_cat wtc icao_wtc wake_turbulence
@@ -46,33 +48,31 @@ HEADERS: Headers = {
     "cancelled": "cancelled canceled",
     "diverted": "diverted",
     "status": "status flight_status situação_voo",
-    "actual_time": "dep_time actual_departure actual_departure_time actual_time_of_departure",
-    "actual_arrival_time": "arr_time actual_arrival actual_arrival_time actual_time_of_arrival",
-    "delay": "",
-    "arrival_delay": "",
-    "gate": "",
+    "actual_time": """dep_time actual_departure actual_departure_time actual_time_of_departure
+        partida_real""",
+    "actual_arrival_time": """arr_time actual_arrival actual_arrival_time actual_time_of_arrival
+        chegada_real""",
+    "delay": "dep_delay",
+    "arrival_delay": "arr_delay",
+    # These roles serve only to find several rows that stand for one aircraft.
+    "flight": """flight flight_number flight_no flight_nr flight_num flt flt_no flight_code
+        flight_iata flight_icao op_carrier_fl_num fl_num mkt_carrier_fl_num callsign número_voo
+        flight_number_reporting_airline flight_number_operating_airline flugnummer flug vuelo vol
+        flug_nr numero_vuelo voo volo flight_name ident flight_id number""",
+    "operating_flight": "main_flight operating_flight operating_flight_number",
+    "registration": """registration reg aircraft_registration aircraft_reg ac_registration ac_reg
+        tail tail_num tail_number tail_no icao24 aircraft_icao24""",
+    "aircraft": "aircraft",
+    "gate": "stand gate departure_gate arrival_gate gate_no gate_number stand_no",
+    "terminal": "terminal departure_terminal arrival_terminal",
+    "route": "route city origin/destination destination/origin from/to to/from iata location via",
 }
-# These three lists of headers serve only to find several rows that stand for one aircraft.
-FLIGHT_NUMBERS = """flight flight_number flight_no flight_nr flight_num flt flt_no flight_code
-    flight_iata flight_icao op_carrier_fl_num fl_num mkt_carrier_fl_num callsign número_voo
-    flight_number_reporting_airline flight_number_operating_airline flugnummer flug vuelo vol
-    flug_nr numero_vuelo voo volo flight_name ident flight_id number"""
-AIRCRAFT = """registration reg aircraft_registration aircraft_reg ac_registration ac_reg tail
-    tail_num tail_number tail_no icao24 aircraft_icao24 main_flight operating_flight
-    operating_flight_number"""
-GATES = "stand gate departure_gate arrival_gate"
-# These headers look like times, but hold durations, or other records of BTS and nycflights13.
-NO_SCHEDULE = re.compile(
-    "delay|del15|elapsed|duration|airtime|flighttime|(?<!off)(?<![io]n)blocktime|taxi|gtime|wheels"
-    "|blk|firstdep|timehour"
-)
-_NONE: Mapping[str, str] = {}
 
 
 class Layout(NamedTuple):
     marks: str
-    """The headers that a table must all have to be of this layout."""
-    headers: Headers = _NONE
+    """The headers that a table must all have. Where `|` joins several, one of them is enough."""
+    headers: dict[str, str]
     """The layout's own headers, for the roles in which it differs from `HEADERS`."""
     unless: str = ""
     """A table with any of these headers is not of this layout."""
@@ -80,94 +80,36 @@ class Layout(NamedTuple):
     """Whether it holds BTS data: rows of many days, dates month first, airlines in capitals."""
     either_way: bool = False
     """Whether its column of times may hold arrivals as well as departures."""
-    in_title: Mapping[str, str] = _NONE
-    """For each role that the lines above the header give for all rows, the pattern to find it."""
-    never: str = ""
-    """The actual times, separated by spaces, that stand for a flight that was not flown."""
     in_utc: bool = False
     date_order: str | None = None
 
 
 _KAGGLE = {"actual_time": "departure_time", "actual_arrival_time": "arrival_time"}
-_IN_TITLE = r"airport:.*\((\w{3})\)"
-_BOARD = "scheduled scheduled_time schedule_time sched_time"
+_WHEELS = {"actual_time": "wheels_off_time actual_departure_time"}
+_BOARD = "scheduled|scheduled_time|schedule_time|sched_time"
+_TIMETABLE = "departure_time|departure_datetime|departure_at"
 
-SIMPLE = Layout(
-    "time",
-    {"time": "time", "arrival_time": "crs_arr_time sched_arr_time", "origin": "origin"},
-    either_way=True,
-)
-OTHER = Layout("")
+SIMPLE = Layout("time", {"time": "time"}, either_way=True)
 # A table has the first layout that fits its header.
 LAYOUTS = (
-    # BTS On-Time Performance, by reporting or marketing carrier, and Data Expo 2009
-    Layout("crs_dep_time", from_bts=True),
-    # nycflights13
-    Layout("sched_dep_time", from_bts=True),
+    Layout("crs_dep_time|sched_dep_time", {}, from_bts=True),  # BTS On-Time and nycflights13
     SIMPLE,
     # Kaggle's 2015 Flight Delays and Cancellations
-    Layout("scheduled_departure origin_airport departure_time", _KAGGLE, from_bts=True),
-    Layout("scheduled_departure origin_airport day_of_week", from_bts=True),
-    # BTS Detailed Statistics
-    Layout(
-        "carrier_code destination_airport scheduled_departure_time",
-        {"actual_time": "wheels_off_time actual_departure_time"},
-        unless="origin_airport",
-        from_bts=True,
-        in_title={"origin": _IN_TITLE},
-        never="00:00 0:00 00:00:00",
-    ),
-    Layout(
-        "carrier_code origin_airport scheduled_arrival_time",
-        unless="destination_airport",
-        from_bts=True,
-        in_title={"destination": _IN_TITLE},
-        never="00:00 0:00 00:00:00",
-    ),
-    # hflights, pnwflights and BTS downloads without the scheduled times
-    Layout(
-        "dep_time dep_delay", {"delay": "dep_delay", "arrival_delay": "arr_delay"}, from_bts=True
-    ),
-    # Brazil's regular flights (ANAC, VRA)
-    Layout(
-        "partida_prevista",
-        {
-            "time": "partida_prevista",
-            "arrival_time": "chegada_prevista",
-            "actual_time": "partida_real",
-            "actual_arrival_time": "chegada_real",
-            "airline": "icao_empresa_aérea sigla_icao_empresa_aérea",
-            "origin": "icao_aeródromo_origem sigla_icao_aeroporto_origem",
-            "destination": "icao_aeródromo_destino sigla_icao_aeroporto_destino",
-        },
-        date_order="dmy",
-    ),
-    # EUROCONTROL's flights for research
-    Layout(
-        "filed_off_block_time",
-        {
-            "time": "filed_off_block_time",
-            "arrival_time": "filed_arrival_time",
-            "airline": "ac_operator",
-        },
-        in_utc=True,
-        date_order="dmy",
-    ),
+    Layout("scheduled_departure origin_airport departure_time|day_of_week", _KAGGLE, from_bts=True),
+    # BTS Detailed Statistics, of departures and of arrivals
+    Layout("carrier_code scheduled_departure_time destination_airport", _WHEELS, from_bts=True),
+    Layout("carrier_code scheduled_arrival_time origin_airport", {}, from_bts=True),
+    Layout("dep_time dep_delay", {}, from_bts=True),  # hflights and pnwflights
+    Layout("partida_prevista", {}, date_order="dmy"),  # Brazil's regular flights (ANAC, VRA)
+    Layout("filed_off_block_time", {}, in_utc=True, date_order="dmy"),  # EUROCONTROL
     # Timetables. Beside a delay or a scheduled time, their headers would mean the actual times.
-    *(
-        Layout(
-            f"departure_{ending}",
-            {"time": f"departure_{ending}", "arrival_time": f"arrival_{ending}"},
-            unless=f"departure_delay dep_delay {HEADERS['time']} {_BOARD}",
-        )
-        for ending in ("time", "datetime", "at")
+    Layout(
+        _TIMETABLE,
+        {"time": _TIMETABLE, "arrival_time": _TIMETABLE.replace("departure", "arrival")},
+        unless=f"departure_delay dep_delay {HEADERS['time']} {_BOARD}",
     ),
     # Boards of arrivals and of departures. Kaggle's SCHEDULED_TIME is a duration.
     Layout("scheduled from", {"arrival_time": "scheduled"}, unless="to destination"),
-    *(
-        Layout(
-            header, {"time": header}, f"air_time elapsed_time {HEADERS['time']}", either_way=True
-        )
-        for header in _BOARD.split()
-    ),
+    Layout(_BOARD, {"time": _BOARD}, f"air_time elapsed_time {HEADERS['time']}", either_way=True),
+    Layout("", {}),
 )

@@ -1,189 +1,109 @@
-"""The entry point for reading a flight schedule as a scenario's demand."""
+"""Turning a flight schedule into a scenario's queues and days. Importing this imports pandas."""
 
 import os
-from collections import defaultdict
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ... import limits
 from ...errors import InputError
-from ...scenario_parts import Day
+from ...scenario_parts import Day, Queue
 from ...support import dates
-from .cells import UNNAMED, key
-from .clock import UNDATED
-from .flights import LAND_LATER, UNTIMED_ARRIVALS, Selection, airport_id, select
+from ...support.text import counted
+from . import cells
+from .doubts import check_columns
+from .flights import keep_airport, keep_flights
+from .layouts import HEADERS
 from .options import Options
-from .queues import queues_of
-from .report import GIVE_TIMEZONE, on_airports, report
-from .roles import IF_TURNAROUNDS, how_to_name, listed
-from .table import CellError, add_remarks, open_table
-from .unused import on_unused_columns
+from .roles import ENDS, find_header, how_to_name
+from .sources import FRAME, open_sheets
+from .table import Table
+from .timing import UNDATED
 
 
-def read_schedule(source: Any, options: Options) -> dict[str, Any]:
+def read_schedule(source: Any, sheet: str | None, options: Options) -> dict[str, Any]:
     """Read a table into the `Scenario` arguments name, queues, days and row_report."""
-    chosen = _select_in_any_order(source, options)
-    try:
-        _check_airport(chosen)
-        days = _chosen_days(chosen)
-        _keep_covered_days(chosen, set(days))
-        if not chosen.flights:
-            raise InputError(f"{chosen.source} has no flights to use: {report(chosen, days)}")
-        _check_one_clock(chosen)
-        queues, names = queues_of(chosen)
-    except InputError as error:
-        add_remarks(error, [*chosen.remarks, *on_unused_columns(chosen.roles)])
-        raise
-    minutes: defaultdict[tuple[int, str], list[float]] = defaultdict(list)
-    for flight, name in zip(chosen.flights, names, strict=True):
-        minutes[flight.day, name].append(flight.minute)
-    labels = ["undated" if day == UNDATED else dates.iso(day) for day in days]
-    when = [] if days == [UNDATED] else ["..".join(dict.fromkeys((labels[0], labels[-1])))]
-    shown = Path(source).name if isinstance(source, str | os.PathLike) else chosen.source
-    return {
-        "name": " ".join([options.airport or chosen.airport or "schedule", *when]),
-        "queues": queues,
-        "days": [
-            Day(date, [minutes[day, q.name] for q in queues])
-            for day, date in zip(days, labels, strict=True)
-        ],
-        "row_report": f"{shown}: {report(chosen, days)}",
-    }
+    is_path = isinstance(source, str | os.PathLike)
+    roles = find_header(open_sheets(source, sheet), options, source if is_path else FRAME)
+    check_columns(roles)
+    table = Table(roles)
+    airport, days = keep_airport(table), keep_flights(table)
+    if table.rows.empty:
+        raise InputError(f"{table.source} has no flights to use: {_report(table)}")
+    queues, names = _queues(table)
+    minutes: dict[int, dict[str, list[float]]] = {day: {q.name: [] for q in queues} for day in days}
+    times = table.rows[["on_day", "second"]].to_numpy().tolist()
+    for (day, second), name in zip(times, names, strict=True):
+        minutes[day][name].append(second // 60 + second % 60 / 60)
+    played = [Day(dates.iso(day) if day else "undated", [*minutes[day].values()]) for day in days]
+    when = "..".join(map(dates.iso, sorted({days[0], days[-1]} - {UNDATED})))
+    name = f"{airport or 'schedule'} {when}".strip()
+    report = f"{Path(source).name if is_path else FRAME}: {_report(table)}"
+    return {"name": name, "queues": queues, "days": played, "row_report": report}
 
 
-def _select_in_any_order(source: Any, options: Options) -> Selection:
-    """Select the flights, trying both orders of day and month if dates are like 01/02/2024.
-
-    The table is refused unless it rules one order out, or both orders give the same flights.
-    """
-    from_bts = False
-
-    def read(order: str | None) -> Selection:
-        nonlocal from_bts
-        with open_table(source, options) as table:
-            from_bts = table.roles.layout.from_bts
-            order = order or table.roles.date_order
-            if table.roles.code_and_id is None or options.airport is None:
-                return select(table, options.airport, order)
-            airport = airport_id(table, options.airport) or options.airport
-        with open_table(source, options) as table:
-            return select(table, airport, order)
-
-    try:
-        return read(options.date_order)
-    except CellError as error:
-        if not isinstance(error.__cause__, dates.DateOrderError):
-            raise
-        ambiguity = error
-    # BTS writes month/day/year; dots or dashes mean that a spreadsheet has rewritten the dates.
-    is_month_first = from_bts and "/" in ambiguity.value
-    readings, errors = [], []
-    for order in ("mdy", "dmy"):
-        try:
-            readings.append(read(order))
-        except CellError as error:
-            if not isinstance(error.__cause__, dates.WrongOrder):
-                raise
-            errors.append(error)
-        if is_month_first and readings and not readings[0].wrong_order_line:
-            break
-    if not readings:
-        raise max(errors, key=lambda error: error.line)
-    # A row that is not used can also rule an order out.
-    lines = [error.line for error in errors] + [
-        x.wrong_order_line for x in readings if x.wrong_order_line
-    ]
-    readings = [reading for reading in readings if not reading.wrong_order_line] or readings
-    if readings[0] != readings[-1]:
-        raise ambiguity
-    if lines and len(readings) == 1:
-        readings[0].remarks.append(
-            f"Dates are read in the one order that {readings[0].unit} {lines[0]} allows."
-        )
-    return readings[0]
+def _report(table: Table) -> str:
+    """Say how the rows and the columns were used, and what was assumed."""
+    roles, used = table.roles, table.size - table.skipped.total()
+    reasons = "".join(f"; {counted(count, why)}" for why, count in sorted(table.skipped.items()))
+    shown = sorted((role for role in roles.index if role in HEADERS), key=roles.index.__getitem__)
+    served = ", ".join(f"{role}={roles.name(role)}" for role in shown)
+    where = f" of sheet {roles.sheet.name}" if roles.sheet.name else ""
+    rows = f"used {used:,} of {counted(table.size, 'row[|s]')}{reasons}."
+    return " ".join([rows, f"Columns{where}: {served}.", *roles.remarks])
 
 
-def _check_airport(chosen: Selection) -> None:
-    roles, asked = chosen.roles, chosen.roles.options.airport
-    if not chosen.rows:
-        raise InputError(f"{chosen.source} has a header but no flights")
-    busiest = [code for code, _ in chosen.airports.most_common() if code != UNNAMED]
-    if asked is None and len(busiest) > 1:
-        problem = "has several airports"
-    elif chosen.days:
-        return
-    elif asked is None or asked in busiest or chosen.skipped[UNTIMED_ARRIVALS]:
-        raise InputError(f"{chosen.source} has no flights to use: {report(chosen, [])}")
-    else:
-        problem = f"has no flights at {asked}"
-    hint = ""
-    if roles.layout.either_way and "origin" in roles and "destination" not in roles:
-        hint = f" If the flights arrive, give {how_to_name('arrival_time', roles.name('time'))}."
-    if roles.may_have_turnarounds and not roles.layout.from_bts:
-        hint += f" {IF_TURNAROUNDS}"
-    choice = f" Choose with airport (--airport) from: {listed(busiest, 400)}" if busiest else ""
-    raise InputError(f"{chosen.source} {problem}.{hint}{choice}")
-
-
-def _chosen_days(chosen: Selection) -> list[int]:
-    roles, span = chosen.roles, chosen.roles.options.span
-    if UNDATED in chosen.days:
-        _check_undated(chosen)
-        return [UNDATED]
-    days = sorted(day for day in chosen.days if span is None or span[0] <= day <= span[1])
-    if not days or (span is None and len(days) > 1):
-        problem = "has several days." if days else "has no flights on that date."
-        doubts = [] if days or roles.options.airport is None else list(on_airports(chosen))
-        raise InputError(
-            f"{chosen.source} {' '.join([problem, *doubts])} Choose a day, or a range FIRST..LAST, "
-            f"with date (--date) from: {listed(_runs(sorted(chosen.days)), 40)}"
-        )
-    return days
-
-
-def _check_undated(chosen: Selection) -> None:
-    """Refuse rows without dates if a date was asked for, or if they seem to span several days."""
-    roles = chosen.roles
-    if len(chosen.days) > 1:
-        raise InputError(f"{chosen.source}: expected a date with every time or with none")
-    seems_dated = roles.layout.from_bts or (roles.unused_dates and not roles.names_queues)
-    seems_dated = seems_dated and "date" not in roles.options.columns
-    if seems_dated and roles.unused_dates and key(roles.unused_dates) == "dayofmonth":
+def _queues(table: Table) -> tuple[list[Queue], list[str]]:
+    """Return the queues, sorted by name, and for each row the name of its queue."""
+    roles, options = table.roles, table.roles.options
+    group_by = options.group_by or ("airline" if "airline" in roles else "direction")
+    if group_by != "direction" and "airline" not in roles:
+        raise roles.refusal(f"{roles.lacks('airline')} Without one, group_by must be 'direction'.")
+    is_told = roles.is_named("time") or {"direction", "arrival_time", *ENDS} & set(roles.index)
+    if options.needs_kinds and roles.layout.either_way and not is_told:
         raise roles.refusal(
-            chosen.source,
-            "days of the month, but no whole dates. Give the date (--date), which then supplies "
-            "the year, and the month if no column has it.",
+            f"no column that says which flights arrive. Name it with {how_to_name('direction')}; "
+            f"or give time={roles.name('time')} if all depart, or arrival_time if all arrive."
         )
-    if seems_dated or roles.options.span is not None:
-        otherwise = "with no name if all rows are one day" if seems_dated else "leave out the date"
-        raise roles.refusal(
-            chosen.source,
-            "no dates: no column for the role 'date', nor for year, month and day. Name it with "
-            f"{how_to_name('date', roles.unused_dates or 'NAME')}, or {otherwise}.",
-        )
+    if "airline" not in roles and not options.group_by:
+        roles.remarks.append(f"No column is the airline; see {how_to_name('airline')}.")
+    kinds, wakes = np.array(["departure", "arrival"], object)[table.rows["kind"]], _wakes(table)
+    names = (wakes + " " if "wake" in roles else "") + kinds + "s"
+    if group_by != "direction":
+        names = _airlines(table) + " " + names if options.needs_kinds else _airlines(table)
+    kinds[:] = "mixed" if roles.names_queues and not options.needs_kinds else kinds
+    queues: dict[str, Queue] = {}
+    for name, kind, wake in set(zip(names, kinds, wakes, strict=True)):
+        queues[name] = Queue(name, kind="mixed" if name in queues else kind, wake=wake)
+    limits.enforce(len(queues), limits.QUEUES, f"queues in {table.source}")
+    return [queues[name] for name in sorted(queues, key=str.casefold)], names.tolist()
 
 
-def _keep_covered_days(chosen: Selection, days: set[int]) -> None:
-    """Drop night flights that land on a day with no rows of its own, as that day is incomplete."""
-    kept = [flight for flight in chosen.flights if flight.day in days]
-    chosen.skipped[LAND_LATER] += len(chosen.flights) - len(kept)
-    chosen.flights = kept
+def _airlines(table: Table) -> Any:
+    """Return each row's airline. Spellings that differ only in case get the commonest of them."""
+    if table.roles.names_queues:
+        table.refuse("airline", table.each("airline", lambda x: not x.strip()), "expected a name")
+    names = table.read("airline", cells.name, "", True).tolist()
+    commonest, spellings = dict[str, str](), {}
+    for name, _ in sorted(Counter(names).items(), key=lambda pair: (-pair[1], pair[0])):
+        spelt = (name.upper() if table.roles.layout.from_bts else name) or "unknown"
+        spellings[name] = commonest.setdefault(cells.folded(spelt), spelt)
+    return np.array([spellings[name] for name in names], object)
 
 
-def _check_one_clock(chosen: Selection) -> None:
-    clocks = {(flight.day, flight.offset) for flight in chosen.flights if flight.offset is not None}
-    if len(clocks) > len(dict(clocks)):
-        raise InputError(
-            f"{chosen.source} has times with different offsets from UTC on one day. "
-            f"{GIVE_TIMEZONE}."
-        )
-
-
-def _runs(days: list[int]) -> list[str]:
-    """Spell the days for a message. If there are over 31, consecutive ones become ranges."""
-    if len(days) <= 31:
-        return list(map(dates.iso, days))
-    present = set(days)
-    starts = [day for day in days if day - 1 not in present]
-    ends = [day for day in days if day + 1 not in present]
-    pairs = zip(map(dates.iso, starts), map(dates.iso, ends), strict=True)
-    return ["..".join(dict.fromkeys(pair)) for pair in pairs]
+def _wakes(table: Table) -> Any:
+    """Return each row's wake. All rows' labels decide about `L`, so it means the same every day."""
+    wakes = table.read("wake", cells.wake, "large", True)
+    if "wake" in table.roles:
+        labels = set(map(cells.key, table.rows["wake"].cat.categories))
+        is_icao = bool(labels & {"m", "medium"})
+        is_unclear = table.each("wake", lambda x: cells.key(x) == "s" and is_icao and "l" in labels)
+        table.refuse("wake", is_unclear, "beside M and L, S could be small or super; write which")
+        is_faa = not is_icao and "small" in cells.parsed(cells.wake, labels)
+        wakes[wakes == "l"] = "large" if is_faa else "small"
+    if table.roles.options.separated:
+        counts = ", ".join(f"{count:,} {wake}" for wake, count in sorted(Counter(wakes).items()))
+        table.roles.remarks.append(f"Wakes: {counts}; an aircraft with none given is large.")
+    return wakes

@@ -1,58 +1,52 @@
-"""Finding rows that stand for one aircraft: repeats of a flight, and codeshares.
+"""Merging the rows that stand for one aircraft: repeats of a flight, and codeshares.
 
-It is normal for flights to share a time, or even a time and a route. Two rows are therefore only
-suspected if they also share a flight number, a registration, a gate or the like.
+It is normal for flights to share a time, or even a time and a route. Two rows are one aircraft only
+if they also share a flight number, a registration or a gate.
 """
 
 import re
 
-from .cells import is_failure, key
-from .grids.base import Row
-from .layouts import AIRCRAFT, FLIGHT_NUMBERS, GATES, HEADERS
-from .roles import ENDS, Roles, keys
+import numpy as np
+import pandas as pd
 
-_REGISTRATION = re.compile(r"[A-Z\d]{1,2}-[A-Z]{3,4}|N\d{2,5}[A-Z]{0,2}")
-_UNSET = {"", *"- -- --- – — 0 ? \\N NA N/A NAN NONE NULL TBA TBD UNKNOW UNKNOWN".split()}  # noqa: SIM905
+from . import cells
+from .roles import ENDS
+from .table import Table
+
+_REGISTRATION = re.compile(r"\b(?:[A-Z\d]{1,2}-[A-Z]{3,4}|N\d{2,5}[A-Z]{0,2})\b")
 
 
-class Identities:
-    """Identifies a row's flight and its aircraft by two hashes, which take little memory.
+def merge_repeats(table: Table) -> None:
+    """Keep the first row of each aircraft, or the one that has the operating flight's number."""
+    route = {role: table.read(role, cells.place, "", False) for role in (*ENDS, "route")}
+    moves = table.rows[["on_day", "second", "kind"]].assign(**route)
+    move = moves.groupby(list(moves), sort=False).ngroup().to_numpy()
+    codes = ("flight", "operating_flight", "gate")
+    number, operating, gate = (table.read(role, _code, "", False) for role in codes)
+    # A column `aircraft` usually holds a type such as A320, but may hold a registration.
+    tail = table.read("aircraft", lambda x: "".join(_REGISTRATION.findall(x)), "", False)
+    tail += table.read("registration", lambda x: _code(x, r"|^\w-?\w-?[A-Z]{3}$"), "", False)
+    airline, terminal = (table.read(x, cells.key, "", False) for x in ("airline", "terminal"))
+    seen: dict[tuple[int, str, str], str] = {}  # Each mark has the registration that came with it.
+    reasons = np.full(len(move), "", dtype=object)
+    shared = np.flatnonzero(pd.Index(move).duplicated(keep=False))
+    for row in sorted(shared, key=lambda row: operating[row] not in ("", number[row])):
+        # Two airlines may use the same bare number.
+        own = airline[row] * number[row].isdigit() + number[row]
+        marks = [("flight", own), ("flight", operating[row]), ("tail", tail[row])]
+        marks.append((f"gate {terminal[row]}", gate[row]))
+        keys = [(move[row], kind, code) for kind, code in marks if code]
+        # Two registrations at one gate are two aircraft, as at a gate for buses.
+        same = [x for x in keys if x in seen and not ("gate" in x[1] and seen[x] and tail[row])]
+        if same:
+            reasons[row] = "repeat" if same[0][1:] == ("flight", own) else "codeshare"
+        seen.update({key: seen.get(key) or tail[row] for key in keys})
+    table.rows = table.rows.assign(merged=reasons)
+    for what in ("repeat", "codeshare"):
+        table.drop(table.rows["merged"] == what, f"[was|were] merged as [a {what}|{what}s]")
 
-    A hash is `None` if the row does not tell.
-    """
 
-    def __init__(self, roles: Roles) -> None:
-        header = list(map(key, roles.header))
-
-        def present(headers: str) -> list[int]:
-            return [header.index(name) for name in keys(headers) if name in header]
-
-        self._number, self._aircraft = present(FLIGHT_NUMBERS)[:1], present(AIRCRAFT)
-        if "gate" in roles:
-            self._aircraft.append(roles.index["gate"])
-        elif "gate" not in roles.options.columns:
-            self._aircraft += present(GATES)
-        self._route = [roles.index[end] for end in ENDS if end in roles.index]
-        if not self._route:  # An airport's board names only the other airport, which has no role.
-            self._route = present(HEADERS["destination"])[:1] or present(HEADERS["origin"])[:1]
-        self._place = self._route or present("terminal")
-        has_route = len(self._route) == 2 or (self._route and "origin" not in roles)
-        for column in present("aircraft"):  # This column usually holds a type, such as A320.
-            if any(map(_REGISTRATION.fullmatch, roles.texts(column))):
-                self._aircraft.insert(0, column)
-        if has_route and not roles.layout.from_bts:
-            self._aircraft += present("operating_airline operating_carrier")
-        self._by_row = bool(not self._number and "airline" in roles and has_route)
-        needed = self._number + self._aircraft + self._place
-        self.columns = range(len(header)) if self._by_row else needed
-
-    def __call__(self, row: Row) -> tuple[int | None, int | None]:
-        aircraft = None
-        for column in self._aircraft:
-            if (cell := row[column].strip().upper()) not in _UNSET and not is_failure(cell):
-                aircraft = hash((key(cell), *[key(row[end]) for end in self._place]))
-                break
-        for column in self._number:
-            if (cell := row[column].strip().upper()) not in _UNSET and not is_failure(cell):
-                return hash(key(cell)), aircraft
-        return (hash(tuple(row)) if aircraft is None and self._by_row else aircraft), aircraft
+def _code(text: str, otherwise: str = "") -> str:
+    """Return a flight number, registration or gate, or "" for a filler such as `TBA` or `0`."""
+    is_code = re.search(f"[1-9]{otherwise}", text.strip())
+    return cells.key(re.sub(r"\.0+$", "", text.strip())).lstrip("0") if is_code else ""

@@ -4,8 +4,8 @@ import pytest
 from running import DATA
 from schedules import flights
 
-from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env import InputError, Scenario
+from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
 
 FILES = DATA / "schedules"
 GERMAN = (
@@ -29,7 +29,7 @@ GERMAN_COLUMNS = {
         ("airline_code", "ATL 2019-01-09", {"AA": (360,), "DL": (360,)}, "airline=AIRLINE_CODE"),
         ("marketing", "CRW 2026-01-05", {"AA": (360,), "UA": (360,)}, "airline=MKT_UNIQUE_CARRIER"),
         ("kaggle2015", "LGA 2015-01-01", {"AA": (360,)}, "time=SCHEDULED_DEPARTURE"),
-        ("detailed", "LAX 2022-07-01", {"DL": (380,)}, "origin LAX from the title"),
+        ("detailed", "LAX 2022-07-01", {"DL": (380,)}, "time=Scheduled departure"),
         ("board", "schedule", {"United": (410,)}, "time=Scheduled"),
         ("iso_offset", "schedule 2025-12-04", {"a": (360,)}, "as written"),
         ("iso_z", "schedule 2025-09-25", {"a": (810,)}, "--timezone"),
@@ -45,25 +45,24 @@ def test_public_forms_need_no_options(file, name, expected, served):
 def test_an_unknown_airline_column_is_remarked_on(read):
     scenario = read((FILES / "marketing.csv").read_text().replace("MKT_UNIQUE_CARRIER", "FIRM"))
     assert flights(scenario) == {"departures": (360, 360)}
-    assert "No column names the airline" in scenario.row_report
+    assert "No column is the airline" in scenario.row_report
 
 
 def test_arrivals_with_no_time_are_not_at_other_airports(read):
     scenario = Scenario.from_schedule(FILES / "no_arr_time.csv", "OMA")
     assert flights(scenario) == {"AA": (366,)}
     assert "used 1 of 2 rows; 1 is an arrival with no time." in scenario.row_report
-    with pytest.raises(InputError, match=r"1 is an arrival with no time.*arrival_time=NAME"):
+    with pytest.raises(InputError, match=r"no arrival time.*arrival_time=NAME"):
         Scenario.from_schedule(FILES / "marketing.csv", "ORD")
 
 
 def test_times_of_0_and_0_are_placeholders(read):
     text = (FILES / "zero_times.csv").read_text()
     for airport in (None, "TUL"):
-        with pytest.raises(InputError, match="1 has scheduled times of 0 and 0"):
+        with pytest.raises(InputError, match="1 has no time"):
             read(text, airport=airport)
     scenario = read(text + "1999-09-14,UA,ORD,TUL,0,5,145,150\n")
     assert flights(scenario) == {"UA": (0,)}
-    assert "placeholders" in scenario.row_report
 
 
 def test_detailed_statistics_of_arrivals(read):
@@ -77,11 +76,10 @@ def test_detailed_statistics_of_arrivals(read):
     scenario = read(text, airport="OMA")
     assert (scenario.name, flights(scenario)) == ("OMA 2020-05-01", {"AA": (600, 1295)})
     assert scenario.queues[0].kind == "arrival"
-    assert "count on their row's date" in scenario.row_report
     assert flights(read(text, flown_only=True)) == {"AA": (600,)}
 
 
-@pytest.mark.parametrize("airport", [11146, "11146", "crw"])
+@pytest.mark.parametrize("airport", [11146, "11146"])
 def test_airports_by_id(read, airport):
     text = (
         "FL_DATE,MKT_CARRIER,ORIGIN_AIRPORT_ID,DEST_AIRPORT_ID,DEST,CRS_DEP_TIME,CRS_ARR_TIME\n"
@@ -90,13 +88,8 @@ def test_airports_by_id(read, airport):
         "2026-01-05,AA,11057,12223,HTS,0700,0810\n"
     )
     assert flights(read(text, airport=airport)) == {"AA": (420,), "UA": (690,)}
-
-
-def test_ids_among_codes_are_remarked_on(read):
-    text = (FILES / "kaggle2015.csv").read_text() + "2015,10,1,AA,12953,13930,0600,0740\n"
-    assert "1 row names its airports by id" in read(text, airport="LGA").row_report
-    with pytest.raises(InputError, match=r"no flights on that date\. 1 row names"):
-        read(text, airport="LGA", date="2015-10-01")
+    with pytest.raises(InputError, match=r"no flights at CRW.*from: .*11146"):
+        read(text, airport="CRW")
 
 
 def test_data_expo_marks_gaps_with_backslash_n(read):
@@ -109,8 +102,7 @@ def test_data_expo_marks_gaps_with_backslash_n(read):
     )
     scenario = read(text)
     assert flights(scenario) == {"unknown": (600,), "WN": (420, 480)}
-    assert "1 is a departure with no time" in scenario.row_report
-    assert "1 flight names no airline" in scenario.row_report
+    assert "1 has no time" in scenario.row_report
     assert flights(read(text, flown_only=True))["WN"] == (480,)
 
 
@@ -151,7 +143,7 @@ def test_boards(read):
 def test_columns_map_any_table(read):
     expected = {"Austrian": (555,), "Swiss": (360,)}
     assert flights(read(GERMAN, airport="ZRH", columns=GERMAN_COLUMNS)) == expected
-    loose = "Date=tag, departure=std,arrival=STA,airline=Operator,origin=Von,dest=Nach"
+    loose = "Date=tag, time=std,arrival_time=STA,airline=Operator,origin=Von,destination=Nach"
     assert flights(read(GERMAN, airport="ZRH", columns=loose)) == expected
 
 
@@ -159,7 +151,6 @@ def test_columns_win_over_known_headers(read):
     text = "time,queue,gate\n0600,a,G1\n"
     assert flights(read(text, columns={"queue": "gate"})) == {"G1": (360,)}
     assert flights(read(text, columns={"time": "time", "airline": None})) == {"departures": (360,)}
-    assert "not needed with these options: wake" in read(text, columns="wake=gate").row_report
 
 
 def test_dates_in_an_unknown_column_are_not_merged(read):
@@ -178,8 +169,8 @@ def test_dates_in_an_unknown_column_are_not_merged(read):
         ({"tiem": "STD"}, "Did you mean 'time'"),
         ("STD", "such as time=STD"),
         (["STD"], "must be a dict"),
-        ("time=STD,departure=STA", "more than one column for the time"),
-        ({"time": "STD", "arrival_time": "STA"}, "role 'origin'.*which flights land"),
+        ("time=STD,time=STA", "more than one column for the time"),
+        ({"time": "STD", "arrival_time": "STA"}, "which flights land"),
         (GERMAN_COLUMNS | {"time": "Von"}, r"line 2, column 5 \(Von\)"),
     ],
 )
@@ -206,7 +197,6 @@ def test_a_row_may_land_here_and_leave_again(read):
         read(text, columns=columns)
     scenario = read(text, columns=f"{columns},origin=,destination=", group_by="direction")
     assert flights(scenario) == {"arrivals": (360, 1380), "departures": (300, 420)}
-    assert "Each row lands here" in scenario.row_report
 
 
 def test_turnarounds_that_never_name_their_airport(read):
@@ -216,28 +206,25 @@ def test_turnarounds_that_never_name_their_airport(read):
     for airport, problem in [(None, "several airports"), ("HOME", "no flights at HOME")]:
         with pytest.raises(InputError, match=f"{problem}.*{advice}"):
             read(text, columns=times, airport=airport)
-    assert advice in read(text, columns=times, airport="AAA").row_report
     scenario = read(text, columns=times | {"origin": None, "destination": None})
     assert flights(scenario) == {"ZA": (370, 420, 485, 540)}
-    as_flights = {"time": "In time", "arrival_time": "Out time"}
-    assert advice not in read(text, columns=as_flights, airport="AAA").row_report
 
 
-def test_airports_in_an_unknown_column_are_remarked_on(read):
+def test_airports_under_an_unknown_header_are_not_played_as_one(read):
     columns = {"date": "Tag", "time": "STD"}
-    assert "taken as one airport's" in read(GERMAN, columns=columns).row_report
-    named = read(GERMAN, airport="ZRH", columns=columns | {"origin": "Von"})
-    assert "one airport's" not in named.row_report
+    with pytest.raises(InputError, match=r"several airports.*route=Von.*--airport"):
+        read(GERMAN, columns=columns)
+    assert flights(read(GERMAN, airport="ZRH", columns=columns)) == {"departures": (360,)}
+    board = read(GERMAN, columns=columns | {"route": "Von", "airport": None})
+    assert flights(board) == {"departures": (360, 480)}
 
 
-@pytest.mark.parametrize(("header", "month"), [("MONTH,", "11,"), ("", "")])
-def test_the_date_asked_for_supplies_a_missing_year_and_month(read, header, month):
-    text = f"{header}DAY_OF_MONTH,ORIGIN,CRS_DEP_TIME\n{month}1,JFK,600\n{month}2,JFK,700\n"
+def test_the_date_asked_for_supplies_a_missing_year(read):
+    text = "MONTH,DAY_OF_MONTH,ORIGIN,CRS_DEP_TIME\n11,1,JFK,600\n11,2,JFK,700\n"
     scenario = read(text, date="2019-11-02")
     assert (scenario.name, flights(scenario)) == ("JFK 2019-11-02", {"departures": (420,)})
-    assert "year 2019 from the date asked for" in scenario.row_report
     for date in (None, "2019-11-01..2020-11-02"):
-        with pytest.raises(InputError, match="no whole dates"):
+        with pytest.raises(InputError, match="supplies a missing year"):
             read(text, date=date)
 
 
@@ -267,5 +254,21 @@ def test_an_odd_direction_does_not_make_all_flights_depart(read):
     assert flights(read(text, group_by="direction")) == {"arrivals": (360,), "departures": (420,)}
     with pytest.raises(InputError, match=r"line 4, column 3 .* got 'Arival'"):
         read(f"{text}KLM,08:00,Arival\n", group_by="direction")
-    foreign = read("Airline,Scheduled,Art\nKLM,06:00,Ankunft\n", group_by="direction")
-    assert "so all depart" in foreign.row_report
+    with pytest.raises(InputError, match=r"which flights arrive.*direction=NAME"):
+        read("Airline,Scheduled,Art\nKLM,06:00,Ankunft\n", group_by="direction")
+    with pytest.raises(InputError, match="got 'Ankunft'"):
+        read("STD,Direction\n06:00,Ankunft\n", columns="time=STD")
+
+
+def test_one_time_beside_a_route_could_be_the_landings(read):
+    text = "Airline,Scheduled,From,To\nKLM,06:00,AMS,OSL\nSAS,07:00,OSL,AMS\n"
+    with pytest.raises(InputError, match="flights that land here, and no arrival time"):
+        read(text, airport="AMS")
+    both = read(text, airport="AMS", columns="time=Scheduled,arrival_time=Scheduled")
+    assert flights(both) == {"KLM": (360,), "SAS": (420,)}
+    assert flights(read(text, airport="AMS", columns="time=Scheduled")) == {"KLM": (360,)}
+
+
+def test_a_board_may_call_every_other_end_a_destination(read):
+    text = "Airline,Scheduled,A/D,Destination\nKLM,06:00,A,Oslo\nKLM,07:00,A,Bern\n"
+    assert flights(read(text, group_by="direction")) == {"arrivals": (360, 420)}

@@ -26,9 +26,7 @@ def test_separation_gives_each_direction_and_wake_its_queue(read):
         ("NJ small arrivals", "arrival", "small"),
     ]
     assert (scenario.separation, scenario.round_minutes) == ("standard", 1)
-    assert scenario.row_report.endswith(
-        "Wakes: none as large (1), H as heavy (1), J as heavy (1), L as small (1), M as large (2)."
-    )
+    assert "Wakes: 2 heavy, 3 large, 1 small" in scenario.row_report
     assert flights(read(TABLE, **APART, group_by="direction"))["large departures"] == (361, 480)
 
 
@@ -40,7 +38,7 @@ def test_without_separation_the_wake_is_not_read(read):
 def test_without_a_wake_column_all_are_large(read):
     scenario = read(TABLE.replace("WTC", "note"), **APART)
     assert list(flights(scenario))[:2] == ["BA arrivals", "BA departures"]
-    assert "so all are large" in scenario.row_report
+    assert "Wakes: 6 large" in scenario.row_report
 
 
 @pytest.mark.parametrize(
@@ -59,7 +57,7 @@ def test_wake_categories(read, labels, wakes):
 
 
 def test_a_letter_means_the_same_on_every_day(read):
-    text = "date,Scheduled,Airline,wake\n2024-03-14,0600,a,L\n2024-04-14,0600,a,S\n"
+    text = "date,departure_time,Airline,wake\n2024-03-14,0600,a,L\n2024-04-14,0600,a,S\n"
     assert read(text, date="2024-03-14", separation="standard").queues[0].wake == "large"
 
 

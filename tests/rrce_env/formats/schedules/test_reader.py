@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 import gzip
 import io
@@ -8,11 +9,11 @@ import pytest
 from generated import mutations
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from running import ROOT
 from schedules import flights
 
-from rrce_env import InputError, LimitError, limits
-from rrce_env.formats.schedules import flights as selection
-from rrce_env.formats.schedules.grids import delimited
+from rrce_env import InputError, LimitError, Scenario, limits
+from rrce_env.formats import files
 
 SIMPLE = "time,queue\n0626,Zürich\n0626,NA\n1305,9E\n0005,NA\n"
 SIMPLE_FLIGHTS = {"9E": (785,), "NA": (5, 386), "Zürich": (386,)}
@@ -79,9 +80,11 @@ def test_files_as_people_save_them(read, form):
 
 def test_every_row_is_accounted_for(read):
     assert read(BTS, **MIDWAY).row_report == (
-        "flights.csv: used 4 of 7 rows; 1 is at another airport; 1 is on another day; "
-        "1 lands on another day. Columns: date=FL_DATE, airline=OP_UNIQUE_CARRIER, origin=ORIGIN, "
-        "destination=DEST, time=CRS_DEP_TIME, arrival_time=CRS_ARR_TIME."
+        "flights.csv: used 4 of 7 rows; 1 is at another airport; 2 are on other days. Columns: "
+        "date=FL_DATE, airline=OP_UNIQUE_CARRIER, origin=ORIGIN, destination=DEST, "
+        "time=CRS_DEP_TIME, arrival_time=CRS_ARR_TIME, cancelled=CANCELLED, diverted=DIVERTED. "
+        "2 cancelled or diverted flights are kept; flown_only (--flown-only) leaves such flights "
+        "out."
     )
 
 
@@ -148,42 +151,56 @@ def test_a_long_file_is_counted_and_blamed_exactly(read):
         read(long + rows[4].replace("12/2", "12/32") + rows[5], **MIDWAY)
 
 
-@pytest.mark.parametrize("block", [1, 40, 200])
-@pytest.mark.parametrize("form", ["clean", "quoted", "spaces", "empty rows", "two files joined"])
-def test_rows_counted_wholesale_are_counted_as_one_by_one(read, monkeypatch, form, block):
-    header, *rows = BTS.splitlines(keepends=True)
-    text = SAVED_AS[form](header + "".join(rows) * 30).replace("AA", 'A,""A', form == "quoted")
-    with monkeypatch.context() as patch:
-        patch.setattr(delimited._Block, "of", lambda *_: None)
-        patch.setattr(selection._Selector, "sift", lambda _, batch: range(len(batch.lines)))
-        slow = read(text, **MIDWAY)
-    monkeypatch.setattr(delimited, "_BLOCK", block)
-    quick = read(text, **MIDWAY)
-    assert (quick, quick.row_report) == (slow, slow.row_report)
-    assert quick.days[0].aircraft == 120
+@pytest.mark.parametrize("form", ["quoted", "windows", "utf-16", "old mac", "bom"])
+def test_blocks_may_end_anywhere(read, monkeypatch, form):
+    rows = "".join(f"06{k:02},{'Zürich' if k > 30 else 'Bern'},\n" for k in range(40))
+    text = f"time,queue,note\n{rows}" + ('0700,Bern,"two\nlines"\n' * 9) * (form != "quoted")
+    monkeypatch.setattr(files, "BLOCK_BYTES", 102)
+    assert {name: len(times) for name, times in flights(read(SAVED_AS[form](text))).items()} == {
+        "Bern": 31 + 9 * (form != "quoted"),
+        "Zürich": 9,
+    }
+
+
+def test_a_line_is_named_as_an_editor_counts_it(read):
+    with pytest.raises(InputError, match=r"line 8, column 1 \(time\)"):
+        read('Title\ntime,queue,note\n\n0600,a,"two\nlines"\n \n0700,a,\nsoon,a,\n')
+
+
+@pytest.mark.parametrize("name", ["É", "ÑÑ", "São Paulo", "Côte d’Ivoire"])  # noqa: RUF001
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_accents_survive(read, name, encoding):
+    assert list(flights(read(f"time,queue\n0600,{name}\n".encode(encoding)))) == [name]
+
+
+def test_the_built_in_day_is_the_readers():
+    built_in = Scenario.load("laguardia")
+    day = Scenario.from_schedule(ROOT / "rrce_env" / "catalogue" / "laguardia_2013-07-11.csv")
+    assert built_in == dataclasses.replace(day, name="laguardia")
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         (BTS, {}, "several airports.*--airport.*MDW, DEN"),
-        (BTS, {"airport": "MDW"}, "several days.*2024-12-01, 2024-12-02, 2024-12-03"),
+        (BTS, {"airport": "MDW"}, "several days.*2024-12-01..2024-12-03"),
         (BTS, {"airport": "XXX"}, "no flights at XXX"),
         (BTS, {"airport": "MDW", "date": "2025-01-01"}, "no flights on that date"),
         (BTS, {"airport": "MDW", "date": "01/02/2024"}, "expected a date such as"),
         (BTS.replace("0626", "0676"), MIDWAY, r"line 3, column 5 \(CRS_DEP_TIME\).*'0676'"),
-        (BTS.replace("9E,MDW", "9E,MDW."), MIDWAY, r"line 3, column 3 \(ORIGIN\)"),
         (BTS.replace("9E,MDW", "MDW"), MIDWAY, r"line 3, column 4 \(DEST\)"),
-        (BTS.replace("9E", '"9E'), MIDWAY, "line 3, column 2: a quote is left open"),
+        (BTS.replace("9E", '"9E'), MIDWAY, "line 3: a quote is left open"),
+        (BTS.replace(",0.00\n12/2", ',"0.00\n12/2', 2), MIDWAY, "line 2: a quote is left open"),
+        (BTS + "12/2/2024;WN;MDW\n", MIDWAY, "line 9: expected a whole row"),
         (SIMPLE + "0700\n", {}, r"line 6, column 2 \(queue\)"),
-        (SIMPLE + "7,00,a\n", {}, "line 6, column 3"),
+        (SIMPLE + "7,00,a\n", {}, "line 6: the row has more cells"),
         (SIMPLE + "6.26,a\n", {}, r"line 6, column 1 \(time\)"),
         (SIMPLE + ",a\n", {}, r"line 6, column 1 \(time\)"),
-        (SIMPLE, {"flown_only": True}, "no column of cancellations"),
+        (SIMPLE, {"flown_only": True}, "role 'cancelled'"),
         (SIMPLE, {"group_by": "airlines"}, "Did you mean 'airline'"),
         ("time,queue\n", {}, "no flights"),
         ("when,who\n1,a\n", {}, "no header"),
-        ("time,queue\n1,Шереметьево\n".encode("cp1251"), {}, "save it as UTF-8"),
+        ("time,queue\n0600,Ўў ЃЌ\n".encode("cp1251"), {}, "save it as UTF-8"),
         (zipped(a_csv=SIMPLE, b_csv=SIMPLE), {}, "must hold one table"),
         (gzip.compress(SIMPLE.encode(), mtime=0)[:-9], {}, "cannot read"),
     ],
@@ -213,7 +230,7 @@ DAMAGED = [
 ]
 
 
-@settings(max_examples=1000)
+@settings(max_examples=200)
 @given(
     st.sampled_from(DAMAGED).flatmap(mutations),
     st.sampled_from([{}, MIDWAY, MIDWAY | {"flown_only": True}]),

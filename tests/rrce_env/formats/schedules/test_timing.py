@@ -97,12 +97,20 @@ def test_eurocontrol_writes_the_day_first_and_in_utc(read):
     [
         ("time,queue\n1654812030,a", {}, r"line 2, column 1.*--timezone"),
         ("time,queue\n2024-03-14T06:00Z,a\n2024-03-14T08:00+02:00,a", {}, "offsets.*--timezone"),
-        ("time,queue\n06:00Z,a", {"timezone": PARIS}, "line 2: timezone cannot convert"),
-        ("time,queue\n06:00,a", {"timezone": "Paris"}, "Did you mean 'Europe/Paris'"),
+        ("time,queue\n06:00Z,a", {"timezone": PARIS}, "line 2.*timezone cannot convert"),
+        ("time,queue\n06:00,a", {"timezone": "Paris"}, "like Europe/Paris"),
         ("time,queue\n06:00,a", {"timezone": "../x"}, "unknown timezone"),
-        ("time,queue\n9999-12-31T23:59Z,a", {"timezone": PARIS}, "out of range"),
+        ("time,queue\n9999-12-31T23:59Z,a", {"timezone": PARIS}, "expected a date"),
+        (
+            "date,time,queue\n2024-03-14,2024-05-01 06:00,a\n2024-03-14,2024-05-02 06:00,a",
+            {},
+            "date=",
+        ),
+        ("date,time,queue\n2024-03-13T23:00Z,06:00,a", {"timezone": PARIS}, "a date alone"),
+        ("time,queue\n2024-03-14 00:00,a\n2024-03-14 00:00,b", {}, "all flights at 00:00"),
+        ("date,time,queue\n13/01/2024,0600,a\n01/14/2024,0600,a", {}, "--date-order"),
         ("date,time,queue\n2024-03-14,61500,a", {}, "line 2, column 2"),
-        ("time,queue\n2024-03-14 06:00,a\n07:00,a", {}, "line 3.*every time or with none"),
+        ("time,queue\n2024-03-14 06:00,a\n07:00,a", {}, "line 3.*a date with every time"),
     ],
 )
 def test_what_is_ambiguous_is_refused(read, text, options, message):
@@ -124,7 +132,7 @@ def test_a_header_may_state_the_offset(read, header, minute):
     [
         ("06.00|14.00", (360, 840)),
         ("06.50|14.30", (410, 870)),
-        ("6.50 am|14.30.00", (410, 870)),
+        ("6.50 am|2:30 p.m.", (410, 870)),
         ("2024-01-01 6.50|01JAN24 14:30", (410, 870)),
         ("January 1st 2024 6:50|1/Jan/2024 14:30", (410, 870)),
         ("0650L|14:30 hrs", (410, 870)),
@@ -136,7 +144,18 @@ def test_other_spellings_of_times(read, cells, minutes):
     assert flights(read(f"time,queue\n{rows}")) == {"a": minutes}
 
 
-def test_hours_as_numbers_are_refused_or_remarked_on(read):
-    with pytest.raises(InputError, match=r"got '9\.50'"):
-        read("time,queue\n9.50,a\n")
-    assert "9 is 00:09" in read("time,queue\n9,a\n16,a\n").row_report
+@pytest.mark.parametrize("cells", ["9.50", "9|16", "06|21", "6.0|21.0"])
+def test_hours_as_numbers_are_refused(read, cells):
+    with pytest.raises(InputError, match=r"look like hours|got '9\.50'"):
+        read("time,queue\n" + "".join(f"{cell},a\n" for cell in cells.split("|")))
+
+
+def test_early_times_are_no_hours(read):
+    assert flights(read("time,queue\n0006,a\n0021,a\n")) == {"a": (6, 21)}
+    assert flights(read("time,queue\n6,a\n621,a\n")) == {"a": (6, 381)}
+
+
+def test_a_flight_across_the_date_line(read):
+    text = f"date,{ROUTES}2024-03-15,UA,GUM,HNL,07:00,18:00\n2024-03-14,HA,HNL,GUM,14:00,18:00\n"
+    assert flights(read(text, airport="HNL", date="2024-03-14")) == {"HA": (840,), "UA": (1080,)}
+    assert flights(read(text, airport="GUM", date="2024-03-15")) == {"HA": (1080,), "UA": (420,)}

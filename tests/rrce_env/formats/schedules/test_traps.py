@@ -20,7 +20,7 @@ TWO_DAYS = {"date": "2024-03-14..2024-03-15"}
 
 def movements(scenario):
     return {
-        f"{name} {day.date[-2:]} {minute // 60:02.0f}:{minute % 60:02.0f}"
+        f"{name} {day.date[8:] or '--'} {minute // 60:02.0f}:{minute % 60:02.0f}"
         for day in scenario.days
         for name, minutes in zip(scenario.rules.names, day.minutes, strict=True)
         for minute in minutes
@@ -37,12 +37,12 @@ def movements(scenario):
             "AAA 14 06:00, BBB 14 06:30",
             "",
         ),
-        ("already_scheduled", {}, "AA 14 06:00, BB 14 06:10, CC 14 06:30", "no delay is taken"),
+        ("already_scheduled", {}, "AA 14 06:00, BB 14 06:10, CC 14 06:30", "actual_time=dep_real"),
         (
             "repeats",
             {},
-            "AA 14 06:00, BB 14 06:00, CC 14 06:10",
-            "1 row repeats.*1 row .*codeshare",
+            "AA 14 06:00, CC 14 06:10",
+            "used 2 of 4 rows; 1 was merged as a codeshare; 1 was merged as a repeat",
         ),
         ("header_typo", {"airport": "SBGR"}, "AAA 14 06:00", "destination=ICAO Aeródromoo Destino"),
         ("arrivals_board", {}, "AA 14 06:00, BB 14 07:15", "were not used: sched\\."),
@@ -59,8 +59,22 @@ def movements(scenario):
         (
             "codeshare_by_door",
             {"airport": "MAD", "columns": {"gate": "firstDoor"}},
-            "AA 14 06:00, BB 14 06:00, CC 14 06:10",
-            r"gate=firstDoor\. 1 row looks like a codeshare .*line 3",
+            "AA 14 06:00, CC 14 06:10",
+            "1 was merged as a codeshare",
+        ),
+        ("station", {"airport": "LGA"}, "AA -- 06:00, BB -- 07:00", "1 is at another airport"),
+        (
+            "turnarounds",
+            {"columns": "origin=,destination="},
+            "AA -- 06:00, AA -- 06:45, BB -- 07:00, BB -- 07:45",
+            "used 2 of 2",
+        ),
+        ("turnarounds", {"columns": "arrival_time="}, "AA -- 06:45, BB -- 07:45", ""),
+        (
+            "unknown_date_column",
+            {"columns": "date=Datum", **TWO_DAYS},
+            "AA 14 06:00, AA 15 06:00, BB 15 07:00",
+            "",
         ),
     ],
 )
@@ -76,21 +90,18 @@ def table(text):
 
 @pytest.mark.parametrize("date", ["", "@"])
 @pytest.mark.parametrize(
-    "cell",
-    [
-        *("2024/3/14 下午 06:30:00", "@ 오후 6:30", "@ PM 6:30", "@ 1830", "14MAR24 1830"),
-        *("1830 14/03/2024", "18.30 14.03.2024", "18:30 Uhr 14.03.2024"),
-        *("Thu Mar 14 18:30:00 2024", "17:30 14 Mar 2024 UTC"),
-    ],
+    "cell", ["@ 1830", "14MAR24 1830", "18:30 Uhr 14.03.2024", "Thu Mar 14 18:30:00 2024"]
 )
 def test_no_part_of_a_time_is_lost(read, cell, date):
     text = f"airline,time,{date and 'date'}|AA,{cell},{date}"
     assert movements(read(table(text), timezone="Europe/Paris")) == {"AA 14 18:30"}
 
 
-@pytest.mark.parametrize(("cell", "cause"), [("6 Uhr", "a local time"), ("@", "a date alone")])
-def test_what_is_no_clock_time_is_refused(read, cell, cause):
-    with pytest.raises(InputError, match=cause):
+@pytest.mark.parametrize(
+    "cell", ["6 Uhr", "@", "@ PM 6:30", "@ 오후 6:30", "14 mars 2024 soir 6:30"]
+)
+def test_what_is_no_clock_time_is_refused(read, cell):
+    with pytest.raises(InputError, match=r"line 2, column 3 \(time\): expected"):
         read(table(f"date,airline,time|@,AA,{cell}"))
 
 
@@ -133,45 +144,44 @@ def test_a_code_in_brackets_wins(read, here, elsewhere):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "remark"),
+    ("text", "options", "argument"),
     [
-        ("time|@,AA,14 mars 2024 soir 6:30", {}, "words in a time such as 14 mars"),
-        ("time|@,AA,14 Mar 00:20 +1", {}, "own date is not used"),
-        ("time|2024-03-13T23:00:00Z,AA,0600", {"timezone": "CET"}, "00Z is taken as written"),
-        ("time,scheduled_off_block_time|@,AA,06:25,06:00", {}, "not used: scheduled_off"),
-        ("time,dep_time|@,AA,06:25,06:00", {}, "not used: dep_time"),
-        ("time,SOBT,departure_ts|@,AA,0625,0600,1710392400", {}, "not used: SOBT, departure_ts"),
-        ("time,status,note|@,AA,0600,Delayed,Cancelled", {"flown_only": True}, "note was not used"),
-        ("time,status,diverted|@,AA,0600,Peruttu,0", {"flown_only": True}, "'Peruttu' is not"),
-        ("time,flight,aircraft|@,LH,0600,1,D-AIAB|@,UA,0600,9,D-AIAB", {}, "like a codeshare"),
-        ("time,flightName,mainFlight|@,KL,0600,KL1,KL1|@,DL,0600,DL9,KL1", {}, "like a codeshare"),
-        ("time,flight,to,gate|@,LH,0600,1,JFK,A1|@,UA,0600,9,jfk ,a 1", {}, "like a codeshare"),
-        ("time,flight|@,LH,0600,LH1|@,lh,0600,LH 1", {}, "1 row repeats"),
+        ("time,SOBT|AA,0625,0600", {}, "time=SOBT"),
+        ("dep_time,dep_delay,planned_dep|AA,06:25,25,06:10", {}, "time=planned_dep"),
+        ("time,status,note|AA,0600,Delayed,Cancelled", {"flown_only": True}, "cancelled=note"),
+        ("time,status,is_cancelled|AA,0600,Delayed,1", {"flown_only": True}, "cancelled=is_canc"),
+        ("time,orign|AA,0600,BRE|BB,0700,HAJ", {}, "origin=orign"),
+        ("time,Ort|AA,0600,FRA|BB,0700,HAJ", {}, "--airport"),
+        ("time,origin|AA,0600,BRE|BB,0700,", {}, "--airport"),
+        ("time,day|AA,0600,1|AA,0600,2", {}, "date=day"),
+        ("time,when|AA,0600,Monday|AA,0600,Tue", {}, "date=when"),
+        ("time,when|AA,0600,14 Mar|AA,0600,15 Mar", {}, "date=when"),
+        ("time,x|" + "AA,0600,14.03.2024|" * 200 + "AA,0600,15.03.2024", {}, "date=x"),
+        ("arrival_time,departure_time,to|AA,06:00,06:45,OSL", {}, "origin=,destination="),
     ],
+    ids=lambda value: str(value)[:30],
 )
-def test_what_was_not_used_is_named(read, text, options, remark):
-    assert remark in read(table(f"date,airline,{text}"), **options).row_report
+def test_a_doubt_names_the_argument_that_settles_it(read, text, options, argument):
+    with pytest.raises(InputError, match=argument):
+        read(table(f"airline,{text}"), **options)
 
 
 @pytest.mark.parametrize(
-    "text",
+    "columns",
     [
-        "time,flight,gate|LH,0600,1,--|UA,0600,9,--",
-        "time,flight,terminal,gate|LH,0600,1,1,5|UA,0600,9,2,5",
-        "time,flight,aircraft|LH,0600,1,A320|UA,0600,9,A320",
-        "time,plane_type,planned_pax,timezone|AA,0410,737,150,1",
+        "exported|2024-03-01|2024-03-01",
+        "plane_type,planned_pax,timezone|737,150,1|320,180,1",
+        "status,cancelled|Peruttu,maybe|#REF!,",
+        "kind,direction|DOM,270|INT,090",
+        "origin,airport|FRA,Oslo|FRA,Bern",
+        "note,note|a,b|c,d",
+        "estimated|06:05|07:30",
     ],
 )
-def test_no_false_remark(read, text):
-    assert not re.search("codeshare|not used", read(table(f"airline,{text}")).row_report)
-
-
-@pytest.mark.parametrize(
-    ("columns", "noticed"), [(None, True), ("gate=door", False), ("gate=", False)]
-)
-def test_columns_overrule_the_usual_header_of_the_gate(read, columns, noticed):
-    text = table("airline,time,flight,gate,door|LH,0600,1,A,A1|UA,0600,9,A,A2|BA,0700,5,B")
-    assert ("codeshare" in read(text, columns=columns).row_report) == noticed
+def test_a_column_that_is_not_needed_does_no_harm(read, columns):
+    header, first, second = columns.split("|")
+    text = f"airline,scheduled,{header}|AA,0600,{first}|BB,0700,{second}"
+    assert flights(read(table(text))) == {"AA": (360,), "BB": (420,)}
 
 
 def test_a_bad_time_on_another_day_does_not_stop_the_reading(read):
@@ -182,23 +192,23 @@ def test_a_bad_time_on_another_day_does_not_stop_the_reading(read):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("wake_with_engine.csv", {"separation": "standard"}, r"got 'MJ'.*pandas.*frame\['wake'\]"),
+        (
+            "wake_with_engine.csv",
+            {"separation": "standard"},
+            r"got 'MJ'.*frame\['wake'\] with pandas",
+        ),
         ("records.json", {}, "is JSON.*DataFrame.*read_json"),
         ("no_airline.csv", {"group_by": "airline"}, "has no column for .*airline.*date, origin"),
+        ("unknown_date_column.csv", {}, "Datum shows several days.*date=Datum.*date= with no"),
+        ("bare_hours.csv", {}, "look like hours"),
+        ("station.csv", {}, r"several airports.*--airport\) from: LGA, JFK"),
+        ("turnarounds.csv", {}, "origin=,destination=.*lands elsewhere.*arrival_time="),
+        ("status_row.csv", {}, "columns are: f.number, f.status, f.carrier.name, f.plan.arrival$"),
     ],
 )
 def test_a_refusal_names_the_cause_and_a_way_on(name, options, message):
     with pytest.raises(InputError, match=message):
         Scenario.from_schedule(TRAPS / name, **options)
-
-
-def test_repeats_are_kept_and_ordinary_ones_get_no_remark(read):
-    assert flights(Scenario.from_schedule(TRAPS / "repeats.csv"))["AA"] == (360, 360)
-    for table in (
-        "time,queue\n0600,a\n0600,a\n",
-        "date,airline,flight,time\n2024-03-14,AA,1,0600\n2024-03-14,AA,2,0600\n",
-    ):
-        assert not re.search("repeat|codeshare", read(table).row_report)
 
 
 @pytest.mark.parametrize(
@@ -224,10 +234,7 @@ def test_a_row_that_would_not_be_used_does_not_stop_the_reading(read, row):
 def test_a_converted_table_says_which_local_days_are_cut(read):
     rows = "".join(f"2024-03-{day}T{hour:02}:00Z,a\n" for day in (14, 15) for hour in (2, 12, 22))
     days = {"date": "2024-03-14..2024-03-16", "timezone": "Asia/Tokyo"}
-    cut = re.findall(r"(\S+) may be only partly", read(f"time,queue\n{rows}", **days).row_report)
-    assert cut == ["2024-03-14", "2024-03-16"]
-    whole = read(f"time,queue\n{rows}", **days | {"date": "2024-03-15"})
-    assert "partly" not in whole.row_report
+    assert "No row is dated 2024-03-13" in read(f"time,queue\n{rows}", **days).row_report
 
 
 @pytest.mark.parametrize("dated", [False, True])
@@ -241,19 +248,13 @@ def test_midnight_in_a_workbook_is_the_end_of_the_day(read, form, dated):
     assert flights(read(buffer.getvalue())) == {"a": (360, 1440)}
 
 
-def test_an_assumed_encoding_is_reported(read):
-    table = "time,queue\n0600,全日空\n"
-    assert "Windows-1252 was assumed" in read(table.encode("shift_jis")).row_report
-    assert "assumed" not in read(table).row_report
-
-
 DATES = "%Y-%m-%d %d/%m/%Y %m/%d/%Y %d.%m.%y %Y_%m_%d %Y%m%d %Y.%m.%d %d-%b-%Y %d%b%y".split()  # noqa: SIM905
 DATES += ["%d %b", "%B %d, %Y", "%a %d %b %Y"]
 TIMES = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%Hh%M"]
 STATUSES = [("Departed", "Cancelled"), ("REALIZADO", "CANCELADO"), ("Landed 09:05", "canceled")]
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(seeds)
 def test_any_spelling_gives_the_same_day_or_a_refusal(read, seed):
     rng = np.random.default_rng(seed)

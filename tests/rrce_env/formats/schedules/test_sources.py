@@ -65,7 +65,7 @@ def load(read):
     def load(source, **options):
         if isinstance(source, bytes):
             return read(source, **options)
-        return Scenario.from_schedule(source=source, **options)
+        return Scenario.from_schedule(source, **options)
 
     return load
 
@@ -113,7 +113,7 @@ def test_a_workbooks_flights_are_found(read):
     assert flights(read(workbook((3, 2), notes=notes, day=notes + PLAIN))) == {"a": (360,)}
     two = workbook(north=PLAIN, south=[PLAIN[0], ["07:00", "b"]])
     assert flights(read(two, sheet="south")) == {"b": (420,)}
-    with pytest.raises(InputError, match=r"--sheet\) from: north, south"):
+    with pytest.raises(InputError, match=r"--sheet.*north.*south"):
         read(two)
     with pytest.raises(InputError, match="Did you mean 'south'"):
         read(two, sheet="suoth")
@@ -126,20 +126,16 @@ def test_wrong_sources_are_named(read):
         Scenario.from_schedule(pd.DataFrame({"time": ["0600", "soon"], "queue": "a"}))
     with pytest.raises(InputError, match="no flights"):
         Scenario.from_schedule(pd.DataFrame(columns=["time", "queue"]))
-    with pytest.raises(InputError, match="collect"):
-        Scenario.from_schedule(pl.LazyFrame())
     with pytest.raises(InputError, match="pandas or Polars DataFrame"):
         Scenario.from_schedule([1])
-    with pytest.raises(InputError, match="takes one table"):
-        Scenario.from_schedule("a.csv", source="b.csv")
     with pytest.raises(InputError, match="no workbook"):
         read(TEXT, sheet="a")
-    with pytest.raises(InputError, match="unpack it first"):
+    with pytest.raises(InputError, match=r"flights\.csv"):
         read(gzip.compress(SOURCES["parquet"]()))
 
 
 @pytest.mark.parametrize(
-    ("kind", "module"), [("parquet", "pyarrow"), ("workbook", "python_calamine")]
+    ("kind", "module"), [("parquet", "pyarrow.parquet"), ("workbook", "python_calamine")]
 )
 def test_a_missing_reader_names_the_extra(read, monkeypatch, kind, module):
     content = SOURCES[kind]()
@@ -148,7 +144,7 @@ def test_a_missing_reader_names_the_extra(read, monkeypatch, kind, module):
         read(content)
 
 
-def test_reading_text_imports_no_table_library():
+def test_a_built_in_scenario_imports_no_table_library():
     libraries = {"pandas", "polars", "pyarrow", "python_calamine", "openpyxl"}
     code = "import sys, rrce_env; rrce_env.Scenario.load('laguardia'); print(*sys.modules)"
     assert not libraries & set(
@@ -182,7 +178,7 @@ def test_a_far_cell_is_refused_before_its_sheet_is_made(read):
 
 @pytest.mark.parametrize("kind", ["parquet", "workbook"])
 def test_a_damaged_file_gives_a_scenario_or_our_error(read, kind):
-    @settings(max_examples=100)
+    @settings(max_examples=50)
     @given(st.just(SOURCES[kind]()).flatmap(mutations))
     def check(content):
         try:

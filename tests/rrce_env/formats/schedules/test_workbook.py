@@ -4,7 +4,6 @@ import zipfile
 
 import openpyxl
 import pytest
-import python_calamine
 from schedules import flights
 
 from rrce_env import InputError
@@ -51,9 +50,8 @@ def result(value, kind="n"):
     ("source", "cell", "problem"),
     [
         (workbook, "#REF!", "the error #REF!"),
-        (workbook, "#DIV/0!", "the error #DIV/0!"),
         (workbook, "=ONE", "a formula that was never computed"),
-        (text, "#VALUE!", "the error #VALUE!"),
+        (text, "#N/A", "the error #N/A"),
     ],
 )
 def test_a_cell_without_a_value_is_named(read, column, source, cell, problem):
@@ -68,15 +66,6 @@ def test_not_available_never_counts_as_flown(read, source):
         rows = [["time", "queue", role], ["06:00", "a", "#N/A"]]
         with pytest.raises(InputError, match=rf"2, column 3 \({role}\): .* error #N/A"):
             read(source(rows), flown_only=True)
-
-
-@pytest.mark.parametrize("source", [workbook, text])
-def test_not_available_is_otherwise_empty_and_reported(read, source):
-    rows = [HEADER, FIRST, changed(wake="#N/A", note="#N/A"), [""] * 5 + ["#N/A"]]
-    scenario = read(source(rows), **ASKED, separation="standard")
-    assert flights(scenario) == {"AA heavy departures": (360,), "BB large departures": (370,)}
-    assert "used 2 of 2 rows" in scenario.row_report
-    assert re.findall(r"#N/A in (\w+) \(first in \w+ (\d)", scenario.row_report) == [("wake", "3")]
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "#REF!", "=ONE"])
@@ -95,20 +84,21 @@ def test_rows_that_are_not_used_may_fail(read):
 
 
 def test_a_last_row_of_formulas_is_not_lost(read):
-    with pytest.raises(InputError, match=r"row 4, column 1 \(date\): .* never computed"):
+    with pytest.raises(InputError, match=r"row 4, .* never computed"):
         read(workbook([HEADER, FIRST, [], ["=ONE"] * 5]), **ASKED)
 
 
 def test_uncomputed_directions_are_not_passed_over(read):
     with pytest.raises(InputError, match=r"\(direction\): .* never computed"):
-        read(workbook([["airline", "scheduled", "direction"], ["AA", "06:00", "=ONE"]]))
+        read(
+            workbook([["airline", "scheduled", "direction"], ["AA", "06:00", "=ONE"]]),
+            group_by="both",
+        )
 
 
 def test_failed_gates_make_no_codeshare(read):
     rows = [["airline", "time", "gate"], ["AA", "06:00", "#REF!"], ["BB", "06:00", "#REF!"]]
     assert "codeshare" not in read(workbook(rows)).row_report
-    with pytest.raises(InputError, match=r"row 2, column 3 \(gate\)"):
-        read(workbook(rows), columns={"gate": "gate"})
 
 
 @pytest.mark.parametrize(
@@ -125,36 +115,26 @@ def test_a_computed_formula_is_its_result(read, rewrites, expected):
     assert flights(read(workbook(rows, *rewrites), **ASKED)) == expected
 
 
-def test_only_numbers_in_its_own_column_show_that_a_zero_was_computed(read):
-    def saved(rows, value, kind="n"):
-        other = tuple(part.replace("ONE", "TWO") for part in result(value, kind))
-        return workbook(rows, result(0), other)
-
-    assert flights(read(saved([["time", "queue"], ["=ONE", "a"], ["=TWO", "a"]], 800))) == {
-        "a": (0, 480)
-    }
-    beside = saved([["time", "queue", "note"], ["=ONE", "a", "=TWO"]], 2)
-    above = saved([["=TWO", "queue"], ["=ONE", "a"]], "time", "str")
-    for content in (beside, above):
-        with pytest.raises(InputError, match=r"row 2, column 1 \(time\): .* never computed"):
-            read(content)
-
-
-def test_all_cells_of_an_uncomputed_array_are_named(read):
-    rows = [["origin", "queue", "time"], ["MUC", "=ONE", 0], ["FRA", "a", 0], ["ZRH", "a", 0]]
-    content = workbook(rows, result(0), ("<f>ONE", '<f t="array" ref="B2:C3">ONE'))
-    with pytest.raises(InputError, match=r"row 3, column 3 \(time\): .* never computed"):
+def test_the_zeros_of_an_uncomputed_array_are_no_times(read):
+    rows = [["origin", "queue", "time"], ["MUC", "a", "=ONE"], ["FRA", "a", 0], ["FRA", "a", 0]]
+    content = workbook(rows, result(0), ("<f>ONE", '<f t="array" ref="C2:C4">ONE'))
+    with pytest.raises(InputError, match="00:00"):
         read(content, airport="FRA")
-    assert flights(read(content, airport="ZRH")) == {"a": (0,)}
+
+
+def test_the_main_part_may_have_any_name(read):
+    def saved(*rows):
+        moved = ("workbook.xml", "book2.xml")
+        return workbook([HEADER, *rows], moved, rename=lambda name: name.replace(*moved))
+
+    assert flights(read(saved(FIRST, SECOND), **ASKED)) == BOTH
+    with pytest.raises(InputError, match="never computed"):
+        read(saved(FIRST, changed(scheduled_departure="=ONE")), **ASKED)
 
 
 @pytest.mark.parametrize("rename", [str.title, lambda name: name.replace("/", "\\")])
 def test_the_parts_of_a_workbook_are_found_in_any_spelling(read, rename):
     content = workbook([HEADER, FIRST, changed(cancelled="=ONE")], rename=rename)
-    try:
-        python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except python_calamine.CalamineError:
-        pytest.skip("old versions of calamine do not open a workbook whose names have backslashes")
     with pytest.raises(InputError, match=r"row 3, column 5 \(cancelled\): the cell holds"):
         read(content, **ASKED)
 

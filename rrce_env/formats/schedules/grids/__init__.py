@@ -1,1 +1,0 @@
-"""Reading text files, workbooks, Parquet files and DataFrames as grids of text cells."""
