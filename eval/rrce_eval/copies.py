@@ -10,7 +10,6 @@ import random
 import sys
 import sysconfig
 import threading
-import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
@@ -29,7 +28,6 @@ _LIBRARIES = ("coordinators.", "stable_baselines3.", "sb3_contrib.")
 _OUR_PACKAGES = ("rrce_env", "coordinators", "rrce_eval")
 _CachedFunction = type(functools.cache(len))
 _GENERATORS = (np.random.BitGenerator, np.random.RandomState, random.Random)
-_Value = typing.TypeVar("_Value")
 _registry_lock = threading.Lock()
 
 
@@ -86,8 +84,11 @@ class Copier:
         return loads(self.content, self.shared.__getitem__)
 
 
-def snapshot(value: _Value) -> _Value:
-    return typing.cast(_Value, Copier(value)())
+def snapshot(value: Any, model: Any = None, substitutes: Mapping[int, Any] | None = None) -> Any:
+    """Return a copy. It shares the `model` in it if that is SB3's, or cannot be copied."""
+    with contextlib.suppress(Exception):
+        return Copier(value, [model] * is_sb3_model(model), substitutes)()
+    return Copier(value, [model], substitutes)()
 
 
 def for_worker(value: Any) -> bytes:

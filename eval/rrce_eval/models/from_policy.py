@@ -48,11 +48,10 @@ def from_policy(model: Any, env: Any, *, deterministic: bool = True) -> ModelInE
     pairs = zip(entrant.originals.layers, entrant.stand_ins, strict=True)
     stand_ins = {id(layer): twin for layer, twin in pairs if layer is not twin}
     try:
-        copier = Copier(entrant, (), stand_ins)
+        return cast(ModelInEnv, Copier(entrant, (), stand_ins)())
     except Exception as error:
         note(f"from_policy cannot copy the model ({error}), so later training changes the entrant")
-        copier = Copier(entrant, [model])
-    return cast(ModelInEnv, copier())
+    return cast(ModelInEnv, Copier(entrant, [model])())
 
 
 def in_env(model: Any, env: Any, deterministic: bool) -> ModelInEnv:

@@ -1,6 +1,5 @@
 """A user's model as a coordinator, which decides the games of an env that is played elsewhere."""
 
-import contextlib
 import copy
 from collections.abc import Callable
 from typing import Any, Self, cast
@@ -13,7 +12,8 @@ from rrce_env.rules import Rules
 from rrce_env.support import checks, seeding
 from rrce_env.support.arrays import Ints
 
-from ..copies import Copier, is_library_code, snapshot
+from ..copies import is_library_code, is_sb3_model, snapshot
+from ..play.lending import Originals
 from .model import Episode, seeded
 from .replay import Replay, needs_order
 from .vectors import rows_of
@@ -40,10 +40,7 @@ class Mediator(WrappedPolicy):
         return twin
 
     def __deepcopy__(self, memo: Any) -> Self:
-        try:
-            return snapshot(self)
-        except Exception:  # A model that cannot be copied is shared.
-            return cast(Self, Copier(self, [self.subject])())
+        return cast(Self, snapshot(self, self.subject))
 
     def reset(self, seed: int | None = None) -> None:
         """Start an episode. The `seed` is for a model that samples, and for its wrappers."""
@@ -97,12 +94,8 @@ class Mediator(WrappedPolicy):
         return self._in_turn
 
     def _in_turn(self, rounds: Rounds) -> Ints:
-        # The user's own env stands still, but a library's model never reads it.
-        with (
-            contextlib.nullcontext()
-            if is_library_code(self.subject)
-            else self.originals.showing([])
-        ):
+        # The user's own env stands still, but an SB3 model never reads it.
+        with (Originals() if is_sb3_model(self.subject) else self.originals).showing([]):
             return np.array([self._replayed(row, rounds[row]) for row in range(len(rounds))])
 
     def _replayed(self, row: int, game: RunwayGame) -> Ints:

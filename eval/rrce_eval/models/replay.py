@@ -17,7 +17,7 @@ from rrce_env.env import RunwayEnv
 from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Ints, Observation
 
-from ..copies import Copier, is_library_code
+from ..copies import snapshot
 from ..play.lending import layers_of
 from .vectors import OneRow, is_vector, single_spaces
 
@@ -75,11 +75,7 @@ class Replay:
     def __init__(self, model: Any, env: Any) -> None:
         airport = layers_of(env)[-1]
         screen = {id(airport): _Screen(**airport.arguments)}
-        try:
-            kept = [model] * is_library_code(model)
-            self.model, self.env = Copier((model, env), kept, screen)()
-        except Exception:  # A model that cannot be copied is shared.
-            self.model, self.env = Copier((model, env), [model], screen)()
+        self.model, self.env = snapshot((model, env), model, screen)
         self._screen: _Screen = layers_of(self.env)[-1]
         self._action: Any = None
         self._top = OneRow(self.env) if is_vector(self.env) else self.env

@@ -74,11 +74,8 @@ def substitutes_in(vector: Any) -> dict[int, Any]:
             if is_sb3 or not (layer is base or isinstance(layer, VectorActionWrapper)):
                 first = ScaledObservation(first)
             found[id(layer)] = vars(layer).get("env")
-    kind = (
-        SyncVectorEnv
-        if isinstance(base, VectorEnv)
-        else pkgutil.resolve_name(f"{_SB3}:DummyVecEnv")
-    )
+    is_gym = isinstance(base, VectorEnv)
+    kind = SyncVectorEnv if is_gym else pkgutil.resolve_name(f"{_SB3}:DummyVecEnv")
     return found | {id(base): Rows(kind([lambda: first]), base.num_envs)}
 
 

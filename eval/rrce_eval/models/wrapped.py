@@ -24,17 +24,10 @@ from .normalisers import check_normalisers, switches_of
 from .replay import observed
 
 _PLAIN = {
-    *(
-        "RunwayEnv",
-        "OneQueuePerRunway",
-        "ScaledObservation",
-        "Rows",
-        "DummyVecEnv",
-        "SyncVectorEnv",
-    ),
-    *("OrderEnforcing", "PassiveEnvChecker", "Monitor", "VecMonitor", "VecCheckNan"),
-    *("VecNormalize", "NormalizeReward", "NormalizeObservation", "DictInfoToList"),
-    "RecordEpisodeStatistics",
+    *("RunwayEnv", "OneQueuePerRunway", "ScaledObservation", "OrderEnforcing", "PassiveEnvChecker"),
+    *("Rows", "DummyVecEnv", "SyncVectorEnv", "DictInfoToList", "VecCheckNan"),
+    *("Monitor", "VecMonitor", "RecordEpisodeStatistics"),
+    *("VecNormalize", "NormalizeReward", "NormalizeObservation"),
 }
 """The layers that hold no state which the model sees, and that can show it any number of rows."""
 _MONITOR = "stable_baselines3.common.monitor"

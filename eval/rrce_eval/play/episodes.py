@@ -22,6 +22,9 @@ from .scoring import Days
 
 
 class EpisodeJob:
+    """Plays an entrant's days. `reports` must have no memory. With `in_sample=False`, it refuses
+    what a factory makes if that has trained on those days."""
+
     def __init__(
         self,
         entrant: Entrant,

@@ -23,7 +23,7 @@ def layers_of(env: Any) -> list[Any]:
 def copied_layers(
     subject: Any, env: Any, substitutes: Mapping[int, Any] | None = None
 ) -> list[Any]:
-    """Return a copy of each layer of `env`. It shares `subject`, and the fields that that holds."""
+    """Return a copy of each layer of `env`. It shares `subject`, and any list that both hold."""
     layers, kept = layers_of(env), [subject]
     fields = [x for layer in layers for x in vars(layer).values() if hasattr(x, "__setitem__")]
     with contextlib.suppress(Exception):
