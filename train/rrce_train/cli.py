@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from coordinators.learning.policy_folder import MANIFEST, seed_folders
 from rrce_env import InputError, RRCEError
 from rrce_env.commands import cli
+from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env.simulation.rewards import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
