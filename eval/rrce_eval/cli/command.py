@@ -13,9 +13,9 @@ from typing import Any
 
 from coordinators import LearnedCoordinator, registry
 from coordinators.commands.objective_options import add_objective_options, named_objective
-from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.commands import cli
+from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env.formats import folders
 from rrce_env.support.notes import note
 

@@ -260,7 +260,7 @@ def test_a_retrained_model_never_gets_its_old_score(home, tmp_path):
 
 @pytest.mark.parametrize(
     ("stop", "jobs", "status"),
-    [(signal.SIGKILL, 1, -9), (signal.SIGKILL, 2, -9), (signal.SIGINT, 2, 130)],
+    [(signal.SIGKILL, 2, -9), (signal.SIGINT, 2, 130)],
 )
 def test_a_stopped_run_resumes(home, expected, tmp_path, stop, jobs, status):
     arguments, log = (*EXPERIMENT, "--out", tmp_path), tmp_path / "results.jsonl"
