@@ -94,8 +94,10 @@ def confirmed(game: Game, lottery: Lottery, obedience: Obedience | None = None) 
     with each cost less that of the best answer, which changes no incentive.
     """
     check = measure(game, lottery, obedience)
+    if min(game.cost_floor.tolist()) > -1e3:
+        return check
     allowed = 1e-3 * (np.abs(game.cost_floor + check.costs) - check.tolerance)
-    if (check.tolerance <= np.maximum(allowed, 1e-12)).all():
+    if (check.tolerance <= allowed).all():
         return check
     allowed = np.maximum(allowed, 1e-3 * game.usual_distance(0.0))
     if (check.tolerance <= allowed).all():

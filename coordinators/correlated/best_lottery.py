@@ -51,9 +51,9 @@ def optimise(
     if isinstance(goal, Linear):
         weights, bound, finished = program.minimise(goal)
     else:
-        weights, bound, finished = _fairest_then_cheapest(program, goal)
-        bound -= float(goal.fairness(np.zeros(n)))
-        bound /= len(goal.levels) if isinstance(given, Minimax) else 1
+        at_floor = float(goal.fairness(np.zeros(n)))
+        weights, bound, finished = _fairest_then_cheapest(program, goal, at_floor)
+        bound = (bound - at_floor) / (len(goal.levels) if isinstance(given, Minimax) else 1)
     # The built-in objectives rise with costs, and no cost is below its floor.
     least, value = objective(floor), objective(floor + weights.dot(program.costs))
     bound = least + max(bound, 0.0)
@@ -66,8 +66,8 @@ def optimise(
     return BestLottery(program.lottery(weights), bound, finished, bool(abs(value - bound) <= slack))
 
 
-def _fairest_then_cheapest(program: Program, goal: Threshold) -> Weighting:
-    """Minimise J, and among the lotteries with the least J the total cost.
+def _fairest_then_cheapest(program: Program, goal: Threshold, least: float) -> Weighting:
+    """Minimise J, and among the lotteries with the least J the total cost. No J is below `least`.
 
     The total first gets a small share of the goal. If J alone can then do no better, that lottery
     is the answer. Otherwise the share has bought a lower total with some J, and is made smaller.
@@ -77,7 +77,7 @@ def _fairest_then_cheapest(program: Program, goal: Threshold) -> Weighting:
         return float(goal.fairness(found.weights.dot(program.costs[: len(found.weights)])))
 
     found = program.minimise(goal._replace(tie=_TIES[0]))
-    value, least = fairness(found), float(goal.fairness(np.zeros(len(goal.past))))
+    value = fairness(found)
     rounding = 1e-10 * min(value - least, program.span) + 1e-14 * abs(value)
     if not found.finished or value <= max(found.bound, least) + rounding:
         return found

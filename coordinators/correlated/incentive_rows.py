@@ -55,7 +55,7 @@ class IncentiveRows:
         sizes = self.game.n_actions
         swaps = _swaps(sizes, self.obedience.coarse)
         rows, players, told, played = swaps if wanted is None else swaps[:, wanted[swaps[0]]]
-        places = (profiles + self.game.starts).T.ravel()
+        places = (profiles + self.game.starts).T.ravel().astype(np.min_scalar_type(sum(sizes)))
         times_told = np.bincount(places, minlength=sum(sizes))
         # Sorted by action, the columns that tell each action stand in one run.
         runs, counts = places.argsort(kind="stable") % len(profiles), times_told[told]

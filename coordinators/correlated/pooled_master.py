@@ -25,14 +25,17 @@ _USELESS = 1e7
 
 
 class PooledMaster:
+    """Its goals are all linear, or else differ only in their `tie`."""
+
     def __init__(self, n_players: int) -> None:
-        self.costs = np.zeros((0, n_players))
+        self.costs, self._weights = np.zeros((0, n_players)), np.zeros(0)
         self._has_row = np.zeros(0, dtype=bool)
         self._layout: Hashable = None
+        self._master: Master
+        self._columns_in_whole_lp = -1
 
     def set_goal(self, goal: Goal) -> None:
-        self._goal = goal
-        self._weights = self._values = np.zeros(0)
+        self._goal, self._values = goal, np.zeros(0)
 
     def add(self, costs: Floats) -> None:
         """Add columns, given their `(k, n)` costs above the floor."""
@@ -41,6 +44,9 @@ class PooledMaster:
     def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
         """Return the columns' weights and the duals."""
         goal, new = self._goal, self.costs[len(self._values) :]
+        if len(self.costs) == self._columns_in_whole_lp:  # Only the goal's tie has changed.
+            self._master.set_goal(goal)
+            return self._master.solve(deadline)
         if len(new):
             values = new @ goal.slopes
             if isinstance(goal, Threshold):
@@ -96,7 +102,7 @@ class PooledMaster:
         paid = float(self.costs[best].max())
         kept = self._values - self._values[best] <= _USELESS * len(goal.levels) * paid
         costs = self.costs if kept.all() else self.costs[kept]
-        scale = min(float((costs.max(axis=0) - costs.min(axis=0)).max()), 100 * paid) or paid
+        scale = min(float((np.maximum.reduce(costs) - np.minimum.reduce(costs)).max()), 100 * paid) or paid
         layout = pools.numbers.tobytes(), math.log10(scale) // 2, (~kept).nonzero()[0].tobytes()
         if layout != self._layout:
             # Most columns differ from the best in a few costs, so this origin keeps the LP sparse.
@@ -105,6 +111,7 @@ class PooledMaster:
         self._master.set_goal(goal)
         if len(new := costs[len(self._master.costs) :]):
             self._master.add(new)
+        self._columns_in_whole_lp = len(costs) if pools.are_single else -1
         weights = np.zeros(len(kept))
         weights[kept], duals = self._master.solve(deadline)
         return weights, duals

@@ -32,9 +32,8 @@ def possible_outcomes(
 
 
 class _Player:
-    def __init__(self, costs: Floats, numbers: Ints, margin: float, ties: Floats) -> None:
-        self._costs, self._ties = costs[numbers], ties[numbers]
-        self._numbers, self._margin = numbers, margin
+    def __init__(self, costs: Floats, numbers: Ints, margin: float, tie: float) -> None:
+        self._costs, self._numbers, self._margin, self._tie = costs[numbers], numbers, margin, tie
         self._last_counts = np.zeros(len(numbers), dtype=np.int64)
 
     def strike_out(self, possible: Bools, deadline: Deadline) -> None:
@@ -52,7 +51,6 @@ class _Player:
             as_good = np.asarray((costs <= obeying).all(axis=2))
             as_good[np.arange(len(told)), told] = False
             if as_good.any():
-                is_better = costs < obeying - self._ties[told][:, None, against]
-                beaten = (as_good[:, :, None] & is_better).any(axis=1)
+                beaten = (as_good[:, :, None] & (costs < obeying - self._tie)).any(axis=1)
                 possible[self._numbers[told][:, against][beaten]] = False
         self._last_counts = counts

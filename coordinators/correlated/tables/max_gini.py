@@ -55,12 +55,16 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
     sizes = np.zeros(len(zeros), dtype=object)
     np.maximum.at(sizes, rows, np.abs(gains))
     matrix = np.zeros((len(zeros), len(table.outcomes)))
-    matrix[rows, columns] = gains / sizes[rows]
+    matrix[rows, columns] = entries = (gains / sizes[rows]).astype(float)
 
     for slack in _SLACKS:
         duals = _proposed(matrix, slack)
         found = _confirmed(matrix, duals[len(table.outcomes) :])
-        if found and incentives.measure(general.game, table.lottery(found[0]), obedience).hold:
+        # Beside a huge penalty, a row can hold to 1e-12 and still hide a gain.
+        if found and (
+            np.abs(entries).min(initial=1) > 1e-5
+            or incentives.measure(general.game, table.lottery(found[0]), obedience).hold
+        ):
             break
     else:
         # A coarse program has few rows, so a larger one is soon finished from DAQP's guess.

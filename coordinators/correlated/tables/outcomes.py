@@ -36,18 +36,13 @@ class OutcomeTable:
         self.possible: Bools = np.ones(len(numbers), dtype=bool)
         if thinned and not obedience.coarse:
             self.possible = possible_outcomes(
-                self.costs, self.numbers, obedience.margins, self.ties, deadline
+                self.costs, self.numbers, obedience.margins, game.tie_tolerance, deadline
             )
         self.outcomes = self.possible.nonzero()[0]
         """The possible joint actions, which are a program's columns."""
         if not len(self.outcomes):
             raise NoSuchEquilibrium
         self.rows, self._profiles = IncentiveRows(game, obedience), unravel(self.outcomes, sizes)
-
-    @property
-    def ties(self) -> Floats:
-        """For each entry of `costs`, the largest gain from leaving it that is rounding."""
-        return self.game.tie_at(self.costs.T - (self.game.cost_floor - self.offsets)).T
 
     def above_floor(self) -> Floats:
         """Return the costs above the floor of the k possible joint actions, as `(k, n)`."""

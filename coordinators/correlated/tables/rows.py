@@ -107,7 +107,9 @@ class RowProgram:
         gains *= self._shares[columns] / self.game.cost_scale[players]
         is_binding = np.bincount(rows, gains > 0) > 0
         kept = is_binding[rows] & (gains != 0)
-        entries = gains[kept], (is_binding.cumsum()[rows[kept]] - 1, self._columns[columns[kept]])
-        self._rows.append(sparse.csr_array(entries, (is_binding.sum(), len(self.costs))))
+        starts = rows[kept].searchsorted(np.append(is_binding.nonzero()[0], len(is_binding)))
+        entries = gains[kept], self._columns[columns[kept]], starts
+        self._rows.append(sparse.csr_array(entries, (len(starts) - 1, len(self.costs))))
+        self._rows[-1].sum_duplicates()
         self._master.add_rows(self._rows[-1])
         return self._rows[-1]
