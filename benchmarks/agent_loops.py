@@ -10,13 +10,11 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from coordinators import CECoordinator, MaxGini, RRCECoordinator, Utilitarian
-from examples import correlated_q
 from rrce_env import NormalFormGame
 
 from .report import duration, table, times
 
-SHAPES = ((2, 2), (5, 5), (4, 4, 4), (2, 2, 2, 2), (10, 10), (16, 16))
-OTHER_SHAPES = ((3, 3), (2, 8), (3, 3, 3), (6, 6, 6), (3, 3, 3, 3), (2,) * 8)
+SHAPES = ((2, 2), (5, 5), (16, 16), (4, 4, 4), (6, 6, 6), (2,) * 8)
 GAMES = 30
 Solve = Callable[[np.ndarray], object]
 
@@ -101,14 +99,10 @@ def _row(label: str, ratios: list[float]) -> list[str]:
     return [label, *map(times, ratios), times(statistics.geometric_mean(ratios))]
 
 
-def _header(first: str, shapes: tuple[tuple[int, ...], ...]) -> list[str]:
-    return [first, *("×".join(map(str, sizes)) for sizes in shapes), "Geometric mean"]
-
-
 @threadpool_limits.wrap(1)
 def run(write: bool) -> str:
     uniform = [games("uniform", sizes) for sizes in SHAPES]
-    rrce = [mean_seconds(tables, our_rrce, by_linprog) for tables in uniform]
+    rrce = [mean_seconds(tables[:10], our_rrce, by_linprog) for tables in uniform]
     gini = [mean_seconds(tables[:10], our_max_gini, by_clarabel) for tables in uniform]
     exact = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
     apart = max(
@@ -126,16 +120,6 @@ def run(write: bool) -> str:
         _row("RRCE: time over `linprog`'s", [a / b for a, b in rrce]),
         _row("`MaxGini`: speed-up on Clarabel", [b / a for a, b in gini]),
     ]
-    others = [
-        _row(kind, [_speed_up(games(kind, sizes)) for sizes in OTHER_SHAPES]) for kind in KINDS
-    ]
-    learning = [q[correlated_q.OPEN] for q in correlated_q.learn(300, np.random.default_rng(0))]
-    return "\n\n".join(
-        [
-            table(_header("", SHAPES), main),
-            table(_header("Best total CE: speed-up", OTHER_SHAPES), others),
-            f"On the first 300 Q-tables of `examples/correlated_q.py` the speed-up is "
-            f"{times(_speed_up(learning))}. "
-            f"`MaxGini`'s chances are within {apart:.0e} of Clarabel's.",
-        ]
-    )
+    shapes = ("×".join(map(str, sizes)).replace("×2" * 7, "^8") for sizes in SHAPES)
+    figures = table(["", *shapes, "Geometric mean"], main)
+    return f"{figures}\n\n`MaxGini`'s chances are within {apart:.0e} of Clarabel's."

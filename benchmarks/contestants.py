@@ -74,9 +74,9 @@ def whole_ce_program(costs: np.ndarray, method: str, **options: float) -> optimi
     )
 
 
-def our_runway(name: str, queues: int, runways: int) -> Work:
+def our_runway(queues: int, runways: int) -> Work:
     game = paper_game(queues, runways)
-    coordinator = RRCECoordinator(seed=0) if name == "rrce" else CECoordinator(seed=0)
+    coordinator = RRCECoordinator(seed=0)
     return lambda: _objective_and_bound(coordinator.solve(game))
 
 

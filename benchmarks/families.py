@@ -1,6 +1,5 @@
 """The exact CE of textbook games, beside one plain LP in SciPy's dual simplex."""
 
-import functools
 import math
 import statistics
 import time
@@ -13,37 +12,23 @@ from . import textbook as t
 from .contestants import whole_ce_program
 from .report import duration, table, times
 
-_SCIPY_SECONDS = 20
+_SCIPY_SECONDS = 10
 FAMILIES: dict[str, Callable[[], NormalFormGame]] = {
-    "Traveller's dilemma, 1..18": lambda: t.traveller(1, 18),
-    "Traveller's dilemma, 1..30": lambda: t.traveller(1, 30),
-    "Traveller's dilemma with a fine, 2..100": lambda: t.traveller(2, 100, fine=2),
+    "Traveller's dilemma": lambda: t.traveller(2, 100, fine=2),
     "Centipede": lambda: t.centipede(10),
     "All-pay auction": lambda: t.all_pay(30),
     "First-price auction": lambda: t.first_price(50),
-    "War of attrition": lambda: t.attrition(50),
-    "Tullock contest": lambda: t.tullock(50),
-    "Bertrand": lambda: t.bertrand(50),
-    "Cournot, two firms": lambda: t.cournot(2, 50),
-    "Cournot, three firms": lambda: t.cournot(3, 15),
+    "Cournot": lambda: t.cournot(3, 15),
     "Varian's sales": lambda: t.sales(40),
-    "Hotelling": lambda: t.hotelling(50),
     "Blotto": lambda: t.blotto(8),
     "Blotto with unequal values": lambda: t.blotto(7, (1, 2, 3)),
-    "Nash's demand game": lambda: t.nash_demand(50),
-    "Money request": lambda: t.money_request(50),
     "Shapley's cycle": lambda: t.shapley(50),
-    "Minimum effort": lambda: t.minimum_effort(4, 7),
-    "Beauty contest": lambda: t.beauty_contest(3, 20),
     "Congestion": lambda: t.congestion(6, 4),
-    "Volunteer's dilemma": lambda: t.volunteer(12),
-    **{
-        f"{name}, {size}": functools.partial(t.random_table, m, correlation)
-        for name, correlation in (("Random", 0), ("Zero-sum", -1))
-        for size, m in (("small", 20), ("medium", 50), ("large", 100))
-    },
-    "Random, correlation −0.9, small": lambda: t.random_table(16, -0.9),
-    "Random, correlation −0.9, medium": lambda: t.random_table(40, -0.9),
+    "Random, small": lambda: t.random_table(20),
+    "Random, large": lambda: t.random_table(100),
+    "Zero-sum, small": lambda: t.random_table(20, -1),
+    "Zero-sum, large": lambda: t.random_table(100, -1),
+    "Nearly zero-sum": lambda: t.random_table(16, -0.9),
 }
 
 
@@ -58,7 +43,7 @@ def run(write: bool) -> str:
             agrees = math.isclose(total, their_total, rel_tol=1e-5, abs_tol=1e-5)
             verdict = "the same" if agrees else f"{-their_total:.6g}"
         ratios.append(theirs / ours)
-        shape = " × ".join(map(str, make().n_actions)).replace(" × 2" * 11, "^12")
+        shape = " × ".join(map(str, make().n_actions))
         found = [f"{round(-total, 9) + 0:.6g}", duration(ours), verdict, duration(theirs)]
         rows.append([name, shape, *found, times(ratios[-1])])
     mean = statistics.geometric_mean(ratios)

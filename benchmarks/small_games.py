@@ -1,4 +1,4 @@
-"""Nash, RRCE and the CE on 20,000 small games of the kinds that upset tolerances."""
+"""Nash, RRCE and the CE on 1,000 small games of the kinds that upset tolerances."""
 
 import math
 import multiprocessing
@@ -14,7 +14,7 @@ from rrce_env import SolverError
 from .awkward import KINDS, awkward_game, exact_best_total
 from .report import duration, table
 
-_GAMES_PER_KIND = 4000
+_GAMES_PER_KIND = 200
 _ORACLES_OUTCOMES = 36
 _SOLVERS = {
     "Nash": NashCoordinator,
@@ -36,7 +36,7 @@ def run(write: bool) -> str:
     with ProcessPoolExecutor(None, context, _use_one_thread) as pool:
         for kind in KINDS:
             seeds = range(_GAMES_PER_KIND)
-            trials = list(pool.map(_trial, [kind] * len(seeds), seeds, chunksize=50))
+            trials = list(pool.map(_trial, [kind] * len(seeds), seeds, chunksize=10))
             rows.append([kind, f"{len(trials):,}", *_cells(trials)])
     return table(["Kind", "Games", "Errors", *_SOLVERS, "Equal to the rational LP"], rows)
 

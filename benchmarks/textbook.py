@@ -37,18 +37,6 @@ def first_price(m: int) -> NormalFormGame:
     return NormalFormGame.from_payoffs([(m - a) * _wins(a, b), (0.7 * m - b) * _wins(b, a)])
 
 
-def attrition(m: int) -> NormalFormGame:
-    return _symmetric(np.arange(m), lambda a, b: m / 2 * _wins(a, b) - np.minimum(a, b))
-
-
-def tullock(m: int) -> NormalFormGame:
-    return _symmetric(np.arange(1, m + 1), lambda a, b: 2 * m * a / (a + b) - a)
-
-
-def bertrand(m: int) -> NormalFormGame:
-    return _symmetric(np.arange(m), lambda a, b: (a - 3) * (m - a) * _wins(b, a))
-
-
 def sales(m: int) -> NormalFormGame:
     """Each shop has its loyal customers, and the others buy where it is cheaper."""
     a, b = np.indices((m, m)) + 1
@@ -60,14 +48,6 @@ def cournot(players: int, m: int) -> NormalFormGame:
     return NormalFormGame.from_payoffs(made * (np.maximum(1.5 * m - made.sum(axis=0), 0) - 2))
 
 
-def hotelling(m: int) -> NormalFormGame:
-    def customers(a, b):
-        places = np.arange(m)[:, None, None]
-        return _wins(abs(places - b), abs(places - a)).sum(axis=0)
-
-    return _symmetric(np.arange(m), customers)
-
-
 def blotto(troops: int, values: tuple[int, ...] = (1, 1, 1)) -> NormalFormGame:
     """The three fields are worth `values` to the first player, and 1 each to the second."""
     plans = np.array([p for p in np.ndindex((troops + 1,) * 3) if sum(p) == troops])
@@ -75,39 +55,14 @@ def blotto(troops: int, values: tuple[int, ...] = (1, 1, 1)) -> NormalFormGame:
     return NormalFormGame.from_payoffs([won @ values, (1 - won).sum(axis=2)])
 
 
-def nash_demand(m: int) -> NormalFormGame:
-    return _symmetric(np.arange(m), lambda a, b: a * (a + b < m))
-
-
-def money_request(m: int) -> NormalFormGame:
-    return _symmetric(np.arange(m + 1, 2 * m + 1), lambda a, b: a + 2 * m * (a == b - 1))
-
-
 def shapley(m: int) -> NormalFormGame:
     return _symmetric(np.arange(m), lambda a, b: 1 * (a == (b + 1) % m))
-
-
-def minimum_effort(players: int, m: int) -> NormalFormGame:
-    efforts = np.indices((m,) * players)
-    return NormalFormGame.from_payoffs(2 * efforts.min(axis=0) - efforts)
-
-
-def beauty_contest(players: int, m: int) -> NormalFormGame:
-    guesses = np.indices((m,) * players)
-    errors = abs(3 * players * guesses - 2 * guesses.sum(axis=0))
-    best = errors == errors.min(axis=0)
-    return NormalFormGame.from_payoffs(best / best.sum(axis=0))
 
 
 def congestion(players: int, roads: int) -> NormalFormGame:
     chosen = np.indices((roads,) * players)
     load = (chosen[:, None] == chosen).sum(axis=1)
     return NormalFormGame((1 + chosen) * load**2 + 3 * (roads - chosen))
-
-
-def volunteer(players: int) -> NormalFormGame:
-    helps = np.indices((2,) * players)
-    return NormalFormGame.from_payoffs(10 * helps.any(axis=0) - 3 * helps)
 
 
 def random_table(m: int, correlation: float = 0.0, seed: int = 0) -> NormalFormGame:

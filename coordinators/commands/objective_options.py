@@ -12,7 +12,8 @@ def add_objective_options(parser: argparse.ArgumentParser, *more: str) -> None:
         "--objective",
         choices=("fairness", "utilitarian", "minimax", *more),
         default="fairness",
-        help="what ce and rrce minimise (default: fairness, the paper's J)",
+        help="what ce and rrce minimise (default: fairness, the paper's J"
+        + (")" if more else "; under separation, the least delay to come)"),
     )
     parser.add_argument(
         "--threshold",

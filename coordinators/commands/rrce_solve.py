@@ -11,7 +11,10 @@ from rich import box
 from rich.table import Table
 
 from rrce_env import Game, InputError, SolverError, read_nfg
+from rrce_env.commands import cli
+from rrce_env.commands.console import console
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 from rrce_env.support.text import printable
 
 from ..base import Coordinator
@@ -23,9 +26,6 @@ from ..registry import SEARCHES, SOLVERS
 from ..rrce import RRCECoordinator
 from ..solution import Solution
 from ..support.names import Names
-from ..support.notes import note
-from . import cli
-from .console import console
 from .objective_options import add_objective_options, named_objective
 
 

@@ -114,9 +114,6 @@ class Columns:
                 strategy[row] = stored[0]
         return from_mixed(weights[used], mixed)
 
-    def close(self) -> None:
-        pass
-
     def _is_new(self, key: bytes) -> bool:
         known = key in self._seen
         self._seen.add(key)

@@ -40,7 +40,7 @@ class Threshold(NamedTuple):
     @property
     def slopes(self) -> Floats:
         """What each player's cost counts for in the total's share."""
-        return np.full(len(self.past), self.tie * len(self.levels) / len(self.past))
+        return np.zeros(len(self.past)) + self.tie * len(self.levels) / len(self.past)
 
     def fairness(self, costs: Floats) -> Floats:
         """Return J alone, for `costs` `(n,)` or `(k, n)`."""

@@ -19,9 +19,9 @@ from .master import Duals, Entries
 
 
 class Deviations(NamedTuple):
-    """In entry k, `players[k]` plays `played[k]` where the column `columns[k]` says `told[k]`.
+    """In entry k, `players[k]` leaves the column `columns[k]`, which enters the row `rows[k]`.
 
-    Actions are given by their places among all players' actions. The `rows` rise.
+    It then pays the cost at `played[k]` in some flat array, and not that at `told[k]`. Rows rise.
     """
 
     rows: Ints
@@ -33,13 +33,16 @@ class Deviations(NamedTuple):
 
 @functools.lru_cache(8)
 def _swaps(sizes: tuple[int, ...], coarse: bool) -> Ints:
-    """List the row, the player, the action told and the action played of each swap, by row."""
+    """List the row, the player, the action told and the step to the other action of each swap.
+
+    The action is given by its place among all players' actions. The rows rise.
+    """
     parts, first_row = [], 0
     for player, actions in enumerate(action_slices(sizes)):
         m, start = sizes[player], actions.start
         told, played = (~np.eye(m, dtype=bool)).nonzero()[:: -1 if coarse else 1]
         rows = first_row + (played if coarse else told * m + played)
-        parts.append([rows, np.full_like(rows, player), start + told, start + played])
+        parts.append([rows, np.full_like(rows, player), start + told, played - told])
         first_row += m if coarse else m * m
     return np.concatenate(parts, axis=1)
 
@@ -50,28 +53,39 @@ class IncentiveRows:
         self.blocks = action_slices([m if obedience.coarse else m * m for m in game.n_actions])
         self.count: int = self.blocks[-1].stop
 
-    def deviations(self, profiles: Ints, wanted: Bools | None = None) -> Deviations:
-        """Return the entries of the columns `profiles`, in all rows or in the `wanted` ones."""
+    def deviations(
+        self, profiles: Ints, places: Ints, strides: Ints, wanted: Bools | None = None
+    ) -> Deviations:
+        """Return the entries of the columns `profiles` `(k, n)`, in all or the `wanted` rows.
+
+        The players' costs in those columns stand at `places` `(k, n)` in a flat array, and the
+        costs of a player's other actions are its stride apart.
+        """
         sizes = self.game.n_actions
         swaps = _swaps(sizes, self.obedience.coarse)
-        rows, players, told, played = swaps if wanted is None else swaps[:, wanted[swaps[0]]]
-        places = (profiles + self.game.starts).T.ravel().astype(np.min_scalar_type(sum(sizes)))
-        times_told = np.bincount(places, minlength=sum(sizes))
+        rows, players, actions, steps = swaps if wanted is None else swaps[:, wanted[swaps[0]]]
+        chosen = (profiles + self.game.starts).ravel()
+        times_told = np.bincount(chosen, minlength=sum(sizes))
         # Sorted by action, the columns that tell each action stand in one run.
-        runs, counts = places.argsort(kind="stable") % len(profiles), times_told[told]
-        shifts = (times_told.cumsum()[told] - counts.cumsum()).repeat(counts)
-        rows, players, told, played = (x.repeat(counts) for x in (rows, players, told, played))
-        return Deviations(rows, runs[np.arange(len(shifts)) + shifts], players, told, played)
+        runs = chosen.astype(np.min_scalar_type(sum(sizes))).argsort(kind="stable")
+        counts = times_told[actions]
+        at = (times_told.cumsum()[actions] - counts.cumsum()).repeat(counts)
+        at += np.arange(len(at))
+        told, columns = places.ravel()[runs][at], (runs // len(sizes))[at]
+        played = told + (steps * strides[players]).repeat(counts)
+        return Deviations(rows.repeat(counts), columns, players.repeat(counts), told, played)
 
     def of_profiles(self, profiles: Ints) -> tuple[Floats, Entries]:
         """Return the costs above the floor and the entries of pure columns, with no table."""
-        responses = np.concatenate(list(self.game.pure_responses(profiles)), axis=1)
-        rows, columns, players, told, played = self.deviations(profiles)
-        gains = responses[columns, told] - responses[columns, played]
-        values = (gains + self.obedience.margins[players]) / self.game.cost_scale[players]
-        kept = np.abs(values) > 1e-13
-        costs = np.take_along_axis(responses, profiles + self.game.starts, axis=1)
-        return costs, Entries(rows[kept], columns[kept], values[kept])
+        game = self.game
+        costs = np.concatenate(list(game.pure_responses(profiles)), axis=1).ravel()
+        places = profiles + game.starts + sum(game.n_actions) * np.arange(len(profiles))[:, None]
+        strides = np.ones(game.n_players, dtype=np.int64)
+        rows, columns, players, told, played = self.deviations(profiles, places, strides)
+        gains = costs[told] - costs[played] + self.obedience.margins[players]
+        gains /= game.cost_scale[players]
+        kept = np.abs(gains) > 1e-13
+        return costs[places], Entries(rows[kept], columns[kept], gains[kept])
 
     def for_pricing(self, duals: Duals) -> Duals:
         """Rewrite duals with one for each pair of actions, and the margins set apart."""

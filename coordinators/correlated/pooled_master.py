@@ -16,7 +16,7 @@ from rrce_env.support.arrays import Bools, Floats
 
 from ..groups import Groups, singles
 from ..support.deadline import Deadline
-from .goals import Goal, Linear, Threshold
+from .goals import Goal, Threshold
 from .master import Duals, Master
 
 _FIRST_ROWS = 40
@@ -54,15 +54,15 @@ class PooledMaster:
             self._values = np.concatenate([self._values, values])
         best = int(self._values.argmin())
         weights = (np.arange(len(self.costs)) == best).astype(np.float64)
-        if isinstance(goal, Linear):
-            duals, constant = goal.slopes, 0.0
-        else:
-            duals, constant = goal.tangent(_slopes_at(goal, self.costs[best]))
-        weighted = self.costs @ duals
-        if isinstance(goal, Threshold) and weighted.min() < weighted[best] * (1 - 1e-14):
-            weights, (duals, _, _, constant, _) = self._solve_program(goal, best, deadline)
-            weighted = self.costs @ duals
-        self._weights, least = weights, float(weighted[weights > 0].min())
+        duals, constant = goal.slopes, 0.0
+        if isinstance(goal, Threshold):
+            slopes = _slopes_at(goal, self.costs[best])
+            weighted = self.costs @ (duals + (1 - goal.tie) * goal.groups.spread(slopes))
+            if weighted[weighted.argmin()] < weighted[best] * (1 - 1e-14):
+                weights, (duals, _, _, constant, _) = self._solve_program(goal, best, deadline)
+            else:
+                duals, constant = goal.tangent(slopes)
+        self._weights, least = weights, min((self.costs[weights > 0] @ duals).tolist())
         return weights, Duals(duals, np.zeros(0), least - 1e-13 * abs(least), constant)
 
     def _solve_program(
@@ -102,7 +102,10 @@ class PooledMaster:
         paid = float(self.costs[best].max())
         kept = self._values - self._values[best] <= _USELESS * len(goal.levels) * paid
         costs = self.costs if kept.all() else self.costs[kept]
-        scale = min(float((np.maximum.reduce(costs) - np.minimum.reduce(costs)).max()), 100 * paid) or paid
+        scale = (
+            min(float((np.maximum.reduce(costs) - np.minimum.reduce(costs)).max()), 100 * paid)
+            or paid
+        )
         layout = pools.numbers.tobytes(), math.log10(scale) // 2, (~kept).nonzero()[0].tobytes()
         if layout != self._layout:
             # Most columns differ from the best in a few costs, so this origin keeps the LP sparse.
@@ -122,4 +125,5 @@ def _slopes_at(goal: Threshold, costs: Floats) -> Floats:
     levels = goal.levels + goal.groups.means(costs)
     below_top = levels.max() - levels
     is_counted, is_top = below_top <= goal.delta, below_top == 0
-    return np.asarray(is_counted + is_top * ((~is_counted).sum() / is_top.sum()))
+    share = (len(levels) - np.count_nonzero(is_counted)) / np.count_nonzero(is_top)
+    return np.asarray(is_counted + is_top * share)

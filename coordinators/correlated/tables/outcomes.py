@@ -49,13 +49,10 @@ class OutcomeTable:
         return np.asarray(self.costs[:, self.outcomes].T - (self.game.cost_floor - self.offsets))
 
     def deviations(self, wanted: Bools | None = None) -> Deviations:
-        """Return the incentive rows' entries. `told` and `played` are places in `costs.ravel()`."""
-        rows, columns, players, told, played = self.rows.deviations(self._profiles, wanted)
-        strides = len(self.possible) // np.cumprod(self.game.n_actions)
-        places = players * len(self.possible) + self.outcomes[columns]
-        return Deviations(
-            rows, columns, players, places, places + (played - told) * strides[players]
-        )
+        """Return the incentive rows' entries, with their places in `costs.ravel()`."""
+        size, sizes = len(self.possible), self.game.n_actions
+        places = self.outcomes[:, None] + size * np.arange(len(sizes))
+        return self.rows.deviations(self._profiles, places, size // np.cumprod(sizes), wanted)
 
     def lottery(self, weights: Floats) -> Lottery:
         return Lottery(weights[weights > 0], self._profiles[weights > 0])

@@ -104,11 +104,12 @@ class RowProgram:
         self._is_missing &= ~wanted
         rows, columns, players, told, played = table.deviations(wanted)
         gains = costs[told] - costs[played] + table.obedience.margins[players]
-        gains *= self._shares[columns] / self.game.cost_scale[players]
-        is_binding = np.bincount(rows, gains > 0) > 0
-        kept = is_binding[rows] & (gains != 0)
-        starts = rows[kept].searchsorted(np.append(is_binding.nonzero()[0], len(is_binding)))
-        entries = gains[kept], self._columns[columns[kept]], starts
+        is_binding = np.zeros(len(wanted), dtype=bool)
+        is_binding[rows[gains > 0]] = True
+        kept = (is_binding[rows] & (gains != 0)).nonzero()[0]
+        gains, columns = gains[kept] / self.game.cost_scale[players[kept]], columns[kept]
+        starts = rows[kept].searchsorted(np.append(is_binding.nonzero()[0], len(wanted)))
+        entries = gains * self._shares[columns], self._columns[columns], starts
         self._rows.append(sparse.csr_array(entries, (len(starts) - 1, len(self.costs))))
         self._rows[-1].sum_duplicates()
         self._master.add_rows(self._rows[-1])
