@@ -1,7 +1,7 @@
 """Coordinators, which recommend an action to each player of a game.
 
 All have `solve(game)`, which returns a lottery as a `Solution`, and `recommend(game)`, which draws
-from it.
+from it. `recommend` also takes many `Rounds` at once, and `make(name)` gives a built-in by name.
 
 - For any game: `CECoordinator` (the best correlated equilibrium, also a coarse one, or with
   `MaxGini` a unique one), `RRCECoordinator` (the best lottery over Nash equilibria) and
@@ -35,6 +35,7 @@ from .nash.pure import pure_nash_equilibria
 from .objectives import ConvexObjective, FairnessThreshold, MaxGini, Minimax, Utilitarian
 from .planners.optimal import OptimalCoordinator
 from .planners.planning import PlanningCoordinator
+from .registry import make
 from .rrce import RRCECoordinator, best_lottery
 from .solution import Solution
 
@@ -60,6 +61,7 @@ __all__ = [
     "Utilitarian",
     "as_policy",
     "best_lottery",
+    "make",
     "pretrained",
     "pure_nash_equilibria",
     "queue_features",

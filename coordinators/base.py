@@ -1,20 +1,20 @@
 """The interface of a coordinator, and the cache of the solvers."""
 
 import abc
-import copy
 import inspect
 import reprlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from rrce_env import Game, Scenario
+from rrce_env.rounds import Rounds
 from rrce_env.support import checks, seeding
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Ints
 
 from .solution import Solution, checked_game, named_for
 
@@ -45,8 +45,14 @@ class Coordinator(abc.ABC):
     def solve(self, game: Game) -> Solution:
         """Return the lottery for `game` that `recommend` draws from, with its expected costs."""
 
-    def recommend(self, game: Game) -> Ints:
-        """Return an action for each player of `game`, as the `(n,)` array that `env.step` takes."""
+    def recommend(self, game: Game | Rounds) -> Ints:
+        """Draw an action for each player, as the array that `env.step` takes.
+
+        Args:
+            game: A game, which gives `(n,)` actions, or b `Rounds`, which give `(b, n)`.
+        """
+        if isinstance(game, Rounds):
+            return np.array([self.recommend(game[row]) for row in range(len(game))])
         return self.solve(game).sample(self.rng)
 
     def reset(self, seed: int | None = None) -> None:
@@ -86,27 +92,12 @@ def seed_of(coordinator: object) -> int:
     return getattr(coordinator, "_seed", 0)
 
 
-class _Cache:
-    """The solutions that were used last, within a bound on their number and their size."""
-
-    def __init__(self, most_games: int, most_numbers: int) -> None:
-        self._most_games, self._most_numbers = most_games, most_numbers
-        self._entries: OrderedDict[Hashable, tuple[Solution, int]] = OrderedDict()
-        self._numbers = 0
-
-    def get(self, key: Hashable) -> Solution | None:
-        if key not in self._entries:
-            return None
-        self._entries.move_to_end(key)
-        return self._entries[key][0]
-
-    def add(self, key: Hashable, solution: Solution, size: int) -> None:
-        self._entries[key] = solution, size
-        self._numbers += size
-        while len(self._entries) > 1 and (
-            len(self._entries) > self._most_games or self._numbers > self._most_numbers
-        ):
-            self._numbers -= self._entries.popitem(last=False)[1][1]
+class _Known(NamedTuple):
+    solution: Solution
+    size: int
+    question: Hashable
+    search: tuple[int, int] | None
+    """The seed and episode of the search, if it has drawn anything."""
 
 
 class Solver(Coordinator):
@@ -116,49 +107,35 @@ class Solver(Coordinator):
     _MOST_NUMBERS = 2**23
 
     def __init__(self, seed: int | None = None) -> None:
-        self._cache = _Cache(self._MOST_GAMES, self._MOST_NUMBERS)
+        self._known: OrderedDict[Hashable, _Known] = OrderedDict()
+        self._numbers = 0
         super().__init__(seed)
 
-    @cached_property
-    def _latest(self) -> _Cache:
-        """A past or a start seldom comes twice, so only the latest answer for one is kept."""
-        return _Cache(1, 0)
-
     def _cached(
-        self,
-        game: Game,
-        solve: Callable[["Randomness"], Solution],
-        *given: Floats | Ints | None,
+        self, game: Game, solve: Callable[["Randomness"], Solution], *given: NDArray[Any] | None
     ) -> Solution:
         """Return the known answer, or else `solve`'s. It may depend on the arrays `given` too."""
-        exact: Hashable = checked_game(game).cost_key, game.threshold
-        cache = self._cache
-        if any(array is not None for array in given):
-            cache = self._latest
-            exact = exact, *(None if array is None else array.tobytes() for array in given)
-        seeded = exact, self._search_key()
-        if known := cache.get(exact) or cache.get(seeded):
-            return named_for(game, known)
-        randomness = Randomness(*self._search_key())
-        solution = solve(randomness)
+        arrays = tuple(None if array is None else array.tobytes() for array in given)
+        question = checked_game(game).cost_key, game.threshold, arrays
+        # A past or a start seldom comes twice, so all answers to those share one place.
+        place, search = None if any(arrays) else question, self._search_key()
+        known = self._known.get(place)
+        if known and known.question == question and known.search in (None, search):
+            self._known.move_to_end(place)
+            return named_for(game, known.solution)
+        solution = solve(randomness := Randomness(*search))
         # A solution also keeps costs and names for each player.
         size = len(solution.weights) * sum(game.n_actions) + 8 * game.n_players
-        cache.add(seeded if randomness.used else exact, solution, size)
+        self._numbers += size - (self._known.pop(place).size if known else 0)
+        while self._known and (
+            len(self._known) >= self._MOST_GAMES or self._numbers > self._MOST_NUMBERS
+        ):
+            self._numbers -= self._known.popitem(last=False)[1].size
+        self._known[place] = _Known(solution, size, question, search if randomness.used else None)
         return solution
-
-    def _draw(self, game: Game, **given: ArrayLike | None) -> Ints:
-        # A user's subclass may override `solve` with one that takes only the game.
-        options = {name: value for name, value in given.items() if value is not None}
-        return self.solve(game, **options).sample(self.rng)
 
     def _search_key(self) -> tuple[int, int]:
         return self._seed, 0
-
-
-def copy_with_cache(coordinator: Any) -> Any:
-    """Return a deep copy. A solver's copy shares its cache, which is safe for any seed."""
-    shared = [coordinator._cache] if isinstance(coordinator, Solver) else []
-    return copy.deepcopy(coordinator, {id(cache): cache for cache in shared})
 
 
 class Randomness:

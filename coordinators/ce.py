@@ -6,23 +6,27 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError, PolymatrixGame, RunwayGame, SolverError, limits
 from rrce_env.games.base import count_profiles
 from rrce_env.games.blocks import NEEDS_NO_MATRIX
+from rrce_env.games.congestion import CongestionGame
 from rrce_env.games.runway import TOO_BIG
+from rrce_env.rounds import Rounds
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
 
-from .base import Randomness, Solver
+from .base import Randomness
+from .congestion import solving as congestion
 from .correlated.best_so_far import BestSoFar
 from .correlated.methods import Methods
-from .correlated.over_assignments import best_over_assignments
 from .correlated.tables.max_gini import max_gini
 from .obedience import Obedience, checked_margin
-from .objectives import MaxGini, Objective, checked_objective, checked_past, objective_for
+from .objectives import MaxGini, Objective, checked_objective, checked_past
+from .runways.lotteries import best_over_assignments
+from .runways.optimiser import Optimiser, chosen_objective
 from .solution import Solution, checked_game, verified
 from .support.deadline import Deadline, checked_time_limit
 from .support.general_form import legal_counts
 
 
-class CECoordinator(Solver):
+class CECoordinator(Optimiser):
     """Recommends from the best correlated equilibrium (CE).
 
     A CE is a lottery over joint actions in which no player, told only its part of the draw, gains
@@ -31,7 +35,9 @@ class CECoordinator(Solver):
 
     Args:
         objective: What to minimise: `FairnessThreshold(delta)`, `Utilitarian()`, `Minimax()`,
-            `MaxGini()` or `ConvexObjective(f)`. Default: `FairnessThreshold(game.threshold)`.
+            `MaxGini()` or `ConvexObjective(f)`. Default: `FairnessThreshold(game.threshold)`. In a
+            game of `ahead()` it is the least total, unless a `past` is given. In a runway game with
+            separation the default is the equilibrium that is best by the costs of `game.ahead()`.
         method: How to solve. "auto" starts with the quickest method for the game, and tries others
             before it gives up. "columns" generates joint actions as they are needed. "dense" is one
             program over all of them, kept as a reference. Default: "auto".
@@ -60,6 +66,8 @@ class CECoordinator(Solver):
         ([[0.5, 0.25], [0.25, 0.0]], [5.25, 5.25])
     """
 
+    _proves_optimum = True
+
     def __init__(
         self,
         objective: Objective | MaxGini | None = None,
@@ -80,6 +88,7 @@ class CECoordinator(Solver):
             raise InputError(
                 "MaxGini is solved in one way and in one go; leave out method and time_limit"
             )
+        self._takes_cheapest_pure = method != "dense"
         self._margin = checked_margin(margin)
         self._coarse = checks.flag(coarse, "coarse")
         if coarse and np.any(self._margin):
@@ -97,23 +106,29 @@ class CECoordinator(Solver):
         borne = checked_past(checked_game(game), past)
         if borne is not None and isinstance(self._objective, MaxGini):
             raise InputError("MaxGini does not look at costs, so it takes no past")
-        return self._cached(game, lambda randomness: self._solve(game, randomness, borne), borne)
+        return self._answer(game, borne)
 
-    def recommend(self, game: Game, *, past: ArrayLike | None = None) -> Ints:
-        """Draw an action for each player from the lottery, as the `(n,)` array for `env.step`.
+    def recommend(self, game: Game | Rounds, *, past: ArrayLike | None = None) -> Ints:
+        """Draw an action for each player from the lottery, as the array for `env.step`.
 
         Args:
-            game: The game to solve.
-            past: The cost that each player has borne already, as for `solve`. Default: no past.
+            game: A game, which gives `(n,)` actions, or b `Rounds`, which give `(b, n)`. Where the
+                objective is the least total, all rounds are decided in one compiled call.
+            past: The cost that each player has borne already, as for `solve`, or `(b, n)` for
+                rounds. Default: no past.
         """
         return self._draw(game, past=past)
 
-    def _solve(self, game: Game, randomness: Randomness, past: Floats | None) -> Solution:
+    def _solve(
+        self, game: Game, randomness: Randomness, past: Floats | None, starts: Ints | None
+    ) -> Solution:
         obedience = Obedience(game, self._margin, self._coarse)
+        if isinstance(game, CongestionGame):
+            return congestion.ce(game, self._objective, past, obedience, Deadline(self._time_limit))
         if isinstance(self._objective, MaxGini):
             lottery, bound = max_gini(game, obedience)
             return verified(game, lottery, self._objective, bound, obedience)
-        objective = objective_for(game, self._objective, past)
+        objective = chosen_objective(game, self._objective, past)
         deadline, so_far = Deadline(self._time_limit), BestSoFar(game, obedience, objective)
         if self._method != "dense" and (
             optimum := best_over_assignments(game, obedience, objective, deadline)

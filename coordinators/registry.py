@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from rrce_env import InputError, Scenario
-from rrce_env.games.runway import check_looks_ahead
+from rrce_env.env import ScenarioLike
 from rrce_env.rules import Rules
+from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from .base import Coordinator
 from .batched.dispatch import (
@@ -19,26 +21,25 @@ from .ce import CECoordinator
 from .learning.shipped import pretrained_for
 from .nash.coordinator import NashCoordinator
 from .objectives import Objective
+from .planners.day import DayCoordinator
 from .planners.optimal import OptimalCoordinator
 from .planners.planning import PlanningCoordinator, check_penalty
 from .rrce import RRCECoordinator
-from .rrce_ahead import DAY_SHARE, RRCEAhead
-from .support.notes import note
 
 
-class Method(NamedTuple):
+class Recipe(NamedTuple):
     make: Callable[..., Coordinator]
     """It gets the scenario, and then the value of `option` if the user has given one."""
     about: str
     """The sentence that describes it in a report."""
     kind: str = "rule"
     """A "solver" takes any game, and an "ahead" solves one game at a time. A "rule", a "planner"
-    and a "learned" policy decide many days at once."""
+    and a "learned" policy decide many days at once, and an "alias" is a planner's other name."""
     option: str | None = None
     is_default: bool = False
     """Whether `compare` plays it unless told otherwise."""
     check: Callable[[Rules], None] = lambda rules: None
-    """It refuses an airport at which the method cannot play."""
+    """It refuses an airport at which the recipe cannot play."""
 
     @property
     def plays_batches(self) -> bool:
@@ -54,37 +55,32 @@ SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
 """The built-ins that need no scenario, as functions of their objective."""
 
 
-def _solver(name: str, about: str, is_default: bool = True) -> Method:
+def _solver(name: str, about: str, is_default: bool = True) -> Recipe:
     def make(scenario: Scenario, objective: Objective | None = None) -> Coordinator:
         return SOLVERS[name](objective)
 
-    return Method(make, about, "solver", None if name == "nash" else "objective", is_default)
+    return Recipe(make, about, "solver", None if name == "nash" else "objective", is_default)
 
 
-def _ahead(name: str, about: str, default: float | None) -> Method:
-    def make(scenario: Scenario, share: float | None = default) -> Coordinator:
-        return RRCEAhead(share)
-
-    check = partial(check_looks_ahead, who=name)
-    return Method(make, about, "ahead", "share" if default else None, check=check)
-
-
-def _planner(fairness: str | None, about: str) -> Method:
+def _planner(fairness: str | None, about: str) -> Recipe:
     def make(scenario: Scenario, strength: float = 1.0) -> Coordinator:
         return PlanningCoordinator(scenario, fairness, strength)
 
-    return Method(make, about, "planner", fairness and "strength", True, check_penalty)
+    return Recipe(make, about, "planner", fairness and "strength", True, check_penalty)
 
 
-def _learned(name: str, about: str) -> Method:
-    return Method(partial(pretrained_for, name), about, "learned", "run")
+def _learned(name: str, about: str) -> Recipe:
+    return Recipe(partial(pretrained_for, name), about, "learned", "run")
 
 
-def _rule(kind: Callable[[], Coordinator], about: str) -> Method:
-    return Method(lambda scenario: kind(), about, is_default=True)
+def _rule(kind: Callable[[], Coordinator], about: str) -> Recipe:
+    return Recipe(lambda scenario: kind(), about, is_default=True)
 
 
 _RRCE = "A reduced rank correlated equilibrium: in each round, a lottery over a few Nash equilibria"
+_PLAN = _planner(
+    None, "RRCE that looks ahead: the equilibrium with the least weighted delay to come."
+)
 BUILT_INS = {
     "nash": _solver(
         "nash",
@@ -99,11 +95,14 @@ BUILT_INS = {
     "rrce": _solver("rrce", f"{_RRCE}."),
     "rrce-random": _solver("rrce-random", f"{_RRCE}, which are found from random starts.", False),
     "rrce-brute": _solver("rrce-brute", f"{_RRCE}, which are picked from all pure ones.", False),
-    "rrce-ahead": _ahead("rrce-ahead", f"{_RRCE}, for the least weighted delay to come.", None),
-    "rrce-day": _ahead(
-        "rrce-day", f"{_RRCE}, which looks ahead and evens out the queues' day.", DAY_SHARE
+    "rrce-ahead": _PLAN._replace(kind="alias", is_default=False),
+    "rrce-day": Recipe(
+        lambda scenario, *share: DayCoordinator(*share),
+        f"{_RRCE}, which looks ahead and evens out the queues' day.",
+        "ahead",
+        "share",
     ),
-    "plan": _planner(None, "A planner that looks ahead for the least weighted delay."),
+    "plan": _PLAN,
     "plan-queue": _planner(
         "queue", "A planner that also evens out the queues' total costs over the day."
     ),
@@ -126,7 +125,7 @@ BUILT_INS = {
     "imitated": _learned("imitated", "A network that has learned from plan at generated airports."),
     "tuned": _learned("tuned", "A network that PPO has tuned for this airport."),
     "tuned-aircraft": _learned("tuned-aircraft", "A network that is tuned for fairness too."),
-    "optimal": Method(
+    "optimal": Recipe(
         OptimalCoordinator,
         "The least long-run weighted delay that is possible, by dynamic programming.",
     ),
@@ -134,19 +133,42 @@ BUILT_INS = {
 
 
 def names(**fields: Any) -> list[str]:
-    """Return the names of the built-ins whose `Method` has these values."""
+    """Return the names of the built-ins whose `Recipe` has these values."""
     return [
         name
-        for name, method in BUILT_INS.items()
-        if all(getattr(method, field) == value for field, value in fields.items())
+        for name, recipe in BUILT_INS.items()
+        if all(getattr(recipe, field) == value for field, value in fields.items())
     ]
+
+
+def make(name: str, scenario: ScenarioLike = "hub") -> Coordinator:
+    """Return the built-in coordinator that `compare` and the commands know by this name.
+
+    Args:
+        name: The built-in's name, such as "plan", "rrce", "rrce-day" or "fcfs". A trained baseline,
+            such as "tuned", gives its first run.
+        scenario: The airport that it will play: a `Scenario`, a built-in's name or the path of a
+            TOML file. Default: "hub".
+
+    Returns:
+        A new coordinator. If it draws at random, `reset(seed)` fixes its draws.
+
+    Raises:
+        InputError: If the name is unknown, or that coordinator cannot play the scenario.
+
+    Example:
+        >>> import coordinators
+        >>> type(coordinators.make("plan-wait", "wake")).__name__
+        'PlanningCoordinator'
+    """
+    return make_coordinator(Scenario.load(scenario), checks.choice(name, BUILT_INS, "coordinator"))
 
 
 def make_coordinator(scenario: Scenario, name: str, setting: Any = None) -> Coordinator:
     """Make a built-in. A `setting` is the value of its option."""
-    method = BUILT_INS[name]
-    method.check(scenario.rules)
-    return method.make(scenario) if setting is None else method.make(scenario, setting)
+    recipe = BUILT_INS[name]
+    recipe.check(scenario.rules)
+    return recipe.make(scenario) if setting is None else recipe.make(scenario, setting)
 
 
 def accepting(scenario: Scenario, wanted: Sequence[str]) -> list[str]:

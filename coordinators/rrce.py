@@ -9,22 +9,26 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rrce_env import Game
+from rrce_env import Game, RunwayGame
+from rrce_env.games.congestion import CongestionGame
+from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats, Ints
 
-from .base import Randomness, Solver
+from .base import Randomness
+from .congestion import solving as congestion
 from .correlated.best_lottery import optimise
 from .correlated.columns import Columns, Pricer
-from .correlated.over_assignments import best_over_assignments
 from .lottery import Lottery
 from .obedience import Obedience, checked_margin
-from .objectives import Objective, checked_objective, checked_past, objective_for
+from .objectives import Objective, checked_objective, checked_past
+from .runways.lotteries import best_over_assignments, start_if_tied
+from .runways.optimiser import Optimiser, chosen_objective
 from .search.first_phase import FirstPhase, given_equilibria
 from .solution import Solution, checked_game, verified
 from .support.deadline import NEVER, Deadline, checked_time_limit
 
 
-class RRCECoordinator(Solver):
+class RRCECoordinator(Optimiser):
     """Recommends from a reduced rank correlated equilibrium: the best lottery over Nash equilibria.
 
     Any such lottery is a correlated equilibrium (CE), and it is quick to find with many players.
@@ -35,11 +39,14 @@ class RRCECoordinator(Solver):
     because an equilibrium is checked only up to a tolerance. Such an objective is no real gain.
 
     In a large game nothing is proved: the answer is an equilibrium, but a better one may exist.
-    Answers are cached by the game's costs, so keep one coordinator for a whole loop.
+    In a `CongestionGame` the `lower_bound` says how much better that could be. Answers are
+    cached by the game's costs, so keep one coordinator for a whole loop.
 
     Args:
         objective: What to minimise: `FairnessThreshold(delta)`, `Utilitarian()`, `Minimax()` or
-            `ConvexObjective(f)`. Default: `FairnessThreshold(game.threshold)`.
+            `ConvexObjective(f)`. Default: `FairnessThreshold(game.threshold)`. In a game of
+            `ahead()` it is the least total, unless a `past` is given. A runway game with separation
+            is by default judged by the costs of `game.ahead()`, and so is `solution.objective`.
         search: Which equilibria to mix. "guided" looks for those that would improve the lottery.
             The paper's methods are "random", which takes those that random starts lead to, and
             "brute", which takes all pure ones. Default: "guided".
@@ -67,6 +74,9 @@ class RRCECoordinator(Solver):
         (9.0, [0.0, 0.0])
     """
 
+    _objective: Objective | None
+    _proves_optimum = False
+
     def __init__(
         self,
         objective: Objective | None = None,
@@ -81,6 +91,7 @@ class RRCECoordinator(Solver):
         self._objective = checked_objective(objective)
         self._first_phase = FirstPhase(search, restarts)
         self._search, self._restarts = search, restarts
+        self._takes_cheapest_pure = search == "guided"
         self._margin = checked_margin(margin)
         self._time_limit = checked_time_limit(time_limit)
 
@@ -101,41 +112,57 @@ class RRCECoordinator(Solver):
                 one. In a runway game a start only breaks ties. Default: the full search.
         """
         borne = checked_past(checked_game(game), past)
-        starts = self._first_phase.checked_start(game, start)
-        return self._cached(
-            game, lambda randomness: self._solve(game, randomness, borne, starts), borne, starts
-        )
+        return self._answer(game, borne, self._first_phase.checked_start(game, start))
 
     def recommend(
-        self, game: Game, *, past: ArrayLike | None = None, start: ArrayLike | None = None
+        self, game: Game | Rounds, *, past: ArrayLike | None = None, start: ArrayLike | None = None
     ) -> Ints:
-        """Draw an action for each player from the lottery, as the `(n,)` array for `env.step`.
+        """Draw an action for each player from the lottery, as the array for `env.step`.
 
         Args:
-            game: The game to solve.
-            past: The cost that each player has borne already, as for `solve`. Default: no past.
-            start: The joint action to go on from, as for `solve`. Default: none.
+            game: A game, which gives `(n,)` actions, or b `Rounds`, which give `(b, n)`. Where the
+                objective is the least total, all rounds are decided in one compiled call.
+            past: The cost that each player has borne already, as for `solve`, or `(b, n)` for
+                rounds. Default: no past.
+            start: The joint action to go on from, as for `solve`, or `(b, n)` for rounds. Default:
+                none.
         """
         return self._draw(game, past=past, start=start)
 
     def _solve(
         self, game: Game, randomness: Randomness, past: Floats | None, starts: Ints | None
     ) -> Solution:
-        objective = objective_for(game, self._objective, past)
-        obedience = Obedience(game, self._margin)
-        deadline, known, bound = Deadline(self._time_limit), [], None
-        # A runway game's equilibria are assignments, and the best lottery over those is direct.
-        is_direct = self._search == "guided"
-        if is_direct and (best := best_over_assignments(game, obedience, objective, deadline)):
-            if best.proved or best.is_best_of_pure or not deadline.remaining:
-                return verified(game, best.lottery, objective, best.bound, obedience)
-            known, bound = [best.lottery], best.bound
+        objective = chosen_objective(game, self._objective, past)
+        obedience, deadline = Obedience(game, self._margin), Deadline(self._time_limit)
+        if isinstance(game, CongestionGame):
+            phase, rng = self._first_phase, randomness.generator()
+            return congestion.rrce(
+                game, objective, obedience, phase.search, phase.restarts, starts, rng, deadline
+            )
+        # A runway game is new in each round, so staying near the last answer would only add delay.
+        ties, starts = (starts, None) if isinstance(game, RunwayGame) else (None, starts)
+        best = None
+        if self._search == "guided":
+            best = best_over_assignments(game, obedience, objective, deadline, ties)
+        if best and (best.proved or best.is_best_of_pure or not deadline.remaining):
+            lottery = best.lottery
+        else:
+            found, pricers = self._first_phase.find(
+                game, objective, obedience, starts, randomness, deadline
+            )
+            found = [best.lottery, *found] if best else found
+            lottery = _choose_best_lottery(game, found, pricers, objective, deadline)
+        if isinstance(game, RunwayGame):
+            lottery = start_if_tied(game, game, lottery, obedience, objective, ties)
+        return verified(game, lottery, objective, best.bound if best else None, obedience)
 
-        found, pricers = self._first_phase.find(
-            game, objective, obedience, starts, randomness, deadline
-        )
-        lottery = _choose_best_lottery(game, known + found, pricers, objective, deadline)
-        return verified(game, lottery, objective, bound, obedience)
+    def _own_equilibria(
+        self, game: Game, objective: Objective, obedience: Obedience, randomness: Randomness
+    ) -> list[Lottery]:
+        if self._search != "random":
+            return []
+        deadline = Deadline(self._time_limit)
+        return self._first_phase.find(game, objective, obedience, None, randomness, deadline).found
 
 
 def best_lottery(
@@ -152,7 +179,7 @@ def best_lottery(
         equilibria: One or more Nash equilibria. Each is a joint action, or a list of one mixed
             strategy per player.
         objective: What to minimise, as for `RRCECoordinator`. Default:
-            `FairnessThreshold(game.threshold)`.
+            `FairnessThreshold(game.threshold)`, or the least total in a game of `ahead()`.
         past: The cost that each player has borne already, as an array `(n,)`. The objective is then
             taken of `past + costs`. Default: no past.
 
@@ -167,9 +194,11 @@ def best_lottery(
         >>> best_lottery(chicken, [[0, 1], [1, 0]], Minimax()).payoffs.tolist()
         [4.5, 4.5]
     """
-    goal = objective_for(checked_game(game), checked_objective(objective), checked_past(game, past))
+    borne = checked_past(checked_game(game), past)
+    goal = chosen_objective(game, checked_objective(objective), borne)
     found, pricers = given_equilibria(game, equilibria)
-    return verified(game, _choose_best_lottery(game, found, pricers, goal), goal)
+    bound = congestion.lower_bound(game, goal) if isinstance(game, CongestionGame) else None
+    return verified(game, _choose_best_lottery(game, found, pricers, goal), goal, bound)
 
 
 def _choose_best_lottery(

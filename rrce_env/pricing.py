@@ -5,29 +5,17 @@ The formulas work on plain numbers and on arrays alike.
 """
 
 import abc
-import copy
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar
 
-from .support.arrays import Floats, Ints, Lane
+from .support.arrays import Floats
+
+_Numbers = Any
+"""A number, or an array of them."""
 
 
-def positive_part(value: Lane) -> Lane:
+def positive_part(value: _Numbers) -> _Numbers:
     """Return max(value, 0), for one number or an array."""
     return value * (value > 0)
-
-
-class Stakes(NamedTuple):
-    """The numbers that decide a runway game's costs, apart from any prices on claims."""
-
-    yield_costs: Floats  # (n, r + 1): by the number of runways claimed
-    conflict_prices: Floats  # (n,)
-    access: Ints  # (n,): masks of the runways that a queue may claim now
-    claim_limits: Ints  # (n,)
-
-    @property
-    def gains(self) -> Floats:
-        """`(n, r)`: what each queue's first, second, ... runway saves it."""
-        return self.yield_costs[:, :-1] - self.yield_costs[:, 1:]
 
 
 class Pricing(abc.ABC):
@@ -36,9 +24,9 @@ class Pricing(abc.ABC):
     sees_backlog: ClassVar[bool]
     """Whether costs grow with the waiting aircraft, and so stand for their delay."""
     default_reward: ClassVar[str]
-    unit_costs: Lane
+    unit_costs: _Numbers
     """The cost to each queue of one unit of `yield_units`."""
-    _unit_conflicts: Lane
+    _unit_conflicts: _Numbers
     least_penalty: float
     """The least collision penalty at which no queue ever gains by a conflict."""
 
@@ -64,32 +52,26 @@ class Pricing(abc.ABC):
         """Return the threshold Δ of a scenario that names none."""
 
     @abc.abstractmethod
-    def claim_limit(self, backlog: Lane) -> Lane:
+    def claim_limit(self, backlog: _Numbers) -> _Numbers:
         """Return how many runways a queue with this backlog can use."""
 
     @abc.abstractmethod
-    def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
+    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
         """Return the units of cost that a queue pays if it claims `claimed` runways unopposed."""
 
     @abc.abstractmethod
-    def conflict_price(self, backlog: Lane) -> Lane:
+    def conflict_price(self, backlog: _Numbers) -> _Numbers:
         """Return what a queue pays per rival on each runway that it claims."""
 
-    def yield_cost(self, backlog: Lane, claimed: Lane) -> Lane:
+    def yield_cost(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
         """Return what a queue pays if it claims `claimed` runways unopposed."""
         return self.unit_costs * self.yield_units(backlog, claimed)
 
-    def cost(self, backlog: Lane, claimed: Lane, rivals: Lane, floor: Lane = 0) -> Lane:
+    def cost(
+        self, backlog: _Numbers, claimed: _Numbers, rivals: _Numbers, floor: _Numbers = 0
+    ) -> _Numbers:
         """Return what a queue pays above `floor` if its `claimed` runways have `rivals` in all."""
         return self.yield_cost(backlog, claimed) - floor + self.conflict_price(backlog) * rivals
-
-    def by_queue(self) -> list[Self]:
-        """Return each queue's own pricing, whose formulas take and give that queue's lanes."""
-        pricings = []
-        for units in zip(self.unit_costs.tolist(), self._unit_conflicts.tolist(), strict=True):
-            pricings.append(pricing := copy.copy(self))
-            pricing.unit_costs, pricing._unit_conflicts = units
-        return pricings
 
 
 class BacklogPricing(Pricing):
@@ -106,15 +88,15 @@ class BacklogPricing(Pricing):
     def default_threshold(n_queues: int, round_minutes: float) -> float:
         return round_minutes
 
-    def claim_limit(self, backlog: Lane) -> Lane:
+    def claim_limit(self, backlog: _Numbers) -> _Numbers:
         filled = (backlog + (self._capacity - 1)) // self._capacity
         return filled - positive_part(filled - self._n_runways)
 
-    def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
+    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
         left = positive_part(backlog - claimed * self._capacity)
         return left * (left + 1)
 
-    def conflict_price(self, backlog: Lane) -> Lane:
+    def conflict_price(self, backlog: _Numbers) -> _Numbers:
         return self._unit_conflicts * (backlog * (backlog + 1))
 
 
@@ -132,13 +114,13 @@ class RatePricing(Pricing):
     def default_threshold(n_queues: int, round_minutes: float) -> float:
         return n_queues / 10
 
-    def claim_limit(self, backlog: Lane) -> Lane:
+    def claim_limit(self, backlog: _Numbers) -> _Numbers:
         return self._n_runways
 
-    def yield_units(self, backlog: Lane, claimed: Lane) -> Lane:
+    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
         return self._n_runways - claimed
 
-    def conflict_price(self, backlog: Lane) -> Lane:
+    def conflict_price(self, backlog: _Numbers) -> _Numbers:
         return self._unit_conflicts
 
 

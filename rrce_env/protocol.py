@@ -24,6 +24,11 @@ def checked_recommender(coordinator: Any) -> Recommender:
     return recommender
 
 
+def takes_rounds(coordinator: Any) -> bool:
+    """Return whether a coordinator's `recommend` takes many airports' `Rounds` at once."""
+    return getattr(coordinator, "takes_rounds", False) is True
+
+
 def checked_advice(advice: Any, game: RunwayGame) -> Ints:
     """Return the result of `recommend(game)` as one valid action per queue."""
     shape = (game.n_players,)

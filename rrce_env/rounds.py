@@ -6,27 +6,32 @@ from collections.abc import Callable
 from typing import Any, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .games.runway import RunwayGame
+from .games.runway import RunwayGame, check_not_repriced, repriced
+from .games.runway_stakes import Stakes, stakes_of
+from .lookahead.costs import look_ahead
+from .lookahead.turns import turns
 from .rules import Rules
 from .states import States
 from .support import checks
 from .support.arrays import Bools, Floats, Ints
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 times the golden ratio's fraction
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rounds(States):
     """One round of each of b days at an airport of n queues and r runways.
 
-    `BatchCoordinator.assign` gets one. `len(rounds)` is b, and `rounds[k]` is row k as a
-    `RunwayGame`.
+    `envs.unwrapped.rounds` is a batched env's next round, every built-in coordinator's `recommend`
+    takes one, and `BatchCoordinator.assign` gets one. `len(rounds)` is b. `rounds[k]` is row k as a
+    `RunwayGame` with the same costs, and an array or a slice picks several rows.
 
     Args:
         rules: The airport's constants, which are `scenario.rules`.
         states: The b raw observations, as one array of shape `(b, d)`.
+        snapshot: The env's present in full, which an env adds for `fork_batch`. Default: none.
+        looks_ahead: Whether the costs are those of `ahead`, which sets it. Default: `False`.
 
     Example:
         >>> import gymnasium as gym
@@ -36,6 +41,9 @@ class Rounds(States):
         >>> rounds.backlog.shape, rounds.waits.shape, rounds.gaps.shape
         ((8, 5), (8, 5, 1), (5, 5))
     """
+
+    _repriced: Stakes | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    looks_ahead: bool = dataclasses.field(default=False, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(rules := self.rules, Rules):
@@ -56,10 +64,56 @@ class Rounds(States):
     def __getitem__(self, index: slice | Ints | Bools) -> Self: ...
     def __getitem__(self, index: int | slice | Ints | Bools) -> RunwayGame | Self:
         rows = np.arange(len(self))[index]
+        stakes = self._repriced and self._repriced.rows(np.atleast_1d(rows))
         if not rows.ndim:
-            return RunwayGame(self.rules, self.states[rows].astype(np.float32).tobytes())
+            game = RunwayGame(self.rules, self.states[rows].astype(np.float32).tobytes())
+            if stakes and (self.looks_ahead or np.any(stakes.prices)):
+                return repriced(game, stakes.rows(0), self.looks_ahead)
+            return game
         snapshot = None if self.snapshot is None else self.snapshot[rows]
-        return dataclasses.replace(self, states=self.states[rows], snapshot=snapshot)
+        return dataclasses.replace(
+            self, states=self.states[rows], snapshot=snapshot, _repriced=stakes
+        )
+
+    @property
+    def stakes(self) -> Stakes:
+        """The numbers that decide each round's costs, in the form that solvers read."""
+        return self._repriced or stakes_of(self)
+
+    def ahead(self) -> Self:
+        """Return these rounds with each queue's weighted minutes of delay from now on as its cost.
+
+        Row k is `rounds[k].ahead()`, whose description says more.
+
+        Raises:
+            InputError: If these rounds are a result of `ahead` or `with_prices`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> from coordinators import RRCECoordinator
+            >>> envs = gym.make_vec("rrce_env:Runway-v0", 8, scenario="twin")
+            >>> _ = envs.reset(seed=0)
+            >>> RRCECoordinator().recommend(envs.unwrapped.rounds.ahead()).shape
+            (8, 12)
+        """
+        check_not_repriced(self._repriced is not None)
+        stakes = look_ahead(self.rules)(self, self.stakes)
+        return dataclasses.replace(self, _repriced=stakes, looks_ahead=True)
+
+    def with_prices(self, prices: ArrayLike) -> Self:
+        """Return these rounds with further costs, such as values that you have learned.
+
+        Args:
+            prices: An array of shape `(b, n, n, r)`, or `(n, n, r)` for all rounds alike. In each
+                round, queue i also pays `prices[..., i, j, k]` if queue j claims runway k, as in
+                `RunwayGame.with_prices`.
+
+        Raises:
+            InputError: If `prices` has another shape, or an entry that is not finite.
+        """
+        before = self.stakes
+        after = before.with_prices(prices)
+        return self if after is before else dataclasses.replace(self, _repriced=after)
 
     @property
     def turn(self) -> Ints:
@@ -70,10 +124,7 @@ class Rounds(States):
         round's number instead: rotation mostly sends aircraft in the order in which their queues
         are listed, and heavy before small wastes the runway.
         """
-        n, number = self.rules.n_queues, self.number[:, None]
-        if not self.rules.separation:
-            return (np.arange(n) - number) % n
-        return _scrambled(number * n + np.arange(n)).argsort(axis=1)
+        return turns(self)
 
     def in_turn(self, *priorities: Callable[[int, Ints], Any]) -> Ints:
         """Give each runway in turn to the queue with the highest priority among those that may use
@@ -117,10 +168,7 @@ def _masked(priority: Any, runway: int, won: Ints, leading: Bools) -> Floats:
     return np.where(leading, scores, -np.inf)
 
 
-def _scrambled(numbers: Ints) -> Ints:
-    """Hash `numbers` to distinct ones with no pattern, in the same way on every machine."""
-    mixed = numbers.astype(np.uint64)
-    for _ in range(3):
-        mixed *= _GOLDEN
-        mixed ^= mixed >> np.uint64(32)
-    return mixed.view(np.int64)
+def as_rounds(game: RunwayGame) -> Rounds:
+    """Return a game as the one row of a `Rounds`, with the same costs."""
+    stakes = game.stakes.rows(None) if game.is_repriced else None
+    return Rounds(game.rules, game.state[None], _repriced=stakes, looks_ahead=game.looks_ahead)

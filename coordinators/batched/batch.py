@@ -2,6 +2,7 @@
 
 import abc
 import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.protocol import as_numpy
-from rrce_env.rounds import Rounds
+from rrce_env.rounds import Rounds, as_rounds
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Ints
 
@@ -22,8 +23,8 @@ class BatchCoordinator(Coordinator):
     """A coordinator that gives each runway to one queue, in many days at once.
 
     Subclass it and implement `assign`. `evaluate`, `compare` and `as_policy` then play your days
-    side by side, which is many times as quick. The inherited `recommend` and `solve` still serve
-    one game at a time. A subclass that overrides `recommend` plays its days one after another.
+    side by side, which is many times as quick. The inherited `recommend` takes one game or
+    a `Rounds`. A subclass that overrides `recommend` plays its days one after another.
 
     `rounds.in_turn` turns priorities into an assignment that respects closed and forbidden runways,
     and so is an equilibrium. A day's decisions must depend on that day alone: keep any state in
@@ -95,13 +96,20 @@ class BatchCoordinator(Coordinator):
         super().reset(seed)
         self._days = 0
 
-    def recommend(self, game: Game) -> Ints:
+    @property
+    def takes_rounds(self) -> bool:
+        """Whether `recommend` can be given a `Rounds`. A subclass's own may take only a game."""
+        return plays_batches(self)
+
+    def recommend(self, game: Game | Rounds) -> Ints:
+        if isinstance(game, Rounds):
+            return recommend_all(self, game)
         if not isinstance(game, RunwayGame):
             raise InputError(
                 f"{type(self).__name__} reads the queues, so it needs a RunwayGame such as "
                 f'info["game"]; got {checks.brief(game)}'
             )
-        actions: Ints = recommend_all(self, Rounds(game.rules, game.state[None]))[0]
+        actions: Ints = recommend_all(self, as_rounds(game))[0]
         return actions
 
     def solve(self, game: Game) -> Solution:
@@ -125,9 +133,10 @@ def recommend_all(
     # The flag is not inherited, since a user's subclass may pick otherwise.
     if vars(type(coordinator)).get("_picks_are_usable"):
         return owners_to_actions(rules, coordinator.assign(rounds))
-    # The bounds are read first, because a user's `assign` may change the arrays in place.
     access, limits = rules.claim_bounds(rounds.backlog.astype(np.int64), rounds.is_open)
-    actions = owners_to_actions(rules, coordinator.owners_of(rounds))
+    # A user's `assign` may change the arrays in place, so it gets a copy.
+    own = dataclasses.replace(rounds, states=rounds.states.copy())
+    actions = owners_to_actions(rules, coordinator.owners_of(own))
     return rules.all_runways - rules.usable_claims(actions, access, limits)
 
 

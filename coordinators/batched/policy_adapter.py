@@ -1,5 +1,7 @@
 """A coordinator with Stable-Baselines3's `predict`."""
 
+import copy
+import itertools
 from typing import Any
 
 import gymnasium as gym
@@ -8,22 +10,28 @@ import numpy as np
 from rrce_env import InputError, RunwayGame, Scenario
 from rrce_env.env import runway_env_of
 from rrce_env.games.runway import checked_observations
-from rrce_env.protocol import Recommender, checked_advice, checked_recommender, start_episode
+from rrce_env.protocol import (
+    Recommender,
+    checked_advice,
+    checked_recommender,
+    start_episode,
+    takes_rounds,
+)
 from rrce_env.rounds import Rounds
 from rrce_env.simulation import spaces
 from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
 
-from ..base import copy_with_cache, seed_of
+from ..base import seed_of
 from .batch import plays_batches, recommend_all
 
 
 class CoordinatorPolicy:
     """The model that `as_policy` returns.
 
-    A `BatchCoordinator` decides a batch in one pass. Any other coordinator is copied for each env
-    of the batch, and is reset as its episodes start.
+    A coordinator that `takes_rounds` gets a batch whole. Any other is copied for each env of the
+    batch, and is reset as its episodes start.
     """
 
     def __init__(self, coordinator: Recommender, env: Any) -> None:
@@ -32,7 +40,10 @@ class CoordinatorPolicy:
         scenario = self._scenarios[0]
         self.observation_space = getattr(env, "single_observation_space", env.observation_space)
         self.action_space = getattr(env, "single_action_space", env.action_space)
-        raw = [spaces.observation_space(scenario, ledger) for ledger in (False, True)]
+        raw = [
+            spaces.observation_space(scenario, *x)
+            for x in itertools.product((False, True), repeat=2)
+        ]
         if not any(_is_like(self.observation_space, space) for space in raw):
             raise InputError(
                 "as_policy rebuilds each game from the raw observation; pass an env without "
@@ -78,8 +89,11 @@ class CoordinatorPolicy:
                 f"the {len(scenarios)} envs play different scenarios, so as_policy needs an "
                 f"observation of each; got {len(batch)}"
             )
-        if plays_batches(first) and len(scenarios) == 1:
-            return recommend_all(first, Rounds(scenarios[0].rules, batch), starts)
+        if takes_rounds(first) and len(scenarios) == 1:
+            rounds = Rounds(scenarios[0].rules, batch)
+            if plays_batches(first):
+                return recommend_all(first, rounds, starts)
+            return np.asarray(first.recommend(rounds))
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []
@@ -95,7 +109,7 @@ class CoordinatorPolicy:
 
     def _add_copy(self) -> None:
         first = self._coordinators[0]
-        twin = copy_with_cache(first)
+        twin = copy.deepcopy(first)
         start_episode(twin, seeding.coordinator_seed(seed_of(first), len(self._coordinators)))
         self._coordinators.append(twin)
 
@@ -104,9 +118,8 @@ def as_policy(coordinator: Recommender, env: Any) -> CoordinatorPolicy:
     """Wrap a coordinator as a Stable-Baselines3 model, for `evaluate_policy` or as a teacher.
 
     Args:
-        coordinator: Anything with `recommend(game)`. A `BatchCoordinator`, such as a planner or a
-            rule, decides a batch in one pass. Others are copied for each env, and the copies of a
-            solver share one cache.
+        coordinator: Anything with `recommend(game)`. The built-ins other than `nash`, and any
+            `BatchCoordinator`, get a batch as one `Rounds`. Others are copied for each env.
         env: A runway env or a vector env of them, with raw observations. It may have
             `OneQueuePerRunway`.
 

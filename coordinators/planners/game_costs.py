@@ -14,12 +14,12 @@ from rrce_env.metrics import fairness_objective
 from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats, Ints
 
-from .matching import best_owners
+from ..runways.matching import cheapest_owners
 
 
 def fairest_owners(rounds: Rounds, threshold: float) -> Ints:
     """Return the `(b, r)` owners with the least J. `threshold` is Δ for one round's costs."""
-    rules, count = rounds.rules, len(rounds.states)
+    rules, stakes, count = rounds.rules, rounds.stakes, len(rounds)
     n, r, unit_costs = rules.n_queues, rules.n_runways, rules.pricing.unit_costs
     standing = rounds.states[:, rules.layout.standing]
     totals = standing[:, :, None] - unit_costs[:, None] * (np.arange(r + 1) - r)
@@ -31,7 +31,8 @@ def fairest_owners(rounds: Rounds, threshold: float) -> Ints:
     best, least = np.empty((count, r), dtype=np.int64), np.full(count, np.inf)
     for level in np.sort(totals.reshape(count, -1))[:, -r - 1 :].T[:, :, None, None]:
         terms = np.maximum(totals, level - band[:, :, None]) + n * np.maximum(totals - level, 0)
-        owners = best_owners(rounds, terms[:, :, :-1] - terms[:, :, 1:] + ties)
+        savings = terms[:, :, :-1] - terms[:, :, 1:] + ties
+        owners, _ = cheapest_owners(stakes, savings, np.zeros(savings.shape))
         held = (owners[:, None] == np.arange(n)[:, None]).sum(axis=2)
         value: Floats = fairness_objective(standing + unit_costs * (r - held), band)
         best[value < least], least = owners[value < least], np.minimum(value, least)

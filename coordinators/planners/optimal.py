@@ -1,7 +1,5 @@
 """The policy of least long-run weighted delay."""
 
-import warnings
-
 import numpy as np
 
 from rrce_env import InputError, Scenario
@@ -10,15 +8,17 @@ from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Ints
 
 from ..batched.batch import BatchCoordinator
-from .joint import joint_plan
+from .value_iteration import joint_plan
+
+_DECISIVE = ("n_runways", "allowed", "capacity", "separation", "weights", "rates", "hourly_rates")
 
 
 class OptimalCoordinator(BatchCoordinator):
     """The policy of least long-run weighted delay, found by value iteration over the backlogs.
 
     It is a yardstick for small airports: up to about four queues, with constant Poisson rates, no
-    closures and no separation. On a game with other weights or rates, or with a closed runway, it
-    warns that it is no optimum there.
+    closures and no separation. It refuses a game of any other airport, where it would be no
+    optimum.
 
     Args:
         scenario: A `Scenario`, a built-in's name or the path of a TOML file. Default: "hub".
@@ -32,7 +32,6 @@ class OptimalCoordinator(BatchCoordinator):
         super().__init__(0)
         self._scenario = Scenario.load(scenario)
         self._plan = joint_plan(self._scenario)
-        self._has_warned = False
 
     @property
     def weighted_delay(self) -> float:
@@ -47,20 +46,12 @@ class OptimalCoordinator(BatchCoordinator):
 
     def assign(self, rounds: Rounds) -> Ints:
         rules, plan = self._scenario.rules, self._plan
-        fits = (rounds.rules.allowed, rounds.capacity) == (rules.allowed, rules.capacity)
-        if not fits or rounds.rules.separation:
+        different = [x for x in _DECISIVE if getattr(rounds.rules, x) != getattr(rules, x)]
+        if different := different + ["closures"] * (not rounds.is_open.all()):
             raise InputError(
-                f"this optimum is for {rules.n_queues} queues and {rules.n_runways} runways of "
-                f"{self._scenario.name!r}, and does not fit a game with other queues, runways, "
-                "capacity or separation"
-            )
-        if not self._has_warned and (different := self._differences(rounds)):
-            self._has_warned = True
-            warnings.warn(
-                f"this optimum is for {self._scenario.name!r}, and the game has other "
-                f"{' and '.join(different)}, so it is no optimum there; make an "
-                "OptimalCoordinator for the game's scenario",
-                stacklevel=5,
+                f"this optimum is for {self._scenario.name!r}, and does not fit a game with other "
+                f"{', '.join(different).replace('_', ' ')}; give OptimalCoordinator the game's "
+                "scenario, or use PlanningCoordinator"
             )
         backlog = rounds.backlog.astype(np.int64)
         choices = plan.choices[tuple(np.minimum(backlog, plan.truncation).T)]
@@ -68,12 +59,3 @@ class OptimalCoordinator(BatchCoordinator):
             left = np.maximum(backlog[row] - plan.served, 0)
             choices[row] = (left * (left + 1) @ rules.delay_prices).argmin()
         return np.asarray(plan.owners[choices])
-
-    def _differences(self, rounds: Rounds) -> list[str]:
-        rules = self._scenario.rules
-        differs = {
-            "weights": rounds.rules.weights != rules.weights,
-            "rates": rounds.rules.rates != rules.rates,
-            "closures": not rounds.is_open.all(),
-        }
-        return [name for name in differs if differs[name]]

@@ -4,28 +4,25 @@ import numpy as np
 
 from rrce_env import Game, InputError, Scenario
 from rrce_env.env import ScenarioLike
-from rrce_env.lookahead.index import ServiceIndex
-from rrce_env.lookahead.ordering import OrderSearch
+from rrce_env.lookahead.costs import look_ahead
 from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
 from rrce_env.support import checks
-from rrce_env.support.arrays import Floats, Ints
-from rrce_env.support.dates import HOURS
+from rrce_env.support.arrays import Ints
 
 from ..batched.batch import BatchCoordinator
 from ..lottery import certain
+from ..runways.matching import cheapest_owners, weighed
 from ..solution import Solution, verified
 from .game_costs import fairest_owners
-from .matching import best_owners
-from .optimum import optimum_of
-from .prices import FROM_LEDGER, Prices, with_ages
+from .multipliers import FROM_LEDGER, Multipliers, with_ages
 
-_MOST_ENTRIES = 2**18
-"""Larger batches are decided piece by piece, which bounds memory and suits the cache."""
+_MOST_PRICES = 2**20
+"""Larger batches are decided piece by piece, which bounds the memory."""
 _SHARPER = 2.5
-"""A runway's worth rises steeply as its batch fills, so prices must move further to outbid it."""
+"""A runway's worth rises steeply as its batch fills, so multipliers must be further apart."""
 _SHARPNESS_IN_ORDERS: dict[str | None, float] = {"aircraft": 0.4}
-"""Under separation, sharper prices would add little fairness and waste gaps on the runway."""
+"""Under separation, sharper multipliers would add little fairness and waste gaps on the runway."""
 _SHARED = (
     "stakes",
     "n_queues",
@@ -42,8 +39,10 @@ _SHARED = (
 class PlanningCoordinator(BatchCoordinator):
     """Recommends one pure Nash equilibrium of each round's game, chosen for the whole episode.
 
-    It knows the scenario's rates, but never the aircraft to come. It keeps no state and draws
-    nothing: what it needs of the past is in the game.
+    It takes the equilibrium with the least total of `game.ahead()`, in which a fair planner counts
+    some queues' delay for more. Any prices that the game has are added. It knows the scenario's
+    rates, but never the aircraft to come. It keeps no state and draws nothing: what it needs of the
+    past is in the game.
 
     Args:
         scenario: A `Scenario`, a built-in's name or the path of a TOML file. The games that it is
@@ -51,7 +50,7 @@ class PlanningCoordinator(BatchCoordinator):
         fairness: What it seeks besides a low weighted delay. "queue" is equal costs for all queues,
             "aircraft" equal delay per aircraft in all queues, and "wait" a short longest wait. The
             commands call these `plan-queue`, `plan-aircraft` and `plan-wait`. Default: the least
-            weighted delay alone, which the commands call `plan`.
+            weighted delay alone, which the commands call `plan` or `rrce-ahead`.
         strength: How much `fairness` counts against delay. It is at least 0, and has no unit.
             Default: 1.
         seed: Has no effect, because a planner draws nothing. Default: none.
@@ -88,46 +87,46 @@ class PlanningCoordinator(BatchCoordinator):
             raise InputError('strength needs fairness="queue", "aircraft" or "wait"')
         self._fitting = rules = self._scenario.rules
         check_penalty(rules)
-        self._orders = rules.separation and OrderSearch(rules, rules.separation)
-        sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if self._orders else _SHARPER
-        self._prices = Prices(self._scenario, fairness, self._strength * sharpness)
+        self._look_ahead = look_ahead(rules)
+        sharpness = _SHARPNESS_IN_ORDERS.get(fairness, 1) if rules.separation else _SHARPER
+        self._multipliers = Multipliers(self._scenario, fairness, self._strength * sharpness)
         # On a busy airport a half-used runway lengthens later waits, so age counts for less.
         load = min(sum(rules.rates) / (rules.n_runways * rules.capacity), 1)
         self._age_weight = self._strength / (1 + load)
-        self._index = ServiceIndex(rules, _hourly_rates(self._scenario))
-        self._optimum = None if fairness else optimum_of(self._scenario)
 
     def solve(self, game: Game) -> Solution:
         return verified(game, certain(self.recommend(game)), None)
 
     def assign(self, rounds: Rounds) -> Ints:
-        rules, states = rounds.rules, rounds.states
-        self._check(rules, states.shape[1])
-        most = max(_MOST_ENTRIES // states.shape[1], 1)
-        starts = range(0, len(states), most)
-        return np.concatenate([self._decide(Rounds(rules, states[i : i + most])) for i in starts])
+        rules = rounds.rules
+        self._check(rules, rounds.states.shape[1])
+        prices = rules.n_queues ** (2 if rules.separation else 1) * rules.n_runways
+        if len(rounds) <= (most := max(_MOST_PRICES // prices, 1)):
+            return self._decide(rounds)
+        return np.concatenate(
+            [self._decide(rounds[i : i + most]) for i in range(0, len(rounds), most)]
+        )
 
     def _decide(self, rounds: Rounds) -> Ints:
-        rules = rounds.rules
+        rules, stakes, orders = rounds.rules, rounds.stakes, self._look_ahead.orders
+        if stakes.prices is not None and stakes.conflict_losses.min() < 0:
+            raise InputError(
+                "these prices make a runway worth a conflict, which a planner cannot recommend; "
+                "use RRCECoordinator"
+            )
         if self._fairness == "queue" and not rules.pricing.sees_backlog:
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
-        # Ties go to the oldest aircraft, and then by `turn`, as in the dispatch rules.
-        ties = 1 + 1e-10 * rounds.ages - 1e-14 * rounds.turn[:, :, None]
-        priced = self._prices(rounds)
-        if self._orders:
-            if self._fairness == "wait":
-                turns = rounds.ages[:, :, 0] / self._orders.gap_rounds
-                priced = with_ages(priced[None], turns, self._age_weight)
-            return self._orders(rounds, priced * ties[:, :, 0])
-        hour = self._scenario.hour_of(rounds.number) if self._index.varies else 0
-        worth = self._index(rounds.backlog, hour) * priced[..., None]
-        if self._fairness == "wait":
-            worth = with_ages(worth, rounds.ages, self._age_weight) * (worth > 0)
-        if self._optimum:
-            worth *= self._optimum(rounds.backlog)
-        if not rules.pricing.sees_backlog:
-            worth += 1e-300  # Even an empty queue would take an idle runway.
-        return best_owners(rounds, worth * ties)
+        multipliers = self._multipliers(rounds)
+        if self._fairness == "wait" and orders:
+            weights, turns = rounds.weights[None], rounds.ages[:, :, 0] / orders.gap_rounds
+            multipliers = with_ages(weights, turns, self._age_weight) / weights
+        if rounds.looks_ahead:
+            savings, charges = weighed(stakes, multipliers)
+        else:
+            savings, charges = weighed(self._look_ahead(rounds, stakes, multipliers))
+        if self._fairness == "wait" and not orders:
+            savings = with_ages(savings, rounds.ages, self._age_weight)
+        return cheapest_owners(stakes, savings, charges)[0]
 
     def _check(self, rules: Rules, entries: int) -> None:
         if rules is not self._fitting:
@@ -148,17 +147,6 @@ class PlanningCoordinator(BatchCoordinator):
             )
         check_penalty(rules)
         self._fitting = rules
-
-
-def _hourly_rates(scenario: Scenario) -> Floats:
-    """Return the `(24, n)` rates by hour and queue. For a schedule they are means over its days."""
-    if not scenario.days:
-        return scenario.hourly_rates
-    flights = np.zeros((HOURS, len(scenario.queues)))
-    for day in scenario.days:
-        for queue, minutes in enumerate(day.minutes):
-            np.add.at(flights[:, queue], scenario.hour_of(scenario.round_of(minutes)), 1)
-    return flights * (scenario.round_minutes / 60 / len(scenario.days))
 
 
 def check_penalty(rules: Rules, who: str = "a planner") -> None:

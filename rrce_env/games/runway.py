@@ -4,26 +4,27 @@ import hashlib
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError
-from ..lookahead.costs import costs_ahead
-from ..pricing import Stakes
+from ..lookahead.costs import look_ahead
 from ..rules import UNLIMITED, Rules, claim_tables
 from ..states import Ledger, States
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, Observation, frozen
 from .base import Game
 from .polymatrix import PolymatrixGame, from_whole_matrix
+from .runway_stakes import Stakes, stakes_of
 
 TOO_BIG = (
     'At this size use RRCECoordinator(search="guided") or CECoordinator(method="columns"), '
     "with a collision penalty above the cost of yielding and an objective that rises with costs."
 )
+_Runways = TypeVar("_Runways", bound="RunwayGame")
 
 
 class RunwayGame(Game):
@@ -47,8 +48,10 @@ class RunwayGame(Game):
         [0.0, 15.0]
     """
 
-    _repriced: tuple[Floats, Floats, Floats | None] | None = None
-    """The yield costs, conflict prices and claim prices, if they are not those of the rules."""
+    is_repriced = False
+    """Whether `ahead` or `with_prices` has changed the costs."""
+    looks_ahead = False
+    """Whether the costs are those of `ahead`, with or without further prices."""
 
     def __init__(self, rules: Rules, state: bytes, hides_ledger: bool = False) -> None:
         self._rules = rules
@@ -187,28 +190,14 @@ class RunwayGame(Game):
 
     @cached_property
     def stakes(self) -> Stakes:
-        """The numbers that decide all costs but the `prices`, in the form that solvers read."""
-        rules, backlog = self._rules, self.backlog
-        access, claim_limits = rules.claim_bounds(backlog, self._decoded.is_open[0])
-        if self._repriced:
-            yield_costs, conflict_prices, _ = self._repriced
-        else:
-            claimed = np.arange(rules.n_runways + 1)[:, None]
-            yield_costs = rules.pricing.yield_cost(backlog, claimed).T.copy()
-            conflict_prices = np.array(rules.pricing.conflict_price(backlog))
-        costs = frozen(yield_costs), frozen(conflict_prices)
-        return Stakes(*costs, frozen(access), frozen(claim_limits))
-
-    @property
-    def is_repriced(self) -> bool:
-        """Whether `ahead` or `with_prices` has changed the costs."""
-        return self._repriced is not None
+        """The numbers that decide the costs, in the form that solvers read."""
+        return _frozen(stakes_of(self._decoded).rows(0))
 
     @property
     def prices(self) -> Floats | None:
         """What queue i also pays if queue j claims runway k, at `[i, j, k]`. It is 0 for a claim
         that cannot be used, and `None` if the game has no such prices."""
-        return self._repriced[2] if self._repriced else None
+        return self.stakes.prices
 
     def with_prices(self, prices: ArrayLike) -> Self:
         """Return this game with further costs, such as values that you have learned.
@@ -216,7 +205,7 @@ class RunwayGame(Game):
         A price on another queue's claim changes nobody's incentives, only which equilibrium is
         best. `RRCECoordinator` then takes the best lottery over the assignments of runways, as
         quickly as ever. It searches as in any other game if a queue's prices on its own claims make
-        a runway not worth having, or worth a conflict.
+        a runway worth a conflict.
 
         Args:
             prices: An array of shape `(n, n, r)`. Queue i also pays `prices[i, j, k]` if queue j
@@ -233,56 +222,35 @@ class RunwayGame(Game):
             >>> noisy.costs(game.action_for([0])).tolist()
             [0.0, 19.0]
         """
-        added = checks.cost_array(prices, "prices")
-        if added.shape != (shape := (self.n_players, self.n_players, self.n_runways)):
-            raise InputError(
-                f"prices must have shape {shape}: who pays, who claims, and the runway; got shape "
-                f"{added.shape}"
-            )
-        if not added[:, self.claimable].any():
-            return self
-        total = added if self.prices is None else added + self.prices
-        return self._with_costs(self.stakes.yield_costs, self.stakes.conflict_prices, total)
+        stakes = self.stakes.with_prices(prices)
+        return self if stakes is self.stakes else repriced(self, stakes, self.looks_ahead)
 
     def ahead(self) -> Self:
         """Return this game with each queue's weighted minutes of delay from now on as its cost.
 
         The costs are estimates, up to a constant for each queue, from this round's state and the
-        mean rates. They count the rounds to come, and the gaps under separation. The game has the
+        hour's rates. They count the rounds to come, and the gaps under separation. The game has the
         same pure equilibria as this one, so the queues have no reason to disobey a lottery over
-        them.
+        them. The solvers' default objective in it is the least total.
 
         Raises:
-            InputError: Under rate stakes, or if this game is a result of `ahead` or `with_prices`.
+            InputError: If this game is a result of `ahead` or `with_prices`.
 
         Example:
             >>> import gymnasium as gym
-            >>> from coordinators import RRCECoordinator, Utilitarian
+            >>> from coordinators import RRCECoordinator
             >>> env = gym.make("rrce_env:Runway-v0", scenario="wake")
             >>> _, info = env.reset(seed=0, options={"backlog": [1, 1, 1, 0, 0]})
-            >>> RRCECoordinator(Utilitarian()).recommend(info["game"].ahead()).shape
+            >>> RRCECoordinator().recommend(info["game"].ahead()).shape
             (5,)
         """
-        check_looks_ahead(self._rules, "ahead()")
-        if self._repriced:
-            raise InputError(
-                "ahead() replaces the costs, so this game's own would be lost; call it once, on "
-                "the env's game, and with_prices after it"
-            )
-        return self._with_costs(*costs_ahead(self._decoded, self.stakes))
+        check_not_repriced(self.is_repriced)
+        return seen_ahead(self)
 
     @property
     def claimable(self) -> Bools:
         """Whether each queue could use each runway in this round. The shape is `(n, r)`."""
-        return self.usable_runways & (self.stakes.claim_limits > 0)[:, None]
-
-    def _with_costs(self, yielding: Floats, conflicts: Floats, prices: Floats | None) -> Self:
-        if prices is not None:
-            # Adding 0 turns −0 into 0, so that equal prices have equal bytes.
-            prices = prices * self.claimable + 0.0
-        game = type(self)(self._rules, self._state, self._hides_ledger)
-        game.__setstate__((yielding, conflicts, prices))
-        return game
+        return self.stakes.claimable
 
     def action_for(self, owners: ArrayLike) -> Ints:
         """Return the joint action that gives runway k to queue `owners[k]`, or to nobody for −1."""
@@ -338,7 +306,7 @@ class RunwayGame(Game):
         counts = self._rules.tables.counts
         share = self.stakes.yield_costs[queues, counts[claims]] / (self.n_players - 1)
         overlap = counts[claims[:, None] & other_claims]
-        costs: Floats = share[:, None] + self.stakes.conflict_prices[queues, None] * overlap
+        costs: Floats = share[:, None] + self.stakes.conflict_costs[queues, None] * overlap
         if (prices := self.prices) is not None:
             own = (prices[queues, queues] * self._float_bits[claims]).sum(axis=1)
             costs += own[:, None] / (self.n_players - 1)
@@ -351,7 +319,7 @@ class RunwayGame(Game):
         bits = self._float_bits[claims]
         rivals = (bits @ (np.add.reduce(bits, 1) - 1)[:, :, None])[:, :, 0]
         yielding = stakes.yield_costs[np.arange(self.n_players), tables.counts[claims]]
-        costs: Floats = yielding + stakes.conflict_prices * rivals
+        costs: Floats = yielding + stakes.conflict_costs * rivals
         if (prices := self.prices) is not None:
             by_claim = prices.reshape(self.n_players, -1).T
             costs += bits.reshape(len(bits), len(by_claim)) @ by_claim
@@ -371,7 +339,7 @@ class RunwayGame(Game):
         `claimed` has the shape `(n, k, r)`, and holds the chance that a queue claims a runway.
         """
         stakes, from_others = self.stakes, None
-        prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_prices[:, None, None]
+        prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_costs[:, None, None]
         if self.prices is not None:
             own = self.prices.diagonal().T
             prices += own[:, None]
@@ -416,7 +384,7 @@ class RunwayGame(Game):
         # Costs are convex in the number of claims, so the worst case is at one end or the other.
         stakes = self.stakes
         rivals = max(sum(map(bool, stakes.claim_limits.tolist())) - 1, 0)
-        all_conflict = stakes.conflict_prices * stakes.claim_limits * rivals
+        all_conflict = stakes.conflict_costs * stakes.claim_limits * rivals
         span = np.maximum(stakes.yield_costs[:, 0] - self._least_yield_costs, all_conflict)
         return frozen(span if self.prices is None else span + abs(self.prices).sum(axis=(1, 2)))
 
@@ -427,25 +395,27 @@ class RunwayGame(Game):
     @cached_property
     def cost_key(self) -> Hashable:
         prices = self.prices is not None and hashlib.sha256(self.prices.tobytes()).digest()
-        return self._rules.stakes, *(part.tobytes() for part in self.stakes), prices
+        return self._rules.stakes, *(part.tobytes() for part in self.stakes[:4]), prices
 
     def _value(self) -> Hashable:
-        seen = self._rules, self._state[: 4 * self._rules.observation_size]
-        return (seen, self.cost_key) if self._repriced else seen
+        shown = self._state[: 4 * self._rules.observation_size]
+        seen = self._rules, shown, self.no_shows.tobytes()
+        return (seen, self.cost_key) if self.is_repriced else seen
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._rules, self._state, self._hides_ledger), self._repriced
+        costs = (*self.stakes[:2], self.prices) if self.is_repriced else None
+        return type(self), (self._rules, self._state, self._hides_ledger), costs
 
     def __setstate__(self, costs: tuple[Floats, Floats, Floats | None]) -> None:
-        yielding, conflicts, prices = costs
-        kept = frozen(prices) if prices is not None and prices.any() else None
-        self._repriced = yielding, conflicts, kept
+        plain = self.stakes
+        self.is_repriced, self.looks_ahead = True, not np.array_equal(costs[0], plain.yield_costs)
+        self.stakes = _frozen(Stakes(*costs[:2], plain.access, plain.claim_limits, costs[2]))
 
     def __repr__(self) -> str:
         return (
             f"RunwayGame(stakes={self._rules.stakes!r}, queues={self.n_players}, "
             f"runways={self.n_runways}, backlog={checks.brief(self.backlog.tolist())}"
-            f"{', repriced' if self._repriced else ''})"
+            f"{', repriced' if self.is_repriced else ''})"
         )
 
 
@@ -459,11 +429,32 @@ def _action_names(n_runways: int) -> tuple[str, ...]:
     return tuple(map("".join, itertools.product("OY", repeat=n_runways)))
 
 
-def check_looks_ahead(rules: Rules, who: str) -> None:
-    if not rules.pricing.sees_backlog:
+def _frozen(stakes: Stakes) -> Stakes:
+    """Return one round's stakes as read-only arrays. Prices that are all 0 are dropped."""
+    for part in stakes[:4]:
+        part.setflags(write=False)
+    has_prices = stakes.prices is not None and frozen(stakes.prices).any()
+    return stakes if has_prices else stakes._replace(prices=None)
+
+
+def repriced(game: _Runways, stakes: Stakes, looks_ahead: bool) -> _Runways:
+    """Return the round of `game` with other `stakes`."""
+    twin = type(game)(*game.__reduce__()[1])
+    twin.stakes, twin.is_repriced, twin.looks_ahead = _frozen(stakes), True, looks_ahead
+    return twin
+
+
+def seen_ahead(game: _Runways) -> _Runways:
+    """Return `game.ahead()`. Any prices that the game has are kept on top of it."""
+    rounds = States(game.rules, game.state[None].astype(np.float64))
+    return repriced(game, look_ahead(game.rules)(rounds, game.stakes.rows(None)).rows(0), True)
+
+
+def check_not_repriced(is_repriced: bool) -> None:
+    if is_repriced:
         raise InputError(
-            f"{who} needs backlog stakes: under rate stakes a queue claims runways whether or not "
-            "it has aircraft, so a game of delays would have other equilibria"
+            "ahead() replaces the costs, so the present ones would be lost; call it once, on what "
+            "the env gives, and with_prices after it"
         )
 
 

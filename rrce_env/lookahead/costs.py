@@ -1,4 +1,4 @@
-"""The costs of `RunwayGame.ahead`: each queue's weighted minutes of delay from now on.
+"""The costs of `ahead()`: each queue's weighted minutes of delay from now on.
 
 A queue's own claims change its cost only by their number, and a conflict stays as dear, measured
 in what a first runway gains it. All else is a price on the others' claims, which moves nobody. So
@@ -9,99 +9,88 @@ import functools
 
 import numpy as np
 
-from ..pricing import Stakes
+from .. import limits
+from ..games.runway_stakes import Stakes
 from ..rules import Rules
 from ..states import States
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats
+from ..support.dates import HOURS
 from .index import ServiceIndex
 from .ordering import OrderSearch
+from .turns import turns
+
+_TIE = 1e-10
+_LEAST_WORTH = 1e-6
+"""Under rate stakes even an empty queue takes an idle runway, so that must be worth something."""
 
 
-def costs_ahead(state: States, plain: Stakes) -> tuple[Floats, Floats, Floats | None]:
-    """Return the yield costs, conflict prices and claim prices for one round's `state`."""
-    rules, has_claim = state.rules, plain.claim_limits > 0
-    prices = None
-    if rules.separation and has_claim.any():
-        least, gains, prices = _from_orders(state, plain)
-    else:
-        least = np.zeros(rules.n_queues)
-        gains = _index(rules)(state.backlog)[0] * rules.delay_prices[:, None]
+class LookAhead:
+    """Estimates the delay to come at an airport with these `rules`."""
 
-    before = plain.gains
-    first = np.where(has_claim, before[:, 0], 1)
-    dearness = plain.conflict_prices / first
-    if (dearness[has_claim] <= 1).any():
-        # Where a conflict can pay, the equilibria depend on each later gain's share of the first.
-        gains = before * (gains[:, 0] / first)[:, None]
-        if prices is not None:
-            # A conflict serves nobody, so a further claim must not seem to help the others.
-            prices = _with_no_net_benefit(prices)
-    gains = gains * (np.arange(rules.n_runways) < plain.claim_limits[:, None])
-    yield_costs = np.column_stack([least, gains[:, ::-1]]).cumsum(axis=1)[:, ::-1]
-    return yield_costs, dearness * (yield_costs[:, 0] - yield_costs[:, 1]), prices
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        rates = np.array(rules.hourly_rates or [rules.rates] * HOURS)
+        self._index = ServiceIndex(rules, rates)
+        self.orders = OrderSearch(rules, rates) if rules.separation else None
+
+    def __call__(self, rounds: States, plain: Stakes, multipliers: Floats | float = 1.0) -> Stakes:
+        """Return the stakes of `rounds` ahead, which keep any prices that `plain` has.
+
+        The delay of each queue counts `multipliers` `(b, n)` times as much as its weight says.
+        """
+        rules = self._rules
+        hours = (rounds.number * (rules.round_minutes / 60) + 1e-9).astype(np.int64) % HOURS
+        weights = (rounds.weights * multipliers)[..., None]
+        # Ties go to the oldest aircraft, and then by turns, as in the dispatch rules.
+        weights = weights * (1 + _TIE * (rounds.ages - turns(rounds)[..., None] / rules.n_queues))
+        least, prices = np.zeros(plain.access.shape), None
+        if self.orders:
+            entries, advice = weights.size * rules.n_queues, "Take fewer rounds at a time."
+            limits.enforce(entries, limits.TABLE_ENTRIES, "prices of the game ahead", advice)
+            idle, gain, prices = self.orders(rounds, weights[..., 0].copy(), hours)
+            least, gains = idle - gain * plain.claim_limits, gain[..., None]
+        else:
+            worth = self._index(np.array(rounds.backlog, order="C"), hours)
+            gains = np.maximum(worth, _LEAST_WORTH) * weights * rules.round_minutes
+
+        before = plain.gains
+        # A queue that gains nothing by a runway has every reason to avoid a conflict.
+        first = np.where(has_gain := before[..., 0] > 0, before[..., 0], 1)
+        dearness = np.where(has_gain, plain.conflict_costs / first, 2)
+        is_cheap = np.asarray(((dearness <= 1) & (plain.claim_limits > 0)).any(axis=1))
+        if is_cheap.any():
+            # Where a conflict can pay, the equilibria depend on the ratios of a queue's gains.
+            scaled = before * (gains[..., 0] / first)[..., None]
+            gains = np.where(is_cheap[:, None, None], scaled, gains)
+            if prices is not None:
+                claimable = plain.claimable[is_cheap, None]
+                prices[is_cheap] = _with_no_net_benefit(prices[is_cheap]) * claimable + 0.0
+        if plain.prices is not None:
+            prices = plain.prices if prices is None else prices + plain.prices
+        gains, yield_costs = gains * plain.slots, np.empty(plain.yield_costs.shape)
+        yield_costs[..., -1] = least
+        for k in reversed(range(rules.n_runways)):
+            yield_costs[..., k] = yield_costs[..., k + 1] + gains[..., k]
+        conflict_costs = dearness * (yield_costs[..., 0] - yield_costs[..., 1])
+        return Stakes(yield_costs, conflict_costs, plain.access, plain.claim_limits, prices)
+
+
+def look_ahead(rules: Rules) -> LookAhead:
+    """Return the airport's `LookAhead`, which is made once for many rounds."""
+    return _remembered(rules, rules.hourly_rates)
 
 
 @functools.lru_cache(maxsize=8)
-def _index(rules: Rules) -> ServiceIndex:
-    return ServiceIndex(rules, np.array([rules.rates]))
-
-
-@functools.lru_cache(maxsize=8)
-def _search(rules: Rules) -> OrderSearch:
-    assert rules.separation
-    return OrderSearch(rules, rules.separation)
-
-
-def _from_orders(state: States, plain: Stakes) -> tuple[Floats, Floats, Floats | None]:
-    """Return each queue's cost with all its claims, its `(n, r)` gains, and the claim prices.
-
-    Prices add up over the runways, and delays do not. So each claim is valued by what it changes
-    in the assignment that the search finds best.
-    """
-    rules, search = state.rules, _search(state.rules)
-    n, r = rules.n_queues, rules.n_runways
-    usable = (rules.tables.bits[plain.access] > 0) & (plain.claim_limits > 0)[:, None]
-    queues, runways = usable.nonzero()
-    best = np.full(r, -1)
-    if len(set(runways.tolist())) > 1:
-        best = search(state, state.weights[None])[0]
-    else:
-        best[runways[0]] = queues[0]
-    options = _with_each_claim(best, queues, runways, plain.claim_limits)
-    options[~usable[options, np.arange(r)]] = -1  # A displaced queue may not fit the other runway.
-    delays = search.delays(state, options)
-    changes = (delays[1:] - delays[0]).T  # (n, claims)
-    claims = np.arange(len(queues))
-    own = np.full(n, np.inf)
-    np.minimum.at(own, queues, changes[queues, claims])
-    # A queue that preferred one runway would lose equilibria, so the others bear that difference.
-    changes += (changes[queues, claims] - own[queues]) / max(n - 1, 1)
-    changes[queues, claims] = own[queues]
-    # An idle runway costs each queue a round more than the worst use of it.
-    idle = changes.max(axis=1) + rules.delay_prices * state.backlog[0]
-    prices = np.zeros((n, n, r))
-    prices[:, queues, runways] = changes - idle[:, None]
-    prices[queues, queues, runways] = 0
-    gain = idle - np.minimum(own, idle)
-    least = delays[0] + idle * np.count_nonzero(best >= 0) - gain * plain.claim_limits
-    return least, gain[:, None].repeat(r, axis=1), prices
-
-
-def _with_each_claim(owners: Ints, queues: Ints, runways: Ints, limits: Ints) -> Ints:
-    """Return `owners`, and then for each claim a copy in which that queue gets that runway.
-
-    A queue with no aircraft to spare gives one of its runways to the queue that it displaces.
-    """
-    options = np.tile(owners, (len(queues) + 1, 1))
-    changed, held = options[1:], owners == queues[:, None]
-    full = ((held.sum(axis=1) == limits[queues]) & (owners[runways] != queues)).nonzero()[0]
-    changed[full, held[full].argmax(axis=1)] = owners[runways[full]]
-    changed[np.arange(len(queues)), runways] = queues
-    return options
+def _remembered(rules: Rules, _hourly_rates: object) -> LookAhead:
+    """Rules that are equal may differ in their hourly rates, so those are part of the key."""
+    return LookAhead(rules)
 
 
 def _with_no_net_benefit(prices: Floats) -> Floats:
-    """Raise all prices on others' claims alike, until no claim lowers the others' total."""
-    n = len(prices)
-    others = ~np.eye(n, dtype=bool)[:, :, None]
-    return np.asarray(prices - others * (prices.sum(axis=0).min() / max(n - 1, 1)))
+    """Raise all prices on others' claims alike, until no claim lowers the others' total.
+
+    A conflict serves nobody, so a further claim must not seem to help the others.
+    """
+    n = prices.shape[1]
+    least = prices.sum(axis=1, keepdims=True).min(axis=(2, 3), keepdims=True)
+    return np.asarray(prices - ~np.eye(n, dtype=bool)[:, :, None] * (least / max(n - 1, 1)))

@@ -16,6 +16,7 @@ from coordinators import (
     CECoordinator,
     FairnessThreshold,
     NashCoordinator,
+    PlanningCoordinator,
     Rounds,
     RRCECoordinator,
     Utilitarian,
@@ -40,10 +41,11 @@ def game_at(scenario, backlog):
 
 @st.composite
 def played_games(draw):
-    """A game of backlog stakes, some rounds into a day of random actions."""
+    """A game some rounds into a day of random actions."""
     scenario = draw(st.one_of(scenarios(most_runways=2), separated_scenarios()))
     assume(len(scenario.queues) * len(scenario.runways) <= 8)
-    env = gym.make("rrce_env:Runway-v0", scenario=dataclasses.replace(scenario, stakes="backlog"))
+    env = gym.make("rrce_env:Runway-v0", scenario=scenario)
+    assume(scenario.stakes == "backlog" or min(scenario.rules.rates) * (len(scenario.queues) - 1))
     env.action_space.seed(seed := draw(seeds))
     info = env.reset(seed=seed)[1]
     for _ in range(seed % 7):
@@ -146,13 +148,62 @@ def test_the_built_ins_beat_the_rule_and_even_out_the_day():
     assert [ahead["incentive_gap"], day["incentive_gap"], day["regret"]] == [0, 0, 0]
 
 
-@pytest.mark.parametrize("name", ["rrce-ahead", "rrce-day"])
-def test_rate_stakes_are_refused_with_the_reason(name):
-    with pytest.raises(InputError, match=f"{name} needs backlog stakes: under rate"):
-        registry.make_coordinator(Scenario.load("paper"), name)
-    assert "needs backlog stakes" in compare([name, "fcfs"], "paper", 1).summary["failed"][name]
-    with pytest.raises(InputError, match="backlog stakes"):
-        RunwayGame.paper([1, 2], 1).ahead()
+@pytest.mark.parametrize("solver", [RRCECoordinator, CECoordinator])
+@pytest.mark.parametrize("penalty", [1000, 0.9])
+def test_under_separation_the_default_chooses_by_the_game_ahead(solver, penalty):
+    game = game_at(dataclasses.replace(MIXED, collision_penalty=penalty), [3, 2])
+    solution = solver(seed=0).solve(game)
+    assert solution.joint[1, 0] == 1
+    assert solution.costs.tolist() == game.costs([1, 0]).tolist()
+    assert solution.objective == pytest.approx(game.ahead().costs([1, 0]).sum())
+    assert solver(seed=0).solve(game.ahead()).objective == pytest.approx(solution.objective)
+    rounds = Rounds(game.rules, game.state[None])
+    assert solver(seed=0).recommend(rounds).tolist() == [[1, 0]]
+
+
+def test_the_default_under_separation_keeps_margins_and_prices():
+    game = game_at(MIXED, [3, 2])  # The runway gains the heavy queue 3, and the light one 2.
+    assert RRCECoordinator(margin=[0, 2.5]).recommend(game).tolist() == [0, 1]
+    for coordinator in (RRCECoordinator(), PlanningCoordinator(MIXED)):
+        assert coordinator.recommend(game.with_prices([[[0], [1]], [[0], [0]]])).tolist() == [1, 0]
+        assert coordinator.recommend(game.with_prices([[[0], [99]], [[0], [0]]])).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("rate", "first"), [(0, 0), (0.3, 1)])
+def test_the_game_ahead_counts_the_aircraft_to_come(rate, first):
+    # Alone, the weightier aircraft goes first. But that order takes longer, and so holds up all
+    # who join meanwhile.
+    queues = [Queue("a", weight=1.5), Queue("b"), Queue("to come", rate, weight=20)]
+    gaps = [[60, 70, 60], [60, 60, 60], [60, 60, 60]]
+    game = game_at(Scenario(queues, round_minutes=1, separation=gaps, horizon=5), [0, 0, 0])
+    state = game.state.copy()
+    state[:3] = 1, 1, 0
+    assert RRCECoordinator().recommend(RunwayGame(game.rules, state.tobytes())).argmin() == first
+
+
+def test_the_index_knows_the_rates_of_the_hour():
+    # With room in the batch, a runway is worth less to the queue that will soon be served anyway.
+    queues = [Queue("early", [2] * 12 + [0.1] * 12), Queue("late", [0.1] * 12 + [2] * 12)]
+    scenario = Scenario(queues, capacity=6)
+    state = np.zeros((2, scenario.rules.observation_size))
+    state[:, :2] = state[:, scenario.rules.layout.open] = 1
+    state[1, scenario.rules.layout.round] = 200
+    actions = RRCECoordinator().recommend(Rounds(scenario.rules, state).ahead())
+    assert actions.tolist() == [[1, 0], [0, 1]]
+
+
+def test_a_start_only_breaks_ties():
+    rrce = RRCECoordinator(Utilitarian(), seed=0)
+    alike = Scenario([Queue(name, 0.1) for name in "abc"], 2)
+    for start in ([1, 2, 3], [3, 1, 2]):
+        assert rrce.solve(game_at(alike, [1, 1, 1]), start=start).joint[tuple(start)] == 1
+    assert rrce.recommend(game_at(alike, [1, 1, 2]), start=[2, 3, 3]).tolist() == [2, 3, 1]
+    env, rrce = gym.make("rrce_env:Runway-v0", scenario="hub"), RRCECoordinator(seed=0)
+    game, last = env.reset(seed=1)[1]["game"], None
+    for _ in range(40):
+        assert rrce.solve(game, start=last).objective == pytest.approx(rrce.solve(game).objective)
+        last = rrce.recommend(game, start=last)
+        game = env.step(last)[4]["game"]
 
 
 def test_the_frontier_sweeps_the_days_threshold():
@@ -164,7 +215,7 @@ def test_the_frontier_sweeps_the_days_threshold():
 
 
 def test_a_new_built_in_is_one_edit(monkeypatch, tmp_path):
-    method = registry.Method(lambda scenario: RRCECoordinator(), "It is new.", is_default=True)
+    method = registry.Recipe(lambda scenario: RRCECoordinator(), "It is new.", is_default=True)
     monkeypatch.setitem(registry.BUILT_INS, "novel", method)
     run_here("rrce-eval", "compare", "--coordinators", "novel", "--episodes", 2, "--out", tmp_path)
     assert "It is new." in (tmp_path / "report.html").read_text()

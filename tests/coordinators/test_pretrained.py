@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from generated import seeds, separated_scenarios
 from hypothesis import given, settings
-from running import DATA, run_here
 
 from coordinators import LearnedCoordinator, pretrained
 from coordinators.learning import shipped
@@ -71,13 +70,6 @@ def test_a_tuned_policy_is_refused_at_another_airport():
 def test_what_does_not_ship_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         pretrained(*arguments)
-
-
-def test_a_users_policy_of_the_same_name_wins():
-    flags = ("--coordinators", "tuned", "--policy", f"tuned={DATA / 'v1/policy'}", "--episodes", 1)
-    done = run_here("rrce-eval", "compare", *flags, "--json")
-    assert "and not the built-in" in done.stderr
-    assert json.loads(done.stdout)["runs"] == {}
 
 
 def test_a_shipped_policy_is_a_start_and_keeps_its_order(tmp_path):

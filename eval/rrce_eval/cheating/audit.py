@@ -1,6 +1,7 @@
 """Playing each trick beside honest play, on the same days."""
 
 import contextlib
+import copy
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from coordinators import LearnedCoordinator
-from coordinators.base import copy_with_cache
-from coordinators.commands.console import ProgressBar
 from coordinators.learning.learned import stored_policy
 from coordinators.registry import BUILT_INS, make_coordinator
-from coordinators.support import notes
 from rrce_env import InputError, Scenario
+from rrce_env.commands.console import ProgressBar
 from rrce_env.env import ScenarioLike
-from rrce_env.support import checks
+from rrce_env.support import checks, notes
 from rrce_env.support.arrays import Floats
 
 from .. import intervals
@@ -251,7 +250,7 @@ class _Auditor:
             )
         # Each trick meets the coordinator as it was given, untaught by the other tricks.
         with contextlib.suppress(Exception):
-            value = copy_with_cache(value)
+            value = copy.deepcopy(value)
         return lambda: value
 
 

@@ -4,12 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from generated import scenarios, seeds
+from generated import seeds
 from hypothesis import given, settings
 
 from coordinators import PlanningCoordinator
 from coordinators.planners.game_costs import fairest_owners
-from coordinators.planners.matching import best_owners
 from rrce_env import Queue, Scenario
 from rrce_env.metrics import fairness_objective
 from rrce_env.rounds import Rounds
@@ -20,22 +19,6 @@ def state_of(scenario, **parts):
     for name, value in ({"open": 1} | parts).items():
         state[getattr(scenario.rules.layout, name)] = value
     return state
-
-
-@given(scenarios(), seeds)
-def test_the_matching_is_the_best_of_all_assignments(scenario, seed):
-    rng, n, r = np.random.default_rng(seed), len(scenario.queues), len(scenario.runways)
-    rounds = Rounds(scenario.rules, state_of(scenario, open=rng.random(r) < 0.8)[None])
-    worth = -np.sort(-rng.random((n, r)) * (rng.random((n, r)) < 0.7))
-    usable = rounds.allowed & rounds.is_open
-
-    def value(owners):
-        return sum(worth[i, : list(owners).count(i)].sum() for i in range(n))
-
-    owners = best_owners(rounds, worth[None])[0]
-    assert all(usable[i, k] for k, i in enumerate(owners) if i >= 0)
-    every = itertools.product(*([-1, *column.nonzero()[0]] for column in usable.T))
-    assert value(owners) == pytest.approx(max(map(value, every)))
 
 
 @given(seeds)

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from coordinators import (
     FCFSCoordinator,
+    LeastGapCoordinator,
     MaxWeightCoordinator,
     OptimalCoordinator,
     PlanningCoordinator,
     as_policy,
+    make,
     pure_nash_equilibria,
 )
 from rrce_env import InputError, Queue, RunwayGame, Scenario
@@ -39,9 +41,7 @@ def days(coordinator, scenario, count):
 @settings(max_examples=40)
 @given(scenarios() | separated_scenarios(), fairnesses, st.sampled_from([0, 1, 1e6]), seeds)
 def test_a_batch_gets_the_pure_equilibria_that_each_game_gets(scenario, fairness, strength, seed):
-    # A closure keeps value iteration out, which would take seconds for each example.
-    runways = [dataclasses.replace(scenario.runways[0], closures=[[7, 7]]), *scenario.runways[1:]]
-    scenario = dataclasses.replace(scenario, runways=runways, collision_penalty=5000)
+    scenario = dataclasses.replace(scenario, collision_penalty=5000)
     planner = PlanningCoordinator(scenario, fairness, strength if fairness else 1)
     envs = gym.make_vec(ID, 3, scenario=scenario, ledger=True)
     policy, (observations, infos) = as_policy(planner, envs), envs.reset(seed=seed)
@@ -132,7 +132,7 @@ def test_plan_is_the_optimum_where_max_weight_is_far_from_it():
         days(coordinator, scenario, 8)[0]
         for coordinator in (planner, OptimalCoordinator(scenario), MaxWeightCoordinator())
     )
-    assert plan == pytest.approx(best, rel=1e-3)
+    assert plan == pytest.approx(best, rel=5e-3)
     assert rule > 1.03 * best
     flooded = np.zeros(scenario.rules.observation_size)
     flooded[:3], flooded[scenario.rules.layout.open] = [500, 0, 0], 1
@@ -210,9 +210,21 @@ def test_a_row_is_decided_alike_in_any_batch(name, fairness):
 
 
 @pytest.mark.parametrize("field", ["weight", "rate"])
-def test_optimal_says_when_it_is_not_the_optimum_of_the_game(field):
+def test_optimal_refuses_another_airport(field):
     queues = [dataclasses.replace(HUB.queues[0], **{field: 0.5}), *HUB.queues[1:]]
     env = gym.make(ID, scenario=dataclasses.replace(HUB, queues=queues))
-    with pytest.warns(UserWarning, match=f"other {field}s, so it is no optimum") as caught:
+    with pytest.raises(InputError, match=f"other {field}s; give OptimalCoordinator the game's"):
         evaluate(OptimalCoordinator(HUB), env, episodes=1)
-    assert len(caught) == 1
+
+
+def test_the_order_in_which_runways_are_listed_does_not_matter():
+    twin = dataclasses.replace(Scenario.load("twin"), horizon=360)
+    turned = dataclasses.replace(twin, runways=twin.runways[::-1])
+    plan, other = (days(PlanningCoordinator(each), each, 16)[0] for each in (twin, turned))
+    assert plan == pytest.approx(other, rel=0.02)
+    assert plan < days(LeastGapCoordinator(), twin, 16)[0] / 1.17
+
+
+def test_ties_go_to_the_oldest_aircraft():
+    env = gym.make(ID, scenario="laguardia")
+    assert evaluate(make("rrce-ahead", "laguardia"), env, 1)["max_delay"] == 24

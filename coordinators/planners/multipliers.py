@@ -1,8 +1,8 @@
-"""Prices for fairness: delay counts for more in a queue that has borne too much or waited too long.
+"""Multipliers for fairness: delay counts for more in a queue that has borne much or waited long.
 
 A queue's debt is its excess over the fair share, as a fraction of that share, times the rounds
-played. So it has no unit, and suits any rates and weights. The debt that it takes to hold a price
-steady is thus an ever smaller fraction of the share as the day goes on.
+played. So it has no unit, and suits any rates and weights. The debt that it takes to hold a
+multiplier steady is thus an ever smaller fraction of the share as the day goes on.
 """
 
 import numpy as np
@@ -14,13 +14,13 @@ from rrce_env.support.dates import MINUTES_PER_DAY
 
 FROM_LEDGER = ("queue", "aircraft")
 """The kinds of fairness that depend on the day so far."""
-# How fast a price's logarithm grows with the debt at strength 1. A queue's debt may still cancel
-# out by chance while the day is young, so it is pressed harder towards the end.
+# How fast a multiplier's logarithm grows with the debt at strength 1. A queue's debt may still
+# cancel out by chance while the day is young, so it is pressed harder towards the end.
 _AIRCRAFT_GROWTH = 0.03
 _QUEUE_GROWTH, _QUEUE_GROWTH_AT_END = 0.004, 0.018
 
 
-class Prices:
+class Multipliers:
     def __init__(self, scenario: Scenario, fairness: str | None, strength: float) -> None:
         self._rules, self._fairness, self._strength = scenario.rules, fairness, strength
         self._weights = np.array(scenario.rules.weights)
@@ -29,13 +29,10 @@ class Prices:
             self._day = min(self._day, int(scenario.round_of(MINUTES_PER_DAY)) + 1)
 
     def __call__(self, rounds: Rounds) -> Floats:
-        """Return the price of a minute of each queue's delay.
-
-        The shape is `(b, n)`, or `(n,)` if the prices are the same in all rounds.
-        """
+        """Return how many times its weight each queue's delay counts, in the shape `(b, n)`."""
         rules, weights = self._rules, self._weights
         if self._fairness not in FROM_LEDGER:
-            return weights
+            return np.ones(rounds.backlog.shape)
         minutes, played = (
             rounds.states[:, part] for part in (rules.layout.minutes, rules.layout.round)
         )
@@ -51,18 +48,19 @@ class Prices:
             borne, share = minutes / aircraft, _total(minutes) / _total(aircraft)
             scale, growth = share + 1e-9 * rules.round_minutes, np.array(_AIRCRAFT_GROWTH)
         pace = self._strength * growth * played / scale
-        return np.asarray(weights * _about_exp((borne - share) * pace))
+        return _about_exp((borne - share) * pace)
 
 
 def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
-    """Return `worth[b, ...]` on a scale of 0 to 1, plus a term that grows with `ages[b, ...]`.
+    """Return `worth[b, ...]` plus a term that grows with `ages[b, ...]`.
 
     Ages are in turns of a runway. Among young aircraft the worth decides. Among old ones the term
-    grows by up to 2 · strength a turn, so the worth only orders those of similar age.
+    grows by up to 2 · strength times the highest worth in a turn, so the worth only orders those of
+    similar age.
     """
     axes = tuple(range(1, worth.ndim))
     most, oldest = worth.max(axes, keepdims=True), ages.max(axes, keepdims=True)
-    return np.asarray(worth / (most + 1e-300) + strength * ages**2 / (oldest + 1e-300))
+    return np.asarray(worth + most * strength * ages**2 / (oldest + 1e-300))
 
 
 def _total(values: Floats) -> Floats:

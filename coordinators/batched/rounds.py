@@ -1,3 +1,0 @@
-from rrce_env.rounds import Rounds
-
-__all__ = ["Rounds"]

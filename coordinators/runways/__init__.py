@@ -1,0 +1,1 @@
+"""Runway games as assignments of the runways to the queues."""
