@@ -48,7 +48,8 @@ def screen(found: dict[str, Means]) -> str:
         lines.append(_line(f"{name:<11}{about}", cells))
     paragraphs = [
         "Lower is better. The delay is in weighted minutes per aircraft. The next two columns are "
-        "Gini indices of how unequally it falls on the queues, and on the aircraft.",
+        "Gini indices of how unequally it falls on the queues, and on the aircraft. Under "
+        "separation, the CE and RRCE look ahead by default.",
         *(_meaning(airport, found[airport]) for airport in _AIRPORTS),
         f"The reports, with intervals and figures, are {FOLDER}/hub/report.html and "
         f"{FOLDER}/wake/report.html.",
@@ -70,13 +71,15 @@ def _meaning(airport: str, means: Means) -> str:
 
     def against_the_rule(name: str) -> str:
         change = delays[name] / delays["least-gap"] - 1
-        return f"{abs(change):.0%} {'more' if change > 0 else 'less'}"
+        if abs(change) <= 0.005:
+            return "the rule's delay"
+        return f"{abs(change):.0%} {'more' if change > 0 else 'less'} delay than the rule"
 
     return (
         f"On {airport}, queues that are left alone wait {delays['nash'] / delays['rrce']:.0f} "
         f"times as long as under RRCE, and their inequality is {means['nash']['gini']:.2f} against "
-        f"{means['rrce']['gini']:.2f}. RRCE that looks ahead has {against_the_rule('rrce-ahead')} "
-        f"delay than the rule, and the network {against_the_rule('ppo')}."
+        f"{means['rrce']['gini']:.2f}. RRCE that looks ahead has {against_the_rule('rrce-ahead')}, "
+        f"and the network has {against_the_rule('ppo')}."
     )
 
 

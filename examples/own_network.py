@@ -29,7 +29,7 @@ def scores(features: np.ndarray) -> torch.Tensor:
 def lesson(seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the features for the first runway of one airport, and the queues that `plan` chose."""
     airport = random_airport(seed)
-    teacher = PlanningCoordinator(airport, "wait", strength=0)  # `plan`, with no set-up time
+    teacher = PlanningCoordinator(airport)
     envs = gym.make_vec("rrce_env:Runway-v0", 32, scenario=airport, game_in_info=False)
     policy, states = as_policy(teacher, envs), [envs.reset(seed=32 * seed)[0]]
     for _ in range(50):

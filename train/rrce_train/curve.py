@@ -23,10 +23,7 @@ FAIRNESS_METRICS = {"queue": "gini", "aircraft": "aircraft_gini"}
 
 
 def lesson_airport(seed: int) -> Scenario:
-    """Return a generated airport for imitation, with short days and an early closure.
-
-    So every lesson shows a closure, and `plan` is spared its slow value iteration.
-    """
+    """Return a generated airport for imitation, with short days and a closure in every lesson."""
     airport, first = random_airport(seed), 4 + seed // 2**20 % 24
     runways = list(airport.runways)
     closed = runways[first % len(runways)]
