@@ -22,10 +22,6 @@ _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
 
 
-class DefaultInt(int):
-    """A default value that can be told apart from the same number given by the caller."""
-
-
 def brief(value: object) -> str:
     """Return a repr that stays short, whatever the user passed."""
     if isinstance(value, np.generic):
