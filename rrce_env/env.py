@@ -156,9 +156,9 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        actions = checks.index_list(action, self._shape, self._n_actions, "the action")
+        checks.index_list(action, self._shape, self._n_actions, "the action")
         self._running = False  # If a report is refused, the episode cannot go on.
-        self._simulator.step(actions)
+        self._simulator.step(action)
         reward, terminated, truncated, conflicts = self._simulator.truth.airports.item(0)[:4]
         observation, info = self._observe(conflicts)
         self._running = not (terminated or truncated)
@@ -200,8 +200,8 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         )
         info = {
             "game": self._game,
-            "joined": queues["joined"].astype(np.int64),
-            "served": queues["served"].astype(np.int64),
+            "joined": queues["joined"].copy(),
+            "served": queues["served"].copy(),
             "costs": queues["cost"].copy(),
             "conflicts": conflicts,
         }

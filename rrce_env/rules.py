@@ -100,10 +100,12 @@ class Rules:
 
     def without_ledger(self, states: Observation) -> Observation:
         """Return a copy of `(..., d)` observations with their ledger cut out."""
-        shown = states[..., : self.observation_size]
-        if states.shape[-1] == self.ledger_size:
-            return shown.copy()
-        return np.concatenate([shown, states[..., self.ledger_size :]], axis=-1)
+        return states.take(self._beside_ledger[states.shape[-1]], -1)
+
+    @cached_property
+    def _beside_ledger(self) -> dict[int, Ints]:
+        ledger = range(self.observation_size, self.ledger_size)
+        return {size: np.delete(np.arange(size), ledger) for size in self.state_sizes[2:]}
 
     @cached_property
     def delay_prices(self) -> Floats:

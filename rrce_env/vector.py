@@ -182,8 +182,8 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         simulator = self.simulator
         observations, shown = simulator.observations(), simulator.shown
         infos = {
-            "joined": shown.queues["joined"].astype(np.int64),
-            "served": shown.queues["served"].astype(np.int64),
+            "joined": shown.queues["joined"].copy(),
+            "served": shown.queues["served"].copy(),
             "costs": shown.queues["cost"].copy(),
             "conflicts": shown.airports["conflicts"].astype(np.int64),
         }

@@ -59,7 +59,7 @@ def frames(simulator: Simulator) -> Iterator[Frame]:
             yield Frame.of(scenario, game)
         else:
             played = RunwayGame(scenario.rules, last[row].tobytes())
-            yield Frame.of(scenario, played, queues["claims"], queues["served"].astype(int))
+            yield Frame.of(scenario, played, queues["claims"], queues["served"].copy())
 
 
 def replace_simulator(env: HasSimulator, simulator: Simulator) -> None:

@@ -55,20 +55,21 @@ QUEUE = _record(
     ("head", np.int64),
     ("tail", np.int64),
     ("end", np.int64),  # of its room in the lines
+    ("joined", np.int64),  # at the start of this round
     ("backlog", np.int32),
-    ("joined", np.int32),  # at the start of this round
     # These count the episode so far.
     ("aircraft", np.int32),
     ("no_shows", np.int32),
     ("minutes", np.float64),
     ("total_cost", np.float64),
+    ("charge", np.float64),  # for its debt, in a reward with fairness
     # These are of the round just played.
     ("claims", np.int16),  # the mask of its usable claims
     ("won", np.int16),  # the mask of those that met no conflict
     ("claimed", np.int16),  # the number of its usable claims
     ("lost", np.int16),  # the number of those that met a conflict
     ("rivals", np.int32),
-    ("served", np.int32),
+    ("served", np.int64),
     ("held", np.float64),  # minutes, until its served aircraft could move
     ("cost", np.float64),
     ("reward", np.float64),
@@ -213,6 +214,41 @@ def _serve(constants: Any, traits: Any, airports: Any, queues: Any) -> None:
         airport.round += 1
         airport.terminated = airport.round > airport.last_round and waiting == 0
         airport.truncated = airport.round >= rules.horizon and not airport.terminated
+
+
+@kernel
+def charge_debts(
+    weights: Any, per_aircraft: bool, price: float, airports: Any, queues: Any
+) -> None:
+    """Take from the rewards what the charge for each queue's debt has grown by."""
+    count, n = queues.shape
+    minutes, aircraft = np.empty((n, count)), np.empty((n, count))
+    for b in range(count):
+        for i in range(n):
+            minutes[i, b], aircraft[i, b] = queues[b, i].minutes, queues[b, i].aircraft
+    owed = debts(weights, per_aircraft, minutes, aircraft)
+    for b in range(count):
+        for i in range(n):
+            queue, charge = queues[b, i], price * abs(owed[i, b])
+            queue.reward -= charge - queue.charge
+            airports[b].reward -= charge - queue.charge
+            queue.charge = charge
+
+
+@kernel
+def debts(weights: Any, per_aircraft: bool, minutes: Any, aircraft: Any) -> Any:
+    """Return the `(n, b)` minutes of delay beyond an equal share for each queue or aircraft."""
+    n, count = minutes.shape
+    owed = np.empty((n, count))
+    for b in range(count):
+        delay = shares = 0.0
+        for i in range(n):
+            owed[i, b] = minutes[i, b] * (1.0 if per_aircraft else weights[i])
+            delay += owed[i, b]
+            shares += aircraft[i, b] if per_aircraft else 1.0
+        for i in range(n):
+            owed[i, b] -= delay / max(shares, 1.0) * (aircraft[i, b] if per_aircraft else 1.0)
+    return owed
 
 
 @kernel

@@ -1,6 +1,5 @@
 """The choice of reward, and the unfairness that a reward with `fairness` charges for."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..rules import Rules
 from ..scenario import Scenario
 from ..support import checks
 from ..support.arrays import Floats
+from . import dynamics
 from .dynamics import REWARDS as REWARDS
 
 FAIRNESS = ("queue", "aircraft")
@@ -61,18 +61,14 @@ def checked_reward(
     return Reward(name, fairness, strength)
 
 
-def debts(rules: Rules, fairness: str | None, minutes: ArrayLike, aircraft: ArrayLike) -> Floats:
+def debts(rules: Rules, fairness: str, minutes: ArrayLike, aircraft: ArrayLike) -> Floats:
     """Return the minutes that each queue has waited beyond its fair share, from the ledger.
 
     The queues are the first axis of `minutes`, of `aircraft` and of the result.
     """
-    delays, counts = (np.ascontiguousarray(x, dtype=np.float64) for x in (minutes, aircraft))
-    if fairness == "queue":
-        weighted = (delays.T * rules.weights).T
-        return np.asarray(weighted - total(weighted) / len(weighted))
-    return np.asarray(delays - total(delays) / np.maximum(total(counts), 1) * counts)
-
-
-def total(by_queue: Floats) -> Any:
-    """Add up the first axis in order. Unlike `sum`, this rounds alike in a batch of any size."""
-    return functools.reduce(np.add, by_queue)
+    delays, counts = (
+        np.array(part, np.float64, order="C").reshape(rules.n_queues, -1)
+        for part in (minutes, aircraft)
+    )
+    owed: Floats = dynamics.debts(np.array(rules.weights), fairness == "aircraft", delays, counts)
+    return owed.reshape(np.shape(minutes))

@@ -17,7 +17,7 @@ from . import dynamics
 from .options import Options
 from .present import Present
 from .reports import checked_phantoms, follow_round, no_phantoms, take_reports
-from .rewards import Reward, debts, total
+from .rewards import Reward
 from .settings import Settings
 from .traffic import Traffic
 
@@ -52,7 +52,7 @@ class Simulator:
         self._states: Observation | None = None
         self._knows_ledger = True
         self._unreported = np.zeros(size, dtype=bool)
-        self._charges = np.zeros((rules.n_queues, size))
+        self._weights, self._debt_price = np.array(rules.weights), self.reward.debt_price(rules)
         self._actions = np.zeros((size, rules.n_queues), dtype=np.int64)
         self._constants, self._traits, self._gaps = _tables(scenario, settings.reward)
 
@@ -127,7 +127,7 @@ class Simulator:
     def step(self, actions: Any) -> None:
         """Play one round with valid `actions`, which broadcast to the shape `(size, n)`."""
         self.last_states, self._states = self.states, None
-        self._actions[:] = actions
+        self._actions[...] = actions
         truth = self.truth
         while not dynamics.play(
             self._constants,
@@ -148,9 +148,7 @@ class Simulator:
             follow_round(shown, truth, rules)
             self._unreported[:] = True
         if self.settings.reward.fairness:
-            before, self._charges = self._charges, self._debt_charges()
-            truth.queues["reward"] -= (growth := self._charges - before).T
-            truth.airports["reward"] -= total(growth)
+            self._charge_debts()
 
     def fork(self, seed: int) -> Self:
         """Return a copy in which what was shown is true, and arrivals to come depend on `seed`."""
@@ -168,7 +166,8 @@ class Simulator:
             self.shown = present.playable()
         self.holds, self._actions = self.holds.copy(), self._actions.copy()
         self._states, self._unreported = None, np.zeros(self.size, dtype=bool)
-        self._charges = self._debt_charges() if self.reward.fairness else self._charges.copy()
+        if self.reward.fairness:
+            self._charge_debts()
 
     def _shared_scenario(self, options: Sequence[Options]) -> Scenario:
         scenario = options[0].scenario if options else self.scenario
@@ -198,7 +197,7 @@ class Simulator:
         self.started, self._states, self._unreported[rows] = True, None, True
         for present in {truth, self.shown}:
             present.restart(rows)
-        self.holds[rows] = self._charges[:, rows] = 0
+        self.holds[rows] = 0
         joined = self.traffic.restart(truth.airports, rows, episodes)
         for place, airport in enumerate(airports if backlogs else ()):
             joined[place] = backlogs.get(airport, joined[place])
@@ -220,11 +219,9 @@ class Simulator:
             present.move_lines()
         return states
 
-    def _debt_charges(self) -> Floats:
-        """Return what the reward has charged so far for each queue's debt, as `(n, size)`."""
-        reward, queues = self.reward, self.truth.queues.T
-        owed = debts(self.rules, reward.fairness, queues["minutes"], queues["aircraft"])
-        return reward.debt_price(self.rules) * np.abs(owed)
+    def _charge_debts(self) -> None:
+        prices = self._weights, self.reward.fairness == "aircraft", self._debt_price
+        dynamics.charge_debts(*prices, self.truth.airports, self.truth.queues)
 
 
 def check_room(backlogs: Any) -> None:
