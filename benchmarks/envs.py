@@ -1,115 +1,105 @@
-"""Steps per second, and how an episode's time and memory grow with its length."""
+"""Steps per second and the time to start, beside CartPole and the previous release."""
 
-import dataclasses
+import os
+import subprocess
+import sys
+import tempfile
 import time
-import tracemalloc
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from coordinators import MaxWeightCoordinator
-from rrce_env import OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
-from rrce_eval import evaluate
+import rrce_env
+from rrce_env import OneQueuePerRunway, ScaledObservation, Scenario
 
+from .previous import RELEASE, in_new_process
 from .report import duration, table, times
 
-ID = "rrce_env:Runway-v0"
-
-
-class _ServesNobody:
-    def recommend(self, game: RunwayGame) -> np.ndarray:
-        return np.full(game.n_players, 3)
+ID, CARTPOLE = "rrce_env:Runway-v0", "`CartPole-v1`"
+_AIRPORTS = 128
+_FIRST_STEP = (
+    "import time; started = time.perf_counter(); import gymnasium; "
+    f"env = gymnasium.make({ID!r}); env.reset(); env.step(env.action_space.sample()); "
+    "print(time.perf_counter() - started)"
+)
 
 
 def run(write: bool) -> str:
-    return f"{_speeds()}\n\n{_forks()}\n\n{_growth()}"
+    return f"{_speeds()}\n\n{_starts()}"
 
 
 def _speeds() -> str:
-    def learnable(**settings: Any) -> Any:
-        return ScaledObservation(OneQueuePerRunway(gym.make_vec(ID, 1024, **settings)))
-
-    cartpole, one, batch = "`CartPole-v1`", "`hub`, one env", "`hub`, 1,024 batched"
-    # Each env, and the row that it is compared with.
-    contenders = {
-        cartpole: (gym.make("CartPole-v1"), None),
-        one: (gym.make(ID), cartpole),
-        batch: (gym.make_vec(ID, 1024), one),
-        f"{batch}, both wrappers": (learnable(), one),
-        f"{batch}, both wrappers, same-step autoreset": (
-            learnable(autoreset_mode="SameStep", game_in_info=False),
-            one,
-        ),
-        "`wake`, one env": (gym.make(ID, scenario="wake"), one),
-        "`wake`, 1,024 batched": (gym.make_vec(ID, 1024, scenario="wake"), batch),
-    }
-    # In turns, so that all meet the same load on the machine.
-    rounds = [[_steps_per_second(env) for env, *_ in contenders.values()] for _ in range(7)]
-    speeds = dict(zip(contenders, np.median(rounds, axis=0).tolist(), strict=True))
+    # In turns, so that both meet the same load on the machine.
+    turns = [[in_new_process(_all_speeds, old, previous=old) for old in (False, True)] for _ in "123"]
     rows = []
-    for name, (_, other) in contenders.items():
-        compared = [times(speeds[name] / speeds[other]), other] if other else [""] * 2
-        rows.append([name, f"{speeds[name]:,.0f}", *compared])
-    header = ["Random actions, resets included", "Steps per second", "Ratio", "To"]
+    for name in turns[0][0]:
+        now, before = (max(turn[side][name] for turn in turns) for side in (0, 1))
+        cartpole = max(turn[0][CARTPOLE] for turn in turns)
+        ratios = ["", ""] if name == CARTPOLE else [times(now / cartpole), times(now / before)]
+        rows.append([name, f"{now:,.0f}", *ratios])
+    header = ["Random actions, resets included", "Rounds per second", "To CartPole", f"To {RELEASE}"]
     return table(header, rows)
 
 
-def _forks() -> str:
-    rows = []
-    for name in ("hub", "paper", "laguardia", "wake"):
-        env = gym.make(ID, scenario=name).unwrapped
-        rounds = [(_seconds_per_fork(env), _steps_per_second(env, 5_000)) for _ in range(5)]
-        seconds, speed = np.median(rounds, axis=0)
-        rows.append([f"`{name}`", duration(seconds), f"{seconds * speed:.1f}"])
-    return table(["`fork` in mid-episode", "Time", "In steps of that env"], rows)
+def _all_speeds(is_previous: bool) -> dict[str, float]:
+    envs = {CARTPOLE: gym.make("CartPole-v1")}
+    for name in ("hub", "wake", "metro", "laguardia"):
+        envs[f"`{name}`, one env"] = gym.make(ID, scenario=name)
+        envs[f"`{name}`, 1,024 batched"] = gym.make_vec(ID, 1024, scenario=name)
+    wrapped = ScaledObservation(OneQueuePerRunway(gym.make_vec(ID, 1024)))
+    envs["`hub`, 1,024 batched, both wrappers"] = wrapped
+    speeds = {name: _rounds_per_second(env) for name, env in envs.items()}
+    queues = f"`hub` with `plan`, `QueueVecEnv` of {_AIRPORTS} (at {RELEASE}, `parallel_env`)"
+    return speeds | {queues: _with_plan(is_previous)}
 
 
-def _seconds_per_fork(env: Any) -> float:
-    env.reset(seed=0)
-    seconds, forks = 0.0, 200
-    for seed in range(forks):
-        env.step(env.action_space.sample())
-        started = time.perf_counter()
-        env.fork(seed)
-        seconds += time.perf_counter() - started
-    return seconds / forks
-
-
-def _steps_per_second(env: Any, steps: int = 20_000) -> float:
+def _rounds_per_second(env: Any) -> float:
     batch = getattr(env, "num_envs", 1)
-    if batch > 1:
-        steps = env.unwrapped.scenario.horizon + 1  # a whole episode and its restart
+    # A batch plays a whole episode and its restart.
+    steps = env.unwrapped.scenario.horizon + 1 if batch > 1 else 10_000
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(steps)]
+    actions = [env.action_space.sample() for _ in range(100)]
+    env.step(actions[0])
     started = time.perf_counter()
-    for action in actions:
-        _, _, terminated, truncated, _ = env.step(action)
+    for step in range(steps):
+        _, _, terminated, truncated, _ = env.step(actions[step % 100])
         if batch == 1 and (terminated or truncated):
             env.reset()
-    return batch * len(actions) / (time.perf_counter() - started)
+    return batch * steps / (time.perf_counter() - started)
 
 
-def _growth() -> str:
-    rows = []
-    for name, coordinator in (
-        ("`max-weight`", MaxWeightCoordinator()),
-        ("nobody served", _ServesNobody()),
-    ):
-        short, long = (_episode(coordinator, rounds) for rounds in (5_000, 50_000))
-        cells = [f"{duration(seconds)}, {size:.1f} MB" for seconds, size in (short, long)]
-        rows.append([name, *cells, times(long[0] / short[0])])
-    return table(["`evaluate` on `hub`", "5,000 rounds", "50,000 rounds", "Time ratio"], rows)
+def _with_plan(is_previous: bool) -> float:
+    """Return the rounds per second of a day in which the queues obey `plan`."""
+    from coordinators import PlanningCoordinator
+
+    hub = Scenario.load("hub")
+    if is_previous:
+        env = rrce_env.parallel_env(hub, PlanningCoordinator(hub), flat=True)
+        seen, started = env.reset(seed=0)[0], time.perf_counter()
+        while env.agents:
+            seen = env.step({agent: seen[agent][-4:].argmax() for agent in env.agents})[0]
+        return hub.horizon / (time.perf_counter() - started)
+    from rrce_env.sb3 import QueueVecEnv
+
+    envs = QueueVecEnv(_AIRPORTS, hub, PlanningCoordinator(hub))
+    envs.seed(0)
+    envs.reset()
+    rows, started = envs.step(np.full(envs.num_envs, 3))[0], time.perf_counter()
+    for _ in range(hub.horizon):
+        rows = envs.step(rows[:, -4:].argmax(axis=1))[0]
+    return _AIRPORTS * hub.horizon / (time.perf_counter() - started)
 
 
-def _episode(coordinator: Any, rounds: int) -> tuple[float, float]:
-    scenario = dataclasses.replace(Scenario.load("hub"), horizon=rounds)
-    started = time.perf_counter()
-    evaluate(coordinator, gym.make(ID, scenario=scenario), 1)
-    seconds = time.perf_counter() - started
-    tracemalloc.start()
-    evaluate(coordinator, gym.make(ID, scenario=scenario), 1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 2**20
+def _starts() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (in_new_process(_first_step, cache) for _ in range(3))
+        before = min(in_new_process(_first_step, cache, previous=True) for _ in range(2))
+    cells = ["Importing, and the first step", *map(duration, (cold, min(warm), before))]
+    return table(["", "The first time, with compiling", "Later", f"At {RELEASE}"], [cells])
+
+
+def _first_step(cache: str) -> float:
+    command, variables = [sys.executable, "-P", "-c", _FIRST_STEP], {"NUMBA_CACHE_DIR": cache}
+    return float(subprocess.check_output(command, env=os.environ | variables))

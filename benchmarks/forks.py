@@ -17,8 +17,8 @@ def _row(name: str) -> list[str]:
     env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(50):
-        observation = env.step(env.action_space.sample())[0]
-    rows, seeds = np.tile(observation, (_FORKS, 1)), np.arange(_FORKS)
+        env.step(env.action_space.sample())
+    rows, seeds = env.rounds[np.zeros(_FORKS, dtype=int)], np.arange(_FORKS)
     batch, single = (
         min(timeit.repeat(work, number=1, repeat=3))
         for work in (
