@@ -31,14 +31,21 @@ def run(write: bool) -> str:
 
 def _speeds() -> str:
     # In turns, so that both meet the same load on the machine.
-    turns = [[in_new_process(_all_speeds, old, previous=old) for old in (False, True)] for _ in "123"]
+    turns = [
+        [in_new_process(_all_speeds, old, previous=old) for old in (False, True)] for _ in "123"
+    ]
     rows = []
     for name in turns[0][0]:
         now, before = (max(turn[side][name] for turn in turns) for side in (0, 1))
         cartpole = max(turn[0][CARTPOLE] for turn in turns)
         ratios = ["", ""] if name == CARTPOLE else [times(now / cartpole), times(now / before)]
         rows.append([name, f"{now:,.0f}", *ratios])
-    header = ["Random actions, resets included", "Rounds per second", "To CartPole", f"To {RELEASE}"]
+    header = [
+        "Random actions, resets included",
+        "Rounds per second",
+        "To CartPole",
+        f"To {RELEASE}",
+    ]
     return table(header, rows)
 
 

@@ -49,21 +49,18 @@ class Rollouts(BatchCoordinator):
 
     def delay_after(self, rounds: Rounds, days: np.ndarray, queues: np.ndarray) -> np.ndarray:
         """Return the weighted minutes that follow each queue's move, summed over the futures."""
-        rows = Rounds(rounds.rules, rounds.states[days.repeat(FUTURES)])
+        rows = rounds[days.repeat(FUTURES)]
         # All moves of a day meet the same futures, so that luck cancels.
-        seeds = rows.number * FUTURES + np.arange(len(rows)) % FUTURES
-        forks, left = (
-            fork_batch(self.scenario, rows.states, seeds),
-            self.scenario.horizon - rows.number,
-        )
+        forks = fork_batch(self.scenario, rows, np.arange(len(rows)) % FUTURES)
+        left = self.scenario.horizon - rows.number
         everyone = np.arange(len(rounds.weights))
         owners = self.favouring(rows, everyone == queues.repeat(FUTURES)[:, None])
         bits, delay = 2 ** np.arange(owners.shape[1])[::-1], 0
         for step in range(DEPTH):
             yielded = (owners[:, None] != everyone[:, None]) @ bits
-            states, rewards, *_ = forks.step(yielded)
+            rewards = forks.step(yielded)[1]
             delay -= rewards * (step < left)  # After the horizon, a fork starts another day.
-            owners = self.rule.assign(Rounds(rounds.rules, states))
+            owners = self.rule.assign(forks.rounds)
         return delay.reshape(-1, FUTURES).sum(axis=1)
 
 

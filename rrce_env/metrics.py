@@ -53,7 +53,8 @@ class EpisodeRecorder:
                 + _GROUPS_PER_DAY * len(self.playing)
                 + int(present.queues["served"].sum())
             )
-            self._waits, self._used = np.pad(merged, ((0, 0), (0, room))), merged.shape[1]
+            self._waits, self._used = np.zeros((3, merged.shape[1] + room)), merged.shape[1]
+            self._waits[:, : self._used] = merged
         self._used, has_ended = found
         if has_ended:
             self.end(present, present.airports["terminated"] | present.airports["truncated"])

@@ -64,5 +64,4 @@ def frames(simulator: Simulator) -> Iterator[Frame]:
 
 def replace_simulator(env: HasSimulator, simulator: Simulator) -> None:
     """Make `env` run on `simulator`, through which the harness sees and steers every round."""
-    simulator.settings = env.simulator.settings._replace(reports=simulator.settings.reports)
     env._simulator = simulator

@@ -70,10 +70,13 @@ def test_metrics_by_hand():
     )
 
 
-def test_the_95th_percentile_is_numpys():
-    scenario = Scenario([Queue("a")], days=[Day("day", [[0] * 12])])
-    assert evaluate(FCFSCoordinator(), make(scenario), 1)["p95_delay"] == pytest.approx(
-        np.percentile(np.arange(12) * 5, 95)
+@pytest.mark.parametrize(("aircraft", "horizon"), [(12, 20), (2300, 2300), (60, 50)])
+def test_the_95th_percentile_is_numpys(aircraft, horizon):
+    scenario = Scenario([Queue("a")], days=[Day("day", [[0] * aircraft])], horizon=horizon)
+    waits = 5 * np.minimum(np.arange(aircraft), horizon)
+    scores = evaluate(Scripted([[0]]), make(scenario), 1)
+    assert [scores["p95_delay"], scores["max_delay"]] == pytest.approx(
+        np.percentile(waits, [95, 100])
     )
 
 

@@ -18,7 +18,6 @@ from rrce_env import Game, RunwayGame, Scenario
 from rrce_env.metrics import EpisodeRecorder
 from rrce_env.simulation.base import HasSimulator, replace_simulator
 from rrce_env.simulation.options import Options
-from rrce_env.simulation.rewards import Reward
 from rrce_env.simulation.settings import Settings
 from rrce_env.simulation.simulator import Simulator
 from rrce_env.states import States
@@ -69,17 +68,12 @@ class Scorer:
             for number in days.numbers
             if players.kind == "noisy"
         ]
-        self.size = len(days.numbers) if len(days.numbers) > 1 else None
         self.rounds, self.has_ended = 0, False
         self.warnings: tuple[str, ...] = ()
 
     def attach(self, env: HasSimulator) -> None:
         """Make `env` play the days from its next reset on."""
         replace_simulator(env, _ScoredSimulator(env.scenario, env.simulator.settings, self))
-
-    def simulator(self, scenario: Scenario, reward: Reward) -> Simulator:
-        settings = self._airport.simulator.settings._replace(reward=reward)
-        return _ScoredSimulator(scenario, settings, self)
 
     def start(self, simulator: Simulator) -> None:
         self._rules, self._truth, count = simulator.rules, simulator.truth, simulator.size
