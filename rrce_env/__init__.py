@@ -3,7 +3,7 @@
 - `gym.make("rrce_env:Runway-v0", scenario="hub")` is the Gymnasium env, and `gym.make_vec` a batch
   of them. `help("rrce_env.env.RunwayEnv")` has its arguments, observation, action and reward.
 - `OneQueuePerRunway` and `ScaledObservation` are wrappers that make it easy to learn.
-- `fork_batch` starts a batch from given observations, for planners that simulate.
+- `fork_batch` starts a batch from given rounds, for planners that simulate.
 - `parallel_env` has one agent per queue, for PettingZoo.
 - `Scenario` describes an airport and its traffic, and `random_airport` generates one to train on.
 - `NormalFormGame`, `PolymatrixGame`, `CongestionGame` and `RunwayGame` are the games.
@@ -26,7 +26,8 @@ from .games.runway import RunwayGame
 from .generator import random_airport
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
-from .simulation.options import ScenarioLike
+from .simulation.agent_view import agents_settings
+from .simulation.options import ScenarioLike, scenario_from
 from .vector import fork_batch
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
@@ -121,19 +122,9 @@ def parallel_env(
     """
     from .multiagent import RunwayParallelEnv
 
-    return RunwayParallelEnv(
-        scenario,
-        coordinator,
-        render_mode,
-        reward=reward,
-        ledger=ledger,
-        flat=flat,
-        scaled=scaled,
-        game_in_info=game_in_info,
-        fairness=fairness,
-        strength=strength,
-        phantoms=phantoms,
-    )
+    airport = scenario_from(scenario)
+    chosen = agents_settings(airport, reward, ledger, game_in_info, fairness, strength, phantoms)
+    return RunwayParallelEnv(airport, coordinator, render_mode, chosen, flat, scaled, phantoms)
 
 
 gym.register(

@@ -13,9 +13,11 @@ from .env import RunwayEnv
 from .errors import InputError, import_extra
 from .games.runway import RunwayGame
 from .protocol import Recommender, checked_advice, checked_recommender, start_episode
-from .simulation.agent_view import AgentView, NextReports, agents_settings
+from .scenario import Scenario
+from .simulation.agent_view import AgentView, NextReports
 from .simulation.base import HasSimulator
-from .simulation.options import ScenarioLike, chosen_scenario, scenario_from
+from .simulation.options import chosen_scenario
+from .simulation.settings import Settings
 from .simulation.simulator import Simulator
 from .support import checks, seeding
 from .support.arrays import Bools, Ints, Observation
@@ -38,19 +40,15 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: Scenario,
         coordinator: Recommender | None,
         render_mode: str | None,
-        *,
+        settings: Settings,
         flat: bool,
         scaled: bool,
         phantoms: int,
-        **options: Any,
     ) -> None:
-        scenario = scenario_from(scenario)
-        reward, ledger, self._game_in_info, reports = agents_settings(
-            scenario, phantoms=phantoms, **options
-        )
+        reward, ledger, self._game_in_info, reports = settings
         self._env = env = RunwayEnv(
             scenario, render_mode=render_mode, ledger=ledger, reports=reports, **reward.arguments
         )
@@ -63,7 +61,6 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         self._bound_observations()
         self._recommended: Ints | None = None
         self._last_recommended: Ints | None = None
-        self._last_round: tuple[Ints, dict[str, Any]] | None = None
         self._is_unused_copy = False
 
     @property
@@ -90,14 +87,6 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         """The `(n,)` actions recommended for the next `step`; `None` without a coordinator."""
         return None if self._recommended is None else self._recommended.copy()
 
-    @property
-    def last_round(self) -> tuple[Ints, dict[str, Any]] | None:
-        """The `(n,)` claims of the last `step`, and the info that `RunwayEnv` gave for them.
-
-        It is `None` before an episode's first step.
-        """
-        return self._last_round
-
     def observation_space(self, agent: str) -> gym.Space[Any]:
         return self.observation_spaces[agent]
 
@@ -122,7 +111,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             self._bound_observations()
         self._seed_coordinator()
         self.agents = list(self.possible_agents)
-        self._last_recommended = self._last_round = None
+        self._last_recommended = None
         return self._observe()
 
     def step(
@@ -137,9 +126,8 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             )
         joint = [actions[agent] for agent in agents]
         claims = self._view.claims(self.simulator, joint, (len(agents),), "the action")
-        _, _, terminated, truncated, info = self._env.step(claims)
+        _, _, terminated, truncated, _ = self._env.step(claims)
         self._last_recommended, self._is_unused_copy = self._recommended, False
-        self._last_round = claims, info
         if terminated or truncated:
             self.agents = []
         seen, infos = self._observe()

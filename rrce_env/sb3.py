@@ -14,7 +14,6 @@ from . import rendering
 from .env import RunwayEnv
 from .errors import InputError, import_extra
 from .protocol import Recommender, as_numpy, checked_advice, checked_recommender, start_episode
-from .scenario import Scenario
 from .simulation.agent_view import AgentView, agents_settings
 from .simulation.base import HasSimulator, frames
 from .simulation.batch_info import games_of
@@ -48,19 +47,13 @@ class _Batch(HasSimulator, VecEnv):
     _view: Any
     """It turns raw observations into those of this env, and can be `refitted` to a scenario."""
 
-    def _simulate(
-        self, size: int, scenario: Scenario, settings: Settings, render_mode: str | None
+    def __init__(
+        self, rows_each: int, seen: gym.Space[Any], actions: gym.Space[Any], render_mode: str | None
     ) -> None:
         if render_mode is not None:
             checks.choice(render_mode, ("rgb_array",), f"render_mode of a {type(self).__name__}")
-        self.render_mode = render_mode
-        self._simulator = Simulator(scenario, checks.integer(size, "num_envs", 1, 2**20), settings)
-
-    def __init__(
-        self, rows_each: int, observations: gym.Space[Any], actions: gym.Space[Any]
-    ) -> None:
-        self._rows_each = rows_each
-        super().__init__(self.simulator.size * rows_each, observations, actions)
+        self._rows_each, self.render_mode = rows_each, render_mode
+        super().__init__(self.simulator.size * rows_each, seen, actions)
         self.metadata["render_fps"] = RunwayEnv.metadata["render_fps"]
 
     @abc.abstractmethod
@@ -220,10 +213,10 @@ class RunwayVecEnv(_Batch):
         chosen = Settings.checked(
             scenario, reward, ledger, game_in_info, fairness, strength, reports
         )
-        self._simulate(num_envs, scenario, chosen, render_mode)
+        self._simulator = Simulator(scenario, num_envs, chosen)
         self._view = Features.of(scenario, chosen)
         self._stagger, self.flat = checks.flag(stagger, "stagger"), flat
-        super().__init__(1, self._view.space(), pick_space(scenario, flat))
+        super().__init__(1, self._view.space(), pick_space(scenario, flat), render_mode)
 
     def action_masks(self) -> Bools:
         """Return a row for each env, which is its `OneQueuePerRunway.action_masks`."""
@@ -292,14 +285,15 @@ class QueueVecEnv(_Batch):
         chosen = agents_settings(
             scenario, reward, ledger, game_in_info, fairness, strength, phantoms
         )
-        self._simulate(num_envs, scenario, chosen, render_mode)
+        self._simulator = Simulator(scenario, num_envs, chosen)
         self.coordinator = None if coordinator is None else checked_recommender(coordinator)
         self._copies: list[Any] = []
         if coordinator is not None and not getattr(coordinator, "takes_rounds", False):
             self._copies = [copy.deepcopy(coordinator) for _ in range(num_envs)]
         self._advice = np.zeros((num_envs, len(scenario.queues)), dtype=np.int64)
         self._view = AgentView(self.simulator, coordinator is not None, scaled, phantoms)
-        super().__init__(len(scenario.queues), self._view.space(True), self._view.action_space())
+        spaces = self._view.space(flat), self._view.action_space()
+        super().__init__(len(scenario.queues), *spaces, render_mode)
 
     def action_masks(self) -> Bools:
         """Return a row for each queue that marks its legal actions, as MaskablePPO reads them."""

@@ -61,7 +61,6 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         strength: float = 1.0,
         reports: Reports | None = None,
     ) -> None:
-        self.num_envs = checks.integer(num_envs, "num_envs", 1, 2**20)
         self.render_mode = rendering.checked_mode(render_mode)
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -72,7 +71,8 @@ class RunwayVectorEnv(HasRunwaySpec, VectorEnv[Observation, Ints, Any]):
         chosen = Settings.checked(
             scenario, reward, ledger, game_in_info, fairness, strength, reports
         )
-        self._simulator = Simulator(scenario, self.num_envs, chosen)
+        self._simulator = Simulator(scenario, num_envs, chosen)
+        self.num_envs = num_envs = self.simulator.size
         self._bound_observations()
         self.single_action_space = spaces.action_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import InputError
 from ..rounds import Rounds
 from ..scenario import Scenario
-from ..support import seeding
+from ..support import checks, seeding
 from ..support.arrays import Bools, Floats, Ints, Observation
 from . import dynamics
 from .options import Options
@@ -38,7 +38,8 @@ class Simulator:
     """
 
     def __init__(self, scenario: Scenario, size: int, settings: Settings) -> None:
-        self.scenario, self.size, self.settings = scenario, size, settings
+        self.size = size = checks.integer(size, "num_envs", 1, 2**20)
+        self.scenario, self.settings = scenario, settings
         self.rules = rules = scenario.rules
         self.traffic = Traffic(scenario, size)
         self.started = False
@@ -234,10 +235,8 @@ def _tables(scenario: Scenario, reward: Reward) -> tuple[Any, Any, Floats]:
     constants = np.zeros(1, dynamics.CONSTANTS)
     for name in ("capacity", "round_minutes", "collision_penalty", "threshold"):
         constants[name] = getattr(rules, name)
-    constants["horizon"], constants["reward"] = (
-        scenario.horizon,
-        dynamics.REWARDS.index(reward.name),
-    )
+    constants["horizon"] = scenario.horizon
+    constants["reward"] = dynamics.REWARDS.index(reward.name)
     constants["sees_backlog"] = pricing.sees_backlog
     constants["decides_late"] = rules.decide == "late"
     traits = np.zeros(rules.n_queues, dynamics.TRAITS)

@@ -6,7 +6,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from generated import scenarios, seeds, separated_scenarios
-from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test, parallel_seed_test
@@ -37,19 +36,14 @@ def test_each_queue_sees_its_own_advice_and_pays_its_own_cost():
     assert "was told" in env.render()
 
 
-def test_the_env_tells_what_was_recommended_and_what_was_played():
-    coordinator, single = MaxWeightCoordinator(), gym.make("rrce_env:Runway-v0")
+def test_the_env_tells_what_was_recommended():
+    coordinator = MaxWeightCoordinator()
     env = rrce_env.parallel_env("hub", coordinator)
     env.reset(seed=1)
-    single.reset(seed=1)
     assert env.coordinator is coordinator
-    assert env.last_round is None
     for actions in ([0, 1, 2, 3], [1, 1, 3, 0]):
         assert env.recommendations.tolist() == coordinator.recommend(env.game).tolist()
         env.step(dict(zip(env.agents, actions, strict=True)))
-        assert data_equivalence(env.last_round, (np.array(actions), single.step(actions)[4]))
-    env.reset()
-    assert env.last_round is None
 
 
 def test_no_coordinator_means_no_recommendation():
