@@ -109,6 +109,15 @@ def test_equal_reports_of_different_truths_cannot_be_told_apart(name):
     )
 
 
+def test_old_rounds_keep_their_phantoms_when_others_take_their_places():
+    scenario = Scenario([Queue("a", 0)])
+    env = gym.make(ID, scenario=scenario, reports=lambda rounds: rounds.number[:, None] != 1)
+    env.reset(seed=0)
+    rounds = env.unwrapped.rounds
+    assert [env.step([1])[0][0] for _ in range(2)] == [0, 1]
+    assert fork_batch(scenario, rounds, [0]).step([[1]])[0][0, :2].tolist() == [1, 1]
+
+
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_the_batch_lies_as_sync_envs_do(mode):
     options = {"scenario": SHORT_HUB, "reports": erratic}
