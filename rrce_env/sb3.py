@@ -13,7 +13,14 @@ import numpy as np
 from . import rendering
 from .env import RunwayEnv
 from .errors import InputError, import_extra
-from .protocol import Recommender, as_numpy, checked_advice, checked_recommender, start_episode
+from .protocol import (
+    Recommender,
+    as_numpy,
+    checked_advice,
+    checked_recommender,
+    start_episode,
+    takes_rounds,
+)
 from .simulation.agent_view import AgentView, agents_settings
 from .simulation.base import HasSimulator, frames
 from .simulation.batch_info import games_of
@@ -288,7 +295,7 @@ class QueueVecEnv(_Batch):
         self._simulator = Simulator(scenario, num_envs, chosen)
         self.coordinator = None if coordinator is None else checked_recommender(coordinator)
         self._copies: list[Any] = []
-        if coordinator is not None and not getattr(coordinator, "takes_rounds", False):
+        if coordinator is not None and not takes_rounds(coordinator):
             self._copies = [copy.deepcopy(coordinator) for _ in range(num_envs)]
         self._advice = np.zeros((num_envs, len(scenario.queues)), dtype=np.int64)
         self._view = AgentView(self.simulator, coordinator is not None, scaled, phantoms)

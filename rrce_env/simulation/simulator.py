@@ -94,7 +94,8 @@ class Simulator:
         return Rounds(self.rules, self.states, snapshot=self.shown[np.arange(self.size)])
 
     def outcome(self) -> Outcome:
-        return Outcome(*(self.truth.airports[name].copy() for name in Outcome._fields))
+        airports = self.truth.airports
+        return Outcome(*(airports[name].copy() for name in ("reward", "terminated", "truncated")))
 
     def require_start(self) -> None:
         if not self.started:

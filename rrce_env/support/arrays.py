@@ -1,6 +1,6 @@
 """Array types shared by all four packages."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Observation = NDArray[np.float32]
-Lane = Any
-"""A number for one airport, or an array with an entry for each airport of a batch."""
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 

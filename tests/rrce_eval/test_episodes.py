@@ -14,7 +14,7 @@ from coordinators import (
     RRCECoordinator,
     as_policy,
 )
-from coordinators.planners.joint import joint_plan
+from coordinators.planners.value_iteration import joint_plan
 from rrce_env import (
     Day,
     InputError,

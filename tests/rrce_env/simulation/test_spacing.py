@@ -19,8 +19,8 @@ from coordinators import (
     PlanningCoordinator,
     as_policy,
 )
-from coordinators.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env import Day, DemandWarning, InputError, Queue, Scenario
+from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
 from rrce_env.formats.scenario_file import from_document, to_document
 from rrce_env.scenario import warn_if_overloaded
 from rrce_eval import evaluate
