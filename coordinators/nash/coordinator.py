@@ -3,14 +3,16 @@
 import numpy as np
 
 from rrce_env import Game, PolymatrixGame
-from rrce_env.games.polymatrix import MOST_DENSE_ACTIONS
+from rrce_env.games.congestion import CongestionGame
 
 from ..base import Randomness, Solver
+from ..congestion import solving as congestion
 from ..lottery import certain
+from ..search.annealing import Annealing
+from ..search.parts import Parts
 from ..solution import Solution, verified
 from ..support.deadline import NEVER
-from .local.annealing import Annealing
-from .search import NashSearch, can_seek_mixed
+from .search import NashSearch, by_pairs, is_sparse
 
 
 class NashCoordinator(Solver):
@@ -18,7 +20,7 @@ class NashCoordinator(Solver):
 
     The start is drawn once per episode, since a new one each round would itself be a shared
     lottery. In a large `PolymatrixGame` in which few pairs meet, the players take best responses
-    from it, which is quick.
+    from it, which is quick, and only those who do not settle mix.
 
     Args:
         seed: Seeds the start and the players' draws. Default: a new random seed.
@@ -43,15 +45,14 @@ class NashCoordinator(Solver):
 
     def _solve(self, game: Game, randomness: Randomness) -> Solution:
         rng = randomness.generator()
-        if isinstance(game, PolymatrixGame) and _is_large_and_sparse(game):
-            search = Annealing(game, np.zeros(game.n_players), rng, chains=1)
-            found = search.from_random_starts(None, NEVER)
-            if len(found) or len(found := search.patiently(NEVER)):
-                return verified(game, certain(found[0]), None)
+        if isinstance(game, CongestionGame):
+            return congestion.nash(game, rng)
+        if isinstance(pairs := by_pairs(game), PolymatrixGame) and is_sparse(pairs):
+            search, margins = Annealing(pairs, rng), np.zeros(game.n_players)
+            search.start()
+            profile, is_calm = search.settle(margins, 24)
+            if is_calm:
+                return verified(game, certain(profile), None)
+            if mixed := Parts(pairs, margins, rng).completed(profile, NEVER):
+                return verified(game, mixed, None)
         return verified(game, NashSearch(game).find(rng), None)
-
-
-def _is_large_and_sparse(game: PolymatrixGame) -> bool:
-    if sum(game.n_actions) <= MOST_DENSE_ACTIONS:
-        return False
-    return 4 * game.sparse.terms.mean() < game.n_players or not can_seek_mixed(game)

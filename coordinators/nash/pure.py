@@ -13,15 +13,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrce_env import Game, LimitError, NormalFormGame, PolymatrixGame, limits
-from rrce_env.games.base import unravel
+from rrce_env.games.base import count_profiles, unravel
+from rrce_env.games.congestion import CongestionGame
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Floats, Ints
 
+from ..congestion.listing import listed_equilibria
 from ..incentives import have_margins
+from ..runways.assignments import LISTS_NONE, Assignments, check_list_length
 from ..solution import checked_game
 from ..support.deadline import NEVER, Deadline
 from ..support.general_form import general_form, joint_actions
-from .assignments import LISTS_NONE, Assignments, check_list_length
 
 _CHUNK = 2**16
 _QUICK_TO_ENUMERATE = 2**21
@@ -39,6 +41,8 @@ def pure_nash_equilibria(game: Game) -> Ints:
     Raises:
         LimitError: If there are too many joint actions to go through, or equilibria to list.
     """
+    if isinstance(game, CongestionGame):
+        return listed_equilibria(game)
     return pure_equilibria(game, np.zeros(checked_game(game).n_players))
 
 
@@ -53,19 +57,17 @@ def pure_equilibria(game: Game, margins: Floats, deadline: Deadline = NEVER) -> 
         found = assignments.profiles(assignments.every())
     else:
         limits.enforce(joint, limits.BRUTE_PROFILES, "joint actions to enumerate", LISTS_NONE)
-        general = general_form(game, all_legal=margins.min() < 0)
         chunks, entries, half = [], 0, deadline.share(0.5)
-        search = _in_polymatrix if isinstance(general.game, PolymatrixGame) else _in_table
-        tolerance = general.game.tie_tolerance - np.minimum(margins, 0)
-        for chunk in search(general.game, tolerance):  # type: ignore[arg-type]
+        for chunk in _candidates(game, margins):
             entries += chunk.size
             check_list_length(entries)
             chunks.append(chunk)
             # Half of a time limit is kept for the lottery, unless the list may yet turn out empty.
             if not (half if entries and margins.max() <= 0 else deadline).remaining:
                 break
-        found = general.original_profiles(np.concatenate(chunks))
-    if margins.max() > 0:
+        found = np.concatenate(chunks)
+    # Beside a huge cost, the enumeration's tolerance lets small gains pass.
+    if margins.max() > 0 or (game.tie_tolerance > game.tie_at(game.cost_scale / 100)).any():
         parts = np.array_split(found, len(found) * sum(game.n_actions) // 2**22 + 1)
         found = np.concatenate([part[have_margins(game, part, margins)] for part in parts])
     if not len(found):
@@ -75,18 +77,33 @@ def pure_equilibria(game: Game, margins: Floats, deadline: Deadline = NEVER) -> 
 
 def quickly_listed(game: Game, margins: Floats, deadline: Deadline = NEVER) -> Ints:
     """Return `pure_equilibria`, or an empty list where listing them would take long."""
-    if joint_actions(game) <= _QUICK_TO_ENUMERATE:
+    if isinstance(game, NormalFormGame) or joint_actions(game) <= _QUICK_TO_ENUMERATE:
         with contextlib.suppress(LimitError):
             return pure_equilibria(game, margins, deadline)
     return np.zeros((0, game.n_players), dtype=np.int64)
 
 
-def _in_table(game: NormalFormGame, tolerance: Floats) -> Iterator[Ints]:
-    stable = np.ones(game.n_actions, dtype=bool)
-    for player, table in enumerate(game.above_floor):
+def _candidates(game: Game, margins: Floats) -> Iterator[Ints]:
+    """Yield chunks of the profiles in which no player gains more than rounding could explain."""
+    # One player with very many actions makes the table far smaller than the matrix of all blocks.
+    entries = max(game.n_players * count_profiles(game.n_actions), _CHUNK)
+    if isinstance(game, PolymatrixGame) and sum(game.n_actions) ** 2 > entries:
+        yield _in_table(game.cost_table(), game.tie_tolerance - np.minimum(margins, 0))
+        return
+    general = general_form(game, all_legal=margins.min() < 0)
+    tolerance = general.game.tie_tolerance - np.minimum(margins, 0)
+    if isinstance(general.game, PolymatrixGame):
+        yield from map(general.original_profiles, _in_polymatrix(general.game, tolerance))
+    else:
+        yield general.original_profiles(_in_table(general.game.above_floor, tolerance))
+
+
+def _in_table(tables: Floats, tolerance: Floats) -> Ints:
+    stable = np.ones(tables.shape[1:], dtype=bool)
+    for player, table in enumerate(tables):
         stable &= table <= table.min(axis=player, keepdims=True) + tolerance[player]
-    check_list_length(int(np.count_nonzero(stable)) * game.n_players)
-    yield np.argwhere(stable)
+    check_list_length(int(np.count_nonzero(stable)) * len(tables))
+    return np.argwhere(stable)
 
 
 def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:

@@ -5,11 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from rrce_env import Game, LimitError, PolymatrixGame, RunwayGame, SolverError, limits
+from rrce_env import (
+    Game,
+    LimitError,
+    NormalFormGame,
+    PolymatrixGame,
+    RunwayGame,
+    SolverError,
+    limits,
+)
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
 from ..lottery import Lottery, certain, independent
+from ..search.annealing import Annealing
 from ..support.deadline import NEVER, Deadline
 from ..support.general_form import GeneralForm, general_form, joint_actions, legal_counts
 from .conditions import Conditions, Start
@@ -29,12 +38,27 @@ RUNS, PATH_STEPS = 2, 60
 BRIEF, PATIENT = (6, 4), (20, 8)
 """The linearisations of one run, and the Newton steps after each. Later attempts are patient."""
 _MOST_UPDATES = 5 * 10**9  # An attempt may touch so many table entries, which takes minutes.
-_MOST_RUNWAY_ACTIONS = 512
+_FEW_ACTIONS = 512
 
 
-def can_seek_mixed(game: Game) -> bool:
-    """Return whether the matrix fits that the search for a mixed equilibrium needs."""
-    return not isinstance(game, PolymatrixGame) or sum(game.n_actions) ** 2 <= limits.TABLE_ENTRIES
+def is_sparse(game: Game) -> bool:
+    """Return whether the matrix that mixed equilibria need would dwarf the game, or not fit."""
+    if (size := sum(game.n_actions)) <= _FEW_ACTIONS or isinstance(game, RunwayGame):
+        return False
+    if isinstance(game, PolymatrixGame):
+        sizes, (_, firsts, payers, *_) = game.blocks.sizes, game.blocks.packed
+        entries = int(sizes[payers] @ sizes.repeat(np.diff(firsts)))
+    else:
+        entries = game.n_players * joint_actions(game)
+    return size**2 > min(4 * entries, limits.TABLE_ENTRIES)
+
+
+def by_pairs(game: Game) -> Game:
+    """Return a long and narrow table of two players as a polymatrix game, or else the game."""
+    if not (isinstance(game, NormalFormGame) and game.n_players == 2 and is_sparse(game)):
+        return game
+    first, second = game.cost_table()
+    return PolymatrixGame({(0, 1): first, (1, 0): second.T})
 
 
 class NashSearch:
@@ -48,7 +72,7 @@ class NashSearch:
         `general` is the game's general form, if the caller has it already. Without `newton_first`,
         a search goes straight to the slower and surer methods.
         """
-        if not can_seek_mixed(game):
+        if isinstance(game, PolymatrixGame) and sum(game.n_actions) ** 2 > limits.TABLE_ENTRIES:
             raise LimitError(
                 f"mixed equilibria are sought only among {limits.TABLE_ENTRIES**0.5:,.0f} actions "
                 f"in all, and the game has {sum(game.n_actions):,}. RRCECoordinator's default "
@@ -59,7 +83,7 @@ class NashSearch:
         self.known: dict[bytes, Lottery] = {}
         """The equilibria found so far."""
         self._size = sum(game.n_actions)
-        large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _MOST_RUNWAY_ACTIONS
+        large = isinstance(game, RunwayGame) and sum(legal_counts(game)) > _FEW_ACTIONS
         self._general = None if large else general or general_form(game)
         if self._general:
             self._conditions = Conditions(self._general.game)
@@ -68,23 +92,15 @@ class NashSearch:
         self._attempts = _SMALL_ATTEMPTS if is_cheap else ATTEMPTS
 
     def find(
-        self,
-        rng: np.random.Generator,
-        near: Ints | None = None,
-        deadline: Deadline = NEVER,
-        attempts: int | None = None,
+        self, rng: np.random.Generator, deadline: Deadline = NEVER, attempts: int | None = None
     ) -> Lottery:
-        """Return an equilibrium from a random start, or from one that favours `near`."""
+        """Return an equilibrium from a random start."""
         game, attempts = self._game, attempts or self._attempts
         for attempt in range(attempts):
             # A start covers illegal actions too, so that it means the same in every round's game.
             start = Start.random(self._size, rng)
-            if near is not None:
-                chosen = game.starts + near
-                start.weights[chosen] += start.weights.max()
-                start.support[:] = False
             if isinstance(game, RunwayGame) and (attempt or not self._general):
-                found: Lottery | None = certain(_best_responses(game, start.weights, deadline))
+                found: Lottery | None = certain(_best_responses(game, start.weights, rng, deadline))
             elif attempt == 1 and len(self._pure):
                 found = certain(self._pure[rng.integers(len(self._pure))])
             else:
@@ -98,13 +114,11 @@ class NashSearch:
             "Try another seed, or CECoordinator with a time_limit, which needs none."
         )
 
-    def find_another(
-        self, rng: np.random.Generator, near: Ints | None, deadline: Deadline
-    ) -> Lottery | None:
+    def find_another(self, rng: np.random.Generator, deadline: Deadline) -> Lottery | None:
         """Like `find`, but return `None` on failure, and give a dense game only one attempt."""
         is_dense = self._general and self._conditions.matrix is None
         with contextlib.suppress(SolverError):
-            return self.find(rng, near, deadline, 1 if is_dense else None)
+            return self.find(rng, deadline, 1 if is_dense else None)
         return None
 
     @cached_property
@@ -160,28 +174,17 @@ class NashSearch:
         return x if polished is None else polished
 
 
-def _best_responses(game: RunwayGame, weights: Floats, deadline: Deadline) -> Ints:
+def _best_responses(
+    game: RunwayGame, weights: Floats, rng: np.random.Generator, deadline: Deadline
+) -> Ints:
     """Let the queues improve in turn. A runway game has a weighted potential, so this ends."""
-    stakes, tables = game.stakes, game.rules.tables
-    bits, counts = tables.bits[::-1], tables.counts[::-1]
-    weights = weights.reshape(game.legal.shape) * game.legal
-    profile = weights.argmax(axis=1)
-    load = bits[profile].sum(axis=0)
-    order = np.argsort(weights.max(axis=1))
-    for _ in range(PIVOTS):
-        deadline.check()
-        before = profile.copy()
-        for queue in order:
-            load -= bits[profile[queue]]
-            costs = stakes.yield_costs[queue, counts] + stakes.conflict_prices[queue] * (
-                bits @ load
-            )
-            if game.prices is not None:
-                costs += bits @ game.prices[queue, queue]
-            costs[~game.legal[queue]] = np.inf
-            if costs.min() < costs[profile[queue]] - game.tie_tolerance[queue] / 2:
-                profile[queue] = costs.argmin()
-            load += bits[profile[queue]]
-        if (profile == before).all():
-            break
-    return np.asarray(profile)
+    n, actions = game.n_players, np.flatnonzero(game.legal.any(axis=0))
+    bits, legal = game.rules.tables.bits[::-1][actions].astype(float), game.legal[:, actions]
+    # In units of its own cost of a conflict, each queue pays the same for each rival on a runway.
+    units, all_yield = game.stakes.conflict_costs, np.full((1, n), actions[-1])
+    own = np.concatenate(list(game.pure_responses(all_yield)))[:, actions]
+    own = np.where(legal, own / np.where(units > 0, units, 1)[:, None], np.inf)
+    pairs = np.argwhere((units[:, None] > 0) & ~np.eye(n, dtype=bool))
+    search = Annealing(PolymatrixGame.from_pairs(pairs, bits @ bits.T, own), rng, deadline)
+    search.start((weights.reshape(game.legal.shape)[:, actions] * legal).argmax(axis=1))
+    return np.asarray(actions[search.settle(np.zeros(n), 8)[0]])

@@ -1,7 +1,8 @@
 """RRCE's first phase, which finds the Nash equilibria that the second phase mixes."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +15,19 @@ from rrce_env.support.arrays import Ints
 from .. import incentives
 from ..base import Randomness
 from ..correlated.columns import Pricer, pure_columns
-from ..correlated.pricing.equilibria import ListPricer, SteeredPricer, has_many_players
-from ..correlated.pricing.local_search import AnnealingPricer, StartPricer
 from ..lottery import Lottery
 from ..nash.given import checked_equilibria
 from ..nash.pure import pure_equilibria, quickly_listed
-from ..nash.search import NashSearch, can_seek_mixed
+from ..nash.search import NashSearch, by_pairs, is_sparse
 from ..obedience import NoSuchEquilibrium, Obedience
-from ..objectives import Objective
+from ..objectives import Objective, split_past
 from ..support.deadline import Deadline
 from ..support.general_form import joint_actions
+from .pricers import ListPricer, MixedPricer, has_many_players
+from .runs import AnnealingPricer, StartPricer, most_moved, moved
 
-_QUICKER_TO_LIST = 2**16  # With more joint actions, best responses are quicker than a full list.
-_MANY_ACTIONS = 400
-_ALL_ARE_LISTED = "restarts has no effect where all pure equilibria are listed"
+_QUICKER_TO_LIST = 2**20  # With more joint actions, local search is quicker than a full list.
+_MANY_ACTIONS, _MOST_MIXERS = 400, 30
 
 
 class Equilibria(NamedTuple):
@@ -42,16 +42,14 @@ class FirstPhase:
     def __init__(self, search: str, restarts: int) -> None:
         self.search = checks.choice(search, ("guided", "random", "brute"), "search")
         self.restarts = checks.integer(restarts, "restarts", 1)
-        if restarts != 100 and search == "brute":
-            warnings.warn(_ALL_ARE_LISTED, stacklevel=3)
 
     def checked_start(self, game: Game, start: ArrayLike | None) -> Ints | None:
-        """Return a user's `start` as a stack of joint actions `(k, n)`."""
+        """Return a user's `start` as a stack of joint actions `(k, n)`, with −1 for newcomers."""
         if start is None:
             return None
         if self.search != "guided":
             raise InputError(f'start needs search="guided"; "{self.search}" would ignore it')
-        starts = checks.indices(start, None, np.array(game.n_actions), "start")
+        starts = _with_newcomers(game, game.by_player(start, "start"))
         if starts.ndim > 2 or not starts.size:
             raise InputError(f"start must be a joint action or a stack, got shape {starts.shape}")
         return np.atleast_2d(starts)
@@ -70,14 +68,19 @@ class FirstPhase:
             return _from_random_starts(game, obedience, randomness, self.restarts, deadline)
         if self.search == "brute":
             return _all_pure(game, obedience, deadline)
-        if starts is not None and (near := _near(game, obedience, starts, randomness, deadline)):
-            return near
-        is_large = isinstance(game, PolymatrixGame) and joint_actions(game) > limits.BRUTE_PROFILES
-        if obedience.is_strict and not is_large:
-            if self.restarts != 100:
-                warnings.warn(_ALL_ARE_LISTED, stacklevel=6)
-            return _all_pure(game, obedience, deadline)
-        return _guided(game, obedience, randomness, self.restarts, deadline)
+        guided = _Guided(by_pairs(game), objective, obedience, self.restarts, randomness, deadline)
+        return (starts is not None and guided.near(starts)) or guided.anywhere()
+
+
+def _with_newcomers(game: Game, start: Any) -> Ints:
+    """Check a start's actions, of which any may be −1."""
+    counts = np.array(game.n_actions)
+    with contextlib.suppress(ValueError):  # The check names what is wrong with a ragged list.
+        given = np.asarray(checks.unmasked(start, "start"))
+        if given.dtype.kind in "if":
+            known = checks.indices(np.where(given == -1, 0, given), None, counts, "start")
+            return np.where(given == -1, -1, known)
+    return checks.indices(start, None, counts, "start")
 
 
 def given_equilibria(game: Game, equilibria: Iterable[Any]) -> Equilibria:
@@ -91,11 +94,11 @@ def _from_random_starts(
 ) -> Equilibria:
     """Find the equilibria of the paper's Random-RRCE."""
     nash, rng, searching = NashSearch(game), randomness.generator(), deadline.share(0.8)
-    nash.find(rng, None, deadline)
+    nash.find(rng, deadline)
     for _ in range(restarts - 1):
         if not searching.remaining:
             break
-        nash.find_another(rng, None, searching)
+        nash.find_another(rng, searching)
     found = list(nash.known.values())
     if obedience.is_strict:
         found = [one for one in found if incentives.measure(game, one, obedience).hold]
@@ -124,33 +127,74 @@ def _all_pure(game: Game, obedience: Obedience, deadline: Deadline) -> Equilibri
     return Equilibria(pure_columns(pure[:1]), [ListPricer(game, pure)])
 
 
-def _near(
-    game: Game, obedience: Obedience, starts: Ints, randomness: Randomness, deadline: Deadline
-) -> Equilibria | None:
-    """Find the equilibria near `starts`, or `None` if best responses do not settle from them."""
-    pure = StartPricer(game, obedience.margins, starts, randomness.generator(), deadline)
-    return Equilibria(pure_columns(pure.profiles[:1]), [pure]) if len(pure.profiles) else None
+class _Guided(NamedTuple):
+    """The default search. Pure equilibria are cheap, so mixed ones are left to where they pay."""
 
+    game: Game
+    objective: Objective
+    obedience: Obedience
+    restarts: int
+    randomness: Randomness
+    deadline: Deadline
 
-def _guided(
-    game: Game, obedience: Obedience, randomness: Randomness, restarts: int, deadline: Deadline
-) -> Equilibria:
-    """Find pure equilibria first, which are cheap, and leave mixed ones to where they pay."""
-    pure: ListPricer | None = None
-    if isinstance(game, PolymatrixGame) and joint_actions(game) > _QUICKER_TO_LIST:
-        rng = randomness.generator()
-        pure = AnnealingPricer(game, obedience.margins, rng, restarts / 100, deadline)
-    if pure is None or not len(pure.profiles):
-        if obedience.is_strict:
+    def near(self, starts: Ints) -> Equilibria | None:
+        """Return the equilibria that few players must move for, if there are any."""
+        game = self.game
+        if self._is_searched:
+            pricer = self._annealing(functools.partial(StartPricer, starts))
+            return self._with_parts(pricer)
+        if not len(pure := quickly_listed(game, self.obedience.margins, self.deadline)):
+            return None
+        movers = np.min([moved(start, pure) for start in starts], axis=0)
+        most = most_moved(game.n_players, movers.min(), split_past(self.objective, 1)[1])
+        pure = pure[movers.argsort(kind="stable")[: np.count_nonzero(movers <= most)]]
+        return Equilibria(pure_columns(pure[:1]), [ListPricer(game, pure)])
+
+    def anywhere(self) -> Equilibria:
+        game, is_strict = self.game, self.obedience.is_strict
+        if is_strict and not (self._is_searched and joint_actions(game) > limits.BRUTE_PROFILES):
+            return _all_pure(game, self.obedience, self.deadline)
+        annealing = self._annealing(AnnealingPricer) if self._is_searched else None
+        if annealing and annealing.found:
+            known = Equilibria(annealing.found[:1], [annealing])
+            return self._with_mixed(known, max(annealing.listed.profiles.size, game.n_players))
+        if is_strict:
             raise SolverError(
                 "the search found no pure Nash equilibrium with this margin, though there may be "
                 "one. Lower the margin, or raise restarts."
             )
-        pure = ListPricer(game, quickly_listed(game, obedience.margins, deadline))
-    found, n = pure_columns(pure.profiles[:1]), game.n_players
-    # A mixed equilibrium adds little to many pure ones, and in a large game it can take minutes.
-    are_many = has_many_players(game) and (n > 30 or n * len(pure.profiles) > _MANY_ACTIONS)
-    if found and (are_many or obedience.is_strict or not can_seek_mixed(game)):
-        return Equilibria(found, [pure])
-    mixed = SteeredPricer(game, randomness.generator(), restarts, has_pure=bool(found))
-    return Equilibria(found or [mixed.first(deadline)], [pure, mixed])
+        if len(pure := quickly_listed(game, self.obedience.margins, self.deadline)):
+            listed = Equilibria(pure_columns(pure[:1]), [ListPricer(game, pure)])
+            return self._with_mixed(listed, pure.size)
+        if has_many_players(game) and not annealing:
+            annealing = self._annealing(AnnealingPricer)
+        mixed = self._with_parts(annealing) if annealing else None
+        return self._with_mixed(mixed or Equilibria([]), 0)
+
+    @property
+    def _is_searched(self) -> bool:
+        """Whether local search is quicker than a list of all pure equilibria."""
+        return isinstance(self.game, PolymatrixGame) and (
+            joint_actions(self.game) > _QUICKER_TO_LIST or is_sparse(self.game)
+        )
+
+    def _annealing(self, kind: Callable[..., AnnealingPricer]) -> AnnealingPricer:
+        margins, rng = self.obedience.margins, self.randomness.generator()
+        return kind(self.game, self.objective, margins, rng, self.restarts / 100, self.deadline)
+
+    def _with_parts(self, pricer: AnnealingPricer) -> Equilibria | None:
+        if not pricer.found and not self.obedience.is_strict:
+            pricer.allow_mixing()
+        return Equilibria(pricer.found[:1], [pricer]) if pricer.found else None
+
+    def _with_mixed(self, known: Equilibria, pure_actions: int) -> Equilibria:
+        """Add the search for mixed equilibria, unless it would take long for a small gain.
+
+        `pure_actions` counts the actions in all the pure equilibria that are known.
+        """
+        game, has_pure = self.game, pure_actions > 0
+        is_plenty = game.n_players > _MOST_MIXERS or pure_actions > _MANY_ACTIONS
+        if known.found and (is_sparse(game) or (has_many_players(game) and is_plenty)):
+            return known
+        mixed = MixedPricer(game, self.randomness.generator(), self.restarts, has_pure)
+        return Equilibria(known.found or [mixed.first(self.deadline)], [*known.pricers, mixed])

@@ -1,19 +1,20 @@
-"""The two ways in which a polymatrix game keeps its blocks: pair by pair, or in one matrix.
+"""How a polymatrix game keeps its blocks, and the sums over them.
 
-Both put all N actions of all players in one row, in which player i's begin at `starts[i]`.
+All N actions of all players stand in one row, in which player i's begin at `starts[i]`.
 """
 
-import hashlib
-from collections.abc import Iterable
+import itertools
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import limits
-from ..support.arrays import Bools, Floats, Ints, frozen
+from ..support.arrays import Bools, Floats, Ints
+from ..support.compiled import kernel
 
-_CHUNK_ENTRIES = 2**21
+_ENTRIES_PER_CALL = 2**26  # A kernel does not hear Ctrl-C.
 NEEDS_NO_MATRIX = (
     "This method needs one matrix of all pairs of actions. RRCECoordinator with its default search "
     "and NashCoordinator do not."
@@ -21,60 +22,75 @@ NEEDS_NO_MATRIX = (
 
 
 class Pairs(NamedTuple):
-    """Pairs whose blocks have one shape. `payers[t]` pays `blocks[its action, the other's, t]`.
+    """Pairs whose blocks have one shape, in any order and with any repeats.
 
-    The pairs come last, since numpy is slow along short axes. That axis has length 1 if all the
-    pairs share one block.
+    `payers[t]` pays `blocks[numbers[t], its action, the action of others[t]]`.
     """
 
     payers: Ints
     others: Ints
+    numbers: Ints
     blocks: Floats
 
-    def block_numbers(self) -> Ints:
-        """Return each pair's index on the last axis of `blocks`."""
-        count = len(self.payers)
-        return np.arange(count) if self.blocks.shape[2] > 1 else np.zeros(count, dtype=np.int64)
+
+class Packed(NamedTuple):
+    """All pairs in flat arrays. Those in which player j is the other begin at `firsts[j]`.
+
+    The block of pair t begins at `table[offsets[numbers[t]]]`. It has a row for each action of the
+    other, and a column for each action of `payers[t]`.
+    """
+
+    starts: Ints
+    firsts: Ints
+    payers: Ints
+    numbers: Ints
+    offsets: Ints
+    table: Floats
 
 
-class SparseBlocks:
-    """The pairs that cost something, in a form that is the same for all equal games."""
+class Blocks:
+    """What each player pays because of each other one, and for its `own` actions `(N,)`."""
 
-    def __init__(self, sizes: Ints, own: Floats, groups: Iterable[Pairs]) -> None:
-        """`own` has the action costs `(N,)`. No two `groups` have blocks of one shape."""
-        self.sizes, self.own, self.starts = sizes, own, sizes.cumsum() - sizes
-        tidy = (_tidied(group, len(sizes)) for group in groups)
-        self.groups = sorted((g for g in tidy if len(g.payers)), key=lambda g: g.blocks.shape)
+    def __init__(self, own: Floats, packed: Packed) -> None:
+        self.own, self.packed = own, packed
+        self.starts, self.sizes = packed.starts[:-1], np.diff(packed.starts)
+        self.minima = np.minimum.reduceat(packed.table, packed.offsets[:-1])
+        """The smallest entry of each block."""
+        self.own_above_floor = own - np.minimum.reduceat(own, self.starts).repeat(self.sizes)
+
+    @cached_property
+    def floor(self) -> Floats:
+        least = np.bincount(self.packed.payers, self.minima[self.packed.numbers], len(self.sizes))
+        return np.asarray(np.minimum.reduceat(self.own, self.starts) + least)
+
+    @cached_property
+    def terms(self) -> Ints:
+        """The number of terms in each player's cost."""
+        return np.asarray(np.bincount(self.packed.payers, minlength=len(self.sizes)) + 1)
 
     def profile_costs(self, profiles: Ints) -> Floats:
+        profiles = np.array(profiles, dtype=np.int64, order="C")
         costs = self.own[profiles + self.starts]
-        for group, (players, firsts) in zip(self.groups, self._runs, strict=True):
-            for part in _chunks(len(profiles), len(group.payers)):
-                rows, columns = (profiles[part].take(who, axis=1) for who in group[:2])
-                paid = group.blocks[rows, columns, group.block_numbers()]
-                costs[part, players] += np.add.reduceat(paid, firsts, axis=1)
+        for part in _chunks(len(profiles), len(self.packed.payers)):
+            _add_costs(costs[part], profiles[part], *self.packed)
         return np.asarray(costs)
 
-    def pure_responses(self, profiles: Ints) -> Floats:
-        """Return the costs `(k, N)` of all actions above the floor, against k profiles."""
-        totals = np.tile(self.own_above_floor, (len(profiles), 1))
-        for number, (group, least) in enumerate(zip(self.groups, self.minima, strict=True)):
-            m, _, count = group.blocks.shape
-            for part in _chunks(len(profiles), m * len(group.payers)):
-                columns = profiles[part].take(group.others, axis=1) * count + group.block_numbers()
-                paid = group.blocks.reshape(m, -1).take(columns, axis=1)
-                paid -= least
-                self._add(totals[part], number, paid.swapaxes(0, 1))
+    def responses(self, played: Ints | Floats) -> Floats:
+        """Return the costs `(k, N)` of all actions above the floor, against what is `played`.
+
+        That is k profiles `(k, n)` as integers, or the chances `(k, N)` of all actions as floats.
+        """
+        totals = self.own_above_floor[None].repeat(len(played), axis=0)
+        for part in _chunks(len(played), len(self.packed.payers) * int(self.sizes.max())):
+            chances = played[part] if played.dtype == float else self.one_hot(played[part])
+            _add_responses(totals[part], np.array(chances, order="C"), self.minima, *self.packed)
         return totals
 
-    def mixed_responses(self, chances: Floats) -> Floats:
-        """Return the costs `(k, N)` of all actions above the floor, against `chances` `(k, N)`."""
-        totals = np.tile(self.own_above_floor, (len(chances), 1))
-        for number, (group, least) in enumerate(zip(self.groups, self.minima, strict=True)):
-            lowered, places = group.blocks - least, self._places(group.others, group, axis=1)
-            for total, row in zip(totals, chances, strict=True):
-                self._add(total, number, np.einsum("ab...,b...->a...", lowered, row[places]))
-        return totals
+    def one_hot(self, profiles: Any) -> Floats:
+        """Return the chances `(k, N)` of all actions in k profiles."""
+        chances = np.zeros((len(profiles), len(self.own)))
+        chances[np.arange(len(profiles))[:, None], profiles + self.starts] = 1
+        return chances
 
     def extreme_responses(
         self, pick: np.ufunc, allowed: Bools | None, less: Ints | None = None
@@ -84,189 +100,143 @@ class SparseBlocks:
         It is measured from the floor, or from what the player's action in `less` costs.
         """
         totals = self.own_above_floor.copy()
-        if less is not None:
+        if less is None:
+            less = np.full(len(self.sizes), -1)
+        else:
             totals -= totals[self.starts + less].repeat(self.sizes)
-        for number, (group, least) in enumerate(zip(self.groups, self.minima, strict=True)):
-            blocks, shape = group.blocks, (*group.blocks.shape[:2], len(group.payers))
-            if less is not None:
-                blocks = blocks - blocks[less[group.payers], :, group.block_numbers()].T
-            if allowed is None:
-                paid = pick.reduce(blocks, axis=1)
-            else:
-                counts = allowed[self._places(group.others, group, axis=1)]
-                blocks = np.broadcast_to(blocks, shape)
-                paid = pick.reduce(blocks, axis=1, where=counts, initial=_neutral(pick))
-            self._add(totals, number, np.broadcast_to(paid - least * (less is None), shape[::2]))
+        allowed = np.ones(len(totals), dtype=bool) if allowed is None else allowed.copy()
+        sign = 1.0 if pick is np.minimum else -1.0
+        _add_extremes(totals, sign, allowed, less, self.minima, *self.packed)
         return totals
 
-    def block(self, i: int, j: int) -> Floats:
-        for payers, others, blocks in self.groups:
-            first, last = payers.searchsorted([i, i + 1])
-            for found in first + np.flatnonzero(others[first:last] == j):
-                return np.array(blocks[:, :, found % blocks.shape[2]])
-        return np.zeros(self.sizes[[i, j]])
-
-    @cached_property
-    def minima(self) -> list[Floats]:
-        """For each group, the smallest entry of each block."""
-        return [group.blocks.min(axis=(0, 1)) for group in self.groups]
-
-    @cached_property
-    def own_above_floor(self) -> Floats:
-        return np.asarray(self.own - np.minimum.reduceat(self.own, self.starts).repeat(self.sizes))
-
-    @cached_property
-    def floor(self) -> Floats:
-        floor = np.minimum.reduceat(self.own, self.starts)
-        for group, least in zip(self.groups, self.minima, strict=True):
-            floor += np.bincount(group.payers, least[group.block_numbers()], len(floor))
-        return np.asarray(floor)
-
-    @cached_property
-    def terms(self) -> Ints:
-        """The number of terms in each player's cost."""
-        n = len(self.sizes)
-        return sum((np.bincount(g.payers, minlength=n) for g in self.groups), np.ones(n, np.int64))
-
-    def digest(self) -> bytes:
-        digest = hashlib.sha256(self.own.data)
-        for group in self.groups:
-            for array in (np.array([*group.blocks.shape, len(group.payers)]), *group):
-                digest.update(array.data)
-        return digest.digest()
-
-    def dense(self) -> "DenseBlocks":
-        size = len(self.own)
-        limits.enforce(size**2, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
-        matrix = np.zeros((size, size))
-        for group in self.groups:
-            rows = self._places(group.payers, group, axis=0)
-            columns = self._places(group.others, group, axis=1)
-            matrix[rows[:, None], columns] = group.blocks
-        return DenseBlocks(self.sizes, self.own, matrix)
-
-    @cached_property
-    def _runs(self) -> list[tuple[Ints, Ints]]:
-        """For each group, its distinct payers and the first pair of each."""
-        firsts = [_firsts(group.payers) for group in self.groups]
-        return [(g.payers[first], first) for g, first in zip(self.groups, firsts, strict=True)]
-
-    def _places(self, players: Ints, group: Pairs, axis: int) -> Ints:
-        """Return where the actions of `players` stand, as an array (actions, players)."""
-        return np.asarray(self.starts[players] + np.arange(group.blocks.shape[axis])[:, None])
-
-    def _add(self, totals: Floats, number: int, paid: Floats) -> None:
-        """Add what a group's pairs pay, `(..., m, e)`, to their payers' `totals` `(..., N)`."""
-        players, firsts = self._runs[number]
-        places = self._places(players, self.groups[number], axis=0)
-        totals[..., places] += np.add.reduceat(paid, firsts, axis=-1)
+    def matrix(self, rows: Ints, columns: Ints, above_floor: bool = False) -> Floats:
+        """Return what the actions at the rising places `rows` cost against those at `columns`."""
+        size = len(rows) * len(columns)
+        limits.enforce(size, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
+        matrix = np.zeros((len(rows), len(columns)))
+        _fill_matrix(matrix, rows, columns, above_floor, self.minima, *self.packed)
+        return matrix
 
 
-class DenseBlocks:
-    """All blocks in one matrix `(N, N)`, which is quicker for a small game.
-
-    The methods mean what those of `SparseBlocks` do.
-    """
-
-    def __init__(self, sizes: Ints, own: Floats, matrix: Floats) -> None:
-        """The `matrix` is not copied, and its blocks (i, i) are overwritten."""
-        self.sizes, self.own, self.starts = sizes, own, sizes.cumsum() - sizes
-        self.terms = len(sizes)
-        ends = zip(self.starts.tolist(), sizes.tolist(), strict=True)
-        self._slices = [slice(start, start + size) for start, size in ends]
-        # Each column of block (i, i) holds i's action costs, so that sums over blocks count them.
-        for actions in self._slices:
-            matrix[actions, actions] = own[actions, None]
-        self.matrix = frozen(matrix)
-
-    def profile_costs(self, profiles: Ints) -> Floats:
-        flat = profiles + self.starts
-        costs = np.zeros(flat.shape)
-        for column in flat.T:
-            costs += self.matrix[flat, column[:, None]]
-        return costs
-
-    def pure_responses(self, profiles: Ints) -> Floats:
-        totals = np.zeros((len(profiles), len(self.matrix)))
-        for column in (profiles + self.starts).T:
-            totals += self.above_floor.T[column]
-        return totals
-
-    def mixed_responses(self, chances: Floats) -> Floats:
-        return np.asarray(chances @ self.above_floor.T)
-
-    def extreme_responses(
-        self, pick: np.ufunc, allowed: Bools | None, less: Ints | None = None
-    ) -> Floats:
-        costs = self.above_floor
-        if less is not None:
-            costs = costs - costs[self.starts + less].repeat(self.sizes, axis=0)
-        if allowed is not None:
-            costs = np.where(allowed, costs, _neutral(pick))
-        return np.asarray(pick.reduceat(costs, self.starts, axis=1).sum(axis=1))
-
-    def block(self, i: int, j: int) -> Floats:
-        block = self.matrix[self._slices[i], self._slices[j]]
-        return np.zeros_like(block) if i == j else block.copy()
-
-    @cached_property
-    def _minima(self) -> Floats:
-        by_column = np.minimum.reduceat(self.matrix, self.starts, axis=0)
-        return np.minimum.reduceat(by_column, self.starts, axis=1)
-
-    @cached_property
-    def floor(self) -> Floats:
-        return np.asarray(self._minima.sum(axis=1))
-
-    @cached_property
-    def above_floor(self) -> Floats:
-        lowered = self.matrix - self._minima.repeat(self.sizes, axis=0).repeat(self.sizes, axis=1)
-        for player, actions in enumerate(self._slices):
-            own = lowered[actions, actions.start, None].copy()
-            lowered[actions, actions] = 0.0
-            lowered[actions, self._slices[player - 1]] += own
-        return frozen(lowered)
-
-    def sparse(self) -> SparseBlocks:
-        groups, widths = [], np.unique(self.sizes).tolist()
-        for height, width in ((a, b) for a in widths for b in widths):
-            met = np.outer(self.sizes == height, self.sizes == width)
-            np.fill_diagonal(met, False)
-            payers, others = met.nonzero()
-            rows = self.starts[payers] + np.arange(height)[:, None, None]
-            columns = self.starts[others] + np.arange(width)[:, None]
-            groups.append(Pairs(payers, others, self.matrix[rows, columns]))
-        return SparseBlocks(self.sizes, self.own, groups)
+def packed_matrix(sizes: Ints, matrix: Floats) -> Packed:
+    """Pack a square matrix of all blocks as it is, which is quick for a small game."""
+    n, starts = len(sizes), _ends(sizes)
+    panels = [matrix[first:last].T for first, last in itertools.pairwise(starts.tolist())]
+    others, payers = np.nonzero(~np.eye(n, dtype=bool))
+    pairs = np.arange(n + 1) * (n - 1), payers.copy(), payers * n + others
+    return Packed(starts, *pairs, _ends(np.outer(sizes, sizes)), np.concatenate(panels, axis=None))
 
 
-def _tidied(group: Pairs, n_players: int) -> Pairs:
-    """Sort the pairs, add up repeats, drop blocks of zeros, and share a block that all have."""
-    keys, blocks = group.payers * n_players + group.others, group.blocks
-    order = keys.argsort(kind="stable")
-    keys = keys[order]
-    firsts = _firsts(keys)
-    if (blocks == blocks[:, :, :1]).all():
-        blocks = blocks[:, :, :1]
-    if len(firsts) < len(keys):
-        blocks = np.add.reduceat(blocks.take(order, axis=2, mode="clip"), firsts, axis=2)
-        return _tidied(Pairs(*np.divmod(keys[firsts], n_players), blocks), n_players)
-    used = blocks.any(axis=(0, 1)).take(order, mode="clip") if len(keys) else order > 0
-    if blocks.shape[2] > 1:
-        blocks = blocks.take(order[used], axis=2)
-        if not used.all():
-            return _tidied(Pairs(*np.divmod(keys[used], n_players), blocks), n_players)
-    return Pairs(*np.divmod(keys[used], n_players), np.ascontiguousarray(blocks))
+def packed_pairs(sizes: Ints, groups: Sequence[Pairs]) -> Packed:
+    """Pack groups of different shapes. Equal games give equal arrays."""
+    columns, stacks, count = [np.zeros((3, 0), dtype=np.int64)], [np.zeros((0, 0, 0))], 0
+    for group in sorted(groups, key=lambda group: group.blocks.shape[1:]):
+        payers, others, numbers, blocks = _distinct(_summed(group, len(sizes)))
+        columns.append(np.array([others, payers, numbers + count]))
+        stacks.append(blocks)
+        count += len(blocks)
+    others, payers, numbers = np.concatenate(columns, axis=1)
+    order, firsts = others.argsort(kind="stable"), _ends(np.bincount(others, minlength=len(sizes)))
+    areas = np.concatenate([np.full(len(x), x.shape[1] * x.shape[2]) for x in stacks])
+    table = np.concatenate([stack.swapaxes(1, 2) for stack in stacks], axis=None)
+    return Packed(_ends(sizes), firsts, payers[order], numbers[order], _ends(areas), table)
 
 
-def _firsts(values: Ints) -> Ints:
-    """Return where each run of equal values begins. None of the values is negative."""
-    return np.flatnonzero(np.diff(values, prepend=-1))
+def _summed(group: Pairs, n_players: int) -> Pairs:
+    """Sort the pairs and add up repeats, two at a time, so that equal sums share one block."""
+    keys, blocks = group.others * n_players + group.payers, group.blocks
+    order = keys.argsort()
+    keys, numbers, parity = keys[order], group.numbers[order], 0
+    while len(repeats := np.flatnonzero(keys[1:] == keys[:-1])):
+        left, parity, count = repeats[repeats % 2 == parity], 1 - parity, len(blocks)
+        sums, which = np.unique(numbers[left] * count + numbers[left + 1], return_inverse=True)
+        numbers[left] = count + which
+        blocks = np.concatenate([blocks, blocks[sums // count] + blocks[sums % count]])
+        keys, numbers = np.delete(keys, left + 1), np.delete(numbers, left + 1)
+    others, payers = np.divmod(keys, n_players)
+    return Pairs(payers, others, numbers, blocks)
 
 
-def _neutral(pick: np.ufunc) -> float:
-    return np.inf if pick is np.minimum else -np.inf
+def _distinct(group: Pairs) -> Pairs:
+    """Drop the pairs that cost nothing, and keep each block once, in the order of its first use."""
+    seen: dict[bytes, int] = {}
+    twins = [seen.setdefault(block.tobytes(), k) for k, block in enumerate(group.blocks)]
+    seen.clear()
+    paying = np.asarray(group.blocks.any(axis=(1, 2)))[group.numbers]
+    numbers = np.array(twins, dtype=np.int64)[group.numbers[paying]]
+    first_use = np.full(len(twins), len(numbers))
+    np.minimum.at(first_use, numbers, np.arange(len(numbers)))
+    order = first_use.argsort()
+    used = group.blocks[order[: np.count_nonzero(first_use < len(numbers))]]
+    return Pairs(group.payers[paying], group.others[paying], order.argsort()[numbers], used)
+
+
+def _ends(lengths: Ints) -> Ints:
+    return np.concatenate([[0], lengths.cumsum()])
 
 
 def _chunks(count: int, entries_each: int) -> list[slice]:
-    step = _CHUNK_ENTRIES // entries_each + 1
+    step = _ENTRIES_PER_CALL // (entries_each + 1) + 1
     return [slice(start, start + step) for start in range(0, count, step)]
+
+
+@kernel
+def _add_costs(costs: Floats, profiles: Ints, *packed: np.ndarray) -> None:
+    starts, firsts, payers, numbers, offsets, table = packed
+    for k in range(len(profiles)):
+        for other in range(len(firsts) - 1):
+            for t in range(firsts[other], firsts[other + 1]):
+                payer = payers[t]
+                row = offsets[numbers[t]] + profiles[k, other] * (starts[payer + 1] - starts[payer])
+                costs[k, payer] += table[row + profiles[k, payer]]
+
+
+@kernel
+def _add_responses(totals: Floats, chances: Floats, minima: Floats, *packed: np.ndarray) -> None:
+    starts, firsts, payers, numbers, offsets, table = packed
+    for k in range(len(chances)):
+        for other in range(len(firsts) - 1):
+            for action in range(starts[other + 1] - starts[other]):
+                chance = chances[k, starts[other] + action]
+                for t in range(firsts[other], firsts[other + 1] if chance else 0):
+                    start, least = starts[payers[t]], minima[numbers[t]]
+                    m = starts[payers[t] + 1] - start
+                    row = offsets[numbers[t]] + action * m
+                    for a in range(m):
+                        totals[k, start + a] += chance * (table[row + a] - least)
+
+
+@kernel
+def _add_extremes(
+    totals: Floats, sign: float, allowed: Bools, less: Ints, minima: Floats, *packed: np.ndarray
+) -> None:
+    starts, firsts, payers, numbers, offsets, table = packed
+    lowest = np.empty(len(totals))
+    for other in range(len(firsts) - 1):
+        known = -1, -1
+        for t in range(firsts[other], firsts[other + 1]):
+            start, own = starts[payers[t]], less[payers[t]]
+            m = starts[payers[t] + 1] - start
+            if known != (numbers[t], own):  # Pairs in a row that share a block share this work.
+                known, lowest[:m] = (numbers[t], own), np.inf
+                for action in range(starts[other + 1] - starts[other]):
+                    row = offsets[numbers[t]] + action * m
+                    base = minima[numbers[t]] if own < 0 else table[row + own]
+                    for a in range(m if allowed[starts[other] + action] else 0):
+                        lowest[a] = min(lowest[a], sign * (table[row + a] - base))
+            for a in range(m):
+                totals[start + a] += sign * lowest[a]
+
+
+@kernel
+def _fill_matrix(
+    matrix: Floats, rows: Ints, columns: Ints, lowers: bool, minima: Floats, *packed: np.ndarray
+) -> None:
+    starts, firsts, payers, numbers, offsets, table = packed
+    for column in range(len(columns)):
+        other = np.searchsorted(starts, columns[column] + 1) - 1
+        for t in range(firsts[other], firsts[other + 1]):
+            start, end = starts[payers[t]], starts[payers[t] + 1]
+            first = offsets[numbers[t]] + (columns[column] - starts[other]) * (end - start) - start
+            for row in range(np.searchsorted(rows, start), np.searchsorted(rows, end)):
+                matrix[row, column] = table[first + rows[row]] - lowers * minima[numbers[t]]

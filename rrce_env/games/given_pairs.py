@@ -2,9 +2,8 @@
 
 import contextlib
 import itertools
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,9 +25,10 @@ class ActionCosts(NamedTuple):
 
 
 def read_action_costs(action_costs: Any, labels: Labels) -> ActionCosts:
-    rows = action_costs
+    rows = checks.by_index(action_costs, "action_costs")
     if hasattr(rows, "columns"):  # A DataFrame has a row for each player.
-        labels.update({player: list(rows.columns) for player in range(len(rows))})
+        columns = list(rows.columns)
+        labels.update(dict.fromkeys(range(len(rows)), columns))
         rows = np.asarray(rows)
     elif not (isinstance(rows, np.ndarray) and rows.ndim):
         rows = checks.items(rows, "action_costs")
@@ -72,7 +72,7 @@ def read_array(blocks: ArrayLike, labels: Labels) -> tuple[Ints, list[Pairs]]:
             match_labels(given, array[i, j], (i, j), labels, "blocks")
     array[np.arange(n), np.arange(n)] = 0.0
     payers, others = np.divmod(np.arange(n * n), n)
-    return np.full(n, m), [Pairs(payers, others, array.reshape(-1, m, m).transpose(1, 2, 0))]
+    return np.full(n, m), [Pairs(payers, others, np.arange(n * n), array.reshape(-1, m, m))]
 
 
 def read_pairs(pairs: ArrayLike, blocks: Any, sizes: Ints, labels: Labels) -> list[Pairs]:
@@ -81,16 +81,8 @@ def read_pairs(pairs: ArrayLike, blocks: Any, sizes: Ints, labels: Labels) -> li
             "action_costs must have shape (n, m). Where action counts differ, close the extra "
             "actions with a cost of inf, or pass PolymatrixGame a dict {(i, j): matrix}."
         )
-    listed = pairs if isinstance(pairs, np.ndarray) else _as_rows(pairs)
-    if not len(np.atleast_1d(listed)):
-        listed = np.zeros((0, 2), dtype=np.int64)
-    count, m = len(np.atleast_1d(listed)), int(sizes[0])
-    payers, others = checks.indices(listed, (count, 2), len(sizes), "pairs").T
-    if (alone := payers == others).any():
-        raise InputError(
-            f"pairs[{alone.argmax()}] pairs player {payers[alone][0]} with itself. Leave such "
-            "pairs out, and give what a player's own action costs it as action_costs."
-        )
+    payers, others = _read_players(pairs, len(sizes))
+    count, m = len(payers), int(sizes[0])
     array = checks.cost_array(blocks, "blocks", advice=_SPARSE_ADVICE)
     if array.shape not in ((m, m), (count, m, m)) and (count or array.size):
         raise InputError(
@@ -98,18 +90,49 @@ def read_pairs(pairs: ArrayLike, blocks: Any, sizes: Ints, labels: Labels) -> li
             f"got shape {array.shape}"
         )
     if array.ndim == 2 and hasattr(blocks, "columns"):
-        blocks, array = [blocks] * count, np.tile(array, (count, 1, 1))
+        if (shared := _in_one_order(blocks, array, labels, len(sizes))) is None:
+            blocks, shared = [blocks] * count, np.tile(array, (count, 1, 1))
+        array = shared
     if isinstance(blocks, list | tuple) and array.ndim == 3:
         for given, block, *pair in zip(
             blocks, array, payers.tolist(), others.tolist(), strict=True
         ):
             match_labels(given, block, pair, labels, "blocks")
-    return [Pairs(payers, others, array.reshape(-1, m, m).transpose(1, 2, 0))]
+    numbers = np.arange(count) * (array.ndim == 3)
+    return [Pairs(payers, others, numbers, array.reshape(-1, m, m))]
 
 
-def _as_rows(pairs: Any) -> Any:
-    """Return a DataFrame's rows, or the items of a list, a set or a graph's edges."""
-    return np.asarray(pairs) if hasattr(pairs, "columns") else checks.items(pairs, "pairs")
+def _read_players(pairs: Any, n_players: int) -> Ints:
+    """Return the payers and the others, from an array, a DataFrame, a list or a graph's edges."""
+    if hasattr(pairs, "columns"):
+        pairs = np.asarray(pairs)
+    if not isinstance(pairs, np.ndarray) or pairs.dtype == object:
+        # A graph's edges are a set that is also a mapping.
+        pairs = list(pairs) if isinstance(pairs, Set) else checks.items(pairs, "pairs")
+    count = len(pairs) if getattr(pairs, "ndim", 1) else 1
+    if count == 2 and np.ndim(pairs[0]) == 1 and len(pairs[0]) == len(np.ravel(pairs[1])) != 2:
+        raise InputError(
+            f"pairs must have a row for each pair, shape (e, 2), got shape (2, {len(pairs[0])}). "
+            "If its columns are the pairs, pass np.transpose(pairs)."
+        )
+    listed = checks.indices(pairs if count else np.zeros((0, 2)), (count, 2), n_players, "pairs")
+    if (alone := listed[:, 0] == listed[:, 1]).any():
+        raise InputError(
+            f"pairs[{alone.argmax()}] pairs player {listed[alone][0, 0]} with itself. Leave such "
+            "pairs out, and give what a player's own action costs it as action_costs."
+        )
+    return listed.T
+
+
+def _in_one_order(frame: Any, block: Floats, labels: Labels, n_players: int) -> Floats | None:
+    """Return a DataFrame's `block` for all pairs, if all players can list their actions alike."""
+    common, block = {0: labels[min(labels)]} if labels else {}, block.copy()
+    with contextlib.suppress(InputError):
+        match_labels(frame, block, (0, 0), common, "blocks")
+        if all(own == common[0] for own in labels.values()):
+            labels.update(dict.fromkeys(range(n_players), common[0]))
+            return block
+    return None
 
 
 def read_dict(
@@ -136,13 +159,10 @@ def read_dict(
         if pair[0] != pair[1]:
             by_shape[block.shape][pair] = block
         elif checks.cost_array(block, f"block {pair}").any():
-            by_shape[()][pair] = block
-    if ignored := by_shape.pop((), None):
-        warnings.warn(
-            f"block {next(iter(ignored))} is ignored, as is every block (i, i). Give what a "
-            "player's own action costs it as action_costs.",
-            stacklevel=3,
-        )
+            raise InputError(
+                f"block {pair} pairs a player with itself. Leave it out, and give what a player's "
+                "own action costs it as action_costs, such as the diagonal of that block."
+            )
     counts = dict(enumerate(known_sizes.tolist())) | counts
     missing = next(player for player in itertools.count() if player not in counts)
     if not counts or missing < len(counts):
@@ -152,14 +172,13 @@ def read_dict(
 
 
 def _stacked(blocks: dict[tuple[int, int], Any]) -> Pairs:
-    arrays = list(blocks.values())
-    if all(array is arrays[0] for array in arrays):
-        del arrays[1:]
+    arrays = {id(block): block for block in blocks.values()}  # A shared block is not copied.
     try:
-        stack = checks.cost_array(np.array(arrays), "blocks", advice=_SPARSE_ADVICE)
+        stack = checks.cost_array(np.array(list(arrays.values())), "blocks", advice=_SPARSE_ADVICE)
     except InputError:
         for pair, block in blocks.items():
             checks.cost_array(block, f"block {pair}")
         raise
     payers, others = np.array(list(blocks), dtype=np.int64).T
-    return Pairs(payers, others, stack.transpose(1, 2, 0))
+    numbers = {key: number for number, key in enumerate(arrays)}
+    return Pairs(payers, others, np.array([numbers[id(x)] for x in blocks.values()]), stack)

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import types
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -13,13 +14,10 @@ from ..errors import InputError
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, frozen
 from .base import Game
-from .blocks import DenseBlocks, Pairs, SparseBlocks
+from .blocks import Blocks, Packed, Pairs, packed_matrix, packed_pairs
 from .given_pairs import read_action_costs, read_array, read_dict, read_pairs
 from .given_table import Labels
 from .plausible import Plausible, plausible_actions
-
-MOST_DENSE_ACTIONS = 512
-"""With up to so many actions in all, one matrix of all blocks is quicker than a list of pairs."""
 
 
 class PolymatrixGame(Game):
@@ -30,15 +28,17 @@ class PolymatrixGame(Game):
 
     Args:
         blocks: Those matrices, as an `(n, n, m, m)` array, or as a dict `{(i, j): matrix}` in which
-            missing pairs cost nothing. The blocks `(i, i)` are no part of the sum. DataFrames, and
-            Series in `action_costs`, are matched by their labels, which name the actions.
+            missing pairs cost nothing. An array's blocks `(i, i)` are no part of the sum.
+            DataFrames, and Series in `action_costs`, are matched by their labels, which name the
+            actions.
         action_costs: One array per player, with what each of its own actions costs it whatever the
             others do. A cost of `inf`, or a masked one, closes that action: it is not legal, no
-            solver recommends it, and it is no deviation. Default: no such costs.
+            solver recommends it, and it is no deviation. The rows of a DataFrame are matched to the
+            players by its index. Default: no such costs.
 
     Raises:
-        InputError: If the shapes do not agree, a block is not finite or has a mask, or all actions
-            of a player are closed.
+        InputError: If the shapes or labels do not agree, a block is not finite or has a mask, a
+            dict's block `(i, i)` is not zero, or all actions of a player are closed.
 
     Example:
         >>> from rrce_env import PolymatrixGame
@@ -66,7 +66,8 @@ class PolymatrixGame(Game):
                 "action_costs must have an array for each player and a cost for each action: "
                 f"expected the lengths {expected}, got {given}"
             )
-        self._store(sizes, own.costs if own else np.zeros(sizes.sum()), groups, labels)
+        costs = own.costs if own else np.zeros(sizes.sum())
+        self._store(costs, packed_pairs(sizes, groups), labels)
 
     @classmethod
     def from_pairs(
@@ -76,7 +77,8 @@ class PolymatrixGame(Game):
 
         Args:
             pairs: An array `(e, 2)` of players. In each pair the first player pays, so list both
-                `(i, j)` and `(j, i)` if both do. A pair that is listed twice pays twice.
+                `(i, j)` and `(j, i)` if both do, as networkx's `G.to_directed().edges` does. A pair
+                that is listed twice pays twice.
             blocks: An array `(e, m, m)`, or one matrix `(m, m)` for all the pairs. Player
                 `pairs[t, 0]` pays `blocks[t][its action, the other's action]`.
             action_costs: An array `(n, m)` with what each player's own actions cost it. It also
@@ -97,49 +99,45 @@ class PolymatrixGame(Game):
         labels: Labels = {}
         sizes, own = read_action_costs(action_costs, labels)
         game = cls.__new__(cls)
-        game._store(sizes, own, read_pairs(pairs, blocks, sizes, labels), labels)
+        game._store(own, packed_pairs(sizes, read_pairs(pairs, blocks, sizes, labels)), labels)
         return game
 
-    def _store(
-        self, sizes: Ints, own: Floats, blocks: list[Pairs] | Floats, labels: Labels
-    ) -> None:
-        """Keep groups of pairs, or one matrix of all blocks, which is not copied."""
+    def _store(self, own: Floats, packed: Packed, labels: Labels) -> None:
+        sizes = np.diff(packed.starts)
         self._sizes: tuple[int, ...] = tuple(sizes.tolist())
         self._own, self._labels = frozen(own), labels
         if self.illegal is not None:
             # Sums stay finite, and the floor stays where it is.
             own = np.where(self.illegal, np.minimum.reduceat(own, self.starts).repeat(sizes), own)
-        self._blocks: SparseBlocks | DenseBlocks
-        if isinstance(blocks, list):
-            self.sparse = SparseBlocks(sizes, own, blocks)
-            self._blocks = self.dense if len(own) <= MOST_DENSE_ACTIONS else self.sparse
-        else:
-            self._blocks = self.dense = DenseBlocks(sizes, own, blocks)
+        self.blocks = Blocks(own, packed)
+        """The costs as solvers read them."""
 
     def __getstate__(self) -> dict[str, Any]:
-        groups = [tuple(group) for group in self.sparse.groups]
-        parts = {"_sizes": self._sizes, "_own": self._own, "_labels": self._labels}
-        return {"version": 2, "groups": groups, **parts}
+        packed = tuple(self.blocks.packed)
+        return {"version": 3, "packed": packed, "_own": self._own, "_labels": self._labels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        sizes = np.array(state["_sizes"])
-        if "version" in state:
-            own, groups = state["_own"], [Pairs(*group) for group in state["groups"]]
+        if state.get("version") == 3:
+            self._store(state["_own"], Packed(*map(np.array, state["packed"])), state["_labels"])
+        elif state.get("version") == 2:  # A group has a block for each pair, or one for all.
+            groups = [
+                Pairs(i, j, np.arange(len(i)) % blocks.shape[2], blocks.transpose(2, 0, 1))
+                for i, j, blocks in state["groups"]
+            ]
+            packed = packed_pairs(np.array(state["_sizes"]), groups)
+            self._store(state["_own"], packed, state["_labels"])
+        elif "version" in state:
+            raise InputError("this game was stored by a newer release of rrce-env; upgrade it")
         else:  # The first version is one matrix, whose blocks (i, i) hold the action costs.
-            matrix = np.array(state["_matrix"])
-            own = matrix.diagonal().copy()
-            groups = DenseBlocks(sizes, own, matrix).sparse().groups
-        self._store(sizes, own, groups, state.get("_labels", {}))
+            matrix, players = state["_matrix"], list(enumerate(action_slices(state["_sizes"])))
+            pairs = {(i, j): matrix[a, b] for (i, a), (j, b) in itertools.permutations(players, 2)}
+            PolymatrixGame.__init__(self, pairs, [matrix.diagonal()[a] for _, a in players])
+            self._labels = state.get("_labels", {})
 
-    @cached_property
-    def sparse(self) -> SparseBlocks:
-        """The blocks of the pairs that cost something."""
-        return self.dense.sparse()
-
-    @cached_property
-    def dense(self) -> DenseBlocks:
-        """All blocks in one matrix. It is a `LimitError` to ask for this in a very large game."""
-        return self.sparse.dense()
+    @property
+    def dense(self) -> Any:
+        places = np.arange(len(self._own))
+        return types.SimpleNamespace(matrix=self.blocks.matrix(places, places), own=self.blocks.own)
 
     @property
     def n_actions(self) -> tuple[int, ...]:
@@ -168,20 +166,23 @@ class PolymatrixGame(Game):
 
         The row is i's action and the column is j's. The matrix is zero for i = j.
         """
-        return self._blocks.block(self._player(i), self._player(j))
+        rows, columns = (
+            self.starts[k] + np.arange(self._sizes[k]) for k in map(self._player, (i, j))
+        )
+        return self.blocks.matrix(rows, columns)
 
     def profile_costs(self, profiles: Ints) -> Floats:
-        costs = self._blocks.profile_costs(profiles)
+        costs = self.blocks.profile_costs(profiles)
         if self.illegal is not None:
             costs[self.illegal[profiles + self.starts]] = np.inf
         return costs
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        totals = self._blocks.pure_responses(profiles)
+        totals = self.blocks.responses(profiles)
         return (totals[:, actions] for actions in self._slices)
 
     def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
-        totals, sizes = self._blocks.pure_responses(profiles), self._blocks.sizes
+        totals, sizes = self.blocks.responses(profiles), self.blocks.sizes
         for m in set(self._sizes):
             alike = np.flatnonzero(sizes == m)
             for players in np.array_split(alike, len(alike) * len(profiles) * m // 2**18 + 1):
@@ -189,32 +190,36 @@ class PolymatrixGame(Game):
                     yield players, totals[:, self.places(players, m)].swapaxes(0, 1)
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        totals = self._blocks.mixed_responses(np.concatenate(list(strategies), axis=1))
+        totals = self.blocks.responses(np.concatenate(list(strategies), axis=1, dtype=float))
         return (totals[:, actions] for actions in self._slices)
 
     @cached_property
     def _slices(self) -> list[slice]:
         return action_slices(self._sizes)
 
-    @property
+    @cached_property
     def above_floor(self) -> Floats:
         """All blocks in one square matrix, each less its smallest entry.
 
         Solvers know only pairs, so a player's action costs are added to its block with the player
         before it.
         """
-        return self.dense.above_floor
+        places, own = np.arange(len(self._own)), self.blocks.own_above_floor
+        matrix = self.blocks.matrix(places, places, above_floor=True)
+        for player, actions in enumerate(self._slices):
+            matrix[actions, self._slices[player - 1]] += own[actions, None]
+        return frozen(matrix)
 
     @cached_property
     def cost_floor(self) -> Floats:
-        return frozen(self._blocks.floor)
+        return frozen(self.blocks.floor)
 
     @cached_property
     def cost_span(self) -> Floats:
         if self.plausible.actions is None:
             return frozen(self.plausible.span)
         highest, lowest = (
-            pick.reduceat(self._blocks.extreme_responses(pick, None), self.starts)
+            pick.reduceat(self.blocks.extreme_responses(pick, None), self.starts)
             for pick in (np.maximum, np.minimum)
         )
         return frozen(highest - lowest)
@@ -222,31 +227,27 @@ class PolymatrixGame(Game):
     @cached_property
     def plausible(self) -> Plausible:
         legal = None if self.illegal is None else ~self.illegal
-        found = plausible_actions(self._blocks.sizes, legal, self._blocks.extreme_responses)
+        found = plausible_actions(self.blocks.sizes, legal, self.blocks.extreme_responses)
         return found._replace(least=0 * found.least) if found.actions is None else found
 
     @property
     def _terms(self) -> int | Ints:
-        return self._blocks.terms
+        return self.blocks.terms
 
     @cached_property
     def cost_key(self) -> Hashable:
-        if len(self._own) > MOST_DENSE_ACTIONS:
-            digest = self.sparse.digest()
-        else:
-            digest = hashlib.sha256(self.dense.matrix.data).digest()
         # A cache keeps its keys, so these must not grow with the game.
-        layout = hashlib.sha256(self._blocks.sizes.tobytes() + self._own.tobytes()).digest()
-        return "polymatrix", layout, digest
+        arrays = self._own, *self.blocks.packed
+        return "polymatrix", *(hashlib.sha256(array.data).digest() for array in arrays)
 
 
 def from_whole_matrix(
     sizes: Sequence[int], matrix: Floats, action_costs: Floats | None = None
 ) -> PolymatrixGame:
-    """Make a game from a square matrix of all blocks, which is neither checked nor copied."""
+    """Make a game from a square matrix of all blocks, which is not checked."""
     game = PolymatrixGame.__new__(PolymatrixGame)
     own = np.zeros(len(matrix)) if action_costs is None else action_costs
-    game._store(np.array(sizes), own, matrix, {})
+    game._store(own, packed_matrix(np.array(sizes), matrix), {})
     return game
 
 

@@ -42,7 +42,7 @@ def clock(monkeypatch):
             self.now += 1
             return self.now
 
-    monkeypatch.setattr(deadline, "time", clock := Clock())
+    monkeypatch.setattr(deadline, "clock", (clock := Clock()).monotonic)
     return clock
 
 
@@ -58,7 +58,7 @@ def test_the_example_is_brute_rrce(seed):
 
 @pytest.mark.parametrize("family", ["congestion", "graphical"])
 def test_guided_comes_close_to_the_lottery_over_all_pure_equilibria(family):
-    game = game_of(family, 10)
+    game = game_of(family, 11)
     guided, brute = (RRCECoordinator(search=s, seed=0).solve(game) for s in ("guided", "brute"))
     assert_components_are_nash(game, guided)
     floor = FairnessThreshold(game.threshold)(game.cost_floor)
@@ -66,11 +66,11 @@ def test_guided_comes_close_to_the_lottery_over_all_pure_equilibria(family):
 
 
 @pytest.mark.parametrize(
-    "coordinator", [RRCECoordinator(seed=0), CECoordinator(time_limit=6000, seed=0)], ids=type
+    "coordinator", [RRCECoordinator(seed=0), CECoordinator(time_limit=1, seed=0)], ids=type
 )
-def test_a_hundred_players_share_four_roads_fairly(coordinator, clock, monkeypatch):
+def test_a_hundred_players_share_four_roads_fairly(coordinator, monkeypatch):
     monkeypatch.delattr(NashSearch, "find")
-    monkeypatch.setattr(limits, "MILP_VARIABLES", 0)  # HiGHS keeps a clock of its own.
+    monkeypatch.setattr(limits, "MILP_VARIABLES", 0)
     # Each pays 1 for every other player on its road. The tolls make the loads 26, 25, 25 and 24.
     crowding = np.broadcast_to(np.eye(4), (100, 100, 4, 4))
     game = PolymatrixGame(crowding, action_costs=[[0, 1, 1, 2]] * 100)
@@ -125,7 +125,7 @@ def test_a_list_that_is_cut_short_does_not_deny_a_margin(clock):
 
 
 def test_a_time_limit_that_is_not_reached_changes_nothing():
-    for game in (game_of("congestion", 9), RunwayGame.paper([3, 2, 1], 2)):
+    for game in (game_of("congestion", 12), RunwayGame.paper([3, 2, 1], 2)):
         free, limited = (RRCECoordinator(seed=0, time_limit=t).solve(game) for t in (None, 1e6))
         assert np.array_equal(free.costs, limited.costs)
     with pytest.raises(InputError, match="time_limit"):
@@ -140,7 +140,7 @@ def test_the_ce_starts_no_method_after_its_time_limit(method, clock, monkeypatch
         raise deadline.OutOfTime
 
     started = []
-    for name in ("ExactProgram", "RowProgram", "DenseProgram", "JointActionPricer"):
+    for name in ("ExactProgram", "RowProgram", "JointActionPricer"):
         monkeypatch.setattr(methods, name, too_slow)
     with pytest.raises(SolverError, match="time_limit"):
         CECoordinator(method=method, time_limit=10**5, coarse=True).solve(textbook.shapley(3))

@@ -1,15 +1,18 @@
 """A joint action's priced cost under the master's duals, and the search for its lowest values."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rrce_env import NormalFormGame, PolymatrixGame
 from rrce_env.games.base import unravel
+from rrce_env.games.blocks import packed_matrix
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
 
+from ...search import kernels
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
 from ..master import Duals
@@ -25,15 +28,15 @@ class Found(NamedTuple):
 
 def _pricing_matrices(game: Tabular, duals: Duals) -> list[Floats]:
     """Return a matrix per player, whose row a turns its actions' costs into a's priced cost."""
-    if not len(duals.multipliers):
-        return [price * np.eye(m) for price, m in zip(duals.prices, game.n_actions, strict=True)]
+    if not len(duals.incentives):
+        return [dual * np.eye(m) for dual, m in zip(duals.players, game.n_actions, strict=True)]
     matrices = []
     blocks = action_slices([m * m for m in game.n_actions])
-    for price, m, block, span in zip(
-        duals.prices, game.n_actions, blocks, game.cost_span, strict=True
+    for dual, m, block, span in zip(
+        duals.players, game.n_actions, blocks, game.cost_span, strict=True
     ):
-        matrix = duals.multipliers[block].reshape(m, m) / -(span or 1)
-        matrix.flat[:: m + 1] += price - matrix.sum(axis=1)
+        matrix = duals.incentives[block].reshape(m, m) / -(span or 1)
+        matrix.flat[:: m + 1] += dual - matrix.sum(axis=1)
         matrices.append(matrix)
     return matrices
 
@@ -84,23 +87,24 @@ class PairwiseCosts:
         luckiest = np.minimum.reduceat(self.matrix, self.starts, axis=1).sum(axis=1)
         return float(np.minimum.reduceat(luckiest, self.starts).sum() / 2)
 
+    @cached_property
+    def _graph(self) -> kernels.Graph:
+        # Half of each pair's cost is booked to each of its players.
+        packed = packed_matrix(np.array(self.sizes), self.matrix / 2)
+        starts, firsts, neighbours, numbers, offsets, table = packed
+        mirrors = np.full(len(numbers), kernels.MIRROR)
+        return kernels.graph_of(starts, firsts, neighbours, offsets[numbers], mirrors, table)
+
     def descend(self, profiles: Ints, count: int, deadline: Deadline) -> Found:
         """Search from each profile, and return the lowest local minima and their neighbours."""
-        flat = (profiles + self.starts).T.copy()
-        index = np.arange(len(profiles))
-        action_costs = np.zeros((len(profiles), len(self.matrix)))
-        for actions in flat:
-            action_costs += self.matrix[actions]
-        for _ in range(20):
+        actions, ones = profiles.astype(np.uint32, order="C"), np.ones(len(self.sizes))
+        action_costs = np.empty((len(profiles), len(self.matrix)))
+        state = kernels.State(actions[0], np.zeros(len(self.matrix)), ones, ones, math.inf)
+        for first in range(0, len(profiles), step := kernels.WORK_PER_CALL // self.matrix.size + 1):
             deadline.check()
-            moved = False
-            for actions, block in zip(flat, self.slices, strict=True):
-                best = action_costs[:, block].argmin(axis=1) + block.start
-                if len(rows := (best != actions).nonzero()[0]):
-                    action_costs[rows] += self.matrix[best[rows]] - self.matrix[actions[rows]]
-                    actions[rows], moved = best[rows], True
-            if not moved:
-                break
+            some = actions[first : first + step], action_costs[first : first + step]
+            kernels.descend_each(self._graph, state, *some, 20, 0 * ones)
+        flat, index = (actions + self.starts).T, np.arange(len(profiles))
         chosen_costs = action_costs[index, flat].T
         totals = chosen_costs.sum(axis=1) / 2
         distinct = list({profile.tobytes(): row for row, profile in enumerate(flat.T)}.values())
@@ -109,7 +113,7 @@ class PairwiseCosts:
         # Staying put is a move of every player; keep it once.
         moves[np.arange(len(distinct)), flat[1:, distinct]] = np.inf
         chosen = _lowest(moves.ravel(), count)
-        rows, actions = np.divmod(chosen, len(self.matrix))
+        rows, places = np.divmod(chosen, len(self.matrix))
         found = flat.T[distinct][rows]
-        found[np.arange(len(rows)), players[actions]] = actions
+        found[np.arange(len(rows)), players[places]] = places
         return Found(found - self.starts, moves.ravel()[chosen])

@@ -15,8 +15,8 @@ from coordinators.correlated.pricing.enumeration import enumerate_lowest
 from coordinators.correlated.pricing.milp import solve_milp
 from coordinators.correlated.pricing.priced_costs import PairwiseCosts
 from coordinators.nash import lemke, pure, search
-from coordinators.nash.assignments import Assignments
 from coordinators.nash.derivatives import derivatives
+from coordinators.runways.assignments import Assignments
 from coordinators.support.deadline import NEVER, Deadline
 from rrce_env import NormalFormGame, PolymatrixGame, RunwayGame, SolverError
 

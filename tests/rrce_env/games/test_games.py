@@ -71,10 +71,12 @@ def test_action_costs_are_added_to_the_blocks():
 
 
 def test_a_block_of_a_player_with_itself_is_not_dropped_in_silence():
-    with pytest.warns(UserWarning, match=r"block \(1, 1\) is ignored.*action_costs") as caught:
-        game = PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.eye(2)})
-    assert caught[0].filename == __file__
-    assert game == PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.zeros((2, 2))})
+    with pytest.raises(
+        InputError, match=r"block \(1, 1\) pairs a player with itself.*action_costs"
+    ):
+        PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.eye(2)})
+    plain = PolymatrixGame({(0, 1): np.eye(2)})
+    assert plain == PolymatrixGame({(0, 1): np.eye(2), (1, 1): np.zeros((2, 2))})
 
 
 def test_a_polymatrix_games_data_frames_are_matched_by_label():

@@ -3,40 +3,20 @@
 import itertools
 
 import numpy as np
-import oracles
 import pytest
-from generated import seeds
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from benchmarks import sparse_games
 from coordinators import (
     ConvexObjective,
-    FairnessThreshold,
     Minimax,
     NashCoordinator,
     RRCECoordinator,
     Utilitarian,
+    pure_nash_equilibria,
 )
-from coordinators.correlated.goals import Threshold
-from coordinators.correlated.reduced_master import ReducedMaster
-from coordinators.nash.local.annealing import Annealing
-from coordinators.nash.local.layout import Layout
-from coordinators.nash.local.sweeps import Sweeps
-from coordinators.support.deadline import NEVER
-from rrce_env import LimitError, PolymatrixGame, SolverError
+from rrce_env import LimitError, NormalFormGame, PolymatrixGame, SolverError
 
 rng_of = np.random.default_rng
-
-
-def small_game(rng, is_shared=False):
-    sizes = rng.integers(1, 4, rng.integers(2, 6))
-    pairs = [p for p in itertools.permutations(range(len(sizes)), 2) if rng.random() < 0.7]
-    blocks = {(i, j): rng.integers(4, size=(sizes[i], sizes[j])) / 2 for i, j in pairs}
-    if is_shared:
-        blocks = {(i, j): block for (i, j), block in blocks.items() if i < j}
-        blocks |= {(j, i): block.T for (i, j), block in blocks.items()}
-    return PolymatrixGame(blocks, [rng.integers(2, size=m) for m in sizes])
 
 
 def least_gap(sparse, solution):
@@ -51,47 +31,6 @@ def least_gap(sparse, solution):
     return min(gaps)
 
 
-@settings(max_examples=40)
-@given(seeds, st.sampled_from([0.0, -0.5, 0.5]))
-def test_best_responses_from_every_start_find_just_the_pure_equilibria(seed, margin):
-    game = small_game(rng := rng_of(seed))
-    starts = np.array(oracles.profiles_of(game))
-    search = Annealing(game, np.full(game.n_players, margin), rng, len(starts))
-    found = search.from_starts(starts, None, NEVER)
-    assert sorted(found.tolist()) == oracles.pure_equilibria(game, margin)
-
-
-@given(seeds, st.booleans())
-def test_a_sweep_weighs_each_players_cost_by_its_price(seed, is_shared):
-    game = small_game(rng := rng_of(seed), is_shared)
-    layout, prices = Layout(game), rng.normal(size=game.n_players)
-    assert layout.is_symmetric or not is_shared
-    sweeps, profile = Sweeps(layout, 1, selfish=False), rng.integers(game.n_actions)
-    sweeps.set_prices(prices[layout.players], np.ones(1))
-    steps = sweeps.costs(profile[None, layout.players].astype(np.int32))
-    for player, found in zip(layout.players, (row for x in steps for row in x[0]), strict=True):
-        options = np.tile(profile, (len(found), 1))
-        options[:, player] = range(len(found))
-        assert np.ptp(game.costs(options) @ prices - found * sweeps.unit) < 1e-4
-
-
-@settings(max_examples=30)
-@given(seeds, st.sampled_from([0, 0.2, 1, 50]), st.sampled_from([0, 2]))
-def test_the_reduced_master_equals_the_whole_lp(seed, delta, spread):
-    rng = rng_of(seed)
-    costs, past = rng.random((12, 300)).round(1 + seed % 3), rng.random(300) * spread
-    master = ReducedMaster(floor := rng.random(300) / 10)
-    master.set_goal(Threshold(delta, past))
-    for count in (1, 6, 12):
-        master.add(costs[{1: 0, 6: 1, 12: 6}[count] : count])
-        weights, duals = master.solve(NEVER)
-        best = oracles.best_over_costs(costs[:count] + floor + past, delta)
-        assert FairnessThreshold(delta)(weights @ costs[:count] + floor + past) == pytest.approx(
-            best
-        )
-        assert duals.cutoff + duals.constant == pytest.approx(best)
-
-
 def total(sparse, **options):
     solution = RRCECoordinator(Utilitarian(), seed=0, **options).solve(sparse.game())
     assert least_gap(sparse, solution) >= options.get("margin", 0) - 1e-9
@@ -100,13 +39,55 @@ def total(sparse, **options):
 
 def test_slots_come_near_the_best_assignment_and_restarts_help():
     sparse, best = sparse_games.slots(rng_of(0), 30)
-    assert best - 1e-9 <= total(sparse) < 1.1 * best < total(sparse, restarts=1)
+    assert best - 1e-9 <= total(sparse) < 1.02 * best < total(sparse, restarts=1)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_shared_costs_come_near_exact_elimination(seed):
     sparse = sparse_games.shared(rng_of(seed), 20, 10, 3.5)
     assert 1 - 1e-9 <= total(sparse) / sparse_games.least_total(sparse) <= 1.1
+
+
+def both_pay(pairs, blocks, action_costs):
+    blocks = np.broadcast_to(blocks, (len(pairs), *np.shape(blocks)[-2:]))
+    pairs = np.concatenate([pairs, np.fliplr(pairs)])
+    return sparse_games.Sparse(pairs, np.concatenate([blocks, blocks.swapaxes(1, 2)]), action_costs)
+
+
+def test_annealing_cools_to_the_ground_state_of_a_spin_glass():
+    # A run that stays hot, or is cold from the start, ends over 3% above it.
+    rng, grid = rng_of(0), np.arange(240).reshape(40, 6)
+    pairs = np.r_[
+        np.c_[grid[1:].ravel(), grid[:-1].ravel()], np.c_[grid[:, 1:].ravel(), grid[:, :-1].ravel()]
+    ]
+    weights = rng.normal(size=(len(pairs), 1, 1))
+    blocks = np.abs(weights) * np.where(weights > 0, np.eye(2), 1 - np.eye(2))
+    sparse = both_pay(pairs, blocks, np.zeros((240, 2)))
+    assert total(sparse) <= 1.03 * sparse_games.least_total(sparse)
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e18])
+def test_two_players_move_together_where_neither_can_alone(penalty):
+    # Each of 200 couples must match, so a couple's cheapest action is one move of two away.
+    own = rng_of(0).random((400, 6))
+    sparse = both_pay(np.arange(400).reshape(-1, 2), penalty * (1 - np.eye(6)), own)
+    best = own.reshape(200, 2, 6).sum(axis=1).min(axis=1).sum()
+    assert total(sparse, restarts=10) == pytest.approx(best, rel=2e-3)
+
+
+def test_a_large_constant_in_the_costs_does_not_cut_the_search_short():
+    sparse = sparse_games.shared(rng_of(0), 60, 2, 3.5)
+    # Nobody can escape these costs, and yet they lie above the floor.
+    hard = np.array([(60, 61), (61, 62), (60, 62)])
+    tied = both_pay(hard, 1e4 * np.eye(2), np.zeros((3, 2)))
+    whole = sparse_games.Sparse(*map(np.concatenate, zip(sparse, tied, strict=True)))
+    assert total(whole) == pytest.approx(sparse_games.least_total(sparse) + 2e4, abs=1e-6)
+
+
+def test_a_player_with_a_constant_cost_does_not_raise_the_others_total():
+    sparse = sparse_games.drones(rng_of(0), 300)
+    game = PolymatrixGame.from_pairs(*sparse[:2], np.r_[sparse.action_costs, [[100] * 5]])
+    assert RRCECoordinator(seed=0).solve(game).costs[:-1].sum() < 1.02 * total(sparse)
 
 
 def test_a_planted_colouring_is_found():
@@ -163,9 +144,49 @@ def test_a_change_may_travel_down_a_long_line():
         assert set(solver.recommend(game)) == {own[-1].argmin()}
 
 
-def test_a_huge_game_without_a_pure_equilibrium_names_the_way_out():
+@pytest.mark.parametrize("n", [8, 400, 5000])
+@pytest.mark.parametrize("is_attached", [False, True])
+def test_a_pair_with_no_pure_equilibrium_mixes_and_spoils_nothing_else(n, is_attached):
+    ring = rng_of(0).permutation(n)
+    blocks = {
+        (i, j): np.eye(2) for k in (1, -1) for i, j in zip(ring, np.roll(ring, k), strict=True)
+    }
+    blocks |= {(n, n + 1): np.eye(2), (n + 1, n): 1 - np.eye(2)}
+    if is_attached:
+        blocks[0, n] = np.eye(2) / 5
+    game = PolymatrixGame(blocks)
+    solution = RRCECoordinator(Utilitarian(), restarts=10, seed=0).solve(game)
+    assert solution.objective == pytest.approx(1 + is_attached / 10)
+    assert np.array(solution.marginals[n:]) == pytest.approx(0.5)
+
+
+def test_many_parts_mix_each_by_itself():
     pairs = [(i, i ^ 1) for i in range(5000)]
     game = PolymatrixGame.from_pairs(pairs, [np.eye(2), 1 - np.eye(2)] * 2500, np.zeros((5000, 2)))
+    assert NashCoordinator().solve(game).costs == pytest.approx(0.5)
+
+
+def test_a_huge_part_without_a_pure_equilibrium_names_the_way_out():
+    # All want to differ from one leader, who wants to match them.
+    blocks = {(i, 0): np.eye(2) for i in range(1, 5000)} | {
+        (0, i): 1 - np.eye(2) for i in range(1, 5000)
+    }
+    game = PolymatrixGame(blocks)
     with pytest.raises(LimitError, match="margin below 0"):
-        NashCoordinator().solve(game)
-    assert RRCECoordinator(margin=-1).solve(game).incentive_gap == 1
+        NashCoordinator(0).solve(game)
+    assert RRCECoordinator(margin=-1, restarts=1).solve(game).incentive_gap <= 1
+
+
+@pytest.mark.parametrize("has_pure", [True, False])
+def test_one_player_may_have_very_many_actions(has_pure):
+    first, second = rng_of(0).random((2, 20_000, 2))
+    second[first.argmin(axis=0)] = 1 - np.eye(2) if has_pure else np.eye(2)
+    game = PolymatrixGame({(0, 1): first, (1, 0): second.T})
+    pure = [[a, b] for b, a in enumerate(first.argmin(axis=0)) if has_pure]
+    assert pure_nash_equilibria(game).tolist() == sorted(pure)
+    for given in (game, NormalFormGame([first, second])):
+        for solver in (RRCECoordinator(restarts=10, seed=0), NashCoordinator(0)):
+            solution = solver.solve(given)
+            row, column = (x[0] for x in solution.strategies)
+            assert row @ first @ column == pytest.approx((first @ column).min())
+            assert row @ second @ column == pytest.approx((row @ second).min())

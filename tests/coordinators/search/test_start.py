@@ -5,6 +5,7 @@ import weakref
 
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 from generated import games, seeds
 from hypothesis import assume, given
@@ -63,7 +64,7 @@ def test_a_start_that_does_not_settle_falls_back_on_the_full_search():
         assert RRCECoordinator().solve(game, start=[0, 0]).joint == pytest.approx(0.25)
 
 
-@pytest.mark.parametrize("start", [[0], [0, 2], [0, -1], [0.5, 0], [[[0, 0]]], np.zeros((0, 2)), 1])
+@pytest.mark.parametrize("start", [[0], [0, 2], [0, -2], [0.5, 0], [[[0, 0]]], np.zeros((0, 2)), 1])
 def test_a_wrong_start_is_refused(start):
     with pytest.raises(InputError, match="start"):
         RRCECoordinator().solve(CHICKEN, start=start)
@@ -74,6 +75,20 @@ def test_a_search_that_would_ignore_a_start_refuses_it():
         RRCECoordinator(search="brute").solve(CHICKEN, start=[0, 1])
 
 
+@pytest.mark.parametrize("n", [5, 300])
+def test_newcomers_choose_and_the_others_stay(n):
+    sparse = sparse_games.Sparse(np.array([(0, 1), (1, 0)]), np.eye(3), np.zeros((n, 3)))
+    start = np.arange(n) % 3
+    start[1] = -1
+    found = RRCECoordinator(seed=0).recommend(sparse.game(), start=start)
+    assert found[1] != found[0]
+    assert np.flatnonzero(found != start).tolist() == [1]
+
+
+def test_a_series_is_a_start_by_its_index():
+    assert RRCECoordinator().recommend(CHICKEN, start=pd.Series({1: 0, 0: 1})).tolist() == [1, 0]
+
+
 def drift(objective, has_past):
     rrce, profile, borne, moved = RRCECoordinator(objective, seed=0), None, np.zeros(300), []
     for sparse in sparse_games.drifting(np.random.default_rng(0), 300, 30):
@@ -81,15 +96,13 @@ def drift(objective, has_past):
         profile = rrce.recommend(game, start=profile, past=borne if has_past else None)
         borne += game.costs(profile)
         moved.append(np.mean(profile != before))
-    return borne, np.mean(moved[1:])
+    assert max(moved[1:]) <= 0.15
+    return borne, game.costs(profile).sum() / rrce.solve(game).costs.sum()
 
 
-def test_few_drones_move_and_the_past_spares_the_worst_off():
-    (plain, moved), (fair, _) = drift(Utilitarian(), False), drift(FairnessThreshold(5), True)
-    rng = np.random.default_rng(0)
-    steps = sparse_games.drifting(np.random.default_rng(0), 300, 30)
-    assert plain.sum() < sum(x.game().costs(sparse_games.drone_loop(x, rng)).sum() for x in steps)
-    assert moved < 0.15
+def test_few_drones_move_the_total_stays_low_and_the_past_spares_the_worst_off():
+    (plain, decay), (fair, _) = drift(Utilitarian(), False), drift(FairnessThreshold(5), True)
+    assert decay < 1.1
     assert fair.max() < 0.9 * plain.max()
 
 

@@ -1,0 +1,225 @@
+"""The local search of a polymatrix game: simulated annealing, and best responses."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+from rrce_env import PolymatrixGame
+from rrce_env.support.arrays import Bools, Floats, Ints
+
+from ..support.deadline import NEVER, Deadline
+from . import kernels
+
+_SWEEPS_PER_SHAKE = 8
+_HOT, _COLD = 0.25, 0.07
+"""The first and last heat, as shares of a large and of a small step up from a local minimum."""
+_LEAST_WORK = 2**14
+
+_DIGITS = 1e6
+"""A sum keeps its small terms while none is more than so many times what a player pays."""
+
+
+class Annealing:
+    """Changes one joint action of a game, step by step.
+
+    *Work* is counted in the table entries that are touched, so a seed always gives one answer.
+    Inside, the players are numbered so that neighbours lie near each other in memory.
+    """
+
+    def __init__(
+        self, game: PolymatrixGame, rng: np.random.Generator, deadline: Deadline = NEVER
+    ) -> None:
+        self._rng, self._deadline, blocks, n = rng, deadline, game.blocks, game.n_players
+        _, firsts, payers, numbers, offsets, table = blocks.packed
+        # A player who pays nothing because of a neighbour reads the zeros at the table's start.
+        blank = np.diff(offsets).max(initial=0)
+        table = np.concatenate([np.zeros(blank), table - blocks.minima.repeat(np.diff(offsets))])
+        felt = sparse.csr_array((offsets[numbers] + blank, payers, firsts), (n, n))
+        deadline.check()
+        links = felt + felt.T * 2**32
+        deadline.check()
+        self._order = order = reverse_cuthill_mckee(links, symmetric_mode=True)[::-1]
+        deadline.check()
+        self._ranks, links, self._sizes = order.argsort(), links[order], blocks.sizes[order]
+        starts = np.append(0, self._sizes.cumsum())
+        parts = starts, links.indptr, self._ranks[links.indices], links.data, links.data >> 32
+        self._graph = kernels.graph_of(*parts, table)
+        deadline.check()
+        self._starts, self._barriers = starts[:-1], np.zeros(n)
+        kernels.inspect_links(self._graph, self._barriers)
+        places = np.arange(starts[-1]) + (game.starts[order] - self._starts).repeat(self._sizes)
+        self._own = blocks.own_above_floor[places]
+        self._closed = np.flatnonzero([] if game.illegal is None else game.illegal[places])
+        self._actions, self._leaving = np.zeros(n, dtype=np.uint32), np.zeros(len(places), bool)
+        # If every tie were taken, the conflicts along a line would march in step and never meet.
+        self._noise, self._steps = rng.standard_exponential(2**13) - 0.1, np.zeros(n)
+        self.highest = float(self._barriers.max())
+        """The most that one player pays because of another, above the floor."""
+        self.size = int((links.nnz + n) * (kernels.LINK + self._sizes.mean()))
+        """The work of moving each player once."""
+
+    def start(self, profile: Ints | None = None) -> None:
+        """Go to `profile`, or to a random one. Players with −1 or a closed action choose anew."""
+        if profile is None:
+            self._actions[:] = self._rng.integers(self._sizes)
+            return
+        given = profile[self._order]
+        self._actions[:] = np.maximum(given, 0)
+        is_new = (given < 0) | np.isin(self._starts + given, self._closed)
+        self._leaving = ~is_new.repeat(self._sizes)
+        self._leaving[self._starts + self._actions] = False
+        if is_new.any():
+            self._descend(self._selfish(0), _SWEEPS_PER_SHAKE, np.where(is_new, 0, -np.inf))
+
+    def build(self) -> None:
+        """Let the players join one by one along their pairs, each at the least total cost."""
+        self.start()
+        self._state(np.ones(len(self._sizes)), 1, math.inf, chooses=True)
+
+    def heats(self, cap: float, work: float) -> tuple[float, float]:
+        """Return a first and a last heat, from each player's least step uphill from here."""
+        state, self._steps[:] = self._state(np.ones(len(self._sizes)), 1, cap), np.inf
+        self._anneal(state, (0.0, 0.0), (0, 1), work, self._deadline.share(0.05))
+        paid = state.field[self._starts + self._actions].repeat(self._sizes)
+        rises = np.where(state.field > paid * (1 + 1e-9) + 1e-12 * cap, state.field - paid, np.inf)
+        steps = np.minimum(np.minimum.reduceat(rises, self._starts), self._steps)
+        steps = np.sort(steps[steps < kernels.CLOSED / 2]) if steps.min() < 1e150 else np.ones(1)
+        return _HOT * steps[len(steps) * 9 // 10], _COLD * steps[len(steps) // 10]
+
+    def cool(
+        self,
+        multipliers: Floats,
+        share: float,
+        heats: tuple[float, float],
+        caps: Floats,
+        work: float,
+        deadline: Deadline,
+        charge: float = 0.0,
+    ) -> None:
+        """Anneal under each of the `caps` in turn, and then descend while the `share` fades.
+
+        A player weighs all costs, times their `multipliers`, by `share` and its own by the rest.
+        It pays the `charge` for leaving the last start that was given.
+        """
+        multipliers, count = multipliers[self._order], len(caps)
+        for stage, cap in enumerate(caps):
+            state, span = self._state(multipliers, share, cap, charge), (stage, stage + 1)
+            part = deadline.share(1 / (count - stage))
+            self._anneal(state, heats, (span[0] / count, span[1] / count), work / count, part)
+        self._descend(state, 4, 0 * multipliers)
+        self._descend(self._state(multipliers, 0.3 * share, cap, charge), 2, 0 * multipliers)
+
+    def settle(self, margins: Floats, shakes: int) -> tuple[Ints, bool]:
+        """Take selfish best responses. Return the joint action, and whether all have come to rest.
+
+        Players who keep circling are shaken, until `shakes` in a row have failed to calm them.
+        """
+        margins, fewest, failures = margins[self._order], math.inf, 0
+        most = float(np.abs(margins).max())
+        while (moves := self._descend(self._selfish(most), _SWEEPS_PER_SHAKE, margins)).any():
+            restless = moves == _SWEEPS_PER_SHAKE
+            if (count := int(restless.sum())) < 0.8 * fewest:
+                fewest, failures = count, 0
+            elif (failures := failures + 1) > shakes:
+                break
+            else:
+                self._shake(restless, 1 + (failures % 3 == 0))
+        return self._actions[self._ranks].astype(np.int64), not moves.any()
+
+    def descents(self, multipliers: Floats, share: float, margins: Floats, count: int) -> Ints:
+        """Return where random starts of a small game end, after a descent and best responses."""
+        profiles = self._rng.integers(self._sizes, size=(count, len(margins)), dtype=np.uint32)
+        fields, margins = np.empty((count, len(self._own))), margins[self._order]
+        for fading, sweeps in ((1, 3), (0.3, 1), (0, _SWEEPS_PER_SHAKE)):
+            state = self._empty(multipliers[self._order], fading * share, math.inf)
+            kernels.descend_each(
+                self._graph, state, profiles, fields, sweeps, margins * (not fading)
+            )
+        return profiles[:, self._ranks].astype(np.int64)
+
+    def trim(self, base: Ints, multipliers: Floats, cap: float, charge: float, most: float) -> None:
+        """Go back to `base`, but for the clusters of changes that gain most for each mover.
+
+        A cluster must gain the `charge` for each player who leaves the start, and `most` may do so.
+        """
+        new, old = self._actions.copy(), base[self._order]
+        changed = np.flatnonzero(new != old)
+        there, here = (self._starts + new)[changed], (self._starts + old)[changed]
+        # The costs are quadratic, so the mean of the slopes at both ends gives a cluster's change.
+        slopes = self._state(multipliers[self._order], 1, cap).field / 2
+        self._actions[:] = old
+        slopes += self._state(multipliers[self._order], 1, cap).field / 2
+        _, firsts, neighbours, *_ = self._graph
+        links = sparse.csr_array((np.ones(len(neighbours)), neighbours, firsts), (len(new),) * 2)
+        clusters = connected_components(links[changed][:, changed], directed=False)[1]
+        movers = np.bincount(clusters, 1 * self._leaving[there] - self._leaving[here])
+        rises = np.bincount(clusters, slopes[there] - slopes[here]) + charge * movers
+        order = np.argsort(rises / np.maximum(movers, 1e-9))
+        room = max(most - self._leaving[self._starts + old].sum(), 0)
+        order = order[(rises[order] < 0) & (movers[order] <= room)]
+        taken = changed[np.isin(clusters, order[movers[order].cumsum() <= room])]
+        self._actions[taken] = new[taken]
+
+    def _shake(self, restless: Bools, reach: int) -> None:
+        """Give random actions to the players who keep moving, and to some within their `reach`."""
+        for _ in range(reach):
+            near = self._graph.neighbours[restless.repeat(np.diff(self._graph.firsts))]
+            restless[near[self._rng.random(len(near)) < 0.5]] = True
+        self._actions[restless] = self._rng.integers(self._sizes[restless])
+
+    def _selfish(self, margin: float) -> kernels.State:
+        """Return the players' own costs, with a cap on any so huge that they would take digits."""
+        state = self._state(zeros := np.zeros(len(self._sizes)), 0, math.inf)
+        cap = _DIGITS * (state.field[self._starts + self._actions].max() + margin)
+        return self._state(zeros, 0, cap) if 0 < cap < self.highest else state
+
+    def _empty(self, multipliers: Floats, share: float, cap: float) -> kernels.State:
+        selves = (others := share * multipliers) + (1 - share)
+        field = self._own * selves.repeat(self._sizes)
+        field[self._closed] = kernels.CLOSED
+        return kernels.State(self._actions, field, selves, others, float(cap))
+
+    def _state(
+        self,
+        multipliers: Floats,
+        share: float,
+        cap: float,
+        charge: float = 0,
+        chooses: bool = False,
+    ) -> kernels.State:
+        state, visit = self._empty(multipliers, share, cap), 0
+        if charge:
+            state.field[self._leaving] += charge
+        while visit < len(multipliers):
+            self._deadline.check()
+            visit = kernels.fill(self._graph, state, visit, chooses)
+        return state
+
+    def _descend(self, state: kernels.State, sweeps: int, margins: Floats) -> Ints:
+        visit, moves = 0, np.zeros(len(margins), dtype=np.int64)
+        while visit < sweeps * len(moves):
+            self._deadline.check()
+            visit = kernels.descend(self._graph, state, visit, sweeps, margins, moves)
+        return moves
+
+    def _anneal(
+        self,
+        state: kernels.State,
+        heats: tuple[float, float],
+        span: tuple[float, float],
+        work: float,
+        deadline: Deadline,
+    ) -> None:
+        """Cool through this `span` of the way between the `heats`, faster where time is short."""
+        # The heat falls almost linearly over a short range, and geometrically over a long one.
+        power = math.log(heats[0] / heats[1], 6) if heats[1] else 1
+        piece = int(min(max(work / 64, _LEAST_WORK), kernels.WORK_PER_CALL / 8))
+        visit, done, late, seconds = 0, 0, 0.0, deadline.remaining
+        while work and seconds and (progress := max(done / work, late)) < 1:
+            heat = heats[0] * (1 - (span[0] + progress * (span[1] - span[0])) * 5 / 6) ** power
+            given = self._barriers, self._steps, self._noise, int(self._rng.random() * 2**30)
+            visit = kernels.anneal(self._graph, state, visit, piece, heat, *given)
+            done += piece
+            late = 1 - deadline.remaining / seconds if seconds < math.inf else 0

@@ -1,0 +1,299 @@
+"""The runs of annealing by which RRCE finds equilibria of a polymatrix game.
+
+A run lowers a weighted total cost, and selfish best responses then end it at a nearby equilibrium.
+The first runs seek the least total. Later ones lean to the players whom the objective cares about.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrce_env import PolymatrixGame
+from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.compiled import clock
+
+from .. import incentives
+from ..correlated.columns import Offer
+from ..correlated.master import Duals
+from ..lottery import Lottery, certain
+from ..objectives import Objective, groups_of, is_built_in, split_past
+from ..support.deadline import Deadline, OutOfTime
+from .annealing import Annealing
+from .parts import Parts
+from .pricers import ListPricer
+
+_FIRST_WORK = 40
+"""At the default effort, the work for the least total is that of moving everyone so many times."""
+_STEERED_RUNS, _STEERED_WORK = 16, 8
+_FOCUS, _REACH = 32, 0.7
+"""The extra multiplier of the worst-off player, and the standard deviations over which it fades."""
+_FEW_PLAYERS, _SMALL = 50, 2**14
+_BOOSTS = (1, 3, 10, 0.5)
+"""The best first heat is not known, so trial runs start at these multiples of the usual one."""
+_SHARES = (0.7, 1.0, 0.35, 0.0)
+"""How much the players weigh the others' costs, in one run after another. Where their interests
+differ, the least total may be far from any equilibrium."""
+_CAPS = np.geomspace(0.5, 8, 8)
+"""Rising caps on a pair's cost, as multiples of what a player pays in the best equilibrium. Under
+them a long chain of players can change places, which a huge cost of conflict would forbid."""
+_MOST_MOVED, _CHARGE = 0.15, 0.6
+"""The share of the players who may leave a start, and the charge for it as a share of the heat."""
+_BARS = (1.2, 0.8, 0.5, 0.1)
+"""What a mover must gain in one run after another, as shares of the charge. The best go first."""
+
+
+class _Recipe(NamedTuple):
+    boost: float = 1.0
+    is_capped: bool = False
+
+
+class AnnealingPricer:
+    """Offers the equilibria of ever more runs. An `effort` of 1 is the default.
+
+    `found` starts with the first equilibrium that it comes to, and is empty if there is none.
+    """
+
+    def __init__(
+        self,
+        game: PolymatrixGame,
+        objective: Objective,
+        margins: Floats,
+        rng: np.random.Generator,
+        effort: float,
+        deadline: Deadline,
+    ) -> None:
+        self._game, self._margins, self._effort, self._deadline = game, margins, effort, deadline
+        self._search, self._rng = Annealing(game, rng, deadline), rng
+        self._parts: Parts | None = None
+        self._past = split_past(objective, game.n_players)[1]
+        self._minds_the_worst = is_built_in(objective) and not groups_of(objective)
+        self._equal, self._duals_so_far = np.ones(game.n_players), np.zeros(game.n_players)
+        self.found: list[Lottery] = []
+        self.listed = ListPricer(game, np.zeros((0, game.n_players), dtype=np.int64))
+        self._costs: list[Floats] = []
+        self._totals: dict[bytes, float] = {}
+        self._least, self._recipe, self._steered, self._has_run = math.inf, _Recipe(), 0, False
+        self._heats: tuple[float, float] | None = None
+        self._small_work = min(800 * sum(game.n_actions) ** 2, 2**24)
+        self._work = max(_FIRST_WORK * self._search.size, self._small_work)
+        self._shakes, self._sampled, self._finishing = 24, 0, 0.0
+        self._best = self._latest = np.zeros(0, dtype=np.int64)
+        self._begin()
+        self._shakes = 6 + 8 * bool(margins.max() > 0)
+
+    def _begin(self) -> None:
+        self._search.build()
+        self._finish()
+        if self._search.size < _SMALL:
+            self._sample(self._equal)
+            for profile in self.listed.profiles[: not self.found]:
+                self._search.start(profile)
+                self._finish()
+        # Annealing also calms players whom a random start leaves in circles.
+        for run in range(3 + math.ceil(math.log2(max(self._effort, 1)))):
+            if not self.found:
+                work, soon = self._work / 16 * 2**run, self._deadline.share(0.2)
+                self._run(self._equal, _Recipe(), _SHARES[(2 - run) % 4], work, soon)
+
+    def allow_mixing(self) -> None:
+        """Let the players who do not settle mix from now on, and look for a first equilibrium."""
+        self._parts, self._shakes = Parts(self._game, self._margins, self._rng), 0
+        self._begin()
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        are_equal = bool(duals.players[0] > 0 and np.ptp(duals.players) <= 1e-6 * duals.players[0])
+        yield self._offer(duals)
+        if not self._has_run:
+            self._has_run = True
+            with contextlib.suppress(OutOfTime):
+                self._lower_total(are_equal, deadline.share(0.98 if are_equal else 0.5))
+            yield self._offer(duals)
+        if self._least and not are_equal:
+            yield from (self._offer(duals) for _ in self._steered_runs(duals, deadline))
+
+    def _offer(self, duals: Duals) -> Offer:
+        helps = [costs @ duals.players < duals.cutoff for costs in self._costs]
+        found = [one for one, helpful in zip(self.found, helps, strict=True) if helpful]
+        return Offer([*found, *self.listed.helpful(duals, self._deadline)])
+
+    def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
+        """Try each recipe in a short run, and spend the rest of the work on the best ones."""
+        size, n = self._search.size, self._game.n_players
+        is_hard = _CAPS[-1] * self._least / n < 2 * self._search.highest
+        self._work = max(self._work, 16 * is_hard * self._small_work)
+        work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
+        recipes = [_Recipe(boost, is_capped) for boost in _BOOSTS for is_capped in caps]
+        if has_trials := work >= 320 * size:
+            trial = _SHARES[0], work / 40
+            recipes.sort(key=lambda x: self._crossed(x, *trial, deadline.share(1 / 40)))
+        self._recipe, repeats = recipes[0], 0
+        # Few players' totals vary widely from run to run, while many do best in one long run.
+        runs = max(min(1500 // n, 24, int(work / size / 32)), 1 + (is_hard and not has_trials))
+        for run in range(runs):
+            least, recipe = self._least, recipes[(0, 1, 0, 2)[run % 4]]
+            part = deadline.share(1 / (runs - run))
+            total = self._crossed(recipe, _SHARES[run % 3], work / runs, part)
+            repeats = 0 if total < least else repeats + (total == least)
+            if repeats >= 4 * self._effort:
+                break
+
+    def _crossed(self, recipe: _Recipe, share: float, work: float, deadline: Deadline) -> float:
+        """Make a run, and then join what is best of it and of the best equilibrium before it."""
+        before, had_several = self._best, len(self.found) > 1
+        total = self._run(self._equal, recipe, share, work, deadline)
+        if had_several and self._least and len(before) > _FEW_PLAYERS:
+            self._search.trim(before, self._equal, self._cap, 0, math.inf)
+            self._finish()
+        return total
+
+    def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
+        """Make short runs, and yield after each. A small game also gets many plain descents."""
+        size = self._search.size
+        while self._sampled < 8 * self._effort and size < _SMALL:
+            self._sample(duals.players / (np.abs(duals.players).mean() or 1))
+            yield
+        while self._steered < self._effort * _STEERED_RUNS:
+            multipliers, turn = self._multipliers(duals.players), self._steered
+            # A player with a large multiplier freezes early, so every fourth run starts hotter.
+            boost = self._recipe.boost * np.abs(multipliers).max() ** (turn % 4 == 2)
+            work, recipe = (
+                max(_STEERED_WORK * size, self._work / 32),
+                self._recipe._replace(boost=boost),
+            )
+            self._run(multipliers, recipe, _SHARES[turn % 2], work, deadline.share(0.25))
+            yield
+
+    def _sample(self, multipliers: Floats) -> None:
+        """List the ends of many quick descents, which give a wider choice than annealing does."""
+        self._deadline.check()
+        share, self._sampled = _SHARES[-self._sampled % 4], self._sampled + 1
+        count = min(16 * _SMALL // self._search.size, 128)
+        ends = self._search.descents(multipliers, share, self._margins, count)
+        known = {row.tobytes(): row for row in self.listed.profiles}
+        new = [row for key, row in {x.tobytes(): x for x in ends}.items() if key not in known]
+        ends = np.reshape(new, (-1, len(multipliers))).astype(np.int64)
+        ends = ends[incentives.have_margins(self._game, ends, self._margins)]
+        self.listed.profiles = np.vstack([self.listed.profiles, ends])
+
+    def _multipliers(self, duals: Floats) -> Floats:
+        """Lean to the mean of the master's duals so far, and to all who are nearly worst off.
+
+        The duals alone name few players, and any other would be the next worst off.
+        """
+        self._steered += 1
+        self._duals_so_far += duals / (np.abs(duals).mean() or 1)
+        multipliers = np.clip(1 + self._duals_so_far / self._steered, -20, 20)
+        if self._minds_the_worst:
+            borne = self._past + self._game.cost_floor + np.mean(self._costs[-self._steered :], 0)
+            multipliers += _FOCUS * np.exp((borne - borne.max()) / (_REACH * borne.std() or 1))
+        return np.asarray(multipliers / (np.abs(multipliers).mean() or 1))
+
+    def _run(
+        self, multipliers: Floats, recipe: _Recipe, share: float, work: float, deadline: Deadline
+    ) -> float:
+        """Cool a random start, and return the total of the equilibrium that it ends in."""
+        if not self._least:
+            return 0
+        hot, cold = self._measured_heats()
+        caps = _CAPS * self._least / len(multipliers) if recipe.is_capped else np.array([self._cap])
+        self._search.start()
+        heats = hot * recipe.boost, cold
+        self._search.cool(multipliers, share, heats, caps, work, self._before(deadline))
+        return self._finish()
+
+    @property
+    def _cap(self) -> float:
+        """No pair costs so much in a joint action that is worth finding."""
+        return min(4 * self._least, self._search.highest)
+
+    def _before(self, deadline: Deadline) -> Deadline:
+        """Return when a run must stop cooling, so that it is settled and checked in time."""
+        return Deadline(min(deadline.remaining, max(self._deadline.remaining - self._finishing, 0)))
+
+    def _measured_heats(self) -> tuple[float, float]:
+        if self._heats is None:
+            work = min(16 * self._search.size, self._effort * self._work / 32)
+            if self.found:
+                self._search.start(self._best)
+            self._heats = self._search.heats(self._cap, work)
+        return self._heats
+
+    def _is_wanted(self, profile: Ints) -> bool:
+        return True
+
+    def _finish(self) -> float:
+        """Settle the search, keep the equilibrium if there is one, and return its total."""
+        game, started = self._game, clock()
+        profile, is_calm = self._search.settle(self._margins, self._shakes)
+        if (key := profile.tobytes()) in self._totals or not self._is_wanted(profile):
+            return self._totals.get(key, math.inf)
+        found: Lottery | None
+        if is_calm and incentives.have_margins(game, profile[None], self._margins)[0]:
+            found, costs = certain(profile), game.profile_costs(profile[None])[0] - game.cost_floor
+        elif self._parts and (found := self._parts.completed(profile, self._deadline)):
+            costs = incentives.measure(game, found).costs
+        else:
+            return math.inf
+        self.found.append(found)
+        self._costs.append(costs)
+        self._totals[key] = total = max(float(costs.sum()), 0)
+        self._latest, self._finishing = profile, 2 * (clock() - started)
+        if total < 0.8 * self._least:
+            self._heats = None
+        if total < self._least:
+            self._least, self._best = total, profile
+        return total
+
+
+class StartPricer(AnnealingPricer):
+    """Goes on from given joint actions, and charges for leaving them, so that few players move."""
+
+    def __init__(self, starts: Ints, *arguments: Any) -> None:
+        self._starts, self._most, self._bars = starts, math.inf, itertools.cycle(_BARS)
+        super().__init__(*arguments)
+
+    def _begin(self) -> None:
+        for start in self._starts:
+            self._search.start(start)
+            self._finish()
+
+    def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
+        while self._steered < self._effort * len(_BARS):
+            self._steer(self._multipliers(duals.players), deadline.share(0.25))
+            yield
+
+    def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
+        needed, self._latest = moved(self._starts, self._best).min(), self._best
+        self._most = most_moved(self._game.n_players, needed, self._past)
+        for _ in range(is_all * math.ceil(self._effort * len(_BARS))):
+            self._steer(self._equal, deadline.share(0.25))
+
+    def _steer(self, multipliers: Floats, deadline: Deadline) -> None:
+        if not self._least:
+            return
+        heats, search = self._measured_heats(), self._search
+        search.start(self._starts[moved(self._starts, self._latest).argmin()])
+        charge, caps, soon = _CHARGE * heats[0], np.array([self._cap]), self._before(deadline)
+        search.cool(multipliers, 0.6, heats, caps, 2 * _STEERED_WORK * search.size, soon, charge)
+        search.settle(self._margins, 0)
+        # A few more players may move when the clusters that are kept settle together.
+        most = math.ceil(0.98 * self._most)
+        search.trim(self._latest, multipliers, self._cap, next(self._bars) * charge, most)
+        self._finish()
+
+    def _is_wanted(self, profile: Ints) -> bool:
+        return bool(moved(self._starts, profile).min() <= self._most)
+
+
+def moved(start: Ints, profiles: Ints) -> Ints:
+    """Count the players who have left the start. A newcomer, with −1, is none of them."""
+    return np.asarray(np.count_nonzero((start != profiles) & (start >= 0), axis=-1))
+
+
+def most_moved(n_players: int, needed: int, past: Floats) -> int:
+    """Return how many players may leave a start. To even out a past, two can always swap."""
+    return max(int(_MOST_MOVED * n_players), needed, 1 + bool(past.any()))
