@@ -76,15 +76,26 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
             worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
             shortfalls[players] = worst.max(axis=1)
         groups.append(Group(players, told, table, gains))
-    tolerance = game.tie_at(costs + np.abs(obedience.margins) if obedience else costs)
-    if not lottery.is_certain:
-        # The tolerance follows what is paid, so that no huge cost or reward elsewhere hides a gain.
-        paid = np.abs(game.cost_floor + costs)
-        if (shortfalls > tolerance + _TOLERANCE * np.minimum(costs, paid)).any():
-            # Costs of both signs may cancel in the mean, as in a zero-sum game.
-            paid = np.maximum(paid, game.usual_distance(0.0))
-        tolerance = tolerance + _TOLERANCE * np.minimum(costs, paid)
+    tolerance = np.zeros(len(costs))
+    if max(shortfalls.tolist()) > 0 or _has_deep_floor(game):
+        tolerance = game.tie_at(costs + np.abs(obedience.margins) if obedience else costs)
+        if not lottery.is_certain:
+            tolerance += _lottery_tolerance(game, costs, shortfalls - tolerance)
     return Incentives(groups, costs, gaps, coarse_gaps, shortfalls, tolerance)
+
+
+def _lottery_tolerance(game: Game, costs: Floats, shortfalls: Floats) -> Floats:
+    """Follow what is paid, so that no huge cost or reward elsewhere hides a gain."""
+    paid = np.abs(game.cost_floor + costs)
+    if (shortfalls > _TOLERANCE * np.minimum(costs, paid)).any():
+        # Costs of both signs may cancel in the mean, as in a zero-sum game.
+        paid = np.maximum(paid, game.usual_distance(0.0))
+    return np.asarray(_TOLERANCE * np.minimum(costs, paid))
+
+
+def _has_deep_floor(game: Game) -> bool:
+    """Return whether measuring from the floor could round away more than 1e-12."""
+    return bool(min(game.cost_floor.tolist()) < -1e3)
 
 
 def confirmed(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
@@ -94,7 +105,7 @@ def confirmed(game: Game, lottery: Lottery, obedience: Obedience | None = None) 
     with each cost less that of the best answer, which changes no incentive.
     """
     check = measure(game, lottery, obedience)
-    if min(game.cost_floor.tolist()) > -1e3:
+    if not _has_deep_floor(game):
         return check
     allowed = 1e-3 * (np.abs(game.cost_floor + check.costs) - check.tolerance)
     if (check.tolerance <= allowed).all():

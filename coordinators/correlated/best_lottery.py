@@ -85,7 +85,8 @@ def _fairest_then_cheapest(program: Program, goal: Threshold, least: float) -> W
     with contextlib.suppress(OutOfTime):
         fairest = program.minimise(goal)
         bound, finished = max(bound, fairest.bound), fairest.finished
-        if (target := fairness(fairest) + rounding) < value:
+        has_moved = fairest.weights.tobytes() != found.weights.tobytes()
+        if has_moved and (target := fairness(fairest) + rounding) < value:
             found = fairest
             tries = (program.minimise(goal._replace(tie=tie)) for tie in _TIES[1:])
             found = next((tried for tried in tries if fairness(tried) <= target), fairest)

@@ -54,13 +54,15 @@ class Threshold(NamedTuple):
         """
         duals = np.maximum(duals, 0.0)
         duals *= len(duals) / np.add.reduce(duals)
-        excess = np.maximum(duals - 1.0, 0.0)
         if self.tie:
             shares = self.groups.sizes * (len(duals) / len(self.past))
-            duals += self.tie * (shares - duals)
-            excess += self.tie * (np.maximum(shares - 1.0, 0.0) - excess)
-        constant = duals.dot(self.levels) - self.delta * np.add.reduce(excess)
-        return self.groups.spread(duals), float(constant)
+            constant = (1 - self.tie) * self._constant(duals) + self.tie * self._constant(shares)
+            return self.groups.spread(duals + self.tie * (shares - duals)), constant
+        return self.groups.spread(duals), self._constant(duals)
+
+    def _constant(self, duals: Floats) -> float:
+        excess = np.add.reduce(np.maximum(duals, 1.0)) - len(duals) if self.delta else 0.0
+        return float(duals.dot(self.levels) - self.delta * excess)
 
 
 Goal = Linear | Threshold

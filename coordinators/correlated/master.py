@@ -118,9 +118,8 @@ class Master:
         counts = self._pools.sizes * (0.0 if isinstance(goal, Linear) else 1 - goal.tie)
         on_weights = (self.costs - self._origin) @ self._slopes
         costs = np.concatenate([counts, [np.add.reduce(counts)], on_weights])
-        accepted(
-            self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        )
+        all_columns = np.arange(len(costs), dtype=np.int32)
+        accepted(self._highs.changeColsCost(len(costs), all_columns, costs))
 
     def add(self, costs: Floats, regrets: Entries | None = None) -> None:
         """Add columns, given their `(k, n)` costs above the floor."""

@@ -21,8 +21,8 @@ class Start(NamedTuple):
 
     @classmethod
     def random(cls, size: int, rng: np.random.Generator) -> Self:
-        weights, multipliers = rng.standard_exponential((2, size)) + 1e-12
-        return cls(weights, weights > multipliers)
+        weights, regrets = rng.standard_exponential((2, size)) + 1e-12
+        return cls(weights, weights > regrets)
 
 
 class Conditions:

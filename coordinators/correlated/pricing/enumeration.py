@@ -1,9 +1,9 @@
-"""The lowest priced cost in a polymatrix game, by enumeration in chunks with Russian-doll pruning.
+"""The lowest weighted cost in a polymatrix game, by enumeration with Russian-doll pruning.
 
-Players are fixed one by one. A partial profile is dropped when its priced cost, plus each open
-player's best action against the fixed ones, plus the least priced cost among the open players, is
-no better than the best profile known. That last term comes from solving the last 2, 3, ... players
-first.
+Players are fixed one by one, for a chunk of profiles at once. A partial profile is dropped when its
+cost, plus each open player's best action against the fixed ones, plus the least cost among the open
+players, is no better than the best profile known. That last term comes from solving the last
+2, 3, ... players first.
 """
 
 import numpy as np
@@ -17,42 +17,40 @@ from .priced_costs import PairwiseCosts
 _CHUNK_ENTRIES = 2**17
 
 
-def enumerate_lowest(priced: PairwiseCosts, known: Ints, deadline: Deadline) -> tuple[Ints, float]:
-    """Return the cheapest profile and its priced cost, or at the deadline `known` and a bound."""
-    search = _Search(priced, deadline)
-    n = len(priced.sizes)
+def enumerate_lowest(pairs: PairwiseCosts, known: Ints, deadline: Deadline) -> tuple[Ints, float]:
+    """Return the cheapest profile and its weighted cost, or at the deadline `known` and a bound."""
+    search = _Search(pairs, deadline)
+    n = len(pairs.sizes)
     best = known
     try:
         # The first players' dolls would cost as much as the whole search, and prune little.
         for first in range(n - 2, n // 5, -1):
-            value, _ = search.lowest(
-                first, np.zeros(len(priced.matrix)), search.value(known, first)
-            )
+            value, _ = search.lowest(first, np.zeros(len(pairs.matrix)), search.value(known, first))
             search.tighten(first, value)
-        upper = search.value(known, 0) + float(search.unary[known + priced.starts].sum())
+        upper = search.value(known, 0) + float(search.unary[known + pairs.starts].sum())
         least, number = search.lowest(0, search.unary, upper)
         if number is not None:
-            best = unravel(np.array([number]), priced.sizes)[0]
+            best = unravel(np.array([number]), pairs.sizes)[0]
     except OutOfTime:
-        least = search.dolls[0] + np.minimum.reduceat(search.unary, priced.starts).sum()
+        least = search.dolls[0] + np.minimum.reduceat(search.unary, pairs.starts).sum()
     return best, float(least + search.constant)
 
 
 class _Search:
-    def __init__(self, priced: PairwiseCosts, deadline: Deadline) -> None:
-        self._sizes, self._slices, self._deadline = priced.sizes, priced.slices, deadline
-        self._starts = starts = priced.starts
-        sizes = np.array(priced.sizes)
+    def __init__(self, pairs: PairwiseCosts, deadline: Deadline) -> None:
+        self._sizes, self._slices, self._deadline = pairs.sizes, pairs.slices, deadline
+        self._starts = starts = pairs.starts
+        sizes = np.array(pairs.sizes)
         # Moving each block's row and column means to the single players tightens every bound.
-        row_means = np.add.reduceat(priced.matrix, starts, axis=1) / sizes
+        row_means = np.add.reduceat(pairs.matrix, starts, axis=1) / sizes
         means = np.add.reduceat(row_means, starts, axis=0) / sizes[:, None]
         by_row = row_means.repeat(sizes, axis=1)
-        self._pairs = priced.matrix - by_row - by_row.T + means.repeat(sizes, 0).repeat(sizes, 1)
+        self._pairs = pairs.matrix - by_row - by_row.T + means.repeat(sizes, 0).repeat(sizes, 1)
         self.unary: Floats = row_means.sum(axis=1)
         self.constant = -float(means.sum()) / 2
-        self._rounding = 1e-14 * len(sizes) * float(np.abs(priced.matrix).max())
+        self._rounding = 1e-14 * len(sizes) * float(np.abs(pairs.matrix).max())
         self.dolls = np.zeros(len(sizes) + 1)
-        """`dolls[i]` is a lower bound on the priced cost among the players from i on."""
+        """`dolls[i]` is a lower bound on the weighted cost among the players from i on."""
         self.tighten(len(sizes) - 1, 0.0)
 
     def tighten(self, first: int, least: float) -> None:

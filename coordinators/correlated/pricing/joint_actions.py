@@ -51,15 +51,15 @@ class JointActionPricer:
             found = lowest_in_table(game, duals, _COLUMNS, self._possible)
             yield offer(found, found.totals[0])
             return
-        priced = PairwiseCosts(game, duals)
+        pairs = PairwiseCosts(game, duals)
         for starts in (_STARTS,) if self._small else (_STARTS, 16 * _STARTS):
             drawn = self._rng.integers(game.n_actions, size=(starts, game.n_players))
-            found = priced.descend(np.concatenate([in_use, drawn]), _COLUMNS, deadline)
+            found = pairs.descend(np.concatenate([in_use, drawn]), _COLUMNS, deadline)
             if self._searching.remaining or not self._provable or not len(in_use):
-                yield offer(found, priced.pairwise_bound())
+                yield offer(found, pairs.pairwise_bound())
         if self._enumerable:
-            best, least = enumerate_lowest(priced, found.profiles[0], deadline)
-            yield offer(priced.descend(best[None], _COLUMNS, NEVER), least)
+            best, least = enumerate_lowest(pairs, found.profiles[0], deadline)
+            yield offer(pairs.descend(best[None], _COLUMNS, NEVER), least)
         elif self._provable:
-            profiles, bound = solve_milp(priced, duals.cutoff, deadline)
-            yield Offer(pure_columns(profiles), max(bound, priced.pairwise_bound()))
+            profiles, bound = solve_milp(pairs, duals.cutoff, deadline)
+            yield Offer(pure_columns(profiles), max(bound, pairs.pairwise_bound()))

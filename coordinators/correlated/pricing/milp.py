@@ -1,4 +1,4 @@
-"""The lowest priced cost as a MILP, for games too large to enumerate.
+"""The lowest weighted cost as a MILP, for games too large to enumerate.
 
 Binary x picks each player's action; z[a, b] ≥ 0 is a pair's joint choice, and sums to x on both
 sides.
@@ -23,14 +23,14 @@ def pair_variables(sizes: tuple[int, ...]) -> int:
     return (sum(sizes) ** 2 - sum(m * m for m in sizes)) // 2
 
 
-def solve_milp(priced: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
-    """Return the best profile found if it is below `cutoff`, and a bound on all priced costs."""
-    size, n = len(priced.matrix), len(priced.sizes)
-    rows, columns = [np.arange(n).repeat(priced.sizes)], [np.arange(size)]
+def solve_milp(pairs: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple[Ints, float]:
+    """Return the best profile found if it is below `cutoff`, and a bound on all weighted costs."""
+    size, n = len(pairs.matrix), len(pairs.sizes)
+    rows, columns = [np.arange(n).repeat(pairs.sizes)], [np.arange(size)]
     values, costs = [np.ones(size)], [np.zeros(size)]
     n_rows, n_columns = n, size
-    for first, second in itertools.combinations(priced.slices, 2):
-        block = priced.matrix[first, second]
+    for first, second in itertools.combinations(pairs.slices, 2):
+        block = pairs.matrix[first, second]
         if not block.any():
             continue
         for actions, labels in zip((first, second), np.indices(block.shape), strict=True):
@@ -43,7 +43,7 @@ def solve_milp(priced: PairwiseCosts, cutoff: float, deadline: Deadline) -> tupl
         n_columns += block.size
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
     matrix = sparse.csc_array(entries, shape=(n_rows, n_columns))
-    unit = float(np.abs(priced.matrix).max()) / 1e3 or 1.0
+    unit = float(np.abs(pairs.matrix).max()) / 1e3 or 1.0
 
     program = highspy.HighsLp()
     program.num_col_, program.num_row_ = n_columns, n_rows
@@ -67,6 +67,6 @@ def solve_milp(priced: PairwiseCosts, cutoff: float, deadline: Deadline) -> tupl
     profiles = np.zeros((0, n), dtype=np.int64)
     if info.primal_solution_status == 2 and info.objective_function_value * unit < cutoff:
         chosen = np.array(highs.getSolution().col_value[:size])
-        profiles = np.array([[chosen[actions].argmax() for actions in priced.slices]])
+        profiles = np.array([[chosen[actions].argmax() for actions in pairs.slices]])
     bound = info.mip_dual_bound
     return profiles, bound * unit if math.isfinite(bound) else -math.inf

@@ -2,7 +2,7 @@
 
 If action b is at least as good as a on every joint action still possible with a, a player who is
 told a obeys only if b is never strictly better. Those joint actions go, which may free further
-pairs. An LP would need multipliers that grow with each such step, soon past what floating point can
+pairs. An LP would need duals that grow with each such step, soon past what floating point can
 hold.
 """
 

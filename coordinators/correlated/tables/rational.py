@@ -139,10 +139,10 @@ def _perturbed(
     width, sizes = len(program.costs), program.row_sizes()
     largest = sizes.max()
     drawn = rng.integers(2**30, 2**31, (len(basis.basic), 1)).astype(object)
-    values, prices = drawn * basis.basic[:, None], drawn * ~basis.basic[:, None]
+    values, reduced = drawn * basis.basic[:, None], drawn * ~basis.basic[:, None]
     more_limits = basis.times(values[:width]) + values[width:] * sizes[:, None]
-    slack_prices = prices[width:] * (largest // sizes[:, None])
-    more_costs = prices[:width] * largest - basis.transposed_times(slack_prices)
+    on_slacks = reduced[width:] * (largest // sizes[:, None])
+    more_costs = reduced[:width] * largest - basis.transposed_times(on_slacks)
     weight = largest // program.costs.max() + 1
     return (
         np.column_stack([program.limits, more_limits]),
