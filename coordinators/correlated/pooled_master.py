@@ -58,7 +58,7 @@ class PooledMaster:
         if isinstance(goal, Threshold):
             slopes = _slopes_at(goal, self.costs[best])
             weighted = self.costs @ (duals + (1 - goal.tie) * goal.groups.spread(slopes))
-            if weighted[weighted.argmin()] < weighted[best] * (1 - 1e-14):
+            if max(weighted[weighted.argmin()], 0) < weighted[best] * (1 - 1e-14):
                 weights, (duals, _, _, constant, _) = self._solve_program(goal, best, deadline)
             else:
                 duals, constant = goal.tangent(slopes)
