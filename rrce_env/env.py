@@ -113,7 +113,8 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         self._simulator = Simulator(scenario, 1, chosen)
         self.observation_space = chosen.observation_space(scenario)
         self.action_space = spaces.action_space(scenario)
-        self._shape, self._n_actions = (len(scenario.queues),), 2 ** len(scenario.runways)
+        self._shape = (len(scenario.queues),)
+        self._claims = frozenset(range(2 ** len(scenario.runways)))
         self._running = False
 
     @property
@@ -156,7 +157,10 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
         """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        checks.index_list(action, self._shape, self._n_actions, "the action")
+        # The full check would take as long as the round, so a plain valid array skips it.
+        is_plain = type(action) is np.ndarray and action.shape == self._shape
+        if not (is_plain and action.dtype.kind == "i" and self._claims.issuperset(action.tolist())):
+            action = checks.indices(action, self._shape, len(self._claims), "the action")
         self._running = False  # If a report is refused, the episode cannot go on.
         self._simulator.step(action)
         reward, terminated, truncated, conflicts = self._simulator.truth.airports.item(0)[:4]
