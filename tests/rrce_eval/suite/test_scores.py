@@ -96,7 +96,7 @@ def test_scores_and_intervals_by_hand(monkeypatch, fairness, is_standard):
 def test_a_trial_stars_all_that_its_days_cannot_tell_apart():
     results = run_suite(["tuned", "imitated", "plan", "fcfs"], tasks=["hub"], episodes=5, seed=0)
     found, own = results.summary, results.tasks["hub"].summary["best"]["weighted_delay"]
-    assert found["best"]["hub"] == found["best"]["overall"] == own
+    assert set(found["best"]["hub"]) == set(found["best"]["overall"]) == set(own)
     assert {"tuned", "imitated", "plan"} <= set(own) - {"fcfs"} == set(own)
     low, high = found["ci95"]["tuned"]["hub"]
     assert high - low > 0.005
