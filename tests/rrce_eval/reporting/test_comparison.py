@@ -1,12 +1,12 @@
 import dataclasses
 
-import gymnasium as gym
 import numpy as np
 import pytest
 from rich.console import Console
 from running import summary
 
-from rrce_env import Day, Queue, Scenario
+from coordinators import FCFSCoordinator
+from rrce_env import Day, Queue, Scenario, parallel_env
 from rrce_eval import compare, from_policy
 from rrce_eval.reporting import verdict, wording
 from rrce_eval.reporting.document import Table, estimate
@@ -113,11 +113,14 @@ def test_a_wide_table_splits_evenly():
 
 
 def test_every_metric_is_put_in_words():
-    env = gym.make("rrce_env:Runway-v0", reports=lambda rounds: np.ones((len(rounds), 4), int))
-    results = compare({"honest": "fcfs", "lied to": from_policy(lambda _: [3] * 4, env)}, "hub", 2)
+    scenario = Scenario([Queue("a", 0.4), Queue("b", 0.3)], horizon=20)
+    env = parallel_env(scenario, FCFSCoordinator(), phantoms=2)
+    liars = from_policy(lambda seen: np.array([seen["recommendation"], 2]), env)
+    results = compare({"honest": "fcfs", "liars": liars}, scenario, 2)
     means = results.summary["coordinators"]
     assert set(means["honest"]["ci95"]) == set(wording.METRICS)
-    assert [x["phantoms"] for x in means.values()] == [None, 4]
+    # Both queues add two phantoms to every report but the first.
+    assert [x["phantoms"] for x in means.values()] == [None, pytest.approx(4 * 19 / 20)]
     assert "phantoms" in repr(results)
 
 
