@@ -77,9 +77,9 @@ def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entran
 
 def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:
     if isinstance(value, BuiltIn):
-        method = BUILT_INS[checks.choice(value.name, BUILT_INS, "coordinator")]
-        make, in_batches = functools.partial(value.make, scenario), method.plays_batches
-        return Entrant(make, method.about, True, False, repr(value), in_batches)
+        recipe = BUILT_INS[checks.choice(value.name, BUILT_INS, "coordinator")]
+        make, in_batches = functools.partial(value.make, scenario), recipe.plays_batches
+        return Entrant(make, recipe.about, True, False, repr(value), in_batches)
     if isinstance(value, LearnedCoordinator):
         check_scenario(value, scenario)
         identity = value.checksum if type(value) is LearnedCoordinator else None

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from coordinators import BatchCoordinator, Rounds
-from coordinators.batched.batch import plays_batches, recommend_all
+from coordinators.batched.batch import plays_batches
 from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.protocol import checked_advice, checked_recommender, start_episode
@@ -94,11 +94,10 @@ class CoordinatorInEnv(Actor):
             self.env, airport, lambda _: checked_advice(recommend(airport.game), airport.game)
         )
 
-    def together(self, seed: int, size: int) -> Callable[[Rounds], Any]:
+    def together(self, seed: int, size: int) -> Any:
         start_episode(self.subject, seed)
-        if isinstance(self.subject, Actor):
-            return self.subject.together(seed, size)
-        return lambda rounds: recommend_all(self.subject, rounds)
+        is_model = isinstance(self.subject, Actor)
+        return self.subject.together(seed, size) if is_model else self.subject.recommend
 
 
 def days_at_once(scenario: Scenario) -> int:
