@@ -213,8 +213,8 @@ def _audit(options: argparse.Namespace) -> Report:
         coordinator = LearnedCoordinator.load(options.policy)
     scenario = scenario_from(options) or "hub"
     try:
-        arguments = coordinator, scenario, options.episodes, checked_seed(options.seed)
-        return audit(*arguments, together=options.together).report
+        options.seed = checked_seed(options.seed)
+        return audit(coordinator, scenario, **_passed_on(options, audit)).report
     except (RRCEError, BrokenPipeError):
         raise
     except (Exception, SystemExit) as error:
