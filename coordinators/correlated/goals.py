@@ -55,7 +55,7 @@ class Threshold(NamedTuple):
         duals = np.maximum(duals, 0.0)
         duals *= len(duals) / np.add.reduce(duals)
         if self.tie:
-            shares = self.groups.sizes * (len(duals) / len(self.past))
+            shares = np.asarray(self.groups.sizes * (len(duals) / len(self.past)), np.float64)
             constant = (1 - self.tie) * self._constant(duals) + self.tie * self._constant(shares)
             return self.groups.spread(duals + self.tie * (shares - duals)), constant
         return self.groups.spread(duals), self._constant(duals)

@@ -88,13 +88,15 @@ class IncentiveRows:
         return costs[places], Entries(rows[kept], columns[kept], gains[kept])
 
     def for_pricing(self, duals: Duals) -> Duals:
-        """Rewrite duals with one for each pair of actions, and the margins set apart."""
-        pairs, surcharges = [], []
+        """Rewrite duals with one for each pair of actions, per unit of cost, and margins apart."""
         game, margins = self.game, self.obedience.margins
-        for player, (m, block) in enumerate(zip(game.n_actions, self.blocks, strict=True)):
+        scales = game.cost_scale.repeat([block.stop - block.start for block in self.blocks])
+        duals = duals._replace(incentives=duals.incentives / scales)
+        if self.obedience.is_plain:
+            return duals
+        pairs, surcharges = [], []
+        for m, block, margin in zip(game.n_actions, self.blocks, margins, strict=True):
             by_pair = np.broadcast_to(duals.incentives[block].reshape(-1, m), (m, m))
-            by_pair = by_pair / game.cost_scale[player]
-            pairs.append(by_pair.ravel() * (game.cost_span[player] or 1))
-            if margins.any():
-                surcharges.append(margins[player] * (by_pair.sum(axis=1) - by_pair.diagonal()))
+            pairs.append(by_pair.ravel())
+            surcharges.append(margin * (by_pair.sum(axis=1) - by_pair.diagonal()))
         return duals._replace(incentives=np.concatenate(pairs), surcharges=surcharges)

@@ -56,14 +56,6 @@ class Duals(NamedTuple):
     surcharges: Sequence[Floats] = ()
     """The margins' part of the weighted cost, for each player and action."""
 
-    @property
-    def prices(self) -> Floats:
-        return self.players
-
-    @property
-    def multipliers(self) -> Floats:
-        return self.incentives
-
 
 @functools.lru_cache(8)
 def _frame(size: int) -> Any:

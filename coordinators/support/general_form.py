@@ -67,8 +67,9 @@ def general_form(game: Game, all_legal: bool = False) -> GeneralForm:
     elif isinstance(game, NormalFormGame):
         smaller = NormalFormGame(game.cost_table()[np.ix_(np.arange(game.n_players), *legal)])
     else:
-        matrix = game.dense.matrix[np.ix_(kept, kept)]
-        smaller = from_whole_matrix(list(map(len, legal)), matrix, game.dense.own[kept])
+        places = np.flatnonzero(kept)
+        matrix = game.blocks.matrix(places, places)
+        smaller = from_whole_matrix(list(map(len, legal)), matrix, game.blocks.own[kept])
     return GeneralForm(smaller, game, legal, kept)
 
 

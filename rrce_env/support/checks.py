@@ -203,12 +203,3 @@ def indices(values: Any, shape: tuple[int, ...] | None, counts: int | Ints, what
             f"expected 0 to {np.broadcast_to(counts, shape)[where] - 1}, got {array[where]}"
         )
     return array
-
-
-def index_list(values: Any, shape: tuple[int], count: int, what: str) -> list[int]:
-    """Check as `indices` does and return a list. A valid integer array takes a quicker path."""
-    if type(values) is np.ndarray and values.shape == shape and values.dtype.kind == "i":
-        listed: list[int] = values.tolist()
-        if min(listed) >= 0 and max(listed) < count:
-            return listed
-    return list(indices(values, shape, count, what).tolist())

@@ -12,7 +12,7 @@ from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Floats, Ints
 
 from ...support.deadline import Deadline, OutOfTime
-from .priced_costs import PairwiseCosts
+from .weighted_costs import PairwiseCosts
 
 _CHUNK_ENTRIES = 2**17
 

@@ -14,7 +14,7 @@ from ..columns import Offer, pure_columns
 from ..master import Duals
 from .enumeration import enumerate_lowest
 from .milp import pair_variables, solve_milp
-from .priced_costs import Found, PairwiseCosts, lowest_in_table
+from .weighted_costs import Found, PairwiseCosts, lowest_in_table
 
 ENUMERATED_PROFILES = 2**50
 """With up to so many joint actions, enumeration proves the optimum; with more, a MILP does."""

@@ -16,7 +16,7 @@ from rrce_env.support.arrays import Ints
 
 from ...support.deadline import Deadline
 from ..highs import accepted, quiet_highs, run
-from .priced_costs import PairwiseCosts
+from .weighted_costs import PairwiseCosts
 
 
 def pair_variables(sizes: tuple[int, ...]) -> int:

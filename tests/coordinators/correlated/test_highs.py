@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from coordinators import CECoordinator
 from coordinators.correlated.pricing import milp
-from coordinators.correlated.pricing.priced_costs import PairwiseCosts
+from coordinators.correlated.pricing.weighted_costs import PairwiseCosts
 from coordinators.correlated.master import Duals
 from coordinators.support.deadline import NEVER
 from rrce_env import NormalFormGame, PolymatrixGame
