@@ -1,8 +1,10 @@
-"""Training the suite's learned baselines, in `runs/suite`. A finished one is not trained again."""
+"""Training the suite's learned baselines, in `runs/suite`. A finished one is not trained again.
+
+`python -m benchmarks.baselines` follows the recipes of the weights that ship, in about two hours.
+"""
 
 import dataclasses
 import multiprocessing
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -36,10 +38,10 @@ def trained(method: str, task: str, seed: int) -> Path:
     return folder_of(FOLDER / "policies", method, task, seed)
 
 
-def train(method: str, task: str, seed: int) -> float:
-    """Train one policy unless it is finished, and return its processor time."""
-    out, started = trained(method, task, seed), time.process_time()
-    if not (record := out / ".seconds").exists():
+def train(method: str, task: str, seed: int) -> None:
+    """Train one policy unless it is finished."""
+    out = trained(method, task, seed)
+    if not (record := out / ".finished").exists():
         common = {"seed": seed, "out": out, "resume": True}
         if method == "imitated":
             imitate("plan", **common)
@@ -56,18 +58,14 @@ def train(method: str, task: str, seed: int) -> float:
                 options |= {"ent_coef": 0.02, "n_steps": 64}
             start, steps = trained("imitated", task, seed), _MILLION_STEPS[method][task] * 10**6
             train_ppo(task, round(steps), **common, start=start, fairness=fairness, **options)
-        record.write_text(f"{time.process_time() - started:.0f}")
-    return float(record.read_text())
+        record.touch()
 
 
-def train_all() -> dict[str, list[float]]:
-    """Return the seconds of each method's runs."""
+def train_all(*methods: str) -> None:
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        seconds = {}
-        for method in CALLS:
-            futures = [pool.submit(train, method, *run) for run in runs_of(method)]
-            seconds[method] = [future.result() for future in futures]
-    return seconds
+        for method in methods:
+            for future in [pool.submit(train, method, *run) for run in runs_of(method)]:
+                future.result()
 
 
 def pack(parent: Path) -> None:
@@ -79,3 +77,8 @@ def pack(parent: Path) -> None:
             arrays = {name: array.astype(np.float16) for name, array in shared.items()}
             (folder := folder_of(parent, method, task, seed)).mkdir(parents=True, exist_ok=True)
             save_policy(folder, dataclasses.replace(policy, arrays=arrays))
+
+
+if __name__ == "__main__":
+    train_all(*NAMES)
+    pack(FOLDER / "weights")

@@ -1,4 +1,4 @@
-"""The suite's baselines: train them, score them on both tracks, and try some at other airports.
+"""The suite's baselines: train `ppo`, score all on both tracks, and try some at other airports.
 
 All is kept in `runs/suite`, so a second call goes on where the first has stopped.
 """
@@ -11,8 +11,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from coordinators import LearnedCoordinator, PlanningCoordinator, registry
-from coordinators.learning.shipped import NAMES, RUNS, folder_of
+from coordinators import LearnedCoordinator, PlanningCoordinator, make, pretrained, registry
+from coordinators.learning.learned import stored_policy
+from coordinators.learning.shipped import NAMES, RUNS
 from rrce_env import Queue, Scenario, random_airport
 from rrce_eval import SUITE, compare, run_suite
 from rrce_eval.suite.scores import BESIDE
@@ -38,17 +39,13 @@ def _best_strength() -> float:
 
 
 def run(write: bool) -> str:
-    seconds = baselines.train_all()
-    baselines.pack(FOLDER / "weights")
-    # `ce` is left out, since on these tasks it is the same computation as `rrce`.
-    names = [x for x in (*registry.names(is_default=True), "rrce-ahead", "rrce-day") if x != "ce"]
+    baselines.train_all("ppo")
+    names = (*registry.names(is_default=True), "rrce-day", *NAMES)
     entrants: dict[str, Any] = {name: name for name in names}
-    for method in CALLS:
-        parent = FOLDER / ("weights" if method in NAMES else "policies")
-        entrants[method] = {
-            task: [LearnedCoordinator.load(folder_of(parent, method, task, k)) for k in range(RUNS)]
-            for task in SUITE
-        }
+    entrants["ppo"] = {
+        task: [LearnedCoordinator.load(baselines.trained("ppo", task, k)) for k in range(RUNS)]
+        for task in SUITE
+    }
     out, strength = FOLDER / "results", _best_strength()
     gentle = {f"plan-aircraft, strength={strength:g}": _planner(strength)}
     fair = run_suite(entrants | gentle, fairness="aircraft", jobs=2, out=out, resume=True).summary
@@ -58,17 +55,19 @@ def run(write: bool) -> str:
     rows = []
     for name, call in CALLS.items():
         low, high = (fair if name == "tuned-aircraft" else plain)["ci95"][name]["overall"]
-        spent = f"{min(seconds[name]):.0f} to {max(seconds[name]):.0f} s"
+        runs = (entrants[name][x][0] if name == "ppo" else pretrained(name, x) for x in SUITE)
+        steps = sorted({f"{stored_policy(run).training['steps'] / 1e6:.1f}" for run in runs})
+        spent = " to ".join(dict.fromkeys([steps[0], steps[-1]]))
         rows.append([f"`{name}`", call, spent, f"{low:.3f} to {high:.3f}"])
     parts = [
         "### Delay",
         _scores(plain, BESIDE, 0),
-        table(["Entrant", "Trained by", "One run", "Overall on its track, 95% interval"], rows),
+        table(["Entrant", "Trained by", "Million steps", "Overall on its track, 95% interval"], rows),
         _lotteries(),
         "### Delay with fairness",
         _scores(fair, (), _BELOW_THE_RULE),
         "### At other airports",
-        _elsewhere(entrants["imitated"]["hub"]),
+        _elsewhere(),
     ]
     return "\n\n".join(parts)
 
@@ -94,7 +93,7 @@ def _scores(summary: dict[str, Any], beside: tuple[str, ...], least: float) -> s
 def _share_of_lotteries(name: str, task: str) -> float:
     """Return the share of one day's rounds in which the lottery has several joint actions."""
     env = gym.make("rrce_env:Runway-v0", scenario=task)
-    coordinator = registry.make_coordinator(Scenario.load(task), name)
+    coordinator = make(name, task)
     coordinator.reset(0)
     info, are_drawn, has_ended = env.reset(seed=0)[1], [], False
     while not has_ended:
@@ -106,7 +105,7 @@ def _share_of_lotteries(name: str, task: str) -> float:
 def _lotteries() -> str:
     rows = [
         [f"`{name}`", *(f"{_share_of_lotteries(name, task):.0%}" for task in SUITE)]
-        for name in ("rrce", "rrce-ahead", "rrce-day")
+        for name in ("rrce", "rrce-day")
     ]
     return table(["Rounds that draw from a lottery", *(f"`{task}`" for task in SUITE)], rows)
 
@@ -122,7 +121,7 @@ def _irregular_airports() -> Iterator[Scenario]:
         yield Scenario(queues, r, round_minutes=1, horizon=480, separation=gaps)
 
 
-def _elsewhere(policies: list[LearnedCoordinator]) -> str:
+def _elsewhere() -> str:
     day = dataclasses.replace(
         Scenario.load("laguardia"), round_minutes=10, capacity=5, horizon=None
     )
@@ -131,12 +130,12 @@ def _elsewhere(policies: list[LearnedCoordinator]) -> str:
         "10 with gaps of up to 300 s and loads of up to 1.2": list(_irregular_airports()),
         "`laguardia`, five at a time in rounds of 10 minutes": [day],
     }
-    entrants = {"imitated": policies} | {x: x for x in ("plan", "rrce-ahead", "rrce-day")}
+    entrants = {name: name for name in ("imitated", "rrce", "plan", "rrce-day")}
     rows = []
     for name, airports in groups.items():
         ratios = []
         for airport in airports:
-            results = compare(entrants | {"rule": "least-gap"}, airport, 1 if airport.days else 3)
+            results = compare(entrants | {"rule": "least-gap"}, airport, 1 if airport.days else 3, 0)
             *delays, rule = (x["weighted_delay"] for x in results.summary["coordinators"].values())
             ratios.append(np.divide(delays, rule))
         cells = (f"{np.mean(each):.2f} ({max(each):.2f})" for each in np.transpose(ratios))
