@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from coordinators import as_policy
 from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario, parallel_env
-from rrce_env.sb3 import RunwayVecEnv
+from rrce_env.sb3 import QueueVecEnv, RunwayVecEnv
 from rrce_eval import audit, compare, evaluate, from_policy
 
 FIELD = Scenario([Queue("a", 0.9, weight=2), Queue("b", 0.5), Queue("c", 0.3)], 2, horizon=25)
@@ -140,6 +140,18 @@ def test_it_is_audited_as_the_same_coordinator_is():
     )
     assert [row["gain"] for row in found] == [row["gain"] for row in expected]
     assert any(row["gain"] for row in found)
+
+
+def test_it_mediates_in_a_batch_of_agents_as_the_same_coordinator_does():
+    def observations(coordinator):
+        envs = QueueVecEnv(2, FIELD, coordinator)
+        envs.seed(4)
+        seen = [envs.reset()]
+        for _ in range(FIELD.horizon + 5):
+            seen.append(envs.step(seen[-1][:, -4:].argmax(axis=1))[0])
+        return seen
+
+    assert np.array_equal(observations(from_policy(longest, picking())), observations(Longest()))
 
 
 def test_the_env_of_evaluate_says_whether_the_queues_lie():
