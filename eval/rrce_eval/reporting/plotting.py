@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -80,9 +81,9 @@ def add_legend(figure: Any, handles: Mapping[str, Any]) -> None:
     """Put a legend under the panels, and make the figure that much higher."""
     # matplotlib would leave out a name that starts with an underscore.
     names = [f" {label(name)}" for name in handles]
-    columns = min(100 // (max(map(len, names)) + 7), 6)
-    figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(names) // columns))
-    place = "outside lower center"
+    rows = math.ceil(len(names) / (100 // (max(map(len, names)) + 7)))
+    figure.set_figheight(figure.get_figheight() + 0.18 * rows)
+    place, columns = "outside lower center", math.ceil(len(names) / rows)
     figure.legend(list(handles.values()), names, loc=place, ncols=columns, handletextpad=0.2)
 
 
@@ -101,5 +102,6 @@ def label(text: str, most: int = 26) -> str:
 
 def plain_log_scale(axis: Any) -> None:
     """Label a log axis with plain numbers. Matplotlib's labels are formulas, which are off here."""
+    axis.get_major_locator().set_params(subs=(1, 2, 5))
     axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
     axis.set_minor_formatter("")
