@@ -31,7 +31,8 @@ class Annealing:
     def __init__(
         self, game: PolymatrixGame, rng: np.random.Generator, deadline: Deadline = NEVER
     ) -> None:
-        self._rng, self._deadline, blocks, n = rng, deadline, game.blocks, game.n_players
+        self._game, self._rng, self._deadline = game, rng, deadline
+        blocks, n = game.blocks, game.n_players
         _, firsts, payers, numbers, offsets, table = blocks.packed
         # A player who pays nothing because of a neighbour reads the zeros at the table's start.
         blank = np.diff(offsets).max(initial=0)
@@ -71,7 +72,7 @@ class Annealing:
         self._leaving = ~is_new.repeat(self._sizes)
         self._leaving[self._starts + self._actions] = False
         if is_new.any():
-            self._descend(self._selfish(0), _SWEEPS_PER_SHAKE, np.where(is_new, 0, -np.inf))
+            self._respond(np.zeros(len(given)), ~is_new)
 
     def build(self) -> None:
         """Let the players join one by one along their pairs, each at the least total cost."""
@@ -116,9 +117,8 @@ class Annealing:
 
         Players who keep circling are shaken, until `shakes` in a row have failed to calm them.
         """
-        margins, fewest, failures = margins[self._order], math.inf, 0
-        most = float(np.abs(margins).max())
-        while (moves := self._descend(self._selfish(most), _SWEEPS_PER_SHAKE, margins)).any():
+        fewest, failures = math.inf, 0
+        while (moves := self._respond(margins)).any():
             restless = moves == _SWEEPS_PER_SHAKE
             if (count := int(restless.sum())) < 0.8 * fewest:
                 fewest, failures = count, 0
@@ -169,11 +169,15 @@ class Annealing:
             restless[near[self._rng.random(len(near)) < 0.5]] = True
         self._actions[restless] = self._rng.integers(self._sizes[restless])
 
-    def _selfish(self, margin: float) -> kernels.State:
-        """Return the players' own costs, with a cap on any so huge that they would take digits."""
-        state = self._state(zeros := np.zeros(len(self._sizes)), 0, math.inf)
-        cap = _DIGITS * (state.field[self._starts + self._actions].max() + margin)
-        return self._state(zeros, 0, cap) if 0 < cap < self.highest else state
+    def _respond(self, margins: Floats, held: Bools | None = None) -> Ints:
+        """Sum each player's own costs afresh, and take some sweeps of best responses."""
+        state = self._state(zeros := 0 * margins, 0, math.inf)
+        paid = state.field[self._starts + self._actions][self._ranks] + np.abs(margins)
+        if 0 < (cap := _DIGITS * paid.max()) < self.highest:
+            state = self._state(zeros, 0, cap)
+        asked = (margins - self._game.tie_at(paid) / 2)[self._order]
+        asked = asked if held is None else np.where(held, -np.inf, asked)
+        return self._descend(state, _SWEEPS_PER_SHAKE, asked)
 
     def _empty(self, multipliers: Floats, share: float, cap: float) -> kernels.State:
         selves = (others := share * multipliers) + (1 - share)

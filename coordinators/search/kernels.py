@@ -129,18 +129,17 @@ def descend(
 ) -> int:
     """Let the players take their best other actions in turn, and note each one's last sweep.
 
-    A player stays if its action is cheaper by its margin, up to rounding. Every other sweep goes
+    A player stays if its action is cheaper by its margin. Every other sweep goes
     backwards, since a change may have to travel down a line.
     """
-    starts, firsts, actions, field = graph.starts, graph.firsts, state.actions, state.field
+    starts, actions, field = graph.starts, state.actions, state.field
     n, work = len(actions), 0
     for sweep in range(visit // n, sweeps):
         is_calm = visit == sweep * n
         for turn in range(visit - sweep * n, n):
             i, visit = np.uint32(n - 1 - turn if sweep % 2 else turn), visit + 1
             start, best = starts[i], actions[i]
-            rounding = 2.0**-52 * (firsts[i + 1] - firsts[i] + 1) * abs(field[start + best])
-            least = field[start + best] - rounding + margins[i]
+            least = field[start + best] + margins[i]
             for b in range(starts[i + 1] - start):
                 if field[start + b] < least and b != actions[i]:
                     least, best = field[start + b], np.uint32(b)

@@ -31,7 +31,7 @@ _FIRST_WORK = 40
 _STEERED_RUNS, _STEERED_WORK = 16, 8
 _FOCUS, _REACH = 32, 0.7
 """The extra multiplier of the worst-off player, and the standard deviations over which it fades."""
-_FEW_PLAYERS, _SMALL = 50, 2**14
+_FEW_PLAYERS, _SMALL, _LARGE = 50, 2**14, 2**22
 _BOOSTS = (1, 3, 10, 0.5)
 """The best first heat is not known, so trial runs start at these multiples of the usual one."""
 _SHARES = (0.7, 1.0, 0.35, 0.0)
@@ -156,7 +156,7 @@ class AnnealingPricer:
         while self._sampled < 8 * self._effort and size < _SMALL:
             self._sample(duals.players / (np.abs(duals.players).mean() or 1))
             yield
-        while self._steered < self._effort * _STEERED_RUNS:
+        while self._steered < self._effort * (_STEERED_RUNS if size < _LARGE else _STEERED_RUNS / 2):
             multipliers, turn = self._multipliers(duals.players), self._steered
             # A player with a large multiplier freezes early, so every fourth run starts hotter.
             boost = self._recipe.boost * np.abs(multipliers).max() ** (turn % 4 == 2)
@@ -232,7 +232,7 @@ class AnnealingPricer:
         if (key := profile.tobytes()) in self._totals or not self._is_wanted(profile):
             return self._totals.get(key, math.inf)
         found: Lottery | None
-        if is_calm and incentives.have_margins(game, profile[None], self._margins)[0]:
+        if is_calm:
             found, costs = certain(profile), game.profile_costs(profile[None])[0] - game.cost_floor
         elif self._parts and (found := self._parts.completed(profile, self._deadline)):
             costs = incentives.measure(game, found).costs
