@@ -175,6 +175,7 @@ class Annealing:
         paid = state.field[self._starts + self._actions][self._ranks] + np.abs(margins)
         if 0 < (cap := _DIGITS * paid.max()) < self.highest:
             state = self._state(zeros, 0, cap)
+        self._deadline.check()
         asked = (margins - self._game.tie_at(paid) / 2)[self._order]
         asked = asked if held is None else np.where(held, -np.inf, asked)
         return self._descend(state, _SWEEPS_PER_SHAKE, asked)

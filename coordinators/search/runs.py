@@ -198,11 +198,11 @@ class AnnealingPricer:
         """Cool a random start, and return the total of the equilibrium that it ends in."""
         if not self._least:
             return 0
-        hot, cold = self._measured_heats()
+        deadline, (hot, cold) = self._before(deadline), self._measured_heats()
         caps = _CAPS * self._least / len(multipliers) if recipe.is_capped else np.array([self._cap])
         self._search.start()
         heats = hot * recipe.boost, cold
-        self._search.cool(multipliers, share, heats, caps, work, self._before(deadline))
+        self._search.cool(multipliers, share, heats, caps, work, deadline)
         return self._finish()
 
     @property
@@ -212,7 +212,9 @@ class AnnealingPricer:
 
     def _before(self, deadline: Deadline) -> Deadline:
         """Return when a run must stop cooling, so that it is settled and checked in time."""
-        return Deadline(min(deadline.remaining, max(self._deadline.remaining - self._finishing, 0)))
+        if (left := self._deadline.remaining - self._finishing) <= 0:
+            raise OutOfTime
+        return Deadline(min(deadline.remaining, left))
 
     def _measured_heats(self) -> tuple[float, float]:
         if self._heats is None:
@@ -241,7 +243,8 @@ class AnnealingPricer:
         self.found.append(found)
         self._costs.append(costs)
         self._totals[key] = total = max(float(costs.sum()), 0)
-        self._latest, self._finishing = profile, 2 * (clock() - started)
+        # The last check of the lottery takes longer with each equilibrium in it.
+        self._latest, self._finishing = profile, (clock() - started) * min(2 + len(self.found), 20)
         if total < 0.8 * self._least:
             self._heats = None
         if total < self._least:

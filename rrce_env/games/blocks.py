@@ -56,6 +56,9 @@ class Blocks:
         self.starts, self.sizes = packed.starts[:-1], np.diff(packed.starts)
         self.minima = np.minimum.reduceat(packed.table, packed.offsets[:-1])
         """The smallest entry of each block."""
+        # Looking these up pair by pair would make a large game's sums wait for memory.
+        spans = (part.astype(np.uint32)[packed.payers] for part in (self.starts, self.sizes))
+        self._rows = packed.starts, packed.firsts, *spans, self.minima, *packed[3:]
         self.own_above_floor = own - np.minimum.reduceat(own, self.starts).repeat(self.sizes)
 
     @cached_property
@@ -83,7 +86,7 @@ class Blocks:
         totals = self.own_above_floor[None].repeat(len(played), axis=0)
         for part in _chunks(len(played), len(self.packed.payers) * int(self.sizes.max())):
             chances = played[part] if played.dtype == float else self.one_hot(played[part])
-            _add_responses(totals[part], np.array(chances, order="C"), self.minima, *self.packed)
+            _add_responses(totals[part], np.array(chances, order="C"), *self._rows)
         return totals
 
     def one_hot(self, profiles: Any) -> Floats:
@@ -100,13 +103,12 @@ class Blocks:
         It is measured from the floor, or from what the player's action in `less` costs.
         """
         totals = self.own_above_floor.copy()
-        if less is None:
-            less = np.full(len(self.sizes), -1)
-        else:
+        if less is not None:
             totals -= totals[self.starts + less].repeat(self.sizes)
         allowed = np.ones(len(totals), dtype=bool) if allowed is None else allowed.copy()
         sign = 1.0 if pick is np.minimum else -1.0
-        _add_extremes(totals, sign, allowed, less, self.minima, *self.packed)
+        by_pair = np.zeros(0, np.int64) if less is None else less[self.packed.payers]
+        _add_extremes(totals, sign, allowed, by_pair, *self._rows)
         return totals
 
     def matrix(self, rows: Ints, columns: Ints, above_floor: bool = False) -> Floats:
@@ -114,7 +116,7 @@ class Blocks:
         size = len(rows) * len(columns)
         limits.enforce(size, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
         matrix = np.zeros((len(rows), len(columns)))
-        _fill_matrix(matrix, rows, columns, above_floor, self.minima, *self.packed)
+        _fill_matrix(matrix, rows, columns, above_floor, *self._rows)
         return matrix
 
 
@@ -181,7 +183,7 @@ def _chunks(count: int, entries_each: int) -> list[slice]:
 
 
 @kernel
-def _add_costs(costs: Floats, profiles: Ints, *packed: np.ndarray) -> None:
+def _add_costs(costs: Floats, profiles: Ints, *packed: Any) -> None:
     starts, firsts, payers, numbers, offsets, table = packed
     for k in range(len(profiles)):
         for other in range(len(firsts) - 1):
@@ -192,51 +194,45 @@ def _add_costs(costs: Floats, profiles: Ints, *packed: np.ndarray) -> None:
 
 
 @kernel
-def _add_responses(totals: Floats, chances: Floats, minima: Floats, *packed: np.ndarray) -> None:
-    starts, firsts, payers, numbers, offsets, table = packed
+def _add_responses(totals: Floats, chances: Floats, *parts: Any) -> None:
+    starts, firsts, places, widths, minima, numbers, offsets, table = parts
     for k in range(len(chances)):
         for other in range(len(firsts) - 1):
             for action in range(starts[other + 1] - starts[other]):
                 chance = chances[k, starts[other] + action]
                 for t in range(firsts[other], firsts[other + 1] if chance else 0):
-                    start, least = starts[payers[t]], minima[numbers[t]]
-                    m = starts[payers[t] + 1] - start
-                    row = offsets[numbers[t]] + action * m
-                    for a in range(m):
-                        totals[k, start + a] += chance * (table[row + a] - least)
+                    place, least = places[t], minima[numbers[t]]
+                    row = np.uint64(offsets[numbers[t]] + action * widths[t])
+                    for a in range(widths[t]):
+                        totals[k, place + a] += chance * (table[row + a] - least)
 
 
 @kernel
-def _add_extremes(
-    totals: Floats, sign: float, allowed: Bools, less: Ints, minima: Floats, *packed: np.ndarray
-) -> None:
-    starts, firsts, payers, numbers, offsets, table = packed
+def _add_extremes(totals: Floats, sign: float, allowed: Bools, less: Ints, *parts: Any) -> None:
+    starts, firsts, places, widths, minima, numbers, offsets, table = parts
     lowest = np.empty(len(totals))
     for other in range(len(firsts) - 1):
         known = -1, -1
         for t in range(firsts[other], firsts[other + 1]):
-            start, own = starts[payers[t]], less[payers[t]]
-            m = starts[payers[t] + 1] - start
+            place, own = places[t], less[t] if len(less) else -1
             if known != (numbers[t], own):  # Pairs in a row that share a block share this work.
-                known, lowest[:m] = (numbers[t], own), np.inf
+                known, lowest[: widths[t]] = (numbers[t], own), np.inf
                 for action in range(starts[other + 1] - starts[other]):
-                    row = offsets[numbers[t]] + action * m
+                    row = offsets[numbers[t]] + action * widths[t]
                     base = minima[numbers[t]] if own < 0 else table[row + own]
-                    for a in range(m if allowed[starts[other] + action] else 0):
+                    for a in range(widths[t] if allowed[starts[other] + action] else 0):
                         lowest[a] = min(lowest[a], sign * (table[row + a] - base))
-            for a in range(m):
-                totals[start + a] += sign * lowest[a]
+            for a in range(widths[t]):
+                totals[place + a] += sign * lowest[a]
 
 
 @kernel
-def _fill_matrix(
-    matrix: Floats, rows: Ints, columns: Ints, lowers: bool, minima: Floats, *packed: np.ndarray
-) -> None:
-    starts, firsts, payers, numbers, offsets, table = packed
+def _fill_matrix(matrix: Floats, rows: Ints, columns: Ints, lowers: bool, *parts: Any) -> None:
+    starts, firsts, places, widths, minima, numbers, offsets, table = parts
     for column in range(len(columns)):
         other = np.searchsorted(starts, columns[column] + 1) - 1
         for t in range(firsts[other], firsts[other + 1]):
-            start, end = starts[payers[t]], starts[payers[t] + 1]
-            first = offsets[numbers[t]] + (columns[column] - starts[other]) * (end - start) - start
-            for row in range(np.searchsorted(rows, start), np.searchsorted(rows, end)):
+            start, m = np.int64(places[t]), np.int64(widths[t])
+            first = offsets[numbers[t]] + (columns[column] - starts[other]) * m - start
+            for row in range(np.searchsorted(rows, start), np.searchsorted(rows, start + m)):
                 matrix[row, column] = table[first + rows[row]] - lowers * minima[numbers[t]]

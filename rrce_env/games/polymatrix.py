@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import types
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -18,6 +17,9 @@ from .blocks import Blocks, Packed, Pairs, packed_matrix, packed_pairs
 from .given_pairs import read_action_costs, read_array, read_dict, read_pairs
 from .given_table import Labels
 from .plausible import Plausible, plausible_actions
+
+_MOST_COMPARED = 2**22
+"""With more pairs times actions, looking for actions to set aside would take seconds."""
 
 
 class PolymatrixGame(Game):
@@ -135,11 +137,6 @@ class PolymatrixGame(Game):
             self._labels = state.get("_labels", {})
 
     @property
-    def dense(self) -> Any:
-        places = np.arange(len(self._own))
-        return types.SimpleNamespace(matrix=self.blocks.matrix(places, places), own=self.blocks.own)
-
-    @property
     def n_actions(self) -> tuple[int, ...]:
         return self._sizes
 
@@ -216,19 +213,25 @@ class PolymatrixGame(Game):
 
     @cached_property
     def cost_span(self) -> Floats:
-        if self.plausible.actions is None:
-            return frozen(self.plausible.span)
-        highest, lowest = (
-            pick.reduceat(self.blocks.extreme_responses(pick, None), self.starts)
-            for pick in (np.maximum, np.minimum)
-        )
-        return frozen(highest - lowest)
+        is_whole = self.plausible.actions is None
+        return frozen((self.plausible if is_whole else self._ranges(None)).span)
 
     @cached_property
     def plausible(self) -> Plausible:
         legal = None if self.illegal is None else ~self.illegal
-        found = plausible_actions(self.blocks.sizes, legal, self.blocks.extreme_responses)
+        if len(self.blocks.packed.payers) * max(self._sizes) > _MOST_COMPARED:
+            found = self._ranges(legal)
+        else:
+            found = plausible_actions(self.blocks.sizes, legal, self.blocks.extreme_responses)
         return found._replace(least=0 * found.least) if found.actions is None else found
+
+    def _ranges(self, kept: Bools | None) -> Plausible:
+        """Return each player's least cost and its span, while the others play `kept` actions."""
+        least, most = (
+            pick.reduceat(self.blocks.extreme_responses(pick, kept), self.starts)
+            for pick in (np.minimum, np.maximum)
+        )
+        return Plausible(kept, least, most - least)
 
     @property
     def _terms(self) -> int | Ints:
