@@ -12,7 +12,7 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from .. import incentives
 from ..correlated.columns import Offer, pure_columns
 from ..correlated.master import Duals
-from ..correlated.pricing.priced_costs import lowest_in_table
+from ..correlated.pricing.weighted_costs import lowest_in_table
 from ..correlated.tables.outcomes import OutcomeTable
 from ..lottery import Lottery
 from ..nash.search import NashSearch

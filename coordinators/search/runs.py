@@ -123,6 +123,12 @@ class AnnealingPricer:
     def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
         """Try each recipe in a short run, and spend the rest of the work on the best ones."""
         size, n = self._search.size, self._game.n_players
+        # Conflicts that the first answer has left would hide the scale of the other costs.
+        for _ in range(4 * (size < _LARGE)):
+            least = self._least
+            self._crossed(_Recipe(), _SHARES[0], self._work / 16, deadline.share(1 / 40))
+            if self._least >= least / 2:
+                break
         is_hard = _CAPS[-1] * self._least / n < 2 * self._search.highest
         self._work = max(self._work, 16 * is_hard * self._small_work)
         work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
@@ -156,7 +162,7 @@ class AnnealingPricer:
         while self._sampled < 8 * self._effort and size < _SMALL:
             self._sample(duals.players / (np.abs(duals.players).mean() or 1))
             yield
-        while self._steered < self._effort * (_STEERED_RUNS if size < _LARGE else _STEERED_RUNS / 2):
+        while self._steered < self._effort * _STEERED_RUNS / (1 + (size > _LARGE)):
             multipliers, turn = self._multipliers(duals.players), self._steered
             # A player with a large multiplier freezes early, so every fourth run starts hotter.
             boost = self._recipe.boost * np.abs(multipliers).max() ** (turn % 4 == 2)
@@ -199,7 +205,9 @@ class AnnealingPricer:
         if not self._least:
             return 0
         deadline, (hot, cold) = self._before(deadline), self._measured_heats()
-        caps = _CAPS * self._least / len(multipliers) if recipe.is_capped else np.array([self._cap])
+        caps, paid = np.array([self._cap]), self._least / len(multipliers)
+        if recipe.is_capped:
+            caps, hot, cold = _CAPS * paid, min(hot, paid), min(cold, paid / 20)
         self._search.start()
         heats = hot * recipe.boost, cold
         self._search.cool(multipliers, share, heats, caps, work, deadline)
@@ -285,7 +293,7 @@ class StartPricer(AnnealingPricer):
         search.settle(self._margins, 0)
         # A few more players may move when the clusters that are kept settle together.
         most = math.ceil(0.98 * self._most)
-        search.trim(self._latest, multipliers, self._cap, next(self._bars) * charge, most)
+        search.trim(self._latest, multipliers, caps[0], next(self._bars) * charge, most)
         self._finish()
 
     def _is_wanted(self, profile: Ints) -> bool:
