@@ -4,6 +4,7 @@ import numpy as np
 
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import seen_ahead
+from rrce_env.lookahead.costs import trust
 from rrce_env.support import checks
 
 from ..base import Coordinator, seed_of
@@ -40,6 +41,6 @@ class DayCoordinator(Coordinator):
             raise InputError("rrce-day needs the ledger: make the env with ledger=True")
         if np.count_nonzero(game.claimable) <= 1:  # There is only one equilibrium.
             return self._least_total.solve(game)
-        past = ledger.minutes * game.rules.weights
+        past = ledger.minutes * game.rules.weights * trust(game.no_shows)
         fair = RRCECoordinator(FairnessThreshold(self._share * past.mean()), seed=seed_of(self))
         return fair.solve(game if game.looks_ahead else seen_ahead(game), past=past)

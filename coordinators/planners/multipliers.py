@@ -8,6 +8,7 @@ multiplier steady is thus an ever smaller fraction of the share as the day goes 
 import numpy as np
 
 from rrce_env import Scenario
+from rrce_env.lookahead.costs import trust
 from rrce_env.rounds import Rounds
 from rrce_env.support.arrays import Floats
 from rrce_env.support.dates import MINUTES_PER_DAY
@@ -33,9 +34,9 @@ class Multipliers:
         rules, weights = self._rules, self._weights
         if self._fairness not in FROM_LEDGER:
             return np.ones(rounds.backlog.shape)
-        minutes, played = (
-            rounds.states[:, part] for part in (rules.layout.minutes, rules.layout.round)
-        )
+        # Phantom aircraft wait too, and must not earn their queue a larger share.
+        minutes = rounds.states[:, rules.layout.minutes] * trust(rounds.no_shows)
+        played = rounds.states[:, rules.layout.round]
         if self._fairness == "queue":
             borne = minutes * weights
             share = _total(borne) / len(weights)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rrce_env import Game, InputError, Scenario
 from rrce_env.env import ScenarioLike
-from rrce_env.lookahead.costs import look_ahead
+from rrce_env.lookahead.costs import look_ahead, trust
 from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
 from rrce_env.support import checks
@@ -125,7 +125,8 @@ class PlanningCoordinator(BatchCoordinator):
         else:
             savings, charges = weighed(self._look_ahead(rounds, stakes, multipliers))
         if self._fairness == "wait" and not orders:
-            savings = with_ages(savings, rounds.ages, self._age_weight)
+            ages = rounds.ages * trust(rounds.no_shows)[..., None]
+            savings = with_ages(savings, ages, self._age_weight)
         return cheapest_owners(stakes, savings, charges)[0]
 
     def _check(self, rules: Rules, entries: int) -> None:

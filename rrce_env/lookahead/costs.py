@@ -13,15 +13,21 @@ from .. import limits
 from ..games.runway_stakes import Stakes
 from ..rules import Rules
 from ..states import States
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.dates import HOURS
 from .index import ServiceIndex
 from .ordering import OrderSearch
 from .turns import turns
 
 _TIE = 1e-10
+_DISTRUST = 3.0
 _LEAST_WORTH = 1e-6
 """Under rate stakes even an empty queue takes an idle runway, so that must be worth something."""
+
+
+def trust(no_shows: Ints) -> Floats:
+    """Return the share of a queue's reported delay that counts. It is 1 for an honest queue."""
+    return 1 / (1 + _DISTRUST * no_shows)
 
 
 class LookAhead:
@@ -40,7 +46,7 @@ class LookAhead:
         """
         rules = self._rules
         hours = (rounds.number * (rules.round_minutes / 60) + 1e-9).astype(np.int64) % HOURS
-        weights = (rounds.weights * multipliers)[..., None]
+        weights = (rounds.weights * multipliers * trust(rounds.no_shows))[..., None]
         # Ties go to the oldest aircraft, and then by turns, as in the dispatch rules.
         weights = weights * (1 + _TIE * (rounds.ages - turns(rounds)[..., None] / rules.n_queues))
         least, prices = np.zeros(plain.access.shape), None
