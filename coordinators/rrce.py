@@ -52,7 +52,8 @@ class RRCECoordinator(Optimiser):
             "brute", which takes all pure ones. Default: "guided".
         restarts: The search's effort. "random" makes so many starts. "guided" makes at most so many
             searches for a mixed equilibrium, and in a large `PolymatrixGame` it anneals for a time
-            that grows with this number, so more buy a better answer. Default: 100.
+            in proportion to this number, so more buy a better answer. It has no effect where all
+            pure equilibria are listed. Default: 100.
         seed: Seeds the search and the draws of `recommend`. Default: a new random seed.
         margin: How much obeying must beat each other action by, in the game's unit of cost; a
             number, or one per player. Only pure equilibria can have a margin above 0. Default: 0.
@@ -106,10 +107,10 @@ class RRCECoordinator(Optimiser):
                 then taken of `past + costs`, and so are the solution's `objective` and
                 `lower_bound`. Its `costs` and the incentives leave the past out. Default: no past.
             start: A joint action `(n,)`, such as the last recommendation, or a stack of them; −1
-                stands for a newcomer, who has no action yet. The guided search then charges for
-                leaving the start, so few players change their action. A start that is an
-                equilibrium stays a candidate, and a player whose action is closed takes an open
-                one. In a runway game a start only breaks ties. Default: the full search.
+                stands for a newcomer, who has no action yet. At most 15% of the players then change
+                their action, unless best responses alone move more. A start that is an equilibrium
+                stays a candidate, and a player whose action is closed takes an open one. In a
+                runway game a start only breaks ties. Default: the full search.
         """
         borne = checked_past(checked_game(game), past)
         return self._answer(game, borne, self._first_phase.checked_start(game, start))

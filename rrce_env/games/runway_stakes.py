@@ -27,10 +27,6 @@ class Stakes(NamedTuple):
         return self.yield_costs[..., :-1] - self.yield_costs[..., 1:]
 
     @property
-    def conflict_prices(self) -> Floats:
-        return self.conflict_costs
-
-    @property
     def slots(self) -> Bools:
         """Whether each queue can use a first, second, ... runway. The shape is `(n, r)`."""
         return np.arange(self.yield_costs.shape[-1] - 1) < self.claim_limits[..., None]

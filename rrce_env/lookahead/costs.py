@@ -20,7 +20,7 @@ from .ordering import OrderSearch
 from .turns import turns
 
 _TIE = 1e-10
-_DISTRUST = 3.0
+_DISTRUST = 10
 _LEAST_WORTH = 1e-6
 """Under rate stakes even an empty queue takes an idle runway, so that must be worth something."""
 

@@ -55,7 +55,9 @@ class OrderSearch:
         They are each queue's delay if no runway is used `(b, n)`, what each runway of its own saves
         it `(b, n)`, and the prices of the others' claims `(b, n, n, r)`.
         """
-        backlog, waits, is_open = np.array(rounds.backlog, order="C"), rounds.waits, rounds.is_open
+        waits, is_open = rounds.waits, rounds.is_open
+        # A queue's further aircraft do not improve the order, and would reward phantom ones.
+        backlog = np.minimum(rounds.backlog, rounds.rules.n_runways + 1.0, order="C")
         # A runway that is not open is either busy, and so free soon, or closed.
         in_use = is_open | waits.any(axis=1)
         waits = np.where(rounds.allowed & in_use[:, None], waits, np.inf)
@@ -65,7 +67,7 @@ class OrderSearch:
         queues = (-urgency).argsort(axis=1)
         counts = np.minimum((urgency > 0).sum(axis=1), _MOST_QUEUES)
         held_up = weights * (backlog + self._joining[hours])
-        inflow = weights * self._inflow[hours]
+        inflow = weights * self._inflow[hours] * (rounds.rules.n_runways > 1)
         airport = self._occupancy, self._gaps, float(rounds.rules.round_minutes)
         state = queues, counts, weights, backlog, held_up, inflow, waits, is_open
         _value_claims(idle, gains, prices, *state, *airport)
@@ -340,7 +342,8 @@ def _add_blocked(
 ) -> None:
     """Add the delay of the aircraft that join a queue before any runway is clear for it.
 
-    This favours orders after which the runways suit different queues.
+    This favours orders after which the runways suit different queues. With one runway it would only
+    starve the queues that leave long gaps, so their `inflow` is then given as 0.
     """
     for i in range(len(delays)):
         soonest = np.inf
