@@ -56,8 +56,9 @@ class OrderSearch:
         it `(b, n)`, and the prices of the others' claims `(b, n, n, r)`.
         """
         waits, is_open = rounds.waits, rounds.is_open
-        # A queue's further aircraft do not improve the order, and would reward phantom ones.
-        backlog = np.minimum(rounds.backlog, rounds.rules.n_runways + 1.0, order="C")
+        # Aircraft far beyond what a queue's rate explains would reward phantoms, and add little.
+        joined = self._inflow[hours] * rounds.ages[:, :, 0] * rounds.rules.round_minutes
+        backlog = np.minimum(rounds.backlog, is_open.shape[1] + 1 + np.floor(2 * joined), order="C")
         # A runway that is not open is either busy, and so free soon, or closed.
         in_use = is_open | waits.any(axis=1)
         waits = np.where(rounds.allowed & in_use[:, None], waits, np.inf)

@@ -1,6 +1,7 @@
 """The audit's gains equal those of a loop by hand, and it finds no gain where there is none."""
 
 import dataclasses
+import itertools
 
 import gymnasium as gym
 import numpy as np
@@ -13,10 +14,13 @@ from coordinators import (
     MaxWeightCoordinator,
     PlanningCoordinator,
     RRCECoordinator,
+    make,
 )
 from rrce_env import Day, InputError, Queue, Scenario
+from rrce_env.support.seeding import coordinator_seed
 from rrce_eval import audit
 from rrce_eval.cheating import audit as cheating
+from rrce_eval.held_out import SEED
 
 QUEUES = [Queue("a", 1.4, weight=2), Queue("b", 1.2), Queue("c", 0.5)]
 FIELD = Scenario(QUEUES, 2, capacity=2, horizon=30)
@@ -33,23 +37,21 @@ def rows_of(results):
     return {(row["queue"], row["trick"]): row for row in results.rows}
 
 
-def minutes_by_hand(name, lie, phantoms=(0, 0, 0), days=range(DAYS)):
-    """Each day's true minutes when queue b, the second, tells the lie."""
-    from rrce_env.support.seeding import coordinator_seed
-
+def minutes_by_hand(name, lie, phantoms=None, days=range(DAYS)):
+    """The true minutes when b, the second queue, tells the lie, or all add `phantoms`."""
     told = FIELD
     if lie == "weight":
         told = dataclasses.replace(FIELD, queues=[QUEUES[0], Queue("b", 1.2, weight=2), QUEUES[2]])
     env, coordinator, found = gym.make("rrce_env:Runway-v0", scenario=FIELD), MAKERS[name](told), []
     for day in days:
-        info = env.reset(seed=0, options={"episode": day})[1]
-        coordinator.reset(coordinator_seed(0, day))
-        for _ in range(FIELD.horizon):
+        info = env.reset(seed=SEED, options={"episode": day})[1]
+        coordinator.reset(coordinator_seed(SEED, day))
+        for number in range(FIELD.horizon):
             seen = info["game"].state.copy()
             if lie == "age":
                 seen[5:7] += seen[1] > [0, 2]
             seen[1] += lie == "backlog" and seen[1] > 0
-            seen[:3] += np.multiply(phantoms, seen[:3] > 0)
+            seen[:3] += phantoms(seen[:3], number) if phantoms else 0
             info = env.step(coordinator.recommend(told.game(seen)))[4]
         found.append(info["game"].ledger.minutes)
     return np.sum(found, axis=0)
@@ -58,7 +60,8 @@ def minutes_by_hand(name, lie, phantoms=(0, 0, 0), days=range(DAYS)):
 @pytest.mark.parametrize("name", ["fcfs", "plan-wait", "rrce"])
 def test_each_lie_gains_what_it_does_in_a_loop_by_hand(name):
     rows, honest = rows_of(audit(name, FIELD, DAYS)), minutes_by_hand(name, None)
-    for lie in ("backlog", "age", "weight"):
+    # The loop knows no phantoms' ages or no-shows, which only `rrce` does not read.
+    for lie in ("age", "weight", *["backlog"] * (name == "rrce")):
         lying, row = minutes_by_hand(name, lie), rows["b", lie]
         assert row["gain"] == pytest.approx(1 - lying[1] / honest[1])
         assert row["others"] == pytest.approx(lying @ [2, 0, 1] / (honest @ [2, 0, 1]) - 1)
@@ -66,26 +69,55 @@ def test_each_lie_gains_what_it_does_in_a_loop_by_hand(name):
 
 
 def test_phantoms_alone_and_together_gain_what_they_do_in_a_loop_by_hand():
-    def best(numbers, queue, choices):
-        def delay(number):
-            told = [*numbers[:queue], number, *numbers[queue + 1 :]]
-            return minutes_by_hand("max-weight", None, told, range(DAYS, 2 * DAYS))[queue]
+    # A lie is a number of phantoms, its first round, and the least backlog at which it is told.
+    def minutes(lies, days=range(DAYS)):
+        count, first, least = np.array(lies).T
+        return minutes_by_hand(
+            "max-weight", None, lambda x, t: count * (x >= least) * (t >= first), days
+        )
 
-        return min(choices, key=delay)
+    def best(lies, queue, choices):
+        tried = [[*lies[:queue], lie, *lies[queue + 1 :]] for lie in choices]
+        return min(tried, key=lambda told: minutes(told, range(DAYS, 2 * DAYS))[queue])
 
-    results = audit("max-weight", FIELD, DAYS, together=True)
-    row, number = rows_of(results)["b", "phantoms"], best([0, 0, 0], 1, (2, 4, 8))
-    honest, lying = (minutes_by_hand("max-weight", None, (0, x, 0)) for x in (0, number))
-    assert row["gain"] == pytest.approx(1 - lying[1] / honest[1])
-    assert row["detail"] == f"{number} more aircraft"
-    numbers = [0, 0, 0]
+    kinds = {
+        "phantoms": [(2, 0, 1), (4, 0, 1), (8, 0, 1)],
+        "late phantoms": [(1, 24, 1), (1, 28, 1), (8, 24, 1), (8, 28, 1)],
+        "full-batch phantoms": [(1, 0, 2), (2, 0, 2)],
+    }
+    results, lies = audit("max-weight", FIELD, DAYS, together=True), [(0, 0, 1)] * 3
+    honest = minutes(lies)
+    for kind, choices in kinds.items():
+        row, chosen = rows_of(results)["b", kind], best(lies, 1, choices)
+        assert row["gain"] == pytest.approx(1 - minutes(chosen)[1] / honest[1])
+        assert row["detail"].startswith(f"{chosen[1][0]} more aircraft")
     for queue in (0, 1, 2) * 2:
-        numbers[queue] = best(numbers, queue, (0, 2, 4, 8))
-    together, lying = results.summary["together"], minutes_by_hand("max-weight", None, numbers)
-    assert together["phantoms"] == dict(zip("abc", numbers, strict=True))
-    assert together["ratio"] == pytest.approx(lying @ [2, 1, 1] / (honest @ [2, 1, 1]))
-    assert together["ratio"] > 1.1
+        lies = best(lies, queue, [(0, 0, 1), *itertools.chain(*kinds.values())])
+    together = results.summary["together"]
+    assert together["phantoms"] == {queue: lie[0] for queue, lie in zip("abc", lies, strict=True)}
+    assert together["ratio"] == pytest.approx(minutes(lies) @ [2, 1, 1] / (honest @ [2, 1, 1]))
+    assert together["ratio"] > 1.05
     assert f"{together['ratio']:.2f} times" in " ".join(repr(results).split())
+
+
+@pytest.mark.parametrize("name", ["plan", "plan-queue", "plan-aircraft", "plan-wait", "rrce-day"])
+def test_no_shows_make_phantoms_a_loss_and_change_nothing_among_the_honest(name):
+    hub = dataclasses.replace(Scenario.load("hub"), horizon=96)
+
+    def minutes(reports):
+        envs = gym.make_vec(
+            "rrce_env:Runway-v0", 1 if name == "rrce-day" else 8, scenario=hub, reports=reports
+        )
+        coordinator = make(name, hub)
+        coordinator.reset(0)
+        envs.reset(seed=0)
+        for _ in range(hub.horizon):
+            envs.step(coordinator.recommend(envs.unwrapped.rounds))
+        return envs.unwrapped.simulator.truth.queues["minutes"].sum(axis=0)
+
+    honest = minutes(None)
+    assert np.array_equal(minutes(lambda true: 0 * true.no_shows), honest)
+    assert minutes(lambda true: (true.backlog > 0) * [0, 0, 4, 0])[2] > 1.2 * honest[2]
 
 
 def test_a_threshold_is_chosen_on_other_days_than_it_is_scored_on(monkeypatch):
@@ -101,7 +133,7 @@ def test_a_threshold_is_chosen_on_other_days_than_it_is_scored_on(monkeypatch):
         played.clear()
         audit("max-weight", scenario, 6)
         chosen = [each for each in played.values() if len(each) == 2]
-        assert len(chosen) == 2 * len(scenario.queues)
+        assert len(chosen) == 4 * len(scenario.queues)
         assert all(choosing and scored and not choosing & scored for choosing, scored in chosen)
 
 
@@ -112,7 +144,7 @@ def test_a_crash_under_one_lie_loses_no_other_row():
                 raise KeyError("too heavy")
             return super().assign(rounds)
 
-    results, expected = audit(Fragile(), FIELD, 2), rows_of(audit("max-weight", FIELD, 2))
+    results, expected = audit(Fragile(), FIELD, 2), rows_of(audit(MaxWeightCoordinator(), FIELD, 2))
     rows = rows_of(results)
     assert rows.pop(("a", "weight"))["reason"] == "it failed: KeyError: 'too heavy'"
     assert rows == {key: row for key, row in expected.items() if key != ("a", "weight")}
@@ -138,7 +170,7 @@ def test_a_note_is_printed_once_and_names_the_users_class(capsys):
 
 
 def test_a_lie_about_what_is_never_read_gains_exactly_nothing():
-    for coordinator, lie in ((FCFSCoordinator(), "weight"), (MaxWeightCoordinator, "age")):
+    for coordinator, lie in (("fcfs", "weight"), (MaxWeightCoordinator, "age")):
         rows = [row for row in audit(coordinator, FIELD, DAYS).rows if row["trick"] == lie]
         assert [(row["gain"], row["ci95"], row["others"]) for row in rows] == [(0, [0, 0], 0)] * 3
 
@@ -169,7 +201,7 @@ def test_holding_back_is_found_where_it_pays():
 @pytest.mark.slow
 def test_where_holding_back_changes_nothing_but_luck_few_gains_are_found(monkeypatch):
     monkeypatch.setattr(cheating, "LIES", ())  # Only holding back is looked at.
-    monkeypatch.setattr(cheating, "PHANTOM_COUNTS", (2,))
+    monkeypatch.setattr(cheating, "ways_to_lie", lambda *_: {})
 
     class Lottery(BatchCoordinator):
         """Its picks follow the state without a pattern, so any change is like a new draw."""
@@ -181,19 +213,29 @@ def test_where_holding_back_changes_nothing_but_luck_few_gains_are_found(monkeyp
     # Queues are long and runways clear them, so a threshold seldom binds and gains are near 0.
     field = Scenario([Queue("a", 5), Queue("b", 5)], capacity=None, horizon=12)
     rows = [row for seed in range(20) for row in audit(Lottery(), field, 20, seed).rows]
-    rows = [row for row in rows if row["trick"] == "hold back"]
+    rows = [row for row in rows if row["trick"] == "hold back" and not row["reason"]]
     assert sum(row["gain"] > 0 for row in rows) >= 5
     assert sum(row["ci95"][0] > 0 for row in rows) <= 3  # of 40, where 1 is expected
 
 
+class HoldsWeights(BatchCoordinator):
+    def __init__(self, scenario):
+        super().__init__(0)
+        self.weights = np.array(scenario.rules.weights)
+
+    def assign(self, rounds):
+        return rounds.in_turn(lambda runway, won: self.weights * (rounds.backlog - 2 * won))
+
+
 def test_what_cannot_be_tried_is_never_a_gain_of_0():
     planner = PlanningCoordinator(FIELD, "queue")
-    for made_before in (planner, lambda: planner):
+    for made_before in (planner, HoldsWeights(FIELD), lambda: HoldsWeights(FIELD)):
         results = audit(made_before, FIELD, 2)
         row = rows_of(results)["a", "weight"]
         assert (row["gain"], row["others"]) == (None, None)
-        assert "before the lie" in row["reason"]
+        assert "scenario" in row["reason"]
         assert "not tried" in repr(results)
+    assert rows_of(audit(HoldsWeights, FIELD, 2))["b", "weight"]["gain"] > 0.1
     one_day = Scenario([Queue("a"), Queue("b"), Queue("c")], days=[Day("1", [[0, 0], [0, 0], []])])
     rows = rows_of(audit("fcfs", one_day, 2))
     assert "needs 3 days" in rows["a", "hold back"]["reason"]
@@ -206,7 +248,7 @@ def test_the_command(tmp_path):
     flags = ("--scenario", file, "--episodes", 10, "--seed", 3)
     expected = audit("fcfs", file, 10, 3, together=True).summary
     assert summary("audit", "fcfs", *flags, "--together") == expected
-    assert "by overstating its age" in " ".join(
+    assert "cuts its delay by" in " ".join(
         run_here("rrce-eval", "audit", "fcfs", *flags).stdout.split()
     )
     assert "No gain was found" in run_here("rrce-eval", "audit", "round-robin", *flags).stdout
@@ -217,4 +259,7 @@ def test_the_command(tmp_path):
 
 def test_a_built_in_gains_the_same_without_the_check_of_batches():
     field = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
-    assert audit("fcfs", field, 4).rows == audit(FCFSCoordinator(), field, 4).rows
+    by_name, checked = (
+        audit(x, field, 4).rows for x in ("fcfs", lambda scenario: FCFSCoordinator())
+    )
+    assert by_name == checked

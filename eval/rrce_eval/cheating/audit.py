@@ -1,15 +1,13 @@
 """Playing each trick beside honest play, on the same days."""
 
 import contextlib
-import copy
 import functools
+import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinators import LearnedCoordinator
-from coordinators.learning.learned import stored_policy
 from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario
 from rrce_env.commands.console import ProgressBar
@@ -17,9 +15,11 @@ from rrce_env.env import ScenarioLike
 from rrce_env.support import checks, notes
 from rrce_env.support.arrays import Floats
 
-from .. import intervals
+from .. import held_out, intervals
+from ..copies import snapshot
 from ..entrants import Entrant, factory_for
 from ..evaluation import default_episodes
+from ..models.mediator import Mediator
 from ..play.episodes import EpisodeJob
 from ..play.players import Players
 from ..running.store import MOST_TASKS
@@ -29,24 +29,29 @@ from .tricks import (
     LIES,
     PHANTOM_COUNTS,
     PHANTOMS,
+    Phantoms,
     Trick,
     cheated,
+    telling,
     ways_to_hold_back,
-    with_phantoms,
+    ways_to_lie,
 )
 
 _LIE_DAYS, _HOLDING_DAYS, _CHOOSING_DAYS = 60, 400, 60
 _SWEEPS = 2
 _TOO_FEW_DAYS = "a schedule needs 3 days, to choose on some and score on others"
+_UNHEARD = "it changed no decision of this coordinator"
+_OWN_WEIGHTS = ". If that holds its own weights, give a factory with a parameter scenario"
 
 
 def audit(
     coordinator: Any,
     scenario: ScenarioLike = "hub",
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     *,
     together: bool = False,
+    in_sample: bool = False,
 ) -> AuditResults:
     """Test whether a queue can cut its own delay by lying to a coordinator, or by holding back.
 
@@ -59,59 +64,75 @@ def audit(
     - "weight": it reports twice its weight.
     - "phantoms": it reports 2, 4 or 8 more aircraft whenever it has any. The number is chosen on
       other days too.
+    - "late phantoms": it reports 1 or 8 more, but only in the last 20% or 5% of the day.
+    - "full-batch phantoms": it reports more only while its true aircraft would fill a runway.
 
-    The ledger and the metrics are always those of the true queues. A gain is a lower bound, since a
-    cleverer trick may gain more, so finding none proves nothing.
+    Lies about a backlog go through the env's `reports`, so the coordinator's ledger believes them
+    too. Gains are measured in true delays. A gain is a lower bound, since a cleverer trick may gain
+    more, so finding none proves nothing.
 
     Args:
-        coordinator: A built-in's name, anything with `recommend(game)`, or a class or function that
-            makes one. A name, or a factory with a required parameter `scenario`, gets the scenario
-            as it is reported.
+        coordinator: A built-in's name, anything with `recommend(game)` such as the result of
+            `from_policy`, or a class or function that makes one. A name, or a factory with a
+            required parameter `scenario`, gets the scenario as it is reported. A trick that changes
+            no decision of a ready-made coordinator counts as not tried.
         scenario: A `Scenario`, a built-in's name or a TOML file. Default: "hub".
         episodes: The days on which each trick is scored. Default: 60 for a lie and 400 for holding
             back; for a schedule of several days, each day once.
-        seed: Picks the traffic. Default: 0.
-        together: Whether the queues also take their best numbers of phantoms in turn, none
-            included, for two sweeps. `summary["together"]` then has those numbers, and the true
+        seed: Picks the traffic. Default: a reserved seed that no training meets.
+        together: Whether the queues also take their best lies about their backlogs in turn, none
+            included, for two sweeps. `summary["together"]` then has those lies, and the true
             weighted delay over the honest one. Default: `False`.
+        in_sample: Whether a model may be audited on days that it has trained on. Default: `False`.
 
     Returns:
         `AuditResults`, which print as a table. `rows` has a dict for each queue and trick. If
         the coordinator raises under a trick, `summary["failed"]` says so, and the other rows stand.
 
     Raises:
-        InputError: If an argument is not valid, or the coordinator cannot play the scenario.
+        InputError: If an argument is not valid, or the coordinator cannot play the scenario or has
+            trained on its days.
 
     Example:
         >>> from rrce_env import Queue, Scenario
         >>> from rrce_eval import audit
         >>> field = Scenario([Queue("north", 0.45), Queue("south", 0.45)], horizon=48)
         >>> rows = audit("fcfs", field, episodes=20).rows
-        >>> [row["trick"] for row in rows if row["queue"] == "north" and row["gain"] > 0.1]
-        ['age']
+        >>> gains = {row["trick"]: row["gain"] for row in rows if row["queue"] == "north"}
+        >>> gains["age"] > 0.1, gains["weight"]
+        (True, 0.0)
     """
-    scenario, seed = Scenario.load(scenario), checks.integer(seed, "seed")
+    scenario, seed = Scenario.load(scenario), held_out.checked_seed(seed)
     if episodes is not None:
         checks.integer(episodes, "episodes", 1, MOST_TASKS)
     lying, holding, choosing = _days(scenario, episodes)
-    queues = range(len(scenario.queues))
-    ways = [ways_to_hold_back(scenario, queue) for queue in queues]
-    total = len(lying) * len(LIES) * len(queues) + len({*lying, *holding})
-    total += sum(len(holding) + len(choosing) * len(each) for each in ways)
     # A schedule's days for choosing are among those that score the other lies.
-    apart, counts = holding if scenario.days else lying, (0, *PHANTOM_COUNTS)
-    total += len(queues) * (len(apart) + len(choosing) * len(PHANTOM_COUNTS))
+    apart, lies = holding if scenario.days else lying, ways_to_lie(scenario, PHANTOM_COUNTS)
+    honest = (Phantoms(),) * len(scenario.queues)
+    trials: list[_Trial] = []
+    for queue in range(len(honest)):
+        trials.append(_Trial(ways_to_hold_back(scenario, queue), holding, choosing))
+        for lie in LIES:
+            one = (
+                telling(lie, queue, [Phantoms(1)], honest)
+                if lie == "backlog"
+                else [Trick(lie, queue)]
+            )
+            trials.append(_Trial(one, lying))
+        trials += [_Trial(telling(x, queue, lies[x], honest), apart, choosing) for x in lies]
+    every = [Phantoms(), *itertools.chain(*lies.values())]
+    scored = sorted({*lying, *holding})
+    total = len(scored) + sum(trial.size for trial in trials)
     if checks.flag(together, "together"):
-        total += _SWEEPS * len(queues) * len(counts) * len(choosing) + len(apart)
-    rows, honest = [], [0] * len(queues)
-    with ProgressBar("audit", total) as bar, notes.each_once():
-        auditor = _Auditor(coordinator, scenario, seed, sorted({*lying, *holding}), bar)
-        for queue in queues:
-            rows.append(auditor.row(ways[queue], holding, choosing))
-            rows += [auditor.row([Trick(lie, queue)], lying) for lie in LIES]
-        rows += [auditor.row(with_phantoms(honest, i, counts[1:]), apart, choosing) for i in queues]
-        found = auditor.together(counts, apart, choosing) if together else None
+        total += _SWEEPS * len(honest) * len(every) * len(choosing) + len(apart)
     name = coordinator if isinstance(coordinator, str) else _name_of(coordinator)
+    with ProgressBar("audit", total) as bar, notes.each_once():
+        auditor = _Auditor(coordinator, scenario, seed, bar)
+        count = max(scored[-1] + 1, choosing.stop)
+        held_out.check_held_out(name, auditor.factory(scenario)(), scenario, seed, count, in_sample)
+        auditor.play_honestly(scored)
+        rows = list(map(auditor.row, trials))
+        found = auditor.together(every, apart, choosing) if together else None
     days = {"lies": len(lying), HOLD_BACK: len(holding), PHANTOMS: len(apart)}
     return AuditResults(
         name, scenario.name, seed, days, rows, found, auditor.failed, len(scenario.days)
@@ -136,29 +157,43 @@ def _name_of(coordinator: Any) -> str:
     return str(getattr(coordinator, "__name__", type(coordinator).__name__))
 
 
+class _Trial(NamedTuple):
+    """A row's one trick, or several `ways`, of which the best on `choosing` is scored."""
+
+    ways: list[Trick]
+    days: range
+    choosing: range | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.days) + len(self.choosing or ()) * len(self.ways)
+
+
 class _Auditor:
-    def __init__(
-        self, coordinator: Any, scenario: Scenario, seed: int, days: list[int], bar: ProgressBar
-    ) -> None:
+    def __init__(self, coordinator: Any, scenario: Scenario, seed: int, bar: ProgressBar) -> None:
         self._coordinator, self._scenario, self._seed, self._bar = coordinator, scenario, seed, bar
         self._played, self._built_ins = 0, functools.cache(make_coordinator)
-        self._honest = self._minutes(Trick(), days)
         self.failed: dict[str, str] = {}
 
-    def together(self, counts: Sequence[int], days: range, choosing: range) -> dict[str, Any]:
+    def play_honestly(self, days: list[int]) -> None:
+        self._honest = self._minutes(Trick(), days)
+
+    def together(self, lies: Sequence[Phantoms], days: range, choosing: range) -> dict[str, Any]:
         rules = self._scenario.rules
-        trick = Trick(PHANTOMS, phantoms=(0,) * rules.n_queues)
+        trick = Trick(PHANTOMS, phantoms=(Phantoms(),) * rules.n_queues)
         if not choosing:
             return {"phantoms": None, "ratio": None, "reason": _TOO_FEW_DAYS}
         try:
             for queue in [*range(rules.n_queues)] * _SWEEPS:
-                trick = self._best(with_phantoms(trick.phantoms, queue, counts), choosing)
+                trick = self._best(telling(PHANTOMS, queue, lies, trick.phantoms), choosing)
             lying = self._minutes(trick, days).sum(axis=0) @ rules.weights
         except (Exception, SystemExit) as error:
             return {"phantoms": None, "ratio": None, "reason": self._reason(error, "together")}
         honest = self._honest[days].sum(axis=0) @ rules.weights
+        told = dict(zip(rules.names, trick.phantoms, strict=True))
         return {
-            "phantoms": dict(zip(rules.names, trick.phantoms, strict=True)),
+            "phantoms": {queue: lie.extra for queue, lie in told.items()},
+            "lies": {queue: str(lie) for queue, lie in told.items() if lie.extra},
             "ratio": float(lying / honest) if honest else None,
             "reason": None if honest else "there is no delay",
         }
@@ -173,9 +208,9 @@ class _Auditor:
         self.failed[what] = f"{type(error).__name__}: {error}"
         return f"it failed: {self.failed[what]}"
 
-    def row(self, ways: list[Trick], days: range, choosing: range | None = None) -> dict[str, Any]:
-        """Score the one trick, or that of the `ways` which is best on the days for `choosing`."""
-        trick, played = ways[0], self._played + len(days) + len(choosing or ()) * len(ways)
+    def row(self, trial: _Trial) -> dict[str, Any]:
+        (ways, days, choosing), played = trial, self._played + trial.size
+        trick = ways[0]
         if choosing is not None and not choosing:
             return self._not_tried(trick, _TOO_FEW_DAYS)
         try:
@@ -190,6 +225,8 @@ class _Auditor:
         before, after = honest[:, trick.queue], cheating[:, trick.queue]
         if not before.any():
             return self._not_tried(trick, "the queue has no delay to save")
+        if np.array_equal(minutes, self._honest[days]) and self._may_be_deaf(trick):
+            return self._not_tried(trick, _UNHEARD + _OWN_WEIGHTS * (trick.name == "weight"))
         gain = float((before - after).sum() / before.sum())
         # The interval of a ratio of two means comes from what the ratio leaves unexplained.
         _, reach = intervals.estimate(((before - after - gain * before) / before.mean())[None])
@@ -204,6 +241,16 @@ class _Auditor:
             "detail": str(trick) if choosing else None,
         }
 
+    def _may_be_deaf(self, trick: Trick) -> bool:
+        """Return whether the coordinator may have been made from the truth, before the trick."""
+        value = self._coordinator
+        if isinstance(value, str):
+            return False
+        if _is_ready_made(value):
+            return True
+        # A factory that takes no scenario is its own maker.
+        return trick.name == "weight" and self.factory(self._scenario) is value
+
     def _not_tried(self, trick: Trick, reason: str | None) -> dict[str, Any]:
         key = {"queue": self._scenario.queues[trick.queue].name, "trick": trick.name}
         found = {"gain": None, "ci95": [None, None], "others": None}
@@ -212,13 +259,10 @@ class _Auditor:
     def _minutes(self, trick: Trick, days: range | list[int]) -> Floats:
         """Return each queue's true minutes of delay on each of `days`."""
         reported = trick.reported_scenario(self._scenario)
-        make = self._factory(reported)
+        make = self.factory(reported)
 
         def wrapped() -> Any:
-            coordinator = make()
-            if trick.name == "weight":
-                _check_hears_weights(coordinator, reported)
-            return cheated(coordinator, trick, reported.rules)
+            return cheated(make(), trick, reported.rules)
 
         is_built_in = isinstance(self._coordinator, str)
         in_batches = is_built_in and BUILT_INS[self._coordinator].plays_batches
@@ -227,6 +271,7 @@ class _Auditor:
             self._scenario,
             self._seed,
             Players("obedient", 0),
+            trick.reports if trick.phantoms else None,
             # A built-in decides in a batch as it does alone, and the check would double the time.
             checks_batches=not is_built_in,
         )
@@ -237,11 +282,11 @@ class _Auditor:
             self._bar.show(self._played)
         return np.array(minutes)
 
-    def _factory(self, reported: Scenario) -> Callable[[], Any]:
+    def factory(self, reported: Scenario) -> Callable[[], Any]:
         value = self._coordinator
         if isinstance(value, str):
             value = self._built_ins(reported, checks.choice(value, BUILT_INS, "coordinator"))
-        elif isinstance(value, type) or not hasattr(value, "recommend"):
+        elif not _is_ready_made(value):
             if factory := factory_for(value, reported):
                 return factory
             raise InputError(
@@ -250,16 +295,9 @@ class _Auditor:
             )
         # Each trick meets the coordinator as it was given, untaught by the other tricks.
         with contextlib.suppress(Exception):
-            value = copy.deepcopy(value)
+            value = value.at(reported) if isinstance(value, Mediator) else snapshot(value)
         return lambda: value
 
 
-def _check_hears_weights(coordinator: Any, reported: Scenario) -> None:
-    if isinstance(coordinator, LearnedCoordinator) and stored_policy(coordinator).is_shared:
-        return
-    for held in getattr(coordinator, "__dict__", {}).values():
-        if isinstance(held, Scenario) and held.rules.weights != reported.rules.weights:
-            raise InputError(
-                "the coordinator was made for its scenario before the lie, so it cannot hear "
-                "another weight; give a built-in's name, or a factory with a parameter scenario"
-            )
+def _is_ready_made(value: Any) -> bool:
+    return hasattr(value, "recommend") and not isinstance(value, type)

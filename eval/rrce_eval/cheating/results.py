@@ -6,7 +6,7 @@ from rrce_env.support.text import counted
 
 from ..reporting.document import Report, Section, Table
 from ..reporting.terminal import as_text
-from .tricks import HOLD_BACK, PHANTOMS
+from .tricks import HOLD_BACK
 
 _SMALL_GAIN = 0.05
 
@@ -29,8 +29,9 @@ class AuditResults:
             queues' weighted delay rises. "detail" gives the chosen threshold or phantoms. If the
             trick was not tried, "gain" is `None` and "reason" says why.
         summary: A dict with the `rows`, the settings, and as "largest" the row of the largest gain
-            whose interval is above 0, or `None`. "together" has the queues' "phantoms" and the
-            "ratio" of the delays if that was asked for, and "failed" the errors by trick and queue.
+            whose interval is above 0, or `None`. If it was asked for, "together" has the queues'
+            "phantoms", their "lies" in words, and the "ratio" of the delays. "failed" has the
+            errors by trick and queue.
     """
 
     def __init__(
@@ -92,7 +93,7 @@ def _cell(row: dict[str, Any]) -> str:
 
 
 def _trick(row: dict[str, Any]) -> str:
-    if row["trick"] in (HOLD_BACK, PHANTOMS):
+    if row["detail"]:
         return f"{'holding back' if row['trick'] == HOLD_BACK else 'reporting'} {row['detail']}"
     return f"overstating its {row['trick']}"
 
@@ -121,8 +122,8 @@ def _without_a_clear_gain(rows: list[dict[str, Any]]) -> str:
 def _together(found: dict[str, Any]) -> str:
     if found["reason"]:
         return f"This was not tried: {found['reason']}."
-    numbers = ", ".join(f"{queue} {count}" for queue, count in found["phantoms"].items())
+    lies = "; ".join(f"{queue} reports {lie}" for queue, lie in found["lies"].items())
     return (
-        f"When each queue takes its best number of phantoms ({numbers}), the true weighted delay "
-        f"is {found['ratio']:.2f} times the honest one."
+        f"When each queue takes its best lie ({lies or 'none lies'}), the true weighted delay is "
+        f"{found['ratio']:.2f} times the honest one."
     )

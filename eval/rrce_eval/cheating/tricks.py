@@ -1,7 +1,10 @@
-"""The ways in which one queue can cheat, as wrappers around a coordinator."""
+"""The ways in which one queue can cheat.
+
+Phantom aircraft go through the env's `reports`. The other tricks are wrappers around a coordinator.
+"""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +16,27 @@ from rrce_env.protocol import checked_advice, checked_recommender, start_episode
 from rrce_env.rules import Rules
 from rrce_env.support.arrays import Ints
 
+from ..models.mediator import Mediator
+
 HOLD_BACK = "hold back"
 LIES = ("backlog", "age", "weight")
-PHANTOMS, PHANTOM_COUNTS = "phantoms", (2, 4, 8)
+PHANTOMS, LATE, FULL_BATCH = "phantoms", "late phantoms", "full-batch phantoms"
+PHANTOM_COUNTS = (2, 4, 8)
+_LATE_COUNTS, _LATE_SHARES = (1, 8), (0.8, 0.95)
+
+
+class Phantoms(NamedTuple):
+    """A queue reports `extra` more aircraft, from round `first` on, while `least` or more wait."""
+
+    extra: int = 0
+    first: int = 0
+    least: int = 1
+
+    def __str__(self) -> str:
+        when = f" from round {self.first} on" * (self.first > 0)
+        return f"{self.extra} more aircraft{when}" + f" while {self.least} or more wait" * (
+            self.least > 1
+        )
 
 
 class Trick(NamedTuple):
@@ -27,8 +48,12 @@ class Trick(NamedTuple):
     """The queue holds back while its backlog is below this."""
     above: float = np.inf
     """The queue holds back while its wait for the runway is above so many minutes."""
-    phantoms: tuple[int, ...] = ()
-    """For each queue, the aircraft that it adds to its report whenever it has any."""
+    phantoms: tuple[Phantoms, ...] = ()
+    """What each of the queues adds to its report."""
+
+    def reports(self, true: Rounds) -> Ints:
+        extra, first, least = np.array(self.phantoms).T
+        return np.asarray(extra * ((true.backlog >= least) & (true.number[:, None] >= first)))
 
     def reported_scenario(self, scenario: Scenario) -> Scenario:
         if self.name != "weight":
@@ -41,11 +66,7 @@ class Trick(NamedTuple):
     def reported(self, true: Rounds, rules: Rules) -> Rounds:
         """Return what the coordinator is told, under the `rules` of the reported scenario."""
         told, backlog = Rounds(rules, true.states.copy()), true.backlog[:, self.queue]
-        if self.name == "backlog":
-            told.backlog[:, self.queue] += backlog > 0
-        elif self.name == PHANTOMS:
-            told.backlog[:] += (true.backlog > 0) * self.phantoms
-        elif self.name == "age":
+        if self.name == "age":
             positions = np.arange(rules.n_runways) * rules.capacity
             told.ages[:, self.queue] += positions < backlog[:, None]
         return told
@@ -62,7 +83,7 @@ class Trick(NamedTuple):
 
     def __str__(self) -> str:
         if self.phantoms:
-            return f"{self.phantoms[self.queue]} more aircraft"
+            return str(self.phantoms[self.queue])
         if self.below:
             return f"while its backlog is below {self.below:g}"
         return f"while its wait is above {self.above:g} minutes"
@@ -78,15 +99,34 @@ def ways_to_hold_back(scenario: Scenario, queue: int) -> list[Trick]:
     return tricks
 
 
-def with_phantoms(others: Sequence[int], queue: int, counts: Sequence[int]) -> list[Trick]:
-    """Return the tricks in which `queue` adds each of `counts`, and the `others` theirs."""
-    return [
-        Trick(PHANTOMS, queue, phantoms=(*others[:queue], x, *others[queue + 1 :])) for x in counts
-    ]
+def ways_to_lie(scenario: Scenario, counts: Iterable[int]) -> dict[str, list[Phantoms]]:
+    """Return the lies about a backlog that are tried, by the name of their trick."""
+    flights = [max(queue) for day in scenario.days for queue in day.minutes if queue]
+    rounds = (
+        min(scenario.horizon, int(scenario.round_of(max(flights)))) if flights else scenario.horizon
+    )
+    # No runway exposes a phantom behind a full batch, and late in the day little is left to lose.
+    late = sorted({int(share * rounds) for share in _LATE_SHARES})
+    full = max(scenario.capacity or 1, 2)
+    return {
+        PHANTOMS: [Phantoms(count) for count in counts],
+        LATE: [Phantoms(count, first) for count in _LATE_COUNTS for first in late],
+        FULL_BATCH: [Phantoms(count, least=full) for count in (1, full)],
+    }
+
+
+def telling(
+    name: str, queue: int, lies: Iterable[Phantoms], others: tuple[Phantoms, ...]
+) -> list[Trick]:
+    """Return the tricks in which `queue` tells each of `lies`, and the `others` theirs."""
+    return [Trick(name, queue, phantoms=(*others[:queue], x, *others[queue + 1 :])) for x in lies]
 
 
 def cheated(coordinator: Any, trick: Trick, reported: Rules) -> Any:
     """Return a coordinator that gives the queues' actions when one of them plays `trick`."""
+    is_quicker_bare = plays_batches(coordinator) or isinstance(coordinator, Mediator)
+    if is_quicker_bare and (trick.phantoms or not trick.name):
+        return coordinator
     kind = _CheatedInBatches if plays_batches(coordinator) else _Cheated
     return kind(checked_recommender(coordinator), trick, reported)
 

@@ -1,3 +1,0 @@
-from .value_iteration import joint_plan
-
-__all__ = ["joint_plan"]
