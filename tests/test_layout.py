@@ -44,7 +44,8 @@ def test_imports_run_one_way_between_the_packages():
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    is_of_named_tuples = name in ("_asdict", "_fields", "_replace")
+    return name.startswith("_") and not name.endswith("__") and not is_of_named_tuples
 
 
 def defined_names(tree):

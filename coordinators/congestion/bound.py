@@ -7,7 +7,7 @@ joint action that fits has a multiplied total below the sum of those choices, wh
 
 import numpy as np
 
-from rrce_env.games.congestion import CongestionGame
+from rrce_env import CongestionGame
 from rrce_env.games.congestion_input import Network
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.compiled import kernel

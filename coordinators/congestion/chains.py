@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from rrce_env.games.congestion import CongestionGame
+from rrce_env import CongestionGame
 from rrce_env.support.arrays import Ints
 
 

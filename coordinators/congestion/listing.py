@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rrce_env import limits
+from rrce_env import CongestionGame, limits
 from rrce_env.games.base import unravel
-from rrce_env.games.congestion import CongestionGame
 from rrce_env.support.arrays import Ints
 
 from ..incentives import have_margins

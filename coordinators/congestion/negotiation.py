@@ -13,8 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from rrce_env import SolverError
-from rrce_env.games.congestion import CongestionGame
+from rrce_env import CongestionGame, SolverError
 from rrce_env.games.congestion_input import Network
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.compiled import kernel
@@ -27,6 +26,7 @@ _GENTLE, _FIRM, _STIFF = 0.03, 0.2, 3.0
 _WALL = 1e150
 _ACTIONS_AT_ONCE = 2**22  # A kernel hears neither Ctrl-C nor a deadline.
 _NEAR = 2000
+_FEW_CHAINS = 100
 _PATIENCE = 1000
 """The search for a fit ends after so many sweeps that come no nearer to one."""
 
@@ -76,6 +76,15 @@ class Negotiation:
         for altruism in (0.6, 0.3) if self._game.network.load_costs.any() else ():
             self._sweep(np.full(2, _STIFF), 0.03, altruism, deadline)
 
+    def seat(self, deadline: Deadline) -> Self:
+        """Give the best free actions to those who have no action or no room, and move no others."""
+        loyalty, self._loyalty = self._loyalty, 2 * float(self._game.cost_span.max())
+        self._play(np.full(1, _WALL), 0.0, 0.0)
+        self._loyalty = loyalty
+        if self._excess(self.actions) <= _FEW_CHAINS:
+            self._follow_chains(deadline)
+        return self
+
     def settle(self, deadline: Deadline) -> Ints:
         """Return an equilibrium that fits the capacities, and is near the present actions."""
         self._fit(deadline)
@@ -95,15 +104,21 @@ class Negotiation:
             least, in_vain = (excess, 0) if excess < least else (least, in_vain)
             if in_vain > _PATIENCE:
                 raise no_fit(self._game, self.actions)
-            if in_vain and in_vain % 100 < self._most_sweeps:
-                moved = along_a_chain(self._game, self.actions)
-                if self._excess(moved) < excess:
-                    self.actions, least = moved, min(least, excess - 1)
+            if in_vain >= 100 and in_vain % 100 < self._most_sweeps:
+                self._follow_chains(deadline)
+                if self._excess(self.actions) < least:
                     continue
             sweeps = np.minimum(done + np.arange(self._most_sweeps), 1000)
             stiffness = _STIFF * np.exp(0.02 * sweeps + 0.0003 * sweeps**2)
             self._play(stiffness, min(0.1 + done / 200, 1) / stiffness[-1], 0.0, until_fit=True)
             done, in_vain = done + len(sweeps), in_vain + len(sweeps)
+
+    def _follow_chains(self, deadline: Deadline) -> None:
+        while excess := self._excess(self.actions):
+            deadline.check()
+            if self._excess(moved := along_a_chain(self._game, self.actions)) >= excess:
+                return
+            self.actions = moved
 
     def _excess(self, actions: Ints) -> float:
         """Return by how many players the capacities are passed; `inf` if some have no action."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrce_env.games.congestion import CongestionGame
+from rrce_env import CongestionGame
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.columns import Offer, pure_columns
@@ -94,7 +94,10 @@ class CongestionPricer:
         self._offers_left = _MOST_OFFERS * effort
         found = []
         if starts is not None:
-            found = [Negotiation(game, rng, start, True).settle(deadline) for start in starts]
+            found = [
+                Negotiation(game, rng, start, True).seat(deadline).settle(deadline)
+                for start in starts
+            ]
             best = starts[game.profile_costs(np.array(found)).sum(axis=1).argmin()]
             loyal = Negotiation(game, rng, best, is_loyal=True)
             loyal.tolls, relaxation.negotiation = relaxation.negotiation.tolls, loyal

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrce_env import InputError
-from rrce_env.games.congestion import CongestionGame
+from rrce_env import CongestionGame, InputError
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.best_lottery import optimise

@@ -10,8 +10,8 @@ import pytest
 from congested import costs_by_hand, small_arguments
 from running import DATA
 
+from rrce_env import CongestionGame
 from rrce_env.errors import InputError, LimitError
-from rrce_env.games.congestion import CongestionGame
 
 
 @pytest.mark.parametrize("seed", range(30))
