@@ -72,3 +72,8 @@ def test_pickled_games_and_solutions_are_whole(release, name):
             # The threshold of a game with no scenario is the solvers' default, and is not stored.
             if key != "threshold" or isinstance(game, released.RunwayGame):
                 assert now[key] == pytest.approx(before), key
+
+
+def test_polymatrix_pickles_of_version_3_open():
+    stored_games = pickle.loads((DATA / "polymatrix_3.pickle").read_bytes())
+    assert stored_games == [released.uneven_pairs(), released.shared_pairs()]
