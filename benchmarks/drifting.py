@@ -1,73 +1,48 @@
-"""One game after another: drones that drift, with and without a start and a past."""
+"""One game after another: players that drift, with and without a start and a past."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from coordinators import FairnessThreshold, RRCECoordinator, Utilitarian
+from rrce_env import PolymatrixGame
 
-from .measure import measure
-from .report import table, times
-from .sparse_games import drifting, drone_loop
+from .report import duration, table
+from .sparse_games import drifting, with_powers
 
-_PLAYERS, _STEPS = 1000, 40
-
-
-def _play(decide: Callable[..., Any]) -> tuple[list[float], float, np.ndarray]:
-    """Return the shares that change, the seconds and the costs of all steps but the first."""
-    layers, borne, changed, seconds = None, np.zeros(_PLAYERS), [], 0.0
-    for sparse in drifting(np.random.default_rng(1), _PLAYERS, _STEPS + 1):
-        before, started = layers, time.perf_counter()
-        layers = np.array(decide(sparse, layers, borne))
-        if before is not None:
-            seconds += time.perf_counter() - started
-            borne = borne + sparse.game().costs(layers)
-            changed.append(float(np.mean(layers != before)))
-    return changed, seconds, borne
+_PLAYERS, _STEPS, _RUNS = 1000, 40, 3
 
 
-def _rrce(objective: Any, has_start: bool, has_past: bool) -> Callable[..., Any]:
-    rrce = RRCECoordinator(objective, seed=0)
-    return lambda sparse, layers, borne: rrce.recommend(
-        sparse.game(), start=layers if has_start else None, past=borne if has_past else None
-    )
+def _games(family: str, seed: int) -> list[PolymatrixGame]:
+    power = np.random.default_rng([seed, 1]).uniform(0.5, 1.5, _PLAYERS)
+    steps = drifting(np.random.default_rng(seed), _PLAYERS, _STEPS + 1)
+    return [(x if family == "drones" else with_powers(x, power)).game() for x in steps]
 
 
-def long_run(steps: int) -> Callable[[], None]:
-    def work() -> None:
-        decide, layers, borne = _rrce(FairnessThreshold(10), True, True), None, np.zeros(100)
-        for sparse in drifting(np.random.default_rng(1), 100, steps):
-            layers = decide(sparse, layers, borne)
-            borne = borne + sparse.game().costs(layers)
-
-    return work
+def _play(games: Sequence[PolymatrixGame], has_start: bool, has_past: bool) -> list[float]:
+    """Return the mean and top share of movers, a step's time, the last total and the worst cost."""
+    rrce = RRCECoordinator(FairnessThreshold(10) if has_past else Utilitarian(), seed=0)
+    actions, borne, moved = rrce.recommend(games[0]), np.zeros(_PLAYERS), []
+    started = time.perf_counter()
+    for game in games[1:]:
+        given = {"start": actions if has_start else None, "past": borne if has_past else None}
+        before, actions = actions, rrce.recommend(game, **given)
+        borne = borne + game.costs(actions)
+        moved.append(np.mean(actions != before))
+    seconds = (time.perf_counter() - started) / _STEPS
+    return [np.mean(moved), max(moved), seconds, games[-1].costs(actions).sum(), borne.max()]
 
 
 def run(write: bool) -> str:
-    rng = np.random.default_rng(0)
-    found = {
-        "the plain loop, from cold": _play(lambda sparse, *_: drone_loop(sparse, rng)),
-        "`Utilitarian()`, from cold": _play(_rrce(Utilitarian(), False, False)),
-        "… with `start`": _play(_rrce(Utilitarian(), True, False)),
-        "`FairnessThreshold(10)` with `start`": _play(_rrce(FairnessThreshold(10), True, False)),
-        "… and `past`": _play(_rrce(FairnessThreshold(10), True, True)),
-    }
-    _, unit, plain = next(iter(found.values()))
-    rows = [
-        [
-            name,
-            f"{np.mean(changed):.0%} ({max(changed):.0%})",
-            times(seconds / unit),
-            f"{borne.sum() / plain.sum():.2f}",
-            f"{borne.max():.1f}",
-        ]
-        for name, (changed, seconds, borne) in found.items()
-    ]
-    short, long = (measure(long_run, steps).megabytes for steps in (500, 10_000))
-    header = ["Coordinator", "Change in a step (most)", "Time", "Total", "Worst-off drone's cost"]
-    return (
-        f"{table(header, rows)}\n\nWith 100 drones, the peak memory is {short:.0f} MB after 500 "
-        f"steps and {long:.0f} MB after 10,000."
-    )
+    rows, loops = [], {"neither": (False, False), "`start`": (True, False), "both": (True, True)}
+    for family in ("drones", "unequal"):
+        runs = [_games(family, seed) for seed in range(11, 11 + _RUNS)]
+        found = {name: np.array([_play(x, *loop) for x in runs]) for name, loop in loops.items()}
+        for name, figures in found.items():
+            moved, _, seconds, total, worst = figures.mean(axis=0)
+            ratio = total / found["neither"][:, 3].mean()
+            movers = f"{moved:.0%} ({figures[:, 1].max():.0%})"
+            rows.append([family, name, movers, duration(seconds), f"{ratio:.3f}", f"{worst:.1f}"])
+    header = ["Games", "`start` and `past`", "Move in a step (most)", "A step", "Last total"]
+    return table([*header, "Worst-off player's cost"], rows)

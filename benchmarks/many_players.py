@@ -14,8 +14,8 @@ from rrce_env import PolymatrixGame, SolverError
 from .polymatrix import FAMILIES, SETTLING, blocks_of
 from .report import duration, table
 
-_TIME_LIMIT = 2
-_PLAYERS, _GAMES = (6, 12, 20, 50, 100, 150), 3
+_TIME_LIMIT, _MOST_PROVED = 2, 20
+_PLAYERS, _GAMES = (6, 12, 20, 50, 150), 3
 
 
 class Run(NamedTuple):
@@ -27,13 +27,13 @@ class Run(NamedTuple):
 
 def solve(kind: type, family: str, players: int, seed: int, **options: float) -> Run:
     game = PolymatrixGame(blocks_of(family, players, seed))
-    clock = time.perf_counter()
+    objective, clock = FairnessThreshold(players / 10), time.perf_counter()
     try:
-        solution = kind(seed=seed, **options).solve(game)
+        solution = kind(objective, seed=seed, **options).solve(game)
     except SolverError:
         return Run(time.perf_counter() - clock, math.nan, False)
     spent = time.perf_counter() - clock
-    floor = FairnessThreshold(game.threshold)(game.cost_floor)
+    floor = objective(game.cost_floor)
     bound = -math.inf if solution.lower_bound is None else solution.lower_bound
     proved = math.isclose(solution.objective, bound, rel_tol=1e-6)
     return Run(spent, solution.objective - floor, proved)
@@ -41,15 +41,16 @@ def solve(kind: type, family: str, players: int, seed: int, **options: float) ->
 
 @threadpool_limits.wrap(1)
 def run(write: bool) -> str:
-    solve(RRCECoordinator, "random", 6, 0)  # Imports are off the clock.
-    rows, longest = [], 0.0
+    for kind in (RRCECoordinator, CECoordinator):
+        solve(kind, "random", 12, 0)  # Imports and compiling are off the clock.
+    rows = []
     for family in FAMILIES:
         for players in _PLAYERS[: None if family in SETTLING else 4]:
-            rrce, ce = (
-                [solve(kind, family, players, s, time_limit=_TIME_LIMIT) for s in range(_GAMES)]
-                for kind in (RRCECoordinator, CECoordinator)
-            )
-            longest = max(longest, *(one.waited for one in rrce + ce))
+            rrce = _runs(RRCECoordinator, family, players)
+            if players > _MOST_PROVED:
+                rows.append([family, players, _time_of(rrce), "", "", ""])
+                continue
+            ce = _runs(CECoordinator, family, players)
             ratios = np.array([a.objective / b.objective for a, b in zip(rrce, ce, strict=True)])
             both = ratios[~np.isnan(ratios) & [one.proved for one in ce]]
             excess = f"{both.mean() - 1:+.1%}" if len(both) else ""
@@ -63,7 +64,11 @@ def run(write: bool) -> str:
         "CE proved optimal",
         "RRCE's objective over the CE's",
     ]
-    return f"{table(header, rows)}\n\nThe longest of these calls took {duration(longest)}."
+    return table(header, rows)
+
+
+def _runs(kind: type, family: str, players: int) -> list[Run]:
+    return [solve(kind, family, players, s, time_limit=_TIME_LIMIT) for s in range(_GAMES)]
 
 
 def _time_of(runs: list[Run]) -> str:

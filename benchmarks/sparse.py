@@ -7,20 +7,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coordinators import Minimax, RRCECoordinator, Utilitarian
+from coordinators import RRCECoordinator, Utilitarian
 
 from . import sparse_games
 from .measure import measure
 from .report import duration, table, times
 
-_OBJECTIVES = {"`Utilitarian()`": Utilitarian(), "the default": None, "`Minimax()`": Minimax()}
+_OBJECTIVES = {"`Utilitarian()`": Utilitarian(), "the default": None}
 _CASES = [
-    *(("drones", 10_000, objective) for objective in _OBJECTIVES),
-    ("drones", 100_000, "`Utilitarian()`"),
+    *(("drones", players, objective) for players in (10_000, 100_000) for objective in _OBJECTIVES),
+    ("drones", 1_000_000, "`Utilitarian()`"),
     ("shared", 10_000, "`Utilitarian()`"),
     ("shared", 100_000, "`Utilitarian()`"),
-    ("unequal", 10_000, "`Utilitarian()`"),
-    ("unequal", 10_000, "`Minimax()`"),
+    *(("unequal", 10_000, objective) for objective in _OBJECTIVES),
 ]
 _GAMES = 5
 
@@ -61,6 +60,7 @@ def _shared(rng: np.random.Generator) -> tuple[sparse_games.Sparse, float]:
 
 def _small() -> str:
     rows = []
+    rrce("drones", 100, "the default")()  # Compiling is off the clock.
     for name, make in {
         "30 players in 30 slots": functools.partial(sparse_games.slots, n=30),
         "50 players in 50 slots": functools.partial(sparse_games.slots, n=50),

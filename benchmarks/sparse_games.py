@@ -57,8 +57,13 @@ def shared(rng: np.random.Generator, n: int, m: int = LAYERS, degree: float = NE
 def unequal(rng: np.random.Generator, n: int) -> Sparse:
     """Near transmitters disturb each other on the same or the next channel, each by its power."""
     pairs, power = near_pairs(rng.random((n, 2))), rng.uniform(0.5, 1.5, n)
+    return with_powers(Sparse(pairs, np.eye(LAYERS), rng.random((n, LAYERS))), power)
+
+
+def with_powers(game: Sparse, power: np.ndarray) -> Sparse:
+    """Turn drones into transmitters of these powers."""
     overlap = np.eye(LAYERS) + 0.3 * (np.eye(LAYERS, k=1) + np.eye(LAYERS, k=-1))
-    return Sparse(pairs, power[pairs[:, 1], None, None] * overlap, rng.random((n, LAYERS)))
+    return game._replace(blocks=power[game.pairs[:, 1], None, None] * overlap)
 
 
 def slots(rng: np.random.Generator, n: int) -> tuple[Sparse, float]:

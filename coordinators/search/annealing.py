@@ -86,7 +86,8 @@ class Annealing:
         paid = state.field[self._starts + self._actions].repeat(self._sizes)
         rises = np.where(state.field > paid * (1 + 1e-9) + 1e-12 * cap, state.field - paid, np.inf)
         steps = np.minimum(np.minimum.reduceat(rises, self._starts), self._steps)
-        steps = np.sort(steps[steps < kernels.CLOSED / 2]) if steps.min() < 1e150 else np.ones(1)
+        if not len(steps := np.sort(steps[steps < kernels.CLOSED / 2])):
+            return _HOT, _COLD  # Nothing here costs more than anything else.
         return _HOT * steps[len(steps) * 9 // 10], _COLD * steps[len(steps) // 10]
 
     def cool(
@@ -106,9 +107,9 @@ class Annealing:
         """
         multipliers, count = multipliers[self._order], len(caps)
         for stage, cap in enumerate(caps):
-            state, span = self._state(multipliers, share, cap, charge), (stage, stage + 1)
+            state = self._state(multipliers, share, cap, charge)
             part = deadline.share(1 / (count - stage))
-            self._anneal(state, heats, (span[0] / count, span[1] / count), work / count, part)
+            self._anneal(state, heats, (stage / count, (stage + 1) / count), work / count, part)
         self._descend(state, 4, 0 * multipliers)
         self._descend(self._state(multipliers, 0.3 * share, cap, charge), 2, 0 * multipliers)
 

@@ -24,7 +24,8 @@ from ..objectives import Objective, split_past
 from ..support.deadline import Deadline
 from ..support.general_form import joint_actions
 from .pricers import ListPricer, MixedPricer, has_many_players
-from .runs import AnnealingPricer, StartPricer, most_moved, moved
+from .runs import AnnealingPricer
+from .starts import StartPricer, most_moved, moved
 
 _QUICKER_TO_LIST = 2**20  # With more joint actions, local search is quicker than a full list.
 _MANY_ACTIONS, _MOST_MIXERS = 400, 30
@@ -74,13 +75,11 @@ class FirstPhase:
 
 def _with_newcomers(game: Game, start: Any) -> Ints:
     """Check a start's actions, of which any may be −1."""
-    counts = np.array(game.n_actions)
+    is_new: Any = False
     with contextlib.suppress(ValueError):  # The check names what is wrong with a ragged list.
-        given = np.asarray(checks.unmasked(start, "start"))
-        if given.dtype.kind in "if":
-            known = checks.indices(np.where(given == -1, 0, given), None, counts, "start")
-            return np.where(given == -1, -1, known)
-    return checks.indices(start, None, counts, "start")
+        is_new = np.asarray(checks.unmasked(start, "start")) == -1
+    known = np.where(is_new, 0, start) if np.any(is_new) else start
+    return np.where(is_new, -1, checks.indices(known, None, np.array(game.n_actions), "start"))
 
 
 def given_equilibria(game: Game, equilibria: Iterable[Any]) -> Equilibria:

@@ -5,10 +5,9 @@ The first runs seek the least total. Later ones lean to the players whom the obj
 """
 
 import contextlib
-import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +28,10 @@ from .pricers import ListPricer
 _FIRST_WORK = 40
 """At the default effort, the work for the least total is that of moving everyone so many times."""
 _STEERED_RUNS, _STEERED_WORK = 16, 8
-_FOCUS, _REACH = 32, 0.7
-"""The extra multiplier of the worst-off player, and the standard deviations over which it fades."""
+_FOCUS = {False: 32, True: 150}
+"""The extra multiplier of the worst-off player, without and with a past."""
 _FEW_PLAYERS, _SMALL, _LARGE = 50, 2**14, 2**22
+"""A game is small or large by the work of moving everyone once."""
 _BOOSTS = (1, 3, 10, 0.5)
 """The best first heat is not known, so trial runs start at these multiples of the usual one."""
 _SHARES = (0.7, 1.0, 0.35, 0.0)
@@ -40,10 +40,6 @@ differ, the least total may be far from any equilibrium."""
 _CAPS = np.geomspace(0.5, 8, 8)
 """Rising caps on a pair's cost, as multiples of what a player pays in the best equilibrium. Under
 them a long chain of players can change places, which a huge cost of conflict would forbid."""
-_MOST_MOVED, _CHARGE = 0.15, 0.6
-"""The share of the players who may leave a start, and the charge for it as a share of the heat."""
-_BARS = (1.2, 0.8, 0.5, 0.1)
-"""What a mover must gain in one run after another, as shares of the charge. The best go first."""
 
 
 class _Recipe(NamedTuple):
@@ -78,6 +74,7 @@ class AnnealingPricer:
         self._totals: dict[bytes, float] = {}
         self._least, self._recipe, self._steered, self._has_run = math.inf, _Recipe(), 0, False
         self._heats: tuple[float, float] | None = None
+        # A small game gets more work for its size, since that takes little time.
         self._small_work = min(800 * sum(game.n_actions) ** 2, 2**24)
         self._work = max(_FIRST_WORK * self._search.size, self._small_work)
         self._shakes, self._sampled, self._finishing = 24, 0, 0.0
@@ -93,7 +90,7 @@ class AnnealingPricer:
             for profile in self.listed.profiles[: not self.found]:
                 self._search.start(profile)
                 self._finish()
-        # Annealing also calms players whom a random start leaves in circles.
+        # Annealing also calms players whom best responses leave in circles.
         for run in range(3 + math.ceil(math.log2(max(self._effort, 1)))):
             if not self.found:
                 work, soon = self._work / 16 * 2**run, self._deadline.share(0.2)
@@ -129,6 +126,7 @@ class AnnealingPricer:
             self._crossed(_Recipe(), _SHARES[0], self._work / 16, deadline.share(1 / 40))
             if self._least >= least / 2:
                 break
+        # In a hard game one pair can cost far more than a player pays in all.
         is_hard = _CAPS[-1] * self._least / n < 2 * self._search.highest
         self._work = max(self._work, 16 * is_hard * self._small_work)
         work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
@@ -166,10 +164,8 @@ class AnnealingPricer:
             multipliers, turn = self._multipliers(duals.players), self._steered
             # A player with a large multiplier freezes early, so every fourth run starts hotter.
             boost = self._recipe.boost * np.abs(multipliers).max() ** (turn % 4 == 2)
-            work, recipe = (
-                max(_STEERED_WORK * size, self._work / 32),
-                self._recipe._replace(boost=boost),
-            )
+            work = max(_STEERED_WORK * size, self._work / 32)
+            recipe = _Recipe(boost, self._recipe.is_capped)
             self._run(multipliers, recipe, _SHARES[turn % 2], work, deadline.share(0.25))
             yield
 
@@ -194,8 +190,12 @@ class AnnealingPricer:
         self._duals_so_far += duals / (np.abs(duals).mean() or 1)
         multipliers = np.clip(1 + self._duals_so_far / self._steered, -20, 20)
         if self._minds_the_worst:
-            borne = self._past + self._game.cost_floor + np.mean(self._costs[-self._steered :], 0)
-            multipliers += _FOCUS * np.exp((borne - borne.max()) / (_REACH * borne.std() or 1))
+            costs = np.mean(self._costs[-self._steered :], axis=0)
+            borne = self._past + self._game.cost_floor + costs
+            reach = 0.45 * costs.std() + 0.25 * borne.std()
+            multipliers += _FOCUS[bool(self._past.any())] * np.exp(
+                (borne - borne.max()) / (reach or 1)
+            )
         return np.asarray(multipliers / (np.abs(multipliers).mean() or 1))
 
     def _run(
@@ -258,53 +258,3 @@ class AnnealingPricer:
         if total < self._least:
             self._least, self._best = total, profile
         return total
-
-
-class StartPricer(AnnealingPricer):
-    """Goes on from given joint actions, and charges for leaving them, so that few players move."""
-
-    def __init__(self, starts: Ints, *arguments: Any) -> None:
-        self._starts, self._most, self._bars = starts, math.inf, itertools.cycle(_BARS)
-        super().__init__(*arguments)
-
-    def _begin(self) -> None:
-        for start in self._starts:
-            self._search.start(start)
-            self._finish()
-
-    def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
-        while self._steered < self._effort * len(_BARS):
-            self._steer(self._multipliers(duals.players), deadline.share(0.25))
-            yield
-
-    def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
-        needed, self._latest = moved(self._starts, self._best).min(), self._best
-        self._most = most_moved(self._game.n_players, needed, self._past)
-        for _ in range(is_all * math.ceil(self._effort * len(_BARS))):
-            self._steer(self._equal, deadline.share(0.25))
-
-    def _steer(self, multipliers: Floats, deadline: Deadline) -> None:
-        if not self._least:
-            return
-        heats, search = self._measured_heats(), self._search
-        search.start(self._starts[moved(self._starts, self._latest).argmin()])
-        charge, caps, soon = _CHARGE * heats[0], np.array([self._cap]), self._before(deadline)
-        search.cool(multipliers, 0.6, heats, caps, 2 * _STEERED_WORK * search.size, soon, charge)
-        search.settle(self._margins, 0)
-        # A few more players may move when the clusters that are kept settle together.
-        most = math.ceil(0.98 * self._most)
-        search.trim(self._latest, multipliers, caps[0], next(self._bars) * charge, most)
-        self._finish()
-
-    def _is_wanted(self, profile: Ints) -> bool:
-        return bool(moved(self._starts, profile).min() <= self._most)
-
-
-def moved(start: Ints, profiles: Ints) -> Ints:
-    """Count the players who have left the start. A newcomer, with −1, is none of them."""
-    return np.asarray(np.count_nonzero((start != profiles) & (start >= 0), axis=-1))
-
-
-def most_moved(n_players: int, needed: int, past: Floats) -> int:
-    """Return how many players may leave a start. To even out a past, two can always swap."""
-    return max(int(_MOST_MOVED * n_players), needed, 1 + bool(past.any()))
