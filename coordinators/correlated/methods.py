@@ -169,10 +169,12 @@ class Methods:
         possible = self._table.possible if is_table and self._has_table else None
         pricer = JointActionPricer(game, rng, deadline, possible)
         columns = CorrelatedColumns(IncentiveRows(game, obedience), self._goal, pricer, deadline)
-        # A Nash equilibrium is a CE, so the master is feasible from its first solve on. In a large
-        # table of three or more players, finding one takes longer than all the rest.
-        is_slow = is_table and game.n_players > 2 and self._outcomes > 500
-        if not is_slow and not obedience.is_strict:
+        # A Nash equilibrium is a CE, so with one there is an answer from the first solve on. With
+        # three or more players, that is worth its search only where time may run out.
+        may_run_out = not is_table and (
+            self._outcomes > _LARGE_GAME or deadline.remaining < math.inf
+        )
+        if (game.n_players == 2 or may_run_out) and not obedience.is_strict:
             with contextlib.suppress(SolverError):
                 columns.add(self._first_equilibria(rng))
         if not len(columns.costs):

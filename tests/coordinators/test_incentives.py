@@ -47,6 +47,13 @@ def test_a_huge_cost_that_is_not_paid_hides_no_gain(huge, form):
         assert_no_gain(game, solver.solve(game))
 
 
+def test_rrce_takes_a_ruinous_nash_equilibrium_over_a_false_one():
+    # In the true one the second player mixes all columns, so the first pays a third of 1e12.
+    game = NormalFormGame(table(1e12))
+    assert RRCECoordinator(seed=0).solve(game).costs == pytest.approx([1e12 / 3, 218 / 47], 1e-4)
+    assert CECoordinator().solve(game).costs == pytest.approx([45 / 11, 45 / 11])
+
+
 @pytest.mark.parametrize("huge", [1e12, 1e30])
 @pytest.mark.parametrize("form", [0, 1])
 def test_a_false_equilibrium_of_the_users_is_refused(huge, form):
