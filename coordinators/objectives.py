@@ -216,7 +216,7 @@ def import_cvxpy() -> Any:
 
 
 def checked_objective(objective: Any) -> Objective | None:
-    if objective is None or isinstance(objective, Objective):
+    if objective is None or isinstance(objective, _BetweenGroups | Utilitarian | ConvexObjective):
         return objective
     if isinstance(objective, MaxGini):
         raise InputError(
