@@ -1,4 +1,4 @@
-"""Train liars against a coordinator, and a mediator against liars. Needs the extra `rl`."""
+"""Train a liar against a coordinator, and a mediator against a liar. Needs the extra `rl`."""
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +10,7 @@ import coordinators
 from rrce_env.sb3 import QueueVecEnv, RunwayVecEnv
 from rrce_eval import evaluate
 
-PHANTOMS = 4
+QUEUES, PHANTOMS = 4, 4
 
 
 def trained(envs, steps):
@@ -18,36 +18,35 @@ def trained(envs, steps):
     return PPO("MlpPolicy", scaled, 3e-3, 16, 512, 3, gamma=0.9, seed=0).learn(steps)
 
 
-class Obeying(VecEnvWrapper):
-    """The queues claim what they are told to, and choose only their phantoms."""
+class FirstQueue(VecEnvWrapper):
+    """All queues claim what they are told to, and the first of each airport picks its phantoms."""
 
-    def __init__(self, envs):
+    def __init__(self, name, most):
+        coordinator = coordinators.make(name, "hub")
+        envs = QueueVecEnv(32, "hub", coordinator, reward="delay", scaled=True, phantoms=PHANTOMS)
         super().__init__(envs, action_space=gym.spaces.Discrete(PHANTOMS + 1))
+        self.num_envs, self.most = 32, most
 
     def reset(self):
         self.seen = self.venv.reset()
-        return self.seen
+        return self.seen[::QUEUES]
 
     def step_async(self, phantoms):
-        advice = self.seen[:, -4:].argmax(axis=1)  # An observation ends with it, one-hot.
-        self.venv.step_async(np.column_stack([advice, phantoms]))
+        actions = np.zeros((len(self.seen), 2), dtype=int)
+        actions[:, 0] = self.seen[:, -4:].argmax(axis=1)  # An observation ends with the advice.
+        actions[::QUEUES, 1] = np.minimum(phantoms, self.most)
+        self.venv.step_async(actions)
 
     def step_wait(self):
         self.seen, *rest = self.venv.step_wait()
-        return self.seen, *rest
+        return tuple(part[::QUEUES] for part in (self.seen, *rest))
 
 
-def queues_under(name):
-    coordinator = coordinators.make(name, "hub")
-    return Obeying(
-        QueueVecEnv(32, "hub", coordinator, reward="delay", scaled=True, phantoms=PHANTOMS)
-    )
-
-
-liars = trained(queues_under("max-weight"), 40_000)
+liar = trained(FirstQueue("max-weight", PHANTOMS), 10_000)
 for name in ("max-weight", "plan"):
-    (envs := queues_under(name)).seed(1000)
-    print(f"learned liars under {name}: {-evaluate_policy(liars, envs, 128)[0]:.0f} minutes each")
+    for habit, most in (("honest", 0), ("lying", PHANTOMS)):
+        (envs := FirstQueue(name, most)).seed(1000)
+        print(f"{habit} under {name}: {-evaluate_policy(liar, envs, 32)[0]:.0f} weighted minutes")
 
 
 def first_queue_lies(rounds):
@@ -55,7 +54,7 @@ def first_queue_lies(rounds):
 
 
 envs = RunwayVecEnv(128, "hub", reports=first_queue_lies)
-mediator = trained(envs, 100_000)
+mediator = trained(envs, 60_000)
 lying = gym.make("rrce_env:Runway-v0", scenario="hub", reports=first_queue_lies)
 for name, scores in {
     "max-weight": evaluate(coordinators.make("max-weight"), lying),
