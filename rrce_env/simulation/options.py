@@ -1,5 +1,6 @@
 """The `options` of a reset, which every env checks in full before it changes anything."""
 
+import difflib
 import os
 import warnings
 from collections.abc import Mapping
@@ -40,11 +41,11 @@ def checked_options(options: Any, current: Scenario, size: int | None = None) ->
     scenario, given = chosen_scenario(options, current), options or {}
     known = _KEYS if size is None else (*_KEYS, "reset_mask")
     for key in given:
-        if key not in _OTHERS_KEYS:
-            try:
-                checks.choice(key, known, "reset option")
-            except InputError as unknown:
-                warnings.warn(f"ignoring the {unknown}", stacklevel=3)
+        # A misspelt key is refused. Any other may be meant for a wrapper, which has passed it on.
+        if difflib.get_close_matches(str(key).lower(), known, cutoff=0.8):
+            checks.choice(key, known, "reset option")
+        elif key not in _OTHERS_KEYS:
+            warnings.warn(f"ignoring the unknown reset option {checks.brief(key)}", stacklevel=3)
     episode, backlog = given.get("episode"), given.get("backlog")
     if isinstance(episode, np.ndarray):  # NumpyToTorch turns numbers into arrays.
         episode = episode.tolist()
