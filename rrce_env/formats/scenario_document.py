@@ -2,6 +2,7 @@
 
 import dataclasses
 import tomllib
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,8 @@ UNLIMITED = "unlimited"
 
 def read_toml(path: FilePath) -> dict[str, Any]:
     """Parse a TOML file. If it gives no name, the file's name without its suffix is used."""
-    text = read_text(path)
+    # Names must match each other, however a Mac or a web page has spelt their accents and spaces.
+    text = unicodedata.normalize("NFC", read_text(path)).replace("\xa0", " ")
     try:
         return {"name": Path(path).stem} | tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -40,7 +42,7 @@ def arguments_of(document: Any) -> dict[str, Any]:
     if isinstance(document, dict) and "version" in document:
         # The version is checked first, so that a newer file is not refused for its new keys.
         check_version(document["version"], VERSION, "the scenario")
-    fields = _fields(document, ("version", *SETTINGS, *PARTS), ("queues",), "the scenario")
+    fields = _checked_keys(document, ("version", *SETTINGS, *PARTS), ("queues",), "the scenario")
     if "version" not in fields:
         raise InputError(f"the format version is missing: start the file with version = {VERSION}")
     del fields["version"]
@@ -61,10 +63,10 @@ def arguments_of(document: Any) -> dict[str, Any]:
 def _part(kind: type, table: Any, where: str) -> Any:
     fields = dataclasses.fields(kind)
     required = [field.name for field in fields if field.default is dataclasses.MISSING]
-    return kind(**_fields(table, [field.name for field in fields], required, where))
+    return kind(**_checked_keys(table, [field.name for field in fields], required, where))
 
 
-def _fields(
+def _checked_keys(
     table: Any, known: Collection[str], required: Collection[str], where: str
 ) -> dict[str, Any]:
     if not isinstance(table, dict):

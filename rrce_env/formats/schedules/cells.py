@@ -123,7 +123,7 @@ def status(text: str) -> str:
             return meaning
     if is_empty(text):
         return ""
-    raise ValueError("expected a status such as Departed, Landed, Delayed, Cancelled or Diverted")
+    raise ValueError("expected a status such as Landed, Delayed or Cancelled, or a flag's 0 or 1")
 
 
 def flag(text: str, meaning: str) -> str:

@@ -20,7 +20,7 @@ _TIME = re.compile(
     r"(?:\s*([ap])\.?\s?m\b\.?)?(?:\s*(?:lt?|hrs?|uhr)\b)?"
     r"(?:\s*((?:utc|gmt)[+−-]\d\d?(?::?\d\d)?|[+−-]\d\d(?::?\d\d)?|z|utc|gmt)\b|\s*\(?([+-]\d)\b\)?)?"
 )
-_NO_COLON = re.compile(rf"^(?:({_DATE})[t ]?)?(\d\d?)\.?(\d\d)(?:00)?(?=$|\s*[zlhuap(+])")
+_NO_COLON = re.compile(rf"^(?:({_DATE})[t ]?)?(\d\d?)\.?(\d\d)(\d\d)?(?=$|\s*[zlhuap(+])")
 # A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it;
 # or 1904-01-02 00:00, in the older count of a Mac.
 _DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900|1904-01-02")
@@ -46,7 +46,8 @@ def moment(text: str) -> Moment:
     text = text.strip().lower()[:80]
     if (value := cells.number(text)) is not None and len(text.partition(".")[0]) not in (12, 14):
         return _from_number(value, text)
-    found = _TIME.search(text) or _TIME.search(_NO_COLON.sub(r"\1 \2:\3", text))
+    with_colons = _NO_COLON.sub(lambda x: f"{x[1] or ''} {x[2]}:{x[3]}:{x[4] or '00'}", text)
+    found = _TIME.search(text) or _TIME.search(with_colons)
     if not found or (found[4] and int(found[1]) > 12):
         raise ValueError(_EXPECTED)
     hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ... import limits
 from ...errors import InputError
@@ -82,7 +83,7 @@ def keep_flights(table: Table) -> list[int]:
     roles, options, timing = table.roles, table.roles.options, Timing(table)
     first, last = options.span or (0, np.inf)
     written = timing.written_days()
-    known = set(np.unique(written).tolist()) - {UNDATED}
+    known = set(pd.unique(written).tolist()) - {UNDATED}
     # A landing, or a time with its own date or offset, can be two days from the row's date.
     is_stamped = any(map(clock.written_date, roles.texts(roles.index[timing.times[0]])))
     may_move = bool(options.timezone or (is_stamped and "date" in table.rows))

@@ -6,6 +6,13 @@ To support another, add its headers to `HEADERS`, or add a `Layout`. Headers are
 
 from typing import NamedTuple
 
+_KINDS = "airport code iata icao airport_code airport_iata airport_icao station city airport_id"
+
+
+def _spelt(ends: str) -> str:
+    return " ".join(f"{end}_{kind}" for kind in _KINDS.split() for end in ends.split())
+
+
 # Each role's headers are separated by spaces.
 HEADERS = {
     "date": """fl_date flight_date date departure_date dep_date scheduled_date schedule_date
@@ -29,15 +36,10 @@ HEADERS = {
         op_carrier_airline_id dot_id_reporting_airline dot_id_operating_airline airline_id
         mkt_carrier_airline_id dot_id_marketing_airline ac_operator icao_empresa_aérea
         sigla_icao_empresa_aérea""",
-    "origin": """origin origin_airport origin_code origin_iata departure_airport dep_airport
-        dep_iata departure_iata origin_icao dep_icao departure_icao adep from from_airport
-        airport_from source_airport origin_city departure_city source_city origin_airport_id
-        icao_aeródromo_origem sigla_icao_aeroporto_origem""",
-    "destination": """dest destination destination_airport dest_airport destination_code dest_code
-        destination_iata dest_iata arrival_airport arr_airport arr_iata arrival_iata
-        destination_icao arr_icao arrival_icao ades to to_airport airport_to destination_city
-        arrival_city dest_airport_id destination_airport_id icao_aeródromo_destino
-        sigla_icao_aeroporto_destino""",
+    "origin": f"""origin {_spelt("origin departure dep from")} adep from airport_from source_airport
+        source_city icao_aeródromo_origem sigla_icao_aeroporto_origem""",
+    "destination": f"""dest destination {_spelt("destination dest arrival arr to")} ades to
+        airport_to icao_aeródromo_destino sigla_icao_aeroporto_destino""",
     "airport": """station station_code airport airport_code airport_iata airport_icao airport_name
         airport_id apt apt_icao aerodrome facility base hub site flughafen aeropuerto aéroport
         aeroporto luchthaven""",
@@ -58,7 +60,7 @@ HEADERS = {
     "flight": """flight flight_number flight_no flight_nr flight_num flt flt_no flight_code
         flight_iata flight_icao op_carrier_fl_num fl_num mkt_carrier_fl_num callsign número_voo
         flight_number_reporting_airline flight_number_operating_airline flugnummer flug vuelo vol
-        flug_nr numero_vuelo voo volo flight_name ident flight_id number""",
+        flug_nr numero_vuelo voo volo flight_name ident flight_id number fl_number""",
     "operating_flight": "main_flight operating_flight operating_flight_number",
     "registration": """registration reg aircraft_registration aircraft_reg ac_registration ac_reg
         tail tail_num tail_number tail_no icao24 aircraft_icao24""",

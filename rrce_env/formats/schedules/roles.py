@@ -3,6 +3,7 @@
 import difflib
 import functools
 import re
+from itertools import compress
 
 from ...errors import InputError
 from ...support import checks
@@ -78,10 +79,10 @@ class Roles:
         named = {role: _find(name, self.header) for role, name in given.items()}
         self.index = {role: column for role, column in named.items() if column is not None}
         for role, headers in (HEADERS | self.layout.headers).items():
-            free = [i for i in present(headers) if i not in named.values() and role not in named]
+            free = [i for i in present(headers) if i not in named.values() or "actual" in role]
             if role in ENDS and len(free) > 1:  # Of codes, names and ids, take the kind asked for.
-                free.sort(key=lambda i: len(options.airport) not in map(len, self.texts(i)))
-            if free:
+                free.sort(key=lambda i: -[*map(len, self.texts(i))].count(len(options.airport)))
+            if free and role not in named:
                 self.index[role] = free[0]
 
     def __contains__(self, role: str) -> bool:
@@ -162,7 +163,9 @@ class Roles:
         self._settle_direction()
         # These columns name each flight's other end.
         is_board = "direction" in self and "origin" not in self
-        for role in ["airport"] * (home in self) + ["destination"] * is_board:
+        is_inbound = self.names_queues and "destination" not in self and not options.airport
+        is_inbound &= key(self.name("origin")) == "from"
+        for role in compress(("airport", *ENDS), (home in self, is_inbound, is_board)):
             if role in self and not self.is_named(role):
                 self.index.setdefault("route", self.index.pop(role))
         for kind, (_, actual, delay) in enumerate(TIMES):

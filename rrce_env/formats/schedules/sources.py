@@ -22,9 +22,10 @@ from .. import files
 from .cells import UNCOMPUTED
 
 Row = list[str]
+Chunk = tuple[Any, dict[int, tuple[Any, Any]]]
+"""The lines of some rows, and for each column its cells' codes and the texts of those codes."""
 TITLE_LINES = 50
 FRAME = "the DataFrame"
-_AS_TEXT: Any = {"dtype": "category", "na_filter": False, "index_col": False, "low_memory": False}
 _ADVICE = "Delete what lies outside the table, or save it as CSV."
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,8})(\d{1,12})["'][^<>/]*>""")
 _FORMULA_CELL = re.compile(
@@ -41,9 +42,8 @@ class Sheet(NamedTuple):
     source: str
     top: list[Row]
     """The first rows, which include the header."""
-    chunks: Callable[[int, list[int]], Iterable[pd.DataFrame]]
-    """Takes the header's row and some columns. Gives the cells below as categories of text,
-    indexed by the line that an editor shows. The last column asked for lies past the header."""
+    chunks: Callable[[int, list[int]], Iterable[Chunk]]
+    """Gives some columns below a header's row. The last one asked for lies past the header."""
     unit: str = "row"
     name: str = ""
 
@@ -143,20 +143,18 @@ def _by_column(source: Any, top: list[Any], size: int, column: Any, name: str = 
     """Make a sheet from a function that gives each `column`. A worksheet's include its header."""
     limits.enforce(size, limits.SCHEDULE_ROWS, f"rows in {source}", "Split it.")
 
-    def as_text(index: int) -> Any:
-        if index == len(top[0]):
-            return pd.Categorical([""]).repeat(size)
-        cells = column(index)
+    def coded(index: int, start: int) -> tuple[Any, Any]:
+        cells = column(index) if index < len(top[0]) else pd.Series(np.nan, range(size))
         # Equal objects can read differently, as two times with different offsets do.
         is_mixed = cells.dtype == object and pd.api.types.infer_dtype(cells) != "string"
         codes, values = pd.factorize(cells.map(_text_of) if is_mixed else cells)
-        texts = [*map(_text_of, values.tolist()), ""]
+        texts = ["", *map(_text_of, values.tolist())]
         limits.enforce(max(map(len, texts)), limits.LINE_BYTES, f"characters in a cell of {source}")
-        return pd.Categorical(texts).take(codes)
+        return codes[start:] + 1, texts
 
-    def chunks(header: int, columns: list[int]) -> Iterator[pd.DataFrame]:
-        cells = pd.DataFrame({i: as_text(i) for i in columns}, range(1, size + 1))
-        yield cells.iloc[header + bool(name) :]
+    def chunks(header: int, columns: list[int]) -> Iterator[Chunk]:
+        start = header + bool(name)
+        yield np.arange(start, size) + 1, {index: coded(index, start) for index in columns}
 
     return Sheet(str(source), [list(map(_text_of, row)) for row in top], chunks, name=name)
 
@@ -184,38 +182,41 @@ def _text_sheets(path: files.FilePath) -> list[Sheet]:
     def sheet(mark: str) -> Sheet:
         top = [next(csv.reader([x], delimiter=mark, skipinitialspace=True), []) for x in lines]
 
-        def chunks(header: int, columns: list[int]) -> Iterator[pd.DataFrame]:
+        def chunks(header: int, columns: list[int]) -> Iterator[Chunk]:
             below = itertools.chain(first.split("\n", header + 1)[header + 1 :], blocks)
             return _parsed(below, str(path), mark, header + 2, columns)
 
         return Sheet(str(path), top, chunks, "line")
 
-    return list(map(sheet, ",;\t|"))
+    return [sheet(mark) for mark in ",;\t|" if mark == "," or mark in "".join(lines)]
 
 
 def _parsed(
     blocks: Iterable[str], source: str, mark: str, line: int, columns: list[int]
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[Chunk]:
     """Parse blocks of text that start at `line`, one at a time, so that little memory is needed."""
     text, width = "", columns[-1]
-    # A first row of words keeps pandas from turning a column's categories into numbers.
+    # A first row of words keeps pandas from reading numbers, and is quicker than `dtype=str`.
     head = f"{mark.join(map(str, range(width + 1)))}\n{mark.join('x' * (width + 1))}\n"
     for block in blocks:
         text += block
-        count = text.count("\n")
+        data = (head + text).encode()
+        count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) - 2
         limits.enforce(line + count - 1, limits.SCHEDULE_ROWS, f"lines in {source}", "Split it.")
         limits.enforce(count * width, 2**27, f"cells in part of {source}", "Delete the empty rows.")
-        options = _AS_TEXT | {"sep": mark, "usecols": columns}
+        options: Any = {"sep": mark, "usecols": columns, "na_filter": False, "low_memory": False}
         options["skipinitialspace"] = '"' in text and ' "' in text  # It makes pandas slower.
         try:
-            cells = pd.read_csv(io.BytesIO((head + text).encode()), **options)
+            cells = pd.read_csv(io.BytesIO(data), index_col=False, **options)
         except pd.errors.ParserError:  # A quoted cell may go on in the next block.
             if len(text) > 2 * files.BLOCK_BYTES:
                 break
             continue
         is_plain = len(cells) == count + 1
         starts = np.arange(count) if is_plain else _row_starts(text, source, mark, line, width)
-        yield cells.iloc[1:].set_axis(columns, axis=1).set_axis(np.array(starts, int) + line)
+        coded = {index: pd.factorize(cells[str(index)].array[1:]) for index in columns}
+        small = {i: (x.astype(np.min_scalar_type(len(y))), y) for i, (x, y) in coded.items()}
+        yield np.array(starts, np.int32) + line, small
         line, text = line + count, ""
     if text:
         line += _row_starts(text, source, mark, line, width)[-1]

@@ -26,11 +26,12 @@ class Table:
         self.roles, self.source = roles, roles.sheet.source
         self.skipped: Counter[str] = Counter()
         columns = {**roles.index, "first": 0, "excess": len(roles.header)}
+        used = sorted(set(columns.values()))
         with files.reading(self.source):
-            chunks = list(roles.sheet.chunks(roles.number, sorted(set(columns.values()))))
-        join = pd.api.types.union_categoricals
-        by_role = {role: join([chunk[i] for chunk in chunks]) for role, i in columns.items()}
-        self.rows = pd.DataFrame(by_role, np.concatenate([chunk.index for chunk in chunks]))
+            lines, chunks = zip(*roles.sheet.chunks(roles.number, used), strict=True)
+        by_column = {i: _joined([chunk.pop(i) for chunk in chunks]) for i in used}
+        by_role = {role: by_column[column] for role, column in columns.items()}
+        self.rows = pd.DataFrame(by_role, np.hstack(lines), copy=False)
         self._drop_all_but_flights()
         if self.rows.empty:
             raise InputError(f"{self.source} has a header but no flights")
@@ -39,8 +40,9 @@ class Table:
     def each(self, role: str, function: Callable[[str], Any], dtype: Any = bool) -> Any:
         """Apply a function to each row's cell. It is called once for each distinct text."""
         column: Any = self.rows[role].array
-        codes, used = pd.factorize(column.codes)
-        return np.array(list(map(function, column.categories[used].tolist())), dtype)[codes]
+        is_used = np.bincount(column.codes, minlength=len(column.categories)) > 0
+        values = np.array(list(map(function, column.categories[is_used].tolist())), dtype)
+        return values.take((is_used.cumsum() - 1).take(column.codes), axis=0)
 
     def read(self, role: str, parse: Callable[[str], Any], default: Any, strict: Any) -> Any:
         """Parse each row's cell. A bad one is refused in the rows `strict`, or gives `default`."""
@@ -90,7 +92,8 @@ class Table:
             # A formula is often copied down past the last flight, where it gives #N/A.
             filled = [str(role) for role in row if row[role].strip() not in ("", "#N/A")]
             is_untimed = all(cells.is_empty(row[role]) for role in (*times, "excess"))
-            if all(role == "first" or roles.index.get(role) == 0 for role in filled):
+            is_numbered = filled == ["first"] and row["first"].isdigit()
+            if all(x == "first" or roles.index.get(x) == 0 for x in filled) and not is_numbered:
                 if not _NOTE.fullmatch(row["first"].strip()):
                     self.refuse("first", self.rows.index == line, "expected a whole row")
                 lines["[is a note|are notes]" if filled else ""].append(line)
@@ -100,3 +103,12 @@ class Table:
                 lines[NO_TIME].append(line)
         for reason in lines:
             self.drop(self.rows.index.isin(lines[reason]), reason)
+
+
+def _joined(parts: list[tuple[Any, Any]]) -> Any:
+    """Join the chunks of a column into one `Categorical`."""
+    numbers, texts = pd.factorize(pd.concat([pd.Series(own) for _, own in parts]))
+    small = numbers.astype(np.min_scalar_type(-len(texts) - 1))
+    by_part = np.split(small, np.cumsum([len(own) for _, own in parts])[:-1])
+    codes = np.hstack([new.take(old) for new, (old, _) in zip(by_part, parts, strict=True)])
+    return pd.Categorical.from_codes(codes, texts, validate=False)

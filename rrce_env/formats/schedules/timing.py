@@ -33,7 +33,8 @@ class Timing:
             days = table.rows.groupby(parts, observed=True)
             # The date that was asked for supplies a missing year.
             year = [*{dates.iso(day)[:4] for day in self._near or () if "year" not in parts}]
-            texts = [re.sub(r"[.,]0+\b", "", "-".join([*year, *x])) for x in days.size().index]
+            spelt = ("-".join([*year, x.zfill(4 * (not year)), *y]) for x, *y in days.size().index)
+            texts = [re.sub(r"[.,]0+\b", "", text) for text in spelt]
             table.rows = table.rows.assign(date=pd.Categorical(texts).take(days.ngroup()))
 
     def written_days(self) -> Any:
@@ -88,7 +89,7 @@ class Timing:
         """The order of day and month that is given or that the table's dates show, or else ""."""
         roles, rows = self._roles, self._table.rows
         stated = re.search("(?<!yyyy)(mmdd|ddmm)", cells.key(roles.name("date")))
-        in_header = "ymd" if "day" in roles else stated and f"{stated[0][1:3]}y"
+        in_header = stated and f"{stated[0][1:3]}y"
         if order := roles.options.date_order or in_header or roles.layout.date_order:
             return str(order)
         dated = {"date", "arrival_date", *self.times} & set(rows)
@@ -107,7 +108,7 @@ class Timing:
     def _moments(self, role: str, needed: Any, listed: Any, counts_later: Any = True) -> Any:
         """Parse scheduled times. Each is on the day in its cell, or else on the day `listed`."""
         table, roles = self._table, self._roles
-        texts = [x for x in table.rows[role].cat.categories[:2000].tolist() if re.search(r"\d", x)]
+        texts = [x for x in table.rows[role].cat.categories[:300].tolist() if re.search(r"\d", x)]
         respelt, delay = clock.respelling(texts), dict(x[1:] for x in TIMES).get(role)
         usual = 0 if roles.layout.in_utc else clock.offset_in(roles.name(role))
         if not roles.layout.from_bts and clock.are_hours(list(map(respelt, texts))):

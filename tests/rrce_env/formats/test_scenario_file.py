@@ -38,6 +38,11 @@ def test_a_file_of_version_1_opens_whole():
     )
 
 
+def test_names_match_however_their_accents_and_spaces_are_spelt(load):
+    text = f'version = 1\n{QUEUE}runways = ["Su\u0308d\xa01"]\n[[runways]]\nname = "S\xfcd 1"'
+    assert load(text).queues[0].runways == ("S\xfcd 1",)
+
+
 def test_the_example_runs():
     env = gym.make("rrce_env:Runway-v0", scenario=str(EXAMPLE))
     assert env.reset(seed=0)[1]["game"].usable_runways.tolist()[0] == [True, False]
