@@ -136,7 +136,5 @@ def read_versioned_json(path: FilePath, kind: str, newest: int) -> dict[str, Any
 
 def check_version(version: Any, newest: int, what: str) -> None:
     if checks.integer(version, f"the format version of {what}", 1) > newest:
-        raise InputError(
-            f"{what} has format version {checks.brief(version)}, and this release reads up to "
-            f"{newest}. Upgrade rrce-env."
-        )
+        problem = f"format version {checks.brief(version)}, and this release reads up to {newest}"
+        raise InputError(f"{what} has {problem}. Upgrade rrce-env.")

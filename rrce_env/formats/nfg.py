@@ -45,7 +45,14 @@ def read_nfg(path: FilePath) -> NormalFormGame:
     title = tokens.string("the game's title")
     players = tokens.strings("a player's name")
     limits.enforce(len(players), _MOST_PLAYERS, f"players in {path}")
-    sizes, names = _strategies(tokens, len(players))
+    tokens.skip("{")
+    names = None
+    if tokens.next == "{":
+        names = [tokens.strings("a strategy's name") for _ in players]
+        sizes = list(map(len, names))
+    else:
+        sizes = [tokens.whole("a number of strategies", 1, limits.TABLE_ENTRIES) for _ in players]
+    tokens.skip("}")
     joint = math.prod(sizes)
     limits.enforce(joint * len(players), limits.TABLE_ENTRIES, f"payoffs declared in {path}")
     if tokens.at_string:
@@ -57,12 +64,8 @@ def read_nfg(path: FilePath) -> NormalFormGame:
         payoffs = np.array([tokens.payoff(index, count) for index in range(count)])
     if tokens.next:
         raise tokens.error(f"the end of the file after {joint} strategy profiles")
-    return NormalFormGame.from_payoffs(
-        payoffs.reshape((len(players), *sizes), order="F"),
-        title=title,
-        player_names=players,
-        action_names=names,
-    )
+    table = payoffs.reshape((len(players), *sizes), order="F")
+    return NormalFormGame.from_payoffs(table, title=title, player_names=players, action_names=names)
 
 
 def write_nfg(game: Game, path: FilePath) -> None:
@@ -84,19 +87,10 @@ def write_nfg(game: Game, path: FilePath) -> None:
     limits.enforce(2 * entries, limits.DOCUMENT_BYTES, "bytes of the .nfg file", advice)
     payoffs = (0.0 - game.cost_table()).reshape(game.n_players, -1, order="F")
     if not np.isfinite(payoffs).all():
-        raise InputError(
-            "a .nfg file cannot close an action or overfill a resource. Leave the closed actions "
-            "and the capacities out of the game."
-        )
-    text = "\n".join(
-        [
-            f"NFG 1 R {_quote(game.title)} {_quote_all(game.player_names)}",
-            "{ " + "\n  ".join(map(_quote_all, game.action_names)) + " }",
-            '""\n',
-            *(" ".join(map(_spell, profile)) for profile in payoffs.T.tolist()),
-            "",
-        ]
-    )
+        raise InputError("a .nfg file has no closed actions or full resources; leave them out")
+    actions = "\n  ".join(map(_quote_all, game.action_names))
+    text = f'NFG 1 R {_quote(game.title)} {_quote_all(game.player_names)}\n{{ {actions} }}\n""\n\n'
+    text += "".join(" ".join(map(_spell, profile)) + "\n" for profile in payoffs.T.tolist())
     limits.enforce(len(text.encode()), limits.DOCUMENT_BYTES, "bytes of the .nfg file", advice)
     write_atomically(path, text)
 
@@ -133,9 +127,8 @@ class _Tokens:
         column = self._position - self._text.rfind("\n", 0, self._position)
         special = {"": "the end of the file", '"': "a quote that is never closed"}
         found = special.get(self.next) or checks.brief(self.next)
-        return InputError(
-            f"{self._source}, line {line}, column {column}: expected {expected}, got {found}"
-        )
+        place = f"{self._source}, line {line}, column {column}"
+        return InputError(f"{place}: expected {expected}, got {found}")
 
     def skip(self, brace: str) -> None:
         if self.next != brace:
@@ -181,19 +174,6 @@ class _Tokens:
             raise self.error(f"a payoff within the limit of ±{limits.COST_MAGNITUDE:g}")
         self.advance()
         return value
-
-
-def _strategies(tokens: _Tokens, n_players: int) -> tuple[list[int], list[list[str]] | None]:
-    tokens.skip("{")
-    names = None
-    if tokens.next == "{":
-        names = [tokens.strings("a strategy's name") for _ in range(n_players)]
-        sizes = list(map(len, names))
-    else:
-        what = "a number of strategies"
-        sizes = [tokens.whole(what, 1, limits.TABLE_ENTRIES) for _ in range(n_players)]
-    tokens.skip("}")
-    return sizes, names
 
 
 def _outcome_form(tokens: _Tokens, n_players: int, joint: int) -> Floats:

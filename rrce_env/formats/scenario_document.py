@@ -51,11 +51,8 @@ def arguments_of(document: Any) -> dict[str, Any]:
     for key, kind in PARTS.items():
         if key in fields and not (key == "runways" and isinstance(fields[key], int)):
             tables = checks.items(fields[key], f"{key}, written as [[{key}]] tables,")
-            fields[key] = [
-                _part(kind, table, f"[[{key}]] {i}") for i, table in enumerate(tables, 1)
-            ]
-    has_rates = any("rate" in table for table in document["queues"])
-    if not fields.get("days") and not has_rates:
+            fields[key] = [_part(kind, x, f"[[{key}]] {i}") for i, x in enumerate(tables, 1)]
+    if not fields.get("days") and not any("rate" in table for table in document["queues"]):
         raise InputError("there is no demand: give the queues a rate")
     return fields
 

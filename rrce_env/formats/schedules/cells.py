@@ -14,7 +14,7 @@ UNCOMPUTED = "#UNCOMPUTED!"
 """The text that stands for a workbook's formula that has no result."""
 
 _Value = TypeVar("_Value")
-_FAILURE = re.compile(r"#(N/A|GETTING_DATA|[A-Z/0]{3,}[!?])")
+FAILURE = re.compile(r"\s*#(N/A|GETTING_DATA|[A-Z/0]{3,}[!?])\s*$")
 _EMPTY = ("", "\\n", "na", "n/a", "<na>", "nan", "nat", "null", "none", "-")
 CANCELLED, DIVERTED, FLOWN = "cancelled", "diverted", "flown"
 _FLEW = (
@@ -45,16 +45,11 @@ def is_empty(text: str) -> bool:
     return text.strip().lower() in _EMPTY
 
 
-def is_failure(text: str) -> bool:
-    """Whether a cell holds a spreadsheet's error, such as `#REF!`, or an uncomputed formula."""
-    return "#" in text and _FAILURE.fullmatch(text.strip()) is not None
-
-
 def computed(text: str) -> str:
-    """Return the text of a cell, unless it is a spreadsheet's failure."""
+    """Return the text of a cell, unless it is a spreadsheet's error or an uncomputed formula."""
     if text == UNCOMPUTED:
         raise ValueError("the cell holds a formula that was never computed; recalculate and save")
-    if is_failure(text):
+    if FAILURE.match(text):
         raise ValueError(f"the cell holds the error {text.strip()}; correct it, or empty it")
     return text
 
@@ -89,6 +84,13 @@ def place(text: str) -> str:
         return ""
     found = re.fullmatch(r".*\(([A-Z]{3,4})\)|(\d+)[.,]0+|\W*(\w{0,4})\W*", spelt)
     return found[found.lastindex or 0] if found else spelt
+
+
+def airport(text: str) -> str:
+    """Parse as `place` does, but refuse a time, which shows that the row's cells have shifted."""
+    if re.fullmatch(r"\d{3,4}|\d\d?:\d\d.*", text.strip()):
+        raise ValueError("expected an airport's code")
+    return place(text)
 
 
 def has_code(text: str, code: str) -> bool:

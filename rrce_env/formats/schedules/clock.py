@@ -1,8 +1,11 @@
-"""Parsing clock times as schedules and spreadsheets spell them. Times are in seconds.
+"""Parsing dates and clock times as schedules and spreadsheets spell them. Times are in seconds.
 
 A parser raises `ValueError` with what it expected, and the caller adds the line and the column.
 """
 
+import contextlib
+import datetime
+import functools
 import re
 from collections.abc import Callable, Sequence
 from math import nan
@@ -26,6 +29,11 @@ _NO_COLON = re.compile(rf"^(?:({_DATE})[t ]?)?(\d\d?)\.?(\d\d)(\d\d)?(?=$|\s*[zl
 _DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900|1904-01-02")
 _DAY_ZERO = re.compile(r"\b(1899|1900|1904)\b")
 _UTC_IN_HEADER = re.compile(r"(?:\b(?:utc|gmt|zulu)(?:time)?\b|utc$)\s*([+−-]\d\d?(?::?\d\d)?)?")
+_FILLERS = (
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|on)\b|[年月日년월일]"
+)
+# A date's shape has Y for four digits, n for fewer and b for a word. It gives the date's fields.
+_FIELDS = {"Ynn": "Ymd", "Ybn": "Ybd", "nbY": "dbY", "bnY": "bdY", "nbn": "dby", "bnn": "bdy"}
 
 
 class Moment(NamedTuple):
@@ -39,6 +47,27 @@ class Moment(NamedTuple):
     """The days in a suffix such as `+1`, which timetables put after an arrival time."""
     date: str = ""
     """The cell's date as it is written, since parsing it takes the rest of the table."""
+
+
+@functools.lru_cache(maxsize=2**14)
+def calendar_day(text: str, order: str, near: dates.Span | None) -> int | None:
+    """Parse a date into its ordinal, or return `None`. Dates such as 01/02/2024 need an `order`.
+
+    A date with no year gets the one that brings it closest to the days `near`, a year at most.
+    """
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0+)?$", r"\1 \2 \3", text.strip().lower())
+    words = re.findall(r"\d+|[^\W\d_]+", re.sub(_FILLERS, " ", text))
+    if len(words) == 2 and ":" not in text and near and near[1] - near[0] < 366:
+        years = {dates.iso(day + step)[:4] for day in near for step in (-183, 0, 183)}
+        days = (calendar_day(f"{text} {year}", order, None) for year in years)
+        return min(filter(None, days), key=lambda day: abs(2 * day - sum(near)), default=None)
+    shape = "".join("b" if x.isalpha() else "Y" if len(x) == 4 else "n" for x in words)
+    fields = (_FIELDS | {"nnY": order.replace("y", "Y"), "nnn": order}).get(shape, "")
+    with contextlib.suppress(ValueError):
+        spelt = " ".join(x[:3] if x.isalpha() else x for x in words)
+        date = datetime.datetime.strptime(spelt, " ".join(f"%{field}" for field in fields))
+        return date.toordinal() if 1900 < date.year < 2200 else None
+    return None
 
 
 def moment(text: str) -> Moment:
@@ -123,8 +152,6 @@ def delay(text: str) -> float:
     sign, size = (-1 if text.strip()[:1] in "−-" else 1), text.strip().lstrip("+−-")
     if found := re.fullmatch(r"(\d{1,3}):(\d\d):(\d\d)", size):
         return sign * (int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3]))
-    if (minutes := cells.number(size)) is not None and minutes < 1e5:
-        return sign * minutes * 60
-    if cells.is_empty(text):
-        return nan
-    raise ValueError("expected a delay in minutes")
+    if (minutes := nan if cells.is_empty(text) else cells.number(size)) is None or minutes > 1e5:
+        raise ValueError("expected a delay in minutes")
+    return sign * minutes * 60

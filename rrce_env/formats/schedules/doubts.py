@@ -24,7 +24,6 @@ _LARGE_AIRPORT = re.compile(
     "ATL|BOS|DEN|DFW|EWR|JFK|LAX|LGA|MDW|MIA|ORD|SEA|SFO|YYZ|GRU|AMS|BCN|CDG|FCO|FRA|IST|LGW|LHR"
     "|MAD|MUC|VIE|ZRH|DXB|HKG|HND|PEK|SIN|SYD|K(ATL|JFK|LAX|LGA|ORD)|EDDF|EGLL|EHAM|LFPG"
 )
-_KNOWN = keys(" ".join(HEADERS.values()))
 _LEAP_YEAR = (738_886, 738_886)
 
 
@@ -42,11 +41,11 @@ def check_columns(roles: Roles) -> None:
     for end in ENDS if "direction" in roles else [ENDS[first]]:
         if options.airport not in ("", roles.titled) and not {end, "airport"} & set(roles.index):
             raise roles.refusal(f"{roles.lacks(end)} If all rows are at one airport, give none.")
+    for column, texts in roles.unused().items():
+        _check_unused(roles, roles.header[column], texts)
     evidence = ("cancelled", "status", FLAGS[first], TIMES[first][1])
     if options.flown_only and not any(role in roles for role in evidence):
         raise roles.refusal(f"{roles.lacks('cancelled')} The option flown_only needs it.")
-    for column, texts in roles.unused().items():
-        _check_unused(roles, roles.header[column], texts)
     _check_times(roles, [i for i in unused if _holds_times(roles.header[i], unused[i])])
     _check_turnarounds(roles)
     if not {"date", "day"} & {*roles.index, *options.columns}:
@@ -63,7 +62,7 @@ def _check_unused(roles: Roles, name: str, texts: list[str]) -> None:
     wanted += FLAGS * options.flown_only
     for role in (x for x in wanted if x not in roles and x not in options.columns):
         near = difflib.get_close_matches(header, keys(HEADERS[role]), 1, 0.9)
-        is_like = near and header not in _KNOWN
+        is_like = near and header not in keys(" ".join(HEADERS.values()))
         if role == "cancelled" and not roles.is_named("status"):
             said = cells.parsed(lambda x: cells.flag(x, "cancelled" * ("cancel" in header)), texts)
             is_like = is_like or cells.CANCELLED in said
@@ -109,7 +108,7 @@ def _holds_days(texts: list[str]) -> bool:
         # Without a year, 14.03 or 1-5 could be anything.
         near = _LEAP_YEAR if re.search(r"[a-zA-Z]{3}|^\d\d/\d\d$|\.$", date) else None
         is_weekday = re.fullmatch(r"(?i)(mon|tue|wed|thu|fri|sat|sun)(\w*day)?", text)
-        return bool(is_weekday) or any(dates.calendar_day(date, x, near) for x in dates.DATE_ORDERS)
+        return bool(is_weekday) or any(clock.calendar_day(date, x, near) for x in dates.DATE_ORDERS)
 
     return 2 * sum(map(is_day, texts)) > len(texts)
 
@@ -117,7 +116,7 @@ def _holds_days(texts: list[str]) -> bool:
 def _check_turnarounds(roles: Roles) -> None:
     """Refuse rows with two times if nothing tells whether the arrival is here or elsewhere."""
     ends = [end for end in ENDS if end in roles]
-    if not roles.has_both_times or roles.has_turnarounds or len(ends) == 2:
+    if not (roles.has_both_times and roles.has_routes) or len(ends) == 2:
         return
     columns = [roles.index[roles.time_of(kind)] for kind in range(2)]
     pairs = [cells.parsed(clock.moment, [row[i] for i in columns]) for row in roles.sample]

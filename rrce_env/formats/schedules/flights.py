@@ -1,7 +1,6 @@
 """Picking the flights to play: those of one airport, on the days that were asked for."""
 
 import functools
-import re
 from collections import Counter
 from typing import Any
 
@@ -26,7 +25,7 @@ def keep_airport(table: Table) -> str:
     """Keep a row for each movement at the airport, with its `kind`. Return the airport's name."""
     roles, is_board = table.roles, "direction" in table.roles
     ends = ("airport", "airport") if "airport" in roles else ENDS
-    # A row whose direction cannot be read is kept as both, until it is refused or left out.
+    # A row whose direction or airport cannot be read is kept, until it is refused or left out.
     here = table.read("direction", cells.direction, -1, False) != np.c_[[ARRIVAL, DEPARTURE]]
     here[DEPARTURE] &= is_board or bool(roles.time_of(DEPARTURE))
     here[ARRIVAL] &= not roles.has_routes or (ends == ENDS and all(end in roles for end in ends))
@@ -34,17 +33,15 @@ def keep_airport(table: Table) -> str:
     for end, rows in zip(ends[: 2 - roles.has_routes], here, strict=False):
         for text, count in table.rows[end][rows].value_counts().items() if end in roles else ():
             homes += Counter({cells.place(str(text)): count})
-    busiest = [x for x, _ in homes.most_common() if (x or not is_board) and not cells.is_failure(x)]
+    busiest = [
+        x for x, _ in homes.most_common() if (x or not is_board) and not cells.FAILURE.match(x)
+    ]
     airport = roles.options.airport or "".join(busiest[:1]) or roles.titled
     if len(busiest) > 1 and not roles.options.airport:
         raise _which_airport(table, "has several airports", busiest)
 
     def is_here(text: str) -> bool:
-        code = cells.place(text)
-        # A time in place of an airport shows that the row has lost a cell, or gained one.
-        if airport.isalpha() and re.fullmatch(r"\d{1,4}|\d\d?:\d\d.*", code):
-            raise ValueError("expected an airport's code")
-        # A board may leave out its own airport.
+        code = cells.airport(text)  # A board may leave out its own airport.
         return code == airport or cells.has_code(text, airport) or (is_board and not code)
 
     is_long = table.each("excess", lambda text: bool(text.strip()))
@@ -52,7 +49,7 @@ def keep_airport(table: Table) -> str:
         if end in roles and rows.any():
             # The cells of a long row have shifted, unless they still look like codes.
             is_code = table.each(end, lambda x: len(x) == len(airport) and x.isupper())
-            rows &= table.read(end, is_here, True, rows) | (is_long & ~is_code)
+            rows &= table.read(end, is_here, True, False) | (is_long & ~is_code)
     if not here.any() or (busiest and airport.isdigit() not in map(str.isdigit, busiest)):
         raise _which_airport(table, f"has no flights at {airport}", busiest)
     is_kept = here.any(axis=0)
@@ -61,10 +58,8 @@ def keep_airport(table: Table) -> str:
     table.rows = table.rows.iloc[positions].assign(kind=kinds)
     if roles.has_routes and not roles.time_of(ARRIVAL) and kinds.any():
         if kinds.all() or (roles.layout.either_way and not roles.is_named("time")):
-            raise roles.refusal(
-                "flights that land here, and no arrival time. Name it with "
-                f"{how_to_name('arrival_time')}, and the departures' time with time=NAME."
-            )
+            naming = how_to_name("time", "NAME,arrival_time=NAME")
+            raise roles.refusal(f"flights that land here, and no arrival time. Give {naming}.")
         table.drop(kinds == ARRIVAL, "[is an arrival|are arrivals] with no time")
     return airport
 
@@ -95,6 +90,8 @@ def keep_flights(table: Table) -> list[int]:
     problem = "the row has more cells than the header; quote any cell that holds the delimiter"
     table.refuse("excess", table.each("excess", lambda text: bool(text.strip())), problem)
     table.read("direction", cells.direction, -1, True)
+    for kind, end in enumerate(["airport"] * 2 if "airport" in roles else ENDS):
+        table.read(end, cells.airport, "", table.rows["kind"].to_numpy() == kind)
     if options.flown_only:
         table.drop(_not_flown(table, True), "[was|were] not flown")
     if not table.rows.empty:

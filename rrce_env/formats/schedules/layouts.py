@@ -49,7 +49,7 @@ HEADERS = {
         wake_turbulence_category wake_vortex wake_vortex_category weight_class""",
     "cancelled": "cancelled canceled",
     "diverted": "diverted",
-    "status": "status flight_status situação_voo",
+    "status": "status flight_status situação_voo estado statut stato",
     "actual_time": """dep_time actual_departure actual_departure_time actual_time_of_departure
         partida_real""",
     "actual_arrival_time": """arr_time actual_arrival actual_arrival_time actual_time_of_arrival

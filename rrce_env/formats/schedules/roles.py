@@ -99,28 +99,6 @@ class Roles:
         scheduled, actual, delay = TIMES[kind]
         return scheduled if scheduled in self else actual * (actual in self and delay in self)
 
-    @property
-    def names_queues(self) -> bool:
-        """Whether the table names the user's own queues, and not who arrives or departs."""
-        is_simple = self.layout is SIMPLE and not self.is_named("time")
-        tells_kind = "direction" in self or self.is_named("arrival_time")
-        return (is_simple or self.is_named("queue")) and not tells_kind
-
-    @property
-    def has_both_times(self) -> bool:
-        """Whether each row has both a departure and an arrival."""
-        return bool(self.time_of(DEPARTURE) and self.time_of(ARRIVAL)) and "direction" not in self
-
-    @property
-    def has_turnarounds(self) -> bool:
-        """Whether each row is an aircraft that lands here, and leaves again."""
-        return self.has_both_times and all(self.options.columns.get(x, "") is None for x in ENDS)
-
-    @property
-    def has_routes(self) -> bool:
-        """Whether each row is a flight that leaves its origin, and may land at the airport."""
-        return bool(self.time_of(DEPARTURE)) and not ("direction" in self or self.has_turnarounds)
-
     def problem(self) -> str | None:
         """Return the reason why this row cannot be a schedule's header, or `None` if it can."""
         for role, name in self.options.columns.items():
@@ -150,7 +128,7 @@ class Roles:
     def texts(self, column: int) -> list[str]:
         """Return a column's cells in the first rows, without empty cells and errors."""
         texts = (row[column] for row in self.sample)
-        return [text for text in texts if not (cells.is_empty(text) or cells.is_failure(text))]
+        return [text for text in texts if not (cells.is_empty(text) or cells.FAILURE.match(text))]
 
     def unused(self) -> dict[int, list[str]]:
         """Return the `texts` of each column that has no role, if it has any."""
@@ -161,6 +139,14 @@ class Roles:
         """Fix the final roles, from the options and the first rows."""
         options, home = self.options, ENDS[not self.time_of(DEPARTURE)]
         self._settle_direction()
+        is_simple = (self.layout is SIMPLE and not self.is_named("time")) or self.is_named("queue")
+        self.names_queues = is_simple and not ("direction" in self or self.is_named("arrival_time"))
+        """Whether the table names the user's own queues, and not who arrives or departs."""
+        is_denied = all(options.columns.get(end, "") is None for end in ENDS)
+        leaves = bool(self.time_of(DEPARTURE)) and "direction" not in self
+        self.has_both_times = leaves and bool(self.time_of(ARRIVAL))
+        self.has_routes = leaves and not (self.has_both_times and is_denied)
+        """Whether each row is a flight from its origin, and no aircraft that turns round here."""
         # These columns name each flight's other end.
         is_board = "direction" in self and "origin" not in self
         is_inbound = self.names_queues and "destination" not in self and not options.airport
@@ -172,10 +158,6 @@ class Roles:
             if self.time_of(kind) != actual:  # It can still tell which flights were flown.
                 is_evidence = FLAGS[kind] not in self and (options.flown_only or home == ENDS[kind])
                 self.drop(delay, "" if is_evidence else actual)
-        for column, texts in self.unused().items() if "status" not in options.columns else ():
-            said = cells.parsed(cells.status, [text for text in texts if text[0].isalpha()])
-            if 2 * len(said) > len(texts) and {cells.CANCELLED, cells.FLOWN} & set(said):
-                self.index.setdefault("status", column)
         has_year = "year" in self or (options.span and "date" not in self)
         has_parts = has_year and "month" in self and "day" in self and "date" not in options.columns
         self.drop(*(["date"] if has_parts else DATE_PARTS), "" if options.separated else "wake")

@@ -1,5 +1,6 @@
 """Opening a text file, a workbook, a Parquet file or a DataFrame as sheets of text."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -133,8 +134,7 @@ def _with_failures_as_text(path: files.FilePath) -> io.BytesIO:
 
 def _area(xml: bytes) -> int:
     """Return the number of cells from A1 to the last row and the last column with a value."""
-    places = _FILLED_CELL.findall(xml) or [(b"", b"0")]
-    letters, rows = map(set, zip(*places, strict=True))
+    letters, rows = map(set, zip((b"", b"0"), *_FILLED_CELL.findall(xml), strict=True))
     widths = (sum((x - 64) * 26**k for k, x in enumerate(word[::-1])) for word in letters)
     return int(max(widths) * max(map(int, rows)))
 
@@ -212,26 +212,28 @@ def _parsed(
             if len(text) > 2 * files.BLOCK_BYTES:
                 break
             continue
-        is_plain = len(cells) == count + 1
-        starts = np.arange(count) if is_plain else _row_starts(text, source, mark, line, width)
+        is_plain = len(cells) in (1, count + 1)
+        starts = np.arange(len(cells) - 1) if is_plain else _row_starts(text, mark, line, width)
         coded = {index: pd.factorize(cells[str(index)].array[1:]) for index in columns}
         small = {i: (x.astype(np.min_scalar_type(len(y))), y) for i, (x, y) in coded.items()}
         yield np.array(starts, np.int32) + line, small
         line, text = line + count, ""
     if text:
-        line += _row_starts(text, source, mark, line, width)[-1]
-        raise InputError(f"{source} cannot be split into rows; is a quote open in line {line}?")
+        line += _row_starts(text, mark, line, width)[-1]
+        raise ValueError(f"a quote is left open in line {line}, or most rows are cut short")
 
 
-def _row_starts(text: str, source: str, mark: str, line: int, width: int) -> list[int]:
+def _row_starts(text: str, mark: str, line: int, width: int) -> list[int]:
     """Return the lines of `text` on which rows start, since pandas does not tell."""
     lines, starts, start = text.split("\n"), [], 0
     rows = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-    for _ in rows:
-        # A note may span lines, but a line with a whole row's delimiters shows an open quote.
-        counts = [x.count(mark) for x in lines[start : rows.line_num]]
-        if sum(count >= width - 1 for count in counts) > 1:
-            raise InputError(f"{source}, line {line + start}: a quote is left open")
-        starts += [start] if lines[start].strip(" \t".replace(mark, "")) else []
-        start = rows.line_num
+    with contextlib.suppress(csv.Error):
+        for _ in rows:
+            # A note may span lines, but two lines with a whole row's delimiters show an open quote.
+            if sum(x.count(mark) >= width - 1 for x in lines[start : rows.line_num]) > 1:
+                break
+            starts += [start] if lines[start].strip(" \t".replace(mark, "")) else []
+            start = rows.line_num
+    if start < len(lines):
+        raise ValueError(f"a quote is left open in line {line + start}")
     return starts

@@ -69,7 +69,7 @@ class Table:
             place, name = f"{self.source}, {self.roles.sheet.unit} {line}", self.roles.name(role)
             if role in self.roles.index:
                 place += f", column {self.roles.index[role] + 1} ({name})"
-            if not cells.is_failure(text):
+            if not cells.FAILURE.match(text):
                 problem += f", got {checks.brief(text.strip())}"
             if problem.startswith("expected") and role in self.roles.index:
                 problem += f". Correct it, or convert frame[{name!r}] with pandas and pass frame"
@@ -87,6 +87,8 @@ class Table:
         """Drop empty rows, notes, repeated headers, and rows with no time."""
         roles, lines = self.roles, defaultdict(list)
         times = [role for role in map(roles.time_of, range(2)) if role]
+        if (self.rows[times[0]] == "").any():  # A spreadsheet may save a million empty rows.
+            self.drop((self.rows == "").all(axis=1), "")
         is_odd = self.each(times[0], lambda text: not text[:1].isdigit())
         for line, row in self.rows[is_odd].to_dict("index").items():
             # A formula is often copied down past the last flight, where it gives #N/A.

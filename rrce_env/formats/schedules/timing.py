@@ -77,7 +77,7 @@ class Timing:
         return UNDATED if cells.is_empty(text) else self._day(stamp.date or text)
 
     def _day(self, text: str) -> int:
-        days = {x: dates.calendar_day(text, x, self._near) for x in dates.DATE_ORDERS}
+        days = {x: clock.calendar_day(text, x, self._near) for x in dates.DATE_ORDERS}
         if day := days["dmy"] if days["dmy"] == days["mdy"] else days.get(self._order):
             return day
         if any(days.values()):
@@ -96,7 +96,7 @@ class Timing:
         pairs = ((x, "date" in role) for role in dated for x in rows[role].cat.categories.tolist())
         texts = {clock.written_date(text) or text * is_date for text, is_date in pairs}
         orders = ("", *dates.DATE_ORDERS)
-        sure, *readings = ({x: dates.calendar_day(x, o, self._near) for x in texts} for o in orders)
+        sure, *readings = ({x: clock.calendar_day(x, o, self._near) for x in texts} for o in orders)
         # A date that is valid in one order only shows it. So does one that another cell spells out.
         for shows in (bool, (set(sure.values()) - {None}).__contains__):
             dmy, mdy = ({x for x in texts if shows(reading[x])} for reading in readings)

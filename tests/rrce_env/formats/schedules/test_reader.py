@@ -162,6 +162,10 @@ def test_blocks_may_end_anywhere(read, monkeypatch, form):
     }
 
 
+def test_the_empty_rows_of_a_whole_sheet_are_no_flights(read):
+    assert "used 4 of 4 rows" in read(SIMPLE + ",\n" * 2**20).row_report
+
+
 def test_a_line_is_named_as_an_editor_counts_it(read):
     with pytest.raises(InputError, match=r"line 8, column 1 \(time\)"):
         read('Title\ntime,queue,note\n\n0600,a,"two\nlines"\n \n0700,a,\nsoon,a,\n')
@@ -189,8 +193,9 @@ def test_the_built_in_day_is_the_readers():
         (BTS, {"airport": "MDW", "date": "01/02/2024"}, "expected a date such as"),
         (BTS.replace("0626", "0676"), MIDWAY, r"line 3, column 5 \(CRS_DEP_TIME\).*'0676'"),
         (BTS.replace("9E,MDW", "MDW"), MIDWAY, r"line 3, column 4 \(DEST\)"),
-        (BTS.replace("9E", '"9E'), MIDWAY, "line 3: a quote is left open"),
-        (BTS.replace(",0.00\n12/2", ',"0.00\n12/2', 2), MIDWAY, "line 2: a quote is left open"),
+        (BTS.replace("9E", '"9E'), MIDWAY, "a quote is left open in line 3"),
+        (BTS.replace(",0.00\n12/2", ',"0.00\n12/2', 2), MIDWAY, "a quote is left open in line 2"),
+        (SIMPLE + '0700,"a\n' + "0700,a\n" * 30_000, {}, "a quote is left open in line 6"),
         (BTS + "12/2/2024;WN;MDW\n", MIDWAY, "line 9: expected a whole row"),
         (SIMPLE + "0700\n", {}, r"line 6, column 2 \(queue\)"),
         (SIMPLE + "7,00,a\n", {}, "line 6: the row has more cells"),

@@ -126,7 +126,6 @@ def test_a_delay_is_taken_off_an_actual_time_only(read, text):
         ("actual_departure", "Departed", "Cancelled"),
         ("status", "Verspätet", "nicht gestartet"),
         ("status", "Arrivé", "Not landed"),
-        ("check_in,state", "Closed,Departed", "Closed,Cancelled"),
     ],
 )
 def test_only_what_flew_is_flown(read, columns, flown, not_flown):
@@ -150,6 +149,7 @@ def test_a_code_in_brackets_wins(read, here, elsewhere):
         ("dep_time,dep_delay,planned_dep|AA,06:25,25,06:10", {}, "time=planned_dep"),
         ("time,status,note|AA,0600,Delayed,Cancelled", {"flown_only": True}, "cancelled=note"),
         ("time,status,is_cancelled|AA,0600,Delayed,1", {"flown_only": True}, "cancelled=is_canc"),
+        ("time,state|AA,0600,Departed|BB,0700,Cancelled", {"flown_only": True}, "cancelled=state"),
         ("time,orign|AA,0600,BRE|BB,0700,HAJ", {}, "origin=orign"),
         ("time,Ort|AA,0600,FRA|BB,0700,HAJ", {}, "--airport"),
         ("time,origin|AA,0600,BRE|BB,0700,", {}, "--airport"),
@@ -219,6 +219,7 @@ def test_a_refusal_names_the_cause_and_a_way_on(name, options, message):
         "2024-04-01,,FRA,noon,0",
         "2024-03-14,BB,FRA,noon,1",
         "2024-03-14,BB,MUC",
+        "2024-04-01,BB,#N/A,06:10,0",
         "Total: 2 flights",
         "* may change; see our site",
         "2024-03-14,Air France,MUC,06:10,0,extra",
