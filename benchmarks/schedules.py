@@ -29,26 +29,33 @@ def with_pandas(path: Path) -> Work:
 
 def run(write: bool) -> str:
     flights = nycflights13()
-    peer, one = (measure(read, flights, warm_up=(flights,)) for read in (with_pandas, ours))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(flights) as archive:
+        plain = Path(archive.extract("flights.csv", folder))
+        peer, one, plain_peer, plain_one = (
+            measure(read, path, warm_up=(path,))
+            for path in (flights, plain)
+            for read in (with_pandas, ours)
+        )
         ten = measure(ours, _ten_years(flights, Path(folder)), warm_up=(flights,))
-    if not one.result == ten.result == 314:
-        raise RuntimeError(f"expected 314 aircraft, got {one.result} and {ten.result}")
+    if (found := {one.result, plain_one.result, ten.result}) != {314}:
+        raise RuntimeError(f"expected 314 aircraft, got {found}")
     rows = [
-        ["`pandas.read_csv`, 336,776 rows", peer, ""],
-        [
-            "`from_schedule`, the same file",
-            one,
-            f"{times(one.seconds / peer.seconds)} pandas",
-        ],
-        [
-            "`from_schedule`, ten times the rows",
-            ten,
-            f"{times(ten.seconds / one.seconds)} the above",
-        ],
+        ("`pandas.read_csv`, 336,776 rows, zipped", peer, None),
+        ("`from_schedule`, the same file", one, peer),
+        ("`from_schedule`, ten times the rows", ten, one),
+        ("`pandas.read_csv`, not zipped", plain_peer, None),
+        ("`from_schedule`, the same file", plain_one, plain_peer),
     ]
-    spelt = [[name, duration(m.seconds), f"{m.megabytes:.0f} MB", *rest] for name, m, *rest in rows]
-    return table(["Reading", "Time", "Peak memory", "Time ratio"], spelt)
+    spelt = [
+        [
+            name,
+            duration(m.seconds),
+            f"{m.megabytes:.0f} MB",
+            times(m.seconds / x.seconds) if x else "",
+        ]
+        for name, m, x in rows
+    ]
+    return table(["Reading", "Time", "Peak memory", "Time against the row above"], spelt)
 
 
 def _ten_years(flights: Path, folder: Path) -> Path:

@@ -214,7 +214,7 @@ def _parsed(
             continue
         is_plain = len(cells) in (1, count + 1)
         starts = np.arange(len(cells) - 1) if is_plain else _row_starts(text, mark, line, width)
-        coded = {index: pd.factorize(cells[str(index)].array[1:]) for index in columns}
+        coded = {index: pd.factorize(cells[str(index)].iloc[1:]) for index in columns}
         small = {i: (x.astype(np.min_scalar_type(len(y))), y) for i, (x, y) in coded.items()}
         yield np.array(starts, np.int32) + line, small
         line, text = line + count, ""

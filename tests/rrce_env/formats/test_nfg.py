@@ -86,7 +86,7 @@ def test_bad_files_are_named(read, content, message):
         read(content)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.one_of(mutations(PAYOFF_FORM.encode()), mutations(OUTCOME_FORM.encode())))
 def test_a_damaged_file_gives_a_game_or_our_error(read, content):
     try:

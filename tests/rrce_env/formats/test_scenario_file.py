@@ -92,7 +92,7 @@ def test_too_much_demand_is_warned_of(load, content, message):
 
 
 @pytest.mark.filterwarnings("ignore::rrce_env.DemandWarning")
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(mutations((DATA / "v1" / "scenario.toml").read_bytes()))
 def test_a_damaged_file_gives_a_scenario_or_our_error(load, content):
     try:

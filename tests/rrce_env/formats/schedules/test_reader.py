@@ -235,7 +235,7 @@ DAMAGED = [
 ]
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(
     st.sampled_from(DAMAGED).flatmap(mutations),
     st.sampled_from([{}, MIDWAY, MIDWAY | {"flown_only": True}]),

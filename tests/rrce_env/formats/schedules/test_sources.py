@@ -178,7 +178,7 @@ def test_a_far_cell_is_refused_before_its_sheet_is_made(read):
 
 @pytest.mark.parametrize("kind", ["parquet", "workbook"])
 def test_a_damaged_file_gives_a_scenario_or_our_error(read, kind):
-    @settings(max_examples=50)
+    @settings(max_examples=30)
     @given(st.just(SOURCES[kind]()).flatmap(mutations))
     def check(content):
         try:

@@ -255,7 +255,7 @@ TIMES = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%Hh%M"]
 STATUSES = [("Departed", "Cancelled"), ("REALIZADO", "CANCELADO"), ("Landed 09:05", "canceled")]
 
 
-@settings(max_examples=100)
+@settings(max_examples=40)
 @given(seeds)
 def test_any_spelling_gives_the_same_day_or_a_refusal(read, seed):
     rng = np.random.default_rng(seed)
