@@ -1,89 +1,97 @@
-"""The planners against the rules and the optimum, on the same traffic."""
+"""The planners against the rules and the optimum, today and in the previous release."""
 
+import dataclasses
 import itertools
-import multiprocessing
 import statistics
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
-from coordinators import OptimalCoordinator, registry
 from coordinators.registry import make_coordinator
-from rrce_env import RRCEError, Scenario, random_airport
+from rrce_env import Scenario, random_airport
 from rrce_eval import evaluate
 
+from .previous import RELEASE, in_new_process
 from .report import table
-from .schedules import nycflights13
 
-Scores = dict[str, dict[str, Any]]
 _FIRST_SEED = 1000
 
 
-def airports(least: int, most: int) -> Iterator[Scenario]:
-    """Yield generated airports without separation that have from `least` to `most` queues."""
+def airports(least: int, most: int, separated: bool = False) -> Iterator[Scenario]:
+    """Yield generated airports that have from `least` to `most` queues."""
     for airport in map(random_airport, itertools.count(_FIRST_SEED)):
-        if least <= len(airport.queues) <= most and airport.separation is None:
+        if least <= len(airport.queues) <= most and bool(airport.separation) == separated:
             yield airport
 
 
-def scores(scenario: Scenario, names: Sequence[str], episodes: int) -> Scores:
-    env = gym.make("rrce_env:Runway-v0", scenario=scenario)
-    found = {name: evaluate(make_coordinator(scenario, name), env, episodes) for name in names}
-    if any(result["incentive_gap"] or result["conflicts"] for result in found.values()):
-        raise RuntimeError(f"a recommendation on {scenario.name} was no equilibrium")
+def groups(flights: Path) -> dict[str, tuple[list[Scenario], int]]:
+    """Return the scenarios of each group, and the days that each is played for."""
+    hub, wake, twin, laguardia = map(Scenario.load, ("hub", "wake", "twin", "laguardia"))
+    dates = np.datetime64("2013-01-01") + np.random.default_rng(_FIRST_SEED).choice(365, 6, False)
+    places = itertools.cycle(("LGA", "JFK", "EWR"))
+    real = [Scenario.from_schedule(flights, next(places), str(date)) for date in dates]
+    batching = (airport for airport in airports(3, 10) if airport.rules.capacity > 1)
+    return {
+        "`hub`": ([hub], 100),
+        "`wake`": ([wake], 50),
+        "`twin`": ([twin], 30),
+        "`twin` reversed": ([dataclasses.replace(twin, runways=twin.runways[::-1])], 30),
+        "`laguardia`": ([laguardia], 1),
+        "7 real days": ([laguardia, *real], 1),
+        "10 medium": (list(itertools.islice(batching, 10)), 30),
+        "10 large": (list(itertools.islice(airports(6, 24), 10)), 30),
+        "5 separated": (list(itertools.islice(airports(2, 24, True), 5)), 8),
+    }
+
+
+def measured(flights: Path) -> list[tuple[float, float]]:
+    """Return for each row the planner's mean, and the mean of its ratios to the rival's."""
+    played, known, found = groups(flights), {}, []
+
+    def values(group: str, name: str, metric: str) -> list[float]:
+        if (group, name) not in known:
+            scenarios, days = played[group]
+            envs = [gym.make("rrce_env:Runway-v0", scenario=each) for each in scenarios]
+            made = [make_coordinator(each, name) for each in scenarios]
+            known[group, name] = [evaluate(*x, days, seed=0) for x in zip(made, envs, strict=True)]
+        if any(scores["incentive_gap"] or scores["conflicts"] for scores in known[group, name]):
+            raise RuntimeError(f"a recommendation of {name} on {group} was no equilibrium")
+        return [scores[metric] for scores in known[group, name]]
+
+    for group, planner, metric, rival in _ROWS:
+        ours, theirs = (np.array(values(group, name, metric)) for name in (planner, rival))
+        found.append((statistics.mean(ours), statistics.mean(ours / theirs)))
     return found
 
 
-def against_optimal(scenario: Scenario) -> Scores | None:
-    try:
-        has_delay = OptimalCoordinator(scenario).weighted_delay > 1e-3
-    except RRCEError:
-        return None
-    return scores(scenario, ("plan", "optimal"), 100) if has_delay else None
-
-
-def real_days() -> Iterator[Scenario]:
-    """Yield one built-in day, and 20 drawn from all three airports of nycflights13."""
-    yield Scenario.load("laguardia")
-    rng = np.random.default_rng(_FIRST_SEED)
-    for k, day in enumerate(rng.choice(365, 20, replace=False)):
-        date = str(np.datetime64("2013-01-01") + day)
-        yield Scenario.from_schedule(nycflights13(), ("LGA", "JFK", "EWR")[k % 3], date)
-
-
 def run(write: bool) -> str:
-    planners, rules = tuple(registry.names(kind="planner")), ("fcfs", "max-weight", "least-gap")
-    batching = list(itertools.islice((a for a in airports(3, 10) if a.rules.capacity > 1), 10))
-    large, small = list(itertools.islice(airports(6, 24), 10)), airports(2, 4)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    from .schedules import nycflights13
 
-        def scored(scenarios: Any, names: Sequence[str], episodes: int) -> list[Scores]:
-            futures = [pool.submit(scores, each, names, episodes) for each in scenarios]
-            return [future.result() for future in futures]
-
-        hub = pool.submit(scores, Scenario.load("hub"), (*planners, *rules, "optimal"), 100)
-        paper = pool.submit(scores, Scenario.load("paper"), ("plan-queue",), 100)
-        wake = pool.submit(scores, Scenario.load("wake"), (*planners, *rules), 50)
-        groups = {
-            "`hub`": [hub.result()],
-            "21 real days": (days := scored(real_days(), (*planners[2:], *rules), 1)),
-            "`laguardia`": days[:1],
-            "10 medium": scored(batching, ("plan-wait", "fcfs"), 30),
-            "10 large": scored(large, ("plan", "plan-queue", "max-weight"), 100),
-            "10 small": [],
-            "`wake`": [wake.result()],
-        }
-        while missing := 10 - len(groups["10 small"]):
-            tried = pool.map(against_optimal, itertools.islice(small, missing))
-            groups["10 small"] += filter(None, tried)
-    rows = [_row(groups[group], group, *rest) for group, *rest in _ROWS]
-    value = paper.result()["plan-queue"]["objective"]
-    rows.append(["`paper`", "`plan-queue`", "`objective`", f"{value:.2f}", "", "", ""])
-    header = ["Scenarios", "Planner", "Metric", "Mean", "Rival's", "Ratio", "Worst"]
-    return table(header, rows)
+    flights = nycflights13()
+    with ThreadPoolExecutor(2) as pool:
+        now, before = pool.map(
+            lambda x: in_new_process(measured, flights, previous=x), (False, True)
+        )
+    rows = [
+        [
+            group,
+            f"`{planner}`",
+            f"`{metric}`",
+            f"{mean:.3g}",
+            f"`{rival}`",
+            f"{ratio:.3f}",
+            f"{old:.3f}",
+        ]
+        for (group, planner, metric, rival), (mean, ratio), (_, old) in zip(
+            _ROWS, now, before, strict=True
+        )
+    ]
+    return table(
+        ["Scenarios", "Planner", "Metric", "Mean", "Rival", "Ratio", f"At `{RELEASE}`"], rows
+    )
 
 
 _ROWS = (
@@ -95,27 +103,17 @@ _ROWS = (
     ("`wake`", "plan-aircraft", "aircraft_gini", "fcfs"),
     ("`wake`", "plan-aircraft", "max_delay", "fcfs"),
     ("`wake`", "plan-wait", "max_delay", "fcfs"),
+    ("`laguardia`", "plan", "max_delay", "fcfs"),
     ("`laguardia`", "plan-wait", "max_delay", "fcfs"),
-    ("21 real days", "plan-aircraft", "mean_delay", "fcfs"),
-    ("21 real days", "plan-aircraft", "aircraft_gini", "fcfs"),
-    ("21 real days", "plan-aircraft", "max_delay", "max-weight"),
-    ("21 real days", "plan-aircraft", "max_delay", "fcfs"),
-    ("21 real days", "plan-wait", "max_delay", "fcfs"),
+    ("7 real days", "plan-aircraft", "aircraft_gini", "fcfs"),
+    ("7 real days", "plan-aircraft", "max_delay", "fcfs"),
+    ("7 real days", "plan-wait", "max_delay", "fcfs"),
     ("10 medium", "plan-wait", "max_delay", "fcfs"),
     ("10 medium", "plan-wait", "weighted_delay", "fcfs"),
-    ("10 small", "plan", "weighted_delay", "optimal"),
+    ("`twin`", "plan", "weighted_delay", "least-gap"),
+    ("`twin` reversed", "plan", "weighted_delay", "least-gap"),
+    ("5 separated", "plan", "weighted_delay", "least-gap"),
     ("10 large", "plan", "weighted_delay", "max-weight"),
     ("10 large", "plan-queue", "gini", "max-weight"),
     ("10 large", "plan-queue", "weighted_delay", "max-weight"),
 )
-
-
-def _row(found: list[Scores], group: str, planner: str, metric: str, rival: str) -> list[str]:
-    ours, theirs = ([each[name][metric] for each in found] for name in (planner, rival))
-    ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
-    return [
-        *(group, f"`{planner}`", f"`{metric}`", f"{statistics.mean(ours):.3g}"),
-        f"`{rival}` {statistics.mean(theirs):.3g}",
-        f"{statistics.mean(ratios):.3f}",
-        f"{max(ratios):.3f}" if len(ratios) > 1 else "",
-    ]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import owners_to_actions, seen_ahead
 from rrce_env.lookahead.costs import look_ahead
-from rrce_env.rounds import Rounds
+from rrce_env.rounds import Rounds, as_rounds
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints
 
@@ -87,24 +87,37 @@ class Optimiser(Solver):
     def _draw(self, game: Game | Rounds, **given: ArrayLike | None) -> Ints:
         # A user's subclass may override `solve` with one that takes only the game.
         options: dict[str, Any] = {name: x for name, x in given.items() if x is not None}
-        if not isinstance(game, Rounds):
-            return self.solve(game, **options).sample(self.rng)
-        shape = len(game), game.rules.n_queues
+        if isinstance(game, Rounds):
+            return self._draw_each(game, options)
+        # The look-ahead breaks all ties, so its least total needs no lottery.
+        if (
+            isinstance(game, RunwayGame)
+            and not options
+            and (game.looks_ahead or self._chooses_ahead(game))
+            and self._asks_least_total(game, options)
+        ):
+            actions, is_settled = self._least_totals(as_rounds(game))
+            if is_settled[0]:
+                return np.asarray(actions[0])
+        return self.solve(game, **options).sample(self.rng)
+
+    def _draw_each(self, rounds: Rounds, options: dict[str, Any]) -> Ints:
+        shape = len(rounds), rounds.rules.n_queues
         for name, values in options.items():
             if (got := checks.cost_array(values, name).shape) != shape:
                 raise InputError(
                     f"{name} must have an entry for each round and queue: expected shape {shape}, "
                     f"got {got}"
                 )
-        actions, is_settled = np.empty(shape, np.int64), np.zeros(len(game), bool)
-        if self._asks_least_total(game, options):
-            actions, is_settled = self._least_totals(game)
+        actions, is_settled = np.empty(shape, np.int64), np.zeros(len(rounds), bool)
+        if self._asks_least_total(rounds, options):
+            actions, is_settled = self._least_totals(rounds)
         for row in np.flatnonzero(~is_settled).tolist():
             own = {name: np.asarray(values)[row] for name, values in options.items()}
-            actions[row] = self._draw(game[row], **own)
+            actions[row] = self._draw(rounds[row], **own)
         return actions
 
-    def _asks_least_total(self, rounds: Rounds, options: dict[str, Any]) -> bool:
+    def _asks_least_total(self, rounds: RunwayGame | Rounds, options: dict[str, Any]) -> bool:
         if (
             self._margin
             or "start" in options
