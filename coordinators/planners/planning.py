@@ -21,7 +21,7 @@ _MOST_PRICES = 2**20
 """Larger batches are decided piece by piece, which bounds the memory."""
 _SHARPER = 2.5
 """A runway's worth rises steeply as its batch fills, so multipliers must be further apart."""
-_SHARPNESS_IN_ORDERS: dict[str | None, float] = {"aircraft": 0.4}
+_SHARPNESS_IN_ORDERS: dict[str | None, float] = {"queue": 1.1, "aircraft": 0.4}
 """Under separation, sharper multipliers would add little fairness and waste gaps on the runway."""
 _SHARED = (
     "stakes",
