@@ -92,13 +92,20 @@ class NashSearch:
         self._attempts = _SMALL_ATTEMPTS if is_cheap else ATTEMPTS
 
     def find(
-        self, rng: np.random.Generator, deadline: Deadline = NEVER, attempts: int | None = None
+        self,
+        rng: np.random.Generator,
+        deadline: Deadline = NEVER,
+        attempts: int | None = None,
+        near: Ints | None = None,
     ) -> Lottery:
-        """Return an equilibrium from a random start."""
+        """Return an equilibrium from a random start, or from one that favours `near`."""
         game, attempts = self._game, attempts or self._attempts
         for attempt in range(attempts):
             # A start covers illegal actions too, so that it means the same in every round's game.
             start = Start.random(self._size, rng)
+            if near is not None:
+                start.weights[game.starts + near] += start.weights.max()
+                start.support[:] = False
             if isinstance(game, RunwayGame) and (attempt or not self._general):
                 found: Lottery | None = certain(_best_responses(game, start.weights, rng, deadline))
             elif attempt == 1 and len(self._pure):
@@ -114,11 +121,13 @@ class NashSearch:
             "Try another seed, or CECoordinator with a time_limit, which needs none."
         )
 
-    def find_another(self, rng: np.random.Generator, deadline: Deadline) -> Lottery | None:
+    def find_another(
+        self, rng: np.random.Generator, deadline: Deadline, near: Ints | None = None
+    ) -> Lottery | None:
         """Like `find`, but return `None` on failure, and give a dense game only one attempt."""
         is_dense = self._general and self._conditions.matrix is None
         with contextlib.suppress(SolverError):
-            return self.find(rng, deadline, 1 if is_dense else None)
+            return self.find(rng, deadline, 1 if is_dense else None, near)
         return None
 
     @cached_property

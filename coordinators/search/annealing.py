@@ -153,7 +153,7 @@ class Annealing:
         self._actions[:] = old
         slopes += self._state(multipliers[self._order], 1, cap).field / 2
         _, firsts, neighbours, *_ = self._graph
-        links = sparse.csr_array((np.ones(len(neighbours)), neighbours, firsts), (len(new),) * 2)
+        links = sparse.csr_matrix((np.ones(len(neighbours)), neighbours, firsts), (len(new),) * 2)
         clusters = connected_components(links[changed][:, changed], directed=False)[1]
         movers = np.bincount(clusters, 1 * self._leaving[there] - self._leaving[here])
         rises = np.bincount(clusters, slopes[there] - slopes[here]) + charge * movers

@@ -38,7 +38,7 @@ class Parts:
     def _completed(self, profile: Ints, deadline: Deadline) -> Lottery:
         game, blocks, owners = self._game, self._game.blocks, self._owners
         _, firsts, payers, *_ = blocks.packed
-        links: Any = sparse.csr_array((np.ones(len(payers)), payers, firsts), (len(profile),) * 2)
+        links: Any = sparse.csr_matrix((np.ones(len(payers)), payers, firsts), (len(profile),) * 2)
         chances = blocks.one_hot(profile[None])[0]
         kept = chances > 0
         while True:

@@ -12,7 +12,7 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from .. import incentives
 from ..correlated.columns import Offer, pure_columns
 from ..correlated.master import Duals
-from ..correlated.pricing.weighted_costs import lowest_in_table
+from ..correlated.pricing.weighted_costs import PairwiseCosts, lowest_in_table
 from ..correlated.tables.outcomes import OutcomeTable
 from ..lottery import Lottery
 from ..nash.search import NashSearch
@@ -52,7 +52,7 @@ class ListPricer:
 
 
 class MixedPricer:
-    """Searches for one equilibrium at a time, from random starts.
+    """Searches for one equilibrium at a time, near joint actions that are cheap at the duals.
 
     It gives up after some searches in a row that gain nothing. How many depends on the game, and on
     whether the lottery `has_pure` equilibria already.
@@ -64,6 +64,7 @@ class MixedPricer:
         self._search = NashSearch(game, self._general, not (self._is_costly and has_pure))
         self._rng, self._restarts = rng, restarts
         self._patience, self._repeats = _patience(game, has_pure) * max(restarts / 100, 1), 0
+        self._tried: set[bytes] = set()
         self._possible: Bools | None = None
 
     def first(self, deadline: Deadline) -> Lottery:
@@ -77,13 +78,16 @@ class MixedPricer:
         return self._search.find(self._rng, deadline)
 
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
-        if self._least_priced(duals, deadline) >= duals.cutoff:
+        if self._least_sum(duals, deadline) >= duals.cutoff:
             return
+        starts = self._cheap_profiles(duals, deadline)
         while self._restarts > 0 and self._repeats < self._patience:
             deadline.check()
             self._restarts -= 1
+            # Every other start is random: cheap joint actions tend to lead to the same few.
+            near = next(starts, None) if self._restarts % 2 else None
             known = len(self._search.known)
-            found = self._search.find_another(self._rng, deadline)
+            found = self._search.find_another(self._rng, deadline, near)
             gains = len(self._search.known) > known
             if found and gains and self._is_costly:
                 costs = incentives.measure(self._general.original, found).costs
@@ -92,14 +96,26 @@ class MixedPricer:
             if found:
                 yield Offer([found])
 
-    def _least_priced(self, duals: Duals, deadline: Deadline) -> float:
-        """Return a lower bound on every equilibrium's priced cost; only a small table gives one."""
+    def _least_sum(self, duals: Duals, deadline: Deadline) -> float:
+        """Return a bound on every equilibrium's weighted cost; only a small table gives one."""
         game = self._general.game
         if not isinstance(game, NormalFormGame) or math.prod(game.n_actions) > _SMALL_TABLE:
             return -math.inf
         if self._possible is None:
             self._possible = OutcomeTable(game, Obedience(game), deadline).possible
         return float(lowest_in_table(game, duals, 1, self._possible).totals[0])
+
+    def _cheap_profiles(self, duals: Duals, deadline: Deadline) -> Iterator[Ints]:
+        game, count = self._general.game, len(self._tried) + 20
+        if isinstance(game, NormalFormGame):
+            found = lowest_in_table(game, duals, count)
+        else:
+            drawn = self._rng.integers(game.n_actions, size=(32, game.n_players))
+            found = PairwiseCosts(game, duals).descend(drawn, count, deadline)
+        for profile in self._general.original_profiles(found.profiles):
+            if profile.tobytes() not in self._tried:
+                self._tried.add(profile.tobytes())
+                yield profile
 
 
 def has_many_players(game: Game) -> bool:

@@ -34,6 +34,8 @@ _FEW_PLAYERS, _SMALL, _LARGE = 50, 2**14, 2**22
 """A game is small or large by the work of moving everyone once."""
 _BOOSTS = (1, 3, 10, 0.5)
 """The best first heat is not known, so trial runs start at these multiples of the usual one."""
+_RANKS = (0, 1, 0, 2, 0, 3, 1, 4)
+"""The recipes of one run after another, by the rank of their best totals so far."""
 _SHARES = (0.7, 1.0, 0.35, 0.0)
 """How much the players weigh the others' costs, in one run after another. Where their interests
 differ, the least total may be far from any equilibrium."""
@@ -45,6 +47,7 @@ them a long chain of players can change places, which a huge cost of conflict wo
 class _Recipe(NamedTuple):
     boost: float = 1.0
     is_capped: bool = False
+    is_warm: bool = False
 
 
 class AnnealingPricer:
@@ -131,16 +134,23 @@ class AnnealingPricer:
         self._work = max(self._work, 16 * is_hard * self._small_work)
         work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
         recipes = [_Recipe(boost, is_capped) for boost in _BOOSTS for is_capped in caps]
-        if has_trials := work >= 320 * size:
-            trial = _SHARES[0], work / 40
-            recipes.sort(key=lambda x: self._crossed(x, *trial, deadline.share(1 / 40)))
-        self._recipe, repeats = recipes[0], 0
+        totals = dict.fromkeys(recipes, math.inf)
+        for recipe in recipes if (has_trials := work >= 320 * size) else ():
+            totals[recipe] = self._crossed(recipe, _SHARES[0], work / 40, deadline.share(1 / 60))
         # Few players' totals vary widely from run to run, while many do best in one long run.
-        runs = max(min(1500 // n, 24, int(work / size / 32)), 1 + (is_hard and not has_trials))
+        runs, repeats = min(6000 // n, 128, math.isqrt(int(work / size / 32))), 0
+        runs = max(runs, 1 + (is_hard and not has_trials))
         for run in range(runs):
-            least, recipe = self._least, recipes[(0, 1, 0, 2)[run % 4]]
-            part = deadline.share(1 / (runs - run))
-            total = self._crossed(recipe, _SHARES[run % 3], work / runs, part)
+            recipes.sort(key=totals.__getitem__)
+            least, recipe = self._least, recipes[_RANKS[run % len(_RANKS)] % len(recipes)]
+            self._recipe, part = recipes[0], deadline.share(1 / (runs - run))
+            if run % 3 == 2:
+                # Heating the best one part of the way keeps its coarse pattern.
+                mild = _Recipe(self._recipe.boost * 0.02 ** self._rng.random() ** 2, is_warm=True)
+                self._crossed(mild, _SHARES[0], work / runs, part)
+                continue
+            total = self._crossed(recipe, _SHARES[run // 2 % 3], work / runs, part)
+            totals[recipe] = min(totals[recipe], total)
             repeats = 0 if total < least else repeats + (total == least)
             if repeats >= 4 * self._effort:
                 break
@@ -201,15 +211,15 @@ class AnnealingPricer:
     def _run(
         self, multipliers: Floats, recipe: _Recipe, share: float, work: float, deadline: Deadline
     ) -> float:
-        """Cool a random start, and return the total of the equilibrium that it ends in."""
+        """Cool a random start or the best one, and return the total of the equilibrium found."""
         if not self._least:
             return 0
         deadline, (hot, cold) = self._before(deadline), self._measured_heats()
         caps, paid = np.array([self._cap]), self._least / len(multipliers)
         if recipe.is_capped:
             caps, hot, cold = _CAPS * paid, min(hot, paid), min(cold, paid / 20)
-        self._search.start()
-        heats = hot * recipe.boost, cold
+        self._search.start(self._best if recipe.is_warm else None)
+        heats = max(hot * recipe.boost, cold), cold
         self._search.cool(multipliers, share, heats, caps, work, deadline)
         return self._finish()
 
