@@ -6,17 +6,15 @@ strikes out most of what is left, so the work is far below one test per joint ac
 """
 
 import contextlib
-import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from rrce_env import Game, LimitError, NormalFormGame, PolymatrixGame, limits
-from rrce_env.games.base import count_profiles, unravel
+from rrce_env.games.base import count_profiles
 from rrce_env.games.congestion import CongestionGame
-from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.compiled import kernel
 
 from ..congestion.listing import listed_equilibria
 from ..incentives import have_margins
@@ -107,51 +105,49 @@ def _in_table(tables: Floats, tolerance: Floats) -> Ints:
 
 
 def _in_polymatrix(game: PolymatrixGame, tolerance: Floats) -> Iterator[Ints]:
-    sizes, matrix = game.n_actions, game.above_floor
-    slices = action_slices(sizes)
-    starts = np.array([part.start for part in slices])
-    # A player whose cost never changes needs no test.
-    tested = [
-        player for player in range(len(sizes)) if sizes[player] > 1 and game.cost_span[player]
-    ]
-    *others, last = np.argsort(sizes, kind="stable").tolist()
-    head, tail = _split_players(others, sizes, _CHUNK // sizes[last])
-    tail_costs = _outer_sums([matrix[slices[last], slices[j]] for j in tail], sizes[last])
-    for head_actions in itertools.product(*(range(sizes[j]) for j in head)):
-        head_columns = starts[head] + np.array(head_actions, dtype=np.int64)
-        costs = tail_costs + matrix[slices[last], head_columns].sum(axis=1)[:, None]
-        replies, numbers = (costs <= costs.min(axis=0) + tolerance[last]).nonzero()
-        profiles = np.empty((len(sizes), len(numbers)), dtype=np.int64)
-        profiles[head] = np.array(head_actions, dtype=np.int64)[:, None]
-        profiles[tail] = unravel(numbers, [sizes[j] for j in tail]).T
-        profiles[last] = replies
-        for player in tested:
-            if player != last:
-                rows = matrix[slices[player]]
-                costs = np.zeros((sizes[player], profiles.shape[1]))
-                for other, actions in zip(slices, profiles, strict=True):
-                    costs += rows[:, other].take(actions, axis=1)
-                chosen = costs[profiles[player], np.arange(profiles.shape[1])]
-                profiles = profiles[:, chosen <= costs.min(axis=0) + tolerance[player]]
-        yield profiles.T
+    sizes = game.blocks.sizes
+    order, total = np.argsort(-sizes, kind="stable"), count_profiles(game.n_actions) // sizes.max()
+    given = game.above_floor, game.blocks.packed.starts, order, tolerance
+    step = max(_CHUNK // sizes.max(), 1)
+    found = np.empty((min(step, total) * sizes.max(), game.n_players), dtype=np.int64)
+    for first in range(0, total, step):
+        yield found[: _find_stable(*given, first, min(first + step, total), found)] - game.starts
 
 
-def _split_players(
-    players: list[int], sizes: tuple[int, ...], most: int
-) -> tuple[list[int], list[int]]:
-    """Split the players into a head, and the longest tail with at most `most` joint actions."""
-    cut = len(players)
-    while cut and math.prod(sizes[j] for j in players[cut - 1 :]) <= most:
-        cut -= 1
-    return players[:cut], players[cut:]
+@kernel
+def _find_stable(
+    matrix: Floats, starts: Ints, order: Ints, tolerance: Floats, first: int, end: int, found: Ints
+) -> int:
+    """Write into `found` the places of the equilibria's actions, and return their number.
 
-
-def _outer_sums(blocks: list[Floats], rows: int) -> Floats:
-    """Return at `[row, number]` a sum of one entry per block, for each choice of columns.
-
-    The choices are numbered in row-major order.
+    The profiles of all players but `order[0]` are numbered, and those from `first` to `end` tried.
     """
-    sums = np.zeros((rows, 1))
-    for block in reversed(blocks):
-        sums = (block[:, :, None] + sums[:, None, :]).reshape(rows, -1)
-    return sums
+    aside, count = order[0], 0
+    places, costs = starts[:-1].copy(), np.empty(len(matrix))
+
+    def most_paid(player: int) -> float:
+        """Fill in the costs of a player's actions, and return the most that a best one costs."""
+        least = np.inf
+        for action in range(starts[player], starts[player + 1]):
+            cost = 0.0
+            for place in places:
+                cost += matrix[action, place]
+            costs[action], least = cost, min(least, cost)
+        return float(least + tolerance[player])
+
+    for number in range(first, end):
+        rest = number
+        for player in order[1:]:
+            rest, action = divmod(rest, starts[player + 1] - starts[player])
+            places[player] = starts[player] + action
+        most = most_paid(aside)
+        for reply in range(starts[aside], starts[aside + 1]):
+            places[aside], passed = reply, int(costs[reply] <= most)
+            while 0 < passed < len(order):
+                player = order[passed]
+                passed = passed + 1 if most_paid(player) >= costs[places[player]] else 0
+            if passed:
+                for player in order:
+                    found[count, player] = places[player]
+                count += 1
+    return count
