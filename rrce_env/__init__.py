@@ -26,8 +26,8 @@ from .games.runway import RunwayGame
 from .generator import random_airport
 from .protocol import Recommender
 from .scenario import Day, Queue, Runway, Scenario
-from .simulation.agent_view import agents_settings
 from .simulation.options import ScenarioLike, scenario_from
+from .simulation.settings import Settings
 from .vector import fork_batch
 from .version import __version__
 from .wrappers import OneQueuePerRunway, ScaledObservation
@@ -123,8 +123,11 @@ def parallel_env(
     from .multiagent import RunwayParallelEnv
 
     airport = scenario_from(scenario)
-    chosen = agents_settings(airport, reward, ledger, game_in_info, fairness, strength, phantoms)
-    return RunwayParallelEnv(airport, coordinator, render_mode, chosen, flat, scaled, phantoms)
+    reward = "game" if reward is None and fairness is None else reward
+    chosen = Settings.checked(
+        airport, reward, ledger, game_in_info, fairness, strength, None, phantoms
+    )
+    return RunwayParallelEnv(airport, coordinator, render_mode, chosen, flat, scaled)
 
 
 gym.register(

@@ -14,7 +14,7 @@ from .errors import InputError, import_extra
 from .games.runway import RunwayGame
 from .protocol import Recommender, checked_advice, checked_recommender, start_episode
 from .scenario import Scenario
-from .simulation.agent_view import AgentView, NextReports
+from .simulation.agent_view import AgentView
 from .simulation.base import HasSimulator
 from .simulation.options import chosen_scenario
 from .simulation.settings import Settings
@@ -46,14 +46,14 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         settings: Settings,
         flat: bool,
         scaled: bool,
-        phantoms: int,
     ) -> None:
-        reward, ledger, self._game_in_info, reports = settings
-        self._env = env = RunwayEnv(
+        reward, ledger, self._game_in_info, reports, _ = settings
+        self.joint_env = env = RunwayEnv(
             scenario, render_mode=render_mode, ledger=ledger, reports=reports, **reward.arguments
         )
-        self._coordinator = None if coordinator is None else checked_recommender(coordinator)
-        self._view = AgentView(env.simulator, coordinator is not None, scaled, phantoms)
+        """The single-agent env that this one steps with the agents' joint action."""
+        self.coordinator = None if coordinator is None else checked_recommender(coordinator)
+        self._view = AgentView(scenario, settings, coordinator is not None, scaled)
         self._flat, self.render_mode = checks.flag(flat, "flat"), env.render_mode
         self.possible_agents = list(scenario.rules.names)
         self.agents: list[str] = []
@@ -65,22 +65,12 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
 
     @property
     def simulator(self) -> Simulator:
-        return self._env.simulator
-
-    @property
-    def joint_env(self) -> RunwayEnv:
-        """The single-agent env that this one steps with the agents' joint action."""
-        return self._env
+        return self.joint_env.simulator
 
     @property
     def game(self) -> RunwayGame:
         """The game that the next `step` plays."""
-        return self._env.game
-
-    @property
-    def coordinator(self) -> Recommender | None:
-        """The coordinator that recommends actions to the agents, or `None`."""
-        return self._coordinator
+        return self.joint_env.game
 
     @property
     def recommendations(self) -> Ints | None:
@@ -105,9 +95,9 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         if seed is None and self._is_unused_copy:
             seed = seeding.fresh_seed()
         view = self._view.refitted(chosen_scenario(options, self.scenario))
-        self._env.reset(seed=seed, options=options)
+        self.joint_env.reset(seed=seed, options=options)
         self._view, self._is_unused_copy = view, False
-        if not np.array_equal(self.state_space.high, self._env.observation_space.high):
+        if not np.array_equal(self.state_space.high, self.joint_env.observation_space.high):
             self._bound_observations()
         self._seed_coordinator()
         self.agents = list(self.possible_agents)
@@ -126,7 +116,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
             )
         joint = [actions[agent] for agent in agents]
         claims = self._view.claims(self.simulator, joint, (len(agents),), "the action")
-        _, _, terminated, truncated, _ = self._env.step(claims)
+        _, _, terminated, truncated, _ = self.joint_env.step(claims)
         self._last_recommended, self._is_unused_copy = self._recommended, False
         if terminated or truncated:
             self.agents = []
@@ -146,14 +136,12 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         With `phantoms`, the fork takes the reported queues for true.
         """
         twin = copy.copy(self)
-        twin._env, twin._is_unused_copy = self._env.fork(seed), False
-        if (settings := twin.simulator.settings).reports is not None:
-            twin.simulator.settings = settings._replace(reports=NextReports())
+        twin.joint_env, twin._is_unused_copy = self.joint_env.fork(seed), False
         twin.agents = list(self.agents)
         twin.action_spaces = copy.deepcopy(self.action_spaces)
         for space in twin.action_spaces.values():
-            space.seed(int(twin._env.np_random.integers(2**63)))
-        twin._coordinator = copy.deepcopy(self._coordinator)
+            space.seed(int(twin.joint_env.np_random.integers(2**63)))
+        twin.coordinator = copy.deepcopy(self.coordinator)
         twin._seed_coordinator()
         return twin
 
@@ -163,10 +151,10 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         return self._view.masks(self.simulator)
 
     def state(self) -> Observation:
-        return self._env.game.observation.copy()
+        return self.joint_env.game.observation.copy()
 
     def render(self) -> Any:
-        frame = self._env.frame()
+        frame = self.joint_env.frame()
         if self._last_recommended is not None:
             rules = self.scenario.rules
             recommended = rules.tables.bits[rules.all_runways - self._last_recommended] > 0
@@ -178,20 +166,20 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
         self._is_unused_copy = not self.simulator.round[0]
 
     def _bound_observations(self) -> None:
-        self.state_space = self._env.observation_space
+        self.state_space = self.joint_env.observation_space
         self.observation_spaces = {
             agent: self._view.space(self._flat) for agent in self.possible_agents
         }
 
     def _seed_coordinator(self) -> None:
-        if self._coordinator is not None:
+        if self.coordinator is not None:
             own_seed = seeding.coordinator_seed(*self.simulator.traffic.episodes[0])
-            start_episode(self._coordinator, own_seed)
+            start_episode(self.coordinator, own_seed)
 
     def _observe(self) -> tuple[ByAgent, ByAgent]:
         game, simulator, view, advice = self.game, self.simulator, self._view, None
-        if self._coordinator is not None:
-            advice = self._recommended = checked_advice(self._coordinator.recommend(game), game)
+        if self.coordinator is not None:
+            advice = self._recommended = checked_advice(self.coordinator.recommend(game), game)
         masks, games = view.sampling_masks(simulator), [game] if self._game_in_info else None
         infos = view.infos(simulator, games, masks if self._flat else None)
         seen: Any

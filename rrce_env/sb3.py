@@ -21,7 +21,7 @@ from .protocol import (
     start_episode,
     takes_rounds,
 )
-from .simulation.agent_view import AgentView, agents_settings
+from .simulation.agent_view import AgentView
 from .simulation.base import HasSimulator, frames
 from .simulation.batch_info import games_of
 from .simulation.features import Features
@@ -289,8 +289,9 @@ class QueueVecEnv(_Batch):
         if not checks.flag(flat, "flat"):
             raise InputError("a QueueVecEnv is always flat; for dicts, use parallel_env")
         scenario = scenario_from(scenario)
-        chosen = agents_settings(
-            scenario, reward, ledger, game_in_info, fairness, strength, phantoms
+        reward = "game" if reward is None and fairness is None else reward
+        chosen = Settings.checked(
+            scenario, reward, ledger, game_in_info, fairness, strength, None, phantoms
         )
         self._simulator = Simulator(scenario, num_envs, chosen)
         self.coordinator = None if coordinator is None else checked_recommender(coordinator)
@@ -298,7 +299,7 @@ class QueueVecEnv(_Batch):
         if coordinator is not None and not takes_rounds(coordinator):
             self._copies = [copy.deepcopy(coordinator) for _ in range(num_envs)]
         self._advice = np.zeros((num_envs, len(scenario.queues)), dtype=np.int64)
-        self._view = AgentView(self.simulator, coordinator is not None, scaled, phantoms)
+        self._view = AgentView(scenario, chosen, coordinator is not None, scaled)
         spaces = self._view.space(flat), self._view.action_space()
         super().__init__(len(scenario.queues), *spaces, render_mode)
 

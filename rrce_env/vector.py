@@ -18,7 +18,7 @@ from .simulation import resuming, spaces
 from .simulation.base import frames
 from .simulation.batch_info import BatchInfo, Games, games_of
 from .simulation.options import ScenarioLike, checked_options, scenario_from
-from .simulation.reports import Reports, no_phantoms
+from .simulation.reports import NextReports, Reports
 from .simulation.settings import Settings
 from .simulation.simulator import Simulator
 from .simulation.spec import HasRunwaySpec
@@ -250,7 +250,7 @@ def fork_batch(
     if fairness and not has_ledger:
         raise InputError("fairness needs the ledger: give observations of an env with ledger=True")
     rewards: dict[str, Any] = {"reward": reward, "fairness": fairness, "strength": strength}
-    reports = no_phantoms if states.has_no_shows else None
+    reports = NextReports() if states.has_no_shows else None
     envs = RunwayVectorEnv(len(states), scenario, ledger=has_ledger, reports=reports, **rewards)
     resuming.resume(envs.simulator, states, each)
     return envs

@@ -6,50 +6,24 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
-from .. import limits
-from ..rounds import Rounds
 from ..scenario import Scenario
 from ..states import States
 from ..support import checks
 from ..support.arrays import Bools, Ints, Observation
 from .features import Features
+from .reports import NextReports
 from .settings import Settings
 from .simulator import Simulator
 
 
-class NextReports:
-    """The `reports` of queues that name their phantoms with each action. Round 0 has none."""
-
-    def __init__(self) -> None:
-        self.phantoms: Any = 0
-
-    def __call__(self, rounds: Rounds) -> Ints:
-        return np.broadcast_to(self.phantoms * (rounds.number > 0)[:, None], rounds.backlog.shape)
-
-
-def agents_settings(
-    scenario: Scenario,
-    reward: str | None,
-    ledger: bool,
-    game_in_info: bool,
-    fairness: str | None,
-    strength: float,
-    phantoms: int,
-) -> Settings:
-    reward = "game" if reward is None and fairness is None else reward
-    can_lie = checks.integer(phantoms, "phantoms", 0, limits.RATE) > 0
-    reports = NextReports() if can_lie else None
-    return Settings.checked(scenario, reward, ledger, game_in_info, fairness, strength, reports)
-
-
 class AgentView:
-    def __init__(self, simulator: Simulator, advised: bool, scaled: bool, phantoms: int) -> None:
-        self._scenario, self._settings = simulator.scenario, simulator.settings
-        self._advised, self._phantoms = advised, phantoms
-        self._n_claims = simulator.rules.all_runways + 1
+    def __init__(self, scenario: Scenario, settings: Settings, advised: bool, scaled: bool) -> None:
+        self._scenario, self._settings = scenario, settings
+        self._advised, self._phantoms = advised, settings.phantoms
+        self._n_claims = scenario.rules.all_runways + 1
         self._features: Features | None = None
         if checks.flag(scaled, "scaled"):
-            self._features = Features.of(self._scenario, self._settings)
+            self._features = Features.of(scenario, settings)
 
     def refitted(self, scenario: Scenario) -> Self:
         view = copy.copy(self)

@@ -39,7 +39,7 @@ class HasSimulator:
     @property
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments for an env or a batch with the same rounds and rewards."""
-        reward, ledger, _, reports = self.simulator.settings
+        reward, ledger, _, reports, _ = self.simulator.settings
         return {"scenario": self.scenario, "ledger": ledger, "reports": reports} | reward.arguments
 
     @property

@@ -20,8 +20,16 @@ from .present import Present
 Reports = Callable[[Rounds], Any]
 
 
-def no_phantoms(rounds: Rounds) -> Ints:
-    return np.zeros(rounds.backlog.shape, dtype=np.int64)
+class NextReports:
+    """The `reports` of queues that name their phantoms with each action.
+
+    There are none in round 0, or until some are named. So it also serves a fork, where nobody lies.
+    """
+
+    phantoms: Any = 0
+
+    def __call__(self, rounds: Rounds) -> Ints:
+        return np.broadcast_to(self.phantoms * (rounds.number > 0)[:, None], rounds.backlog.shape)
 
 
 def checked_phantoms(answer: Any, shape: tuple[int, int]) -> Ints:

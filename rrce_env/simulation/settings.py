@@ -5,11 +5,12 @@ from typing import NamedTuple, Self
 import gymnasium as gym
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from ..scenario import Scenario
 from ..support import checks
 from . import spaces
-from .reports import Reports
+from .reports import NextReports, Reports
 from .rewards import Reward, checked_reward
 
 
@@ -18,6 +19,7 @@ class Settings(NamedTuple):
     ledger: bool
     game_in_info: bool
     reports: Reports | None
+    phantoms: int = 0
 
     @classmethod
     def checked(
@@ -28,8 +30,11 @@ class Settings(NamedTuple):
         game_in_info: bool,
         fairness: str | None,
         strength: float,
-        reports: Reports | None,
+        reports: Reports | None = None,
+        phantoms: int = 0,
     ) -> Self:
+        if phantoms := checks.integer(phantoms, "phantoms", 0, limits.RATE):
+            reports = NextReports()
         if reports is not None and not callable(reports):
             raise InputError(
                 "reports must be a function from the true Rounds to each queue's phantom aircraft, "
@@ -40,6 +45,7 @@ class Settings(NamedTuple):
             checks.flag(ledger, "ledger") or fairness is not None,
             checks.flag(game_in_info, "game_in_info"),
             reports,
+            phantoms,
         )
 
     def observation_space(self, scenario: Scenario) -> "gym.spaces.Box[np.float32]":

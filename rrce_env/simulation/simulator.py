@@ -16,7 +16,7 @@ from ..support.arrays import Bools, Floats, Ints, Observation
 from . import dynamics
 from .options import Options
 from .present import Present
-from .reports import checked_phantoms, follow_round, no_phantoms, take_reports
+from .reports import NextReports, checked_phantoms, follow_round, take_reports
 from .rewards import Reward
 from .settings import Settings
 from .traffic import Traffic
@@ -164,7 +164,7 @@ class Simulator:
         self.truth = self.shown = present.playable()
         self.traffic = self.traffic.fork(self.truth.airports, seeds)
         if self.settings.reports is not None:
-            self.settings = self.settings._replace(reports=no_phantoms)
+            self.settings = self.settings._replace(reports=NextReports())
             self.shown = present.playable()
         self.holds, self._actions = self.holds.copy(), self._actions.copy()
         self._states, self._unreported = None, np.zeros(self.size, dtype=bool)

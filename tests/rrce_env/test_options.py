@@ -98,7 +98,7 @@ def test_bad_options_are_refused_and_change_nothing(make, options, message):
 
 @on_every_env
 def test_a_misspelt_option_is_refused_and_a_wrappers_own_warns(make):
-    with pytest.raises(InputError, match="option 'epsiode'. Did you mean 'episode'"):
+    with pytest.raises(InputError, match=r"option 'epsiode'. Did you mean 'episode'"):
         make(HUB).reset(options={"epsiode": 1})
     with pytest.warns(UserWarning, match="option 'episode_length'"):
         make(HUB).reset(options={"episode_length": 1})
