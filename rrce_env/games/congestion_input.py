@@ -1,7 +1,7 @@
 """From the arguments of a congestion game to its arrays."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,6 +46,9 @@ def read_network(
     load_costs: Callable[[Ints, Any], ArrayLike] | None,
     capacity: ArrayLike | None,
 ) -> Network:
+    names, priced = (getattr(table, "columns", ()) for table in (uses, action_costs))
+    if len(names) and set(names) == set(priced):  # Both tables name the actions.
+        action_costs = cast(Any, action_costs)[list(names)]
     given = _read_uses(checks.by_index(uses, "uses"))
     own = _read_action_costs(checks.by_index(action_costs, "action_costs"), given.shape[:2])
     room = _read_capacity(capacity, int(given.max()) + 1)

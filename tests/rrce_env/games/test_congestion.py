@@ -58,7 +58,7 @@ def test_large_loads_do_not_overflow():
 
 def test_tables_are_matched_by_their_index():
     uses = pd.DataFrame([[1, 2], [0, 1]], index=[1, 0], dtype="Int64")
-    costs = pd.DataFrame([[3, 4], [0, 5]], index=[1, 0])
+    costs = pd.DataFrame([[4, 3], [5, 0]], index=[1, 0], columns=[1, 0])
     game = CongestionGame(uses, costs, capacity=pd.Series({2: 1, 1: 2, 0: 0}))
     assert game == CongestionGame([[0, 1], [1, 2]], [[0, 5], [3, 4]], capacity=[0, 2, 1])
 
