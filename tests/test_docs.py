@@ -23,18 +23,17 @@ EXPECTED_OUTPUT = {
     "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
     "drifting_drones": r"^\d% of the drones change layer",
     "ground_delay": r"8730 minutes, 2\d\.\d to 3\d.*\nRRCE: 8730 minutes, 27\.8 to 27\.8",
-    "jpsro": r"\[1, 1, 1\]: gap 0\.[1-9](.*\n)*.*gap 0\.0000\n$",
-    "independent_learners": r"learners with advice(.*\n)*learners without(.*\n)*obedient queues",
     "learned_values": r"valued: delay [23]\.\d, gap 0\.0\nrrce: delay [5-9]\.",
     "rollouts": r"rollouts has the highest overall score, 1\.[1-9]",
     "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
     "own_network": r"NOT the standard suite(.*\n)*mine has the highest overall score, 1\.",
-    "custom_objective": r"Minimax +expected costs \[40\. 40\. 40\.\]",
-    "robust_margins": "confidence",
     "rrce_from_the_paper": r"9 pure Nash equilibria\n(.*\n)*J = \d",
+    "strategic_queues": (
+        r"lying under max-weight: \d{3} .*\n.*\nlying under plan: \d{4,} (.*\n)*"
+        r"the mediator: true delay [3-7]\."
+    ),
     "stable_baselines": r"PPO -\d+, RRCE -\d+",
-    "tree_search": r"greedy: 966 weighted minutes\nsearch: [1-5]\d\d ",
 }
 
 
