@@ -22,7 +22,7 @@ from ..support import checks
 
 FilePath = str | os.PathLike[str]
 
-BLOCK_BYTES = 2**23
+BLOCK_BYTES = 2**22
 _ENCODINGS = ["utf_32", "utf_16", "utf_8", "cp1252"]
 # A download from BTS has such side files beside its table.
 _TABLE = re.compile(r"(?i)(?!(documentation|term|readme)\.).*\.(csv|tsv|txt|tab)")

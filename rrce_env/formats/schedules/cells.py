@@ -7,13 +7,12 @@ import contextlib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Any
 
 DEPARTURE, ARRIVAL = 0, 1
 UNCOMPUTED = "#UNCOMPUTED!"
 """The text that stands for a workbook's formula that has no result."""
 
-_Value = TypeVar("_Value")
 FAILURE = re.compile(r"\s*#(N/A|GETTING_DATA|[A-Z/0]{3,}[!?])\s*$")
 _EMPTY = ("", "\\n", "na", "n/a", "<na>", "nan", "nat", "null", "none", "-")
 CANCELLED, DIVERTED, FLOWN = "cancelled", "diverted", "flown"
@@ -143,7 +142,7 @@ def wake(text: str) -> str:
     raise ValueError("expected J, H, M or L; or super, heavy, large, medium, small or light")
 
 
-def parsed(parse: Callable[[str], _Value], texts: Iterable[str]) -> list[_Value]:
+def parsed(parse: Callable[[str], Any], texts: Iterable[str]) -> list[Any]:
     """Return the values of those `texts` that `parse` accepts."""
     values = []
     for text in texts:

@@ -27,7 +27,6 @@ _NO_COLON = re.compile(rf"^(?:({_DATE})[t ]?)?(\d\d?)\.?(\d\d)(\d\d)?(?=$|\s*[zl
 # A spreadsheet counts days from the end of 1899, so a bare 24:00 is 1900-01-01 00:00 to it;
 # or 1904-01-02 00:00, in the older count of a Mac.
 _DAY_ONE = re.compile(r"1900[-/.]0?1[-/.]0?1\b|\b0?1[-/.]0?1[-/.]1900|1904-01-02")
-_DAY_ZERO = re.compile(r"\b(1899|1900|1904)\b")
 _UTC_IN_HEADER = re.compile(r"(?:\b(?:utc|gmt|zulu)(?:time)?\b|utc$)\s*([+−-]\d\d?(?::?\d\d)?)?")
 _FILLERS = (
     r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|on)\b|[年月日년월일]"
@@ -82,7 +81,7 @@ def moment(text: str) -> Moment:
     hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
     second = hour * 3600 + int(found[2]) * 60 + int(found[3] or 0)
     date = f"{found.string[: found.start()]} {found.string[found.end() :]}".strip()
-    if _DAY_ZERO.search(date):
+    if re.search(r"\b(1899|1900|1904)\b", date):
         second, date = second + DAY * bool(_DAY_ONE.search(date)), ""
     return Moment(second, utc_offset(found[5]) if found[5] else nan, float(found[6] or nan), date)
 

@@ -198,6 +198,8 @@ def _parsed(
     text, width = "", columns[-1]
     # A first row of words keeps pandas from reading numbers, and is quicker than `dtype=str`.
     head = f"{mark.join(map(str, range(width + 1)))}\n{mark.join('x' * (width + 1))}\n"
+    # After freeing so large a block, glibc reuses pandas's buffers, which saves a fifth.
+    np.empty(2**25 - 2**13, np.uint8)
     for block in blocks:
         text += block
         data = (head + text).encode()
