@@ -26,7 +26,7 @@ def keep_airport(table: Table) -> str:
     roles, is_board = table.roles, "direction" in table.roles
     ends = ("airport", "airport") if "airport" in roles else ENDS
     # A row whose direction or airport cannot be read is kept, until it is refused or left out.
-    here = table.read("direction", cells.direction, -1, False) != np.c_[[ARRIVAL, DEPARTURE]]
+    here = table.read("direction", cells.direction, np.int8(-1), False) != [[ARRIVAL], [DEPARTURE]]
     here[DEPARTURE] &= is_board or bool(roles.time_of(DEPARTURE))
     here[ARRIVAL] &= not roles.has_routes or (ends == ENDS and all(end in roles for end in ends))
     homes: Counter[str] = Counter()

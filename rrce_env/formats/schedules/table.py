@@ -42,7 +42,7 @@ class Table:
         column: Any = self.rows[role].array
         is_used = np.bincount(column.codes, minlength=len(column.categories)) > 0
         values = np.array(list(map(function, column.categories[is_used].tolist())), dtype)
-        return values.take((is_used.cumsum() - 1).take(column.codes), axis=0)
+        return values[(is_used.cumsum(dtype=column.codes.dtype) - 1)[column.codes]]
 
     def read(self, role: str, parse: Callable[[str], Any], default: Any, strict: Any) -> Any:
         """Parse each row's cell. A bad one is refused in the rows `strict`, or gives `default`."""
