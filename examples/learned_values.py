@@ -26,17 +26,18 @@ def features(rounds: Rounds) -> np.ndarray:
 def learn(rng: np.random.Generator) -> np.ndarray:
     """Return the `(features, queues)` weights of each queue's discounted delay to come."""
     envs = gym.make_vec("rrce_env:Runway-v0", DAYS, scenario="wake", game_in_info=False)
-    states, days = envs.reset(seed=100)[0], np.arange(DAYS)
+    envs.reset(seed=100)
+    days = np.arange(DAYS)
     seen, had_choice, delays = [], [], []
     for _ in range(ROUNDS):
-        rounds = Rounds(envs.scenario.rules, states)
+        rounds = envs.unwrapped.rounds
         at_random = (rng.random(rounds.backlog.shape) * (rounds.backlog > 0)).argmax(axis=1)
         owners = LeastGapCoordinator().assign(rounds)[:, 0]
         owners = np.where((owners >= 0) & (rng.random(DAYS) < 0.2), at_random, owners)
         seen.append(features(rounds)[days, owners])
         had_choice.append(owners >= 0)
         yields = np.arange(len(rounds.weights)) != owners[:, None]
-        states, *_, info = envs.step(yields.astype(int))
+        info = envs.step(yields.astype(int))[4]
         minutes = rounds.backlog - info["served"] + info["holds"].sum(axis=2)
         delays.append(minutes * rounds.weights)
     for step in reversed(range(ROUNDS - 1)):

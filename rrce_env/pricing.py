@@ -4,31 +4,20 @@ The simulator, the runway game and the equilibrium check for batches all read th
 The formulas work on plain numbers and on arrays alike.
 """
 
-import abc
-from typing import Any, ClassVar
+from typing import Any
+
+import numpy as np
 
 from .support.arrays import Floats
 
-_Numbers = Any
-"""A number, or an array of them."""
 
+class Pricing:
+    """Backlog stakes: a queue pays the weighted minutes that its aircraft would wait if one left in
+    each round. The queues are the last axis of every array."""
 
-def positive_part(value: _Numbers) -> _Numbers:
-    """Return max(value, 0), for one number or an array."""
-    return value * (value > 0)
-
-
-class Pricing(abc.ABC):
-    """The costs of an airport's queues, which are the last axis of every array."""
-
-    sees_backlog: ClassVar[bool]
+    sees_backlog = True
     """Whether costs grow with the waiting aircraft, and so stand for their delay."""
-    default_reward: ClassVar[str]
-    unit_costs: _Numbers
-    """The cost to each queue of one unit of `yield_units`."""
-    _unit_conflicts: _Numbers
-    least_penalty: float
-    """The least collision penalty at which no queue ever gains by a conflict."""
+    default_reward = "delay"
 
     def __init__(
         self,
@@ -40,89 +29,60 @@ class Pricing(abc.ABC):
         weights: Floats,
     ) -> None:
         self._n_runways, self._capacity = n_runways, capacity
-        self._set_units(round_minutes, collision_penalty, rates, weights)
-
-    @abc.abstractmethod
-    def _set_units(self, minutes: float, penalty: float, rates: Floats, weights: Floats) -> None:
-        """Set `unit_costs`, `_unit_conflicts` and `least_penalty`."""
+        others = len(rates) - 1
+        self.least_penalty = round_minutes * (min(others, 1) if self.sees_backlog else others)
+        """The least collision penalty at which no queue ever gains by a conflict."""
+        units = weights / 2 if self.sees_backlog else rates
+        self.unit_costs = (round_minutes if self.sees_backlog else self.least_penalty) * units
+        """The cost to each queue of one unit of `yield_units`."""
+        self._unit_conflicts = collision_penalty * units
 
     @staticmethod
-    @abc.abstractmethod
     def default_threshold(n_queues: int, round_minutes: float) -> float:
         """Return the threshold Δ of a scenario that names none."""
+        return round_minutes
 
-    @abc.abstractmethod
-    def claim_limit(self, backlog: _Numbers) -> _Numbers:
+    def claim_limit(self, backlog: Any) -> Any:
         """Return how many runways a queue with this backlog can use."""
+        return np.minimum(-(-backlog // self._capacity), self._n_runways)
 
-    @abc.abstractmethod
-    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
+    def yield_units(self, backlog: Any, claimed: Any) -> Any:
         """Return the units of cost that a queue pays if it claims `claimed` runways unopposed."""
+        left = np.maximum(backlog - claimed * self._capacity, 0)
+        return left * (left + 1)
 
-    @abc.abstractmethod
-    def conflict_price(self, backlog: _Numbers) -> _Numbers:
+    def conflict_price(self, backlog: Any) -> Any:
         """Return what a queue pays per rival on each runway that it claims."""
+        return self._unit_conflicts * (backlog * (backlog + 1))
 
-    def yield_cost(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
+    def yield_cost(self, backlog: Any, claimed: Any) -> Any:
         """Return what a queue pays if it claims `claimed` runways unopposed."""
         return self.unit_costs * self.yield_units(backlog, claimed)
 
-    def cost(
-        self, backlog: _Numbers, claimed: _Numbers, rivals: _Numbers, floor: _Numbers = 0
-    ) -> _Numbers:
+    def cost(self, backlog: Any, claimed: Any, rivals: Any, floor: Any = 0) -> Any:
         """Return what a queue pays above `floor` if its `claimed` runways have `rivals` in all."""
         return self.yield_cost(backlog, claimed) - floor + self.conflict_price(backlog) * rivals
 
 
-class BacklogPricing(Pricing):
-    """A queue pays the weighted minutes that its aircraft would wait if one left in each round."""
-
-    sees_backlog = True
-    default_reward = "delay"
-
-    def _set_units(self, minutes: float, penalty: float, rates: Floats, weights: Floats) -> None:
-        self.unit_costs, self._unit_conflicts = minutes * weights / 2, penalty * weights / 2
-        self.least_penalty = minutes * min(len(weights) - 1, 1)
-
-    @staticmethod
-    def default_threshold(n_queues: int, round_minutes: float) -> float:
-        return round_minutes
-
-    def claim_limit(self, backlog: _Numbers) -> _Numbers:
-        filled = (backlog + (self._capacity - 1)) // self._capacity
-        return filled - positive_part(filled - self._n_runways)
-
-    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
-        left = positive_part(backlog - claimed * self._capacity)
-        return left * (left + 1)
-
-    def conflict_price(self, backlog: _Numbers) -> _Numbers:
-        return self._unit_conflicts * (backlog * (backlog + 1))
-
-
 class RatePricing(Pricing):
-    """The game of Im et al., in which a queue's costs scale with its rate, whoever waits."""
+    """Rate stakes: the game of Im et al., in which costs scale with the rates, whoever waits."""
 
     sees_backlog = False
     default_reward = "fair"
-
-    def _set_units(self, minutes: float, penalty: float, rates: Floats, weights: Floats) -> None:
-        self.least_penalty = (len(rates) - 1) * minutes
-        self.unit_costs, self._unit_conflicts = self.least_penalty * rates, penalty * rates
 
     @staticmethod
     def default_threshold(n_queues: int, round_minutes: float) -> float:
         return n_queues / 10
 
-    def claim_limit(self, backlog: _Numbers) -> _Numbers:
+    def claim_limit(self, backlog: Any) -> Any:
         return self._n_runways
 
-    def yield_units(self, backlog: _Numbers, claimed: _Numbers) -> _Numbers:
+    def yield_units(self, backlog: Any, claimed: Any) -> Any:
         return self._n_runways - claimed
 
-    def conflict_price(self, backlog: _Numbers) -> _Numbers:
+    def conflict_price(self, backlog: Any) -> Any:
         return self._unit_conflicts
 
 
-PRICINGS: dict[str, type[Pricing]] = {"backlog": BacklogPricing, "rate": RatePricing}
+PRICINGS = {"backlog": Pricing, "rate": RatePricing}
 """The kinds of pricing, by a scenario's `stakes`."""

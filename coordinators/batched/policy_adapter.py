@@ -93,7 +93,9 @@ class CoordinatorPolicy:
             rounds = Rounds(scenarios[0].rules, batch)
             if plays_batches(first):
                 return recommend_all(first, rounds, starts)
-            return np.asarray(first.recommend(rounds))
+            advice, (_, _, access, limits, _) = first.recommend(rounds), rounds.stakes
+            kept = rounds.rules.all_runways - rounds.rules.usable_claims(advice, access, limits)
+            return np.asarray(kept if self._picks else advice)
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []

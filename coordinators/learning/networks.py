@@ -60,7 +60,8 @@ class AirportNetwork:
             features.ledger_of(rounds)
         # The game may have waits of separation before its ledger, which the policy does not read.
         before_ledger = rounds.states[:, : self._scenario.rules.observation_size]
-        ledger = rounds.states[:, rounds.rules.observation_size :]
+        end = rounds.rules.ledger_size if rounds.ledger else 0
+        ledger = rounds.states[:, rounds.rules.observation_size : end]
         return np.hstack([before_ledger, ledger], dtype=np.float32)
 
     def check_fit(self, other: Rules) -> None:

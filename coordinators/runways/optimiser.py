@@ -104,6 +104,8 @@ class Optimiser(Solver):
     def _draw_each(self, rounds: Rounds, options: dict[str, Any]) -> Ints:
         shape = len(rounds), rounds.rules.n_queues
         for name, values in options.items():
+            if hasattr(values, "columns"):
+                options[name] = checks.by_index(values.T, name, rounds.rules.names).T
             if (got := checks.cost_array(values, name).shape) != shape:
                 raise InputError(
                     f"{name} must have an entry for each round and queue: expected shape {shape}, "
@@ -118,11 +120,8 @@ class Optimiser(Solver):
         return actions
 
     def _asks_least_total(self, rounds: RunwayGame | Rounds, options: dict[str, Any]) -> bool:
-        if (
-            self._margin
-            or "start" in options
-            or not (self._takes_cheapest_pure and self.takes_rounds)
-        ):
+        is_direct = self._takes_cheapest_pure and self.takes_rounds
+        if self._margin or "start" in options or not is_direct:
             return False
         if self._objective is None:
             return not options and (rounds.looks_ahead or self._chooses_ahead(rounds))

@@ -78,7 +78,7 @@ class RunwayGame(Game):
                 too. Default: 5000.
             yield_penalty: The penalty ρ for yielding a runway. Default: 5.
         """
-        listed = checks.items(rates, "rates")
+        listed = checks.items(checks.by_index(rates, "rates"), "rates")
         n = checks.integer(len(listed), "the number of queues", 1, limits.QUEUES)
         runways = checked_runway_count(runways)
         rules = Rules(
@@ -246,11 +246,6 @@ class RunwayGame(Game):
         """
         check_not_repriced(self.is_repriced)
         return seen_ahead(self)
-
-    @property
-    def claimable(self) -> Bools:
-        """Whether each queue could use each runway in this round. The shape is `(n, r)`."""
-        return self.stakes.claimable
 
     def action_for(self, owners: ArrayLike) -> Ints:
         """Return the joint action that gives runway k to queue `owners[k]`, or to nobody for −1."""

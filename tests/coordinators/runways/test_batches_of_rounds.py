@@ -5,6 +5,7 @@ import dataclasses
 import gymnasium as gym
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 from generated import scenarios, seeds, separated_scenarios
 from hypothesis import assume, given, settings
@@ -72,6 +73,8 @@ def test_equal_queues_of_a_batch_take_turns_and_a_past_has_a_row_each():
     assert 70 < RRCECoordinator(Utilitarian(), seed=0).recommend(rounds)[:, 0].sum() < 130
     fair = RRCECoordinator(Minimax(), seed=0)
     assert fair.recommend(rounds[:2], past=[[9, 0], [0, 9]]).tolist() == [[0, 1], [1, 0]]
+    by_name = pd.DataFrame({"b": [0, 9], "a": [9, 0]})
+    assert fair.recommend(rounds[:2], past=by_name).tolist() == [[0, 1], [1, 0]]
     with pytest.raises(InputError, match=r"expected shape \(2, 2\)"):
         fair.recommend(rounds[:2], past=[9, 0])
     with pytest.raises(InputError, match=r"\(200, 2, 2, 1\) or \(2, 2, 1\)"):
