@@ -61,6 +61,7 @@ class Valued:
 
 
 valued = Valued(learn(np.random.default_rng(0)))
-means = compare({"valued": valued, "rrce": "rrce"}, "wake", episodes=2).summary["coordinators"]
+blind = RRCECoordinator(Utilitarian())  # It takes the env's game as it is.
+means = compare({"valued": valued, "rrce": blind}, "wake", episodes=2).summary["coordinators"]
 for name, metrics in means.items():
     print(f"{name}: delay {metrics['weighted_delay']:.1f}, gap {metrics['incentive_gap']:.1f}")

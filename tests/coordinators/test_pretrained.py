@@ -30,7 +30,7 @@ def test_a_name_stands_for_its_three_runs():
     entrants = {"name": "tuned", "runs": [pretrained("tuned", "twin", k) for k in range(3)]}
     results = run_suite(entrants | {"plan": "plan"}, tasks=[twin], episodes=32, seed=0)
     assert results.scores("name").tolist() == results.scores("runs").tolist()
-    assert results.scores("name").min() > 1.05 * results.scores("plan").item()
+    assert results.scores("name").min() > 1.15
     assert results.summary["not_equilibria"] == {}
 
 
