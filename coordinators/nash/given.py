@@ -43,7 +43,9 @@ def checked_equilibria(game: Game, equilibria: Iterable[Any]) -> tuple[Ints, lis
 
 
 def _read(game: Game, given: Any, what: str) -> Lottery:
-    parts = checks.items(given, f"{what}, a joint action or a strategy for each player,")
+    parts = checks.items(
+        game.by_player(given, what), f"{what}, a joint action or a strategy for each player,"
+    )
     if not any(isinstance(part, Iterable) for part in parts):
         return certain(checks.indices(parts, (game.n_players,), np.array(game.n_actions), what))
     if len(parts) != game.n_players:

@@ -39,7 +39,7 @@ _RANKS = (0, 1, 0, 2, 0, 3, 1, 4)
 _SHARES = (0.7, 1.0, 0.35, 0.0)
 """How much the players weigh the others' costs, in one run after another. Where their interests
 differ, the least total may be far from any equilibrium."""
-_CAPS = np.geomspace(0.5, 8, 8)
+_CAPS = np.geomspace(1, 16, 8)
 """Rising caps on a pair's cost, as multiples of what a player pays in the best equilibrium. Under
 them a long chain of players can change places, which a huge cost of conflict would forbid."""
 
@@ -130,7 +130,7 @@ class AnnealingPricer:
             if self._least >= least / 2:
                 break
         # In a hard game one pair can cost far more than a player pays in all.
-        is_hard = _CAPS[-1] * self._least / n < 2 * self._search.highest
+        is_hard = self._search.highest > 4 * self._least / n
         self._work = max(self._work, 16 * is_hard * self._small_work)
         work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
         recipes = [_Recipe(boost, is_capped) for boost in _BOOSTS for is_capped in caps]
@@ -138,8 +138,10 @@ class AnnealingPricer:
         for recipe in recipes if (has_trials := work >= 320 * size) else ():
             totals[recipe] = self._crossed(recipe, _SHARES[0], work / 40, deadline.share(1 / 60))
         # Few players' totals vary widely from run to run, while many do best in one long run.
-        runs, repeats = min(6000 // n, 128, math.isqrt(int(work / size / 32))), 0
-        runs = max(runs, 1 + (is_hard and not has_trials))
+        runs, repeats = min(3500**2 // n**2, 128, math.isqrt(int(work / size / 24))), 0
+        if not has_trials:
+            del recipes[len(caps) :]
+        runs = max(runs, 1 if has_trials else len(recipes))
         for run in range(runs):
             recipes.sort(key=totals.__getitem__)
             least, recipe = self._least, recipes[_RANKS[run % len(_RANKS)] % len(recipes)]

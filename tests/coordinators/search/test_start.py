@@ -85,7 +85,8 @@ def test_newcomers_choose_and_the_others_stay(n):
     assert np.flatnonzero(found != start).tolist() == [1]
 
 
-def test_a_series_is_a_start_by_its_index():
+def test_a_series_is_a_joint_action_by_its_index():
+    assert best_lottery(CHICKEN, [pd.Series({1: 0, 0: 1})]).joint[1, 0] == 1
     assert RRCECoordinator().recommend(CHICKEN, start=pd.Series({1: 0, 0: 1})).tolist() == [1, 0]
 
 
