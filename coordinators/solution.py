@@ -74,11 +74,10 @@ class Solution:
             InputError: If `joint` has another shape or a negative entry, or does not sum to 1.
         """
         checked_game(game)
-        table: Any = joint
-        if hasattr(table, "columns") and game.n_players == 2:
-            for names in game.action_names:
-                table = checks.by_index(table, "joint", names).T
-        chances = checked_distribution(table, game.n_actions, "joint", axis=None)
+        if hasattr(joint, "columns") and game.n_players == 2:
+            for axis, names in enumerate(game.action_names):
+                joint = checks.by_index(joint, "joint", names, axis)
+        chances = checked_distribution(joint, game.n_actions, "joint", axis=None)
         return cls._of_any(game, from_joint(chances), objective)
 
     @classmethod

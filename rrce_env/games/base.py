@@ -85,12 +85,12 @@ class Game(abc.ABC):
         return None
 
     def by_player(self, values: Any, what: str) -> Any:
-        """Put a pandas Series in the players' order, by its index. Other `values` stay as they are.
+        """Put a pandas Series, or a DataFrame's columns, in the players' order by their labels.
 
-        `what` is the name of the values in an error's message.
+        Other `values` stay as they are. `what` is the name of the values in an error's message.
         """
-        is_series = hasattr(values, "iloc") and values.ndim == 1
-        return checks.by_index(values, what, self.player_names) if is_series else values
+        is_labelled = hasattr(values, "iloc")
+        return checks.by_index(values, what, self.player_names, -1) if is_labelled else values
 
     def costs(self, profile: ArrayLike) -> Floats:
         """Return each player's cost under a `profile` `(n,)`, or a stack of them `(..., n)`."""

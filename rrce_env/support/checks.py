@@ -79,27 +79,30 @@ def items(value: Any, what: str) -> tuple[Any, ...]:
     return tuple(value)
 
 
-def by_index(values: Any, what: str, names: Sequence[str] = ()) -> Any:
+def by_index(values: Any, what: str, names: Sequence[str] = (), axis: int = 0) -> Any:
     """Put the rows of a pandas Series or DataFrame in the order that its index gives them.
 
     The index must hold the numbers 0, 1, ... or the `names`, in any order, or else rising whole
-    numbers, as a filtered table has. Anything that is not from pandas is returned as it is.
+    numbers, as a filtered table has. With `axis=-1`, a DataFrame's columns are ordered instead.
+    Anything that is not from pandas is returned as it is.
     """
     if not hasattr(values, "iloc"):
         return values
-    index = values.index
+    axis %= values.ndim
+    index = values.axes[axis]
     is_numbered = index.inferred_type == "integer"
     if index.is_unique:
         order = index.get_indexer(range(len(index)) if is_numbered else list(names))
         if len(order) == len(set(order.tolist()) - {-1}) == len(index):
-            return values.iloc[order]
+            return values.take(order, axis=axis)
         if is_numbered and index.is_monotonic_increasing:
             return values
     named = f" or the names {brief(list(names))}" if len(names) else ""
+    labels, parts = ("column labels", "columns") if axis else ("index", "rows")
     raise InputError(
-        f"{what} is matched by its index, which must hold the numbers 0 to {len(index) - 1}"
-        f"{named}, each once; got {brief(index.tolist())}. If its rows are in the right order "
-        "already, pass its .to_numpy()."
+        f"{what} is matched by its {labels}, which must hold the numbers 0 to {len(index) - 1}"
+        f"{named}, each once; got {brief(index.tolist())}. If its {parts} are in the right "
+        "order already, pass its .to_numpy()."
     )
 
 

@@ -104,6 +104,9 @@ def test_margins_profiles_and_joint_tables_are_read_by_their_index_too():
     assert by_index.objective == pytest.approx(oracles.best_ce(CHICKEN, margin=[0, 1.5]))
     oracles.assert_obeyed(CHICKEN, by_index, [0, 1.5])
     assert CHICKEN.costs(pd.Series({1: 1, 0: 0})).tolist() == [0, 7]
+    assert CHICKEN.costs(pd.DataFrame({1: [1, 0], 0: [0, 1]})).tolist() == [[0, 7], [7, 0]]
+    with pytest.raises(InputError, match="matched by its column labels"):
+        CHICKEN.costs(pd.DataFrame({"b": [1], "a": [0]}))
     joint = pd.DataFrame([[0, 0], [1, 0]], ["2", "1"], ["2", "1"])
     assert Solution.from_joint(CHICKEN, joint).costs.tolist() == [0, 7]
 
