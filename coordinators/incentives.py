@@ -44,6 +44,11 @@ class Incentives(NamedTuple):
     def hold(self) -> bool:
         return all((self.shortfalls <= self.tolerance).tolist())
 
+    def tables(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """Yield each player with its rows of `told` and `table`, in no set order."""
+        for group in self.groups:
+            yield from zip(group.players.tolist(), group.told, group.table, strict=True)
+
     def by_player(self) -> Iterator[tuple[int, Ints, Floats, Floats]]:
         """Yield each player with its rows of `told`, `table` and `gains`, in no set order."""
         for group in self.groups:

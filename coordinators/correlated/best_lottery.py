@@ -58,7 +58,7 @@ def optimise(
     least, value = objective(floor), objective(floor + weights.dot(program.costs))
     bound = least + max(bound, 0.0)
     # A penalty that is never paid widens the span, and must not excuse a poor answer.
-    slack = min(1e-8 * n * program.span, 1e-5 * (value - least))
+    slack = min(1e-8 * max(n * program.span, value - least), 1e-5 * (value - least))
     if abs(value - bound) > slack:
         slack += n * float(((weights * (weights < 1e-9)) @ program.costs).max())
         slack += 1e-13 * (np.abs(floor) + np.abs(past)).sum()

@@ -142,7 +142,7 @@ class CorrelatedColumns(Columns):
 
     @property
     def span(self) -> float:
-        return float(self.game.cost_scale.max())
+        return float(self._rows.units.max())
 
     def find_first_equilibrium(self) -> None:
         """Gather columns until they hold a CE, where no Nash equilibrium is at hand."""

@@ -48,10 +48,16 @@ def _swaps(sizes: tuple[int, ...], coarse: bool) -> Ints:
 
 
 class IncentiveRows:
-    def __init__(self, game: Game, obedience: Obedience) -> None:
+    def __init__(self, game: Game, obedience: Obedience, units: Floats | None = None) -> None:
+        """Each player's gains are measured in its entry of `units`, or else in its `cost_scale`."""
         self.game, self.obedience = game, obedience
+        self._units = units
         self.blocks = action_slices([m if obedience.coarse else m * m for m in game.n_actions])
         self.count: int = self.blocks[-1].stop
+
+    @property
+    def units(self) -> Floats:
+        return self.game.cost_scale if self._units is None else self._units
 
     def deviations(
         self, profiles: Ints, places: Ints, strides: Ints, wanted: Bools | None = None
@@ -83,14 +89,14 @@ class IncentiveRows:
         strides = np.ones(game.n_players, dtype=np.int64)
         rows, columns, players, told, played = self.deviations(profiles, places, strides)
         gains = costs[told] - costs[played] + self.obedience.margins[players]
-        gains /= game.cost_scale[players]
+        gains /= self.units[players]
         kept = np.abs(gains) > 1e-13
         return costs[places], Entries(rows[kept], columns[kept], gains[kept])
 
     def for_pricing(self, duals: Duals) -> Duals:
         """Rewrite duals with one for each pair of actions, per unit of cost, and margins apart."""
         game, margins = self.game, self.obedience.margins
-        scales = game.cost_scale.repeat([block.stop - block.start for block in self.blocks])
+        scales = self.units.repeat([block.stop - block.start for block in self.blocks])
         duals = duals._replace(incentives=duals.incentives / scales)
         if self.obedience.is_plain:
             return duals

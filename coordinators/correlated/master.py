@@ -34,7 +34,7 @@ _MAGNITUDE = 10.0
 
 
 class Entries(NamedTuple):
-    """Incentive coefficients, as shares of each player's `cost_scale`."""
+    """Incentive coefficients, in the `units` of their `IncentiveRows`."""
 
     rows: Ints
     columns: Ints

@@ -3,13 +3,13 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
 from rrce_env.games.base import count_profiles
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 from ..base import Randomness
 from ..lottery import Lottery, from_joint
@@ -61,9 +61,9 @@ class Methods:
 
     def run(self, choice: str, so_far: BestSoFar) -> None:
         """Try the methods in turn, until one proves its optimum or the time is up."""
-        by_name = {"dense": self._dense, "columns": self._columns}
+        by_name = {"auto": self._in_order(), "dense": [self._dense], "columns": self._by_columns()}
         try:
-            for method in self._in_order() if choice == "auto" else [by_name[choice]]:
+            for method in by_name[choice]:
                 self._attempt(method, so_far)
                 if so_far.is_final:
                     break
@@ -84,13 +84,23 @@ class Methods:
             if structure.is_strategically_zero_sum(costs, 1e-11):
                 yield self._zero_sum
         if self._has_table and self._has_few_columns():
-            yield from (self._rows, self._columns)
+            yield self._rows
+            yield from self._by_columns()
         else:
-            yield self._columns
+            yield from self._by_columns()
             if self._has_table or self._entries <= limits.DENSE_CE_NONZEROS:
                 yield self._rows
         if self._entries <= _EXACT_ENTRIES:
             yield self._exact
+
+    def _by_columns(self) -> Iterator[Callable[[], BestLottery]]:
+        """Retry from a Nash equilibrium. Beside huge penalties, each retry takes another unit."""
+        yield self._columns
+        game = self._game
+        widest = np.maximum(game.cost_span, game.cost_scale)
+        shares = np.minimum(30 * game.usual_distance(game.cost_floor) / widest, 1)
+        for power in (0.5, 0.75, 0.25, 1, 0) if shares.min() < 1 else (0,):
+            yield partial(self._columns, widest * shares**power)
 
     def _attempt(self, method: Callable[[], BestLottery], so_far: BestSoFar) -> None:
         """Run a method. If it fails, the next may try, unless it shows that none can work."""
@@ -144,8 +154,8 @@ class Methods:
         program.take_all_rows()
         return optimise(program, self._objective)
 
-    def _columns(self) -> BestLottery:
-        return optimise(self._first_columns(self._obedience), self._objective)
+    def _columns(self, units: Floats | None = None) -> BestLottery:
+        return optimise(self._first_columns(self._obedience, units), self._objective)
 
     def _zero_sum(self) -> BestLottery:
         return self._from_coarse(self._first_columns(Obedience(self._game, coarse=True)))
@@ -163,18 +173,21 @@ class Methods:
         """Return a deadline that leaves time for columns, which have a CE to show at any moment."""
         return self._deadline.share(0.8)
 
-    def _first_columns(self, obedience: Obedience) -> CorrelatedColumns:
+    def _first_columns(
+        self, obedience: Obedience, units: Floats | None = None
+    ) -> CorrelatedColumns:
         game, deadline, rng = self._game, self._deadline, self._randomness.generator()
         is_table = isinstance(game, NormalFormGame)
         possible = self._table.possible if is_table and self._has_table else None
         pricer = JointActionPricer(game, rng, deadline, possible)
-        columns = CorrelatedColumns(IncentiveRows(game, obedience), self._goal, pricer, deadline)
+        rows = IncentiveRows(game, obedience, units)
+        columns = CorrelatedColumns(rows, self._goal, pricer, deadline)
         # A Nash equilibrium is a CE, so with one there is an answer from the first solve on. With
-        # three or more players, that is worth its search only where time may run out.
-        may_run_out = not is_table and (
-            self._outcomes > _LARGE_GAME or deadline.remaining < math.inf
+        # three or more players, that is worth its search only on a retry, or if time may run out.
+        may_fail = (
+            units is not None or self._outcomes > _LARGE_GAME or deadline.remaining < math.inf
         )
-        if (game.n_players == 2 or may_run_out) and not obedience.is_strict:
+        if (game.n_players == 2 or (may_fail and not is_table)) and not obedience.is_strict:
             with contextlib.suppress(SolverError):
                 columns.add(self._first_equilibria(rng))
         if not len(columns.costs):

@@ -239,3 +239,15 @@ def test_a_huge_penalty_gives_the_optimum_or_an_error(penalty):
     for method, form in (("dense", game), ("columns", game.legal_polymatrix())):
         with contextlib.suppress(*[SolverError] * (penalty > 1e9)):
             assert CECoordinator(method=method, seed=0).solve(form).objective == pytest.approx(40)
+
+
+@pytest.mark.parametrize(("penalty", "seed"), [(1e5, 54), (1e6, 50), (1e7, 54), (1e9, 51)])
+def test_a_game_too_large_for_a_table_is_solved_beside_huge_penalties(penalty, seed):
+    rng = np.random.default_rng(seed)
+    blocks = 10 * rng.random((12, 12, 3, 3))
+    blocks[rng.random(blocks.shape) < 0.05] = penalty
+    blocks[range(12), range(12)] = 0
+    game, objective = PolymatrixGame(blocks), Utilitarian() if seed % 2 else FairnessThreshold(1)
+    solution = CECoordinator(objective, seed=0).solve(game)
+    assert solution.lower_bound == pytest.approx(solution.objective, rel=1e-5)
+    assert solution.incentive_gap <= 1e-7 * solution.costs.max()
