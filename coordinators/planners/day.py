@@ -4,13 +4,14 @@ import numpy as np
 
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import seen_ahead
-from rrce_env.lookahead.costs import trust
+from rrce_env.rounds import as_rounds
 from rrce_env.support import checks
 
 from ..base import Randomness, Solver, seed_of
 from ..objectives import FairnessThreshold, Utilitarian
 from ..rrce import RRCECoordinator
 from ..solution import Solution
+from .multipliers import believed_minutes
 
 
 class DayCoordinator(Solver):
@@ -29,13 +30,13 @@ class DayCoordinator(Solver):
     def solve(self, game: Game) -> Solution:
         if not isinstance(game, RunwayGame):
             raise InputError(f'expected a game such as info["game"], got {checks.brief(game)}')
-        if (ledger := game.ledger) is None:
+        if game.ledger is None:
             raise InputError("rrce-day needs the ledger: make the env with ledger=True")
         if np.count_nonzero(game.stakes.claimable) <= 1:  # There is only one equilibrium.
             return self._cached(game, lambda _: RRCECoordinator(Utilitarian(), seed=0).solve(game))
-        past = ledger.minutes * game.rules.weights * trust(game.no_shows)
 
         def solve(_: Randomness) -> Solution:
+            past = believed_minutes(as_rounds(game), game.rules)[0] * game.rules.weights
             fair = RRCECoordinator(FairnessThreshold(self._share * past.mean()), seed=seed_of(self))
             return fair.solve(game if game.looks_ahead else seen_ahead(game), past=past)
 

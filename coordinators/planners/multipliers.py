@@ -8,8 +8,9 @@ multiplier steady is thus an ever smaller fraction of the share as the day goes 
 import numpy as np
 
 from rrce_env import Scenario
-from rrce_env.lookahead.costs import trust
+from rrce_env.lookahead.costs import look_ahead, trust
 from rrce_env.rounds import Rounds
+from rrce_env.rules import Rules
 from rrce_env.support.arrays import Floats
 from rrce_env.support.dates import MINUTES_PER_DAY
 
@@ -25,7 +26,6 @@ class Multipliers:
     def __init__(self, scenario: Scenario, fairness: str | None, strength: float) -> None:
         self._rules, self._fairness, self._strength = scenario.rules, fairness, strength
         self._weights = np.array(scenario.rules.weights)
-        self._peak_rates = np.max(scenario.rules.hourly_rates or [scenario.rules.rates], axis=0)
         self._day = scenario.horizon
         if scenario.days:
             self._day = min(self._day, int(scenario.round_of(MINUTES_PER_DAY)) + 1)
@@ -35,7 +35,7 @@ class Multipliers:
         rules, weights = self._rules, self._weights
         if self._fairness not in FROM_LEDGER:
             return np.ones(rounds.backlog.shape)
-        minutes, played = self._believed_minutes(rounds), rounds.states[:, rules.layout.round]
+        minutes, played = believed_minutes(rounds, rules), rounds.states[:, rules.layout.round]
         if self._fairness == "queue":
             borne = minutes * weights
             share = _total(borne) / len(weights)
@@ -50,17 +50,18 @@ class Multipliers:
         pace = self._strength * growth * played / scale
         return _about_exp((borne - share) * pace)
 
-    def _believed_minutes(self, rounds: Rounds) -> Floats:
-        """Return the ledger's minutes, less those that phantom aircraft may have added.
 
-        All who wait have joined since the first of them did. Any that the queue's rate cannot
-        explain are in doubt, and their wait counts only once they have been served.
-        """
-        rules, ages = self._rules, rounds.ages[:, :, 0]
-        expected = self._peak_rates * (ages + 1)
-        doubted = np.maximum(rounds.backlog - 1 - expected - 3 * np.sqrt(expected), 0)
-        minutes = rounds.states[:, rules.layout.minutes] - doubted * ages * rules.round_minutes / 2
-        return np.asarray(np.maximum(minutes, 0) * trust(rounds.no_shows))
+def believed_minutes(rounds: Rounds, rules: Rules) -> Floats:
+    """Return the ledger's `(b, n)` minutes, less those that phantom aircraft may have added.
+
+    All who wait have joined since the first of them did. Any that the rates of `rules` cannot
+    explain are in doubt, and their wait counts only once they have been served.
+    """
+    ages = rounds.ages[:, :, 0]
+    expected = look_ahead(rules).peak_rates * (ages + 1)
+    doubted = np.maximum(rounds.backlog - 1 - expected - 3 * np.sqrt(expected), 0)
+    minutes = rounds.states[:, rules.layout.minutes] - doubted * ages * rules.round_minutes / 2
+    return np.asarray(np.maximum(minutes, 0) * trust(rounds.no_shows))
 
 
 def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:

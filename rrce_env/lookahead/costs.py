@@ -36,6 +36,7 @@ class LookAhead:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         rates = np.array(rules.hourly_rates or [rules.rates] * HOURS)
+        self.peak_rates: Floats = rates.max(axis=0)
         self._index = ServiceIndex(rules, rates)
         self.orders = OrderSearch(rules, rates) if rules.separation else None
 
