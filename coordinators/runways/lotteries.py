@@ -9,8 +9,9 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.best_lottery import BestLottery, OutsideDomain, optimise
 from ..correlated.columns import Columns, Offer, pure_columns
-from ..correlated.goals import Linear, goal_of
+from ..correlated.goals import Linear, Threshold, goal_of
 from ..correlated.master import Duals
+from ..correlated.shares import best_shares
 from ..incentives import have_margins, measure
 from ..lottery import Lottery, certain
 from ..nash.pure import pure_equilibria
@@ -133,13 +134,18 @@ class _AssignmentPricer:
 
     def optimum(self, objective: Objective, deadline: Deadline) -> BestLottery:
         assignments, game = self._assignments, self._assignments.game
-        if (is_total := isinstance(goal_of(objective, game), Linear)) or game.is_repriced:
+        goal = goal_of(objective, game)
+        if (is_total := isinstance(goal, Linear)) or game.is_repriced:
             profiles, total, least = self._cheapest(np.ones(game.n_players))
             if is_total:
                 bound = objective(game.cost_floor) + max(least, 0)
                 return BestLottery(certain(profiles[0]), bound, True, total - least <= 1e-9 * total)
         else:
             profiles = assignments.profiles(assignments.favouring_each_queue())
+            if assignments.are_linear and isinstance(goal, Threshold):
+                gains = game.stakes.yield_costs[:, 0] - game.cost_floor
+                if found := best_shares(game, objective, goal, profiles, gains):
+                    return found
         columns = Columns(game, [self], deadline)
         columns.add(pure_columns(profiles))
         return optimise(columns, objective)
