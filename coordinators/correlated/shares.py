@@ -23,9 +23,10 @@ def best_shares(
     """Return the optimum, if mixing `profiles` gives the costs of any lottery that could be best.
 
     In row i of those, player i pays its floor, and each other player its floor plus its entry of
-    `gains`. The result is `None` with groups, or if some gain would be lost in rounding.
+    `gains`. The result is `None` with groups, with too few rows, or if some gain would be lost in
+    rounding.
     """
-    if not goal.groups.are_single:
+    if not goal.groups.are_single or len(profiles) < len(gains):
         return None
     order = (-gains).argsort()
     tops, falling = (goal.levels + gains)[order], gains[order]
