@@ -5,9 +5,10 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from rrce_env import SolverError
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Floats
 
 from ..support.deadline import Deadline
 from ..support.interrupts import in_thread
@@ -27,30 +28,25 @@ _FEW_ENTRIES, _LITTLE_WORK = 10_000, 30_000_000
 _spare: list[Any] = []
 
 
-def quiet_highs(**options: Any) -> Any:
-    return _with_options(highspy.Highs(), options)
-
-
 def borrow(**options: Any) -> Any:
     """Return a spare solver, since making a new one takes longer than solving a small LP."""
     try:
         highs = _spare.pop()
     except IndexError:
-        return quiet_highs(**options)
+        highs = highspy.Highs()
+    return configured(highs, **options)
+
+
+def configured(highs: Any, **options: Any) -> Any:
     highs.resetOptions()
-    return _with_options(highs, options)
+    for option in ({"output_flag": False} | options).items():
+        highs.setOptionValue(*option)
+    return highs
 
 
 def give_back(highs: Any) -> None:
     highs.clearModel()
     _spare.append(highs)
-
-
-def _with_options(highs: Any, options: dict[str, Any]) -> Any:
-    highs.setOptionValue("output_flag", False)
-    for option in options.items():
-        highs.setOptionValue(*option)
-    return highs
 
 
 def limit_time(highs: Any, deadline: Deadline) -> None:
@@ -64,16 +60,23 @@ def accepted(status: Any) -> None:
         raise SolverError("HiGHS rejected the program")
 
 
-def pass_lp(highs: Any, costs: Floats, matrix: tuple[Ints, Ints, Floats], upper: Floats) -> None:
-    """Load the program that minimises `costs @ x` with `A @ x <= upper` and `x >= 0`.
+def pass_lp(
+    highs: Any,
+    costs: Floats,
+    matrix: tuple[NDArray[Any], NDArray[Any], Floats],
+    row_bounds: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+    integers: int = 0,
+) -> None:
+    """Load the program that minimises `costs @ x`, with bounds on `A @ x` and on `x`.
 
-    `matrix` gives A by rows: where each row starts, the entries' columns, and their values.
+    `matrix` gives A by rows: where each row starts, the entries' columns, and their values. So many
+    of the first variables are `integers`.
     """
-    width, height, zeros = len(costs), len(upper), np.zeros(len(costs))
-    sizes = width, height, len(matrix[2])
+    sizes = len(costs), len(row_bounds[0]), len(matrix[2])
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
-    bounds = zeros, zeros + INFINITY, upper - INFINITY, upper
-    accepted(highs.passModel(*sizes, *form, costs, *bounds, *matrix, np.zeros(width, np.int32)))
+    kinds = (np.arange(len(costs)) < integers).astype(np.int32)
+    accepted(highs.passModel(*sizes, *form, costs, *bounds, *row_bounds, *matrix, kinds))
 
 
 def run(highs: Any, *, integer: bool = False) -> None:

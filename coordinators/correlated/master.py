@@ -9,10 +9,9 @@ the weights. A correlated equilibrium adds the incentive rows Σ_k w_k regret_k(
 lottery over Nash equilibria needs none.
 """
 
-import functools
 import weakref
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -28,7 +27,6 @@ from .goals import Goal, Linear, Threshold
 from .highs import INFINITY, accepted
 
 _DUAL, _PRIMAL = 1, 4
-_NO_ENTRIES = (0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 _MAGNITUDE = 10.0
 """Costs and regrets are scaled to this size, which sets what HiGHS's tolerances mean."""
 
@@ -57,19 +55,6 @@ class Duals(NamedTuple):
     """The margins' part of the weighted cost, for each player and action."""
 
 
-@functools.lru_cache(8)
-def _frame(size: int) -> Any:
-    """Build the LP without weights: the rows of the costs and of the sum, each v_g, and t."""
-    program = highspy.HighsLp()
-    program.num_row_ = program.num_col_ = size + 1
-    program.row_lower_, program.row_upper_ = [-INFINITY] * size + [1.0], [0.0] * size + [1.0]
-    program.col_cost_ = [0.0] * (size + 1)
-    program.col_lower_, program.col_upper_ = [0.0] * size + [-INFINITY], [INFINITY] * (size + 1)
-    program.a_matrix_.start_ = [*range(size + 1), 2 * size]
-    program.a_matrix_.index_, program.a_matrix_.value_ = [*range(size)] * 2, [-1.0] * (2 * size)
-    return program
-
-
 class Master:
     def __init__(
         self, goal: Goal, scale: float, origin: Floats, rows: int = 0, pools: Groups | None = None
@@ -84,20 +69,23 @@ class Master:
         self._threshold = goal if isinstance(goal, Threshold) else None
         self._pools = pools or singles(len(goal.levels) if isinstance(goal, Threshold) else 0)
         self._size = size = len(self._pools.sizes)
-        self._strategy, self._method = _PRIMAL, ("simplex", _PRIMAL)
-        self._highs = solver = highs.borrow(
-            presolve="off", solver="simplex", simplex_strategy=_PRIMAL, **highs.TOLERANCES
-        )
+        self._strategy = _PRIMAL
+        self._highs = solver = highs.borrow(presolve="off", **highs.TOLERANCES)
         self._giving_back = weakref.finalize(self, highs.give_back, solver)
-        accepted(solver.passModel(_frame(size)))
+        # The rows are the groups', the sum's and the incentives'. The columns are each v_g, and t.
+        lower, upper = np.full(size + 1 + rows, -INFINITY), np.zeros(size + 1 + rows)
+        least, most = np.zeros((2, size + 1))
+        lower[size], upper[size], least[size], most[size] = 1, 1, -INFINITY, INFINITY
         if isinstance(goal, Threshold):
             levels = self._pools.means(goal.levels + goal.groups.means(origin))
-            first, zeros = np.arange(size, dtype=np.int32), np.zeros(size)
-            upper = (levels.max() - levels) / self.scale
-            accepted(solver.changeRowsBounds(size, first, zeros - INFINITY, upper))
-            accepted(solver.changeColsBounds(size, first, zeros, zeros + goal.delta / self.scale))
-        if rows:
-            accepted(solver.addRows(rows, np.full(rows, -INFINITY), np.zeros(rows), *_NO_ENTRIES))
+            upper[:size], most[:size] = (
+                (levels.max() - levels) / self.scale,
+                goal.delta / self.scale,
+            )
+        columns = np.full(2 * size, size)
+        columns[::2] = np.arange(size)
+        matrix = 2 * np.minimum(np.arange(len(lower)), size), columns, np.full(2 * size, -1.0)
+        highs.pass_lp(solver, np.zeros(size + 1), matrix, (lower, upper), (least, most))
         self._goal: Goal = Linear(origin)
         self.set_goal(goal)
 
@@ -187,10 +175,8 @@ class Master:
             if retry:
                 solver.clearSolver()
                 self.set_scaling(by_highs=False)
-            if method != self._method:
-                self._method = method
-                solver.setOptionValue("solver", method[0])
-                solver.setOptionValue("simplex_strategy", method[1])
+            solver.setOptionValue("solver", method[0])
+            solver.setOptionValue("simplex_strategy", method[1])
             deadline.check()
             highs.limit_time(solver, deadline)
             try:

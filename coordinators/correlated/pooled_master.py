@@ -32,7 +32,6 @@ class PooledMaster:
         self._has_row = np.zeros(0, dtype=bool)
         self._layout: Hashable = None
         self._master: Master
-        self._columns_in_whole_lp = -1
 
     def set_goal(self, goal: Goal) -> None:
         self._goal, self._values = goal, np.zeros(0)
@@ -44,9 +43,6 @@ class PooledMaster:
     def solve(self, deadline: Deadline) -> tuple[Floats, Duals]:
         """Return the columns' weights and the duals."""
         goal, new = self._goal, self.costs[len(self._values) :]
-        if len(self.costs) == self._columns_in_whole_lp:  # Only the goal's tie has changed.
-            self._master.set_goal(goal)
-            return self._master.solve(deadline)
         if len(new):
             values = new @ goal.slopes
             if isinstance(goal, Threshold):
@@ -114,7 +110,6 @@ class PooledMaster:
         self._master.set_goal(goal)
         if len(new := costs[len(self._master.costs) :]):
             self._master.add(new)
-        self._columns_in_whole_lp = len(costs) if pools.are_single else -1
         weights = np.zeros(len(kept))
         weights[kept], duals = self._master.solve(deadline)
         return weights, duals

@@ -15,7 +15,7 @@ from rrce_env import SolverError
 from rrce_env.support.arrays import Ints
 
 from ...support.deadline import Deadline
-from ..highs import accepted, quiet_highs, run
+from ..highs import configured, limit_time, pass_lp, run
 from .weighted_costs import PairwiseCosts
 
 
@@ -42,21 +42,16 @@ def solve_milp(pairs: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple
         costs.append(block.ravel())
         n_columns += block.size
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    matrix = sparse.csc_array(entries, shape=(n_rows, n_columns))
+    matrix = sparse.csr_array(entries, shape=(n_rows, n_columns))
     unit = float(np.abs(pairs.matrix).max()) / 1e3 or 1.0
 
-    program = highspy.HighsLp()
-    program.num_col_, program.num_row_ = n_columns, n_rows
-    program.col_cost_ = (np.concatenate(costs) / unit).tolist()
-    program.col_lower_, program.col_upper_ = np.zeros(n_columns), np.ones(n_columns)
-    program.row_lower_ = program.row_upper_ = [1.0] * n + [0.0] * (n_rows - n)
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    kinds = highspy.HighsVarType
-    program.integrality_ = [kinds.kInteger] * size + [kinds.kContinuous] * (n_columns - size)
     deadline.check()
-    highs = quiet_highs(mip_rel_gap=0.0, mip_abs_gap=1e-8, time_limit=deadline.remaining)
-    accepted(highs.passModel(program))
+    highs = configured(highspy.Highs(), mip_rel_gap=0.0, mip_abs_gap=1e-8)
+    limit_time(highs, deadline)
+    by_rows = matrix.indptr[:-1], matrix.indices, matrix.data
+    sums = (np.arange(n_rows) < n).astype(np.float64)
+    bounds = np.zeros(n_columns), np.ones(n_columns)
+    pass_lp(highs, np.concatenate(costs) / unit, by_rows, (sums, sums), bounds, integers=size)
     run(highs, integer=True)
 
     status, info = highs.getModelStatus(), highs.getInfo()

@@ -72,7 +72,8 @@ class ExactProgram:
         step = _TIE * unit * sum(sizes)
         totals = np.array(sizes, dtype=object) @ costs
         on_all = np.array([*totals, *[step] * n, step * n], dtype=object)
-        return self._solve(on_all, [_block(matrix, [0] * n + [delta] * n)])
+        rows, columns = matrix.nonzero()
+        return self._solve(on_all, [(rows, columns, matrix[rows, columns], [0] * n + [delta] * n)])
 
     def _solve(self, costs: Integers, more: list[Block]) -> Floats:
         count = len(self.costs)
@@ -102,8 +103,3 @@ def _shift(costs: Integers) -> int:
     costs more, so the optimum has weights that sum to exactly 1, as a lottery's must.
     """
     return int(costs.max() - 2 * costs.min() + 1)
-
-
-def _block(matrix: Integers, limits: list[int]) -> Block:
-    rows, columns = matrix.nonzero()
-    return rows, columns, matrix[rows, columns], limits

@@ -120,7 +120,8 @@ def _proposed_basis(program: IntegerLP, rounded: _Rounded, deadline: Deadline) -
         **highs.UNSCALED,
     )
     matrix = program.row_starts(), program.columns, rounded.values
-    highs.pass_lp(solver, rounded.costs, matrix, rounded.limits * _MAGNIFICATION)
+    upper, zeros = rounded.limits * _MAGNIFICATION, np.zeros(width)
+    highs.pass_lp(solver, rounded.costs, matrix, (upper - np.inf, upper), (zeros, zeros + np.inf))
     highs.limit_time(solver, deadline)
     highs.run(solver)
     basic = np.arange(width + height) >= width
