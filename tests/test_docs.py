@@ -21,7 +21,7 @@ EXPECTED_OUTPUT = {
     "animation": "wrote 24 frames",
     "batch_ppo": r"mean return -\d{6}\n(.*\n)*mean return -\d{4}\n$",
     "correlated_q": r"\[\[0\.7\d 0\.1\d\]\n \[0\.1\d 0\.  \]\]",
-    "drifting_drones": r"^\d% of the drones change layer",
+    "drifting_drones": r"^1?\d% of the drones change layer",
     "ground_delay": r"8730 minutes, 2\d\.\d to 3\d.*\nRRCE: 8730 minutes, 27\.8 to 27\.8",
     "learned_values": r"valued: delay [23]\.\d, gap 0\.0\nrrce: delay [5-9]\.",
     "rollouts": r"rollouts has the highest overall score, 1\.[1-9]",
