@@ -10,12 +10,12 @@ EXTRAS_bench := $(EXTRAS_test),peers
 
 .PHONY: run suite lint test test-stacks check-install check-oldest bench constraints
 
-# Train a policy at four airports, compare it with the other coordinators, and say who wins.
+# Train a policy at two airports, and compare it with RRCE, a rule and no coordination.
 run: .venv/ready-to-run
 	@rm -rf runs/demo
 	@OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.demo
 
-# Train and score all baselines of docs/suite.md in runs/suite. A second call goes on from there.
+# Train PPO and score all baselines of docs/suite.md in runs/suite. A second call goes on from there.
 suite: .venv/ready-to-run
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks suite
 

@@ -40,7 +40,8 @@ def _best_strength() -> float:
 
 def run(write: bool) -> str:
     baselines.train_all("ppo")
-    names = (*registry.names(is_default=True), "rrce-day", *NAMES)
+    # `ce` is left out, since on these tasks it is the same computation as `rrce`.
+    names = [x for x in (*registry.names(is_default=True), "rrce-day", *NAMES) if x != "ce"]
     entrants: dict[str, Any] = {name: name for name in names}
     entrants["ppo"] = {
         task: [LearnedCoordinator.load(baselines.trained("ppo", task, k)) for k in range(RUNS)]
