@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -79,10 +80,11 @@ def test_snippets(page, tmp_path, run_script):
             run_here(command, *arguments, cwd=folder)
     code, script = "\n".join(blocks(page, "python")), tmp_path / "snippets.py"
     script.write_text(code, "utf-8")
-    printed = run_script(script).splitlines()
-    if "verbose=1" in code:
-        assert any("ep_rew_mean" in line for line in printed)
-        printed = [line for line in printed if not re.match(r"\||-{9}|Using \w+ device", line)]
+    if page.stem == "README":  # A new user has imported nothing yet.
+        command = [sys.executable, "-W", "error", script]
+        printed = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    else:
+        printed = run_script(script).splitlines()
     promised = re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
     for line, promise in zip(printed, promised, strict=True):
         if promise.startswith("about "):

@@ -10,6 +10,7 @@ from running import DATA, run_here, summary, without_timings
 
 from coordinators import LearnedCoordinator
 from coordinators.learning.policy_folder import load_policy
+from rrce_env import InputError
 from rrce_eval import compare, evaluate
 
 POLICIES = [DATA / "v2" / "policies" / f"seed-{seed}" for seed in (0, 1)]
@@ -40,10 +41,12 @@ def stored_metrics():
     return {(x["series"], x["run"], x["number"]): x["result"]["metrics"] for x in lines}
 
 
-def assert_has_the_stored_episodes(folder, timings):
+def assert_has_the_stored_episodes(folder, timings, labels=("ppo", "rrce", "fcfs")):
     rows = csv.DictReader((folder / "episodes.csv").read_text().splitlines())
     found = {(row["coordinator"], int(row["run"]), int(row["episode"])): row for row in rows}
     for key, metrics in stored_metrics().items():
+        if key[0] not in labels:
+            continue
         expected = metrics if timings else without_timings(metrics)
         assert {name: float(found[key][name]) for name in expected} == pytest.approx(expected), key
 
@@ -93,10 +96,14 @@ def test_results_of_version_3_open_whole(tmp_path):
 def test_a_folder_of_version_3_grows(tmp_path, capsys):
     folder = shutil.copytree(RESULTS, tmp_path / "results")
     runs = [LearnedCoordinator.load(path) for path in POLICIES]
-    chosen = {"ppo": runs, "rrce": "rrce", "fcfs": "fcfs", "more": "max-weight"}
+    chosen = {"ppo": runs, "fcfs": "fcfs", "more": "max-weight"}
+    # Today's rrce breaks ties otherwise, so its new episodes cannot join the stored ones.
+    with pytest.raises(InputError, match="rrce"):
+        compare(chosen | {"rrce": "rrce"}, runs[0].scenario, 4, out=folder)
     grown = compare(chosen, runs[0].scenario, 4, out=folder)
-    assert "12 of 20 tasks are stored" in capsys.readouterr().err
-    assert_has_the_stored_episodes(folder, timings=False)
+    assert "9 of 16 tasks are stored" in capsys.readouterr().err
+    assert_has_the_stored_episodes(folder, timings=False, labels=chosen)
+    assert '"series": "rrce"' in (folder / "results.jsonl").read_text()
     fresh = compare(chosen, runs[0].scenario, 4, seed=0)
     assert without_timings(grown.summary) == without_timings(fresh.summary)
     assert grown.scores("ppo", "weighted_delay").shape == (2, 4)
