@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coordinators import registry
-from coordinators.objectives import FairnessThreshold, Minimax, Objective, Utilitarian
+from coordinators.objectives import FairnessThreshold, Minimax, Utilitarian
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, scenario_file
@@ -12,11 +12,11 @@ from rrce_env.support import checks
 from rrce_env.support.notes import note
 
 from . import held_out
-from .entrants import BuiltIn, entrants_for, runs_in
-from .evaluation import default_episodes
+from .entrants import Entrant, entrants_for, runs_in
+from .evaluation import checked_episodes
 from .models.agents import Agents, check_players
 from .play.episodes import EpisodeJob
-from .play.players import Players, checked_players
+from .play.players import Players
 from .reporting import comparison as reporting
 from .results import Results
 from .running import experiment, store
@@ -61,8 +61,8 @@ def compare(
         seed: Picks the traffic. Default: the seed of the results that `out` holds; else 10^15,
             which is reserved for scoring, so that no training meets it.
         jobs: How many local processes play. With several, a `timeout` or a `scheduler`, they play
-            copies of your entrants, which are checked against the originals on the first three
-            episodes only. So use none of these for one that learns across episodes. Default: 1.
+            copies of your entrants. One that carries state from one of its first three episodes
+            into the next plays all in their order, and so gains no time. Default: 1.
         out: A folder for the results and `report.html`. A later call on it may ask for more
             episodes, entrants or runs. The report shows what the latest call asked for, and other
             results stay stored. Default: nothing is written.
@@ -103,16 +103,14 @@ def compare(
         (['mine'], (1, 3))
     """
     scenario = Scenario.load(scenario)
-    fairness = FairnessThreshold(scenario.rules.threshold)
-    goals = {"fairness": fairness, "utilitarian": Utilitarian(), "minimax": Minimax()}
-    goal = None if objective is None else goals[checks.choice(objective, goals, "objective")]
     by_label = labelled(default_names(scenario) if coordinators is None else coordinators)
-    settings = episode_settings(scenario, episodes, seed_for(out, seed), players, noise)
-    settings |= {"objective": objective, "threshold": scenario.threshold}
+    options = _options(by_label, scenario, objective, strength)
+    entrants = {x: entrants_for(x, value, scenario, options) for x, value in by_label.items()}
+    settings: dict[str, Any] = {"objective": objective, "threshold": scenario.threshold}
     if strength is not None:
-        settings["strength"] = checks.number(strength, "strength")
-    chosen = with_built_ins(by_label, scenario, goal, settings.get("strength"))
-    planned = plan("compare", scenario, chosen, settings, baseline, in_sample)
+        settings["strength"] = options["strength"]
+    seed, queues = seed_for(out, seed), Players(players, noise)
+    planned = plan(scenario, entrants, episodes, seed, queues, baseline, in_sample, settings)
     return Results(experiment.run(planned, out, Execution(jobs, scheduler, timeout), resume))
 
 
@@ -127,77 +125,50 @@ def default_names(scenario: Scenario) -> list[str]:
     return registry.accepting(scenario, registry.names(is_default=True))
 
 
-def with_built_ins(
-    by_label: Mapping[str, Any],
-    scenario: Scenario,
-    goal: Objective | None = None,
-    strength: float | None = None,
-) -> dict[str, list[Any]]:
-    """Return each label's runs, with names replaced by what they stand for."""
-    runs = {label: runs_in(label, value) for label, value in by_label.items()}
-    names = {value for values in runs.values() for value in values if isinstance(value, str)}
-    with_goal, fair = (registry.names(option=option) for option in ("objective", "strength"))
-    if goal is not None and names.isdisjoint(with_goal):
-        kind = type(goal).__name__.lower().removesuffix("threshold")
-        note(f"the objective {kind} changes nothing: it is for ce and rrce, given by name")
-    built_ins = {name: BuiltIn(name, goal if name in with_goal else None) for name in names}
+def _options(
+    by_label: Mapping[str, Any], scenario: Scenario, objective: str | None, strength: float | None
+) -> dict[str | None, Any]:
+    """Return the values of the options that the built-ins among the entrants are given."""
+    names = {x for label in by_label for x in runs_in(label, by_label[label]) if isinstance(x, str)}
+    options: dict[str | None, Any] = {}
+    if objective is not None:
+        fairness = FairnessThreshold(scenario.rules.threshold)
+        goals = {"fairness": fairness, "utilitarian": Utilitarian(), "minimax": Minimax()}
+        options["objective"] = goals[checks.choice(objective, goals, "objective")]
+        if names.isdisjoint(registry.names(option="objective")):
+            note(f"the objective {objective} changes nothing: it is for ce and rrce, given by name")
     if strength is not None:
-        if names.isdisjoint(fair):
+        options["strength"] = checks.number(strength, "strength")
+        if names.isdisjoint(fair := registry.names(option="strength")):
             raise InputError(f"strength needs {' or '.join(fair)} among the coordinators")
-        for name in names.intersection(fair):
-            built_ins[name] = BuiltIn(name, strength)
-            built_ins[name].make(scenario)  # This refuses a bad strength before any work.
-
-    def meant(value: Any) -> list[Any]:
-        return built_ins[value].runs(scenario) if isinstance(value, str) else [value]
-
-    return {label: [run for x in values for run in meant(x)] for label, values in runs.items()}
-
-
-def episode_settings(
-    scenario: Scenario, episodes: int | None, seed: int, players: str, noise: float | None
-) -> dict[str, Any]:
-    queues = checked_players(players, noise)
-    if episodes is None:
-        episodes = default_episodes(scenario)
-    return {
-        "episodes": checks.integer(episodes, "episodes", 1, store.MOST_TASKS),
-        "seed": seed,
-        "players": players,
-        "noise": queues.noise if players == "noisy" else None,
-    }
+    return options
 
 
 def plan(
-    command: str,
     scenario: Scenario,
-    chosen: Mapping[str, list[Any]],
-    settings: dict[str, Any],
+    entrants: Mapping[str, list[Entrant]],
+    episodes: int | None,
+    seed: int,
+    players: Players,
     baseline: str | None,
     in_sample: bool,
+    settings: Mapping[str, Any],
 ) -> experiment.Plan:
-    if not chosen:
+    """Return the plan of `compare`, or that of `frontier` if the `settings` hold a sweep."""
+    if not entrants:
         raise InputError("there is no coordinator to compare")
-    entrants = {label: entrants_for(label, runs, scenario) for label, runs in chosen.items()}
-    players = Players(settings["players"], settings["noise"] or 0)
-    count, about = settings["episodes"], {}
+    count, jobs, about = checked_episodes(episodes, scenario), {}, {}
     for label, runs in entrants.items():
         sentences = [entrant.about for entrant in runs]
-        for run in runs:
-            if held_out.check_held_out(
-                label, run.source, scenario, settings["seed"], count, in_sample
-            ):
+        for run, entrant in enumerate(runs):
+            if isinstance(entrant.source, Agents):
+                check_players(players)
+            if held_out.check_held_out(label, entrant.source, scenario, seed, count, in_sample):
                 sentences.append("It is scored on days that it has trained on.")
+            jobs[Series(label, run)] = EpisodeJob(
+                entrant, scenario, seed, players, in_sample=in_sample
+            )
         about[label] = " ".join(dict.fromkeys(sentences))
-    jobs = {
-        Series(label, run): EpisodeJob(
-            entrant, scenario, settings["seed"], players, in_sample=in_sample
-        )
-        for label, runs in entrants.items()
-        for run, entrant in enumerate(runs)
-    }
-    if any(isinstance(job.entrant.source, Agents) for job in jobs.values()):
-        check_players(players)
     details: dict[str, Any] = {
         "scenario": scenario_file.to_document(scenario),
         "row_report": scenario.row_report,
@@ -211,7 +182,10 @@ def plan(
     }
     if baseline is not None:
         details["baseline"] = checks.choice(baseline, entrants, "baseline")
-    settings = settings | {"coordinators": list(entrants)}
+    noise = players.noise if players.kind == "noisy" else None
+    asked = {"episodes": count, "seed": seed, "players": players.kind, "noise": noise}
+    settings = {**asked, **settings, "coordinators": list(entrants)}
+    command = "frontier" if "sweep" in settings else "compare"
     return experiment.Plan(command, settings, jobs, count, "episode", reporting.report, details)
 
 

@@ -114,6 +114,14 @@ def for_parent(value: Any) -> bytes:
     return _dumps(value, name)
 
 
+def fingerprint(value: Any) -> bytes:
+    """Return what changes with the state of a user's object, or nothing if that cannot be seen."""
+    with contextlib.suppress(Exception):
+        # Pickling an object first adds a field to its class, so the second pickle counts.
+        return [_dumps(value, lambda part: is_library_code(part) or None) for _ in range(2)][1]
+    return b""
+
+
 def loads(content: bytes, look_up: Callable[[Any], Any]) -> Any:
     reader = type("Reader", (pickle.Unpickler,), {"persistent_load": staticmethod(look_up)})
     return reader(io.BytesIO(content)).load()

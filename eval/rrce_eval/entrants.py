@@ -1,10 +1,9 @@
 """What a comparison takes: built-in names, coordinators, classes, functions, models, and lists."""
 
-import dataclasses
 import functools
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from coordinators.batched.batch import plays_batches
@@ -33,22 +32,6 @@ _SB3_SETTINGS = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
-class BuiltIn:
-    name: str
-    setting: Any = None
-    """The value of the built-in's option, or `None` for its default."""
-
-    def make(self, scenario: Scenario) -> Any:
-        return make_coordinator(scenario, self.name, self.setting)
-
-    def runs(self, scenario: Scenario) -> list[Any]:
-        """Return what the name stands for, which for a trained baseline is each of its runs."""
-        if BUILT_INS[checks.choice(self.name, BUILT_INS, "coordinator")].kind != "learned":
-            return [self]
-        return [make_coordinator(scenario, self.name, run) for run in range(RUNS)]
-
-
 class Entrant(NamedTuple):
     source: Any
     about: str
@@ -71,15 +54,31 @@ def runs_in(label: str, value: Any) -> list[Any]:
     return list(value)
 
 
-def entrants_for(label: str, runs: list[Any], scenario: Scenario) -> list[Entrant]:
-    return [_entrant_for(label, value, scenario) for value in runs]
+def entrants_for(
+    label: str, value: Any, scenario: Scenario, options: Mapping[str | None, Any] | None = None
+) -> list[Entrant]:
+    """Return an entrant for each run. `options` has the built-ins' "objective" and "strength"."""
+    found = []
+    for run in runs_in(label, value):
+        if not isinstance(run, str):
+            found.append(_entrant_for(label, run, scenario))
+        elif (recipe := BUILT_INS[checks.choice(run, BUILT_INS, "coordinator")]).kind == "learned":
+            shipped = (make_coordinator(scenario, run, number) for number in range(RUNS))
+            found += (_entrant_for(label, policy, scenario) for policy in shipped)
+        else:
+            found.append(built_in(run, scenario, (options or {}).get(recipe.option)))
+    return found
+
+
+def built_in(name: str, scenario: Scenario, setting: Any = None) -> Entrant:
+    """Return the entrant of a built-in, whose option has the value `setting` or its default."""
+    recipe, make = BUILT_INS[name], functools.partial(make_coordinator, scenario, name, setting)
+    if setting is not None:
+        make()  # This refuses a bad setting before any work.
+    return Entrant(make, recipe.about, True, False, f"{name} {setting!r}", recipe.plays_batches)
 
 
 def _entrant_for(label: str, value: Any, scenario: Scenario) -> Entrant:
-    if isinstance(value, BuiltIn):
-        recipe = BUILT_INS[checks.choice(value.name, BUILT_INS, "coordinator")]
-        make, in_batches = functools.partial(value.make, scenario), recipe.plays_batches
-        return Entrant(make, recipe.about, True, False, repr(value), in_batches)
     if isinstance(value, LearnedCoordinator):
         check_scenario(value, scenario)
         identity = value.checksum if type(value) is LearnedCoordinator else None

@@ -7,6 +7,7 @@ from typing import Any
 from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.support import checks
+from rrce_env.support.notes import note
 
 from . import held_out, intervals
 from .models.agents import Agents, check_players, is_multi_agent
@@ -14,14 +15,21 @@ from .models.from_policy import ModelInEnv, in_env
 from .models.model import is_model
 from .models.vectors import first_env, is_vector
 from .play.episodes import actor_at
-from .play.players import checked_players
+from .play.players import Players
 from .play.playing import CoordinatorInEnv, play
 from .play.scoring import Days
+from .reporting.summary import overload_warnings, share_served
+from .running.store import MOST_TASKS
 
 
 def default_episodes(scenario: Scenario, otherwise: int = 20) -> int:
     """Return the number of the scenario's days if it has several, and else `otherwise`."""
     return len(scenario.days) if len(scenario.days) > 1 else otherwise
+
+
+def checked_episodes(episodes: int | None, scenario: Scenario) -> int:
+    count = default_episodes(scenario) if episodes is None else episodes
+    return checks.integer(count, "episodes", 1, MOST_TASKS)
 
 
 def evaluate(
@@ -61,7 +69,8 @@ def evaluate(
         Each metric's mean, and under "ci95" its 95% interval `[low, high]`. The interval is over
         episodes; with several scheduled days it is over days, and each day weighs the same. One
         episode or day gives `[None, None]`. Few give a wide one, which may reach below 0.
-        Lower is better, except for `aircraft` and the compliances.
+        Lower is better, except for `aircraft` and the compliances. If the scenario is overloaded,
+        so that the horizon sets the delay, a list under "warnings" says so.
 
         - aircraft: how many joined in an episode.
         - mean_delay: the total minutes of delay, divided by the number of aircraft.
@@ -95,7 +104,7 @@ def evaluate(
         >>> round(evaluate(FCFSCoordinator(), env, episodes=2)["mean_delay"], 2)
         3.98
     """
-    queues, seed = checked_players(players, noise), held_out.checked_seed(seed)
+    queues, seed = Players(players, noise), held_out.checked_seed(seed)
     checks.flag(deterministic, "deterministic")
     if is_entrant := isinstance(coordinator, ModelInEnv):
         (entrant := copy.copy(coordinator)).deterministic &= deterministic
@@ -112,15 +121,17 @@ def evaluate(
         check_players(queues)
     elif actor.airport.arguments["reports"]:  # The user's function may have a memory.
         actor.plays_batches = False
-    count = checks.integer(
-        default_episodes(scenario) if episodes is None else episodes, "episodes", 1
-    )
+    count = checked_episodes(episodes, scenario)
     held_out.check_held_out("the model", coordinator, scenario, seed, count, in_sample)
     results = play(actor, Days(seed, range(count), scenario if is_entrant else None), queues)
     for warning in sorted({text for result in results for text in result.get("warnings", ())}):
         warnings.warn(warning, stacklevel=2)
     units = intervals.units_of(actor.played, seed, count)
-    return intervals.summarise(intervals.scores_of([[r["metrics"] for r in results]], units))
+    found = intervals.summarise(intervals.scores_of([[r["metrics"] for r in results]], units))
+    for warning in overload_warnings(actor.played, [share_served(results)]):
+        note(f"warning: {warning}")
+        found["warnings"] = [warning]
+    return found
 
 
 def _arguments_for(entrant: ModelInEnv, env: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from coordinators import LearnedCoordinator
+from coordinators.batched.policy_adapter import CoordinatorPolicy
 from rrce_env import Day, InputError, Scenario
 from rrce_env.simulation.base import HasSimulator
 from rrce_env.support import checks
@@ -50,6 +51,8 @@ def trained_on(entrant: Any) -> TrainedOn:
     if isinstance(entrant, Mapping):
         each = zip(*map(trained_on, entrant.values()), strict=True)
         return TrainedOn(*(frozenset().union(*sets) for sets in each))
+    if isinstance(entrant, CoordinatorPolicy):
+        return trained_on(entrant._coordinators[0])
     if isinstance(entrant, LearnedCoordinator):
         return TrainedOn(days=_marks(entrant.trained_days))
     if is_sb3_model(entrant):

@@ -1,11 +1,13 @@
 import csv
 import dataclasses
 import json
+import re
 import shutil
 import subprocess
 import sys
 import time
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from running import DATA, strict_json, summary, without_timings
@@ -18,10 +20,10 @@ from coordinators import (
     RRCECoordinator,
 )
 from coordinators.learning.policy_folder import load_policy
-from rrce_env import Day, InputError, Queue, Scenario
+from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario
 from rrce_env.formats.scenario_file import from_document
 from rrce_env.metrics import EpisodeRecorder
-from rrce_eval import compare
+from rrce_eval import compare, evaluate, from_policy
 from rrce_eval.running import runner
 
 FIELD = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=30)
@@ -213,6 +215,30 @@ def test_a_timeout_fails_one_and_the_others_go_on(monkeypatch, capsys):
     assert list(found["coordinators"]) == ["fcfs"]
     compare({"stuck": Sleeps(1000)}, FIELD, 1, timeout=1)
     assert "still waiting for stuck (episode 0, " in capsys.readouterr().err
+
+
+def test_only_what_carries_state_into_a_day_leaves_the_workers(capsys):
+    class Counts(Favours):
+        days = 0
+
+        def reset(self, seed=None):
+            super().reset(seed)
+            self.days += 1
+
+    env = OneQueuePerRunway(gym.make("rrce_env:Runway-v0", scenario=FIELD))
+    model = from_policy(lambda seen: [seen[:2].argmax()], env)
+    entrants = {"cleared": Favours(), "solver": RRCECoordinator(), "model": model}
+    results = compare(entrants | {"class": Counts, "counts": Counts()}, FIELD, 4, jobs=2)
+    assert not results.summary["failed"]
+    assert re.findall(r"(\w+) is played in this process", capsys.readouterr().err) == ["counts"]
+
+
+@pytest.mark.parametrize("rate", [0.4, 0.9])
+def test_evaluate_remarks_on_an_overload_as_compare_does(rate):
+    field = Scenario([Queue("a", 0.5), Queue("b", rate)], horizon=30)
+    found = evaluate(FCFSCoordinator(), gym.make("rrce_env:Runway-v0", scenario=field), 2)
+    assert found.get("warnings", []) == compare(["fcfs"], field, 2).summary["warnings"]
+    assert ("warnings" in found) == (rate > 0.5)
 
 
 SCRIPT = """

@@ -57,6 +57,10 @@ class Remembers:
     def recommend(self, game):
         return serve(game, -1 if len(self.episodes) % 2 else 1)
 
+class WarmsUp(Remembers):
+    def recommend(self, game):
+        return serve(game, -1 if len(self.episodes) > 3 else 1)
+
 def closure(direction):
     @functools.lru_cache
     def chosen():
@@ -74,6 +78,7 @@ def entrants():
     return {
         "cached": Cached(), "class": Cached, "dataclass": Compares(), "module": ReadsModule(),
         "module state": Remembers, "object state": Remembers([]), "closure": closure(-1),
+        "late": WarmsUp([]), "late module": functools.partial(WarmsUp, []),
         "lambda": lambda: Cached(Order.SHORTEST),
     }
 """
@@ -103,7 +108,7 @@ found = {
     "loop": {name: plain_loop(made(x)) for name, x in entrants().items()},
     "evaluate": {k: evaluate(made(x), env, 5, 0)["average_cost"] for k, x in entrants().items()},
 }
-for way, options in {"one": {}, "two": {"jobs": 2}, "timeout": {"timeout": 60}}.items():
+for way, options in {"one": {}, "two": {"jobs": 2}, "limit": {"timeout": 60, "jobs": 2}}.items():
     summary = compare(entrants(), field, 5, 0, **options).summary
     found[way] = {name: means["average_cost"] for name, means in summary["coordinators"].items()}
     found[way] |= summary["failed"]
@@ -123,7 +128,7 @@ entrants = module.entrants
     ["from awkward import entrants", COORDINATORS, BY_PATH],
     ids=["imported", "main", "loaded by path"],
 )
-def test_all_ways_equal_a_plain_loop_or_fail_by_name(tmp_path, start):
+def test_all_ways_equal_a_plain_loop(tmp_path, start):
     (tmp_path / "elsewhere").mkdir()
     for folder in (tmp_path, tmp_path / "elsewhere"):
         (folder / "awkward.py").write_text(COORDINATORS)
@@ -131,9 +136,5 @@ def test_all_ways_equal_a_plain_loop_or_fail_by_name(tmp_path, start):
     found = json.loads(subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path))
     expected = found.pop("loop")
     assert expected["cached"] < expected["object state"] < expected["lambda"]
-    # A time limit rules out this process, so there is no way to play what a copy gets wrong.
-    failed = {name for name, value in found["timeout"].items() if isinstance(value, str)}
-    assert failed == {"object state", "module state"}
-    found["timeout"] |= {name: expected[name] for name in failed}
     for way, scores in found.items():
         assert scores == pytest.approx(expected), way

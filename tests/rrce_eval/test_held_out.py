@@ -9,7 +9,7 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
-from coordinators import FCFSCoordinator, LearnedCoordinator
+from coordinators import FCFSCoordinator, LearnedCoordinator, as_policy
 from coordinators.learning.policy_folder import load_policy, save_policy
 from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario
 from rrce_env.sb3 import RunwayVecEnv
@@ -83,6 +83,8 @@ def test_the_scheduled_days_of_a_policy_are_refused(tmp_path):
     save_policy(tmp_path, dataclasses.replace(old, scenario=Scenario.load("laguardia")))
     with pytest.raises(InputError, match="the day 2013-07-11"):
         evaluate(LearnedCoordinator.load(tmp_path), make("laguardia"))
+    with pytest.raises(InputError, match="the day 2013-07-11"):
+        evaluate(as_policy(LearnedCoordinator.load(tmp_path), env := make("laguardia")), env)
     made = compare({"mine": lambda: LearnedCoordinator.load(tmp_path)}, "laguardia", 1)
     assert "in_sample=True" in made.summary["failed"]["mine"]
     flags = ("--scenario", "laguardia", "--coordinators", "ppo", "--policy", tmp_path)

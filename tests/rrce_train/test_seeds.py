@@ -4,6 +4,7 @@ from running import run_here
 from coordinators import LearnedCoordinator
 from coordinators.learning.policy_folder import load_policy, run_folders
 from rrce_env import InputError
+from rrce_eval import compare
 from rrce_train import train_ppo
 
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
@@ -48,9 +49,10 @@ def test_each_seed_is_its_single_run_and_the_folder_grows(tmp_path, flags):
     with pytest.raises(InputError, match="several runs"):
         LearnedCoordinator.load(out)
 
-    longer = train("--resume", "--seeds", 3, "--steps", 128, out=out)
-    assert "differ in their steps" in longer.stderr
-    assert "differ" not in train("--resume", out=out).stderr
+    train("--resume", "--seeds", 3, "--steps", 128, out=out)
+    pooled = compare({"ppo": list(map(LearnedCoordinator.load, run_folders(out)))}, flags[1], 1)
+    assert "differ in steps" in pooled.summary["warnings"][0]
+    train("--resume", out=out)
     assert [load_policy(folder).training["steps"] for folder in run_folders(out)] == [128] * 3
 
 

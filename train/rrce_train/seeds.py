@@ -2,11 +2,10 @@
 
 import contextlib
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from coordinators.learning.policy_folder import MANIFEST, StoredPolicy, load_policy, seed_folders
+from coordinators.learning.policy_folder import MANIFEST, load_policy, seed_folders
 from rrce_env import InputError
 from rrce_env.formats import folders
 from rrce_env.support.notes import note
@@ -34,7 +33,10 @@ def train_seeds(
         raise InputError(f"{parent} holds a single policy; choose another folder for --seeds")
     if not seed_folders(parent):
         folders.check_usable(parent, MANIFEST)
-    stored = _readable_runs(parent)
+    stored = {}
+    for folder in seed_folders(parent):
+        with contextlib.suppress(InputError):  # A damaged run fails by itself, below.
+            stored[folder] = load_policy(folder)
     if not resume and any(policy.training.get("steps") for policy in stored.values()):
         raise InputError(
             f"{parent} holds runs already; add --resume to go on with them or to add a seed, or "
@@ -70,8 +72,6 @@ def train_seeds(
             failed.append(seed)
         else:
             print(printable(f"seed {seed}: {line}"), flush=True)
-    if not failed:
-        _warn_of_unequal_runs(parent)
     return failed
 
 
@@ -82,26 +82,3 @@ def _like(other: Run, request: Request) -> Run:
         raise InputError(f"the other runs went on from {origin}; {advice} --start for a new one")
     run = Run(other.scenario, other.reward, other.settings.changed(request.settings), other.teacher)
     return starting_from(request.start, run) if request.start else run
-
-
-def _readable_runs(parent: Path) -> dict[Path, StoredPolicy]:
-    runs = {}
-    for folder in seed_folders(parent):
-        with contextlib.suppress(InputError):
-            runs[folder] = load_policy(folder)
-    return runs
-
-
-def _warn_of_unequal_runs(parent: Path) -> None:
-    runs = _readable_runs(parent)
-    steps = {
-        folder.name: runs[folder].training.get("steps") if folder in runs else "none"
-        for folder in seed_folders(parent)
-    }
-    if len(set(map(str, steps.values()))) > 1:
-        listed = ", ".join(f"{name}: {count}" for name, count in steps.items())
-        warnings.warn(
-            f"the runs in {parent} differ in their steps ({listed}); --resume without --seeds "
-            "goes on with all of them",
-            stacklevel=2,
-        )

@@ -21,9 +21,9 @@ from rrce_env.support.notes import note
 
 from .. import comparison
 from ..cheating.audit import audit
-from ..held_out import checked_seed
+from ..entrants import entrants_for
 from ..paper import experiment as paper
-from ..play.players import PLAYERS
+from ..play.players import PLAYERS, Players
 from ..reporting import comparison as comparison_report
 from ..reporting import terminal
 from ..reporting.assembly import announce_warnings, publish
@@ -213,7 +213,6 @@ def _audit(options: argparse.Namespace) -> Report:
         coordinator = LearnedCoordinator.load(options.policy)
     scenario = scenario_from(options) or "hub"
     try:
-        options.seed = checked_seed(options.seed)
         return audit(coordinator, scenario, **_passed_on(options, audit)).report
     except (RRCEError, BrokenPipeError):
         raise
@@ -223,20 +222,17 @@ def _audit(options: argparse.Namespace) -> Report:
 
 def _frontier(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
-    swept, sweeps = frontier.sweeps(
+    chosen, sweeps = frontier.sweeps(
         scenario, *(_numbers(options, flag) for flag in ("thresholds", "strengths", "shares"))
     )
     names = _rules() if options.coordinators is None else options.coordinators
-    others = comparison.with_built_ins(entrants.gather(names, options.policy), scenario)
-    if taken := swept.keys() & others:
-        raise InputError(f"the label {min(taken)!r} is taken by the sweep")
+    for label, runs in entrants.gather(names, options.policy).items():
+        if label in chosen:
+            raise InputError(f"the label {label!r} is taken by the sweep")
+        chosen[label] = entrants_for(label, runs, scenario)
     seed = comparison.seed_for(options.out, options.seed)
-    settings = sweeps | comparison.episode_settings(
-        scenario, options.episodes, seed, options.players, options.noise
-    )
-    plan = comparison.plan(
-        "frontier", scenario, swept | others, settings, options.baseline, options.in_sample
-    )
+    days = options.episodes, seed, Players(options.players, options.noise)
+    plan = comparison.plan(scenario, chosen, *days, options.baseline, options.in_sample, sweeps)
     return experiment.run(plan, options.out, _execution(options), options.resume)
 
 

@@ -7,7 +7,7 @@ from coordinators import FairnessThreshold, Utilitarian
 from coordinators.registry import accepting, names
 from rrce_env import Scenario
 
-from ..entrants import BuiltIn
+from ..entrants import Entrant, built_in
 
 _THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
 _STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
@@ -19,7 +19,7 @@ def sweeps(
     thresholds: list[float] | None,
     strengths: list[float] | None,
     shares: list[float] | None,
-) -> tuple[dict[str, list[BuiltIn]], dict[str, Any]]:
+) -> tuple[dict[str, list[Entrant]], dict[str, Any]]:
     """Return the swept coordinators by label, and the settings that the report's curves need."""
     if thresholds is None:
         thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
@@ -28,7 +28,7 @@ def sweeps(
     }
     sweep["rrce Δ=∞"] = None
     chosen = {
-        label: BuiltIn("rrce", Utilitarian() if x is None else FairnessThreshold(x))
+        label: [built_in("rrce", scenario, Utilitarian() if x is None else FairnessThreshold(x))]
         for label, x in sweep.items()
     }
     settings: dict[str, Any] = {"sweep": sweep}
@@ -40,7 +40,5 @@ def sweeps(
         swept = accepting(scenario, swept) if given is None else swept
         settings[key] = {x: {form.format(x, v): v for v in sorted(given or default)} for x in swept}
         for name, curve in settings[key].items():
-            for label, value in curve.items():
-                chosen[label] = BuiltIn(name, value)
-                chosen[label].make(scenario)  # This refuses a bad value before any work.
-    return {label: [value] for label, value in chosen.items()}, settings
+            chosen |= {label: [built_in(name, scenario, value)] for label, value in curve.items()}
+    return chosen, settings

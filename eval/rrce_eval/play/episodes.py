@@ -10,6 +10,7 @@ from rrce_env import Scenario
 from rrce_env.env import RunwayEnv
 from rrce_env.simulation.reports import Reports
 
+from ..copies import fingerprint
 from ..entrants import Entrant, check_same_airport
 from ..held_out import check_held_out
 from ..models.agents import Agents
@@ -55,6 +56,13 @@ class EpisodeJob:
         name, count = "what it makes", max(numbers) + 1
         check_held_out(name, actor.subject, self._scenario, self._seed, count, self._in_sample)
         return list(map(_as_stored, play(actor, days, self._players, renewed)))
+
+    def state(self) -> bytes:
+        """Start a day, and return the fingerprint of all that the entrant brings into it."""
+        actor = self._latest if self._latest and not self._is_made_anew else self._actor()
+        self._latest, maker = actor, self.entrant.is_factory and self.entrant.source
+        with actor.alone(0):
+            return fingerprint((maker, actor.subject))
 
     def _actor(self) -> Actor:
         source = self.entrant.source() if self.entrant.is_factory else self.entrant.source

@@ -15,9 +15,12 @@ _DEFAULT_NOISE = 0.1
 
 
 class Players:
-    def __init__(self, kind: str, noise: float) -> None:
+    def __init__(self, kind: str = "obedient", noise: float | None = None) -> None:
         self.kind = checks.choice(kind, PLAYERS, "players")
-        self.noise = checks.number(noise, "noise, a probability,", most=1)
+        if noise and kind != "noisy":
+            raise InputError('noise needs --players noisy, or in Python players="noisy"')
+        chance = _DEFAULT_NOISE if noise is None else noise
+        self.noise = checks.number(chance, "noise, a probability,", most=1)
 
     def with_slips(
         self,
@@ -40,16 +43,10 @@ class Players:
         return actions
 
 
-def checked_players(kind: str, noise: float | None) -> Players:
-    if noise and kind != "noisy":
-        raise InputError('noise needs --players noisy, or in Python players="noisy"')
-    return Players(kind, _DEFAULT_NOISE if noise is None else noise)
-
-
 def best_responses(game: Game, announced: Incentives, advice: Ints) -> Ints:
     """Return what rational queues do in one round. They obey on ties."""
     actions = advice.copy()
-    for player, possible, table, _ in announced.by_player():
+    for player, possible, table in announced.tables():
         told = advice[player]
         costs = table[possible.searchsorted(told)]
         legal = game.legal_actions(player)

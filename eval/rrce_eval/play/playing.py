@@ -89,10 +89,21 @@ class CoordinatorInEnv(Actor):
     @contextlib.contextmanager
     def alone(self, seed: int) -> Iterator[Stage]:
         start_episode(self.subject, seed)
-        recommend, airport = self.subject.recommend, self.airport
-        yield Stage(
-            self.env, airport, lambda _: checked_advice(recommend(airport.game), airport.game)
-        )
+        recommend, airport, plain = self.subject.recommend, self.airport, None
+
+        def act(_: Any) -> Any:
+            nonlocal plain
+            advice = recommend(airport.game)
+            plain = advice if type(advice) is np.ndarray else checked_advice(advice, airport.game)
+            return plain
+
+        try:
+            yield Stage(self.env, airport, act)
+        except InputError:
+            # The env checks an array, and more quickly, but does not know that it was advice.
+            if plain is not None:
+                checked_advice(plain, airport.game)
+            raise
 
     def together(self, seed: int, size: int) -> Any:
         start_episode(self.subject, seed)

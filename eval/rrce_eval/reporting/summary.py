@@ -1,10 +1,12 @@
 """The numbers of `compare` and `frontier`: the summary, and tidy tables."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from rrce_env import Scenario
 from rrce_env.formats import scenario_file
 from rrce_env.scenario import overload
 from rrce_env.support import checks
@@ -12,10 +14,25 @@ from rrce_env.support.arrays import Floats
 
 from .. import intervals
 from ..running.store import Collected, Experiment
+from ..running.tasks import Result
 from . import training, verdict, wording
 
 # Shares of an episode's aircraft.
 _NEXT_TO_NONE, _NEARLY_ALL = 0.02, 0.95
+
+
+def share_served(results: list[Result]) -> float:
+    left = sum(result["backlog"][-1] for result in results)
+    return float(1 - left / max(sum(sum(result["queue_aircraft"]) for result in results), 1))
+
+
+def overload_warnings(scenario: Scenario, shares_served: Iterable[float]) -> list[str]:
+    # Under separation, a good order may cope with more traffic than `overload` reckons with.
+    copes = scenario.separation and max(shares_served, default=1) > _NEARLY_ALL
+    if copes or not (problem := overload(scenario)):
+        return []
+    cause = "the day's length" if scenario.days else "the horizon"
+    return [f"The {problem}. So the queues keep growing, and the delay depends on {cause}."]
 
 
 class Comparison:
@@ -33,7 +50,7 @@ class Comparison:
             max((x for runs in found.values() for run in runs for x in run), key=len, default=())
         )
         self.scores = {x: intervals.scores_of(found[x], self.units, self.metrics) for x in found}
-        self._served = {label: self._share_served(label) for label in found}
+        self._served = {x: share_served([*itertools.chain(*self.results[x])]) for x in found}
         enough = max(max(self._served.values(), default=0) / 2, _NEXT_TO_NONE)
         self._stalled = [label for label, share in self._served.items() if share < enough]
 
@@ -103,17 +120,8 @@ class Comparison:
                 ]
         return {"episodes.csv": episodes, "queues.csv": queues}
 
-    def _share_served(self, label: str) -> float:
-        results = [result for run in self.results[label] for result in run]
-        left = sum(result["backlog"][-1] for result in results)
-        return float(1 - left / max(sum(sum(result["queue_aircraft"]) for result in results), 1))
-
     def _warnings(self) -> Iterator[str]:
-        # Under separation, a good order may cope with more traffic than `overload` reckons with.
-        copes = self.scenario.separation and max(self._served.values(), default=1) > _NEARLY_ALL
-        if not copes and (problem := overload(self.scenario)):
-            cause = "the day's length" if self.scenario.days else "the horizon"
-            yield f"The {problem}. So the queues keep growing, and the delay depends on {cause}."
+        yield from overload_warnings(self.scenario, self._served.values())
         for label in self._stalled:
             yield (
                 f"{label} serves only {self._served[label]:.0%} of the aircraft. So its delay is "

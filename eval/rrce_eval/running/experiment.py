@@ -128,10 +128,7 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, replay
         note(f"the report leaves out {left_out} of the stored tasks, which were not asked for")
     if not missing:
         return
-    failed = {key.series for key in results.errors}
     with ProgressBar(manifest["command"], len(wanted), stored) as bar:
-        for key, result in runner.play(missing, failed):
-            results.add(key, result | {"stamp": versions.stamp(runner.jobs[key.series].identity)})
+        for key, result in runner.play(missing):
+            results.add(key, result)
             bar.advance()
-            if "error" in result:
-                failed.add(key.series)

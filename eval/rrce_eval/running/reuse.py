@@ -13,7 +13,7 @@ from rrce_env.support.text import counted
 from . import versions
 from .runner import Runner
 from .store import Store
-from .tasks import Key, Series, agree
+from .tasks import Key, agree
 
 
 def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
@@ -39,15 +39,10 @@ def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
 
 def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[], None]) -> None:
     """Bring the stored results of `keys` up to date in memory, or refuse the folder."""
-    failed: set[Series] = set()
-    for key, result in runner.play(keys, failed):
+    for key, result in runner.play(keys):
         advance()
-        if "error" in result:
-            store.errors[key] = result
-            failed.add(key.series)
-        elif agree(store.results[key], result):
-            stamp = versions.stamp(runner.jobs[key.series].identity)
-            store.results[key] = result | {"stamp": stamp}
+        if "error" in result or agree(store.results[key], result):
+            store.keep(key, result)
         else:
             name = runner.name(key.series)
             order = " New runs go after the stored ones." * (name != key.series.label)

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import threading
 import time
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Self
 
 from rrce_env import InputError
@@ -12,6 +12,7 @@ from rrce_env.support import checks
 from rrce_env.support.notes import note
 
 from .. import copies
+from . import versions
 from .cluster import Cluster
 from .pool import Pool
 from .tasks import Finished, Job, Key, Result, Series, Task, agree, perform
@@ -53,6 +54,8 @@ class Runner:
         self._pickles = {} if execution == Execution() else {s: self._pickled(s) for s in jobs}
         """The pickled job of each series that workers play."""
         self._unchecked = {series for series in self._pickles if jobs[series].identity is None}
+        self._in_order: set[Series] = set()
+        self._failed: set[Series] = set()
         self._played_in_check: dict[Key, Result] = {}
         self._since: dict[Key, float] = {}
 
@@ -71,19 +74,19 @@ class Runner:
         has_runs = Series(series.label, 1) in self.jobs
         return f"{series.label} (run {series.run})" if has_runs else series.label
 
-    def play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
-        """Yield each key with its result. Once a series is in `given_up`, its tasks are skipped."""
+    def play(self, keys: list[Key]) -> Finished:
+        """Yield each key with its stamped result. A series is given up at its first error."""
         waiting = [key for key in keys if key.series in self._unchecked]
-        yield from self._play([key for key in keys if key.series not in self._unchecked], given_up)
-        self._check_copies(list(dict.fromkeys(key.series for key in waiting)))
-        yield from self._play(waiting, given_up)
+        yield from self._play([key for key in keys if key.series not in self._unchecked])
+        yield from self._check_copies(list(dict.fromkeys(key.series for key in waiting)))
+        yield from self._play(waiting)
 
-    def _play(self, keys: list[Key], given_up: Container[Series]) -> Finished:
-        rest = [key for key in keys if key not in self._played_in_check]
-        yield from ((k, self._played_in_check.pop(k)) for k in keys if k in self._played_in_check)
-        for play, is_sent in ((self._on_workers, True), (self._here, False)):
-            share = [key for key in rest if (key.series in self._pickles) == is_sent]
-            yield from play(key for key in share if key.series not in given_up)
+    def _play(self, keys: list[Key]) -> Finished:
+        known = self._played_in_check
+        rest = [key for key in keys if key not in known]
+        yield from ((key, known[key]) for key in keys if key in known)
+        yield from self._on_workers(key for key in rest if key.series in self._pickles)
+        yield from self._here(key for key in rest if key.series not in self._pickles)
 
     def waiting_for(self) -> str:
         """Describe the oldest running task of each series, such as `mine (episode 3, 41 s)`."""
@@ -107,58 +110,82 @@ class Runner:
 
         They go singly under a timeout, which counts per task, and while copies are checked.
         """
-        for series, group in itertools.groupby(keys, lambda key: key.series):
+        wanted = (key for key in keys if key.series not in self._failed)
+        for series, group in itertools.groupby(wanted, lambda key: key.series):
             is_alone = self._execution.timeout is not None or series in self._unchecked
             job = self.jobs[series]
             while batch := tuple(itertools.islice(group, 1 if is_alone else job.batch_size)):
                 self._since[batch[0]] = time.monotonic()
                 yield batch
 
+    def _finished(self, batch: tuple[Key, ...], results: list[Result]) -> Finished:
+        del self._since[batch[0]]
+        stamp = {"stamp": versions.stamp(self.jobs[batch[0].series].identity)}
+        for key, result in zip(batch, results, strict=False):
+            if "error" in result:
+                self._failed.add(key.series)
+            yield key, result | stamp
+
     def _here(self, keys: Iterable[Key]) -> Finished:
         for batch in self._batches(keys):
-            results = perform(self.jobs[batch[0].series], batch)
-            del self._since[batch[0]]
-            yield from zip(batch, results, strict=False)
+            numbers = [key.number for key in batch]
+            yield from self._finished(batch, perform(self.jobs[batch[0].series], numbers))
 
     def _on_workers(self, keys: Iterable[Key]) -> Finished:
         def task(batch: tuple[Key, ...]) -> Task:
             series = batch[0].series
-            return Task(batch, self._pickles[series], self.jobs[series].identity is None)
+            kinds = series in self._unchecked, series in self._in_order
+            return Task(batch, self._pickles[series], *kinds)
 
         for done, results in self._workers.run(map(task, self._batches(keys))):
-            del self._since[done.keys[0]]
-            yield from zip(done.keys, results, strict=False)
+            yield from self._finished(done.keys, results)
 
-    def _check_copies(self, unchecked: list[Series]) -> None:
-        """Play the first episodes on workers' copies and on the original, and compare them.
+    def _check_copies(self, unchecked: list[Series]) -> Finished:
+        """Choose where each series is played, and yield the errors that come up on the way.
 
-        A copy lacks what earlier episodes have left behind. The copies go first, since a crash or a
-        hang does no harm there, and in another order, so that none has the original's past.
+        Copies play the first episodes first, since a crash or a hang does no harm there. They do it
+        in another order, so that state which lives in a worker's modules shows in the results.
         """
-        failed: set[Series] = set()
-        numbers, copied = range(min(self.count, CHECKED_EPISODES)), self._played_in_check
-        keys = (Key(s, number) for number in [*numbers[1:], 0] for s in unchecked)
-        for key, result in self._on_workers(key for key in keys if key.series not in failed):
-            copied[key] = result
-            if "error" in result:
-                failed.add(key.series)
-        for series in (series for series in unchecked if series not in failed):
-            originals = dict(self._here(Key(series, number) for number in numbers))
-            different = [key for key in originals if not agree(copied[key], originals[key])]
-            if not different:
-                continue
-            problem = (
-                f"a worker's copy plays {self.unit} {different[0].number} differently from the "
-                f"original, which may keep state between {self.unit}s, or draw from more than the "
-                "seed of reset"
-            )
-            if self._execution.timeout is None:
-                note(f"{self.name(series)} is played in this process: {problem}")
-                del self._pickles[series]
-                copied |= originals
-            else:
-                copied |= {key: {"error": f"{problem}; leave out the timeout"} for key in originals}
+        numbers = [*range(1, min(self.count, CHECKED_EPISODES)), 0]
+        trials = dict(self._on_workers(Key(s, number) for s in unchecked for number in numbers))
         self._unchecked -= set(unchecked)
+        for series in unchecked:
+            found = {key: trials[key] for n in numbers if (key := Key(series, n)) in trials}
+            if series not in self._failed:
+                found = self._checked(series, found)
+            if errors := [(key, result) for key, result in found.items() if "error" in result]:
+                self._failed.add(series)
+                yield errors[0]
+            else:
+                self._played_in_check |= found
+
+    def _checked(self, series: Series, copied: dict[Key, Result]) -> dict[Key, Result]:
+        """Return the first results of a series, which leaves the workers if they get it wrong."""
+        name, timeout = self.name(series), self._execution.timeout
+        if sum(result.pop("keeps_state") for result in copied.values()):
+            if timeout is None:
+                note(
+                    f"{name} is played in this process, since it carries state from one "
+                    f"{self.unit} to the next. To use the workers, clear that state in reset, or "
+                    "give a class or function that makes it."
+                )
+                del self._pickles[series]
+                return {}
+            self._in_order.add(series)
+            copied = dict(self._on_workers(list(copied)))
+        originals = dict(self._here(sorted(copied)))
+        if not (different := [key for key in originals if not agree(copied[key], originals[key])]):
+            return copied
+        problem = (
+            f"a worker's copy plays {self.unit} {different[0].number} differently from the "
+            "original, which may read a module that the workers import anew, or draw from more "
+            "than the seed of reset"
+        )
+        if timeout is not None:
+            return {different[0]: {"error": f"{problem}; leave out the timeout"}}
+        note(f"{name} is played in this process: {problem}")
+        del self._pickles[series]
+        return originals
 
     def _remind(self, over: threading.Event) -> None:
         patience = FIRST_NOTE_SECONDS

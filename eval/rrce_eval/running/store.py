@@ -114,14 +114,14 @@ class Store:
         return collected
 
     def add(self, key: Key, result: Result) -> None:
-        self._keep(key, result)
+        self.keep(key, result)
         if self._log is not None:
             with self._log.open("ab") as stream:
                 stream.write(_line(key, result))
                 stream.flush()
                 os.fsync(stream.fileno())
 
-    def _keep(self, key: Key, result: Result) -> None:
+    def keep(self, key: Key, result: Result) -> None:
         (self.errors if "error" in result else self.results)[key] = result
 
     def _read(self, log: Path) -> None:
@@ -132,7 +132,7 @@ class Store:
                 if line.strip():
                     record = json.loads(line, parse_constant=_refuse_constant)
                     series = Series(str(record["series"]), int(record.get("run", 0)))
-                    self._keep(Key(series, int(record["number"])), dict(record["result"]))
+                    self.keep(Key(series, int(record["number"])), dict(record["result"]))
             except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
                 # A kill can cut the last line short; its task simply runs again.
                 if number <= len(lines):

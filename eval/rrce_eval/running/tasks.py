@@ -1,7 +1,7 @@
 """The parts of an experiment: jobs, such as coordinators, each done for the numbers 0, 1, 2, ..."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -44,7 +44,10 @@ class Task(NamedTuple):
 
     keys: tuple[Key, ...]
     pickled_job: bytes
-    is_users_code: bool
+    is_trial: bool
+    """Whether a new copy of the job does it, and adds to each result whether it `keeps_state`."""
+    in_order: bool
+    """Whether the worker's copy must have done all the earlier numbers."""
 
 
 Finished = Iterator[tuple[Key, Result]]
@@ -52,12 +55,12 @@ Answers = Iterator[tuple[Task, list[Result]]]
 _thread_pools = functools.cache(ThreadpoolController)
 
 
-def perform(job: Job, keys: Sequence[Key]) -> list[Result]:
+def perform(job: Callable[[Sequence[int]], list[Result]], numbers: Sequence[int]) -> list[Result]:
     """Return the results, or just `[{"error": reason}]`, so that a failure ends no other work."""
     try:
         # Jobs already fill the cores, and one thread keeps sums in the same order everywhere.
         with _thread_pools().limit(limits=1):
-            return job([key.number for key in keys])
+            return job(numbers)
     except (Exception, SystemExit) as error:
         ours = isinstance(error, RRCEError)
         return [{"error": str(error) if ours else f"{type(error).__name__}: {error}"}]

@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from multiprocessing import resource_tracker
 from typing import Any
@@ -78,12 +79,15 @@ class _Worker:
         self.executor = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, **options)
 
     def result(self, future: "futures.Future[list[Result]]", timeout: float | None) -> list[Result]:
-        """Wait for a task. The worker pauses its clock while it loads the task or compiles."""
+        """Wait for a task. The worker pauses its clock with 1 while it loads the task or compiles,
+        lets it go on with -1, and starts it again with 0."""
         began = last = time.monotonic()
         used = 0.0
         while not futures.wait([future], 0.02).done:
             while self._line.poll():
-                self._pauses += self._line.recv()
+                self._pauses += (change := self._line.recv())
+                if not change:
+                    began, used = time.monotonic(), 0.0
             now = time.monotonic()
             used, last = used + (0 if self._pauses else now - last), now
             if timeout and max(used, now - began - _LOADING_SECONDS) > timeout:
@@ -115,16 +119,41 @@ def _leave_with_parent() -> None:
     os._exit(1)
 
 
-# A job of our own is kept for its next task, and with it a solver's cache.
-_load_once = functools.lru_cache(1)(pickle.loads)
+class _Copy:
+    """A worker's copy of a job. It is kept for its next task, and with it a solver's cache."""
+
+    def __init__(self, pickled_job: bytes) -> None:
+        self.job, self.next = pickle.loads(pickled_job), 0
+
+    def do(self, task: Task, numbers: Sequence[int]) -> list[Result]:
+        for earlier in range(self.next, numbers[0]) if task.in_order else ():
+            _timed_apart(self.job, [earlier])
+        self.next = numbers[-1] + 1
+        if not task.is_trial:
+            return list(self.job(numbers))
+        before, results = _timed_apart(self.job.state), _timed_apart(self.job, numbers)
+        return [x | {"keeps_state": not before or self.job.state() != before} for x in results]
+
+
+def _timed_apart(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Do `work`, and then give the task its whole timeout again."""
+    outcome = work(*arguments)
+    _parent.send(0)
+    return outcome
+
+
+_copy_of = functools.lru_cache(1)(_Copy)
 
 
 def _load_and_run(task: Task) -> list[Result]:
+    numbers = [key.number for key in task.keys]
     try:
-        job = (pickle.loads if task.is_users_code else _load_once)(task.pickled_job)
+        if task.is_trial or (task.in_order and _copy_of(task.pickled_job).next > numbers[0]):
+            _copy_of.cache_clear()
+        copy = (_Copy if task.is_trial else _copy_of)(task.pickled_job)
     except (Exception, SystemExit) as error:
         return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
     _parent.send(-1)
-    results = perform(job, task.keys)
+    results = perform(functools.partial(copy.do, task), numbers)
     _parent.send(1)
     return results

@@ -14,8 +14,9 @@ from rrce_env.support import checks
 from rrce_env.support.notes import note
 
 from .. import comparison
-from ..entrants import entrants_for, runs_in
+from ..entrants import Entrant, entrants_for, runs_in
 from ..evaluation import default_episodes
+from ..play.players import Players
 from ..reporting import comparison as comparison_report
 from ..reporting.assembly import announce_warnings, publish
 from ..reporting.page import write_report
@@ -101,8 +102,6 @@ def run_suite(
     is_standard = tasks is None and episodes is None and seed is None
     scenarios, folder = load_tasks(tasks), experiment.checked_folder(out, resume)
     seed = SEED if seed is None else checks.integer(seed, "seed")
-    if episodes is not None:
-        checks.integer(episodes, "episodes", 1, store.MOST_TASKS)
     execution = Execution(jobs, scheduler, timeout)
     labelled = comparison.labelled(DEFAULT if entrants is None else entrants)
     is_taken = labelled.get(REFERENCE, REFERENCE) not in (REFERENCE, [REFERENCE])
@@ -117,19 +116,19 @@ def run_suite(
         "missing": {},
         "failed": {},
     }
-    by_task = _entrants_by_task(labelled | {reference: REFERENCE}, scenarios, entries)
+    by_task, plans = _entrants_by_task(labelled | {reference: REFERENCE}, scenarios, entries), {}
+    for task, scenario in scenarios.items():
+        days = default_episodes(scenario, DAYS) if episodes is None else episodes
+        settings = {"objective": None, "threshold": scenario.threshold}
+        plans[task] = comparison.plan(
+            scenario, by_task[task], days, seed, Players(), reference, in_sample, settings
+        )
     with contextlib.ExitStack() as stack:
         if folder:
             stack.enter_context(folders.claimed(folder, MANIFEST))
         # Every task is checked before any is written, so that a refusal changes nothing.
         finishers = {}
-        for task, scenario in scenarios.items():
-            days = episodes or default_episodes(scenario, DAYS)
-            settings = comparison.episode_settings(scenario, days, seed, "obedient", None)
-            settings |= {"objective": None, "threshold": scenario.threshold}
-            plan = comparison.plan(
-                "compare", scenario, by_task[task], settings, reference, in_sample
-            )
+        for task, plan in plans.items():
             place = folder and folder / entries["folders"][task]
             finishers[task] = stack.enter_context(
                 experiment.checked(plan, place, execution, resume)
@@ -235,9 +234,9 @@ def _checked_fairness(fairness: str | None) -> str | None:
 
 def _entrants_by_task(
     labelled: Mapping[str, Any], scenarios: Mapping[str, Scenario], entries: SuiteEntries
-) -> dict[str, dict[str, list[Any]]]:
+) -> dict[str, dict[str, list[Entrant]]]:
     """Return each task's entrants, and note in `entries` those that lack it or do not fit it."""
-    by_task: dict[str, dict[str, list[Any]]] = {task: {} for task in scenarios}
+    by_task: dict[str, dict[str, list[Entrant]]] = {task: {} for task in scenarios}
     for label, value in labelled.items():
         runs = {task: _runs(label, value, task, [*SUITE, *scenarios]) for task in scenarios}
         entered, failed = [task for task in runs if runs[task]], {}
@@ -248,9 +247,7 @@ def _entrants_by_task(
             note(f"warning: {label} lacks {', '.join(missing)}, so it has no overall score")
         for task in entered:
             try:
-                chosen = comparison.with_built_ins({label: runs[task]}, scenarios[task])[label]
-                entrants_for(label, chosen, scenarios[task])
-                by_task[task][label] = chosen
+                by_task[task][label] = entrants_for(label, runs[task], scenarios[task])
             except InputError as error:
                 failed[task] = str(error)
         if len(failed) == len(entered):
