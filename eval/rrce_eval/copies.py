@@ -117,8 +117,7 @@ def for_parent(value: Any) -> bytes:
 def fingerprint(value: Any) -> bytes:
     """Return what changes with the state of a user's object, or nothing if that cannot be seen."""
     with contextlib.suppress(Exception):
-        # Pickling an object first adds a field to its class, so the second pickle counts.
-        return [_dumps(value, lambda part: is_library_code(part) or None) for _ in range(2)][1]
+        return _dumps(value, lambda part: is_library_code(part) or None)
     return b""
 
 

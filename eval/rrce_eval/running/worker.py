@@ -131,6 +131,7 @@ class _Copy:
         self.next = numbers[-1] + 1
         if not task.is_trial:
             return list(self.job(numbers))
+        _timed_apart(self.job.state)  # The first pickle of an object adds a field to its class.
         before, results = _timed_apart(self.job.state), _timed_apart(self.job, numbers)
         return [x | {"keeps_state": not before or self.job.state() != before} for x in results]
 

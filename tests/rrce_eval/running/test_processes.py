@@ -170,6 +170,7 @@ class Remembers:
 
 def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path, monkeypatch):
     (library := tmp_path / "library").mkdir()
+    (work := tmp_path / "work").mkdir()  # Modules in here would travel with the tasks.
     monkeypatch.syspath_prepend(library)
     # Python would take the edited file for the compiled one, which has its size and its second.
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -177,7 +178,9 @@ def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path, monkeypatc
 
     def compared(name, *flags, status=0):
         arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators", name, *flags)
-        return without_timings(summary(*arguments, cwd=tmp_path, status=status))
+        printed = summary(*arguments, cwd=work, status=status)
+        del sys.modules["installed"]
+        return without_timings(printed)
 
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)
