@@ -61,7 +61,8 @@ class StoredPolicy:
 
 def save_policy(folder: Path, policy: StoredPolicy) -> None:
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **policy.arrays)
+    # numpy 2.0 would store an argument `allow_pickle` as one more array.
+    np.savez(buffer, **policy.arrays)  # type: ignore[arg-type]
     name = _arrays_name(buffer.getvalue())
     files.write_atomically(folder / name, buffer.getvalue())
     manifest = {

@@ -216,13 +216,11 @@ def test_a_policy_trained_under_separation_needs_it():
         compare({"ppo": coordinator}, dataclasses.replace(wake, separation=None))
 
 
-def test_loading_unpickles_nothing(tmp_path, monkeypatch):
+def test_loading_unpickles_nothing(tmp_path):
     class Trap:
         def __reduce__(self):
             return (tmp_path / "sprung").touch, ()
 
-    savez = np.savez
-    monkeypatch.setattr(np, "savez", lambda file, allow_pickle, **arrays: savez(file, **arrays))
     arrays = {"actor.0.weight": np.array([Trap()])}
     save_policy(tmp_path, StoredPolicy(Scenario.load("hub"), Reward("delay"), {}, arrays))
     with pytest.raises(InputError, match="damaged"):
