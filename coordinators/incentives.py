@@ -26,8 +26,6 @@ class Group(NamedTuple):
     """`(g, s)`: the actions that each may be told, in rising order. Some may have no chance."""
     table: Floats
     """`(g, s, m)`: each action's cost above the floor, times the chance of being told `told`."""
-    gains: Floats
-    """`(g, s, m)`: what each action gains over the one told, plus the margin, times that chance."""
 
 
 class Incentives(NamedTuple):
@@ -48,11 +46,6 @@ class Incentives(NamedTuple):
         """Yield each player with its rows of `told` and `table`, in no set order."""
         for group in self.groups:
             yield from zip(group.players.tolist(), group.told, group.table, strict=True)
-
-    def by_player(self) -> Iterator[tuple[int, Ints, Floats, Floats]]:
-        """Yield each player with its rows of `told`, `table` and `gains`, in no set order."""
-        for group in self.groups:
-            yield from zip(group.players.tolist(), *group[1:], strict=True)
 
     @property
     def worst_player(self) -> int:
@@ -77,10 +70,10 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
         coarse_gaps[players] = np.maximum.reduce(np.add.reduce(gains, 1), 1)
         if obedience and not obedience.is_plain:
             margins = obedience.margins[players, None] * chances.sum(axis=2)
-            gains = _without_illegal(game, players, gains_with_margin(table, told, margins))
+            gains = _without_illegal(game, players, _gains_with_margin(table, told, margins))
             worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
             shortfalls[players] = worst.max(axis=1)
-        groups.append(Group(players, told, table, gains))
+        groups.append(Group(players, told, table))
     tolerance = np.zeros(len(costs))
     if max(shortfalls.tolist()) > 0 or _has_deep_floor(game):
         tolerance = game.tie_at(costs + np.abs(obedience.margins) if obedience else costs)
@@ -158,7 +151,7 @@ def _recommendations(lottery: Lottery, players: Ints, m: int) -> tuple[Ints, Flo
     return actions[None].repeat(len(players), 0), chances
 
 
-def gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
+def _gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
     """Return at `[..., b]` what b gains over the action `told`, plus the margin if they differ."""
     own = *np.indices(told.shape, sparse=True), told
     gains: Floats = (costs[own] + margin)[..., None] - costs
@@ -171,7 +164,7 @@ def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
     paid, shortfalls = np.empty((2, game.n_players, len(profiles)))
     for players, responses in game.grouped_responses(profiles):
         told = profiles.T[players]
-        gains = gains_with_margin(responses, told, margins[players, None])
+        gains = _gains_with_margin(responses, told, margins[players, None])
         paid[players] = np.take_along_axis(responses, told[:, :, None], 2)[:, :, 0]
         shortfalls[players] = _without_illegal(game, players, gains).max(axis=2)
     return np.asarray((game.tie_at(paid.T + np.abs(margins)) >= shortfalls.T).all(axis=1))
