@@ -63,7 +63,9 @@ def run(write: bool) -> str:
     parts = [
         "### Delay",
         _scores(plain, BESIDE, 0),
-        table(["Entrant", "Trained by", "Million steps", "Overall on its track, 95% interval"], rows),
+        table(
+            ["Entrant", "Trained by", "Million steps", "Overall on its track, 95% interval"], rows
+        ),
         _lotteries(),
         "### Delay with fairness",
         _scores(fair, (), _BELOW_THE_RULE),
@@ -136,7 +138,9 @@ def _elsewhere() -> str:
     for name, airports in groups.items():
         ratios = []
         for airport in airports:
-            results = compare(entrants | {"rule": "least-gap"}, airport, 1 if airport.days else 3, 0)
+            results = compare(
+                entrants | {"rule": "least-gap"}, airport, 1 if airport.days else 3, 0
+            )
             *delays, rule = (x["weighted_delay"] for x in results.summary["coordinators"].values())
             ratios.append(np.divide(delays, rule))
         cells = (f"{np.mean(each):.2f} ({max(each):.2f})" for each in np.transpose(ratios))
