@@ -74,7 +74,7 @@ def _frame(frame: Any) -> Sheet:
         frame = frame.reset_index([x for x in frame.index.names if x not in (None, *frame.columns)])
         top = [frame.columns, *frame.head(TITLE_LINES).itertuples(index=False, name=None)]
         return _by_column(FRAME, top, len(frame), lambda i: frame.iloc[:, i])
-    if isinstance(frame, getattr(sys.modules.get("polars"), "DataFrame", ())):
+    if "polars" in sys.modules and isinstance(frame, sys.modules["polars"].DataFrame):
         top = [frame.columns, *frame.head(TITLE_LINES).rows()]
         return _by_column(FRAME, top, len(frame), lambda i: pd.Series(frame[:, i].to_list()))
     raise InputError(f"expected a path, or a pandas or Polars DataFrame, got {checks.brief(frame)}")

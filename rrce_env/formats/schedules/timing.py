@@ -35,7 +35,7 @@ class Timing:
             year = [*{dates.iso(day)[:4] for day in self._near or () if "year" not in parts}]
             spelt = ("-".join([*year, x.zfill(4 * (not year)), *y]) for x, *y in days.size().index)
             texts = [re.sub(r"[.,]0+\b", "", text) for text in spelt]
-            table.rows = table.rows.assign(date=pd.Categorical(texts).take(days.ngroup()))
+            table.rows = table.rows.assign(date=pd.Categorical(texts)[days.ngroup().to_numpy()])
 
     def written_days(self) -> Any:
         """Return the day that each row states in its date or else its time, if it can be read."""
@@ -144,7 +144,8 @@ class Timing:
             problem = "expected a date with every time (pandas's ffill takes the one above)"
             table.refuse(role, needed & (day == UNDATED) & ~np.isnan(second), problem)
         is_open = ((own == UNDATED) | is_far) & np.isnan(later)
-        return np.rec.fromarrays([day, second, offset, is_open], names="day,second,offset,is_open")
+        fields = {"day": day, "second": second, "offset": offset, "is_open": is_open}
+        return np.rec.fromarrays(list(fields.values()), [(k, x.dtype) for k, x in fields.items()])
 
     def _days_in_flight(self, start: Any, end: Any) -> Any:
         """Infer from two clock times how many days after its departure each flight lands.
