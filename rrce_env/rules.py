@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .pricing import PRICINGS, Pricing
+from .cost_models import COST_MODELS, CostModel
 from .separation import Separation
 from .support.arrays import Bools, Floats, Ints, Observation, frozen
 
@@ -32,7 +32,7 @@ def claim_tables(n_runways: int) -> ClaimTables:
     return ClaimTables(*map(frozen, (bits, bits.sum(axis=1), first, values)))
 
 
-class Layout(NamedTuple):
+class ObservationLayout(NamedTuple):
     """Where each part lies in an observation."""
 
     backlog: slice
@@ -78,10 +78,10 @@ class Rules:
         return claim_tables(self.n_runways)
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> ObservationLayout:
         n, r = self.n_queues, self.n_runways
         ends = np.cumsum([0, n, n * r, r, n, 1, n * r * bool(self.separation), n, n]).tolist()
-        return Layout(*map(slice, ends[:-1], ends[1:]))
+        return ObservationLayout(*map(slice, ends[:-1], ends[1:]))
 
     @cached_property
     def observation_size(self) -> int:
@@ -108,15 +108,15 @@ class Rules:
         return {size: np.delete(np.arange(size), ledger) for size in self.state_sizes[2:]}
 
     @cached_property
-    def delay_prices(self) -> Floats:
+    def delay_stakes(self) -> Floats:
         """The weighted minutes that one waiting aircraft costs each queue per round."""
         return frozen(self.round_minutes * np.array(self.weights))
 
     @cached_property
-    def pricing(self) -> Pricing:
+    def cost_model(self) -> CostModel:
         """What the queues pay in each round's game."""
         sizes = self.n_runways, self.capacity, self.round_minutes, self.collision_penalty
-        return PRICINGS[self.stakes](*sizes, np.array(self.rates), np.array(self.weights))
+        return COST_MODELS[self.stakes](*sizes, np.array(self.rates), np.array(self.weights))
 
     @property
     def gaps(self) -> Floats:
@@ -132,7 +132,7 @@ class Rules:
         `backlog` has the shape `(..., n)` of both results, and `is_open` has `(..., r)`.
         """
         access = np.array(self.allowed) & is_open.dot(self.tables.values)[..., None]
-        return access, np.minimum(self.pricing.claim_limit(backlog), self.tables.counts[access])
+        return access, np.minimum(self.cost_model.claim_limit(backlog), self.tables.counts[access])
 
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
         """Return the claim masks of `actions`, without the claims that cannot be used.
@@ -151,10 +151,10 @@ class Rules:
         claims = self.usable_claims(actions, access, limits)
         claimed = self.tables.bits.take(claims, axis=0)
         rivals = claimed.sum(axis=-2, keepdims=True) - claimed
-        floor = self.pricing.yield_cost(backlog, limits)
+        floor = self.cost_model.yield_cost(backlog, limits)
 
         def cost(count: Any, met: Any) -> Floats:
-            return np.asarray(self.pricing.cost(backlog, count, met, floor))
+            return np.asarray(self.cost_model.cost(backlog, count, met, floor))
 
         # The best way to claim k runways is to take those with the fewest rivals.
         usable = self.tables.bits.take(access, axis=0)

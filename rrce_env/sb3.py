@@ -46,7 +46,7 @@ Indices = Any
 Infos = list[dict[str, Any]]
 
 
-class _Batch(HasSimulator, VecEnv):
+class _BatchEnv(HasSimulator, VecEnv):
     """Restarts episodes and keeps their records as SB3 expects. An airport has one row or more."""
 
     render_mode: str | None = None
@@ -167,7 +167,7 @@ class _Batch(HasSimulator, VecEnv):
         return [picture for picture in pictures for _ in range(self._rows_each)]
 
 
-class RunwayVecEnv(_Batch):
+class RunwayVecEnv(_BatchEnv):
     """Equal to a `DummyVecEnv` of `ScaledObservation(OneQueuePerRunway(env))`, but batched.
 
     As SB3 expects, a finished episode restarts within the same step. For speed, an info holds only
@@ -243,7 +243,7 @@ class RunwayVecEnv(_Batch):
         return self._view(self.simulator.observations()), infos
 
 
-class QueueVecEnv(_Batch):
+class QueueVecEnv(_BatchEnv):
     """`parallel_env(flat=True)` for many airports, for one policy that all queues share.
 
     Row `a·n + i` is queue i of airport a, so `num_envs` is then n times the number of airports.

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import catalogue, limits
+from .cost_models import COST_MODELS
 from .errors import DemandWarning, InputError
 from .formats.scenario_document import arguments_of, read_toml
-from .formats.schedules.options import Options
+from .formats.schedules.options import ReadOptions
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
-from .pricing import PRICINGS
 from .rules import UNLIMITED, Rules
 from .scenario_parts import Day, Queue, Runway, assign, positive
 from .separation import DECIDE, GapTable, Separation, between, check_round, checked_table
@@ -115,9 +115,9 @@ class Scenario:
             capacity = checks.integer(capacity, "capacity", 1, limits.AIRCRAFT_PER_QUEUE)
         if collision_penalty is None:
             collision_penalty = 1000 * round_minutes
-        stakes = checks.choice(stakes, PRICINGS, "stakes")
+        stakes = checks.choice(stakes, COST_MODELS, "stakes")
         if threshold is None:
-            threshold = PRICINGS[stakes].default_threshold(len(queues), round_minutes)
+            threshold = COST_MODELS[stakes].default_threshold(len(queues), round_minutes)
         most = limits.SCENARIO_NUMBER
         assign(
             self,
@@ -241,7 +241,7 @@ class Scenario:
 
         if round_minutes is None:
             round_minutes = 2 if separation is None else 1
-        options = Options(
+        options = ReadOptions(
             airport=airport,
             date=date,
             group_by=group_by,
@@ -346,7 +346,7 @@ class Scenario:
                     "it is chosen"
                 )
             return
-        if not PRICINGS[self.stakes].sees_backlog or self.capacity != 1:
+        if not COST_MODELS[self.stakes].sees_backlog or self.capacity != 1:
             raise InputError(
                 "separation needs backlog stakes and capacity 1, got "
                 f"{self.stakes} stakes and capacity {self.capacity or 'unlimited'}"

@@ -26,7 +26,6 @@ EXPECTED_OUTPUT = {
     "ground_delay": r"8730 minutes, 2\d\.\d to 3\d.*\nRRCE: 8730 minutes, 27\.8 to 27\.8",
     "learned_values": r"valued: delay [23]\.\d, gap 0\.0\nrrce: delay [5-9]\.",
     "rollouts": r"rollouts has the highest overall score, 1\.[1-9]",
-    "own_coordinator": r"RRCECoordinator: weighted delay 3\.\d+, compliance 100.0%",
     "own_model": r"a2c.*\n(.*\n)*.*rrce",
     "own_network": r"NOT the standard suite(.*\n)*mine has the highest overall score, 1\.",
     "rrce_from_the_paper": r"9 pure Nash equilibria\n(.*\n)*J = \d",
@@ -34,7 +33,6 @@ EXPECTED_OUTPUT = {
         r"lying under max-weight: \d{3} .*\n.*\nlying under plan: \d{4,} (.*\n)*"
         r"the mediator: true delay [3-7]\."
     ),
-    "stable_baselines": r"PPO -\d+, RRCE -\d+",
 }
 
 

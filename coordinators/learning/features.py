@@ -171,5 +171,5 @@ def _debts(rounds: Rounds, fairness: str) -> Floats:
     ledger = ledger_of(rounds)
     rules = rounds.rules
     owed = np.array(debts(rules, fairness, list(ledger.minutes.T), list(ledger.aircraft.T))).T
-    unit = rules.delay_prices.mean() if fairness == "queue" else rules.round_minutes
+    unit = rules.delay_stakes.mean() if fairness == "queue" else rules.round_minutes
     return np.asarray(np.arcsinh(owed / unit) / 2)

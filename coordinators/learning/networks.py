@@ -136,7 +136,7 @@ class SharedNetwork:
         return scores
 
     def check_fit(self, other: Rules) -> None:
-        if not other.pricing.sees_backlog:
+        if not other.cost_model.sees_backlog:
             raise InputError(
                 f"a policy for any airport needs backlog stakes, and the scenario has "
                 f"{other.stakes} stakes, whose game does not see the queues. Use train_ppo "

@@ -57,5 +57,5 @@ class OptimalCoordinator(BatchCoordinator):
         choices = plan.choices[tuple(np.minimum(backlog, plan.truncation).T)]
         for row in np.flatnonzero(backlog.max(axis=1) >= plan.untrusted):
             left = np.maximum(backlog[row] - plan.served, 0)
-            choices[row] = (left * (left + 1) @ rules.delay_prices).argmin()
+            choices[row] = (left * (left + 1) @ rules.delay_stakes).argmin()
         return np.asarray(plan.owners[choices])

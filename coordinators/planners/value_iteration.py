@@ -75,7 +75,7 @@ def _plan(rules: Rules, rates: tuple[float, ...], truncation: int) -> JointPlan:
         table[:, -1] = 1
     arrivals = [np.diff(table, axis=1, prepend=0) for table in at_most]
     grid = np.indices((size,) * n).reshape(n, -1)
-    delay = rules.delay_prices @ grid
+    delay = rules.delay_stakes @ grid
     successors = np.array(
         [np.ravel_multi_index(tuple(np.maximum(grid - s[:, None], 0)), (size,) * n) for s in served]
     )
@@ -87,7 +87,7 @@ def _plan(rules: Rules, rates: tuple[float, ...], truncation: int) -> JointPlan:
         updated = options.min(axis=0)
         change = updated - values
         values = updated - updated[0]
-        settled = np.ptp(change) <= 1e-6 * max(change.max(), rules.delay_prices.min())
+        settled = np.ptp(change) <= 1e-6 * max(change.max(), rules.delay_stakes.min())
         # Busy runways settle slowly, so they are also checked on the way.
         if settled or sweep == _EARLY_CHECK:
             moves = successors[options.argmin(axis=0), np.arange(size**n)]

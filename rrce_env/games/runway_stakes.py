@@ -85,6 +85,6 @@ def stakes_of(rounds: States) -> Stakes:
         np.zeros(backlog.shape),
     )
     claimed = np.arange(rules.n_runways + 1)[:, None, None]
-    yield_costs.transpose(2, 0, 1)[:] = rules.pricing.yield_cost(backlog, claimed)
-    conflict_costs += rules.pricing.conflict_price(backlog)
+    yield_costs.transpose(2, 0, 1)[:] = rules.cost_model.yield_cost(backlog, claimed)
+    conflict_costs += rules.cost_model.conflict_cost(backlog)
     return Stakes(yield_costs, conflict_costs, *rules.claim_bounds(backlog, rounds.is_open))

@@ -36,7 +36,7 @@ TRAITS = _record(
     ("wake", np.int64),  # its class under separation
     ("weight", np.float64),
     ("unit_cost", np.float64),
-    ("conflict_price", np.float64),  # with one aircraft waiting
+    ("conflict_cost", np.float64),  # with one aircraft waiting
 )
 AIRPORT = _record(
     # The first four are of the round just played.
@@ -147,8 +147,8 @@ def claim(constants: Any, traits: Any, actions: Any, airports: Any, queues: Any,
             if sees_backlog:
                 left = max(queue.backlog - queue.claimed * capacity, 0)
                 yielded, at_stake = left * (left + 1), queue.backlog * (queue.backlog + 1) >> 1
-            conflict_price = traits[i].conflict_price * at_stake
-            queue.cost = traits[i].unit_cost * yielded + conflict_price * queue.rivals
+            conflict_cost = traits[i].conflict_cost * at_stake
+            queue.cost = traits[i].unit_cost * yielded + conflict_cost * queue.rivals
             queue.won = queue.claims & ~contested
 
 
@@ -218,7 +218,7 @@ def _serve(constants: Any, traits: Any, airports: Any, queues: Any) -> None:
 
 @kernel
 def charge_debts(
-    weights: Any, per_aircraft: bool, price: float, airports: Any, queues: Any
+    weights: Any, per_aircraft: bool, debt_weight: float, airports: Any, queues: Any
 ) -> None:
     """Take from the rewards what the charge for each queue's debt has grown by."""
     count, n = queues.shape
@@ -229,7 +229,7 @@ def charge_debts(
     owed = debts(weights, per_aircraft, minutes, aircraft)
     for b in range(count):
         for i in range(n):
-            queue, charge = queues[b, i], price * abs(owed[i, b])
+            queue, charge = queues[b, i], debt_weight * abs(owed[i, b])
             queue.reward -= charge - queue.charge
             airports[b].reward -= charge - queue.charge
             queue.charge = charge

@@ -26,7 +26,7 @@ class Features:
         self._reward, self._ledger, self._no_shows = reward, ledger, no_shows
         self._fair = reward.name == "fair"
         # Under rate stakes only the delay reward depends on the queues.
-        self._queues = scenario.rules.pricing.sees_backlog or reward.name == "delay"
+        self._queues = scenario.rules.cost_model.sees_backlog or reward.name == "delay"
         self._clock = not scenario.stationary
         self._take_units(scenario)
         self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
@@ -59,8 +59,8 @@ class Features:
         return features
 
     def _take_units(self, scenario: Scenario) -> None:
-        self._scenario, pricing = scenario, scenario.rules.pricing
-        self._cost_unit = float(pricing.unit_costs.mean() * pricing.yield_units(2, 0)) or 1.0
+        self._scenario, cost_model = scenario, scenario.rules.cost_model
+        self._cost_unit = float(cost_model.unit_costs.mean() * cost_model.yield_units(2, 0)) or 1.0
 
     def __call__(self, observations: Observation) -> Observation:
         rules = self._scenario.rules
@@ -83,10 +83,10 @@ class Features:
         minutes, aircraft = observations[..., layout.minutes], observations[..., layout.aircraft]
         if fairness := self._reward.fairness:
             owed = debts(rules, fairness, minutes.T, aircraft.T).T
-            unit = rules.delay_prices.mean() if fairness == "queue" else rules.round_minutes
+            unit = rules.delay_stakes.mean() if fairness == "queue" else rules.round_minutes
             parts.append(np.arcsinh(owed / unit))
         elif self._ledger:
-            weighted = minutes * rules.delay_prices / rules.delay_prices.mean()
+            weighted = minutes * rules.delay_stakes / rules.delay_stakes.mean()
             owed = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
             each = minutes / rules.round_minutes / np.maximum(aircraft, 1)
             parts += [np.arcsinh(owed), np.log1p(each)]

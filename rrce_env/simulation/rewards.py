@@ -28,9 +28,9 @@ class Reward(NamedTuple):
         """The keyword arguments that give an env this reward."""
         return {"reward": self.name, "fairness": self.fairness, "strength": self.strength}
 
-    def debt_price(self, rules: Rules) -> float:
+    def debt_weight(self, rules: Rules) -> float:
         """Return strength × λ, the weighted minutes that one minute of a queue's debt costs."""
-        # A queue's debt is in weighted minutes already. At a price below 1/2, it never pays to keep
+        # A queue's debt is in weighted minutes. At a weight below 1/2, it never pays to keep
         # a lucky queue waiting for nothing.
         if self.fairness == "queue":
             return self.strength * 0.3
@@ -47,7 +47,7 @@ def checked_reward(
 ) -> Reward:
     strength = checks.number(strength, "strength", most=1e6)
     if reward is None:
-        reward = scenario.rules.pricing.default_reward if fairness is None else "delay"
+        reward = scenario.rules.cost_model.default_reward if fairness is None else "delay"
     name = str(checks.choice(reward, REWARDS, "reward"))
     if fairness is not None:
         checks.choice(fairness, FAIRNESS, "fairness")

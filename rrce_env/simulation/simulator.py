@@ -53,7 +53,7 @@ class Simulator:
         self._states: Observation | None = None
         self._knows_ledger = True
         self._unreported = np.zeros(size, dtype=bool)
-        self._weights, self._debt_price = np.array(rules.weights), self.reward.debt_price(rules)
+        self._weights, self._debt_weight = np.array(rules.weights), self.reward.debt_weight(rules)
         self._actions = np.zeros((size, rules.n_queues), dtype=np.int64)
         self._constants, self._traits, self._gaps = _tables(scenario, settings.reward)
 
@@ -222,8 +222,8 @@ class Simulator:
         return states
 
     def _charge_debts(self) -> None:
-        prices = self._weights, self.reward.fairness == "aircraft", self._debt_price
-        dynamics.charge_debts(*prices, self.truth.airports, self.truth.queues)
+        terms = self._weights, self.reward.fairness == "aircraft", self._debt_weight
+        dynamics.charge_debts(*terms, self.truth.airports, self.truth.queues)
 
 
 def check_room(backlogs: Any) -> None:
@@ -232,16 +232,23 @@ def check_room(backlogs: Any) -> None:
 
 def _tables(scenario: Scenario, reward: Reward) -> tuple[Any, Any, Floats]:
     """Return the kernels' constants, each queue's traits, and the seconds between the classes."""
-    rules, pricing, separation = scenario.rules, scenario.rules.pricing, scenario.rules.separation
+    rules, cost_model, separation = (
+        scenario.rules,
+        scenario.rules.cost_model,
+        scenario.rules.separation,
+    )
     constants = np.zeros(1, dynamics.CONSTANTS)
     for name in ("capacity", "round_minutes", "collision_penalty", "threshold"):
         constants[name] = getattr(rules, name)
     constants["horizon"] = scenario.horizon
     constants["reward"] = dynamics.REWARDS.index(reward.name)
-    constants["sees_backlog"] = pricing.sees_backlog
+    constants["sees_backlog"] = cost_model.sees_backlog
     constants["decides_late"] = rules.decide == "late"
     traits = np.zeros(rules.n_queues, dynamics.TRAITS)
     traits["allowed"], traits["weight"] = rules.allowed, rules.weights
-    traits["unit_cost"], traits["conflict_price"] = pricing.unit_costs, pricing.conflict_price(1)
+    traits["unit_cost"], traits["conflict_cost"] = (
+        cost_model.unit_costs,
+        cost_model.conflict_cost(1),
+    )
     traits["wake"] = separation.classes if separation else 0
     return constants, traits, np.array(separation.seconds) if separation else np.zeros((0, 0))

@@ -76,7 +76,7 @@ class Validation:
         self._scenario, self._is_tuning = scenario, run.method == "fine-tuning"
         self.title = f"PPO on {_place(scenario)}"
         self._episodes = min(episodes, len(scenario.days) or episodes)
-        game_metric = "weighted_delay" if scenario.rules.pricing.sees_backlog else "average_cost"
+        game_metric = "weighted_delay" if scenario.rules.cost_model.sees_backlog else "average_cost"
         metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
         self.metric = metrics[reward.name]
         self._ginis = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
@@ -101,7 +101,7 @@ class Validation:
                 return found
         elif (
             self.metric == "objective"
-            and not self._scenario.rules.pricing.sees_backlog
+            and not self._scenario.rules.cost_model.sees_backlog
             and self._scenario.stationary
         ):
             game = RunwayEnv(self._scenario).reset(seed=0)[1]["game"]

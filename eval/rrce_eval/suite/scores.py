@@ -127,8 +127,8 @@ def _costs(results: Results, label: str, entries: SuiteEntries) -> Floats:
             for key in ("queue_minutes", "queue_aircraft")
         )
         owed = np.abs(debts(scenario.rules, fairness, minutes, aircraft)).sum(axis=0)
-        price = Reward("delay", fairness).debt_price(scenario.rules)
-        costs = costs + price * owed / np.maximum(aircraft.sum(axis=0), 1)
+        debt_weight = Reward("delay", fairness).debt_weight(scenario.rules)
+        costs = costs + debt_weight * owed / np.maximum(aircraft.sum(axis=0), 1)
     return _by_unit(results, costs)
 
 

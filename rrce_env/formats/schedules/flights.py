@@ -15,13 +15,13 @@ from . import cells, clock
 from .cells import ARRIVAL, CANCELLED, DEPARTURE, FLOWN
 from .repeats import merge_repeats
 from .roles import ENDS, FLAGS, IF_TURNAROUNDS, TIMES, how_to_name, listed
-from .table import NO_TIME, Table
+from .table import NO_TIME, FlightTable
 from .timing import GIVE_TIMEZONE, UNDATED, Timing
 
 _OTHER_DAYS = "[is|are] on [another day|other days]"
 
 
-def keep_airport(table: Table) -> str:
+def keep_airport(table: FlightTable) -> str:
     """Keep a row for each movement at the airport, with its `kind`. Return the airport's name."""
     roles, is_board = table.roles, "direction" in table.roles
     ends = ("airport", "airport") if "airport" in roles else ENDS
@@ -64,7 +64,7 @@ def keep_airport(table: Table) -> str:
     return airport
 
 
-def _which_airport(table: Table, problem: str, busiest: list[str]) -> InputError:
+def _which_airport(table: FlightTable, problem: str, busiest: list[str]) -> InputError:
     roles, choice = table.roles, listed([code or "(empty)" for code in busiest], 400)
     hint = f" {IF_TURNAROUNDS}" if roles.has_both_times and not roles.layout.from_bts else ""
     ends = [roles.name(role) for role in ("airport", *ENDS) if role in roles]
@@ -73,7 +73,7 @@ def _which_airport(table: Table, problem: str, busiest: list[str]) -> InputError
     return InputError(f"{table.source} {problem}.{hint} Choose airport (--airport) from: {choice}")
 
 
-def keep_flights(table: Table) -> list[int]:
+def keep_flights(table: FlightTable) -> list[int]:
     """Drop the movements that are not to be played, and return the days to play."""
     roles, options, timing = table.roles, table.roles.options, Timing(table)
     first, last = options.span or (0, np.inf)
@@ -117,7 +117,7 @@ def keep_flights(table: Table) -> list[int]:
     return days
 
 
-def _not_flown(table: Table, strict: bool) -> Any:
+def _not_flown(table: FlightTable, strict: bool) -> Any:
     """Mark the cancelled flights and the diverted arrivals.
 
     Flags and statuses come first. Only where they leave it open does a blank actual time count.
@@ -142,7 +142,7 @@ def _not_flown(table: Table, strict: bool) -> Any:
     return cancelled | (diverted & lands) | ~(flown | diverted | has_time | is_stated)
 
 
-def _check_undated(table: Table) -> None:
+def _check_undated(table: FlightTable) -> None:
     """Refuse rows without dates if a date was asked for, or if they may be of several days."""
     roles = table.roles
     others = [role for role in roles.index if role.startswith("date ")]
@@ -158,7 +158,7 @@ def _check_undated(table: Table) -> None:
         )
 
 
-def _add_remarks(table: Table, days: list[int], known: set[int], steps: set[int]) -> None:
+def _add_remarks(table: FlightTable, days: list[int], known: set[int], steps: set[int]) -> None:
     options, remarks = table.roles.options, table.roles.remarks
     if not options.flown_only and (count := int(_not_flown(table, False).sum())):
         kept = counted(count, "cancelled or diverted flight[ is|s are] kept")
@@ -174,7 +174,7 @@ def _add_remarks(table: Table, days: list[int], known: set[int], steps: set[int]
         remarks.append(f"No row is dated {dated}, so flights that cross midnight may be missing.")
 
 
-def _which_day(table: Table, days: set[int]) -> InputError:
+def _which_day(table: FlightTable, days: set[int]) -> InputError:
     ends = ([dates.iso(x) for x in sorted(days) if x + step not in days] for step in (-1, 1))
     runs = listed(["..".join(dict.fromkeys(pair)) for pair in zip(*ends, strict=True)], 40)
     problem = "no flights on that date" if table.roles.options.span else "several days"

@@ -16,7 +16,7 @@ from .layouts import HEADERS
 GROUPINGS = ("airline", "direction", "both")
 
 
-class Options:
+class ReadOptions:
     def __init__(self, airport: Any, date: Any, separation: Any, **given: Any) -> None:
         if isinstance(airport, numbers.Integral):
             airport = str(checks.integer(airport, "an airport's id"))

@@ -16,19 +16,19 @@ from . import cells
 from .doubts import check_columns
 from .flights import keep_airport, keep_flights
 from .layouts import HEADERS
-from .options import Options
+from .options import ReadOptions
 from .roles import ENDS, find_header, how_to_name
 from .sources import FRAME, open_sheets
-from .table import Table
+from .table import FlightTable
 from .timing import UNDATED
 
 
-def read_schedule(source: Any, sheet: str | None, options: Options) -> dict[str, Any]:
+def read_schedule(source: Any, sheet: str | None, options: ReadOptions) -> dict[str, Any]:
     """Read a table into the `Scenario` arguments name, queues, days and row_report."""
     is_path = isinstance(source, str | os.PathLike)
     roles = find_header(open_sheets(source, sheet), options, source if is_path else FRAME)
     check_columns(roles)
-    table = Table(roles)
+    table = FlightTable(roles)
     airport, days = keep_airport(table), keep_flights(table)
     if table.rows.empty:
         raise InputError(f"{table.source} has no flights to use: {_report(table)}")
@@ -44,7 +44,7 @@ def read_schedule(source: Any, sheet: str | None, options: Options) -> dict[str,
     return {"name": name, "queues": queues, "days": played, "row_report": report}
 
 
-def _report(table: Table) -> str:
+def _report(table: FlightTable) -> str:
     """Say how the rows and the columns were used, and what was assumed."""
     roles, used = table.roles, table.size - table.skipped.total()
     reasons = "".join(f"; {counted(count, why)}" for why, count in sorted(table.skipped.items()))
@@ -55,7 +55,7 @@ def _report(table: Table) -> str:
     return " ".join([rows, f"Columns{where}: {served}.", *roles.remarks])
 
 
-def _queues(table: Table) -> tuple[list[Queue], list[str]]:
+def _queues(table: FlightTable) -> tuple[list[Queue], list[str]]:
     """Return the queues, sorted by name, and for each row the name of its queue."""
     roles, options = table.roles, table.roles.options
     group_by = options.group_by or ("airline" if "airline" in roles else "direction")
@@ -81,7 +81,7 @@ def _queues(table: Table) -> tuple[list[Queue], list[str]]:
     return [queues[name] for name in sorted(queues, key=str.casefold)], names.tolist()
 
 
-def _airlines(table: Table) -> Any:
+def _airlines(table: FlightTable) -> Any:
     """Return each row's airline. Spellings that differ only in case get the commonest of them."""
     if table.roles.names_queues:
         table.refuse("airline", table.each("airline", lambda x: not x.strip()), "expected a name")
@@ -93,7 +93,7 @@ def _airlines(table: Table) -> Any:
     return np.array([spellings[name] for name in names], object)
 
 
-def _wakes(table: Table) -> Any:
+def _wakes(table: FlightTable) -> Any:
     """Return each row's wake. All rows' labels decide about `L`, so it means the same every day."""
     wakes = table.read("wake", cells.wake, "large", True)
     if "wake" in table.roles:

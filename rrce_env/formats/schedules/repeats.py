@@ -11,12 +11,12 @@ import pandas as pd
 
 from . import cells
 from .roles import ENDS
-from .table import Table
+from .table import FlightTable
 
 _REGISTRATION = re.compile(r"\b(?:[A-Z\d]{1,2}-[A-Z]{3,4}|N\d{2,5}[A-Z]{0,2})\b")
 
 
-def merge_repeats(table: Table) -> None:
+def merge_repeats(table: FlightTable) -> None:
     """Keep the first row of each aircraft, or the one that has the operating flight's number."""
     route = {role: table.read(role, cells.place, "", False) for role in (*ENDS, "route")}
     moves = table.rows[["on_day", "second", "kind"]].assign(**route)

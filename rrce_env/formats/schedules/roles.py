@@ -10,7 +10,7 @@ from ...support import checks
 from . import cells
 from .cells import ARRIVAL, DEPARTURE, key
 from .layouts import HEADERS, LAYOUTS, SIMPLE
-from .options import Options
+from .options import ReadOptions
 from .sources import TITLE_LINES, Row, Sheet
 
 DATE_PARTS = ("year", "month", "day")
@@ -30,7 +30,7 @@ def how_to_name(role: str, header: str = "NAME") -> str:
     return f"columns (--columns {role}={header})"
 
 
-def find_header(sheets: list[Sheet], options: Options, source: object) -> "Roles":
+def find_header(sheets: list[Sheet], options: ReadOptions, source: object) -> "Roles":
     """Return the roles of the first row that can be a schedule's header, on whichever sheet."""
     tried: list[Roles] = []
     for sheet in sheets:
@@ -58,7 +58,7 @@ def find_header(sheets: list[Sheet], options: Options, source: object) -> "Roles
 class Roles:
     """The `index` of each role's column, if the table's header is the sheet's row `number`."""
 
-    def __init__(self, sheet: Sheet, number: int, options: Options) -> None:
+    def __init__(self, sheet: Sheet, number: int, options: ReadOptions) -> None:
         self.sheet, self.number, self.options = sheet, number, options
         self.header = [cell.strip() for cell in sheet.top[number]]
         self.remarks: list[str] = []

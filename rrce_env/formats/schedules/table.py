@@ -19,7 +19,7 @@ NO_TIME = "[has|have] no time"
 _NOTE = re.compile(r"\D*|[^\d;|\t][^;|\t]*[ :][^;|\t]*")
 
 
-class Table:
+class FlightTable:
     """The `rows` that are still in question, by line, and a count of those that were left out."""
 
     def __init__(self, roles: Roles) -> None:

@@ -13,7 +13,7 @@ from . import cells, clock
 from .cells import ARRIVAL
 from .clock import DAY
 from .roles import DATE_PARTS, ENDS, TIMES, how_to_name
-from .table import Table
+from .table import FlightTable
 
 UNDATED = 0
 GIVE_TIMEZONE = "give the airport's timezone (--timezone), such as Europe/Paris"
@@ -21,7 +21,7 @@ _PAST_THE_DATE_LINE = ("GUM", "SPN")  # Guam and Saipan are 20 hours ahead of Ha
 
 
 class Timing:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: FlightTable) -> None:
         self._table, self._roles, self._zone = table, table.roles, table.roles.options.timezone
         self._near = table.roles.options.span
         given = [self._roles.time_of(kind) for kind in range(2)]

@@ -11,7 +11,7 @@ import numpy as np
 from .support.arrays import Floats
 
 
-class Pricing:
+class CostModel:
     """Backlog stakes: a queue pays the weighted minutes that its aircraft would wait if one left in
     each round. The queues are the last axis of every array."""
 
@@ -51,7 +51,7 @@ class Pricing:
         left = np.maximum(backlog - claimed * self._capacity, 0)
         return left * (left + 1)
 
-    def conflict_price(self, backlog: Any) -> Any:
+    def conflict_cost(self, backlog: Any) -> Any:
         """Return what a queue pays per rival on each runway that it claims."""
         return self._unit_conflicts * (backlog * (backlog + 1))
 
@@ -61,10 +61,10 @@ class Pricing:
 
     def cost(self, backlog: Any, claimed: Any, rivals: Any, floor: Any = 0) -> Any:
         """Return what a queue pays above `floor` if its `claimed` runways have `rivals` in all."""
-        return self.yield_cost(backlog, claimed) - floor + self.conflict_price(backlog) * rivals
+        return self.yield_cost(backlog, claimed) - floor + self.conflict_cost(backlog) * rivals
 
 
-class RatePricing(Pricing):
+class RateCostModel(CostModel):
     """Rate stakes: the game of Im et al., in which costs scale with the rates, whoever waits."""
 
     sees_backlog = False
@@ -80,9 +80,9 @@ class RatePricing(Pricing):
     def yield_units(self, backlog: Any, claimed: Any) -> Any:
         return self._n_runways - claimed
 
-    def conflict_price(self, backlog: Any) -> Any:
+    def conflict_cost(self, backlog: Any) -> Any:
         return self._unit_conflicts
 
 
-PRICINGS = {"backlog": Pricing, "rate": RatePricing}
-"""The kinds of pricing, by a scenario's `stakes`."""
+COST_MODELS = {"backlog": CostModel, "rate": RateCostModel}
+"""The cost models, by a scenario's `stakes`."""
