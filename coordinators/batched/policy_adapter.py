@@ -54,6 +54,11 @@ class CoordinatorPolicy:
         if self._picks and not self._flat and self.action_space != pick_space(scenario):
             raise InputError(f"as_policy cannot act in the action space {self.action_space}")
 
+    @property
+    def coordinator(self) -> Any:
+        """The coordinator that was given."""
+        return self._coordinators[0]
+
     def predict(
         self,
         observation: Any,
@@ -82,7 +87,7 @@ class CoordinatorPolicy:
         return self.predict(observation, state, episode_start)
 
     def _decide(self, batch: Observation, starts: Bools) -> Ints:
-        first: Any = self._coordinators[0]
+        first = self.coordinator
         scenarios = self._scenarios
         if len(scenarios) > 1 and len(scenarios) != len(batch):
             raise InputError(
@@ -110,7 +115,7 @@ class CoordinatorPolicy:
         return np.array(actions)
 
     def _add_copy(self) -> None:
-        first = self._coordinators[0]
+        first = self.coordinator
         twin = copy.deepcopy(first)
         start_episode(twin, seeding.coordinator_seed(seed_of(first), len(self._coordinators)))
         self._coordinators.append(twin)

@@ -52,7 +52,7 @@ def trained_on(entrant: Any) -> TrainedOn:
         each = zip(*map(trained_on, entrant.values()), strict=True)
         return TrainedOn(*(frozenset().union(*sets) for sets in each))
     if isinstance(entrant, CoordinatorPolicy):
-        return trained_on(entrant._coordinators[0])
+        return trained_on(entrant.coordinator)
     if isinstance(entrant, LearnedCoordinator):
         return TrainedOn(days=_marks(entrant.trained_days))
     if is_sb3_model(entrant):
