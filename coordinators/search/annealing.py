@@ -13,6 +13,8 @@ from ..support.deadline import NEVER, Deadline
 from . import kernels
 
 _SWEEPS_PER_SHAKE = 8
+_KICKED = 3
+"""At most so many players take a random action in one kick."""
 _HOT, _COLD = 0.25, 0.07
 """The first and last heat, as shares of a large and of a small step up from a local minimum."""
 _LEAST_WORK = 2**14
@@ -33,10 +35,11 @@ class Annealing:
     ) -> None:
         self._game, self._rng, self._deadline = game, rng, deadline
         blocks, n = game.blocks, game.n_players
-        _, firsts, payers, numbers, offsets, table = blocks.packed
+        _, firsts, payers, numbers, offsets, _ = blocks.packed
         # A player who pays nothing because of a neighbour reads the zeros at the table's start.
         blank = np.diff(offsets).max(initial=0)
-        table = np.concatenate([np.zeros(blank), table - blocks.minima.repeat(np.diff(offsets))])
+        table = np.append(0, -blocks.minima).repeat(np.append(blank, np.diff(offsets)))
+        table[blank:] += blocks.packed.table
         felt = sparse.csr_array((offsets[numbers] + blank, payers, firsts), (n, n))
         deadline.check()
         links = felt + felt.T * 2**32
@@ -53,7 +56,7 @@ class Annealing:
         places = np.arange(starts[-1]) + (game.starts[order] - self._starts).repeat(self._sizes)
         self._own = blocks.own_above_floor[places]
         self._closed = np.flatnonzero([] if game.illegal is None else game.illegal[places])
-        self._actions, self._leaving = np.zeros(n, dtype=np.uint32), np.zeros(len(places), bool)
+        self._actions = np.zeros(n, dtype=np.uint32)
         # If every tie were taken, the conflicts along a line would march in step and never meet.
         self._noise, self._steps = rng.standard_exponential(2**13) - 0.1, np.zeros(n)
         self.highest = float(self._barriers.max())
@@ -69,8 +72,6 @@ class Annealing:
         given = profile[self._order]
         self._actions[:] = np.maximum(given, 0)
         is_new = (given < 0) | np.isin(self._starts + given, self._closed)
-        self._leaving = ~is_new.repeat(self._sizes)
-        self._leaving[self._starts + self._actions] = False
         if is_new.any():
             self._respond(np.zeros(len(given)), ~is_new)
 
@@ -98,20 +99,18 @@ class Annealing:
         caps: Floats,
         work: float,
         deadline: Deadline,
-        charge: float = 0.0,
     ) -> None:
         """Anneal under each of the `caps` in turn, and then descend while the `share` fades.
 
         A player weighs all costs, times their `multipliers`, by `share` and its own by the rest.
-        It pays the `charge` for leaving the last start that was given.
         """
         multipliers, count = multipliers[self._order], len(caps)
         for stage, cap in enumerate(caps):
-            state = self._state(multipliers, share, cap, charge)
+            state = self._state(multipliers, share, cap)
             part = deadline.share(1 / (count - stage))
             self._anneal(state, heats, (stage / count, (stage + 1) / count), work / count, part)
         self._descend(state, 4, 0 * multipliers)
-        self._descend(self._state(multipliers, 0.3 * share, cap, charge), 2, 0 * multipliers)
+        self._descend(self._state(multipliers, 0.3 * share, cap), 2, 0 * multipliers)
 
     def settle(self, margins: Floats, shakes: int) -> tuple[Ints, bool]:
         """Take selfish best responses. Return the joint action, and whether all have come to rest.
@@ -140,28 +139,39 @@ class Annealing:
             )
         return profiles[:, self._ranks].astype(np.int64)
 
-    def trim(self, base: Ints, multipliers: Floats, cap: float, charge: float, most: float) -> None:
-        """Go back to `base`, but for the clusters of changes that gain most for each mover.
-
-        A cluster must gain the `charge` for each player who leaves the start, and `most` may do so.
-        """
-        new, old = self._actions.copy(), base[self._order]
+    def cross(self, base: Ints, cap: float) -> None:
+        """Go back to `base`, but for the clusters of changes that lower the total."""
+        new, old, ones = self._actions.copy(), base[self._order], np.ones(len(base))
         changed = np.flatnonzero(new != old)
         there, here = (self._starts + new)[changed], (self._starts + old)[changed]
         # The costs are quadratic, so the mean of the slopes at both ends gives a cluster's change.
-        slopes = self._state(multipliers[self._order], 1, cap).field / 2
+        slopes = self._state(ones, 1, cap).field
         self._actions[:] = old
-        slopes += self._state(multipliers[self._order], 1, cap).field / 2
+        slopes += self._state(ones, 1, cap).field
         _, firsts, neighbours, *_ = self._graph
         links = sparse.csr_matrix((np.ones(len(neighbours)), neighbours, firsts), (len(new),) * 2)
         clusters = connected_components(links[changed][:, changed], directed=False)[1]
-        movers = np.bincount(clusters, 1 * self._leaving[there] - self._leaving[here])
-        rises = np.bincount(clusters, slopes[there] - slopes[here]) + charge * movers
-        order = np.argsort(rises / np.maximum(movers, 1e-9))
-        room = max(most - self._leaving[self._starts + old].sum(), 0)
-        order = order[(rises[order] < 0) & (movers[order] <= room)]
-        taken = changed[np.isin(clusters, order[movers[order].cumsum() <= room])]
+        taken = changed[np.bincount(clusters, slopes[there] - slopes[here])[clusters] < 0]
         self._actions[taken] = new[taken]
+
+    def kick(
+        self,
+        multipliers: Floats,
+        margins: Floats,
+        work: float,
+        deadline: Deadline,
+        leash: kernels.Leash | None = None,
+    ) -> None:
+        """Go on from an equilibrium to nearby ones whose costs, times `multipliers`, are lower."""
+        origin, charge, room = leash or (np.full(len(margins), -1), 0.0, 0)
+        origin, multipliers = origin[self._order], multipliers[self._order]
+        (state, asked), chances = self._selfish(margins), np.abs(multipliers).cumsum()
+        while work > 0 and deadline.remaining:
+            centres = chances.searchsorted(chances[-1] * self._rng.random(512))
+            draws, piece = self._rng.random((512, _KICKED, 2)), min(work, kernels.WORK_PER_CALL)
+            given = kernels.Leash(origin, float(charge), int(room)), centres, draws, int(piece)
+            done, room = kernels.kick(self._graph, state, asked, multipliers, *given)
+            work -= done
 
     def _shake(self, restless: Bools, reach: int) -> None:
         """Give random actions to the players who keep moving, and to some within their `reach`."""
@@ -171,15 +181,19 @@ class Annealing:
         self._actions[restless] = self._rng.integers(self._sizes[restless])
 
     def _respond(self, margins: Floats, held: Bools | None = None) -> Ints:
-        """Sum each player's own costs afresh, and take some sweeps of best responses."""
+        """Take some sweeps of best responses."""
+        state, asked = self._selfish(margins)
+        asked = asked if held is None else np.where(held, -np.inf, asked)
+        return self._descend(state, _SWEEPS_PER_SHAKE, asked)
+
+    def _selfish(self, margins: Floats) -> tuple[kernels.State, Floats]:
+        """Sum each player's own costs afresh, and return them with its margin less its ties."""
         state = self._state(zeros := 0 * margins, 0, math.inf)
         paid = state.field[self._starts + self._actions][self._ranks] + np.abs(margins)
         if 0 < (cap := _DIGITS * paid.max()) < self.highest:
             state = self._state(zeros, 0, cap)
         self._deadline.check()
-        asked = (margins - self._game.tie_at(paid) / 2)[self._order]
-        asked = asked if held is None else np.where(held, -np.inf, asked)
-        return self._descend(state, _SWEEPS_PER_SHAKE, asked)
+        return state, (margins - self._game.tie_at(paid) / 2)[self._order]
 
     def _empty(self, multipliers: Floats, share: float, cap: float) -> kernels.State:
         selves = (others := share * multipliers) + (1 - share)
@@ -188,16 +202,9 @@ class Annealing:
         return kernels.State(self._actions, field, selves, others, float(cap))
 
     def _state(
-        self,
-        multipliers: Floats,
-        share: float,
-        cap: float,
-        charge: float = 0,
-        chooses: bool = False,
+        self, multipliers: Floats, share: float, cap: float, chooses: bool = False
     ) -> kernels.State:
         state, visit = self._empty(multipliers, share, cap), 0
-        if charge:
-            state.field[self._leaving] += charge
         while visit < len(multipliers):
             self._deadline.check()
             visit = kernels.fill(self._graph, state, visit, chooses)

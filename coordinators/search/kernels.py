@@ -22,6 +22,8 @@ BARRIER = 24.0
 WORK_PER_CALL = 2**23
 LINK = 8
 """Reaching a player or a neighbour takes about as long as so many of its actions."""
+_CHAIN = 48
+"""A kick is given up after so many moves."""
 
 
 class Graph(NamedTuple):
@@ -52,6 +54,14 @@ class State(NamedTuple):
     selves: Floats
     others: Floats
     cap: float
+
+
+class Leash(NamedTuple):
+    """A player pays the `charge` for leaving its action in `origin`, and `room` more may do so."""
+
+    origin: Ints
+    charge: float
+    room: int
 
 
 def graph_of(*parts: Any) -> Graph:
@@ -124,25 +134,30 @@ def fill(graph: Graph, state: State, visit: int, chooses: bool) -> int:
 
 
 @kernel
+def _best_response(starts: Indices, state: State, i: Any, margin: float) -> Any:
+    """Return player i's best other action, or its own if that is cheaper by the `margin`."""
+    start, own, field = starts[i], state.actions[i], state.field
+    best, least = own, field[start + own] + margin
+    for b in range(starts[i + 1] - start):
+        if field[start + b] < least and b != own:
+            best, least = np.uint32(b), field[start + b]
+    return best
+
+
+@kernel
 def descend(
     graph: Graph, state: State, visit: int, sweeps: int, margins: Floats, moves: Ints
 ) -> int:
     """Let the players take their best other actions in turn, and note each one's last sweep.
 
-    A player stays if its action is cheaper by its margin. Every other sweep goes
-    backwards, since a change may have to travel down a line.
+    Every other sweep goes backwards, since a change may have to travel down a line.
     """
-    starts, actions, field = graph.starts, state.actions, state.field
-    n, work = len(actions), 0
+    actions, n, work = state.actions, len(margins), 0
     for sweep in range(visit // n, sweeps):
         is_calm = visit == sweep * n
         for turn in range(visit - sweep * n, n):
             i, visit = np.uint32(n - 1 - turn if sweep % 2 else turn), visit + 1
-            start, best = starts[i], actions[i]
-            least = field[start + best] + margins[i]
-            for b in range(starts[i + 1] - start):
-                if field[start + b] < least and b != actions[i]:
-                    least, best = field[start + b], np.uint32(b)
+            best = _best_response(graph.starts, state, i, margins[i])
             if best != actions[i]:
                 work += _move(graph, state, i, best, 1.0)
                 moves[i], is_calm = sweep + 1, False
@@ -249,3 +264,69 @@ def anneal(
                     elif rise + change > 1e-10 * rise:
                         steps[i] = min(steps[i], rise + change)
         visit = 0
+
+
+@kernel
+def _weighed_move(graph: Graph, state: State, multipliers: Floats, i: Any, new: Any) -> float:
+    """Move a selfish player i, and return the rise in all costs times their `multipliers`."""
+    starts, firsts, neighbours, felt, _, table = graph
+    actions, field, old = state.actions, state.field, state.actions[i]
+    rise = multipliers[i] * (field[starts[i] + new] - field[starts[i] + old])
+    for t in range(firsts[i], firsts[i + 1]):
+        j = neighbours[t]
+        column, mj = felt[t] + actions[j], starts[j + 1] - starts[j]
+        come, gone = table[column + new * mj], table[column + old * mj]
+        rise += multipliers[j] * (min(come, state.cap) - min(gone, state.cap))
+    _move(graph, state, i, new, 1.0)
+    return float(rise)
+
+
+@kernel
+def kick(
+    graph: Graph,
+    state: State,
+    margins: Floats,
+    multipliers: Floats,
+    leash: Leash,
+    centres: Ints,
+    draws: Floats,
+    budget: int,
+) -> tuple[int, int]:
+    """Go from an equilibrium of selfish players to better ones. Return the work and the room left.
+
+    Each of the `centres` and some neighbours take random actions, and the players around each mover
+    answer. That is undone unless all come to rest, at lower costs times their `multipliers`.
+    """
+    starts, firsts, neighbours = graph.starts, graph.firsts, graph.neighbours
+    (origin, charge, room), actions, field, work = leash, state.actions, state.field, 0
+    movers, olds = np.empty(_CHAIN, np.uint32), np.empty(_CHAIN, np.uint32)
+    for k in range(len(centres)):
+        count, answered, leavers, rise = 0, -1, 0, 0.0
+        while answered < count < _CHAIN:
+            is_kick = answered < 0
+            source = np.uint32(centres[k]) if is_kick else movers[answered]
+            first, degree = np.int64(firsts[source]), np.int64(firsts[source + 1] - firsts[source])
+            last = min(degree, k % draws.shape[1]) if is_kick else degree
+            for turn in range(last + 1):
+                link = int(draws[k, turn, 0] * degree) if is_kick else turn
+                i = source if turn == last else neighbours[first + link]
+                m = np.int64(starts[i + 1] - starts[i])
+                if is_kick:
+                    new = np.uint32(draws[k, turn, 1] * m)
+                else:
+                    new = _best_response(starts, state, i, margins[i])
+                work += LINK + int(m)
+                if new != actions[i] and field[starts[i] + new] < CLOSED / 2 and count < _CHAIN:
+                    movers[count], olds[count], count = i, actions[i], count + 1
+                    leavers += int(actions[i] == origin[i]) - int(new == origin[i])
+                    rise += _weighed_move(graph, state, multipliers, i, new)
+                    work += int(2 * (LINK + m) * np.int64(firsts[i + 1] - firsts[i]))
+            answered += 1
+        if count < _CHAIN and leavers <= max(room, 0) and rise + charge * leavers < 0:
+            room -= leavers
+        else:
+            for back in range(count - 1, -1, -1):
+                _move(graph, state, movers[back], olds[back], 1.0)
+        if work > budget:
+            break
+    return work, room

@@ -27,9 +27,10 @@ from .pricers import ListPricer
 
 _FIRST_WORK = 40
 """At the default effort, the work for the least total is that of moving everyone so many times."""
-_STEERED_RUNS, _STEERED_WORK = 16, 8
-_FOCUS = {False: 32, True: 150}
-"""The extra multiplier of the worst-off player, without and with a past."""
+_RUNS, _FEW_RUNS, _STEERED_WORK = 16, 4, 8
+"""A small game needs few steered runs, and a large one can afford only few."""
+_FOCUS = 16
+"""The extra multiplier of the worst-off player."""
 _FEW_PLAYERS, _SMALL, _LARGE = 50, 2**14, 2**22
 """A game is small or large by the work of moving everyone once."""
 _BOOSTS = (1, 3, 10, 0.5)
@@ -129,10 +130,11 @@ class AnnealingPricer:
             self._crossed(_Recipe(), _SHARES[0], self._work / 16, deadline.share(1 / 40))
             if self._least >= least / 2:
                 break
-        # In a hard game one pair can cost far more than a player pays in all.
-        is_hard = self._search.highest > 4 * self._least / n
+        is_hard = self._is_hard
         self._work = max(self._work, 16 * is_hard * self._small_work)
-        work, caps = self._effort * self._work, (False, True)[: 1 + is_hard]
+        # Where few players' total is only a part of the aim, the steered runs soon improve on it.
+        is_brief = n <= _FEW_PLAYERS and not (is_all or is_hard)
+        work, caps = self._effort * self._work / (1 + 7 * is_brief), (False, True)[: 1 + is_hard]
         recipes = [_Recipe(boost, is_capped) for boost in _BOOSTS for is_capped in caps]
         totals = dict.fromkeys(recipes, math.inf)
         for recipe in recipes if (has_trials := work >= 320 * size) else ():
@@ -162,17 +164,17 @@ class AnnealingPricer:
         before, had_several = self._best, len(self.found) > 1
         total = self._run(self._equal, recipe, share, work, deadline)
         if had_several and self._least and len(before) > _FEW_PLAYERS:
-            self._search.trim(before, self._equal, self._cap, 0, math.inf)
+            self._search.cross(before, self._cap)
             self._finish()
         return total
 
     def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
         """Make short runs, and yield after each. A small game also gets many plain descents."""
         size = self._search.size
-        while self._sampled < 8 * self._effort and size < _SMALL:
+        while self._sampled < _FEW_RUNS * self._effort and size < _SMALL:
             self._sample(duals.players / (np.abs(duals.players).mean() or 1))
             yield
-        while self._steered < self._effort * _STEERED_RUNS / (1 + (size > _LARGE)):
+        while self._steered < self._effort * (_RUNS if _SMALL <= size < _LARGE else _FEW_RUNS):
             multipliers, turn = self._multipliers(duals.players), self._steered
             # A player with a large multiplier freezes early, so every fourth run starts hotter.
             boost = self._recipe.boost * np.abs(multipliers).max() ** (turn % 4 == 2)
@@ -187,7 +189,7 @@ class AnnealingPricer:
         share, self._sampled = _SHARES[-self._sampled % 4], self._sampled + 1
         count = min(16 * _SMALL // self._search.size, 128)
         ends = self._search.descents(multipliers, share, self._margins, count)
-        known = {row.tobytes(): row for row in self.listed.profiles}
+        known = {row.tobytes() for row in self.listed.profiles}
         new = [row for key, row in {x.tobytes(): x for x in ends}.items() if key not in known]
         ends = np.reshape(new, (-1, len(multipliers))).astype(np.int64)
         ends = ends[incentives.have_margins(self._game, ends, self._margins)]
@@ -204,10 +206,8 @@ class AnnealingPricer:
         if self._minds_the_worst:
             costs = np.mean(self._costs[-self._steered :], axis=0)
             borne = self._past + self._game.cost_floor + costs
-            reach = 0.45 * costs.std() + 0.25 * borne.std()
-            multipliers += _FOCUS[bool(self._past.any())] * np.exp(
-                (borne - borne.max()) / (reach or 1)
-            )
+            reach = 0.2 * costs.std() + 0.12 * borne.std()
+            multipliers += _FOCUS * np.exp((borne - borne.max()) / (reach or 1))
         return np.asarray(multipliers / (np.abs(multipliers).mean() or 1))
 
     def _run(
@@ -223,12 +223,20 @@ class AnnealingPricer:
         self._search.start(self._best if recipe.is_warm else None)
         heats = max(hot * recipe.boost, cold), cold
         self._search.cool(multipliers, share, heats, caps, work, deadline)
+        # Best responses undo much of what the multipliers have asked for, and kicks win it back.
+        if multipliers is not self._equal and self._search.settle(self._margins, self._shakes)[1]:
+            self._search.kick(multipliers, self._margins, work, deadline)
         return self._finish()
 
     @property
     def _cap(self) -> float:
         """No pair costs so much in a joint action that is worth finding."""
         return min(4 * self._least, self._search.highest)
+
+    @property
+    def _is_hard(self) -> bool:
+        """Whether one pair can cost far more than a player pays in all."""
+        return self._search.highest > 4 * self._least / self._game.n_players
 
     def _before(self, deadline: Deadline) -> Deadline:
         """Return when a run must stop cooling, so that it is settled and checked in time."""

@@ -1,6 +1,5 @@
 """The equilibria near a user's `start`, for which few players must change their action."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -11,52 +10,61 @@ from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.master import Duals
 from ..support.deadline import Deadline
+from .kernels import Leash
 from .runs import AnnealingPricer
 
-_MOST_MOVED, _CHARGE = 0.15, 0.6
-"""The share of the players who may leave a start, and the charge for it as a share of the heat."""
+_MOST_MOVED, _WORK = 0.15, 32
+"""The share of the players who may leave a start, and a run's work in moves of everyone."""
 _BARS = (1.2, 0.8, 0.5, 0.1)
-"""What a mover must gain in one run after another, as shares of the charge. The best go first."""
+"""What a mover must gain in one run after another, as shares of the heat. The best go first."""
+_HIGH_BAR = 3
+"""This brings players back to a start that best responses alone leave too far behind."""
 
 
 class StartPricer(AnnealingPricer):
-    """Goes on from given joint actions, and charges for leaving them, so that few players move."""
+    """Goes on from given joint actions by kicks, and charges for leaving them."""
 
     def __init__(self, starts: Ints, *arguments: Any) -> None:
-        self._starts, self._most, self._bars = starts, math.inf, itertools.cycle(_BARS)
+        self._starts, self._most = starts, math.inf
         super().__init__(*arguments)
 
     def _begin(self) -> None:
+        most = most_moved(self._game.n_players, 0, self._past)
         for start in self._starts:
             self._search.start(start)
+            profile, is_calm = self._search.settle(self._margins, self._shakes)
+            if is_calm and moved(start, profile) > most:
+                self._kick(profile, self._equal, _HIGH_BAR, 0, self._deadline.share(0.2))
             self._finish()
-
-    def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
-        while self._steered < self._effort * len(_BARS):
-            self._steer(self._multipliers(duals.players), deadline.share(0.25))
-            yield
 
     def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
         needed, self._latest = moved(self._starts, self._best).min(), self._best
         self._most = most_moved(self._game.n_players, needed, self._past)
-        # With a past, the few moves are kept for the players who have borne most.
-        for _ in range(
-            math.ceil(self._effort * len(_BARS)) if is_all or not self._past.any() else 0
-        ):
-            self._steer(self._equal, deadline.share(0.25))
+        # With a past, some of the few moves are kept for the players who have borne most.
+        for bar in _BARS[: 1 if self._past.any() and not is_all else None]:
+            self._go_on(self._equal, bar, deadline)
 
-    def _steer(self, multipliers: Floats, deadline: Deadline) -> None:
-        if not self._least:
-            return
-        heats, search = self._measured_heats(), self._search
-        search.start(self._starts[moved(self._starts, self._latest).argmin()])
-        charge, caps, soon = _CHARGE * heats[0], np.array([self._cap]), self._before(deadline)
-        search.cool(multipliers, 0.6, heats, caps, 16 * search.size, soon, charge)
-        search.settle(self._margins, 0)
-        # A few more players may move when the clusters that are kept settle together.
-        most = math.ceil(0.98 * self._most)
-        search.trim(self._latest, multipliers, caps[0], next(self._bars) * charge, most)
-        self._finish()
+    def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
+        while self._steered < len(_BARS):
+            bar = _BARS[self._steered]
+            self._go_on(self._multipliers(duals.players), bar, deadline)
+            yield
+
+    def _go_on(self, multipliers: Floats, bar: float, deadline: Deadline) -> None:
+        if self._least:
+            soon = self._before(deadline.share(0.25))
+            self._kick(self._latest, multipliers, bar, int(self._most), soon)
+            self._finish()
+
+    def _kick(
+        self, profile: Ints, multipliers: Floats, bar: float, most: int, deadline: Deadline
+    ) -> None:
+        """Improve on an equilibrium, so that `most` players have left the start nearest to it."""
+        movers, charge = moved(self._starts, profile), bar * self._measured_heats()[0]
+        leash = Leash(self._starts[movers.argmin()], charge, most - movers.min())
+        self._search.start(profile)
+        work = self._effort * max(_WORK * self._search.size, self._is_hard * self._small_work)
+        self._search.kick(multipliers, self._margins, work, deadline, leash)
 
     def _is_wanted(self, profile: Ints) -> bool:
         return bool(moved(self._starts, profile).min() <= self._most)

@@ -3,6 +3,7 @@
 All N actions of all players stand in one row, in which player i's begin at `starts[i]`.
 """
 
+import hashlib
 import itertools
 from collections.abc import Sequence
 from functools import cached_property
@@ -132,8 +133,9 @@ def packed_matrix(sizes: Ints, matrix: Floats) -> Packed:
 def packed_pairs(sizes: Ints, groups: Sequence[Pairs]) -> Packed:
     """Pack groups of different shapes. Equal games give equal arrays."""
     columns, stacks, count = [np.zeros((3, 0), dtype=np.int64)], [np.zeros((0, 0, 0))], 0
-    for group in sorted(groups, key=lambda group: group.blocks.shape[1:]):
-        payers, others, numbers, blocks = _distinct(_summed(group, len(sizes)))
+    # The name is bound anew, so that the given blocks are freed before the table is made.
+    groups = [_distinct(_summed(group, len(sizes))) for group in groups]
+    for payers, others, numbers, blocks in sorted(groups, key=lambda group: group.blocks.shape[1:]):
         columns.append(np.array([others, payers, numbers + count]))
         stacks.append(blocks)
         count += len(blocks)
@@ -161,11 +163,13 @@ def _summed(group: Pairs, n_players: int) -> Pairs:
 
 def _distinct(group: Pairs) -> Pairs:
     """Drop the pairs that cost nothing, and keep each block once, in the order of its first use."""
+    # A digest stands for each block, whose bytes would take as much memory again.
     seen: dict[bytes, int] = {}
-    twins = [seen.setdefault(block.tobytes(), k) for k, block in enumerate(group.blocks)]
+    digests = (hashlib.blake2s(block.tobytes(), digest_size=15).digest() for block in group.blocks)
+    twins = np.fromiter(map(seen.setdefault, digests, itertools.count()), np.int64)
     seen.clear()
     paying = np.asarray(group.blocks.any(axis=(1, 2)))[group.numbers]
-    numbers = np.array(twins, dtype=np.int64)[group.numbers[paying]]
+    numbers = twins[group.numbers[paying]]
     first_use = np.full(len(twins), len(numbers))
     np.minimum.at(first_use, numbers, np.arange(len(numbers)))
     order = first_use.argsort()

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinators.search.annealing import Annealing
+from coordinators.search.kernels import Leash
 from coordinators.support.deadline import NEVER
 from rrce_env import PolymatrixGame
 
@@ -48,3 +49,18 @@ def test_after_any_moves_each_action_costs_its_weighted_total(seed, heat):
         options = np.tile(profile, (len(found), 1))
         options[:, player] = range(len(found))
         assert np.ptp(game.costs(options) @ multipliers - found) == pytest.approx(0, abs=1e-9)
+
+
+@settings(max_examples=40)
+@given(seeds, st.sampled_from([0, 1, 5]))
+def test_kicks_end_at_an_equilibrium_that_is_within_the_leash_and_gains_its_charge(seed, room):
+    game = small_game(rng := np.random.default_rng(seed))
+    search, multipliers = Annealing(game, rng), rng.normal(size=game.n_players)
+    equilibria = oracles.pure_equilibria(game)
+    for start in np.array(equilibria[:4]):
+        search.start(start)
+        search.kick(multipliers, 0 * multipliers, 1e4, NEVER, Leash(start, 0.1, room))
+        found = search._actions[search._ranks].astype(int)
+        assert found.tolist() in equilibria
+        assert (movers := np.sum(found != start)) <= room
+        assert (game.costs(found) - game.costs(start)) @ multipliers + 0.1 * movers <= 1e-9

@@ -104,7 +104,17 @@ def drift(objective, has_past):
 def test_few_drones_move_the_total_stays_low_and_the_past_spares_the_worst_off():
     (plain, decay), (fair, _) = drift(Utilitarian(), False), drift(FairnessThreshold(5), True)
     assert decay < 1.1
-    assert fair.max() < 0.9 * plain.max()
+    assert fair.max() < 0.85 * plain.max()
+
+
+def test_players_are_brought_back_where_best_responses_alone_would_move_too_many():
+    # Player 0 can settle its clashes with four others by moving, or they all can.
+    pairs = [(first + i, first) for first in range(0, 200, 5) for i in range(1, 5)]
+    own = np.tile([[0, 2], *[[0, 0.5]] * 4], (40, 1))
+    game = PolymatrixGame.from_pairs([*pairs, *np.fliplr(pairs)], np.eye(2), own)
+    start = np.r_[np.zeros(100, dtype=int), np.tile([1, 0, 0, 0, 0], 20)]
+    found = RRCECoordinator(Utilitarian(), seed=0).recommend(game, start=start)
+    assert np.mean(found != start) <= 0.15
 
 
 def test_with_a_past_equal_players_end_within_one_steps_cost():
