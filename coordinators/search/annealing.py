@@ -13,8 +13,8 @@ from ..support.deadline import NEVER, Deadline
 from . import kernels
 
 _SWEEPS_PER_SHAKE = 8
-_KICKED = 3
-"""At most so many players take a random action in one kick."""
+_KICKS, _KICKED = 512, 3
+"""So many kicks are drawn at once, and at most so many players take a random action in each."""
 _HOT, _COLD = 0.25, 0.07
 """The first and last heat, as shares of a large and of a small step up from a local minimum."""
 _LEAST_WORK = 2**14
@@ -166,9 +166,12 @@ class Annealing:
         origin, charge, room = leash or (np.full(len(margins), -1), 0.0, 0)
         origin, multipliers = origin[self._order], multipliers[self._order]
         (state, asked), chances = self._selfish(margins), np.abs(multipliers).cumsum()
+        places = self._rng.random() + np.arange(_KICKS) / len(margins)
         while work > 0 and deadline.remaining:
-            centres = chances.searchsorted(chances[-1] * self._rng.random(512))
-            draws, piece = self._rng.random((512, _KICKED, 2)), min(work, kernels.WORK_PER_CALL)
+            # The kicks sweep through memory, and come to a player as often as its multiplier says.
+            places += (_KICKS + self._rng.random()) / len(margins)
+            centres = chances.searchsorted(places % 1 * chances[-1])
+            draws, piece = self._rng.random((_KICKS, _KICKED, 2)), min(work, kernels.WORK_PER_CALL)
             given = kernels.Leash(origin, float(charge), int(room)), centres, draws, int(piece)
             done, room = kernels.kick(self._graph, state, asked, multipliers, *given)
             work -= done

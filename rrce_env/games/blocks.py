@@ -15,7 +15,7 @@ from .. import limits
 from ..support.arrays import Bools, Floats, Ints
 from ..support.compiled import kernel
 
-_ENTRIES_PER_CALL = 2**26  # A kernel does not hear Ctrl-C.
+_ENTRIES_PER_CALL = 2**24  # A kernel does not hear Ctrl-C.
 NEEDS_NO_MATRIX = (
     "This method needs one matrix of all pairs of actions. RRCECoordinator with its default search "
     "and NashCoordinator do not."
