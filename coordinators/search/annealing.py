@@ -1,4 +1,4 @@
-"""The local search of a polymatrix game: simulated annealing, and best responses."""
+"""The local search of a polymatrix game: simulated annealing, best responses and kicks."""
 
 import math
 
@@ -18,7 +18,6 @@ _KICKS, _KICKED = 512, 3
 _HOT, _COLD = 0.25, 0.07
 """The first and last heat, as shares of a large and of a small step up from a local minimum."""
 _LEAST_WORK = 2**14
-
 _DIGITS = 1e6
 """A sum keeps its small terms while none is more than so many times what a player pays."""
 

@@ -301,6 +301,7 @@ def kick(
     (origin, charge, room), actions, field, work = leash, state.actions, state.field, 0
     movers, olds = np.empty(_CHAIN, np.uint32), np.empty(_CHAIN, np.uint32)
     for k in range(len(centres)):
+        # The first turn of the loop is the kick, and each later one answers the next mover.
         count, answered, leavers, rise = 0, -1, 0, 0.0
         while answered < count < _CHAIN:
             is_kick = answered < 0

@@ -29,8 +29,8 @@ _FIRST_WORK = 40
 """At the default effort, the work for the least total is that of moving everyone so many times."""
 _RUNS, _FEW_RUNS, _STEERED_WORK = 16, 4, 8
 """A small game needs few steered runs, and a large one can afford only few."""
-_FOCUS = 16
-"""The extra multiplier of the worst-off player."""
+_FOCUS = {False: 16, True: 100}
+"""The extra multiplier of the worst-off player, without and with a past."""
 _FEW_PLAYERS, _SMALL, _LARGE = 50, 2**14, 2**22
 """A game is small or large by the work of moving everyone once."""
 _BOOSTS = (1, 3, 10, 0.5)
@@ -207,7 +207,8 @@ class AnnealingPricer:
             costs = np.mean(self._costs[-self._steered :], axis=0)
             borne = self._past + self._game.cost_floor + costs
             reach = 0.2 * costs.std() + 0.12 * borne.std()
-            multipliers += _FOCUS * np.exp((borne - borne.max()) / (reach or 1))
+            focus = _FOCUS[bool(self._past.any())]
+            multipliers += focus * np.exp((borne - borne.max()) / (reach or 1))
         return np.asarray(multipliers / (np.abs(multipliers).mean() or 1))
 
     def _run(

@@ -40,8 +40,8 @@ class StartPricer(AnnealingPricer):
     def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
         needed, self._latest = moved(self._starts, self._best).min(), self._best
         self._most = most_moved(self._game.n_players, needed, self._past)
-        # With a past, some of the few moves are kept for the players who have borne most.
-        for bar in _BARS[: 1 if self._past.any() and not is_all else None]:
+        # With a past, the few moves are kept for the steered runs.
+        for bar in _BARS if is_all or not self._past.any() else ():
             self._go_on(self._equal, bar, deadline)
 
     def _steered_runs(self, duals: Duals, deadline: Deadline) -> Iterator[None]:
