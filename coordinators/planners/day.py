@@ -4,6 +4,7 @@ import numpy as np
 
 from rrce_env import Game, InputError, RunwayGame
 from rrce_env.games.runway import seen_ahead
+from rrce_env.lookahead.costs import trust
 from rrce_env.rounds import as_rounds
 from rrce_env.support import checks
 
@@ -38,6 +39,21 @@ class DayCoordinator(Solver):
         def solve(_: Randomness) -> Solution:
             past = believed_minutes(as_rounds(game), game.rules)[0] * game.rules.weights
             fair = RRCECoordinator(FairnessThreshold(self._share * past.mean()), seed=seed_of(self))
-            return fair.solve(game if game.looks_ahead else seen_ahead(game), past=past)
+            ahead = game if game.looks_ahead else seen_ahead(game)
+            return fair.solve(_with_liars_last(ahead), past=past)
 
         return self._cached(game, solve, game.state)
+
+
+def _with_liars_last(game: RunwayGame) -> RunwayGame:
+    """Charge the other queues up to a round of delay for each claim of a queue with no-shows.
+
+    The discount alone is too mild, because J heeds only the queues that are worst off, and lets a
+    liar go first whenever that suits them. A price on another's claim changes no equilibrium.
+    """
+    if not game.no_shows.any():
+        return game
+    rules, trusted = game.rules, trust(game.no_shows)
+    prices = np.outer(trusted * rules.weights * rules.round_minutes, 1 - trusted)
+    np.fill_diagonal(prices, 0)
+    return game.with_prices(prices[..., None].repeat(rules.n_runways, axis=2))

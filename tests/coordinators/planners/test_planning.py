@@ -228,3 +228,21 @@ def test_the_order_in_which_runways_are_listed_does_not_matter():
 def test_ties_go_to_the_oldest_aircraft():
     env = gym.make(ID, scenario="laguardia")
     assert evaluate(make("rrce-ahead", "laguardia"), env, 1)["max_delay"] == 24
+
+
+def test_rrce_day_gives_a_liar_no_runway_that_an_honest_queue_can_use():
+    liar, contests = 3, 0
+    env = gym.make(
+        ID,
+        scenario="wake",
+        reports=lambda true: (true.backlog > 0) * [0, 0, 0, 2, 0],
+    )
+    coordinator, game = make("rrce-day"), env.reset(seed=0)[1]["game"]
+    coordinator.reset(0)
+    for _ in range(200):
+        claimable = game.stakes.claimable[:, 0]
+        if game.no_shows[liar] and claimable[liar] and claimable.sum() > 1:
+            contests += 1
+            assert coordinator.solve(game).strategies[liar][:, 0].max() == 0
+        game = env.step(coordinator.recommend(game))[4]["game"]
+    assert contests > 10
