@@ -91,7 +91,7 @@ def _slots_row(name: str, slots: Slots, is_fair: bool, warm_up: Slots) -> list[s
     # On the large day, the simplex method takes ten times as long as the interior point method.
     methods = ("highs-ipm", "highs-ds")[: 2 if len(slots.uses) < 1000 else 1]
     peer = min(measure(_relaxed, slots, is_fair, method) for method in methods)
-    value, bound = (f"{x / peer.result - 1:+.1%}" for x in ours.result)
+    value, bound = (f"{x / peer.result - 1:+z.1%}" for x in ours.result)
     aim = "worst airline" if is_fair else "total"
     cells = f"{peer.result:,.1f}", value, bound, duration(ours.seconds)
     return [name, aim, *cells, times(ours.seconds / peer.seconds)]

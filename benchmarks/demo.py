@@ -78,8 +78,8 @@ def _meaning(airport: str, means: Means) -> str:
     return (
         f"On {airport}, queues that are left alone wait {delays['nash'] / delays['rrce']:.0f} "
         f"times as long as under RRCE, and their inequality is {means['nash']['gini']:.2f} against "
-        f"{means['rrce']['gini']:.2f}. RRCE that looks ahead has {against_the_rule('rrce-ahead')}, "
-        f"and the network has {against_the_rule('ppo')}."
+        f"{means['rrce']['gini']:.2f}. RRCE has {against_the_rule('rrce')}, RRCE that looks ahead "
+        f"has {against_the_rule('rrce-ahead')}, and the network has {against_the_rule('ppo')}."
     )
 
 

@@ -108,9 +108,10 @@ class RRCECoordinator(Optimiser):
                 `lower_bound`. Its `costs` and the incentives leave the past out. Default: no past.
             start: A joint action `(n,)`, such as the last recommendation, or a stack of them; −1
                 stands for a newcomer, who has no action yet. At most 15% of the players then change
-                their action, unless best responses alone move more. A start that is an equilibrium
-                stays a candidate, and a player whose action is closed takes an open one. In a
-                runway game a start only breaks ties. Default: the full search.
+                their action in a `PolymatrixGame`, unless no equilibrium is found that near, and
+                few do in a `CongestionGame`. A start that is an equilibrium stays a candidate, and
+                a player whose action is closed takes an open one. In a runway game a start only
+                breaks ties. Default: the full search.
         """
         borne = checked_past(checked_game(game), past)
         return self._answer(game, borne, self._first_phase.checked_start(game, start))
