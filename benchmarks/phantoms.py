@@ -93,7 +93,7 @@ def day_table() -> str:
         ("hub", 288, 3),
         ("hub", 96, 6),
         ("wake", 1080, 4),
-        ("wake", 96, 60),
+        ("wake", 96, 160),
     ):
         scenario = dataclasses.replace(Scenario.load(name), horizon=rounds)
         ways = [Phantoms(8, rounds - last) for last in _LAST_ROUNDS]
