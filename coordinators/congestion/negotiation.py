@@ -23,10 +23,10 @@ from .chains import along_a_chain
 
 _GENTLE, _FIRM, _STIFF = 0.03, 0.2, 3.0
 """What one player too many adds to a resource's charge, in typical steps of cost."""
-_WALL = 1e150
+_WALL = 1e150  # This stiffness makes a capacity hard.
 _ACTIONS_AT_ONCE = 2**22  # A kernel hears neither Ctrl-C nor a deadline.
-_NEAR = 2000
-_FEW_CHAINS = 100
+_NEAR = 2000  # Shuffling moves a kind by at most so many places.
+_FEW_CHAINS = 100  # With more players to seat, sweeps are quicker than a chain for each.
 _PATIENCE = 1000
 """The search for a fit ends after so many sweeps that come no nearer to one."""
 
