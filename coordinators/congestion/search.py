@@ -9,10 +9,10 @@ from rrce_env import CongestionGame
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.columns import Offer, pure_columns
-from ..correlated.goals import Linear, Threshold, goal_of
+from ..correlated.goals import Linear, Threshold, goal_of, least_rise
 from ..correlated.master import Duals
 from ..groups import singles
-from ..objectives import Minimax, Objective, split_past
+from ..objectives import Objective
 from ..support.deadline import Deadline
 from .bound import least_total
 from .negotiation import Negotiation, random_actions
@@ -64,12 +64,8 @@ class Relaxation:
         """No lottery that fits has a lower objective. It is `None` for a convex objective."""
         if self.goal is None:
             return None
-        above = self.goal_bound
-        if isinstance(self.goal, Threshold):
-            above -= float(self.goal.fairness(np.zeros(self._game.n_players)))
-            if isinstance(split_past(self._objective, self._game.n_players)[0], Minimax):
-                above /= len(self.shares)
-        return self._objective(self._game.cost_floor) + max(above, 0.0)
+        rise = least_rise(self._objective, self.goal, self.goal_bound)
+        return self._objective(self._game.cost_floor) + rise
 
 
 class CongestionPricer:

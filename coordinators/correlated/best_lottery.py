@@ -9,10 +9,10 @@ import numpy as np
 from rrce_env import SolverError
 
 from ..lottery import Lottery
-from ..objectives import Minimax, Objective, split_past
+from ..objectives import Objective, split_past
 from ..support.deadline import OutOfTime
 from .convex import minimise_convex
-from .goals import Linear, Program, Threshold, Weighting, goal_of, padded
+from .goals import Linear, Program, Threshold, Weighting, goal_of, least_rise, padded
 
 _TIES = (1e-3, 1e-5, 1e-7)
 
@@ -47,16 +47,14 @@ def optimise(
         return BestLottery(
             program.lottery(weights), bound if bound > -math.inf else None, finished, proved
         )
-    given, past = split_past(objective, n)
+    _, past = split_past(objective, n)
     if isinstance(goal, Linear):
         weights, bound, finished = program.minimise(goal)
     else:
         at_floor = float(goal.fairness(np.zeros(n)))
         weights, bound, finished = _fairest_then_cheapest(program, goal, at_floor)
-        bound = (bound - at_floor) / (len(goal.levels) if isinstance(given, Minimax) else 1)
-    # The built-in objectives rise with costs, and no cost is below its floor.
     least, value = objective(floor), objective(floor + weights.dot(program.costs))
-    bound = least + max(bound, 0.0)
+    bound = least + least_rise(objective, goal, bound)
     # A penalty that is never paid widens the span, and must not excuse a poor answer.
     slack = min(1e-8 * max(n * program.span, value - least), 1e-5 * (value - least))
     if abs(value - bound) > slack:

@@ -86,6 +86,16 @@ def goal_of(objective: Objective, game: Game) -> Goal | None:
     return Threshold(delta, groups, past, levels - levels.max())
 
 
+def least_rise(objective: Objective, goal: Goal, bound: float) -> float:
+    """Turn a `bound` on the goal into one on how far the objective is above its floor's value."""
+    if isinstance(goal, Threshold):
+        bound -= float(goal.fairness(np.zeros(len(goal.past))))
+        if isinstance(split_past(objective, len(goal.past))[0], Minimax):
+            bound /= len(goal.levels)
+    # The built-in objectives rise with costs, and no cost is below its floor.
+    return max(bound, 0.0)
+
+
 class Weighting(NamedTuple):
     weights: Floats
     bound: float
