@@ -1,10 +1,10 @@
 """Reduced rank correlated equilibria, by the two phases of Im et al. (2024).
 
-`FirstPhase` is the first phase, and `_choose_best_lottery` is the second, the paper's program
+`FirstPhase` is the first phase, and `choose_best_lottery` is the second, the paper's program
 (15). examples/rrce_from_the_paper.py has the same method in plain numpy and SciPy.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -16,16 +16,15 @@ from rrce_env.support.arrays import Floats, Ints
 
 from .base import Randomness
 from .congestion import solving as congestion
-from .correlated.best_lottery import optimise
-from .correlated.columns import Columns, Pricer
 from .lottery import Lottery
 from .obedience import Obedience, checked_margin
 from .objectives import Objective, checked_objective, checked_past
 from .runways.lotteries import best_over_assignments, start_if_tied
 from .runways.optimiser import Optimiser, chosen_objective
 from .search.first_phase import FirstPhase, given_equilibria
+from .search.second_phase import choose_best_lottery
 from .solution import Solution, checked_game, verified
-from .support.deadline import NEVER, Deadline, checked_time_limit
+from .support.deadline import Deadline, checked_time_limit
 
 
 class RRCECoordinator(Optimiser):
@@ -153,7 +152,7 @@ class RRCECoordinator(Optimiser):
                 game, objective, obedience, starts, randomness, deadline
             )
             found = [best.lottery, *found] if best else found
-            lottery = _choose_best_lottery(game, found, pricers, objective, deadline)
+            lottery = choose_best_lottery(game, found, pricers, objective, deadline)
         if isinstance(game, RunwayGame):
             lottery = start_if_tied(game, game, lottery, obedience, objective, ties)
         return verified(game, lottery, objective, best.bound if best else None, obedience)
@@ -200,18 +199,4 @@ def best_lottery(
     goal = chosen_objective(game, checked_objective(objective), borne)
     found, pricers = given_equilibria(game, equilibria)
     bound = congestion.lower_bound(game, goal) if isinstance(game, CongestionGame) else None
-    return verified(game, _choose_best_lottery(game, found, pricers, goal), goal, bound)
-
-
-def _choose_best_lottery(
-    game: Game,
-    equilibria: list[Lottery],
-    pricers: Sequence[Pricer],
-    objective: Objective,
-    deadline: Deadline = NEVER,
-) -> Lottery:
-    """Weight the equilibria for the least objective, and add more while the pricers have any."""
-    columns = Columns(game, pricers, deadline)
-    columns.add(equilibria)
-    # A convex objective's slope changes with each new equilibrium, and should steer the next.
-    return optimise(columns, objective, rounds_per_slope=1).lottery
+    return verified(game, choose_best_lottery(game, found, pricers, goal), goal, bound)

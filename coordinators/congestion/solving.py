@@ -8,13 +8,14 @@ from rrce_env import CongestionGame, InputError
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.best_lottery import optimise
-from ..correlated.columns import Columns, CorrelatedColumns, Offer, Pricer, pure_columns
+from ..correlated.columns import CorrelatedColumns, Offer, Pricer, pure_columns
 from ..correlated.goals import Linear, goal_of
 from ..correlated.incentive_rows import IncentiveRows
 from ..correlated.master import Duals
 from ..lottery import certain
 from ..obedience import Obedience
 from ..objectives import MaxGini, Objective, objective_for
+from ..search.second_phase import choose_best_lottery
 from ..solution import Solution, verified
 from ..support.deadline import NEVER, Deadline
 from .listing import entries_to_list, fitting_profiles, listed_equilibria
@@ -49,9 +50,8 @@ def rrce(
             pricer := CongestionPricer(game, relaxation, starts, rng, restarts / 100, deadline)
         )
         profiles = pricer.profiles
-    columns = Columns(game, pricers, deadline.share(0.8))
-    columns.add(pure_columns(profiles))
-    lottery = optimise(columns, objective, rounds_per_slope=1).lottery
+    columns = pure_columns(profiles)
+    lottery = choose_best_lottery(game, columns, pricers, objective, deadline.share(0.8))
     return verified(game, lottery, objective, relaxation.lower_bound, obedience)
 
 
