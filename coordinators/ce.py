@@ -3,30 +3,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, InputError, PolymatrixGame, RunwayGame, SolverError, limits
-from rrce_env.games.base import count_profiles
-from rrce_env.games.blocks import NEEDS_NO_MATRIX
+from rrce_env import Game, InputError
 from rrce_env.games.congestion import CongestionGame
-from rrce_env.games.runway import TOO_BIG
 from rrce_env.rounds import Rounds
 from rrce_env.support import checks
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.arrays import Ints
 
-from .base import Randomness
 from .congestion import solving as congestion
-from .correlated.best_so_far import BestSoFar
-from .correlated.methods import Methods
+from .correlated.methods import best_ce
 from .correlated.tables.max_gini import max_gini
-from .obedience import Obedience, checked_margin
+from .objective_solver import ObjectiveSolver
 from .objectives import MaxGini, Objective, checked_objective, checked_past
-from .runways.lotteries import best_over_assignments
-from .runways.optimiser import Optimiser, chosen_objective
-from .solution import Solution, checked_game, verified
-from .support.deadline import Deadline, checked_time_limit
-from .support.general_form import legal_counts
+from .problem import Problem
+from .solution import Solution, checked_game
 
 
-class CECoordinator(Optimiser):
+class CECoordinator(ObjectiveSolver):
     """Recommends from the best correlated equilibrium (CE).
 
     A CE is a lottery over joint actions in which no player, told only its part of the draw, gains
@@ -78,18 +70,14 @@ class CECoordinator(Optimiser):
         margin: ArrayLike = 0.0,
         coarse: bool = False,
     ) -> None:
-        super().__init__(seed)
-        self._objective = (
-            objective if isinstance(objective, MaxGini) else checked_objective(objective)
-        )
+        given = objective if isinstance(objective, MaxGini) else checked_objective(objective)
+        super().__init__(given, seed, margin, time_limit)
         self._method = checks.choice(method, ("auto", "dense", "columns"), "method")
-        self._time_limit = checked_time_limit(time_limit)
         if isinstance(objective, MaxGini) and (method != "auto" or time_limit is not None):
             raise InputError(
                 "MaxGini is solved in one way and in one go; leave out method and time_limit"
             )
         self._takes_cheapest_pure = method != "dense"
-        self._margin = checked_margin(margin)
         self._coarse = checks.flag(coarse, "coarse")
         if coarse and np.any(self._margin):
             raise InputError("a coarse equilibrium takes no margin")
@@ -104,9 +92,11 @@ class CECoordinator(Optimiser):
                 `lower_bound`. Its `costs` and the incentives leave the past out. Default: no past.
         """
         borne = checked_past(checked_game(game), past)
-        if borne is not None and isinstance(self._objective, MaxGini):
+        if not isinstance(self._objective, MaxGini):
+            return self._answer(game, borne)
+        if borne is not None:
             raise InputError("MaxGini does not look at costs, so it takes no past")
-        return self._answer(game, borne)
+        return self._cached(game, lambda _: max_gini(game, self._obedience(game)))
 
     def recommend(self, game: Game | Rounds, *, past: ArrayLike | None = None) -> Ints:
         """Draw an action for each player from the lottery, as the array for `env.step`.
@@ -119,45 +109,7 @@ class CECoordinator(Optimiser):
         """
         return self._draw(game, past=past)
 
-    def _solve(
-        self, game: Game, randomness: Randomness, past: Floats | None, starts: Ints | None
-    ) -> Solution:
-        obedience = Obedience(game, self._margin, self._coarse)
-        if isinstance(game, CongestionGame):
-            return congestion.ce(game, self._objective, past, obedience, Deadline(self._time_limit))
-        if isinstance(self._objective, MaxGini):
-            lottery, bound = max_gini(game, obedience)
-            return verified(game, lottery, self._objective, bound, obedience)
-        objective = chosen_objective(game, self._objective, past)
-        deadline, so_far = Deadline(self._time_limit), BestSoFar(game, obedience, objective)
-        if self._method != "dense" and (
-            optimum := best_over_assignments(game, obedience, objective, deadline)
-        ):
-            so_far.note(optimum)
-        if not so_far.is_final:
-            self._check_size(game)
-            Methods(game, obedience, objective, randomness, deadline).run(self._method, so_far)
-        if self._time_limit is None and not so_far.proved:
-            other = "" if self._method == "auto" else ', or use method="auto"'
-            best = so_far.best()
-            raise SolverError(
-                f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
-                f"{best.lower_bound}. Pass a time_limit to accept that{other}."
-            )
-        return so_far.best()
-
-    def _check_size(self, game: Game) -> None:
-        counts = legal_counts(game)
-        if isinstance(game, PolymatrixGame):
-            entries = sum(game.n_actions) ** 2
-            limits.enforce(entries, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
-        if self._method == "dense":
-            limits.enforce(
-                count_profiles(counts) * sum(counts),
-                limits.DENSE_CE_NONZEROS,
-                "coefficients of the dense CE program",
-                'Use CECoordinator(method="columns").',
-            )
-        advice = TOO_BIG if isinstance(game, RunwayGame) else "Use RRCECoordinator."
-        rows = sum(m * m for m in counts)
-        limits.enforce(rows, limits.INCENTIVE_ROWS, "incentive constraints of the CE", advice)
+    def _solve(self, problem: Problem) -> Solution:
+        if isinstance(problem.game, CongestionGame):
+            return congestion.ce(problem)
+        return best_ce(problem, self._method)

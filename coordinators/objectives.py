@@ -1,9 +1,9 @@
-"""What a coordinator minimises, as a function of the players' expected costs."""
+"""What a coordinator minimises, as a function of the expected costs of players or their groups."""
 
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,10 +12,56 @@ from numpy.typing import ArrayLike
 from rrce_env import Game, InputError
 from rrce_env.metrics import fairness_objective
 from rrce_env.support import checks
-from rrce_env.support.arrays import Floats
+from rrce_env.support.arrays import Floats, Ints
 
-from .groups import Groups, checked_groups
 from .support import interrupts
+
+
+class Groups:
+    """Member i is in the group `numbers[i]`. No group is empty."""
+
+    def __init__(self, numbers: Ints) -> None:
+        self.numbers, self.sizes = numbers, np.bincount(numbers)
+        self.are_single = bool((numbers == np.arange(len(numbers))).all())
+
+    def means(self, costs: Floats) -> Floats:
+        """Return each group's mean of its members' `costs`, which are `(n,)` or `(k, n)`."""
+        if self.are_single:
+            return costs
+        if costs.ndim == 1:
+            return np.bincount(self.numbers, costs) / self.sizes
+        if len(costs) <= len(self.numbers):
+            return np.array([self.means(row) for row in costs])
+        return np.asarray(costs @ np.eye(len(self.sizes))[self.numbers] / self.sizes)
+
+    def spread(self, duals: Floats) -> Floats:
+        """Turn the duals of the groups' means into the duals of their members' costs."""
+        return duals if self.are_single else np.asarray((duals / self.sizes)[self.numbers])
+
+
+@functools.lru_cache(4)
+def singles(count: int) -> Groups:
+    """Return the groups in which each member is alone."""
+    return Groups(np.arange(count))
+
+
+def checked_groups(labels: Any) -> tuple[tuple[Hashable, ...], Groups]:
+    """Return a user's labels in the players' order, and the groups that they make."""
+    listed = checks.items(checks.by_index(labels, "groups"), "groups")
+    if not listed or getattr(labels, "ndim", 1) != 1 or isinstance(labels, set | frozenset):
+        raise InputError(f"groups must list a label for each player, got {checks.brief(labels)}")
+    numbers: dict[Hashable, int] = {}
+    try:
+        groups = Groups(np.array([numbers.setdefault(label, len(numbers)) for label in listed]))
+    except TypeError:
+        raise InputError(
+            f"each label in groups must be a name or a number, got {checks.brief(labels)}"
+        ) from None
+    for label, number in numbers.items():
+        if not isinstance(label, str) and str(label) in ("None", "nan", "<NA>", "NaT"):
+            player = int((groups.numbers == number).argmax())
+            raise InputError(f"groups has no label for player {player}, got {label}")
+    return listed, groups
 
 
 class Objective(abc.ABC):
@@ -163,27 +209,8 @@ class MaxGini:
     """
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class WithPast(Objective):
-    """An objective that is taken of the costs borne so far plus the game's costs."""
-
-    objective: Objective
-    past: Floats
-
-    def __call__(self, costs: ArrayLike) -> float:
-        return self.objective(self.past + np.asarray(costs))
-
-
-def split_past(objective: Objective, n_players: int) -> tuple[Objective, Floats]:
-    """Return the objective as the user gave it, and the past, which is zero if there is none."""
-    if isinstance(objective, WithPast):
-        return objective.objective, objective.past
-    return objective, np.zeros(n_players)
-
-
 def groups_of(objective: Objective) -> Groups | None:
-    given = objective.objective if isinstance(objective, WithPast) else objective
-    return given.numbered if isinstance(given, _BetweenGroups) else None
+    return objective.numbered if isinstance(objective, _BetweenGroups) else None
 
 
 def _check_groups(objective: Objective, n_players: int) -> None:
@@ -192,11 +219,6 @@ def _check_groups(objective: Objective, n_players: int) -> None:
             f"groups must have a label for each of the {n_players} players, "
             f"got {len(groups.numbers)}"
         )
-
-
-def is_built_in(objective: Objective) -> bool:
-    given = objective.objective if isinstance(objective, WithPast) else objective
-    return not isinstance(given, ConvexObjective)
 
 
 def value_of(expression: Any) -> float:
@@ -240,7 +262,7 @@ def checked_past(game: Game, past: ArrayLike | None) -> Floats | None:
     return costs
 
 
-def objective_for(game: Game, objective: Objective | None, past: Floats | None = None) -> Objective:
+def objective_for(game: Game, objective: Objective | None) -> Objective:
     chosen = FairnessThreshold(game.threshold) if objective is None else objective
     _check_groups(chosen, game.n_players)
-    return chosen if past is None else WithPast(chosen, past)
+    return chosen

@@ -1,7 +1,7 @@
 """Reduced rank correlated equilibria, by the two phases of Im et al. (2024).
 
-`FirstPhase` is the first phase, and `choose_best_lottery` is the second, the paper's program
-(15). examples/rrce_from_the_paper.py has the same method in plain numpy and SciPy.
+`first_phase` finds Nash equilibria, and `mix` weights them by the paper's program (15).
+examples/rrce_from_the_paper.py has the same method in plain numpy and SciPy.
 """
 
 from collections.abc import Iterable
@@ -9,25 +9,24 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rrce_env import Game, RunwayGame
+from rrce_env import Game, InputError
 from rrce_env.games.congestion import CongestionGame
 from rrce_env.rounds import Rounds
-from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support import checks
+from rrce_env.support.arrays import Ints
 
-from .base import Randomness
 from .congestion import solving as congestion
+from .correlated.best_lottery import mix
 from .lottery import Lottery
-from .obedience import Obedience, checked_margin
+from .objective_solver import ObjectiveSolver
 from .objectives import Objective, checked_objective, checked_past
+from .problem import Problem
 from .runways.lotteries import best_over_assignments, start_if_tied
-from .runways.optimiser import Optimiser, chosen_objective
-from .search.first_phase import FirstPhase, given_equilibria
-from .search.second_phase import choose_best_lottery
-from .solution import Solution, checked_game, verified
-from .support.deadline import Deadline, checked_time_limit
+from .search.first_phase import checked_starts, first_phase, given_equilibria
+from .solution import Solution, checked_game
 
 
-class RRCECoordinator(Optimiser):
+class RRCECoordinator(ObjectiveSolver):
     """Recommends from a reduced rank correlated equilibrium: the best lottery over Nash equilibria.
 
     Any such lottery is a correlated equilibrium (CE), and it is quick to find with many players.
@@ -74,7 +73,6 @@ class RRCECoordinator(Optimiser):
         (9.0, [0.0, 0.0])
     """
 
-    _objective: Objective | None
     _proves_optimum = False
 
     def __init__(
@@ -87,13 +85,10 @@ class RRCECoordinator(Optimiser):
         margin: ArrayLike = 0.0,
         time_limit: float | None = None,
     ) -> None:
-        super().__init__(seed)
-        self._objective = checked_objective(objective)
-        self._first_phase = FirstPhase(search, restarts)
-        self._search, self._restarts = search, restarts
+        super().__init__(checked_objective(objective), seed, margin, time_limit)
+        self._search = checks.choice(search, ("guided", "random", "brute"), "search")
+        self._restarts = checks.integer(restarts, "restarts", 1)
         self._takes_cheapest_pure = search == "guided"
-        self._margin = checked_margin(margin)
-        self._time_limit = checked_time_limit(time_limit)
 
     def solve(
         self, game: Game, *, past: ArrayLike | None = None, start: ArrayLike | None = None
@@ -113,7 +108,9 @@ class RRCECoordinator(Optimiser):
                 breaks ties. Default: the full search.
         """
         borne = checked_past(checked_game(game), past)
-        return self._answer(game, borne, self._first_phase.checked_start(game, start))
+        if start is not None and self._search != "guided":
+            raise InputError(f'start needs search="guided"; "{self._search}" would ignore it')
+        return self._answer(game, borne, None if start is None else checked_starts(game, start))
 
     def recommend(
         self, game: Game | Rounds, *, past: ArrayLike | None = None, start: ArrayLike | None = None
@@ -130,40 +127,21 @@ class RRCECoordinator(Optimiser):
         """
         return self._draw(game, past=past, start=start)
 
-    def _solve(
-        self, game: Game, randomness: Randomness, past: Floats | None, starts: Ints | None
-    ) -> Solution:
-        objective = chosen_objective(game, self._objective, past)
-        obedience, deadline = Obedience(game, self._margin), Deadline(self._time_limit)
-        if isinstance(game, CongestionGame):
-            phase, rng = self._first_phase, randomness.generator()
-            return congestion.rrce(
-                game, objective, obedience, phase.search, phase.restarts, starts, rng, deadline
-            )
-        # A runway game is new in each round, so staying near the last answer would only add delay.
-        ties, starts = (starts, None) if isinstance(game, RunwayGame) else (None, starts)
-        best = None
-        if self._search == "guided":
-            best = best_over_assignments(game, obedience, objective, deadline, ties)
-        if best and (best.proved or best.is_best_of_pure or not deadline.remaining):
+    def _solve(self, problem: Problem) -> Solution:
+        if isinstance(problem.game, CongestionGame):
+            return congestion.rrce(problem, self._search, self._restarts)
+        best = best_over_assignments(problem) if self._search == "guided" else None
+        if best and (best.proved or best.is_best_of_pure or not problem.deadline.remaining):
             lottery = best.lottery
         else:
-            found, pricers = self._first_phase.find(
-                game, objective, obedience, starts, randomness, deadline
-            )
-            found = [best.lottery, *found] if best else found
-            lottery = choose_best_lottery(game, found, pricers, objective, deadline)
-        if isinstance(game, RunwayGame):
-            lottery = start_if_tied(game, game, lottery, obedience, objective, ties)
-        return verified(game, lottery, objective, best.bound if best else None, obedience)
+            found, finders = first_phase(problem, self._search, self._restarts)
+            lottery = mix(problem, [best.lottery, *found] if best else found, finders).lottery
+        lottery = start_if_tied(problem, problem, lottery)
+        return problem.verified(lottery, best.bound if best else None)
 
-    def _own_equilibria(
-        self, game: Game, objective: Objective, obedience: Obedience, randomness: Randomness
-    ) -> list[Lottery]:
-        if self._search != "random":
-            return []
-        deadline = Deadline(self._time_limit)
-        return self._first_phase.find(game, objective, obedience, None, randomness, deadline).found
+    def _own_equilibria(self, problem: Problem) -> list[Lottery]:
+        is_random = self._search == "random"
+        return first_phase(problem, self._search, self._restarts).found if is_random else []
 
 
 def best_lottery(
@@ -196,7 +174,7 @@ def best_lottery(
         [4.5, 4.5]
     """
     borne = checked_past(checked_game(game), past)
-    goal = chosen_objective(game, checked_objective(objective), borne)
-    found, pricers = given_equilibria(game, equilibria)
-    bound = congestion.lower_bound(game, goal) if isinstance(game, CongestionGame) else None
-    return verified(game, choose_best_lottery(game, found, pricers, goal), goal, bound)
+    problem = Problem.of(game, checked_objective(objective), borne)
+    lottery = mix(problem, *given_equilibria(game, equilibria)).lottery
+    bound = congestion.bound_of(problem) if isinstance(game, CongestionGame) else None
+    return problem.verified(lottery, bound)

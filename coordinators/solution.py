@@ -13,8 +13,8 @@ from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints, frozen
 
 from . import incentives
+from .incentives import Obedience
 from .lottery import Lottery, from_joint, from_mixed
-from .obedience import Obedience
 from .objectives import MaxGini, Objective, checked_objective, objective_for
 from .support.names import Names, sketch
 
@@ -123,6 +123,7 @@ class Solution:
         measured: incentives.Incentives,
         objective: Objective | MaxGini | None,
         lower_bound: float | None = None,
+        past: Floats | float = 0.0,
     ) -> Self:
         if isinstance(game, PolymatrixGame):  # In a runway game, an illegal action has a cost.
             refuse_illegal_actions(game, lottery, "the lottery")
@@ -134,7 +135,7 @@ class Solution:
         if isinstance(objective, MaxGini):
             value = lottery.sum_of_squares(game.n_actions)
         else:
-            value = objective_for(game, objective)(costs)
+            value = objective_for(game, objective)(past + costs)
         gap, coarse_gap = max(measured.gaps.tolist()), max(0.0, *measured.coarse_gaps.tolist())
         weights, bound = frozen(lottery.weights), _at_most(lower_bound, value)
         return cls(
@@ -199,9 +200,10 @@ def measured(game: Game, lottery: Lottery) -> Solution:
 def verified(
     game: Game,
     lottery: Lottery,
-    objective: Objective | MaxGini | None,
+    objective: Objective | MaxGini | None = None,
     lower_bound: float | None = None,
     obedience: Obedience | None = None,
+    past: Floats | float = 0.0,
 ) -> Solution:
     """Make a solver's solution, or raise `SolverError` if the lottery is no equilibrium.
 
@@ -219,7 +221,7 @@ def verified(
             f"the solver's answer is no equilibrium: player {player} gains "
             f"{check.shortfalls[player]:.3g} more by disobeying than it may"
         )
-    return Solution._of(game, lottery, check, objective, lower_bound)
+    return Solution._of(game, lottery, check, objective, lower_bound, past)
 
 
 def refuse_illegal_actions(game: Game, lottery: Lottery, what: str) -> None:

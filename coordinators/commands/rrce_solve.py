@@ -19,8 +19,8 @@ from rrce_env.support.text import printable
 
 from ..base import Coordinator
 from ..ce import CECoordinator
+from ..incentives import Margin, checked_margin
 from ..nash.coordinator import NashCoordinator
-from ..obedience import Margin, checked_margin
 from ..objectives import FairnessThreshold, MaxGini, Objective, Utilitarian, checked_objective
 from ..registry import SEARCHES, SOLVERS
 from ..rrce import RRCECoordinator

@@ -9,10 +9,10 @@ from rrce_env import CongestionGame
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.columns import Offer, pure_columns
-from ..correlated.goals import Linear, Threshold, goal_of, least_rise
+from ..correlated.goals import Linear, Threshold, goal_of, lower_bound
 from ..correlated.master import Duals
-from ..groups import singles
-from ..objectives import Objective
+from ..objectives import singles
+from ..problem import Problem
 from ..support.deadline import Deadline
 from .bound import least_total
 from .negotiation import Negotiation, random_actions
@@ -30,21 +30,17 @@ class Relaxation:
     player's multiplier is its part of its group's share.
     """
 
-    def __init__(
-        self,
-        game: CongestionGame,
-        objective: Objective,
-        rng: np.random.Generator | None,
-        deadline: Deadline,
-    ) -> None:
-        self._game, self._objective = game, objective
-        self.goal, self.goal_bound = goal_of(objective, game), -math.inf
+    def __init__(self, problem: Problem, rng: np.random.Generator | None) -> None:
+        game = problem.game
+        assert isinstance(game, CongestionGame)
+        self.game, self._problem = game, problem
+        self.goal, self.goal_bound = goal_of(problem), -math.inf
         self.groups = (
             self.goal.groups if isinstance(self.goal, Threshold) else singles(game.n_players)
         )
         self.shares: Floats = self.groups.sizes / self.groups.sizes.mean()
         self.negotiation = Negotiation(game, rng, np.full(game.n_players, -1))
-        self.solve(self.shares, deadline, is_cold=True)
+        self.solve(self.shares, problem.deadline, is_cold=True)
 
     def solve(self, shares: Floats, deadline: Deadline, is_cold: bool = False) -> None:
         duals, constant = self.groups.spread(shares), 0.0
@@ -54,33 +50,25 @@ class Relaxation:
         scale = float(np.median(duals))
         self.negotiation.multipliers = duals / scale
         # Tolls spread slowly along a long queue of slots, and a small game's sweeps are cheap.
-        cold = _COLD_SWEEPS * min(2**16 // sum(self._game.n_actions) + 1, 6)
+        cold = _COLD_SWEEPS * min(2**16 // sum(self.game.n_actions) + 1, 6)
         self.negotiation.find_tolls(cold if is_cold else _WARM_SWEEPS, deadline, is_cold)
-        total = scale * least_total(self._game, self.negotiation)
+        total = scale * least_total(self.game, self.negotiation)
         self.goal_bound = max(self.goal_bound, total + constant)
 
     @property
     def lower_bound(self) -> float | None:
         """No lottery that fits has a lower objective. It is `None` for a convex objective."""
-        if self.goal is None:
-            return None
-        rise = least_rise(self._objective, self.goal, self.goal_bound)
-        return self._objective(self._game.cost_floor) + rise
+        return lower_bound(self._problem, self.goal, self.goal_bound) if self.goal else None
 
 
-class CongestionPricer:
+class CongestionFinder:
     """Finds an equilibrium with a low total, and then others that make the lottery fairer."""
 
     def __init__(
-        self,
-        game: CongestionGame,
-        relaxation: Relaxation,
-        starts: Ints | None,
-        rng: np.random.Generator,
-        effort: float,
-        deadline: Deadline,
+        self, problem: Problem, relaxation: Relaxation, rng: np.random.Generator, effort: float
     ) -> None:
         """An `effort` of 1 is the default, and the number of sweeps and offers grows with it."""
+        game, starts, deadline = relaxation.game, problem.starts, problem.deadline
         self._game, self._relaxation, self._rng = game, relaxation, rng
         self._shares, self._values = relaxation.shares, list[float]()
         self._slopes, self._squares = np.zeros(len(self._shares)), 0.0

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from rrce_env import SolverError
 
 from ..lottery import Lottery
-from ..objectives import Objective, split_past
+from ..problem import Problem
 from ..support.deadline import OutOfTime
+from .columns import Columns, Finder
 from .convex import minimise_convex
-from .goals import Linear, Program, Threshold, Weighting, goal_of, least_rise, padded
+from .goals import Linear, Program, Threshold, Weighting, goal_of, lower_bound, padded
 
 _TIES = (1e-3, 1e-5, 1e-7)
 
@@ -34,12 +36,26 @@ class OutsideDomain(SolverError):
         super().__init__("no equilibrium was found at which the objective is finite")
 
 
-def optimise(
-    program: Program, objective: Objective, rounds_per_slope: float = math.inf
+def mix(
+    problem: Problem,
+    equilibria: list[Lottery],
+    finders: Sequence[Finder] = (),
+    rounds_per_slope: float = 1,
 ) -> BestLottery:
-    floor, n = program.game.cost_floor, program.game.n_players
-    if not (goal := goal_of(objective, program.game)):
-        if not (found := minimise_convex(program, objective, rounds_per_slope)):
+    """Weight Nash equilibria for the least objective, and add more while the finders have any.
+
+    This is RRCE's second phase. A convex objective's slope changes with each new equilibrium, so by
+    default it steers each search anew.
+    """
+    columns = Columns(problem.game, finders, problem.deadline)
+    columns.add(equilibria)
+    return optimise(columns, problem, rounds_per_slope)
+
+
+def optimise(program: Program, problem: Problem, rounds_per_slope: float = math.inf) -> BestLottery:
+    floor, n, objective = problem.game.cost_floor, problem.game.n_players, problem.value
+    if not (goal := goal_of(problem)):
+        if not (found := minimise_convex(program, problem, rounds_per_slope)):
             raise OutsideDomain
         (weights, bound, finished), slack = found
         value = objective(floor + weights.dot(program.costs))
@@ -47,19 +63,18 @@ def optimise(
         return BestLottery(
             program.lottery(weights), bound if bound > -math.inf else None, finished, proved
         )
-    _, past = split_past(objective, n)
     if isinstance(goal, Linear):
         weights, bound, finished = program.minimise(goal)
     else:
         at_floor = float(goal.fairness(np.zeros(n)))
         weights, bound, finished = _fairest_then_cheapest(program, goal, at_floor)
     least, value = objective(floor), objective(floor + weights.dot(program.costs))
-    bound = least + least_rise(objective, goal, bound)
+    bound = lower_bound(problem, goal, bound)
     # A penalty that is never paid widens the span, and must not excuse a poor answer.
     slack = min(1e-8 * max(n * program.span, value - least), 1e-5 * (value - least))
     if abs(value - bound) > slack:
         slack += n * float(((weights * (weights < 1e-9)) @ program.costs).max())
-        slack += 1e-13 * (np.abs(floor) + np.abs(past)).sum()
+        slack += 1e-13 * (np.abs(floor) + np.abs(problem.past)).sum()
     # A value below the bound has been bought by breaking a constraint within its tolerance.
     return BestLottery(program.lottery(weights), bound, finished, bool(abs(value - bound) <= slack))
 

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rrce_env import Game
+from rrce_env import Game, SolverError
 from rrce_env.support.arrays import Floats, Ints
 
 from .. import incentives
+from ..incentives import NoSuchEquilibrium, Obedience
 from ..lottery import Lottery, from_mixed, one_hot
 from ..support.deadline import NEVER, Deadline, OutOfTime
-from .artificial import ArtificialColumn
 from .goals import Goal, Linear, Weighting, padded
 from .incentive_rows import IncentiveRows
 from .master import Duals, Master
@@ -22,8 +22,32 @@ from .pooled_master import PooledMaster
 _SLACKS = (1e-3, 1e-5, 1e-7)
 
 
+class ArtificialColumn:
+    """A first column for a master that knows no equilibrium yet.
+
+    It tempts nobody, and costs more than any joint action. The incentive rows describe a cone, so
+    the least total cost puts no weight on it as soon as the other columns hold an equilibrium.
+    """
+
+    def __init__(self, game: Game, obedience: Obedience) -> None:
+        self._obedience = obedience
+        one = game.profile_costs(np.zeros((1, game.n_players), dtype=np.int64))
+        step = float(game.cost_span.max() or np.abs(one).max() or 1.0)
+        self.costs: Floats = one - game.cost_floor + 2 * step
+        """The column's costs above the floor, as an array `(1, n)`."""
+        self._past_any_total = float((self.costs - step / 2).sum())
+
+    def is_needed(self, result: Weighting) -> bool:
+        """Return whether `result` uses this column, as column 0; raise if it always will."""
+        if self._obedience.is_strict and result.bound > self._past_any_total:
+            raise NoSuchEquilibrium
+        if result.weights[0] > 0 and result.finished:
+            raise SolverError("found no correlated equilibrium to start from")
+        return bool(result.weights[0] > 0)
+
+
 class Offer(NamedTuple):
-    """What one attempt of a pricer has found."""
+    """What one attempt of a finder has found."""
 
     columns: Sequence[Lottery] = ()
     """The components of these lotteries become columns, whatever their weights."""
@@ -31,7 +55,7 @@ class Offer(NamedTuple):
     """A proved lower bound on the weighted cost of every joint action of the game."""
 
 
-class Pricer(Protocol):
+class Finder(Protocol):
     def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
         """Yield ever more thorough attempts at columns with a weighted cost below the cutoff.
 
@@ -47,9 +71,9 @@ def pure_columns(profiles: Ints) -> list[Lottery]:
 class Columns:
     """The master, and the Nash equilibria that its columns stand for."""
 
-    def __init__(self, game: Game, pricers: Sequence[Pricer], deadline: Deadline = NEVER) -> None:
-        """The pricers are asked in turn."""
-        self.game, self._pricers, self._deadline = game, pricers, deadline
+    def __init__(self, game: Game, finders: Sequence[Finder], deadline: Deadline = NEVER) -> None:
+        """The finders are asked in turn."""
+        self.game, self._finders, self._deadline = game, finders, deadline
         self._master: Master | PooledMaster = PooledMaster(game.n_players)
         self._heeds_deadline = False
         self._seen: set[bytes] = set()
@@ -126,8 +150,8 @@ class Columns:
         return None
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
-        for pricer in self._pricers:
-            yield from pricer.offers(duals, np.zeros((0, self.game.n_players), np.int64), deadline)
+        for finder in self._finders:
+            yield from finder.offers(duals, np.zeros((0, self.game.n_players), np.int64), deadline)
 
 
 class CorrelatedColumns(Columns):
@@ -135,8 +159,10 @@ class CorrelatedColumns(Columns):
 
     _master: Master
 
-    def __init__(self, rows: IncentiveRows, goal: Goal, pricer: Pricer, deadline: Deadline) -> None:
-        super().__init__(rows.game, [pricer], deadline)
+    def __init__(
+        self, rows: IncentiveRows, goal: Goal, finders: Sequence[Finder], deadline: Deadline
+    ) -> None:
+        super().__init__(rows.game, finders, deadline)
         self._rows, self._has_gathered = rows, False
         self._master = Master(goal, self.span, np.zeros(self.game.n_players), rows.count)
 
@@ -189,6 +215,5 @@ class CorrelatedColumns(Columns):
 
     def _offers(self, weights: Floats, duals: Duals, deadline: Deadline) -> Iterator[Offer]:
         used = np.array([self._profiles[column] for column in (weights > 0).nonzero()[0]])
-        return self._pricers[0].offers(
-            self._rows.for_pricing(duals), used[used[:, 0] >= 0], deadline
-        )
+        for finder in self._finders:
+            yield from finder.offers(self._rows.by_pair(duals), used[used[:, 0] >= 0], deadline)

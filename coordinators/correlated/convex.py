@@ -16,7 +16,8 @@ import numpy as np
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats
 
-from ..objectives import ConvexObjective, Objective, import_cvxpy, split_past, value_of
+from ..objectives import ConvexObjective, import_cvxpy, value_of
+from ..problem import Problem
 from ..support.deadline import OutOfTime
 from .goals import Linear, Program, Weighting, padded
 
@@ -35,12 +36,11 @@ class _Mix(NamedTuple):
 
 
 def minimise_convex(
-    program: Program, objective: Objective, rounds_per_slope: float
+    program: Program, problem: Problem, rounds_per_slope: float
 ) -> tuple[Weighting, float] | None:
     """Return the weights and their tolerance, or `None` if the objective is never finite."""
-    given, past = split_past(objective, program.game.n_players)
+    given, floor = problem.objective, problem.game.cost_floor + problem.past
     assert isinstance(given, ConvexObjective)
-    floor = program.game.cost_floor + past
     corners = [program.minimise(Linear(np.ones(len(floor))), rounds=0).weights]
     values: list[float] = []
     bound, finished = -math.inf, False

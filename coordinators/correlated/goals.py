@@ -8,13 +8,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rrce_env import Game
 from rrce_env.metrics import fairness_objective
 from rrce_env.support.arrays import Floats
 
-from ..groups import Groups, singles
 from ..lottery import Lottery
-from ..objectives import FairnessThreshold, Minimax, Objective, Utilitarian, groups_of, split_past
+from ..objectives import (
+    FairnessThreshold,
+    Groups,
+    Minimax,
+    Utilitarian,
+    singles,
+)
+from ..problem import Problem
 
 
 class Linear(NamedTuple):
@@ -68,13 +73,12 @@ class Threshold(NamedTuple):
 Goal = Linear | Threshold
 
 
-def goal_of(objective: Objective, game: Game) -> Goal | None:
+def goal_of(problem: Problem) -> Goal | None:
     """Return a built-in objective as a linear program's goal, and `None` for any other."""
-    n = game.n_players
-    given, past = split_past(objective, n)
+    game, given, past, n = problem.game, problem.objective, problem.past, len(problem.past)
     if not isinstance(given, Minimax | FairnessThreshold):
         return Linear(np.ones(n)) if isinstance(given, Utilitarian) else None
-    groups = groups_of(given) or singles(n)
+    groups = problem.groups or singles(n)
     levels = groups.means(game.cost_floor + past)
     delta = given.delta if isinstance(given, FairnessThreshold) else 0.0
     if delta:
@@ -86,14 +90,14 @@ def goal_of(objective: Objective, game: Game) -> Goal | None:
     return Threshold(delta, groups, past, levels - levels.max())
 
 
-def least_rise(objective: Objective, goal: Goal, bound: float) -> float:
-    """Turn a `bound` on the goal into one on how far the objective is above its floor's value."""
+def lower_bound(problem: Problem, goal: Goal, bound: float) -> float:
+    """Turn a `bound` on the goal into one on the problem's objective."""
     if isinstance(goal, Threshold):
         bound -= float(goal.fairness(np.zeros(len(goal.past))))
-        if isinstance(split_past(objective, len(goal.past))[0], Minimax):
+        if isinstance(problem.objective, Minimax):
             bound /= len(goal.levels)
     # The built-in objectives rise with costs, and no cost is below its floor.
-    return max(bound, 0.0)
+    return problem.value(problem.game.cost_floor) + max(bound, 0.0)
 
 
 class Weighting(NamedTuple):
@@ -104,9 +108,6 @@ class Weighting(NamedTuple):
 
 class Program(Protocol):
     """Chooses weights on columns, each of which is a joint action or a Nash equilibrium."""
-
-    @property
-    def game(self) -> Game: ...
 
     @property
     def costs(self) -> Floats:

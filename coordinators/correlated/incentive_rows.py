@@ -14,7 +14,7 @@ from rrce_env import Game
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
 
-from ..obedience import Obedience
+from ..incentives import Obedience
 from .master import Duals, Entries
 
 
@@ -93,7 +93,7 @@ class IncentiveRows:
         kept = np.abs(gains) > 1e-13
         return costs[places], Entries(rows[kept], columns[kept], gains[kept])
 
-    def for_pricing(self, duals: Duals) -> Duals:
+    def by_pair(self, duals: Duals) -> Duals:
         """Rewrite duals with one for each pair of actions, per unit of cost, and margins apart."""
         game, margins = self.game, self.obedience.margins
         scales = self.units.repeat([block.stop - block.start for block in self.blocks])

@@ -20,7 +20,7 @@ from scipy import sparse
 from rrce_env import SolverError
 from rrce_env.support.arrays import Floats, Ints
 
-from ..groups import Groups, singles
+from ..objectives import Groups, singles
 from ..support.deadline import Deadline, OutOfTime
 from . import highs
 from .goals import Goal, Linear, Threshold

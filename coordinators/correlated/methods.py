@@ -1,4 +1,4 @@
-"""The choice of the method that finds the best CE of any game."""
+"""The best CE of any game, by the first method that suits the game and proves its optimum."""
 
 import contextlib
 import math
@@ -7,24 +7,26 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rrce_env import Game, NormalFormGame, RunwayGame, SolverError, limits
+from rrce_env import Game, NormalFormGame, PolymatrixGame, RunwayGame, SolverError, limits
 from rrce_env.games.base import count_profiles
+from rrce_env.games.blocks import NEEDS_NO_MATRIX
+from rrce_env.games.runway import TOO_BIG
 from rrce_env.support.arrays import Floats, Ints
 
-from ..base import Randomness
+from ..incentives import NoSuchEquilibrium, Obedience
 from ..lottery import Lottery, from_joint
 from ..nash.search import NashSearch
-from ..obedience import NoSuchEquilibrium, Obedience
-from ..objectives import Objective, groups_of, is_built_in, split_past
-from ..search.first_phase import FirstPhase
+from ..problem import Problem
+from ..runways.lotteries import best_over_assignments
+from ..search.first_phase import first_phase
+from ..solution import Solution, with_bound
 from ..support.deadline import Deadline, OutOfTime
-from ..support.general_form import general_form
-from .best_lottery import BestLottery, OutsideDomain, optimise
-from .best_so_far import BestSoFar
-from .columns import Columns, CorrelatedColumns
+from ..support.general_form import Tabular, general_form, legal_counts
+from .best_lottery import BestLottery, OutsideDomain, mix, optimise
+from .columns import CorrelatedColumns
 from .goals import Goal, Linear, Program, goal_of
 from .incentive_rows import IncentiveRows
-from .pricing.joint_actions import JointActionPricer
+from .joint_actions import JointActionFinder
 from .tables import structure
 from .tables.exact import ExactProgram
 from .tables.outcomes import OutcomeTable
@@ -36,49 +38,101 @@ _EXACT_ENTRIES = 2**20  # The exact program is the last resort up to this size.
 _QUICK_ENTRIES = 2**16  # A polymatrix game up to this size is quick to solve from its table.
 _LARGE_GAME = 2**40  # With more joint actions, a search for one Nash equilibrium can be slow.
 _COLUMNS_PER_ROW = 20  # With more, generating columns beats generating rows.
+_Method = Callable[[], BestLottery]
 
 
-class Methods:
-    def __init__(
-        self,
-        game: Game,
-        obedience: Obedience,
-        objective: Objective,
-        randomness: Randomness,
-        deadline: Deadline,
-    ) -> None:
-        self._general = general_form(game, not obedience.is_plain)
-        self._game, self._obedience, self._objective = self._general.game, obedience, objective
-        self._randomness, self._deadline = randomness, deadline
-        self._outcomes = count_profiles(self._game.n_actions)
-        self._entries = self._outcomes * sum(self._game.n_actions)
-        self._is_small = is_built_in(objective) and self._outcomes <= EXACT_JOINT_ACTIONS
-        self._treats_all_alike = is_built_in(objective) and not groups_of(objective)
-        if isinstance(self._game, NormalFormGame) or game.n_players == 2:
+def best_ce(problem: Problem, choice: str) -> Solution:
+    """Try the methods in turn, until one proves its optimum or the time is up.
+
+    `choice` is the `method` of `CECoordinator`. If a method fails, the next one tries, unless the
+    failure shows that none can work.
+    """
+    best, bounds, proved = None, [], False
+    failure = SolverError("no method found a correlated equilibrium")
+    try:
+        for method in _methods(problem, choice):
+            try:
+                solution = problem.verified((found := method()).lottery)
+            except (NoSuchEquilibrium, OutsideDomain):
+                raise
+            except SolverError as error:
+                failure = error
+                continue
+            # An earlier lottery that beats a proved optimum owes that to the check's tolerance.
+            if (proved := found.proved) or not best or solution.objective < best.objective:
+                best = solution
+            bounds += [] if found.bound is None else [found.bound]
+            if proved or not found.finished:
+                break
+    except OutOfTime as error:
+        failure = error
+    if not best:
+        raise failure
+    best = with_bound(best, max(bounds, default=None))
+    if problem.deadline.remaining == math.inf and not proved:
+        other = "" if choice == "auto" else ', or use method="auto"'
+        raise SolverError(
+            f"found a CE with objective {best.objective:.9g}, but could prove only the bound "
+            f"{best.lower_bound}. Pass a time_limit to accept that{other}."
+        )
+    return best
+
+
+def _methods(problem: Problem, choice: str) -> Iterator[_Method]:
+    if choice != "dense" and (assigned := best_over_assignments(problem)):
+        yield lambda: assigned
+    _check_size(problem.game, choice)
+    general = general_form(problem.game, not problem.obedience.is_plain)
+
+    def restored(method: _Method) -> BestLottery:
+        found = method()
+        return found._replace(lottery=general.restore(found.lottery))
+
+    for method in _Methods(problem, general.game).in_order(choice):
+        problem.deadline.check()
+        yield partial(restored, method)
+
+
+def _check_size(game: Game, choice: str) -> None:
+    counts = legal_counts(game)
+    if isinstance(game, PolymatrixGame):
+        entries = sum(game.n_actions) ** 2
+        limits.enforce(entries, limits.TABLE_ENTRIES, "entries of all blocks", NEEDS_NO_MATRIX)
+    if choice == "dense":
+        limits.enforce(
+            count_profiles(counts) * sum(counts),
+            limits.DENSE_CE_NONZEROS,
+            "coefficients of the dense CE program",
+            'Use CECoordinator(method="columns").',
+        )
+    advice = TOO_BIG if isinstance(game, RunwayGame) else "Use RRCECoordinator."
+    rows = sum(m * m for m in counts)
+    limits.enforce(rows, limits.INCENTIVE_ROWS, "incentive constraints of the CE", advice)
+
+
+class _Methods:
+    """The methods for a problem whose game has been put in its general form, `game`."""
+
+    def __init__(self, problem: Problem, game: Tabular) -> None:
+        self._original, self._game, self._problem = problem.game, game, problem._replace(game=game)
+        self._obedience, self._deadline = problem.obedience, problem.deadline
+        self._outcomes = count_profiles(game.n_actions)
+        self._entries = self._outcomes * sum(game.n_actions)
+        if isinstance(game, NormalFormGame) or game.n_players == 2:
             self._has_table = self._outcomes * game.n_players <= limits.DENSE_CE_NONZEROS
         else:
             self._has_table = self._entries <= _QUICK_ENTRIES
 
-    def run(self, choice: str, so_far: BestSoFar) -> None:
-        """Try the methods in turn, until one proves its optimum or the time is up."""
-        by_name = {"auto": self._in_order(), "dense": [self._dense], "columns": self._by_columns()}
-        try:
-            for method in by_name[choice]:
-                self._attempt(method, so_far)
-                if so_far.is_final:
-                    break
-            # In a plain runway game, no rounding of the incentives can move the optimum.
-            game = self._general.original
-            is_plain = isinstance(game, RunwayGame) and game.prices is None
-            is_sure = choice == "auto" or (is_plain and self._obedience.is_plain and so_far.proved)
-            if self._is_small and not is_sure:
-                self._attempt(self._exact, so_far)
-        except OutOfTime as error:
-            so_far.failure = error
-
-    def _in_order(self) -> Iterator[Callable[[], BestLottery]]:
-        if self._is_small:
-            yield self._shortcut_or_exact
+    def in_order(self, choice: str) -> Iterator[_Method]:
+        is_small = self._problem.is_built_in and self._outcomes <= EXACT_JOINT_ACTIONS
+        # In a plain runway game, no rounding of the incentives can move the optimum.
+        is_plain = isinstance(self._original, RunwayGame) and self._original.prices is None
+        if is_small and (choice == "auto" or not (is_plain and self._obedience.is_plain)):
+            yield self._small
+        if choice != "auto":
+            yield from [self._dense] if choice == "dense" else self._by_columns()
+            yield from [self._exact] * is_small
+            return
         if self._has_table and not self._obedience.margins.any():
             costs = self._table.costs.reshape(-1, *self._game.n_actions)
             if structure.is_strategically_zero_sum(costs, 1e-11):
@@ -93,7 +147,7 @@ class Methods:
         if self._entries <= _EXACT_ENTRIES:
             yield self._exact
 
-    def _by_columns(self) -> Iterator[Callable[[], BestLottery]]:
+    def _by_columns(self) -> Iterator[_Method]:
         """Retry from a Nash equilibrium. Beside huge penalties, each retry takes another unit."""
         yield self._columns
         game = self._game
@@ -101,17 +155,6 @@ class Methods:
         shares = np.minimum(30 * game.usual_distance(game.cost_floor) / widest, 1)
         for power in (0.5, 0.75, 0.25, 1, 0) if shares.min() < 1 else (0,):
             yield partial(self._columns, widest * shares**power)
-
-    def _attempt(self, method: Callable[[], BestLottery], so_far: BestSoFar) -> None:
-        """Run a method. If it fails, the next may try, unless it shows that none can work."""
-        self._deadline.check()
-        try:
-            optimum = method()
-            so_far.note(optimum._replace(lottery=self._general.restore(optimum.lottery)))
-        except (NoSuchEquilibrium, OutsideDomain):
-            raise
-        except SolverError as error:
-            so_far.failure = error
 
     def _has_few_columns(self) -> bool:
         columns = len(self._table.outcomes)
@@ -125,49 +168,50 @@ class Methods:
 
     @cached_property
     def _orbits(self) -> Ints | None:
-        _, past = split_past(self._objective, self._game.n_players)
-        return structure.orbits(self._table, past) if self._treats_all_alike else None
+        problem = self._problem
+        return structure.orbits(self._table, problem.past) if problem.treats_all_alike else None
 
-    def _shortcut_or_exact(self) -> BestLottery:
-        game, obedience = self._game, self._obedience
-        if isinstance(self._general.original, NormalFormGame) and not obedience.is_strict:
+    def _small(self) -> BestLottery:
+        game, problem = self._game, self._problem
+        if isinstance(self._original, NormalFormGame) and not self._obedience.is_strict:
             costs = game.cost_table()
-            if self._treats_all_alike and (pure := structure.pure_optimum(costs, self._objective)):
+            if problem.treats_all_alike and (pure := structure.pure_optimum(costs, problem)):
                 return pure
-            if obedience.is_plain and structure.is_strategically_zero_sum(costs, 2e-15):
+            if self._obedience.is_plain and structure.is_strategically_zero_sum(costs, 2e-15):
                 table = OutcomeTable(game, Obedience(game, coarse=True), self._deadline)
-                found = self._from_coarse(ExactProgram(table, self._randomness, self._early()))
+                found = self._from_coarse(ExactProgram(table, problem.randomness, self._early()))
                 return found._replace(lottery=from_joint(found.lottery.joint(game.n_actions)))
         return self._exact()
 
     def _exact(self) -> BestLottery:
-        return optimise(ExactProgram(self._table, self._randomness, self._early()), self._objective)
+        program = ExactProgram(self._table, self._problem.randomness, self._early())
+        return optimise(program, self._problem)
 
     def _rows(self) -> BestLottery:
         program = RowProgram(self._table, self._goal, self._orbits, self._early())
-        return optimise(program, self._objective)
+        return optimise(program, self._problem)
 
     def _dense(self) -> BestLottery:
         """Solve the paper's program, which has every joint action and every row from the start."""
         table = OutcomeTable(self._game, self._obedience, self._deadline, thinned=False)
         program = RowProgram(table, self._goal, None, self._deadline)
         program.take_all_rows()
-        return optimise(program, self._objective)
+        return optimise(program, self._problem)
 
     def _columns(self, units: Floats | None = None) -> BestLottery:
-        return optimise(self._first_columns(self._obedience, units), self._objective)
+        return optimise(self._first_columns(self._obedience, units), self._problem)
 
     def _zero_sum(self) -> BestLottery:
         return self._from_coarse(self._first_columns(Obedience(self._game, coarse=True)))
 
     def _from_coarse(self, program: Program) -> BestLottery:
         """In a zero-sum game, a coarse CE's marginals are a Nash equilibrium of the same costs."""
-        optimum = optimise(program, self._objective)
+        optimum = optimise(program, self._problem)
         return optimum._replace(lottery=structure.marginals(self._game, optimum.lottery))
 
     @property
     def _goal(self) -> Goal:
-        return goal_of(self._objective, self._game) or Linear(np.ones(self._game.n_players))
+        return goal_of(self._problem) or Linear(np.ones(self._game.n_players))
 
     def _early(self) -> Deadline:
         """Return a deadline that leaves time for columns, which have a CE to show at any moment."""
@@ -176,12 +220,12 @@ class Methods:
     def _first_columns(
         self, obedience: Obedience, units: Floats | None = None
     ) -> CorrelatedColumns:
-        game, deadline, rng = self._game, self._deadline, self._randomness.generator()
+        game, deadline, rng = self._game, self._deadline, self._problem.randomness.generator()
         is_table = isinstance(game, NormalFormGame)
         possible = self._table.possible if is_table and self._has_table else None
-        pricer = JointActionPricer(game, rng, deadline, possible)
+        finder = JointActionFinder(game, rng, deadline, possible)
         rows = IncentiveRows(game, obedience, units)
-        columns = CorrelatedColumns(rows, self._goal, pricer, deadline)
+        columns = CorrelatedColumns(rows, self._goal, [finder], deadline)
         # A Nash equilibrium is a CE, so with one there is an answer from the first solve on. With
         # three or more players, that is worth its search only on a retry, or if time may run out.
         may_fail = (
@@ -196,12 +240,9 @@ class Methods:
 
     def _first_equilibria(self, rng: np.random.Generator) -> list[Lottery]:
         """Return one Nash equilibrium, or in a large game those of RRCE's lottery."""
-        game, objective, soon = self._game, self._objective, self._deadline.share(0.2)
+        soon = self._problem.within(0.2)
         if self._outcomes <= _LARGE_GAME:
-            return [NashSearch(game).find(rng, deadline=soon, attempts=2)]
-        search = FirstPhase("guided", 100)
-        found, pricers = search.find(game, objective, self._obedience, None, self._randomness, soon)
-        columns = Columns(game, pricers[:1], self._deadline.share(0.6))
-        columns.add(found)
-        lottery = optimise(columns, objective, rounds_per_slope=1).lottery
+            return [NashSearch(self._game).find(rng, soon.deadline, attempts=2)]
+        found, finders = first_phase(soon)
+        lottery = mix(self._problem.within(0.6), found, finders[:1]).lottery
         return [lottery] if lottery.profiles is not None else found

@@ -14,7 +14,7 @@ import numpy as np
 
 from rrce_env.support.arrays import Bools, Floats
 
-from ..groups import Groups, singles
+from ..objectives import Groups, singles
 from ..support.deadline import Deadline
 from .goals import Goal, Threshold
 from .master import Duals, Master

@@ -8,17 +8,16 @@ least where T meets a player's top or top + Δ, or where the rest runs out just 
 
 import numpy as np
 
-from rrce_env import Game
 from rrce_env.support.arrays import Floats, Ints
 
 from ..lottery import Lottery
-from ..objectives import Objective
+from ..problem import Problem
 from .best_lottery import BestLottery
 from .goals import Threshold
 
 
 def best_shares(
-    game: Game, objective: Objective, goal: Threshold, profiles: Ints, gains: Floats
+    problem: Problem, goal: Threshold, profiles: Ints, gains: Floats
 ) -> BestLottery | None:
     """Return the optimum, if mixing `profiles` gives the costs of any lottery that could be best.
 
@@ -52,4 +51,4 @@ def best_shares(
     best = np.where(is_fairest, np.add.reduce(costs, 1), np.inf).argmin()
     weights = chances[best, used := chances[best] > 1e-11]
     lottery = Lottery(weights / np.add.reduce(weights), profiles[used])
-    return BestLottery(lottery, objective(game.cost_floor + costs[best]), True, True)
+    return BestLottery(lottery, problem.value(problem.game.cost_floor + costs[best]), True, True)

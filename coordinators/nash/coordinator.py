@@ -52,7 +52,7 @@ class NashCoordinator(Solver):
             search.start()
             profile, is_calm = search.settle(margins, 24)
             if is_calm:
-                return verified(game, certain(profile), None)
+                return verified(game, certain(profile))
             if mixed := Parts(pairs, margins, rng).completed(profile, NEVER):
-                return verified(game, mixed, None)
-        return verified(game, NashSearch(game).find(rng), None)
+                return verified(game, mixed)
+        return verified(game, NashSearch(game).find(rng))

@@ -95,7 +95,7 @@ class PlanningCoordinator(BatchCoordinator):
         self._age_weight = self._strength / (1 + load)
 
     def solve(self, game: Game) -> Solution:
-        return verified(game, certain(self.recommend(game)), None)
+        return verified(game, certain(self.recommend(game)))
 
     def assign(self, rounds: Rounds) -> Ints:
         rules = rounds.rules

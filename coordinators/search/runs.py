@@ -19,11 +19,11 @@ from .. import incentives
 from ..correlated.columns import Offer
 from ..correlated.master import Duals
 from ..lottery import Lottery, certain
-from ..objectives import Objective, groups_of, is_built_in, split_past
+from ..problem import Problem
 from ..support.deadline import Deadline, OutOfTime
 from .annealing import Annealing
+from .finders import ListFinder
 from .parts import Parts
-from .pricers import ListPricer
 
 _FIRST_WORK = 40
 """At the default effort, the work for the least total is that of moving everyone so many times."""
@@ -51,29 +51,23 @@ class _Recipe(NamedTuple):
     is_warm: bool = False
 
 
-class AnnealingPricer:
+class AnnealingFinder:
     """Offers the equilibria of ever more runs. An `effort` of 1 is the default.
 
     `found` starts with the first equilibrium that it comes to, and is empty if there is none.
     """
 
-    def __init__(
-        self,
-        game: PolymatrixGame,
-        objective: Objective,
-        margins: Floats,
-        rng: np.random.Generator,
-        effort: float,
-        deadline: Deadline,
-    ) -> None:
+    def __init__(self, problem: Problem, effort: float) -> None:
+        game, margins, deadline = problem.game, problem.obedience.margins, problem.deadline
+        assert isinstance(game, PolymatrixGame)
         self._game, self._margins, self._effort, self._deadline = game, margins, effort, deadline
-        self._search, self._rng = Annealing(game, rng, deadline), rng
+        self._rng = problem.randomness.generator()
+        self._search = Annealing(game, self._rng, deadline)
         self._parts: Parts | None = None
-        self._past = split_past(objective, game.n_players)[1]
-        self._minds_the_worst = is_built_in(objective) and not groups_of(objective)
+        self._past, self._minds_the_worst = problem.past, problem.treats_all_alike
         self._equal, self._duals_so_far = np.ones(game.n_players), np.zeros(game.n_players)
         self.found: list[Lottery] = []
-        self.listed = ListPricer(game, np.zeros((0, game.n_players), dtype=np.int64))
+        self.listed = ListFinder(game, np.zeros((0, game.n_players), dtype=np.int64))
         self._costs: list[Floats] = []
         self._totals: dict[bytes, float] = {}
         self._least, self._recipe, self._steered, self._has_run = math.inf, _Recipe(), 0, False

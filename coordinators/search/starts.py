@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from rrce_env.support.arrays import Floats, Ints
 
 from ..correlated.master import Duals
+from ..problem import Problem
 from ..support.deadline import Deadline
 from .kernels import Leash
-from .runs import AnnealingPricer
+from .runs import AnnealingFinder
 
 _MOST_MOVED, _WORK = 0.15, 32
 """The share of the players who may leave a start, and a run's work in moves of everyone."""
@@ -21,15 +21,15 @@ _HIGH_BAR = 3
 """This brings players back to a start that best responses alone leave too far behind."""
 
 
-class StartPricer(AnnealingPricer):
+class StartFinder(AnnealingFinder):
     """Goes on from given joint actions by kicks, and charges for leaving them."""
 
-    def __init__(self, starts: Ints, *arguments: Any) -> None:
+    def __init__(self, problem: Problem, effort: float, starts: Ints) -> None:
         self._starts, self._most = starts, math.inf
-        super().__init__(*arguments)
+        super().__init__(problem, effort)
 
     def _begin(self) -> None:
-        most = most_moved(self._game.n_players, 0, self._past)
+        most = most_moved(self._past, 0)
         for start in self._starts:
             self._search.start(start)
             profile, is_calm = self._search.settle(self._margins, self._shakes)
@@ -39,7 +39,7 @@ class StartPricer(AnnealingPricer):
 
     def _lower_total(self, is_all: bool, deadline: Deadline) -> None:
         needed, self._latest = moved(self._starts, self._best).min(), self._best
-        self._most = most_moved(self._game.n_players, needed, self._past)
+        self._most = most_moved(self._past, needed)
         # With a past, the few moves are kept for the steered runs.
         for bar in _BARS if is_all or not self._past.any() else ():
             self._go_on(self._equal, bar, deadline)
@@ -75,6 +75,6 @@ def moved(start: Ints, profiles: Ints) -> Ints:
     return np.asarray(np.count_nonzero((start != profiles) & (start >= 0), axis=-1))
 
 
-def most_moved(n_players: int, needed: int, past: Floats) -> int:
+def most_moved(past: Floats, needed: int) -> int:
     """Return how many players may leave a start. To even out a past, two can always swap."""
-    return max(int(_MOST_MOVED * n_players), needed, 1 + bool(past.any()))
+    return max(int(_MOST_MOVED * len(past)), needed, 1 + bool(past.any()))

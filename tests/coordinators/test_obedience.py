@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinators import CECoordinator, ConvexObjective, RRCECoordinator, Utilitarian
-from coordinators.correlated.pricing import joint_actions
+from coordinators.correlated import joint_actions
+from coordinators.incentives import Obedience
 from coordinators.lottery import Lottery, certain
-from coordinators.obedience import Obedience
 from coordinators.solution import verified
 from rrce_env import InputError, NormalFormGame, PolymatrixGame, RunwayGame, SolverError
 

@@ -140,7 +140,7 @@ def test_the_ce_starts_no_method_after_its_time_limit(method, clock, monkeypatch
         raise deadline.OutOfTime
 
     started = []
-    for name in ("ExactProgram", "RowProgram", "JointActionPricer"):
+    for name in ("ExactProgram", "RowProgram", "JointActionFinder"):
         monkeypatch.setattr(methods, name, too_slow)
     with pytest.raises(SolverError, match="time_limit"):
         CECoordinator(method=method, time_limit=10**5, coarse=True).solve(textbook.shapley(3))

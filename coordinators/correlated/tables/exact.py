@@ -9,8 +9,8 @@ from rrce_env import SolverError
 from rrce_env.support.arrays import Floats
 
 from ...base import Randomness
+from ...incentives import NoSuchEquilibrium
 from ...lottery import Lottery
-from ...obedience import NoSuchEquilibrium
 from ...support.deadline import Deadline
 from ..goals import Goal, Linear, Threshold, Weighting
 from . import rational

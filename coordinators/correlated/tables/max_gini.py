@@ -12,12 +12,13 @@ from fractions import Fraction
 import daqp
 import numpy as np
 
-from rrce_env import Game, SolverError, limits
+from rrce_env import CongestionGame, Game, InputError, SolverError, limits
 from rrce_env.support.arrays import Bools, Floats
 
 from ... import incentives
-from ...lottery import Lottery
-from ...obedience import NoSuchEquilibrium, Obedience
+from ...incentives import NoSuchEquilibrium, Obedience
+from ...objectives import MaxGini
+from ...solution import Solution, verified
 from ...support.deadline import NEVER
 from ...support.general_form import general_form, legal_counts
 from ...support.interrupts import in_thread
@@ -39,8 +40,10 @@ _BRIEF = 2**18  # A matrix with so few entries is solved too soon to be worth a 
 _MOST_EXACT_ENTRIES = 2**17
 
 
-def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
-    """Return the equilibrium, and the lower bound on Σ z² that proves it."""
+def max_gini(game: Game, obedience: Obedience) -> Solution:
+    """Return the equilibrium, with the lower bound on Σ z² that proves it."""
+    if isinstance(game, CongestionGame):
+        raise InputError("MaxGini does not take a CongestionGame; choose another objective")
     counts = legal_counts(game)
     outcomes = math.prod(counts)
     limits.enforce(
@@ -77,7 +80,7 @@ def max_gini(game: Game, obedience: Obedience) -> tuple[Lottery, float]:
         whole[rows, columns] = gains
         found = _exactly(whole, sizes, duals > 0)
     chances, bound = found
-    return general.restore(table.lottery(chances)), bound
+    return verified(game, general.restore(table.lottery(chances)), MaxGini(), bound, obedience)
 
 
 def _proposed(matrix: Floats, slack: float) -> Floats:

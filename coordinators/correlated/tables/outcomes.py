@@ -9,8 +9,8 @@ from rrce_env.games.base import unravel
 from rrce_env.games.polymatrix import from_whole_matrix
 from rrce_env.support.arrays import Bools, Floats, Ints
 
+from ...incentives import NoSuchEquilibrium, Obedience
 from ...lottery import Lottery
-from ...obedience import NoSuchEquilibrium, Obedience
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
 from ..incentive_rows import Deviations, IncentiveRows

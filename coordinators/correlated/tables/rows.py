@@ -14,7 +14,7 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 
 from ...lottery import Lottery
 from ...support.deadline import Deadline
-from ..artificial import ArtificialColumn
+from ..columns import ArtificialColumn
 from ..goals import Goal, Linear, Weighting, padded
 from ..master import Master
 from .outcomes import OutcomeTable

@@ -6,12 +6,13 @@ from rrce_env import Game
 from rrce_env.support.arrays import Floats, Ints
 
 from ...lottery import Lottery, certain, independent
-from ...objectives import Minimax, Objective, split_past
+from ...objectives import Minimax
+from ...problem import Problem
 from ..best_lottery import BestLottery
 from .outcomes import OutcomeTable
 
 
-def pure_optimum(table: Floats, objective: Objective) -> BestLottery | None:
+def pure_optimum(table: Floats, problem: Problem) -> BestLottery | None:
     """Return a pure Nash equilibrium that no lottery beats in any built-in objective, or `None`.
 
     No lottery's total is below the least in the table, J is at least the total, and the highest
@@ -24,9 +25,9 @@ def pure_optimum(table: Floats, objective: Objective) -> BestLottery | None:
     for player, costs in enumerate(table):
         candidates &= costs == np.minimum.reduce(costs, player, keepdims=True)
     profile = np.unravel_index(candidates.argmax(), totals.shape)
-    given, past = split_past(objective, len(table))
+    given, past = problem.objective, problem.past
     bound = float(least + np.add.reduce(past)) / (len(table) if isinstance(given, Minimax) else 1)
-    if candidates[profile] and objective(table[:, *profile]) <= bound + rounding[profile]:
+    if candidates[profile] and problem.value(table[:, *profile]) <= bound + rounding[profile]:
         return BestLottery(certain(np.array(profile)), bound, finished=True, proved=True)
     return None
 

@@ -19,7 +19,7 @@ from coordinators import (
     Utilitarian,
     pure_nash_equilibria,
 )
-from coordinators.correlated.pricing import joint_actions
+from coordinators.correlated import joint_actions
 from coordinators.nash import search
 from rrce_env import (
     InputError,

@@ -11,8 +11,8 @@ import os, signal, threading
 import highspy
 import numpy as np
 from coordinators import CECoordinator
-from coordinators.correlated.pricing import milp
-from coordinators.correlated.pricing.weighted_costs import PairwiseCosts
+from coordinators.correlated import milp
+from coordinators.correlated.weighted_costs import PairwiseCosts
 from coordinators.correlated.master import Duals
 from coordinators.support.deadline import NEVER
 from rrce_env import NormalFormGame, PolymatrixGame

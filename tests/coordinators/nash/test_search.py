@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from benchmarks import textbook
 from benchmarks.awkward import awkward_game
 from coordinators import NashCoordinator, RRCECoordinator, pure_nash_equilibria
+from coordinators.correlated.enumeration import enumerate_lowest
 from coordinators.correlated.master import Duals
-from coordinators.correlated.pricing.enumeration import enumerate_lowest
-from coordinators.correlated.pricing.milp import solve_milp
-from coordinators.correlated.pricing.weighted_costs import PairwiseCosts
+from coordinators.correlated.milp import solve_milp
+from coordinators.correlated.weighted_costs import PairwiseCosts
 from coordinators.nash import lemke, pure, search
 from coordinators.nash.derivatives import derivatives
 from coordinators.runways.assignments import Assignments

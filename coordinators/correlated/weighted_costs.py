@@ -12,10 +12,10 @@ from rrce_env.games.blocks import packed_matrix
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
 
-from ...search import kernels
-from ...support.deadline import Deadline
-from ...support.general_form import Tabular
-from ..master import Duals
+from ..search import kernels
+from ..support.deadline import Deadline
+from ..support.general_form import Tabular
+from .master import Duals
 
 
 class Found(NamedTuple):

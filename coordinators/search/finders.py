@@ -12,18 +12,18 @@ from rrce_env.support.arrays import Bools, Floats, Ints
 from .. import incentives
 from ..correlated.columns import Offer, pure_columns
 from ..correlated.master import Duals
-from ..correlated.pricing.weighted_costs import PairwiseCosts, lowest_in_table
 from ..correlated.tables.outcomes import OutcomeTable
+from ..correlated.weighted_costs import PairwiseCosts, lowest_in_table
+from ..incentives import Obedience
 from ..lottery import Lottery
 from ..nash.search import NashSearch
-from ..obedience import Obedience
 from ..support.deadline import Deadline
 from ..support.general_form import general_form
 
 _SMALL_TABLE = 2**16
 
 
-class ListPricer:
+class ListFinder:
     """Picks from a list of pure equilibria, so that the master holds only a few of them."""
 
     def __init__(self, game: Game, profiles: Ints) -> None:
@@ -51,7 +51,7 @@ class ListPricer:
         return pure_columns(self.profiles[cheap[totals[cheap].argsort(kind="stable")[:20]]])
 
 
-class MixedPricer:
+class MixedFinder:
     """Searches for one equilibrium at a time, near joint actions that are cheap at the duals.
 
     It gives up after some searches in a row that gain nothing. How many depends on the game, and on

@@ -14,8 +14,8 @@ from scipy import sparse
 from rrce_env import SolverError
 from rrce_env.support.arrays import Ints
 
-from ...support.deadline import Deadline
-from ..highs import configured, limit_time, pass_lp, run
+from ..support.deadline import Deadline
+from .highs import configured, limit_time, pass_lp, run
 from .weighted_costs import PairwiseCosts
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Floats, Ints
 
-from ...support.deadline import Deadline, OutOfTime
+from ..support.deadline import Deadline, OutOfTime
 from .weighted_costs import PairwiseCosts
 
 _CHUNK_ENTRIES = 2**17

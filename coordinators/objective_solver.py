@@ -1,7 +1,6 @@
-"""What RRCE and the CE share: the default objective, and recommending for many rounds at once."""
+"""What RRCE and the CE share: their settings, the look-ahead, and many rounds at once."""
 
 import abc
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,34 +13,38 @@ from rrce_env.rounds import Rounds, as_rounds
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints
 
-from .. import incentives
-from ..base import Randomness, Solver
-from ..lottery import Lottery
-from ..obedience import Margin, Obedience
-from ..objectives import MaxGini, Objective, Utilitarian, objective_for
-from ..solution import Solution, verified
-from .lotteries import best_by_look_ahead
-from .matching import cheapest_owners, weighed
+from .base import Randomness, Solver
+from .incentives import Obedience, checked_margin
+from .lottery import Lottery
+from .objectives import MaxGini, Objective, Utilitarian, checked_objective
+from .problem import Problem
+from .runways.lotteries import best_by_look_ahead
+from .runways.matching import cheapest_owners, weighed
+from .solution import Solution
+from .support.deadline import Deadline, checked_time_limit
 
 _ROUNDING = 1e-9
 
 
-def chosen_objective(game: Game, objective: Objective | None, past: Floats | None) -> Objective:
-    """Return what to minimise. A past means nothing to a total, so with one the default is fair."""
-    if objective is None and past is None and isinstance(game, RunwayGame) and game.looks_ahead:
-        return Utilitarian()
-    return objective_for(game, objective, past)
-
-
-class Optimiser(Solver):
+class ObjectiveSolver(Solver):
     """A solver that minimises an objective over equilibria."""
 
-    _objective: Objective | MaxGini | None
-    _margin: Margin
+    _coarse = False
     _takes_cheapest_pure: bool
     """Whether the least total of a runway game may be sought among its pure equilibria first."""
     _proves_optimum: bool
     """Whether that answer stands only if no correlated equilibrium can beat it."""
+
+    def __init__(
+        self,
+        objective: Objective | MaxGini | None,
+        seed: int | None,
+        margin: ArrayLike,
+        time_limit: float | None,
+    ) -> None:
+        super().__init__(seed)
+        self._objective, self._margin = objective, checked_margin(margin)
+        self._time_limit = checked_time_limit(time_limit)
 
     @property
     def takes_rounds(self) -> bool:
@@ -52,31 +55,28 @@ class Optimiser(Solver):
         )
 
     @abc.abstractmethod
-    def _solve(
-        self, game: Game, randomness: Randomness, past: Floats | None, starts: Ints | None
-    ) -> Solution:
-        """Solve the game as it is given."""
+    def _solve(self, problem: Problem) -> Solution:
+        """Solve the problem by the costs of its own game."""
+
+    def _obedience(self, game: Game) -> Obedience:
+        return Obedience(game, self._margin, self._coarse)
 
     def _answer(self, game: Game, past: Floats | None, starts: Ints | None = None) -> Solution:
-        if not (isinstance(game, RunwayGame) and self._chooses_ahead(game)):
-            return self._cached(
-                game, lambda draws: self._solve(game, draws, past, starts), past, starts
-            )
+        runways = game if isinstance(game, RunwayGame) and self._chooses_ahead(game) else None
 
         def solve(randomness: Randomness) -> Solution:
-            ahead, obedience = seen_ahead(game), Obedience(game, self._margin)
-            objective = chosen_objective(ahead, None, past)
-            found = self._own_equilibria(game, objective, obedience, randomness)
-            if not (best := best_by_look_ahead(game, ahead, obedience, objective, starts, found)):
-                return self._solve(game, randomness, past, starts)
-            value = objective(ahead.cost_floor + incentives.measure(ahead, best).costs)
-            return dataclasses.replace(verified(game, best, None, None, obedience), objective=value)
+            given = checked_objective(self._objective), past, self._obedience(game), randomness
+            problem = Problem.of(game, *given)
+            problem = problem._replace(deadline=Deadline(self._time_limit), starts=starts)
+            if runways:
+                ahead = Problem.of(seen_ahead(runways), None, past)._replace(starts=starts)
+                if solution := best_by_look_ahead(problem, ahead, self._own_equilibria(problem)):
+                    return solution
+            return self._solve(problem)
 
-        return self._cached(game, solve, game.state, past, starts)
+        return self._cached(game, solve, runways.state if runways else None, past, starts)
 
-    def _own_equilibria(
-        self, game: Game, objective: Objective, obedience: Obedience, randomness: Randomness
-    ) -> list[Lottery]:
+    def _own_equilibria(self, problem: Problem) -> list[Lottery]:
         """Return the equilibria that a choice by the look-ahead is limited to, if there are any."""
         return []
 

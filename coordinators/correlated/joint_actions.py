@@ -8,11 +8,11 @@ import numpy as np
 from rrce_env import NormalFormGame, limits
 from rrce_env.support.arrays import Bools, Ints
 
-from ...support.deadline import NEVER, Deadline
-from ...support.general_form import Tabular
-from ..columns import Offer, pure_columns
-from ..master import Duals
+from ..support.deadline import NEVER, Deadline
+from ..support.general_form import Tabular
+from .columns import Offer, pure_columns
 from .enumeration import enumerate_lowest
+from .master import Duals
 from .milp import pair_variables, solve_milp
 from .weighted_costs import Found, PairwiseCosts, lowest_in_table
 
@@ -22,7 +22,7 @@ _COLUMNS = 40
 _STARTS = 32
 
 
-class JointActionPricer:
+class JointActionFinder:
     def __init__(
         self, game: Tabular, rng: np.random.Generator, deadline: Deadline, possible: Bools | None
     ) -> None:

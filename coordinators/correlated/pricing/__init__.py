@@ -1,1 +1,0 @@
-"""Finding the columns that improve the master, or proving that there are none."""
