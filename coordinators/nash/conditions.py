@@ -8,9 +8,9 @@ from rrce_env import NormalFormGame, PolymatrixGame, limits
 from rrce_env.games.blocks import NEEDS_NO_MATRIX
 from rrce_env.games.polymatrix import action_slices
 from rrce_env.support.arrays import Bools, Floats, Ints
+from rrce_env.support.compiled import kernel
 
 from ..support.general_form import Tabular
-from .derivatives import derivatives
 
 
 class Start(NamedTuple):
@@ -47,20 +47,18 @@ class Conditions:
             return
         assert isinstance(game, NormalFormGame)
         tables = [table / scale for table, scale in zip(game.above_floor, scales, strict=True)]
-        self._derivatives = derivatives(tables)
-        self._alone = tables[0] if len(sizes) == 1 else None
+        self._tables = np.array([np.moveaxis(x, i, 0).ravel() for i, x in enumerate(tables)])
+        self._ends = np.append(self.starts, self.size)
         if len(sizes) == 2:
-            self.matrix = self._derivatives(np.zeros(self.size))
+            self.matrix = self.linearise(np.zeros(self.size))[1]
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the cost of every action at `x`, and its derivative by `x`."""
         if self.matrix is not None:
             return self.matrix @ x, self.matrix
-        jacobian = self._derivatives(x)
-        if self._alone is not None:
-            return self._alone, jacobian
-        # Each opponent's part of a row averages to the action's cost.
-        return jacobian.dot(x) / (len(self.slices) - 1), jacobian
+        costs, jacobian = np.empty(self.size), np.zeros((self.size, self.size))
+        _average(costs, jacobian, self._tables, self._ends, x)
+        return costs, jacobian
 
     def normalise(self, x: Floats) -> Floats:
         x = np.where(x > 1e-15 * np.maximum.reduceat(x, self.starts)[self.players], x, 0)
@@ -76,3 +74,37 @@ class Conditions:
     def best(self, values: Floats) -> Ints:
         """Return the position of each player's highest value."""
         return np.array([actions.start + values[actions].argmax() for actions in self.slices])
+
+
+@kernel
+def _average(costs: Floats, jacobian: Floats, tables: Floats, ends: Ints, x: Floats) -> None:
+    """Average each action's costs over one opponent after another, and add up the derivatives.
+
+    `tables[i]` has player i's costs in row-major order, with its own action as the first axis.
+    """
+    n = len(tables)
+    # Row k has the chance of each choice of the opponents before player k.
+    before, left = np.empty((n + 1, tables.shape[1])), np.empty(tables.shape[1])
+    for i in range(n):
+        before[0, 0], choices = 1.0, 1
+        for k in range(n):
+            m = 1 if k == i else ends[k + 1] - ends[k]
+            for p in range(choices):
+                for b in range(m):
+                    before[k + 1, p * m + b] = before[k, p] * (1.0 if k == i else x[ends[k] + b])
+            choices *= m
+        for action in range(ends[i], ends[i + 1]):
+            rest, count = tables[i, (action - ends[i]) * choices :], choices
+            for k in range(n - 1, -1, -1):
+                if k == i:
+                    continue
+                slopes, chances = jacobian[action, ends[k] :], x[ends[k] : ends[k + 1]]
+                count //= len(chances)
+                for p in range(count):
+                    row, weight, mean = rest[p * len(chances) :], before[k, p], 0.0
+                    for b in range(len(chances)):
+                        slopes[b] += weight * row[b]
+                        mean += chances[b] * row[b]
+                    left[p] = mean
+                rest = left
+            costs[action] = rest[0]

@@ -3,19 +3,21 @@
 Each action's cost gets a surcharge z·g. For large z every player plays its action of least g; the
 algorithm follows that equilibrium until z = 0. Strategies are bounded, so the path has no other
 end, and the lexicographic rule keeps it from cycling on ties. Rounding can still close a circle
-where costs differ hugely in size; Brent's test sees that.
+where costs differ hugely in size; the search then gives up.
 """
 
 import numpy as np
-from scipy.linalg.blas import dger
 
 from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.compiled import kernel
 
 from ..support.deadline import Deadline
 from .conditions import Conditions
 from .newton import newton
 
 _PIVOT_TOLERANCE = 1e-11
+_ENTRIES_PER_CALL, _MOST_PER_CALL = 2**24, 128  # A kernel hears neither Ctrl-C nor a deadline.
+_SOLVED, _STUCK = -1, -2
 
 
 def lemke(
@@ -37,39 +39,20 @@ def lemke(
     cover = np.log(weights[favourite] / weights) + 1e-3
     cover[favourites] = 0
 
-    artificial = 2 * size
-    tableau = np.asfortranarray(np.column_stack([np.eye(size), -slopes, -cover, q]))
+    tableau = np.ascontiguousarray(np.column_stack([np.eye(size), -slopes, -cover, q]))
     basis = np.arange(size)
-    if q.min() < 0:
-        entering, direction, artificial_row = artificial, cover, -1
-        exchanged, landmark = 0, None
-        for pivots in range(1, most_pivots + 1):
-            deadline.check()
-            row = _leaving_row(tableau, direction, artificial_row)
-            if row is None:
-                return None
-            pivot_row = tableau[row] / tableau[row, entering]
-            tableau = dger(
-                -1.0, tableau[:, entering].copy(), pivot_row, a=tableau, overwrite_a=True
-            )
-            tableau[row] = pivot_row
-            leaving, basis[row] = int(basis[row]), entering
-            if leaving == artificial:
-                break
-            if entering == artificial:
-                artificial_row = row
-            exchanged ^= 1 << entering | 1 << leaving  # a bit per variable, which names the basis
-            if (exchanged, leaving) == landmark:
-                return None
-            if pivots.bit_count() == 1:
-                landmark = exchanged, leaving
-            entering = (leaving + size) % (2 * size)
-            direction = tableau[:, entering]
-        else:
+    entering, seen = 2 * size if q.min() < 0 else _SOLVED, set[tuple[int, bytes]]()
+    step = min(_ENTRIES_PER_CALL // tableau.size + 1, _MOST_PER_CALL)
+    while entering != _SOLVED:
+        deadline.check()
+        place = entering, np.sort(basis).tobytes()
+        if entering == _STUCK or place in seen or step * len(seen) >= most_pivots:
             return None
+        seen.add(place)
+        entering = _pivot(tableau, basis, entering, step)
     values = np.zeros(2 * size + 1)
     values[basis] = tableau[:, -1]
-    x = values[size:artificial]
+    x = values[size:-1]
     x[favourites] = values[favourites]
     return x if np.abs(np.add.reduceat(x, conditions.starts) - 1).max() <= 1e-3 else None
 
@@ -99,20 +82,45 @@ def iterate_linearised(
     return None
 
 
-def _leaving_row(tableau: Floats, direction: Floats, artificial_row: int) -> int | None:
-    """Apply the minimum ratio test.
+@kernel
+def _pivot(tableau: Floats, basis: Ints, entering: int, count: int) -> int:
+    """Make `count` pivots, and return the variable that enters next, `_SOLVED` or `_STUCK`.
 
-    A tie goes to the artificial variable, or else is broken by the basis's inverse.
+    The columns are each w, each z, the artificial variable and the values. A tie in the ratio test
+    goes to the artificial variable, or else is broken by the basis's inverse.
     """
-    rows: Ints = (direction > _PIVOT_TOLERANCE).nonzero()[0]
-    if not len(rows):
-        return None
-    for column in range(-1, len(tableau)):
-        ratios = tableau[:, column][rows] / direction[rows]
-        least = ratios.item(ratios.argmin())
-        rows = rows[ratios <= least + 1e-12 * (1 + abs(least))]
-        if len(rows) == 1:
-            break
-        if column == -1 and artificial_row in rows:
-            return artificial_row
-    return int(rows[0])
+    size, width = tableau.shape
+    artificial, tied, divided = 2 * size, np.empty(size, np.int64), np.empty(width)
+    for _ in range(count):
+        sign, ties = -1.0 if entering == artificial else 1.0, 0
+        for row in range(size):
+            if sign * tableau[row, entering] > _PIVOT_TOLERANCE:
+                tied[ties], ties = row, ties + 1
+        if not ties:
+            return _STUCK
+        for column in range(-1, size):
+            least, among, ties = np.inf, ties, 0
+            for row in tied[:among]:
+                least = min(least, tableau[row, column] / (sign * tableau[row, entering]))
+            for row in tied[:among]:
+                ratio = tableau[row, column] / (sign * tableau[row, entering])
+                if not ratio > least + 1e-12 * (1 + abs(least)):
+                    tied[ties], ties = row, ties + 1
+                    if basis[row] == artificial:
+                        tied[0], ties = row, 1
+                        break
+            if ties == 1:
+                break
+        for column in range(width):
+            divided[column] = tableau[tied[0], column] / tableau[tied[0], entering]
+        for row in range(size):
+            factor = tableau[row, entering]
+            for column in range(width if factor else 0):
+                tableau[row, column] -= factor * divided[column]
+        for column in range(width):
+            tableau[tied[0], column] = divided[column]
+        leaving, basis[tied[0]] = basis[tied[0]], entering
+        if leaving == artificial:
+            return _SOLVED
+        entering = (leaving + size) % artificial
+    return entering

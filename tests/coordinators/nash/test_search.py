@@ -15,7 +15,7 @@ from coordinators.correlated.master import Duals
 from coordinators.correlated.milp import solve_milp
 from coordinators.correlated.weighted_costs import PairwiseCosts
 from coordinators.nash import lemke, pure, search
-from coordinators.nash.derivatives import derivatives
+from coordinators.nash.conditions import Conditions
 from coordinators.runways.assignments import Assignments
 from coordinators.support.deadline import NEVER, Deadline
 from rrce_env import NormalFormGame, PolymatrixGame, RunwayGame, SolverError
@@ -140,14 +140,12 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
 
 @pytest.mark.parametrize("number", [2567, 3915])
 def test_rounding_neither_traps_nor_defeats_lemke(number, monkeypatch):
-    game, pivots, leaving_row = awkward_game("10^6 penalty", number), [], lemke._leaving_row
-    monkeypatch.setattr(
-        lemke, "_leaving_row", lambda *given: pivots.append(1) or leaving_row(*given)
-    )
+    game, pivots, pivot = awkward_game("10^6 penalty", number), [], lemke._pivot
+    monkeypatch.setattr(lemke, "_pivot", lambda *given: pivots.append(given[3]) or pivot(*given))
     for seed in range(100):
         oracles.assert_equilibrium(game, NashCoordinator(seed).solve(game))
     # A single circle that ran to the limit would take 4,000.
-    assert len(pivots) < 100 * 100
+    assert sum(pivots) < 100 * 1500
 
 
 def test_a_long_chain_of_dominance_does_not_defeat_the_search():
@@ -160,9 +158,13 @@ def test_a_long_chain_of_dominance_does_not_defeat_the_search():
 def test_derivatives_are_the_costs_against_one_opponents_pure_actions(sizes):
     rng = np.random.default_rng(0)
     tables, mixed = rng.random((len(sizes), *sizes)), [rng.dirichlet(np.ones(m)) for m in sizes]
-    jacobian, ends = derivatives(list(tables))(np.concatenate(mixed)), np.cumsum(sizes)
+    game, ends = NormalFormGame(tables), np.cumsum(sizes)
+    costs, jacobian = Conditions(game).linearise(np.concatenate(mixed))
     for i, j in itertools.permutations(range(len(sizes)), 2):
         rest = [part for k, x in enumerate(mixed) if k not in (i, j) for part in (x, [k])]
-        expected = np.einsum(tables[i], range(len(sizes)), *rest, [i, j])
+        expected = np.einsum(
+            game.above_floor[i] / game.cost_scale[i], range(len(sizes)), *rest, [i, j]
+        )
         block = jacobian[ends[i] - sizes[i] : ends[i], ends[j] - sizes[j] : ends[j]]
         np.testing.assert_allclose(block, expected)
+        np.testing.assert_allclose(costs[ends[i] - sizes[i] : ends[i]], expected @ mixed[j])
