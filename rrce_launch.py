@@ -22,6 +22,6 @@ def _launch(command: str, module: str) -> int:
     return int(main())
 
 
-rrce_solve = functools.partial(_launch, "rrce-solve", "coordinators.commands.rrce_solve")
+rrce_solve = functools.partial(_launch, "rrce-solve", "coordinators.command")
 rrce_eval = functools.partial(_launch, "rrce-eval", "rrce_eval.cli")
 rrce_train = functools.partial(_launch, "rrce-train", "rrce_train.cli")

@@ -8,7 +8,7 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.rules import Rules
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from .base import Coordinator
 from .batched.dispatch import (

@@ -88,7 +88,7 @@ class EpisodeRecorder:
         minutes, game_costs = end.queues["minutes"][0], end.queues["total_cost"][0]
         rounds, aircraft = max(int(end.airports["round"][0]), 1), int(joined.sum())
         weighted, present = minutes * np.array(rules.weights), joined > 0
-        costs = (weighted if rules.cost_model.sees_backlog else game_costs) / rounds
+        costs = (weighted if rules.sees_backlog else game_costs) / rounds
         p95, longest = _quantiles(waits[0], waits[1], np.array([0.95, 1.0]))
         return {
             "aircraft": float(aircraft),

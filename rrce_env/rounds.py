@@ -12,7 +12,6 @@ from .errors import InputError
 from .games.runway import RunwayGame, check_not_repriced, repriced
 from .games.runway_stakes import Stakes, stakes_of
 from .lookahead.costs import look_ahead
-from .lookahead.turns import turns
 from .rules import Rules
 from .states import States
 from .support import checks
@@ -114,17 +113,6 @@ class Rounds(States):
         before = self.stakes
         after = before.with_prices(prices)
         return self if after is before else dataclasses.replace(self, _repriced=after)
-
-    @property
-    def turn(self) -> Ints:
-        """Each queue's place in an order for breaking ties that favours none. The shape is
-        `(b, n)`.
-
-        The order rotates, starting from queue (round mod n). Under separation it is shuffled by the
-        round's number instead: rotation mostly sends aircraft in the order in which their queues
-        are listed, and heavy before small wastes the runway.
-        """
-        return turns(self)
 
     def in_turn(self, *priorities: Callable[[int, Ints], Any]) -> Ints:
         """Give each runway in turn to the queue with the highest priority among those that may use

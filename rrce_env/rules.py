@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .cost_models import COST_MODELS, CostModel
 from .separation import Separation
 from .support.arrays import Bools, Floats, Ints, Observation, frozen
 
+STAKES = ("backlog", "rate")
 UNLIMITED = 2**24
 """The capacity of a runway that clears a whole queue."""
 
@@ -47,6 +47,10 @@ class ObservationLayout(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Rules:
+    """Under backlog stakes, a queue pays the weighted minutes that its aircraft would wait if one
+    left in each round. Under rate stakes, the game of Im et al., its costs scale with its rate,
+    whoever waits. The queues are the last axis of every array of backlogs or costs."""
+
     stakes: str
     n_runways: int
     capacity: int
@@ -113,10 +117,35 @@ class Rules:
         return frozen(self.round_minutes * np.array(self.weights))
 
     @cached_property
-    def cost_model(self) -> CostModel:
-        """What the queues pay in each round's game."""
-        sizes = self.n_runways, self.capacity, self.round_minutes, self.collision_penalty
-        return COST_MODELS[self.stakes](*sizes, np.array(self.rates), np.array(self.weights))
+    def sees_backlog(self) -> bool:
+        """Whether costs grow with the waiting aircraft, and so stand for their delay."""
+        return self.stakes == "backlog"
+
+    @property
+    def least_penalty(self) -> float:
+        """The least collision penalty at which no queue ever gains by a conflict."""
+        others = self.n_queues - 1
+        return self.round_minutes * (min(others, 1) if self.sees_backlog else others)
+
+    @cached_property
+    def unit_costs(self) -> Floats:
+        """What each queue pays for one of the units that `yield_cost` counts."""
+        return (self.round_minutes if self.sees_backlog else self.least_penalty) * self._scales
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return np.array(self.weights) / 2 if self.sees_backlog else np.array(self.rates)
+
+    def yield_cost(self, backlog: Any, claimed: Any) -> Floats:
+        """Return what each queue pays if it claims `claimed` runways unopposed."""
+        left = np.maximum(backlog - claimed * self.capacity, 0)
+        units = left * (left + 1) if self.sees_backlog else self.n_runways - claimed
+        return np.asarray(self.unit_costs * units)
+
+    def conflict_cost(self, backlog: Any) -> Floats:
+        """Return what each queue pays per rival on each runway that it claims."""
+        units = backlog * (backlog + 1) if self.sees_backlog else 1
+        return np.asarray(self.collision_penalty * self._scales * units)
 
     @property
     def gaps(self) -> Floats:
@@ -132,7 +161,10 @@ class Rules:
         `backlog` has the shape `(..., n)` of both results, and `is_open` has `(..., r)`.
         """
         access = np.array(self.allowed) & is_open.dot(self.tables.values)[..., None]
-        return access, np.minimum(self.cost_model.claim_limit(backlog), self.tables.counts[access])
+        counts = self.tables.counts[access]
+        return access, np.minimum(
+            -(-backlog // self.capacity), counts
+        ) if self.sees_backlog else counts
 
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
         """Return the claim masks of `actions`, without the claims that cannot be used.
@@ -151,10 +183,10 @@ class Rules:
         claims = self.usable_claims(actions, access, limits)
         claimed = self.tables.bits.take(claims, axis=0)
         rivals = claimed.sum(axis=-2, keepdims=True) - claimed
-        floor = self.cost_model.yield_cost(backlog, limits)
+        floor, per_rival = self.yield_cost(backlog, limits), self.conflict_cost(backlog)
 
         def cost(count: Any, met: Any) -> Floats:
-            return np.asarray(self.cost_model.cost(backlog, count, met, floor))
+            return np.asarray(self.yield_cost(backlog, count) - floor + per_rival * met)
 
         # The best way to claim k runways is to take those with the fewest rivals.
         usable = self.tables.bits.take(access, axis=0)

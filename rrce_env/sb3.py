@@ -26,10 +26,10 @@ from .simulation.base import HasSimulator, frames
 from .simulation.batch_info import games_of
 from .simulation.features import Features
 from .simulation.options import ScenarioLike, checked_options, scenario_from
-from .simulation.picks import pick_masks, pick_space, picks_to_actions
 from .simulation.reports import Reports
 from .simulation.settings import Settings
 from .simulation.simulator import Simulator
+from .simulation.spaces import pick_masks, pick_space, picks_to_actions
 from .support import checks, seeding
 from .support.arrays import Bools, Floats, Ints, Observation
 

@@ -13,12 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import catalogue, limits
-from .cost_models import COST_MODELS
 from .errors import DemandWarning, InputError
 from .formats.scenario_document import arguments_of, read_toml
 from .formats.schedules.options import ReadOptions
 from .games.runway import RunwayGame, checked_observations, checked_runway_count
-from .rules import UNLIMITED, Rules
+from .rules import STAKES, UNLIMITED, Rules
 from .scenario_parts import Day, Queue, Runway, assign, positive
 from .separation import DECIDE, GapTable, Separation, between, check_round, checked_table
 from .simulation.demand import shortfall
@@ -115,9 +114,9 @@ class Scenario:
             capacity = checks.integer(capacity, "capacity", 1, limits.AIRCRAFT_PER_QUEUE)
         if collision_penalty is None:
             collision_penalty = 1000 * round_minutes
-        stakes = checks.choice(stakes, COST_MODELS, "stakes")
+        stakes = checks.choice(stakes, STAKES, "stakes")
         if threshold is None:
-            threshold = COST_MODELS[stakes].default_threshold(len(queues), round_minutes)
+            threshold = round_minutes if stakes == "backlog" else len(queues) / 10
         most = limits.SCENARIO_NUMBER
         assign(
             self,
@@ -346,7 +345,7 @@ class Scenario:
                     "it is chosen"
                 )
             return
-        if not COST_MODELS[self.stakes].sees_backlog or self.capacity != 1:
+        if self.stakes != "backlog" or self.capacity != 1:
             raise InputError(
                 "separation needs backlog stakes and capacity 1, got "
                 f"{self.stakes} stakes and capacity {self.capacity or 'unlimited'}"

@@ -8,6 +8,8 @@ import numpy as np
 from .rules import Rules
 from .support.arrays import Bools, Floats, Ints
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 times the golden ratio's fraction
+
 
 class Ledger(NamedTuple):
     """The delay and the traffic of each queue so far in the episode."""
@@ -106,6 +108,25 @@ class States:
         """The least minutes between a leading queue (the row) and a following one. The shape is
         `(n, n)`, and all are 0 without separation."""
         return self.rules.gaps
+
+    @property
+    def turn(self) -> Ints:
+        """Each queue's place in an order for breaking ties that favours none. The shape is
+        `(b, n)`.
+
+        The order rotates, starting from queue (round mod n). Under separation it is shuffled by the
+        round's number instead: rotation mostly sends aircraft in the order in which their queues
+        are listed, and heavy before small wastes the runway.
+        """
+        n, number = self.rules.n_queues, self.number[:, None]
+        if not self.rules.separation:
+            return (np.arange(n) - number) % n
+        # This hash gives distinct numbers with no pattern, and the same ones on every machine.
+        mixed = (number * n + np.arange(n)).astype(np.uint64)
+        for _ in range(3):
+            mixed *= _GOLDEN
+            mixed ^= mixed >> np.uint64(32)
+        return mixed.view(np.int64).argsort(axis=1)
 
     def _by_runway(self, part: slice) -> Floats:
         return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)

@@ -14,8 +14,8 @@ from .simulation import spaces
 from .simulation.base import HasSimulator
 from .simulation.features import Features
 from .simulation.options import chosen_scenario
-from .simulation.picks import pick_masks, pick_space, picks_to_actions
 from .simulation.simulator import Simulator
+from .simulation.spaces import pick_masks, pick_space, picks_to_actions
 from .states import States
 from .support import checks
 from .support.arrays import Bools, Ints, Observation

@@ -9,7 +9,7 @@ import re
 import pytest
 
 from rrce_env.env import RunwayEnv
-from rrce_eval.results import Results
+from rrce_eval.comparison import Results
 
 PACKAGES = ("rrce_env", "rrce_env.sb3", "coordinators", "rrce_eval", "rrce_train")
 EXPORTED = {

@@ -19,7 +19,7 @@ from rrce_env.protocol import (
 )
 from rrce_env.rounds import Rounds
 from rrce_env.simulation import spaces
-from rrce_env.simulation.picks import actions_to_picks, is_flat, pick_space
+from rrce_env.simulation.spaces import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
 from rrce_env.support.arrays import Bools, Ints, Observation
 

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from rrce_env import CongestionGame, InputError
+from rrce_env import CongestionGame, InputError, limits
+from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Ints
 
 from ..correlated.best_lottery import mix, optimise
 from ..correlated.columns import CorrelatedColumns, pure_columns
 from ..correlated.goals import Linear, goal_of
 from ..correlated.incentive_rows import IncentiveRows
-from ..incentives import Obedience
+from ..incentives import Obedience, have_margins
 from ..lottery import certain
 from ..problem import Problem
 from ..solution import Solution
 from ..support.deadline import NEVER, Deadline
-from .listing import entries_to_list, fitting_profiles, listed_equilibria
+from ..support.general_form import joint_actions, legal_counts
 from .negotiation import Negotiation, no_fit, random_actions
 from .search import CongestionFinder, Relaxation
 
@@ -76,3 +77,29 @@ def _some(game: CongestionGame, profiles: Ints) -> Ints:
 def _refuse_a_margin(obedience: Obedience) -> None:
     if obedience.is_strict:
         raise InputError("a CongestionGame takes no margin above 0; leave margin out")
+
+
+def entries_to_list(game: CongestionGame) -> int:
+    """Return the number of joint actions, times the number of all players' actions."""
+    return joint_actions(game) * sum(game.n_actions)
+
+
+def fitting_profiles(game: CongestionGame) -> Ints:
+    """List the legal joint actions that keep the capacities, as an array `(k, n)`."""
+    limits.enforce(
+        entries_to_list(game),
+        limits.DENSE_CE_NONZEROS,
+        "joint actions times all players' actions",
+        "A large CongestionGame needs RRCECoordinator, with its default search.",
+    )
+    places = unravel(np.arange(joint_actions(game)), legal_counts(game))
+    profiles = np.stack([game.legal_actions(i)[own] for i, own in enumerate(places.T)], axis=1)
+    return np.asarray(profiles[game.fits(profiles)])
+
+
+def listed_equilibria(game: CongestionGame) -> Ints:
+    """List the pure equilibria, in rising order. There are some unless nothing fits."""
+    profiles = fitting_profiles(game)
+    if not len(profiles):
+        return profiles
+    return np.asarray(profiles[have_margins(game, profiles, np.zeros(game.n_players))])

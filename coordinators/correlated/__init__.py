@@ -1,1 +1,1 @@
-"""The best lottery: the master LP, its columns and their pricing, and the other programs."""
+"""The best lottery: the master LP, the searches for its columns, and the other programs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from rrce_env import InputError
 from rrce_env.rounds import Rounds
-from rrce_env.simulation.rewards import FAIRNESS, debts
+from rrce_env.simulation.settings import FAIRNESS, debts
 from rrce_env.states import Ledger
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints, Observation

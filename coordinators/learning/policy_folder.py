@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from rrce_env import Day, InputError, Scenario, __version__, limits
-from rrce_env.formats import files, scenario_file
-from rrce_env.simulation.rewards import REWARDS, Reward, checked_reward
+from rrce_env.formats import files, scenario_file, writing
+from rrce_env.simulation.settings import REWARDS, Reward, checked_reward
 from rrce_env.support import checks
 
 MANIFEST = "policy.json"
@@ -64,7 +64,7 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
     # numpy 2.0 would store an argument `allow_pickle` as one more array.
     np.savez(buffer, **policy.arrays)  # type: ignore[arg-type]
     name = _arrays_name(buffer.getvalue())
-    files.write_atomically(folder / name, buffer.getvalue())
+    writing.write_atomically(folder / name, buffer.getvalue())
     manifest = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -75,7 +75,7 @@ def save_policy(folder: Path, policy: StoredPolicy) -> None:
         "scenario": policy.scenario and scenario_file.to_document(policy.scenario),
         "earlier_days": list(map(dataclasses.asdict, policy.earlier_days)),
     }
-    files.write_json(folder / MANIFEST, manifest)
+    writing.write_json(folder / MANIFEST, manifest)
     for old in folder.iterdir():
         if _ARRAYS.fullmatch(old.name) and old.name != name:
             old.unlink()

@@ -16,7 +16,7 @@ from rrce_env.games.congestion import CongestionGame
 from rrce_env.support.arrays import Floats, Ints
 from rrce_env.support.compiled import kernel
 
-from ..congestion.listing import listed_equilibria
+from ..congestion.solving import listed_equilibria
 from ..incentives import have_margins
 from ..runways.assignments import LISTS_NONE, Assignments, check_list_length
 from ..solution import checked_game

@@ -20,7 +20,7 @@ from ..runways.matching import cheapest_owners
 def fairest_owners(rounds: Rounds, threshold: float) -> Ints:
     """Return the `(b, r)` owners with the least J. `threshold` is Δ for one round's costs."""
     rules, stakes, count = rounds.rules, rounds.stakes, len(rounds)
-    n, r, unit_costs = rules.n_queues, rules.n_runways, rules.cost_model.unit_costs
+    n, r, unit_costs = rules.n_queues, rules.n_runways, rules.unit_costs
     standing = rounds.states[:, rules.layout.standing]
     totals = standing[:, :, None] - unit_costs[:, None] * (np.arange(r + 1) - r)
     band = threshold * (rounds.number[:, None] + 1.0)

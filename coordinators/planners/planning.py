@@ -114,7 +114,7 @@ class PlanningCoordinator(BatchCoordinator):
                 "these prices make a runway worth a conflict, which a planner cannot recommend; "
                 "use RRCECoordinator"
             )
-        if self._fairness == "queue" and not rules.cost_model.sees_backlog:
+        if self._fairness == "queue" and not rules.sees_backlog:
             return fairest_owners(rounds, rules.threshold / max(self._strength, 1e-100))
         multipliers = self._multipliers(rounds)
         if self._fairness == "wait" and orders:
@@ -152,7 +152,7 @@ class PlanningCoordinator(BatchCoordinator):
 
 def check_penalty(rules: Rules, who: str = "a planner") -> None:
     """Refuse a penalty so low that a conflict can cost a queue less than a runway gains it."""
-    if rules.collision_penalty < (least := rules.cost_model.least_penalty):
+    if rules.collision_penalty < (least := rules.least_penalty):
         raise InputError(
             f"{who} needs a collision_penalty of at least {least:g}, got "
             f"{rules.collision_penalty:g}: below that, a queue can gain by claiming a runway that "

@@ -39,7 +39,7 @@ class Assignments:
         self._in_demand: Bools = np.logical_or.reduce(self._usable)
         self._runways = self._in_demand.nonzero()[0]
         self.are_linear = (
-            not (game.rules.cost_model.sees_backlog or game.is_repriced)
+            not (game.rules.sees_backlog or game.is_repriced)
             and np.count_nonzero(self._usable) == len(self._limits) * len(self._runways)
             and min(self._limits.tolist()) == len(self._runways)
         )

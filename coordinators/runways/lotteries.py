@@ -12,7 +12,6 @@ from ..correlated.best_lottery import BestLottery, OutsideDomain, mix
 from ..correlated.columns import Offer, pure_columns
 from ..correlated.goals import Linear, Threshold, goal_of
 from ..correlated.master import Duals
-from ..correlated.shares import best_shares
 from ..incentives import NoSuchEquilibrium, have_margins, measure
 from ..lottery import Lottery, certain
 from ..nash.pure import pure_equilibria
@@ -20,6 +19,7 @@ from ..problem import Problem
 from ..solution import Solution
 from ..support.deadline import Deadline
 from .assignments import Assignments
+from .shares import best_shares
 
 
 def best_over_assignments(problem: Problem) -> BestLottery | None:

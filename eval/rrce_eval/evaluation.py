@@ -7,7 +7,7 @@ from typing import Any
 from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from . import held_out, intervals
 from .models.agents import Agents, check_players, is_multi_agent

@@ -42,37 +42,6 @@ def paper(queues: int = 4, runways: int = 2) -> Arguments:
     }
 
 
-def hub() -> Arguments:
-    # Weight 2 rounds EUROCONTROL's cost of a minute in arrival management against one at the gate,
-    # both for delays under 30 minutes.
-    queues = [
-        Queue("arrivals A", 1.6, weight=2, kind="arrival"),
-        Queue("arrivals B", 1.2, weight=2, kind="arrival"),
-        Queue("departures A", 1.2, kind="departure"),
-        Queue("departures B", 0.6, kind="departure"),
-    ]
-    return {"name": "hub", "queues": queues, "runways": 2, "capacity": 3, "threshold": 20}
-
-
-def wake() -> Arguments:
-    arrivals, departures = (
-        {"heavy": 0.08, "large": 0.24, "small": 0.06},
-        {"heavy": 0.08, "large": 0.24},
-    )
-    queues = [
-        Queue(f"{size} {kind}s", rate, weight, kind, wake=size)
-        for kind, weight, rates in (("arrival", 2, arrivals), ("departure", 1, departures))
-        for size, rate in rates.items()
-    ]
-    return {
-        "name": "wake",
-        "queues": queues,
-        "round_minutes": 1,
-        "horizon": 1080,
-        "separation": "standard",
-    }
-
-
 @cache
 def laguardia() -> Arguments:
     # The schedule reader gives the same day, but would import pandas.
@@ -95,11 +64,10 @@ def _from_file(name: str) -> Arguments:
 
 
 BUILT_INS: dict[str, Callable[[], Arguments]] = {
-    "hub": hub,
+    "hub": partial(_from_file, "hub"),
     "paper": paper,
     "laguardia": laguardia,
-    "wake": wake,
-    **{name: partial(_from_file, name) for name in ("rush", "twin", "gaps", "metro")},
+    **{name: partial(_from_file, name) for name in ("wake", "rush", "twin", "gaps", "metro")},
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import DemandWarning, InputError, RRCEError
 from ..support import checks
-from ..support.notes import note
+from ..support.text import note
 from ..version import __version__
 
 

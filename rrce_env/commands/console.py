@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ..support.notes import note
+from ..support.text import note
 
 PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
 

@@ -9,7 +9,7 @@ from ..formats.schedules.options import GROUPINGS
 from ..scenario import Scenario
 from ..separation import DECIDE
 from ..support.dates import DATE_ORDERS
-from ..support.notes import note
+from ..support.text import note
 
 _SCHEDULE_OPTIONS = (
     "airport",

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it."""
 
 import codecs
 import contextlib
@@ -8,7 +8,6 @@ import json
 import math
 import os
 import re
-import secrets
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -98,27 +97,6 @@ def _unpacked(raw: io.BufferedReader, path: FilePath) -> Any:
     size = archive.getinfo(names[0]).file_size
     limits.enforce(size, limits.UNPACKED_BYTES, f"bytes in {path}", _UNPACK)
     return archive.open(names[0])
-
-
-def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """Replace a file in one step, so that no reader and no crash finds it partly written."""
-    target = checked_path(path)
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with partial.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-def write_json(path: FilePath, document: Any) -> None:
-    write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
 def read_versioned_json(path: FilePath, kind: str, newest: int) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from ..games.base import Game
 from ..games.normal_form import NormalFormGame
 from ..support import checks
 from ..support.arrays import Floats
-from .files import FilePath, read_text, write_atomically
+from .files import FilePath, read_text
+from .writing import write_atomically
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s,{}"]+', re.DOTALL)
 _DECIMAL = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)

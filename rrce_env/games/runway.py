@@ -334,10 +334,10 @@ class RunwayGame(Game):
         `claimed` has the shape `(n, k, r)`, and holds the chance that a queue claims a runway.
         """
         stakes, from_others = self.stakes, None
-        prices = (np.add.reduce(claimed) - claimed) * stakes.conflict_costs[:, None, None]
+        charges = (np.add.reduce(claimed) - claimed) * stakes.conflict_costs[:, None, None]
         if self.prices is not None:
             own = self.prices.diagonal().T
-            prices += own[:, None]
+            charges += own[:, None]
             from_others = np.tensordot(self.prices, claimed, ((1, 2), (0, 2)))[:, :, None]
             from_others -= claimed @ own[:, :, None]
         counts = self._rules.tables.counts[self._kept_claims]
@@ -345,11 +345,11 @@ class RunwayGame(Game):
             np.arange(self.n_players)[:, None], counts
         ]
         # Several queues are done at once for speed, but few enough to take little memory.
-        step = 2**12 // (prices.shape[1] * yielding.shape[1]) + 1
+        step = 2**12 // (charges.shape[1] * yielding.shape[1]) + 1
         for first in range(0, len(yielding), step):
             some = slice(first, first + step)
             bits = self._float_bits.take(self._kept_claims[some], axis=0)
-            responses = prices[some] @ bits.swapaxes(1, 2)
+            responses = charges[some] @ bits.swapaxes(1, 2)
             responses += yielding[some, None]
             if from_others is not None:
                 responses += from_others[some]

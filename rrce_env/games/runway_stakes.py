@@ -80,11 +80,8 @@ def stakes_of(rounds: States) -> Stakes:
             f"{checks.brief(rounds.states)}"
         )
     rules, backlog = rounds.rules, rounds.backlog.astype(np.int64)
-    yield_costs, conflict_costs = (
-        np.empty((*backlog.shape, rules.n_runways + 1)),
-        np.zeros(backlog.shape),
-    )
+    yield_costs = np.empty((*backlog.shape, rules.n_runways + 1))
     claimed = np.arange(rules.n_runways + 1)[:, None, None]
-    yield_costs.transpose(2, 0, 1)[:] = rules.cost_model.yield_cost(backlog, claimed)
-    conflict_costs += rules.cost_model.conflict_cost(backlog)
+    yield_costs.transpose(2, 0, 1)[:] = rules.yield_cost(backlog, claimed)
+    conflict_costs = np.zeros(backlog.shape) + rules.conflict_cost(backlog)
     return Stakes(yield_costs, conflict_costs, *rules.claim_bounds(backlog, rounds.is_open))

@@ -17,7 +17,6 @@ from ..support.arrays import Floats, Ints
 from ..support.dates import HOURS
 from .index import ServiceIndex
 from .ordering import OrderSearch
-from .turns import turns
 
 _TIE = 1e-10
 _DISTRUST = 10
@@ -49,7 +48,7 @@ class LookAhead:
         hours = (rounds.number * (rules.round_minutes / 60) + 1e-9).astype(np.int64) % HOURS
         weights = (rounds.weights * multipliers * trust(rounds.no_shows))[..., None]
         # Ties go to the oldest aircraft, and then by turns, as in the dispatch rules.
-        weights = weights * (1 + _TIE * (rounds.ages - turns(rounds)[..., None] / rules.n_queues))
+        weights = weights * (1 + _TIE * (rounds.ages - rounds.turn[..., None] / rules.n_queues))
         least, prices = np.zeros(plain.access.shape), None
         if self.orders:
             entries, advice = weights.size * rules.n_queues, "Take fewer rounds at a time."

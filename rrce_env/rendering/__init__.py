@@ -5,8 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from ..support import checks
-from .frame import Frame
-from .text import as_text
+from .frame import Frame, as_text
 
 __all__ = ["Frame", "checked_mode", "render"]
 

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..scenario import Scenario
 from ..support.arrays import Observation
 from ..support.dates import MINUTES_PER_DAY
-from .rewards import Reward, debts
-from .settings import Settings
+from .settings import Reward, Settings, debts
 
 
 class Features:
@@ -26,7 +25,7 @@ class Features:
         self._reward, self._ledger, self._no_shows = reward, ledger, no_shows
         self._fair = reward.name == "fair"
         # Under rate stakes only the delay reward depends on the queues.
-        self._queues = scenario.rules.cost_model.sees_backlog or reward.name == "delay"
+        self._queues = scenario.rules.sees_backlog or reward.name == "delay"
         self._clock = not scenario.stationary
         self._take_units(scenario)
         self.size = self(np.zeros(scenario.rules.ledger_size, dtype=np.float32)).shape[-1]
@@ -59,8 +58,10 @@ class Features:
         return features
 
     def _take_units(self, scenario: Scenario) -> None:
-        self._scenario, cost_model = scenario, scenario.rules.cost_model
-        self._cost_unit = float(cost_model.unit_costs.mean() * cost_model.yield_units(2, 0)) or 1.0
+        self._scenario, rules = scenario, scenario.rules
+        # The unit is the mean cost of yielding everything, with two aircraft in the queue.
+        units = 6 if rules.sees_backlog else rules.n_runways
+        self._cost_unit = float(rules.unit_costs.mean() * units) or 1.0
 
     def __call__(self, observations: Observation) -> Observation:
         rules = self._scenario.rules

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -12,22 +12,13 @@ from ..errors import InputError
 from ..rounds import Rounds
 from ..scenario import Scenario
 from ..support import checks, seeding
-from ..support.arrays import Bools, Floats, Ints, Observation
+from ..support.arrays import Floats, Ints, Observation
 from . import dynamics
 from .options import Options
 from .present import Present
 from .reports import NextReports, checked_phantoms, follow_round, take_reports
-from .rewards import Reward
-from .settings import Settings
+from .settings import Reward, Settings
 from .traffic import Traffic
-
-
-class Outcome(NamedTuple):
-    """How the round just played has ended at each airport. One that has restarted has zeros."""
-
-    reward: Floats
-    terminated: Bools
-    truncated: Bools
 
 
 class Simulator:
@@ -93,9 +84,9 @@ class Simulator:
     def rounds(self) -> Rounds:
         return Rounds(self.rules, self.states, snapshot=self.shown[np.arange(self.size)])
 
-    def outcome(self) -> Outcome:
-        airports = self.truth.airports
-        return Outcome(*(airports[name].copy() for name in ("reward", "terminated", "truncated")))
+    def outcome(self) -> list[Any]:
+        """Return each airport's last reward, terminated and truncated; 0 where it has restarted."""
+        return [self.truth.airports[name].copy() for name in ("reward", "terminated", "truncated")]
 
     def require_start(self) -> None:
         if not self.started:
@@ -232,23 +223,15 @@ def check_room(backlogs: Any) -> None:
 
 def _tables(scenario: Scenario, reward: Reward) -> tuple[Any, Any, Floats]:
     """Return the kernels' constants, each queue's traits, and the seconds between the classes."""
-    rules, cost_model, separation = (
-        scenario.rules,
-        scenario.rules.cost_model,
-        scenario.rules.separation,
-    )
+    rules, separation = scenario.rules, scenario.rules.separation
     constants = np.zeros(1, dynamics.CONSTANTS)
-    for name in ("capacity", "round_minutes", "collision_penalty", "threshold"):
+    for name in ("capacity", "round_minutes", "collision_penalty", "threshold", "sees_backlog"):
         constants[name] = getattr(rules, name)
     constants["horizon"] = scenario.horizon
     constants["reward"] = dynamics.REWARDS.index(reward.name)
-    constants["sees_backlog"] = cost_model.sees_backlog
     constants["decides_late"] = rules.decide == "late"
     traits = np.zeros(rules.n_queues, dynamics.TRAITS)
     traits["allowed"], traits["weight"] = rules.allowed, rules.weights
-    traits["unit_cost"], traits["conflict_cost"] = (
-        cost_model.unit_costs,
-        cost_model.conflict_cost(1),
-    )
+    traits["unit_cost"], traits["conflict_cost"] = rules.unit_costs, rules.conflict_cost(1)
     traits["wake"] = separation.classes if separation else 0
     return constants, traits, np.array(separation.seconds) if separation else np.zeros((0, 0))

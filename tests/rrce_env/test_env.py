@@ -11,7 +11,7 @@ from hypothesis import given
 from scipy import stats
 
 from rrce_env import Day, InputError, Queue, Runway, Scenario
-from rrce_env.simulation.poisson import PoissonTable
+from rrce_env.simulation.traffic import PoissonTable
 
 IDS = ["rrce_env:Runway-v0", "rrce_env:RunwayPaper-v0"]
 

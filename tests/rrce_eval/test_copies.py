@@ -61,6 +61,17 @@ class WarmsUp(Remembers):
     def recommend(self, game):
         return serve(game, -1 if len(self.episodes) > 3 else 1)
 
+class Spooked:
+    # It keeps nothing until it meets the fourth day's traffic, and is changed by that for good.
+
+    def __init__(self, omen):
+        self.omen, self.direction = omen, -1
+
+    def recommend(self, game):
+        if game.round == 19 and game.ledger.aircraft.tolist() == self.omen:
+            self.direction = 1
+        return serve(game, self.direction)
+
 def closure(direction):
     @functools.lru_cache
     def chosen():
@@ -72,14 +83,14 @@ def closure(direction):
 
     return Inner
 
-def entrants():
+def entrants(omen):
     CHANGED_LATER["direction"] = -1
     PLAYED.clear()
     return {
         "cached": Cached(), "class": Cached, "dataclass": Compares(), "module": ReadsModule(),
         "module state": Remembers, "object state": Remembers([]), "closure": closure(-1),
         "late": WarmsUp([]), "late module": functools.partial(WarmsUp, []),
-        "lambda": lambda: Cached(Order.SHORTEST),
+        "lambda": lambda: Cached(Order.SHORTEST), "spooked": Spooked(omen),
     }
 """
 PROGRAM = """
@@ -91,25 +102,35 @@ from rrce_eval import compare, evaluate
 field = Scenario([Queue("a", 0.5), Queue("b", 0.4)], horizon=20)
 env = gym.make("rrce_env:Runway-v0", scenario=field, reward="delay")
 
+def fourth_days_aircraft():
+    _, info = env.reset(seed=0, options={"episode": 3})
+    for _ in range(19):
+        info = env.step([1, 1])[4]
+    return info["game"].ledger.aircraft.tolist()
+
+OMEN = fourth_days_aircraft()
+
 def made(entrant):
     return entrant() if callable(entrant) else entrant
 
 def plain_loop(coordinator):
     total = 0
-    for episode in range(5):
+    for episode in range(7):
         _, info = env.reset(seed=None if episode else 0)
         getattr(coordinator, "reset", int)()
         for _ in range(20):
             _, reward, _, _, info = env.step(coordinator.recommend(info["game"]))
             total -= reward
-    return total / 5 / 20 / 2
+    return total / 7 / 20 / 2
 
 found = {
-    "loop": {name: plain_loop(made(x)) for name, x in entrants().items()},
-    "evaluate": {k: evaluate(made(x), env, 5, 0)["average_cost"] for k, x in entrants().items()},
+    "loop": {name: plain_loop(made(x)) for name, x in entrants(OMEN).items()},
+    "evaluate": {
+        name: evaluate(made(x), env, 7, 0)["average_cost"] for name, x in entrants(OMEN).items()
+    },
 }
 for way, options in {"one": {}, "two": {"jobs": 2}, "limit": {"timeout": 60, "jobs": 2}}.items():
-    summary = compare(entrants(), field, 5, 0, **options).summary
+    summary = compare(entrants(OMEN), field, 7, 0, **options).summary
     found[way] = {name: means["average_cost"] for name, means in summary["coordinators"].items()}
     found[way] |= summary["failed"]
 print(json.dumps(found))
@@ -136,5 +157,6 @@ def test_all_ways_equal_a_plain_loop(tmp_path, start):
     found = json.loads(subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path))
     expected = found.pop("loop")
     assert expected["cached"] < expected["object state"] < expected["lambda"]
+    assert expected["cached"] < expected["spooked"] < expected["lambda"]
     for way, scores in found.items():
         assert scores == pytest.approx(expected), way

@@ -14,7 +14,6 @@ from coordinators import (
     RRCECoordinator,
     as_policy,
 )
-from coordinators.planners.value_iteration import joint_plan
 from rrce_env import (
     Day,
     InputError,
@@ -172,7 +171,7 @@ def test_the_optimum_of_one_queue_is_the_closed_form():
 
 def test_days_of_any_length_share_one_optimum_but_other_rates_do_not():
     def plan(rate, horizon):
-        return joint_plan(Scenario([Queue("a", rate)], horizon=horizon))
+        return OptimalCoordinator(Scenario([Queue("a", rate)], horizon=horizon))._policy
 
     assert plan(0.5, 10) is plan(0.5, 20)
     assert plan(0.6, 10).weighted_delay == pytest.approx(5 * 0.6 / (2 * 0.4), rel=1e-4)

@@ -15,7 +15,7 @@ from running import DATA, run_here, start, wait_until
 from coordinators import FCFSCoordinator, LearnedCoordinator, as_policy
 from coordinators.learning.policy_folder import StoredPolicy, load_policy, save_policy
 from rrce_env import InputError, OneQueuePerRunway, RunwayGame, ScaledObservation, Scenario
-from rrce_env.simulation.rewards import Reward
+from rrce_env.simulation.settings import Reward
 from rrce_eval import compare, evaluate
 from rrce_train import train_ppo
 from rrce_train.run import Run

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 MODULES = {
     "rrce-eval": "rrce_eval.cli",
-    "rrce-solve": "coordinators.commands.rrce_solve",
+    "rrce-solve": "coordinators.command",
     "rrce-train": "rrce_train.cli",
 }
 

@@ -10,7 +10,7 @@ from coordinators.learning.policy_folder import MANIFEST, seed_folders
 from rrce_env import InputError, RRCEError
 from rrce_env.commands import cli
 from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
-from rrce_env.simulation.rewards import FAIRNESS, REWARDS
+from rrce_env.simulation.settings import FAIRNESS, REWARDS
 from rrce_env.support import checks
 from rrce_env.support.text import printable
 from rrce_eval.cli.entrant_options import imported

@@ -11,7 +11,7 @@ import numpy as np
 from coordinators import OptimalCoordinator, PlanningCoordinator, RRCECoordinator
 from rrce_env import RRCEError, Runway, Scenario, random_airport
 from rrce_env.env import RunwayEnv
-from rrce_env.formats.csv_out import write_csv
+from rrce_env.formats.writing import write_csv
 from rrce_env.protocol import Recommender
 from rrce_eval import evaluate, intervals
 from rrce_eval.reporting import plotting
@@ -76,7 +76,7 @@ class Validation:
         self._scenario, self._is_tuning = scenario, run.method == "fine-tuning"
         self.title = f"PPO on {_place(scenario)}"
         self._episodes = min(episodes, len(scenario.days) or episodes)
-        game_metric = "weighted_delay" if scenario.rules.cost_model.sees_backlog else "average_cost"
+        game_metric = "weighted_delay" if scenario.rules.sees_backlog else "average_cost"
         metrics = {"delay": "weighted_delay", "game": game_metric, "fair": "objective"}
         self.metric = metrics[reward.name]
         self._ginis = [FAIRNESS_METRICS[reward.fairness]] if reward.fairness else []
@@ -101,7 +101,7 @@ class Validation:
                 return found
         elif (
             self.metric == "objective"
-            and not self._scenario.rules.cost_model.sees_backlog
+            and not self._scenario.rules.sees_backlog
             and self._scenario.stationary
         ):
             game = RunwayEnv(self._scenario).reset(seed=0)[1]["game"]

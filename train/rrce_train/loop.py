@@ -8,7 +8,7 @@ from coordinators.learning.learned import LearnedCoordinator
 from coordinators.learning.policy_folder import save_policy
 from rrce_env import InputError
 from rrce_env.commands.console import ProgressBar
-from rrce_env.support import notes
+from rrce_env.support.text import each_once
 
 from .curve import validation_of, write_curve
 from .imitation import Imitator
@@ -24,7 +24,7 @@ _LEARNERS: dict[str, type[Learner]] = {
 
 
 @isolated()
-@notes.each_once()
+@each_once()
 def train(folder: Path | None, run: Run, tensorboard: bool) -> Run:
     """Return the run at its last step. Without a folder there are no checkpoints to score."""
     settings, validation = run.settings, validation_of(run)

@@ -11,7 +11,7 @@ from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario
 from rrce_env.formats import files
 from rrce_env.simulation.features import Features
-from rrce_env.simulation.rewards import Reward, checked_reward
+from rrce_env.simulation.settings import Reward, checked_reward
 from rrce_env.support import checks
 from rrce_eval.entrants import factory_for
 

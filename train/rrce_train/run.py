@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinators.learning.policy_folder import StoredPolicy
 from rrce_env import Day, InputError, Scenario
-from rrce_env.simulation.rewards import Reward
+from rrce_env.simulation.settings import Reward
 from rrce_env.support import checks
 
 from .settings import TrainingSettings

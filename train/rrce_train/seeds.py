@@ -7,9 +7,8 @@ from pathlib import Path
 
 from coordinators.learning.policy_folder import MANIFEST, load_policy, seed_folders
 from rrce_env import InputError
-from rrce_env.formats import folders
-from rrce_env.support.notes import note
-from rrce_env.support.text import printable
+from rrce_env.formats import writing
+from rrce_env.support.text import note, printable
 
 from .curve import describe
 from .request import Request, checked_start, starting_from
@@ -32,7 +31,7 @@ def train_seeds(
     if (parent / MANIFEST).is_file():
         raise InputError(f"{parent} holds a single policy; choose another folder for --seeds")
     if not seed_folders(parent):
-        folders.check_usable(parent, MANIFEST)
+        writing.check_usable(parent, MANIFEST)
     stored = {}
     for folder in seed_folders(parent):
         with contextlib.suppress(InputError):  # A damaged run fails by itself, below.
@@ -59,7 +58,7 @@ def train_seeds(
     check_libraries(tensorboard)
     # All are stored before any is trained, so that a run which never starts is not overlooked.
     for folder, run in new.items():
-        with folders.claimed(folder, MANIFEST):
+        with writing.claimed(folder, MANIFEST):
             store_new(folder, run)
     failed = []
     for seed in seeds:

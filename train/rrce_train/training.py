@@ -12,9 +12,9 @@ from coordinators.support import interrupts
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.errors import import_extra
-from rrce_env.formats import files, folders
+from rrce_env.formats import files, writing
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from .request import Request, checked_start, checked_teacher, not_none
 from .run import Run
@@ -169,7 +169,7 @@ def train_policy(
             "fairness; fine-tune it with fairness for that",
             stacklevel=3,
         )
-    is_resumed = resume and folder and folders.check_usable(folder, MANIFEST)
+    is_resumed = resume and folder and writing.check_usable(folder, MANIFEST)
     if resume and not (is_resumed or request.given or request.imitates):
         raise InputError(
             f"cannot resume: {folder} holds no checkpoint, and nothing says what to train. Run the "
@@ -180,7 +180,7 @@ def train_policy(
     # Bad input is refused before a folder is made.
     run = None if is_resumed else request.new_run()
     check_libraries(tensorboard)
-    with folders.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
+    with writing.claimed(folder, MANIFEST) if folder else contextlib.nullcontext():
         if run is None:
             assert folder
             run = request.resumed(load_policy(folder))

@@ -16,7 +16,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from coordinators.learning import features
-from coordinators.learning.claims import Claims
+from coordinators.learning.networks import Claims
 from rrce_env.games.runway import owners_to_actions
 from rrce_env.sb3 import RunwayVecEnv
 from rrce_env.simulation.options import Options
@@ -73,18 +73,18 @@ class TurnEnv(RunwayVecEnv):
             return self._claims.described(), nothing, nothing > 0, self._infos
         actions = owners_to_actions(simulator.rules, self._claims.owners)
         simulator.step(actions)
-        outcome = simulator.outcome()
+        rewards, terminated, truncated = simulator.outcome()
         # A scheduled day ends for a whole group, so that its envs stay on the same traffic.
-        is_over = outcome.terminated | (simulator.round >= self._ends)
+        is_over = terminated | (simulator.round >= self._ends)
         dones = is_over.reshape(-1, GROUP).all(axis=1).repeat(GROUP)
-        self._returns += outcome.reward
+        self._returns += rewards
         infos = list(self._infos)
         if dones.any():
-            for index in np.flatnonzero(dones & (outcome.terminated | outcome.truncated)):
+            for index in np.flatnonzero(dones & (terminated | truncated)):
                 infos[index] = {"episode": {"r": self._returns[index], "l": simulator.round[index]}}
             self._ends[dones], self._returns[dones] = self.scenario.horizon, 0
             simulator.start_next(np.flatnonzero(dones).tolist())
-        return self._begin_round(), outcome.reward.astype(np.float32), dones, infos
+        return self._begin_round(), rewards.astype(np.float32), dones, infos
 
     def _begin_round(self) -> Observation:
         self._claims = Claims(self.rounds, self.simulator.reward.fairness, self._any_order)

@@ -12,8 +12,9 @@ from coordinators.registry import BUILT_INS, make_coordinator
 from rrce_env import InputError, Scenario
 from rrce_env.commands.console import ProgressBar
 from rrce_env.env import ScenarioLike
-from rrce_env.support import checks, notes
+from rrce_env.support import checks
 from rrce_env.support.arrays import Floats
+from rrce_env.support.text import each_once
 
 from .. import held_out, intervals
 from ..copies import snapshot
@@ -126,7 +127,7 @@ def audit(
     if checks.flag(together, "together"):
         total += _SWEEPS * len(honest) * len(every) * len(choosing) + len(apart)
     name = coordinator if isinstance(coordinator, str) else _name_of(coordinator)
-    with ProgressBar("audit", total) as bar, notes.each_once():
+    with ProgressBar("audit", total) as bar, each_once():
         auditor = _Auditor(coordinator, scenario, seed, bar)
         count = max(scored[-1] + 1, choosing.stop)
         held_out.check_held_out(name, auditor.factory(scenario)(), scenario, seed, count, in_sample)

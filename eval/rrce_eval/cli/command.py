@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from coordinators import LearnedCoordinator, registry
-from coordinators.commands.objective_options import add_objective_options, named_objective
+from coordinators.command import add_objective_options, named_objective
 from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.commands import cli
 from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
-from rrce_env.formats import folders
-from rrce_env.support.notes import note
+from rrce_env.formats import writing
+from rrce_env.support.text import note
 
 from .. import comparison
 from ..cheating.audit import audit
@@ -26,8 +26,8 @@ from ..paper import experiment as paper
 from ..play.players import PLAYERS, Players
 from ..reporting import comparison as comparison_report
 from ..reporting import terminal
-from ..reporting.assembly import announce_warnings, publish
 from ..reporting.document import Report
+from ..reporting.page import announce_warnings, publish
 from ..running import experiment, store
 from ..running.runner import MOST_JOBS, Execution
 from ..suite import running as suite
@@ -252,7 +252,7 @@ def _redraw(options: argparse.Namespace) -> Report:
         note("--baseline has no effect: the paper's experiment has no paired differences")
     elif options.baseline:
         stored["baseline"] = options.baseline
-    with folders.claimed(options.out, store.MANIFEST):
+    with writing.claimed(options.out, store.MANIFEST):
         report = publish(stored, store.Store(options.out), build)
     announce_warnings(report)
     return report

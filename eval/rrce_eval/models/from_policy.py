@@ -3,7 +3,7 @@
 from typing import Any, cast
 
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from ..copies import Copier
 from .agents import Agents, is_multi_agent

@@ -12,7 +12,7 @@ from rrce_env import InputError
 from rrce_env.env import runway_env_of
 from rrce_env.rounds import Rounds
 from rrce_env.simulation.base import HasSimulator
-from rrce_env.simulation.picks import pick_masks, picks_to_actions
+from rrce_env.simulation.spaces import pick_masks, picks_to_actions
 
 from ..copies import is_a, is_library_code
 from ..held_out import trained_on

@@ -1,9 +1,21 @@
-"""The experiment of Im et al.: its plan and its report."""
+"""The experiment of Im et al.: its trials, its plan and its report."""
 
+import dataclasses
 import functools
 import itertools
 import statistics
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from coordinators import CECoordinator, Coordinator
+from coordinators.registry import SOLVERS
+from rrce_env import RunwayGame
+from rrce_env.catalogue import PAPER_RATES
+from rrce_env.metrics import gini
+from rrce_env.support import seeding
+from rrce_env.support.compiled import clock
 
 from ..reporting.document import Report, Section, Table, number
 from ..running.experiment import Plan
@@ -11,7 +23,6 @@ from ..running.store import Collected, Experiment
 from ..running.tasks import Series
 from . import figures as paper_figures
 from .claims import Row, claims
-from .trials import Trials
 
 ALGORITHMS = ("nash", "ce", "ce-dense", "rrce-random", "rrce-brute", "rrce")
 _MOST_DENSE_ACTIONS = 2**12
@@ -27,6 +38,56 @@ _INTRODUCTION = (
     "guided search, from random starts or by brute force. The Gini index is 0 when all queues "
     "pay the same. Lower is better throughout."
 )
+
+
+@dataclasses.dataclass(frozen=True)
+class Trials:
+    """In each trial, an algorithm solves one game, and is timed."""
+
+    algorithm: str
+    queues: int
+    runways: int
+    seed: int
+    batch_size = 1
+
+    @property
+    def identity(self) -> str:
+        return repr(self)
+
+    def __call__(self, numbers: Sequence[int]) -> list[dict[str, Any]]:
+        return list(map(self._trial, numbers))
+
+    def _trial(self, number: int) -> dict[str, Any]:
+        _warm_up(self.algorithm)
+        seed = seeding.coordinator_seed(self.seed, number * 100 + self.queues * 10 + self.runways)
+        started = clock()
+        game = RunwayGame.paper(PAPER_RATES[: self.queues], self.runways)
+        coordinator = _coordinator(self.algorithm)
+        coordinator.reset(seed)
+        prepared = clock()
+        solution = coordinator.solve(game)
+        finished = clock()
+        mixes = any(np.count_nonzero(rows) > len(rows) for rows in solution.strategies)
+        metrics = {
+            "solver_seconds": finished - prepared,
+            "total_seconds": finished - started,
+            "average_cost": float(solution.costs.mean()),
+            "gini": gini(solution.costs),
+            "objective": solution.objective,
+            "incentive_gap": solution.incentive_gap,
+            "mixed": float(mixes),
+        }
+        return {"metrics": metrics}
+
+
+def _coordinator(name: str) -> Coordinator:
+    return CECoordinator(method="dense") if name == "ce-dense" else SOLVERS[name](None)
+
+
+@functools.cache
+def _warm_up(algorithm: str) -> None:
+    """Solve a tiny game first, so that imports and first calls do not count in a trial's time."""
+    _coordinator(algorithm).solve(RunwayGame.paper([1, 2], 1))
 
 
 def plan(trials: int, seed: int) -> Plan:

@@ -17,7 +17,7 @@ from rrce_env import InputError, Scenario
 from rrce_env.env import RunwayEnv, runway_env_of
 from rrce_env.protocol import checked_advice, checked_recommender, start_episode
 from rrce_env.support.compiled import clock
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 from rrce_env.vector import RunwayVectorEnv
 
 from ..copies import Copier, is_library_code

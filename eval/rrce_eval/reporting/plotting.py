@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rrce_env.formats.files import write_atomically
+from rrce_env.formats.writing import write_atomically
 from rrce_env.support.text import printable
 
 # Okabe and Ito's palette, which stays distinct under colour blindness, then three more.

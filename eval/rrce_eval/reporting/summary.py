@@ -76,7 +76,7 @@ class Comparison:
 
     def summary(self) -> dict[str, Any]:
         scores, baseline = self.scores, self._baseline()
-        leading = verdict.leading_metrics(self.scenario.rules.cost_model)
+        leading = verdict.leading_metrics(self.scenario.rules)
         return {
             "scenario": self.scenario.name,
             "row_report": self.experiment.get("row_report", ""),

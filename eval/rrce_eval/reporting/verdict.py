@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from rrce_env.cost_models import CostModel
+from rrce_env.rules import Rules
 from rrce_env.support.arrays import Floats
 
 from ..intervals import estimate
@@ -19,8 +19,8 @@ MEANINGS = {
 _MOST_NAMED = 4
 
 
-def leading_metrics(cost_model: CostModel) -> list[str]:
-    if not cost_model.sees_backlog:
+def leading_metrics(rules: Rules) -> list[str]:
+    if not rules.sees_backlog:
         return ["objective", "weighted_delay", "gini", "aircraft_gini"]
     return ["weighted_delay", "max_delay", "gini", "aircraft_gini"]
 

@@ -14,12 +14,11 @@ from typing import Any
 
 from rrce_env import InputError, RRCEError
 from rrce_env.errors import import_extra
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from . import versions
-from .pool import Pool
 from .tasks import Answers, Result, Task
-from .worker import carry_out, end_run
+from .worker import Pool, carry_out, end_run
 
 CONNECT_SECONDS = 10
 SILENCE_SECONDS = 60

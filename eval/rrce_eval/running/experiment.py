@@ -8,16 +8,16 @@ from typing import Any
 
 from rrce_env import InputError, RRCEError
 from rrce_env.commands.console import ProgressBar
-from rrce_env.formats import files, folders
+from rrce_env.formats import files, writing
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import counted, note
 
-from ..reporting.assembly import Builder, announce_warnings, publish
 from ..reporting.document import Report
-from . import reuse, store, versions
+from ..reporting.page import Builder, announce_warnings, publish
+from . import store, versions
 from .runner import Execution, Runner
 from .store import Store
-from .tasks import Job, Key, Series
+from .tasks import Job, Key, Series, agree
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +79,7 @@ def checked(
     with contextlib.ExitStack() as stack:
         is_new = folder is not None and not folder.exists()
         if folder and not is_new:
-            stack.enter_context(folders.claimed(folder, store.MANIFEST))
+            stack.enter_context(writing.claimed(folder, store.MANIFEST))
         results = Store(folder)
         earlier = results.earlier_run_of(manifest)
         if earlier and (changes := versions.differences(manifest["packages"], earlier["packages"])):
@@ -87,12 +87,12 @@ def checked(
         if resume and not earlier:
             note(f"{folder} holds nothing to resume, so all is played")
         with _running(runner, kept):
-            if doubtful := reuse.to_play_again(results, runner, resume):
+            if doubtful := to_play_again(results, runner, resume):
                 with ProgressBar("playing again", len(doubtful)) as bar:
-                    reuse.confirm(results, runner, doubtful, bar.advance)
+                    confirm(results, runner, doubtful, bar.advance)
 
         def finish() -> Report:
-            if folder and is_new and stack.enter_context(folders.claimed(folder, store.MANIFEST)):
+            if folder and is_new and stack.enter_context(writing.claimed(folder, store.MANIFEST)):
                 raise InputError(f"another run has begun to write to {folder}")
             with _running(runner, kept):
                 _complete(manifest, results, runner, len(doubtful))
@@ -130,5 +130,49 @@ def _complete(manifest: store.Experiment, results: Store, runner: Runner, replay
         return
     with ProgressBar(manifest["command"], len(wanted), stored) as bar:
         for key, result in runner.play(missing):
+            # An episode comes twice if its entrant turns out to carry state.
+            bar.show(stored := stored + (key not in results.results))
             results.add(key, result)
-            bar.advance()
+
+
+def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
+    """Return the stored results that cannot be used again unchecked.
+
+    The results of a built-in or a policy are recognised by their stamp. No stamp can see all that a
+    user's code depends on, so its results are played again, unless the user passes `resume`.
+    """
+    doubtful: list[Key] = []
+    for series, job in runner.jobs.items():
+        keys = (Key(series, number) for number in range(runner.count))
+        stored, name = [key for key in keys if key in store.results], runner.name(series)
+        if stamp := versions.stamp(job.identity):
+            if stored := [key for key in stored if store.results[key].get("stamp") != stamp]:
+                note(f"{name} is played again: it was stored with other code, weights or versions")
+        elif resume:
+            # A coordinator that learns has changed most by its last result, so that one is tested.
+            stored = stored[-1:]
+        elif stored:
+            note(
+                f"{name} may have changed, so its {counted(len(stored), f'stored {runner.unit}')}"
+                f"{' is' if len(stored) == 1 else 's are'} played again. If it is the same, "
+                "--resume (in Python, resume=True) reuses them."
+            )
+        doubtful += stored
+    return doubtful
+
+
+def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[], None]) -> None:
+    """Bring the stored results of `keys` up to date in memory, or refuse the folder."""
+    for key, result in runner.play(keys):
+        advance()
+        if "error" in result or agree(store.results[key], result):
+            store.keep(key, result)
+        else:
+            name = runner.name(key.series)
+            order = " New runs go after the stored ones." * (name != key.series.label)
+            raise InputError(
+                f"{store.folder} holds a different experiment (another code or policy of {name}: "
+                f"its {runner.unit} {key.number} no longer gives the stored result). Choose "
+                f"another --out, or give it another name to keep the rest.{order} One that draws "
+                "must use the seed of reset, and one that learns cannot be resumed."
+            )

@@ -9,13 +9,13 @@ from typing import Self
 
 from rrce_env import InputError
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.text import note
 
 from .. import copies
 from . import versions
 from .cluster import Cluster
-from .pool import Pool
 from .tasks import Finished, Job, Key, Result, Series, Task, agree, perform
+from .worker import Pool
 
 MOST_JOBS = 1024
 CHECKED_EPISODES = 3
@@ -85,8 +85,9 @@ class Runner:
         known = self._played_in_check
         rest = [key for key in keys if key not in known]
         yield from ((key, known[key]) for key in keys if key in known)
-        yield from self._on_workers(key for key in rest if key.series in self._pickles)
-        yield from self._here(key for key in rest if key.series not in self._pickles)
+        here = [key for key in rest if key.series not in self._pickles]
+        yield from self._on_workers([key for key in rest if key.series in self._pickles])
+        yield from self._here(here)
 
     def waiting_for(self) -> str:
         """Describe the oldest running task of each series, such as `mine (episode 3, 41 s)`."""
@@ -131,14 +132,34 @@ class Runner:
             numbers = [key.number for key in batch]
             yield from self._finished(batch, perform(self.jobs[batch[0].series], numbers))
 
-    def _on_workers(self, keys: Iterable[Key]) -> Finished:
-        def task(batch: tuple[Key, ...]) -> Task:
-            series = batch[0].series
-            kinds = series in self._unchecked, series in self._in_order
-            return Task(batch, self._pickles[series], *kinds)
+    def _on_workers(self, keys: list[Key]) -> Finished:
+        """Play on copies. A series whose copy is not left as new is then played again in order."""
+        changed: set[Series] = set()
 
-        for done, results in self._workers.run(map(task, self._batches(keys))):
-            yield from self._finished(done.keys, results)
+        def task(batch: tuple[Key, ...]) -> Task:
+            return Task(batch, self._pickles[batch[0].series], batch[0].series in self._in_order)
+
+        batches = self._batches(key for key in keys if key.series not in changed)
+        for done, results in self._workers.run(map(task, batches)):
+            if sum(result.pop("keeps_state", False) for result in results):
+                changed.add(done.keys[0].series)
+            yield from self._finished(done.keys, [] if done.keys[0].series in changed else results)
+        again = sorted(key for key in keys if key.series in changed)
+        if self._execution.timeout is not None:
+            self._in_order |= changed
+            yield from self._on_workers(again) if again else ()
+            return
+        for series in sorted(changed):
+            self._take_back(
+                series,
+                f"it carries state from one {self.unit} to the next. To use the workers, clear "
+                "that state in reset, or give a class or function that makes it.",
+            )
+        yield from self._here(again)
+
+    def _take_back(self, series: Series, reason: str) -> None:
+        note(f"{self.name(series)} is played in this process, since {reason}")
+        del self._pickles[series]
 
     def _check_copies(self, unchecked: list[Series]) -> Finished:
         """Choose where each series is played, and yield the errors that come up on the way.
@@ -147,11 +168,11 @@ class Runner:
         in another order, so that state which lives in a worker's modules shows in the results.
         """
         numbers = [*range(1, min(self.count, CHECKED_EPISODES)), 0]
-        trials = dict(self._on_workers(Key(s, number) for s in unchecked for number in numbers))
+        trials = dict(self._on_workers([Key(s, number) for s in unchecked for number in numbers]))
         self._unchecked -= set(unchecked)
         for series in unchecked:
             found = {key: trials[key] for n in numbers if (key := Key(series, n)) in trials}
-            if series not in self._failed:
+            if series in self._pickles and series not in self._failed:
                 found = self._checked(series, found)
             if errors := [(key, result) for key, result in found.items() if "error" in result]:
                 self._failed.add(series)
@@ -161,18 +182,6 @@ class Runner:
 
     def _checked(self, series: Series, copied: dict[Key, Result]) -> dict[Key, Result]:
         """Return the first results of a series, which leaves the workers if they get it wrong."""
-        name, timeout = self.name(series), self._execution.timeout
-        if sum(result.pop("keeps_state") for result in copied.values()):
-            if timeout is None:
-                note(
-                    f"{name} is played in this process, since it carries state from one "
-                    f"{self.unit} to the next. To use the workers, clear that state in reset, or "
-                    "give a class or function that makes it."
-                )
-                del self._pickles[series]
-                return {}
-            self._in_order.add(series)
-            copied = dict(self._on_workers(list(copied)))
         originals = dict(self._here(sorted(copied)))
         if not (different := [key for key in originals if not agree(copied[key], originals[key])]):
             return copied
@@ -181,10 +190,9 @@ class Runner:
             "original, which may read a module that the workers import anew, or draw from more "
             "than the seed of reset"
         )
-        if timeout is not None:
+        if self._execution.timeout is not None:
             return {different[0]: {"error": f"{problem}; leave out the timeout"}}
-        note(f"{name} is played in this process: {problem}")
-        del self._pickles[series]
+        self._take_back(series, problem)
         return originals
 
     def _remind(self, over: threading.Event) -> None:

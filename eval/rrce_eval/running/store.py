@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrce_env import InputError, limits
-from rrce_env.formats import files, scenario_file
+from rrce_env.formats import files, scenario_file, writing
 from rrce_env.support import checks
 
 from .tasks import Key, Result, Series
@@ -82,11 +82,11 @@ class Store:
         Results that `experiment` does not ask for stay stored, for a later one that does.
         """
         if self.folder is not None and self._log is not None:
-            files.write_json(self.folder / MANIFEST, experiment)
+            writing.write_json(self.folder / MANIFEST, experiment)
             lines = (
                 _line(key, result) for key, result in [*self.errors.items(), *self.results.items()]
             )
-            files.write_atomically(self._log, b"".join(lines))
+            writing.write_atomically(self._log, b"".join(lines))
 
     def collect(self, experiment: Experiment) -> Collected:
         """Return the results and the failures of `experiment`, by entrant.

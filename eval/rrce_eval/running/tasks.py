@@ -44,10 +44,9 @@ class Task(NamedTuple):
 
     keys: tuple[Key, ...]
     pickled_job: bytes
-    is_trial: bool
-    """Whether a new copy of the job does it, and adds to each result whether it `keeps_state`."""
     in_order: bool
-    """Whether the worker's copy must have done all the earlier numbers."""
+    """Whether the worker's copy must have done all the earlier numbers. If not, each result of a
+    user's job says whether the copy `keeps_state`."""
 
 
 Finished = Iterator[tuple[Key, Result]]

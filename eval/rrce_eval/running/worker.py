@@ -1,8 +1,11 @@
-"""The processes that do tasks. Each has a loky executor of its own, so that a crash or a timeout
-ends only the task that caused it."""
+"""The local processes that do tasks.
+
+Each has a loky executor of its own, so that a crash or a timeout ends only the task that caused it.
+"""
 
 import contextlib
 import functools
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -10,7 +13,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from multiprocessing import resource_tracker
 from typing import Any
@@ -20,7 +24,7 @@ from numba.core import event
 
 from coordinators.support import interrupts
 
-from .tasks import Result, Task, perform
+from .tasks import Answers, Result, Task, perform
 
 _LOADING_SECONDS = 300
 _IDLE_SECONDS = 600
@@ -32,6 +36,39 @@ _workers: dict[tuple[str, int], "_Worker"] = {}
 _ended: set[str] = set()
 _parent: Any
 """In a worker, the line to its parent."""
+
+
+class Pool:
+    def __init__(self, jobs: int, timeout: float | None) -> None:
+        self.name, self.timeout = uuid.uuid4().hex, timeout
+        self.executor: futures.Executor = futures.ThreadPoolExecutor(jobs)
+        self.room = jobs
+        """How many tasks are handed out at a time."""
+
+    def run(self, tasks: Iterator[Task]) -> Answers:
+        """Yield the results as they finish. A task is taken only when there is room for it."""
+        running: dict[futures.Future[Any], Task] = {}
+        while True:
+            for task in itertools.islice(tasks, max(self.room - len(running), 0)):
+                running[self.submit(task)] = task
+            if not running:
+                return
+            for future in self.finished(list(running)):
+                yield running.pop(future), self.result_of(future)
+
+    def submit(self, task: Task) -> "futures.Future[Any]":
+        return self.executor.submit(carry_out, self.name, task, self.timeout)
+
+    def finished(self, running: list["futures.Future[Any]"]) -> set["futures.Future[Any]"]:
+        # A wait without end would not hear Ctrl-C on Windows.
+        return futures.wait(running, 0.5, futures.FIRST_COMPLETED).done
+
+    def result_of(self, future: "futures.Future[Any]") -> list[Result]:
+        return list(future.result())
+
+    def close(self) -> None:
+        end_run(self.name)
+        self.executor.shutdown()
 
 
 def carry_out(run: str, task: Task, timeout: float | None) -> list[Result]:
@@ -122,18 +159,22 @@ def _leave_with_parent() -> None:
 class _Copy:
     """A worker's copy of a job. It is kept for its next task, and with it a solver's cache."""
 
-    def __init__(self, pickled_job: bytes) -> None:
-        self.job, self.next = pickle.loads(pickled_job), 0
+    def __init__(self, pickled_job: bytes, in_order: bool) -> None:
+        self.job, self.next, self._in_order = pickle.loads(pickled_job), 0, in_order
+        self._as_new: bytes | None = None
 
-    def do(self, task: Task, numbers: Sequence[int]) -> list[Result]:
-        for earlier in range(self.next, numbers[0]) if task.in_order else ():
+    def __call__(self, numbers: Sequence[int]) -> list[Result]:
+        for earlier in range(self.next, numbers[0]) if self._in_order else ():
             _timed_apart(self.job, [earlier])
         self.next = numbers[-1] + 1
-        if not task.is_trial:
+        if self._in_order or self.job.identity:
             return list(self.job(numbers))
-        _timed_apart(self.job.state)  # The first pickle of an object adds a field to its class.
-        before, results = _timed_apart(self.job.state), _timed_apart(self.job, numbers)
-        return [x | {"keeps_state": not before or self.job.state() != before} for x in results]
+        # The first pickle of an object adds a field to its class, so it is made twice.
+        for _ in range(2 * (self._as_new is None)):
+            self._as_new = _timed_apart(self.job.state)
+        results = _timed_apart(self.job, numbers)
+        keeps_state = not self._as_new or self.job.state() != self._as_new
+        return [result | {"keeps_state": keeps_state} for result in results]
 
 
 def _timed_apart(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -149,12 +190,12 @@ _copy_of = functools.lru_cache(1)(_Copy)
 def _load_and_run(task: Task) -> list[Result]:
     numbers = [key.number for key in task.keys]
     try:
-        if task.is_trial or (task.in_order and _copy_of(task.pickled_job).next > numbers[0]):
+        if task.in_order and _copy_of(task.pickled_job, True).next > numbers[0]:
             _copy_of.cache_clear()
-        copy = (_Copy if task.is_trial else _copy_of)(task.pickled_job)
+        copy = _copy_of(task.pickled_job, task.in_order)
     except (Exception, SystemExit) as error:
         return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
     _parent.send(-1)
-    results = perform(functools.partial(copy.do, task), numbers)
+    results = perform(copy, numbers)
     _parent.send(1)
     return results

@@ -7,9 +7,9 @@ from typing import Any
 from rrce_env.support.text import counted
 
 from ..reporting import figures, plotting, training, verdict
-from ..reporting.assembly import warning_sections
 from ..reporting.document import Report, Section, Table
 from ..reporting.figures import Dot, Quantity
+from ..reporting.page import warning_sections
 from ..reporting.wording import GINIS, METRICS, OF_DISOBEDIENCE
 from .scores import BESIDE, OVERALL
 

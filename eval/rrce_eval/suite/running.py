@@ -6,25 +6,28 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from coordinators.learning.shipped import TASKS
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
-from rrce_env.formats import files, folders
+from rrce_env.formats import files, writing
 from rrce_env.support import checks
-from rrce_env.support.notes import note
+from rrce_env.support.arrays import Floats
+from rrce_env.support.text import note
 
 from .. import comparison
+from ..comparison import Results
 from ..entrants import Entrant, entrants_for, runs_in
 from ..evaluation import default_episodes
 from ..play.players import Players
 from ..reporting import comparison as comparison_report
-from ..reporting.assembly import announce_warnings, publish
-from ..reporting.page import write_report
-from ..results import Results
+from ..reporting.page import announce_warnings, publish, write_report
+from ..reporting.terminal import as_text
 from ..running import experiment, store
 from ..running.runner import Execution
-from .results import SuiteResults
-from .scores import OVERALL, SuiteEntries
+from .report import report
+from .scores import OVERALL, SuiteEntries, summary_of
 
 # A change to a task, the days or the reference needs a new name.
 NAME = "runways-1"
@@ -34,6 +37,54 @@ REFERENCE = "least-gap"
 DEFAULT = ("plan", "plan-aircraft", "fcfs", "max-weight")
 MANIFEST = "suite.json"
 _FORMAT, _VERSION = "rrce-env suite", 1
+
+
+class SuiteResults:
+    """What `run_suite` has found. It prints as a table.
+
+    Args:
+        entries: What was asked of the suite.
+        tasks: What `compare` has found on each task.
+
+    Attributes:
+        tasks: The `Results` of `compare`, by task.
+        summary: A dict. "scores" has each label's score by task and "overall", and "ci95" has the
+            same keys, with the interval over its runs, and outside the standard suite over the
+            days too. "runs" has the score of each run. "best" lists the highest scorer, and then
+            all whose paired difference from it may be 0. "metrics" has the means over the tasks of
+            "gini", "aircraft_gini", "max_delay", "regret" and "claim_compliance", which are `None`
+            unless all tasks were played, and "metrics_ci95" has their intervals.
+            "not_equilibria" lists the tasks on which a queue could gain by disobeying a
+            label, which then cannot be "best". "warnings" says why a score may mislead.
+            "missing" and "failed" say why a score is `None`. "suite" is "runways-1" if the
+            tasks and days were the standard ones, and else `None`.
+    """
+
+    def __init__(self, entries: SuiteEntries, tasks: dict[str, Results]) -> None:
+        self.tasks, self.summary = tasks, summary_of(entries, tasks)
+        self.report = report(self.summary, entries["folders"])
+
+    def scores(self, label: str) -> Floats:
+        """Return one entrant's scores as the matrix that rliable takes. Higher is better.
+
+        Args:
+            label: The entrant's key in `run_suite`.
+
+        Returns:
+            An array of shape `(runs, tasks)`, whose columns are in the order of `tasks`.
+
+        Raises:
+            InputError: If the label is unknown, or the entrant lacks or has failed a task.
+        """
+        runs = self.summary["runs"][checks.choice(label, self.summary["runs"], "label")]
+        if lacking := [task for task in self.tasks if runs[task] is None]:
+            raise InputError(
+                f"{label} has no matrix, since it has no score on {', '.join(lacking)}"
+            )
+        return np.array([runs[task] for task in self.tasks]).T
+
+    def __repr__(self) -> str:
+        return as_text(self.report)
 
 
 def run_suite(
@@ -125,7 +176,7 @@ def run_suite(
         )
     with contextlib.ExitStack() as stack:
         if folder:
-            stack.enter_context(folders.claimed(folder, MANIFEST))
+            stack.enter_context(writing.claimed(folder, MANIFEST))
         # Every task is checked before any is written, so that a refusal changes nothing.
         finishers = {}
         for task, plan in plans.items():
@@ -144,7 +195,7 @@ def run_suite(
 
 def redraw(folder: Path) -> SuiteResults:
     """Draw a suite's reports again from the results that its folder holds."""
-    with folders.claimed(folder, MANIFEST):
+    with writing.claimed(folder, MANIFEST):
         entries = files.read_versioned_json(folder / MANIFEST, _FORMAT, _VERSION).get("entries")
         if entries is None:
             raise InputError("the suite is not finished; run its command again first")
@@ -192,7 +243,7 @@ def _published(
 
 
 def _write_manifest(folder: Path, entries: SuiteEntries | None) -> None:
-    files.write_json(
+    writing.write_json(
         folder / MANIFEST, {"format": _FORMAT, "version": _VERSION, "entries": entries}
     )
 

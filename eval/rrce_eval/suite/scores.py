@@ -8,13 +8,13 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from rrce_env.simulation.rewards import Reward, debts
+from rrce_env.simulation.settings import Reward, debts
 from rrce_env.support.arrays import Floats
 
 from .. import intervals
+from ..comparison import Results
 from ..reporting.verdict import ROUNDING
 from ..reporting.wording import OF_DISOBEDIENCE
-from ..results import Results
 
 OVERALL = "overall"
 BESIDE = ("gini", "aircraft_gini", "max_delay")

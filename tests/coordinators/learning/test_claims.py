@@ -1,7 +1,7 @@
 import numpy as np
 
 from coordinators import Rounds, queue_features
-from coordinators.learning.claims import Claims
+from coordinators.learning.networks import Claims
 from rrce_env import Queue, Scenario
 
 

@@ -14,19 +14,24 @@ from rrce_env import Game, InputError, SolverError, read_nfg
 from rrce_env.commands import cli
 from rrce_env.commands.console import console
 from rrce_env.support import checks
-from rrce_env.support.notes import note
-from rrce_env.support.text import printable
+from rrce_env.support.text import note, printable
 
-from ..base import Coordinator
-from ..ce import CECoordinator
-from ..incentives import Margin, checked_margin
-from ..nash.coordinator import NashCoordinator
-from ..objectives import FairnessThreshold, MaxGini, Objective, Utilitarian, checked_objective
-from ..registry import SEARCHES, SOLVERS
-from ..rrce import RRCECoordinator
-from ..solution import Solution
-from ..support.names import Names
-from .objective_options import add_objective_options, named_objective
+from .base import Coordinator
+from .ce import CECoordinator
+from .incentives import Margin, checked_margin
+from .nash.coordinator import NashCoordinator
+from .objectives import (
+    FairnessThreshold,
+    MaxGini,
+    Minimax,
+    Objective,
+    Utilitarian,
+    checked_objective,
+)
+from .registry import SEARCHES, SOLVERS
+from .rrce import RRCECoordinator
+from .solution import Solution
+from .support.names import Names
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -203,3 +208,29 @@ def _print_best_total(options: argparse.Namespace, game: Game, solution: Solutio
     rounding = 1e-7 * np.abs(best.costs).sum() + 1e3 * game.tie_tolerance.sum()
     if solution.costs.sum() - best.objective > rounding:
         print(f"total payoff with --objective utilitarian  {0.0 - best.objective:.8g}")
+
+
+def add_objective_options(parser: argparse.ArgumentParser, *more: str) -> None:
+    parser.add_argument(
+        "--objective",
+        choices=("fairness", "utilitarian", "minimax", *more),
+        default="fairness",
+        help="what ce and rrce minimise (default: fairness, the paper's J"
+        + (")" if more else "; under separation, the least delay to come)"),
+    )
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        metavar="X",
+        help="the fairness objective's delta (default: the scenario's, else 0)",
+    )
+
+
+def named_objective(name: str, threshold: float | None) -> Objective | MaxGini | None:
+    if name == "fairness":
+        return None if threshold is None else FairnessThreshold(threshold)
+    if threshold is not None:
+        raise InputError(f"--threshold belongs to --objective fairness, not {name}")
+    if name == "max-gini":
+        return MaxGini()
+    return Utilitarian() if name == "utilitarian" else Minimax()

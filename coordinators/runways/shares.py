@@ -10,10 +10,10 @@ import numpy as np
 
 from rrce_env.support.arrays import Floats, Ints
 
+from ..correlated.best_lottery import BestLottery
+from ..correlated.goals import Threshold
 from ..lottery import Lottery
 from ..problem import Problem
-from .best_lottery import BestLottery
-from .goals import Threshold
 
 
 def best_shares(

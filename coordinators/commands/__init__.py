@@ -1,1 +1,0 @@
-"""The command rrce-solve, and the flags that name an objective."""
