@@ -1,6 +1,7 @@
 """The aircraft that join, and the runways that are closed, in each round."""
 
 import copy
+import hashlib
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -20,9 +21,9 @@ _JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
 class Traffic:
     """An airport's demand is a function of its seed and its episode's number alone.
 
-    It is drawn a block of rounds ahead. Poisson counts are drawn in the order of the rounds, so
-    the length of a block does not change them. The argument `airports` is the records of
-    `dynamics.AIRPORT`, which hold each one's place in its block and its day.
+    It is drawn a block of rounds ahead. Each episode has a stretch of its seed's stream, and each
+    round a place in that, so the length of a block changes nothing. The argument `airports` is the
+    records of `dynamics.AIRPORT`, which hold each one's place in its block and its day.
     """
 
     def __init__(self, scenario: Scenario, size: int) -> None:
@@ -31,8 +32,11 @@ class Traffic:
         self.coming = np.zeros((size, block, n + 1), dtype=np.int32)
         """For each round, the aircraft that join each queue, then the mask of unclosed runways."""
         self.episodes = [(0, 0)] * size
-        self._generators: dict[int, tuple[int | None, np.random.Generator, Any]] = {}
-        """Each airport's seed, its generator, and that at its origin. A fork has no seed."""
+        self._rng = seeding.generator(0, seeding.Stream.FORK)
+        self._origins: list[tuple[int | None, Any]] = [(None, None)] * size
+        """Each airport's seed, and the first state of that seed's stream. A fork has no seed."""
+        self._offsets = [0] * size
+        """Where each airport's episode begins in its stream. A jump is cheaper than seeding."""
         self._poisson = PoissonTable(scenario.hourly_rates)
         self._days = flight_rounds(scenario)
         last_rounds = [max(queue.max(initial=0) for queue in day) for day in self._days]
@@ -41,9 +45,10 @@ class Traffic:
     def restart(self, airports: Any, rows: Ints, episodes: Sequence[tuple[int, int]]) -> Any:
         """Start an episode at each of `rows`, and return the aircraft that join in round 0."""
         for row, (seed, number) in zip(rows.tolist(), episodes, strict=True):
-            self.episodes[row] = seed, number
-            if not self._days:
-                self._seek(row, seed, number)
+            self.episodes[row], self._offsets[row] = (seed, number), number * _JUMP
+            if not self._days and self._origins[row][0] != seed:
+                stream = seeding.generator(seed, seeding.Stream.TRAFFIC)
+                self._origins[row] = seed, stream.bit_generator.state
         if self._days:
             airports["day"][rows] = [self._scenario.day_of(*episode) for episode in episodes]
         airports["last_round"][rows] = self._last_rounds[airports["day"][rows]]
@@ -59,50 +64,38 @@ class Traffic:
 
     def fork(self, airports: Any, seeds: Sequence[int]) -> Self:
         """Return traffic for `airports` whose draws depend on each one's seed and round alone."""
-        twin, keys = copy.copy(self), list(zip(seeds, airports["round"].tolist(), strict=True))
-        # A fork has a stream of its own, so that no seed gives away the true future.
-        streams = {key: seeding.generator(key[0], seeding.Stream.FORK, key[1]) for key in set(keys)}
-        later = {key: (rng.bit_generator.random_raw() >> 1, 0) for key, rng in streams.items()}
-        twin.episodes = [later[key] for key in keys]
-        twin._generators = {row: (None, streams[key], None) for row, key in enumerate(keys)}
+        twin, keys = copy.copy(self), zip(seeds, airports["round"].tolist(), strict=True)
+        # Forks have a stream of their own, so that no seed gives away the true future.
+        twin._rng = seeding.generator(0, seeding.Stream.FORK)
+        twin._origins = [(None, twin._rng.bit_generator.state)] * len(seeds)
+        digests = (hashlib.blake2s(b"%x %x" % key, digest_size=16).digest() for key in keys)
+        twin._offsets = list(map(int.from_bytes, digests))
+        twin.episodes = [(offset >> 65, 0) for offset in twin._offsets]
         # A look-ahead seldom goes far, so it draws little at a time.
         twin.coming = np.zeros_like(self.coming[:, :_FORK_BLOCK])
         airports["cursor"] = twin.coming.shape[1]
         airports["last_round"] = self._last_rounds[airports["day"]]
         return twin
 
-    def _seek(self, row: int, seed: int, number: int) -> None:
-        """Jump to the episode's stretch of the seed's stream, which is cheaper than seeding."""
-        if row not in self._generators or self._generators[row][0] != seed:
-            rng = seeding.generator(seed, seeding.Stream.TRAFFIC)
-            self._generators[row] = seed, rng, rng.bit_generator.state
-        _, rng, origin = self._generators[row]
-        rng.bit_generator.state = origin
-        rng.bit_generator.advance(number * _JUMP % 2**128)  # type: ignore[attr-defined]
-
     def _draw(self, rows: Ints, firsts: Ints, days: Ints) -> None:
         """Fill the block of each of `rows`, from its round in `firsts` on."""
         scenario, block = self._scenario, self.coming.shape[1]
         groups: dict[tuple[int, int], list[int]] = {}
+        bits: Any = self._rng.bit_generator
         for row, first, day in zip(rows.tolist(), firsts.tolist(), days.tolist(), strict=True):
             groups.setdefault((first, day), []).append(row)
         for (first, day), group in groups.items():
-            rounds, unclosed = (
-                np.arange(first, first + block + 1),
-                scenario.open_runways(first, block),
-            )
+            rounds = np.arange(first, first + block + 1)
+            unclosed = scenario.open_runways(first, block)
             if self._days:
                 joined = np.diff([queue.searchsorted(rounds) for queue in self._days[day]])
                 self.coming[group] = np.vstack([joined, unclosed]).T
                 continue
             kinds = self._poisson.kinds[scenario.hour_of(rounds[:-1])]
-            shared: dict[np.random.Generator, Floats] = {}
             for row in group:
-                seed, rng, _ = self._generators[row]
-                uniform = shared[rng] if rng in shared else rng.random(kinds.shape)
-                if seed is None:  # Forks with one seed and round share a generator, and its draws.
-                    shared[rng] = uniform
-                self._poisson.invert(uniform, kinds, self.coming[row])
+                bits.state = self._origins[row][1]
+                bits.advance((self._offsets[row] + first * kinds.shape[1]) % 2**128)
+                self._poisson.invert(self._rng.random(kinds.shape), kinds, self.coming[row])
             self.coming[group, :, -1] = unclosed
 
 
