@@ -14,7 +14,6 @@ from ..support.compiled import kernel
 REWARDS = ("delay", "game", "fair")
 _GAME, _FAIR = REWARDS.index("game"), REWARDS.index("fair")
 _ROUNDING = 1e-9
-_SPARE_PLACES = 128
 
 
 def _record(*fields: tuple[str, type]) -> np.dtype[Any]:
@@ -306,15 +305,15 @@ def show(
 
 
 @kernel
-def moved_lines(queues: Any, lines: Any) -> Any:
-    """Return new lines that hold only the waiting aircraft, and have room for as many again."""
+def moved_lines(queues: Any, lines: Any, spare: int) -> Any:
+    """Return new lines with only the waiting aircraft, and room for as many and `spare` more."""
     size = 0
     for queue in queues.flat:
-        size += 2 * queue.backlog + _SPARE_PLACES
+        size += 2 * queue.backlog + spare
     moved, start = np.zeros(size, np.int32), 0
     for queue in queues.flat:
         for place in range(queue.tail - queue.head):
             moved[start + place] = lines[queue.head + place]
         queue.head, queue.tail = start, start + queue.tail - queue.head
-        start = queue.end = start + 2 * queue.backlog + _SPARE_PLACES
+        start = queue.end = start + 2 * queue.backlog + spare
     return moved

@@ -43,11 +43,11 @@ class Present:
     def playable(self) -> Self:
         """Return a copy with lines of its own."""
         twin = self[np.arange(len(self.airports))]
-        twin.move_lines()
+        twin.move_lines(spare=32)  # A look-ahead seldom goes far.
         return twin
 
-    def move_lines(self) -> None:
-        self.lines = dynamics.moved_lines(self.queues, self.lines)
+    def move_lines(self, spare: int = 128) -> None:
+        self.lines = dynamics.moved_lines(self.queues, self.lines, spare)
 
     def restart(self, rows: Ints) -> None:
         """Empty some airports, and put them in round 0."""
