@@ -79,3 +79,12 @@ def test_the_manual_has_a_line_for_each_folder():
         parents[len(indent)] = parents.get(len(indent) - 2, ROOT) / name
         drawn.add(parents[len(indent)])
     assert drawn == {path.parent for path in PATHS.values()}
+
+
+def test_the_tests_mirror_the_folders():
+    source = {name.replace(".", "/") for name, path in PATHS.items() if path.stem == "__init__"}
+    tests = ROOT / "tests"
+    tested = {path.parent.relative_to(tests).as_posix() for path in tests.rglob("test_*.py")}
+    assert tested - source == {".", "benchmarks", "stacks"}
+    # Only their users test these.
+    assert source - tested == {"rrce_env/catalogue", "rrce_env/commands", "coordinators/support"}

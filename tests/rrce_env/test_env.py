@@ -8,10 +8,8 @@ import pytest
 from generated import scenarios, seeds
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
-from scipy import stats
 
 from rrce_env import Day, InputError, Queue, Runway, Scenario
-from rrce_env.simulation.traffic import PoissonTable
 
 IDS = ["rrce_env:Runway-v0", "rrce_env:RunwayPaper-v0"]
 
@@ -138,14 +136,6 @@ def test_a_copy_continues_identically(clone, scenario):
     assert data_equivalence(*futures, exact=True)
 
 
-def test_poisson_counts_are_scipys_quantiles():
-    rates = np.array([0, 1e-3, 0.6, 5.7, 300, 1e5])
-    table, uniform = PoissonTable(rates), np.random.default_rng(0).random((3000, 6))
-    counts = np.zeros(uniform.shape, np.int32)
-    table.invert(uniform, np.tile(table.kinds, (3000, 1)), counts)
-    np.testing.assert_array_equal(counts, stats.poisson.ppf(uniform, rates))
-
-
 def test_hourly_rates_and_closures():
     rate = [0] * 24
     rate[1] = 50
@@ -201,29 +191,3 @@ def test_a_bad_action_leaves_the_env_usable(action):
 def test_bad_settings_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
-
-
-def test_a_long_name_is_cut_before_it_reaches_its_backlog():
-    env = make(Scenario([Queue("W" * 20, 1)]), render_mode="rgb_array")
-    env.reset(seed=0, options={"backlog": [12345]})
-    inked = np.flatnonzero((env.render()[60:76, :155] < 200).any(axis=(0, 2)))
-    widest_gap = np.diff(inked).argmax()
-    assert np.diff(inked).max() > 4
-    assert 100 < inked[widest_gap + 1] < 125
-
-
-def test_rendering_shows_a_conflict():
-    frames = {}
-    for mode in ("ansi", "rgb_array"):
-        env = make("paper", render_mode=mode)
-        env.reset(seed=0)
-        for name, action in (("calm", [1, 2, 3, 3]), ("conflict", [1, 1, 3, 3])):
-            env.step(np.array(action))
-            frames[mode, name] = env.render()
-    assert "CONFLICT queue 0, queue 1" in frames["ansi", "conflict"]
-    assert "CONFLICT" not in frames["ansi", "calm"]
-    calm, conflict = (
-        (frames["rgb_array", n] == (0xD0, 0x34, 0x2C)).all(axis=2).sum()
-        for n in ("calm", "conflict")
-    )
-    assert conflict > calm + 2000

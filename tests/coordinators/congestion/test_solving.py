@@ -227,3 +227,9 @@ def test_whatever_cannot_take_the_game_says_so(tmp_path):
     ):
         with pytest.raises(LimitError, match="RRCECoordinator"):
             solve(large)
+
+
+def test_random_starts_find_each_way_to_share_one_slot():
+    game = CongestionGame([[0, 1]] * 3, [[0, 15]] * 3, capacity=[1, 3])
+    solution = RRCECoordinator(Minimax(), "random", 30, seed=0).solve(game)
+    assert solution.costs == pytest.approx([10, 10, 10])

@@ -19,7 +19,7 @@ from coordinators import (
     Utilitarian,
     pure_nash_equilibria,
 )
-from coordinators.correlated import joint_actions
+from coordinators.correlated import joint_actions, methods
 from coordinators.nash import search
 from rrce_env import (
     InputError,
@@ -37,8 +37,11 @@ def random_game(n, m, seed=0):
 
 
 def check_all_methods(game, objective, expected, tolerance):
-    for method in ("columns", "dense"):
-        solution = CECoordinator(objective, method, seed=0).solve(game)
+    for method in ("auto", "columns", "dense"):
+        with pytest.MonkeyPatch.context() as patch:
+            if method != "auto":  # Small games would be solved exactly, whatever the method.
+                patch.setattr(methods, "EXACT_JOINT_ACTIONS", 0)
+            solution = CECoordinator(objective, method, seed=0).solve(game)
         oracles.assert_equilibrium(game, solution)
         assert solution.objective == pytest.approx(expected, abs=tolerance)
         assert expected - 10 * tolerance <= solution.lower_bound <= expected + tolerance
@@ -130,8 +133,9 @@ def test_the_milp_and_a_start_without_nash_reach_the_same_optimum(game, seed):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(joint_actions, "ENUMERATED_PROFILES", 0)
+        patch.setattr(methods, "EXACT_JOINT_ACTIONS", 0)
         patch.setattr(search.NashSearch, "find", no_equilibrium)
-        solution = CECoordinator(seed=seed).solve(game)
+        solution = CECoordinator(method="columns", seed=seed).solve(game)
     oracles.assert_equilibrium(game, solution)
     assert solution.objective == pytest.approx(oracles.best_ce(game, game.threshold), abs=1e-6)
 

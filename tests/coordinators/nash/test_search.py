@@ -168,3 +168,13 @@ def test_derivatives_are_the_costs_against_one_opponents_pure_actions(sizes):
         block = jacobian[ends[i] - sizes[i] : ends[i], ends[j] - sizes[j] : ends[j]]
         np.testing.assert_allclose(block, expected)
         np.testing.assert_allclose(costs[ends[i] - sizes[i] : ends[i]], expected @ mixed[j])
+
+
+def test_the_logit_path_solves_what_linearising_cannot(monkeypatch):
+    monkeypatch.setattr(search, "NEWTON_STEPS", 0)
+    monkeypatch.setattr(search, "iterate_linearised", lambda *_: None)
+    for seed in range(3):
+        table = np.random.default_rng(seed).random((3, 5, 5, 5))
+        game = NormalFormGame(table - table.mean(axis=0))
+        oracles.assert_equilibrium(game, solution := NashCoordinator(seed).solve(game))
+        assert np.count_nonzero(solution.joint) > 1

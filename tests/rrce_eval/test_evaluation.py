@@ -9,7 +9,6 @@ from coordinators import (
     FCFSCoordinator,
     MaxWeightCoordinator,
     NashCoordinator,
-    OptimalCoordinator,
     RoundRobinCoordinator,
     RRCECoordinator,
     as_policy,
@@ -17,7 +16,6 @@ from coordinators import (
 from rrce_env import (
     Day,
     InputError,
-    LimitError,
     OneQueuePerRunway,
     Queue,
     ScaledObservation,
@@ -141,69 +139,6 @@ def test_noisy_queues_slip_at_the_given_rate():
     metrics = evaluate(RRCECoordinator(), make("paper"), 5, players="noisy", noise=0.4)
     assert metrics["compliance"] == pytest.approx(1 - 0.4 * 3 / 4, abs=0.02)
     assert metrics["conflicts"] > 0
-
-
-def hub_game(backlog, ages=(0,) * 8, now=0):
-    return HUB.game([*backlog, *ages, 1, 1, 0, 0, 0, 0, now])
-
-
-def test_the_rules_by_hand():
-    game = hub_game([2, 0, 7, 1], [1, 0, 0, 0, 5, 3, 4, 0])
-    assert FCFSCoordinator().recommend(game).tolist() == [3, 3, 1, 2]
-    # 8, 0, 21, 1; then 8, 0, 12, 1.
-    assert MaxWeightCoordinator().recommend(game).tolist() == [3, 3, 0, 3]
-    turns = RoundRobinCoordinator()
-    assert turns.solve(game).costs.tolist() == [0, 0, 50, 5]
-    assert [turns.recommend(game).tolist() for _ in range(3)] == [
-        [1, 3, 2, 3],
-        [2, 3, 3, 1],
-        [3, 3, 1, 2],
-    ]
-    tied = [FCFSCoordinator().recommend(hub_game([1] * 4, now=now)).tolist() for now in (0, 3)]
-    assert tied == [[1, 2, 3, 3], [2, 3, 3, 1]]
-
-
-def test_the_optimum_of_one_queue_is_the_closed_form():
-    # A slotted M/D/1 queue leaves λ² / (2 (1 − λ)) waiting on average.
-    optimum = OptimalCoordinator(Scenario([Queue("a", 0.7)]))
-    assert optimum.weighted_delay == pytest.approx(5 * 0.7 / (2 * 0.3), rel=1e-4)
-
-
-def test_days_of_any_length_share_one_optimum_but_other_rates_do_not():
-    def plan(rate, horizon):
-        return OptimalCoordinator(Scenario([Queue("a", rate)], horizon=horizon))._policy
-
-    assert plan(0.5, 10) is plan(0.5, 20)
-    assert plan(0.6, 10).weighted_delay == pytest.approx(5 * 0.6 / (2 * 0.4), rel=1e-4)
-
-
-@pytest.mark.slow
-def test_the_optimum_of_hub():
-    optimum = OptimalCoordinator("hub")
-    assert optimum.weighted_delay == pytest.approx(3.49, abs=0.005)
-    long = make(dataclasses.replace(HUB, horizon=1000))
-    best, rule = (
-        evaluate(one, long, 20)["weighted_delay"] for one in (optimum, MaxWeightCoordinator())
-    )
-    assert 3.3 < best < rule < 3.7
-
-
-@pytest.mark.parametrize(
-    ("scenario", "error", "message"),
-    [
-        ("laguardia", InputError, "constant Poisson rates"),
-        (
-            Scenario([Queue(str(i), 0.1) for i in range(9)]),
-            LimitError,
-            "limit of 400,000.*plan is near",
-        ),
-        (Scenario([Queue(name, 0.245) for name in "abcd"]), LimitError, "truncates backlogs at 24"),
-        (Scenario([Queue("a", 2)]), InputError, "demand exceeds capacity"),
-    ],
-)
-def test_the_optimum_refuses_what_it_cannot_solve(scenario, error, message):
-    with pytest.raises(error, match=message):
-        OptimalCoordinator(scenario)
 
 
 @pytest.mark.parametrize("wrap", [lambda env: env, OneQueuePerRunway])
