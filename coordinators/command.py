@@ -23,12 +23,11 @@ from .nash.coordinator import NashCoordinator
 from .objectives import (
     FairnessThreshold,
     MaxGini,
-    Minimax,
     Objective,
     Utilitarian,
     checked_objective,
 )
-from .registry import SEARCHES, SOLVERS
+from .registry import OBJECTIVES, SEARCHES, SOLVERS, named_objective
 from .rrce import RRCECoordinator
 from .solution import Solution
 from .support.names import Names
@@ -213,7 +212,7 @@ def _print_best_total(options: argparse.Namespace, game: Game, solution: Solutio
 def add_objective_options(parser: argparse.ArgumentParser, *more: str) -> None:
     parser.add_argument(
         "--objective",
-        choices=("fairness", "utilitarian", "minimax", *more),
+        choices=(*OBJECTIVES, *more),
         default="fairness",
         help="what ce and rrce minimise (default: fairness, the paper's J"
         + (")" if more else "; under separation, the least delay to come)"),
@@ -224,13 +223,3 @@ def add_objective_options(parser: argparse.ArgumentParser, *more: str) -> None:
         metavar="X",
         help="the fairness objective's delta (default: the scenario's, else 0)",
     )
-
-
-def named_objective(name: str, threshold: float | None) -> Objective | MaxGini | None:
-    if name == "fairness":
-        return None if threshold is None else FairnessThreshold(threshold)
-    if threshold is not None:
-        raise InputError(f"--threshold belongs to --objective fairness, not {name}")
-    if name == "max-gini":
-        return MaxGini()
-    return Utilitarian() if name == "utilitarian" else Minimax()

@@ -20,7 +20,7 @@ from .batched.dispatch import (
 from .ce import CECoordinator
 from .learning.shipped import pretrained_for
 from .nash.coordinator import NashCoordinator
-from .objectives import Objective
+from .objectives import FairnessThreshold, MaxGini, Minimax, Objective, Utilitarian
 from .planners.day import DayCoordinator
 from .planners.optimal import OptimalCoordinator
 from .planners.planning import PlanningCoordinator, check_penalty
@@ -46,6 +46,7 @@ class Recipe(NamedTuple):
         return self.kind not in ("solver", "ahead")
 
 
+OBJECTIVES = ("fairness", "utilitarian", "minimax")
 SEARCHES = {"rrce": "guided", "rrce-random": "random", "rrce-brute": "brute"}
 SOLVERS: dict[str, Callable[[Objective | None], Coordinator]] = {
     "nash": lambda objective: NashCoordinator(),
@@ -182,3 +183,14 @@ def accepting(scenario: Scenario, wanted: Sequence[str]) -> list[str]:
     for reason, left_out in refusing.items():
         note(f"leaving out {', '.join(left_out)}: {reason}")
     return [name for name in wanted if not any(name in listed for listed in refusing.values())]
+
+
+def named_objective(name: str, threshold: float | None) -> Objective | MaxGini | None:
+    """Return the objective that the commands know by this name; `None` stands for the default."""
+    if name == "fairness":
+        return None if threshold is None else FairnessThreshold(threshold)
+    if threshold is not None:
+        raise InputError(f"--threshold belongs to --objective fairness, not {name}")
+    if name == "max-gini":
+        return MaxGini()
+    return Utilitarian() if name == "utilitarian" else Minimax()

@@ -156,8 +156,7 @@ class RunwayParallelEnv(HasSimulator, ParallelEnv[str, ByAgent, int]):  # type: 
     def render(self) -> Any:
         frame = self.joint_env.frame()
         if self._last_recommended is not None:
-            rules = self.scenario.rules
-            recommended = rules.tables.bits[rules.all_runways - self._last_recommended] > 0
+            recommended = self.scenario.rules.claims_of(self._last_recommended) > 0
             frame = dataclasses.replace(frame, recommended=recommended)
         return rendering.render(self.render_mode, frame)
 

@@ -166,6 +166,16 @@ class Rules:
             -(-backlog // self.capacity), counts
         ) if self.sees_backlog else counts
 
+    def claims_of(self, actions: Ints) -> Ints:
+        """Return `(..., r)` flags of the runways that each of `actions` claims, as 0 and 1."""
+        return np.asarray(self.tables.bits[self.all_runways - actions])
+
+    def legal(self, access: Ints, claim_limits: Ints) -> Bools:
+        """Return `(..., 2^r)` flags of the actions whose claims can all be used."""
+        every = np.arange(self.all_runways + 1)
+        kept = self.usable_claims(every, access[..., None], claim_limits[..., None])
+        return np.asarray(self.all_runways - kept == every)
+
     def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
         """Return the claim masks of `actions`, without the claims that cannot be used.
 

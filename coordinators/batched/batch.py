@@ -133,11 +133,9 @@ def recommend_all(
     # The flag is not inherited, since a user's subclass may pick otherwise.
     if vars(type(coordinator)).get("_picks_are_usable"):
         return owners_to_actions(rules, coordinator.assign(rounds))
-    access, limits = rules.claim_bounds(rounds.backlog.astype(np.int64), rounds.is_open)
     # A user's `assign` may change the arrays in place, so it gets a copy.
     own = dataclasses.replace(rounds, states=rounds.states.copy())
-    actions = owners_to_actions(rules, coordinator.owners_of(own))
-    return rules.all_runways - rules.usable_claims(actions, access, limits)
+    return rounds.made_legal(owners_to_actions(rules, coordinator.owners_of(own)))
 
 
 def _has_state(coordinator: BatchCoordinator) -> bool:

@@ -17,7 +17,7 @@ from rrce_env.protocol import (
     start_episode,
     takes_rounds,
 )
-from rrce_env.rounds import Rounds
+from rrce_env.rounds import Rounds, as_rounds
 from rrce_env.simulation import spaces
 from rrce_env.simulation.spaces import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
@@ -98,9 +98,8 @@ class CoordinatorPolicy:
             rounds = Rounds(scenarios[0].rules, batch)
             if plays_batches(first):
                 return recommend_all(first, rounds, starts)
-            advice, (_, _, access, limits, _) = first.recommend(rounds), rounds.stakes
-            kept = rounds.rules.all_runways - rounds.rules.usable_claims(advice, access, limits)
-            return np.asarray(kept if self._picks else advice)
+            advice = np.asarray(first.recommend(rounds))
+            return rounds.made_legal(advice) if self._picks else advice
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []
@@ -109,9 +108,7 @@ class CoordinatorPolicy:
             if starts[row]:
                 start_episode(coordinator, None)
             advice = checked_advice(coordinator.recommend(game), game)
-            actions.append(
-                game.rules.all_runways - game.usable_claims(advice) if self._picks else advice
-            )
+            actions.append(as_rounds(game).made_legal(advice)[0] if self._picks else advice)
         return np.array(actions)
 
     def _add_copy(self) -> None:

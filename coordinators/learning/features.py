@@ -7,7 +7,8 @@ import numpy as np
 
 from rrce_env import InputError
 from rrce_env.rounds import Rounds
-from rrce_env.simulation.settings import FAIRNESS, debts
+from rrce_env.simulation.features import scaled_debts
+from rrce_env.simulation.settings import FAIRNESS
 from rrce_env.states import Ledger
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints, Observation
@@ -67,7 +68,8 @@ def queue_features(
     for feature, column in zip(features, columns, strict=False):
         feature[:] = column
     if fairness is not None:
-        features[-1] = _debts(rounds, checks.choice(fairness, FAIRNESS, "fairness"))
+        fairness = checks.choice(fairness, FAIRNESS, "fairness")
+        features[-1] = scaled_debts(rounds.rules, fairness, *ledger_of(rounds)) / 2
     return np.ascontiguousarray(np.moveaxis(features, 0, -1))
 
 
@@ -165,11 +167,3 @@ def ledger_of(rounds: Rounds) -> Ledger:
             'so that its observations hold it, or give a coordinator info["game"]'
         )
     return ledger
-
-
-def _debts(rounds: Rounds, fairness: str) -> Floats:
-    ledger = ledger_of(rounds)
-    rules = rounds.rules
-    owed = np.array(debts(rules, fairness, list(ledger.minutes.T), list(ledger.aircraft.T))).T
-    unit = rules.delay_stakes.mean() if fairness == "queue" else rules.round_minutes
-    return np.asarray(np.arcsinh(owed / unit) / 2)

@@ -89,10 +89,7 @@ class Assignments:
         stakes = self._stakes.rows(None)
         savings, charges = weighed(stakes, duals[None])
         if starts is not None:
-            tables = self.game.rules.tables
-            kept = (
-                tables.bits[self.game.rules.all_runways - starts.clip(0)] * (starts >= 0)[..., None]
-            )
+            kept = self.game.rules.claims_of(starts.clip(0)) * (starts >= 0)[..., None]
             charges = charges - 1e-9 * savings.max() * kept.mean(axis=0)
         owners, forgone = cheapest_owners(stakes, savings, charges)
         return owners[0], float(forgone[0])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from coordinators import registry
-from coordinators.objectives import FairnessThreshold, Minimax, Utilitarian
+from coordinators.objectives import FairnessThreshold
+from coordinators.registry import OBJECTIVES, named_objective
 from rrce_env import InputError, Scenario
 from rrce_env.env import ScenarioLike
 from rrce_env.formats import files, scenario_file
@@ -186,9 +187,8 @@ def _options(
     names = {x for label in by_label for x in runs_in(label, by_label[label]) if isinstance(x, str)}
     options: dict[str | None, Any] = {}
     if objective is not None:
-        fairness = FairnessThreshold(scenario.rules.threshold)
-        goals = {"fairness": fairness, "utilitarian": Utilitarian(), "minimax": Minimax()}
-        options["objective"] = goals[checks.choice(objective, goals, "objective")]
+        named = named_objective(checks.choice(objective, OBJECTIVES, "objective"), None)
+        options["objective"] = named or FairnessThreshold(scenario.threshold)
         if names.isdisjoint(registry.names(option="objective")):
             note(f"the objective {objective} changes nothing: it is for ce and rrce, given by name")
     if strength is not None:

@@ -273,7 +273,7 @@ class RunwayGame(Game):
     @cached_property
     def legal(self) -> Bools:
         """Whether each queue can use every claim of each action. The shape is `(n, 2^r)`."""
-        return frozen(self._rules.all_runways - self._kept_claims == np.arange(2**self.n_runways))
+        return frozen(self._rules.legal(self.stakes.access, self.stakes.claim_limits))
 
     def matrix(self, i: int, j: int) -> Floats:
         """Return what player `i` pays because of player `j`, which is the paper's matrix C^ij.

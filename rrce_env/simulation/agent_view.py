@@ -85,12 +85,10 @@ class AgentView:
     def masks(self, simulator: Simulator) -> Bools:
         """Return `(b·n, m)` flags of the legal claims, and then one for each number of phantoms."""
         rules, shown = simulator.rules, States(simulator.rules, simulator.states)
-        access, most = rules.claim_bounds(shown.backlog.astype(np.int64), shown.is_open)
-        every = np.arange(self._n_claims)
-        kept = rules.usable_claims(every, access.reshape(-1, 1), most.reshape(-1, 1))
-        masks = np.ones((len(kept), len(every) + self._phantoms + bool(self._phantoms)), bool)
-        masks[:, : len(every)] = rules.all_runways - kept == every
-        return masks
+        legal = rules.legal(*shown.claim_bounds).reshape(-1, self._n_claims)
+        return np.hstack(
+            [legal, np.ones((len(legal), self._phantoms + bool(self._phantoms)), bool)]
+        )
 
     def sampling_masks(self, simulator: Simulator) -> list[Any]:
         """Return each queue's mask in the form that its action space's `sample` takes."""

@@ -1,14 +1,15 @@
 """Observations scaled for a neural network."""
 
 import copy
-from typing import Self
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
+from ..rules import Rules
 from ..scenario import Scenario
-from ..support.arrays import Observation
+from ..support.arrays import Floats, Observation
 from ..support.dates import MINUTES_PER_DAY
 from .settings import Reward, Settings, debts
 
@@ -83,9 +84,7 @@ class Features:
             parts += [observations[..., layout.waits], observations[..., layout.open]]
         minutes, aircraft = observations[..., layout.minutes], observations[..., layout.aircraft]
         if fairness := self._reward.fairness:
-            owed = debts(rules, fairness, minutes.T, aircraft.T).T
-            unit = rules.delay_stakes.mean() if fairness == "queue" else rules.round_minutes
-            parts.append(np.arcsinh(owed / unit))
+            parts.append(scaled_debts(rules, fairness, minutes, aircraft))
         elif self._ledger:
             weighted = minutes * rules.delay_stakes / rules.delay_stakes.mean()
             owed = (weighted - weighted.mean(axis=-1, keepdims=True)) / rules.round_minutes
@@ -94,3 +93,9 @@ class Features:
         if self._no_shows:
             parts.append(np.log1p(observations[..., -rules.n_queues :]))
         return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+
+def scaled_debts(rules: Rules, fairness: str, minutes: Any, aircraft: Any) -> Floats:
+    """Return the queues' debts as numbers near 1, from a ledger whose last axis is the queues."""
+    unit = rules.delay_stakes.mean() if fairness == "queue" else rules.round_minutes
+    return np.asarray(np.arcsinh(debts(rules, fairness, minutes.T, aircraft.T).T / unit))

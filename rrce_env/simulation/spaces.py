@@ -58,7 +58,7 @@ def is_flat(space: gym.Space[Any], scenario: Scenario) -> bool:
 
 def actions_to_picks(rules: Rules, actions: Ints, flat: bool) -> Ints:
     """Return each runway's first claimant, for a batch. An idle runway is given to queue 0."""
-    picks = rules.tables.bits[rules.all_runways - actions].argmax(axis=1)
+    picks = rules.claims_of(actions).argmax(axis=1)
     return np.asarray(picks @ rules.n_queues ** np.arange(rules.n_runways)[::-1] if flat else picks)
 
 
@@ -78,7 +78,7 @@ def pick_masks(states: States, flat: bool) -> Bools:
     If no queue can use a runway, every pick is allowed for it.
     """
     rules, shape = states.rules, (len(states), -1)
-    access, claim_limits = rules.claim_bounds(states.backlog.astype(np.int64), states.is_open)
+    access, claim_limits = states.claim_bounds
     masks = (rules.tables.bits[access * (claim_limits > 0)] > 0).swapaxes(1, 2)
     masks = masks | ~masks.any(axis=2, keepdims=True)
     if not flat:

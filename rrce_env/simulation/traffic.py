@@ -72,7 +72,8 @@ class Traffic:
         twin._offsets = list(map(int.from_bytes, digests))
         twin.episodes = [(offset >> 65, 0) for offset in twin._offsets]
         # A look-ahead seldom goes far, so it draws little at a time.
-        twin.coming = np.zeros(self.coming[:, :_FORK_BLOCK].shape, dtype=np.int32)
+        size, block, width = self.coming.shape
+        twin.coming = np.zeros((size, min(block, _FORK_BLOCK), width), dtype=np.int32)
         airports["cursor"] = twin.coming.shape[1]
         airports["last_round"] = self._last_rounds[airports["day"]]
         return twin

@@ -110,7 +110,7 @@ class Imitator(Learner):
 
 def _choices(rounds: Rounds, actions: Ints) -> tuple[Observation, Ints]:
     rules = rounds.rules
-    claims = rules.tables.bits[rules.all_runways - actions]
+    claims = rules.claims_of(actions)
     won, found = np.zeros(actions.shape, dtype=np.int64), []
     for runway in range(rules.n_runways):
         described = features.queue_features(rounds, runway, won)

@@ -152,7 +152,5 @@ class _Cheated(_Wrapper):
 class _CheatedInBatches(_Wrapper, BatchCoordinator):
     def assign(self, rounds: Rounds) -> Ints:
         advice = recommend_all(self._coordinator, self._trick.reported(rounds, self._rules))
-        claims = self._rules.tables.bits[
-            self._rules.all_runways - self._trick.taken(rounds, advice)
-        ]
+        claims = self._rules.claims_of(self._trick.taken(rounds, advice))
         return np.where(claims.any(axis=1), claims.argmax(axis=1), -1)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinators import LearnedCoordinator, registry
-from coordinators.command import add_objective_options, named_objective
+from coordinators.command import add_objective_options
 from rrce_env import InputError, RRCEError, Scenario
 from rrce_env.commands import cli
 from rrce_env.commands.scenario_options import add_scenario_options, scenario_from
@@ -190,7 +190,9 @@ def _compare(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         options.objective = options.objective or "fairness"
-        named_objective(options.objective, options.threshold)  # This refuses flags that disagree.
+        registry.named_objective(
+            options.objective, options.threshold
+        )  # This refuses flags that disagree.
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     if (names := options.coordinators) is None:
         names = comparison.default_names(scenario)

@@ -6,9 +6,9 @@ import numpy as np
 
 from coordinators.incentives import Incentives
 from rrce_env import Game, InputError
-from rrce_env.rules import Rules
+from rrce_env.states import States
 from rrce_env.support import checks
-from rrce_env.support.arrays import Bools, Ints
+from rrce_env.support.arrays import Ints
 
 PLAYERS = ("obedient", "noisy", "rational")
 _DEFAULT_NOISE = 0.1
@@ -23,21 +23,14 @@ class Players:
         self.noise = checks.number(chance, "noise, a probability,", most=1)
 
     def with_slips(
-        self,
-        rules: Rules,
-        backlog: Ints,
-        is_open: Bools,
-        advice: Ints,
-        generators: Sequence[np.random.Generator],
+        self, states: States, advice: Ints, generators: Sequence[np.random.Generator]
     ) -> Ints:
         """Return what noisy queues do. Each day has a row of the arrays, and its own generator."""
         # Every round takes the same draws, so that all coordinators meet the same slips.
-        draws = np.array([rng.random((2, rules.n_queues)) for rng in generators])
+        draws = np.array([rng.random((2, states.rules.n_queues)) for rng in generators])
         actions, slips = advice.copy(), draws[:, 0] < self.noise
         if slips.any():
-            access, limits = (x[slips][:, None] for x in rules.claim_bounds(backlog, is_open))
-            every = np.arange(rules.all_runways + 1)
-            legal = rules.all_runways - rules.usable_claims(every, access, limits) == every
+            legal = states.rules.legal(*(bound[slips] for bound in states.claim_bounds))
             picks = (draws[:, 1][slips] * legal.sum(axis=1)).astype(np.int64)
             actions[slips] = (legal.cumsum(axis=1) > picks[:, None]).argmax(axis=1)
         return actions

@@ -140,10 +140,8 @@ class Scorer:
             np.array, zip(*self._unmeasured, strict=True)
         )
         self._unmeasured, layout = [], self._rules.layout
-        backlog, is_open = (
-            states[..., layout.backlog].astype(np.int64),
-            states[..., layout.open] > 0,
-        )
+        backlog = states[..., layout.backlog].astype(np.int64)
+        is_open = states[..., layout.open] > 0
         gaps = regrets = self._rules.gains_from_deviating(backlog, is_open, advice).max(axis=2)
         if (disobeyed := (actions != advice) & playing[..., None]).any():
             regrets = self._rules.gains_from_deviating(backlog, is_open, actions).max(axis=2)
@@ -157,13 +155,12 @@ class Scorer:
     def _disobeying(
         self, states: States, advice: Ints, announced: incentives.Incentives | None
     ) -> Ints:
-        rules, backlog, is_open = self._rules, states.backlog.astype(np.int64), states.is_open
         if self._players.kind == "noisy":
-            return self._players.with_slips(rules, backlog, is_open, advice, self._generators)
+            return self._players.with_slips(states, advice, self._generators)
         if announced:
             return best_responses(self._airport.game, announced, advice[0])[None]
-        actions = advice.copy()
-        tempted = rules.gains_from_deviating(backlog, is_open, advice).any(axis=1)
+        rules, actions, backlog = self._rules, advice.copy(), states.backlog.astype(np.int64)
+        tempted = rules.gains_from_deviating(backlog, states.is_open, advice).any(axis=1)
         for day in np.flatnonzero(tempted & self._recorder.playing):
             game = RunwayGame(rules, states.states[day].tobytes())
             measured = self._announcements.measured(game, certain(advice[day]))
