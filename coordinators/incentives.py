@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrce_env import Game, InputError, NormalFormGame, SolverError, limits
-from rrce_env.games.base import count_profiles, in_groups
+from rrce_env.games.base import count_profiles
 from rrce_env.support import checks
 from rrce_env.support.arrays import Bools, Floats, Ints
+from rrce_env.support.compiled import kernel
 
 from .lottery import Lottery
 from .support.general_form import legal_counts
 
 Margin = float | tuple[float, ...]
-_FEW_PLAYERS = 64
 _MOST_CONFIRMED = 2**22
 _TOLERANCE = 1e-7
 """Under a lottery, a gain up to this share of what a player pays is the solvers' rounding."""
@@ -70,20 +70,9 @@ def checked_margin(margin: ArrayLike) -> Margin:
     return tuple(values.tolist()) if values.ndim else float(values)
 
 
-class Group(NamedTuple):
-    """The incentives of g players who have m actions each."""
-
-    players: Ints
-    told: Ints
-    """`(g, s)`: the actions that each may be told, in rising order. Some may have no chance."""
-    table: Floats
-    """`(g, s, m)`: each action's cost above the floor, times the chance of being told `told`."""
-
-
 class Incentives(NamedTuple):
     """What each player pays and could gain under a lottery."""
 
-    groups: list[Group]
     costs: Floats  # (n,) expected costs of obeying, above the floor
     gaps: Floats  # (n,) the most that swapping one recommended action for another gains
     coarse_gaps: Floats  # (n,) the most that one fixed action gains over all advice
@@ -94,11 +83,6 @@ class Incentives(NamedTuple):
     def hold(self) -> bool:
         return all((self.shortfalls <= self.tolerance).tolist())
 
-    def tables(self) -> Iterator[tuple[int, Ints, Floats]]:
-        """Yield each player with its rows of `told` and `table`, in no set order."""
-        for group in self.groups:
-            yield from zip(group.players.tolist(), group.told, group.table, strict=True)
-
     @property
     def worst_player(self) -> int:
         return int(np.argmax(self.shortfalls - self.tolerance))
@@ -106,32 +90,80 @@ class Incentives(NamedTuple):
 
 def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
     """Measure the incentives that `obedience` asks for, or else those of a plain CE."""
-    groups = []
-    costs, gaps, coarse_gaps, shortfalls = np.empty((4, game.n_players))
-    if lottery.profiles is None:
-        all_responses = in_groups(game.mixed_responses(lottery.mixed))
-    else:
-        all_responses = game.grouped_responses(lottery.profiles)
-    for players, responses in all_responses:
-        told, chances = _recommendations(lottery, players, responses.shape[2])
-        table = chances @ responses
-        obeying = table[np.arange(len(told))[:, None], np.arange(told.shape[1]), told]
-        gains = _without_illegal(game, players, obeying[:, :, None] - table)
-        costs[players] = np.add.reduce(obeying, 1)
-        gaps[players] = shortfalls[players] = np.maximum.reduce(gains, (1, 2))
-        coarse_gaps[players] = np.maximum.reduce(np.add.reduce(gains, 1), 1)
-        if obedience and not obedience.is_plain:
-            margins = obedience.margins[players, None] * chances.sum(axis=2)
-            gains = _without_illegal(game, players, _gains_with_margin(table, told, margins))
-            worst = gains.sum(axis=1) if obedience.coarse else gains.max(axis=1)
-            shortfalls[players] = worst.max(axis=1)
-        groups.append(Group(players, told, table))
+    n, profiles = game.n_players, lottery.profiles
+    margins = obedience.margins if obedience else np.zeros(n)
+    found = np.empty((4, n))
+    parts = (
+        game.mixed_responses(lottery.mixed) if profiles is None else game.pure_responses(profiles)
+    )
+    for players, starts, is_legal, responses in _by_players(game, parts):
+        chances = np.zeros(responses.shape)
+        if profiles is None:
+            chances[:] = np.concatenate(list(lottery.mixed[players]), axis=1)
+        else:
+            chances[np.arange(len(profiles))[:, None], profiles[:, players] + starts] = 1
+        chances *= lottery.weights[:, None]
+        _measure(found, players.start, responses, chances, starts, is_legal, margins[players])
+    costs, gaps, coarse_gaps, shortfalls = found
+    shortfalls = coarse_gaps if obedience and obedience.coarse else shortfalls
     tolerance = np.zeros(len(costs))
     if max(shortfalls.tolist()) > 0 or _has_deep_floor(game):
         tolerance = game.tie_at(costs + np.abs(obedience.margins) if obedience else costs)
         if not lottery.is_certain:
             tolerance += _lottery_tolerance(game, costs, shortfalls - tolerance)
-    return Incentives(groups, costs, gaps, coarse_gaps, shortfalls, tolerance)
+    return Incentives(costs, gaps, coarse_gaps, shortfalls, tolerance)
+
+
+def _by_players(game: Game, parts: Iterator[Floats]) -> Iterator[tuple[slice, Ints, Bools, Floats]]:
+    """Yield each part of the responses after its players, where their actions begin in it, and
+    which of those are legal."""
+    first, starts = 0, game.starts
+    for part in parts:
+        begin, end = starts[first], starts[first] + part.shape[1]
+        players = slice(first, first := int(starts.searchsorted(end)))
+        is_legal = np.ones(end - begin, bool) if game.illegal is None else ~game.illegal[begin:end]
+        yield players, starts[players] - begin, is_legal, np.ascontiguousarray(part)
+
+
+@kernel
+def _measure(
+    found: Floats,
+    first: int,
+    responses: Floats,
+    chances: Floats,
+    starts: Ints,
+    is_legal: Bools,
+    margins: Floats,
+) -> None:
+    """Fill in the cost, the two gaps and the shortfall in `found`, for players from `first` on.
+
+    `chances[k, a]` is the chance that component k is drawn and tells the action a.
+    """
+    count, width = responses.shape
+    expected, summed = np.empty(width), np.zeros(width)
+    for i in range(len(starts)):
+        begin, end = starts[i], starts[i + 1] if i + 1 < len(starts) else width
+        cost = gap = coarse_gap = shortfall = 0.0
+        for told in range(begin, end):
+            chance = 0.0
+            for k in range(count):
+                for a in range(begin, end if chances[k, told] else 0):
+                    expected[a] = (expected[a] if chance else 0) + chances[k, told] * responses[
+                        k, a
+                    ]
+                chance += chances[k, told]
+            for a in range(begin, end if chance else 0):
+                if a == told:
+                    cost += expected[a]
+                elif is_legal[a]:
+                    gain = expected[told] - expected[a]
+                    gap, shortfall = max(gap, gain), max(shortfall, gain + margins[i] * chance)
+                    summed[a] += gain
+        for a in range(begin, end):
+            coarse_gap = max(coarse_gap, summed[a])
+        player = first + i
+        found[0, player], found[1, player] = cost, gap
+        found[2, player], found[3, player] = coarse_gap, shortfall
 
 
 def _lottery_tolerance(game: Game, costs: Floats, shortfalls: Floats) -> Floats:
@@ -174,49 +206,15 @@ def confirmed(game: Game, lottery: Lottery, obedience: Obedience | None = None) 
     return again._replace(costs=check.costs, tolerance=np.minimum(check.tolerance, allowed))
 
 
-def _without_illegal(game: Game, players: Ints, gains: Floats) -> Floats:
-    """Set the gains `(g, ..., m)` of illegal actions to 0, in place: they are no deviations."""
-    if game.illegal is not None:
-        np.copyto(gains, 0, where=game.illegal[game.places(players, gains.shape[2])][:, None])
-    return gains
-
-
-def _recommendations(lottery: Lottery, players: Ints, m: int) -> tuple[Ints, Floats]:
-    """Return the actions `(g, s)` that the players may be told, and their chances.
-
-    Entry `[i, s, k]` is the chance that component k is drawn and tells player i its s-th action.
-    """
-    if lottery.profiles is None:
-        strategies = [lottery.mixed[player] for player in players.tolist()]
-        chances = np.array(strategies).swapaxes(1, 2) * lottery.weights
-        actions = np.flatnonzero(chances.any(axis=(0, 2)))
-        return actions[None].repeat(len(players), 0), chances[:, actions]
-    columns = lottery.profiles.T[players]
-    if len(players) > _FEW_PLAYERS and len(lottery.weights) < m:
-        # Between them, many players are told every action, though each is told only a few.
-        told = np.sort(columns)
-        chances = (told[:, :, None] == columns[:, None]) * lottery.weights
-        chances[:, 1:][told[:, 1:] == told[:, :-1]] = 0
-        return told, chances
-    actions = np.bincount(columns.ravel()).nonzero()[0]
-    chances = (actions[:, None] == columns[:, None]) * lottery.weights
-    return actions[None].repeat(len(players), 0), chances
-
-
-def _gains_with_margin(costs: Floats, told: Ints, margin: float | Floats) -> Floats:
-    """Return at `[..., b]` what b gains over the action `told`, plus the margin if they differ."""
-    own = *np.indices(told.shape, sparse=True), told
-    gains: Floats = (costs[own] + margin)[..., None] - costs
-    gains[own] = 0
-    return gains
-
-
 def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
     """Return, for each pure profile, whether it is an equilibrium with these margins."""
-    paid, shortfalls = np.empty((2, game.n_players, len(profiles)))
-    for players, responses in game.grouped_responses(profiles):
-        told = profiles.T[players]
-        gains = _gains_with_margin(responses, told, margins[players, None])
-        paid[players] = np.take_along_axis(responses, told[:, :, None], 2)[:, :, 0]
-        shortfalls[players] = _without_illegal(game, players, gains).max(axis=2)
-    return np.asarray((game.tie_at(paid.T + np.abs(margins)) >= shortfalls.T).all(axis=1))
+    paid, least = np.empty((2, *profiles.shape))
+    for players, starts, is_legal, responses in _by_players(game, game.pure_responses(profiles)):
+        told = np.arange(len(profiles))[:, None], profiles[:, players] + starts
+        others = np.where(is_legal, responses, np.inf)
+        others[told] = np.inf
+        paid[:, players], least[:, players] = (
+            responses[told],
+            np.minimum.reduceat(others, starts, 1),
+        )
+    return np.asarray((paid + margins - least <= game.tie_at(paid + np.abs(margins))).all(axis=1))

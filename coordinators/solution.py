@@ -136,7 +136,7 @@ class Solution:
             value = lottery.sum_of_squares(game.n_actions)
         else:
             value = objective_for(game, objective)(past + costs)
-        gap, coarse_gap = max(measured.gaps.tolist()), max(0.0, *measured.coarse_gaps.tolist())
+        gap, coarse_gap = max(measured.gaps.tolist()), max(measured.coarse_gaps.tolist())
         weights, bound = frozen(lottery.weights), _at_most(lower_bound, value)
         return cls(
             weights, costs, value, gap, bound, lottery, game.n_actions, Names.of(game), coarse_gap

@@ -84,7 +84,7 @@ class IncentiveRows:
     def of_profiles(self, profiles: Ints) -> tuple[Floats, Entries]:
         """Return the costs above the floor and the entries of pure columns, with no table."""
         game = self.game
-        costs = np.concatenate(list(game.pure_responses(profiles)), axis=1).ravel()
+        costs = np.hstack(list(game.pure_responses(profiles))).ravel()
         places = profiles + game.starts + sum(game.n_actions) * np.arange(len(profiles))[:, None]
         strides = np.ones(game.n_players, dtype=np.int64)
         rows, columns, players, told, played = self.deviations(profiles, places, strides)

@@ -1,4 +1,4 @@
-"""Pricing over all joint actions, for the exact CE."""
+"""The CE's search for its next columns, among all joint actions."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ class JointActionFinder:
     def __init__(
         self, game: Tabular, rng: np.random.Generator, deadline: Deadline, possible: Bools | None
     ) -> None:
-        """`possible` marks the joint actions of a table that are worth pricing."""
+        """`possible` marks the joint actions of a table that are worth searching."""
         self._game, self._rng, self._possible = game, rng, possible
         self._small = math.prod(game.n_actions) <= 2**24
         self._enumerable = math.prod(game.n_actions) <= ENUMERATED_PROFILES

@@ -56,9 +56,7 @@ def solve_milp(pairs: PairwiseCosts, cutoff: float, deadline: Deadline) -> tuple
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
-        raise SolverError(
-            f"HiGHS could not solve the pricing MILP: {highs.modelStatusToString(status)}"
-        )
+        raise SolverError(f"HiGHS could not solve the MILP: {highs.modelStatusToString(status)}")
     profiles = np.zeros((0, n), dtype=np.int64)
     if info.primal_solution_status == 2 and info.objective_function_value * unit < cutoff:
         chosen = np.array(highs.getSolution().col_value[:size])

@@ -191,7 +191,7 @@ def _best_responses(
     bits, legal = game.rules.tables.bits[::-1][actions].astype(float), game.legal[:, actions]
     # In units of its own cost of a conflict, each queue pays the same for each rival on a runway.
     units, all_yield = game.stakes.conflict_costs, np.full((1, n), actions[-1])
-    own = np.concatenate(list(game.pure_responses(all_yield)))[:, actions]
+    own = np.hstack(list(game.pure_responses(all_yield))).reshape(n, -1)[:, actions]
     own = np.where(legal, own / np.where(units > 0, units, 1)[:, None], np.inf)
     pairs = np.argwhere((units[:, None] > 0) & ~np.eye(n, dtype=bool))
     search = Annealing(PolymatrixGame.from_pairs(pairs, bits @ bits.T, own), rng, deadline)

@@ -1,9 +1,7 @@
 """What every game offers to users and to solvers."""
 
 import abc
-import itertools
 import math
-import operator
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property, lru_cache
@@ -18,8 +16,6 @@ from ..support import checks
 from ..support.arrays import Bools, Floats, Ints, frozen
 from .plausible import Plausible
 
-_GROUP_ENTRIES = 2**12
-
 
 class Game(abc.ABC):
     """An immutable finite game of n players, each of whom minimises a cost.
@@ -27,9 +23,10 @@ class Game(abc.ABC):
     Make a `NormalFormGame`, `PolymatrixGame`, `CongestionGame` or `RunwayGame`. A *profile*, or
     joint action, has one action index for each player.
 
-    Solvers see a game through *responses*: for each player in turn, a `(k, m_i)` array with the
-    cost of each of its actions against k choices of the others. Responses are measured from the
-    player's `cost_floor`, so a large constant in the costs takes no digits from the differences.
+    Solvers see a game through *responses*: the cost of each action against k choices of the others.
+    All players' actions stand in one row, and a large game gives that row in parts, each for some
+    players. Responses are measured from the player's `cost_floor`, so a large constant in the costs
+    takes no digits from the differences.
     """
 
     @property
@@ -75,10 +72,6 @@ class Game(abc.ABC):
         """Where each player's actions begin, when all players' actions stand in one row."""
         return frozen(np.cumsum((0, *self.n_actions[:-1])))
 
-    def places(self, players: Ints, count: int) -> Ints:
-        """Return where the actions of `players` stand in that row. Each has `count` actions."""
-        return np.asarray(self.starts[players, None] + np.arange(count))
-
     @property
     def illegal(self) -> Bools | None:
         """Marks the actions in that row that are not legal. It is `None` if all are legal."""
@@ -119,21 +112,14 @@ class Game(abc.ABC):
 
     @abc.abstractmethod
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        """Yield for each player the costs `(k, m_i)` of its actions against k `profiles`.
+        """Yield the costs of all actions against k `profiles`, in parts of shape `(k, actions)`.
 
         These costs are measured from the player's `cost_floor`.
         """
 
-    def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """Yield g players with equally many actions, and their responses `(g, k, m)` to `profiles`.
-
-        Each player is in one of the groups.
-        """
-        return in_groups(self.pure_responses(profiles))
-
     @abc.abstractmethod
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        """Yield for each player the costs `(k, m_i)` of its actions against k mixed profiles.
+        """Yield the costs of all actions against k mixed profiles, in parts `(k, actions)`.
 
         `strategies` has one `(k, m_i)` array of chances per player. The costs are measured from the
         player's `cost_floor`.
@@ -225,15 +211,6 @@ class Game(abc.ABC):
 def _numbered(prefix: str, count: int) -> tuple[str, ...]:
     """Return numbered names. They are shared, since every cached solution keeps its game's."""
     return tuple(f"{prefix}{number + 1}" for number in range(count))
-
-
-def in_groups(responses: Iterator[Floats]) -> Iterator[tuple[Ints, Floats]]:
-    """Stack players' small arrays of one shape, since numpy's calls cost more than their work."""
-    first = 0
-    for shape, alike in itertools.groupby(responses, operator.attrgetter("shape")):
-        while group := list(itertools.islice(alike, _GROUP_ENTRIES // (math.prod(shape) + 1) + 1)):
-            stacked = np.array(group) if len(group) > 1 else group[0][None]
-            yield np.arange(first, first := first + len(group)), stacked
 
 
 def count_profiles(sizes: Sequence[int]) -> int:

@@ -105,13 +105,10 @@ class CongestionGame(Game):
 
     def profile_costs(self, profiles: Ints) -> Floats:
         players = np.arange(self.n_players)
-        return np.asarray(self._answers(profiles, players, False)[..., 0].T + self.cost_floor)
+        return np.asarray(self._answers(profiles, players, False)[..., 0] + self.cost_floor)
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        return (one for _, responses in self.grouped_responses(profiles) for one in responses)
-
-    def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """Yield g players and their responses `(g, k, m)` to `profiles`.
+        """Yield the costs of all actions against k `profiles`, in parts of shape `(k, actions)`.
 
         A player who tries a closed action or a full resource stays where it is, so such an action
         costs it what its own does. A profile that does not fit raises an `InputError`.
@@ -120,9 +117,9 @@ class CongestionGame(Game):
         for first in range(0, self.n_players, step):
             players = np.arange(first, min(first + step, self.n_players))
             responses = self._answers(profiles, players, True)
-            for player, profile, _ in np.argwhere(np.isinf(responses)):
+            for profile, player, _ in np.argwhere(np.isinf(responses)):
                 raise InputError(self._misfit(profiles[profile], players[player]))
-            yield players, responses
+            yield responses.reshape(len(profiles), len(players) * self.n_actions[0])
 
     def _misfit(self, profile: Ints, player: int) -> str:
         """Say why the action of `player` under `profile` is not allowed."""
@@ -137,7 +134,7 @@ class CongestionGame(Game):
         return f"a joint action gives player {player} action {action}, which is not legal"
 
     def _answers(self, profiles: Ints, players: Ints, to_all: bool) -> Floats:
-        answers = np.empty((len(players), len(profiles), self.n_actions[0] if to_all else 1))
+        answers = np.empty((len(profiles), len(players), self.n_actions[0] if to_all else 1))
         _answer(self._network, np.array(profiles, np.int64, order="C"), players, answers)
         return answers
 
@@ -147,7 +144,7 @@ class CongestionGame(Game):
                 "a CongestionGame with capacities takes no mixed strategies, since a deviation "
                 "then depends on the draw. Give joint actions, or use Solution.from_joint."
             )
-        responses = np.empty((self.n_players, len(strategies[0]), self.n_actions[0]))
+        responses = np.empty((len(strategies[0]), sum(self.n_actions)))
         for k, profile in enumerate(zip(*strategies, strict=True)):
             supports = [strategy.nonzero()[0] for strategy in profile]
             entries = count_profiles(list(map(len, supports))) * sum(self.n_actions)
@@ -155,8 +152,8 @@ class CongestionGame(Game):
             outcomes = np.stack(np.broadcast_arrays(*np.ix_(*supports)), -1)
             outcomes = outcomes.reshape(-1, self.n_players)
             chances = np.array(profile)[np.arange(self.n_players), outcomes].prod(axis=1)
-            responses[:, k] = chances @ np.array(list(self.pure_responses(outcomes)))
-        return iter(responses)
+            responses[k] = chances @ np.hstack(list(self.pure_responses(outcomes)))
+        return iter([responses])
 
     @cached_property
     def cost_floor(self) -> Floats:
@@ -183,7 +180,7 @@ class CongestionGame(Game):
 
 @kernel
 def _answer(network: Network, profiles: Ints, players: Ints, answers: Floats) -> None:
-    """Fill `answers` `(g, k, m)` with the players' responses, or `(g, k, 1)` with what they pay."""
+    """Fill `answers` `(k, g, m)` with the players' responses, or `(k, g, 1)` with what they pay."""
     kinds, uses, costs, _, capacity, first, load_costs = network
     loads = np.zeros(len(capacity), np.int64)
     for p in range(len(profiles)):
@@ -211,8 +208,8 @@ def _answer(network: Network, profiles: Ints, players: Ints, answers: Floats) ->
                     elif first[resource] + 1 < first[resource + 1]:
                         cost += load_costs[first[resource] + loads[resource] + 1]
                 if step and cost == np.inf:
-                    cost = answers[g, p, own]
-                answers[g, p, action % count] = cost
+                    cost = answers[p, g, own]
+                answers[p, g, action % count] = cost
             for j in range(uses.shape[2]):
                 if uses[kind, own, j] >= 0:
                     loads[uses[kind, own, j]] += 1

@@ -46,8 +46,8 @@ def read_network(
     load_costs: Callable[[Ints, Any], ArrayLike] | None,
     capacity: ArrayLike | None,
 ) -> Network:
-    names, priced = (getattr(table, "columns", ()) for table in (uses, action_costs))
-    if len(names) and set(names) == set(priced):  # Both tables name the actions.
+    names, costed = (getattr(table, "columns", ()) for table in (uses, action_costs))
+    if len(names) and set(names) == set(costed):  # Both tables name the actions.
         action_costs = cast(Any, action_costs)[list(names)]
     given = _read_uses(checks.by_index(uses, "uses"))
     own = _read_action_costs(checks.by_index(action_costs, "action_costs"), given.shape[:2])

@@ -106,15 +106,15 @@ class NormalFormGame(Game):
         return np.asarray(self._table[:, *profiles.T].T)
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        for player, table in enumerate(self.above_floor):
-            index = [column[:, None] for column in profiles.T]
-            index[player] = np.arange(self.n_actions[player])[None].repeat(len(profiles), axis=0)
-            yield table[tuple(index)]
+        sizes, size = np.array(self.n_actions), self._table[0].size
+        players, strides = np.arange(self.n_players).repeat(sizes), size // sizes.cumprod()
+        steps = np.arange(len(players)) - self.starts[players] - profiles[:, players]
+        places = players * size + (profiles @ strides)[:, None] + steps * strides[players]
+        yield self.above_floor.ravel()[places]
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        profiles = list(zip(*strategies, strict=True))
-        for player, table in enumerate(self.above_floor):
-            yield np.array([_against(table, profile, player) for profile in profiles])
+        tables, profiles = list(enumerate(self.above_floor)), zip(*strategies, strict=True)
+        yield np.array([np.concatenate([_against(t, x, i) for i, t in tables]) for x in profiles])
 
     @cached_property
     def above_floor(self) -> Floats:

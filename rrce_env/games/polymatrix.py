@@ -175,20 +175,10 @@ class PolymatrixGame(Game):
         return costs
 
     def pure_responses(self, profiles: Ints) -> Iterator[Floats]:
-        totals = self.blocks.responses(profiles)
-        return (totals[:, actions] for actions in self._slices)
-
-    def grouped_responses(self, profiles: Ints) -> Iterator[tuple[Ints, Floats]]:
-        totals, sizes = self.blocks.responses(profiles), self.blocks.sizes
-        for m in set(self._sizes):
-            alike = np.flatnonzero(sizes == m)
-            for players in np.array_split(alike, len(alike) * len(profiles) * m // 2**18 + 1):
-                if len(players):
-                    yield players, totals[:, self.places(players, m)].swapaxes(0, 1)
+        yield self.blocks.responses(profiles)
 
     def mixed_responses(self, strategies: Sequence[Floats]) -> Iterator[Floats]:
-        totals = self.blocks.responses(np.concatenate(list(strategies), axis=1, dtype=float))
-        return (totals[:, actions] for actions in self._slices)
+        yield self.blocks.responses(np.concatenate(list(strategies), axis=1, dtype=float))
 
     @cached_property
     def _slices(self) -> list[slice]:

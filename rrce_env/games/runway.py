@@ -329,7 +329,7 @@ class RunwayGame(Game):
         return self._responses(np.array([x @ self._float_bits[kept] for x, kept in pairs]))
 
     def _responses(self, claimed: Floats) -> Iterator[Floats]:
-        """Yield each queue's costs above its floor, for each of its actions in each of k cases.
+        """Yield some queues' costs above their floor, for each action in each of k cases.
 
         `claimed` has the shape `(n, k, r)`, and holds the chance that a queue claims a runway.
         """
@@ -345,7 +345,7 @@ class RunwayGame(Game):
             np.arange(self.n_players)[:, None], counts
         ]
         # Several queues are done at once for speed, but few enough to take little memory.
-        step = 2**12 // (charges.shape[1] * yielding.shape[1]) + 1
+        step = 2**16 // (charges.shape[1] * yielding.shape[1]) + 1
         for first in range(0, len(yielding), step):
             some = slice(first, first + step)
             bits = self._float_bits.take(self._kept_claims[some], axis=0)
@@ -353,7 +353,7 @@ class RunwayGame(Game):
             responses += yielding[some, None]
             if from_others is not None:
                 responses += from_others[some]
-            yield from responses
+            yield responses.swapaxes(0, 1).reshape(-1, len(bits) * bits.shape[1])
 
     @property
     def _float_bits(self) -> Floats:

@@ -8,14 +8,13 @@ from rrce_env import NormalFormGame
 from rrce_env.games.base import unravel
 from rrce_env.games.polymatrix import from_whole_matrix
 from rrce_env.support.arrays import Bools, Floats, Ints
+from rrce_env.support.compiled import kernel
 
 from ...incentives import NoSuchEquilibrium, Obedience
 from ...lottery import Lottery
 from ...support.deadline import Deadline
 from ...support.general_form import Tabular
 from ..incentive_rows import Deviations, IncentiveRows
-
-_CHUNK_ENTRIES = 2**14
 
 
 class OutcomeTable:
@@ -30,7 +29,10 @@ class OutcomeTable:
         self.costs, self.offsets = _unrounded_costs(game, numbers)
         """The game's costs are `costs` `(n, joint actions)` plus `offsets` `(n,)`."""
         self.numbers = [
-            numbers.reshape(math.prod(sizes[:player]), m, -1).swapaxes(0, 1).reshape(m, -1)
+            numbers.reshape(math.prod(sizes[:player]), m, -1)
+            .swapaxes(0, 1)
+            .flatten()
+            .reshape(m, -1)
             for player, m in enumerate(sizes)
         ]
         """For each player, the joint actions' numbers by its action and the others' choice."""
@@ -82,34 +84,30 @@ def possible_outcomes(
     point can hold.
     """
     possible = np.ones(costs.shape[1], dtype=bool)
-    players = list(map(_Player, costs, numbers, margins, ties))
     before = None
     while before != (before := np.count_nonzero(possible)):
-        for player in players:
-            player.strike_out(possible, deadline)
+        for own, places, margin, tie in zip(costs, numbers, margins, ties, strict=True):
+            deadline.check()
+            _strike_out(possible, np.ascontiguousarray(own), places, margin, tie)
     return possible
 
 
-class _Player:
-    def __init__(self, costs: Floats, numbers: Ints, margin: float, tie: float) -> None:
-        self._costs, self._numbers, self._margin, self._tie = costs[numbers], numbers, margin, tie
-        self._last_counts = np.zeros(len(numbers), dtype=np.int64)
-
-    def strike_out(self, possible: Bools, deadline: Deadline) -> None:
-        left = possible[self._numbers]
-        counts = np.count_nonzero(left, axis=1)
-        changed = ((counts != self._last_counts) & (counts > 0)).nonzero()[0]
-        step = _CHUNK_ENTRIES // left.size + 1
-        for start in range(0, len(changed), step):
-            deadline.check()
-            told = changed[start : start + step]
-            against = left[told].any(axis=0)
-            costs = self._costs.compress(against, axis=1)
-            # Against a choice of the others that is not left, every action counts as good enough.
-            obeying = np.where(left[told][:, against], costs[told] + self._margin, np.inf)[:, None]
-            as_good = np.asarray((costs <= obeying).all(axis=2))
-            as_good[np.arange(len(told)), told] = False
-            if as_good.any():
-                beaten = (as_good[:, :, None] & (costs < obeying - self._tie)).any(axis=1)
-                possible[self._numbers[told][:, against][beaten]] = False
-        self._last_counts = counts
+@kernel
+def _strike_out(possible: Bools, costs: Floats, numbers: Ints, margin: float, tie: float) -> None:
+    """Strike out the joint actions in which one player is told an action that another one beats."""
+    m, choices = numbers.shape
+    left = np.empty(choices, np.int64)
+    for told in range(m):
+        count = 0
+        for choice in range(choices):
+            left[count] = choice
+            count += possible[numbers[told, choice]]
+        for other in range(m):
+            is_as_good = other != told
+            for choice in left[:count]:
+                is_as_good &= costs[numbers[other, choice]] <= costs[numbers[told, choice]] + margin
+                if not is_as_good:
+                    break
+            for choice in left[: count * is_as_good]:
+                if costs[numbers[other, choice]] < costs[numbers[told, choice]] + margin - tie:
+                    possible[numbers[told, choice]] = False

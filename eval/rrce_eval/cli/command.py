@@ -32,7 +32,6 @@ from ..running import experiment, store
 from ..running.runner import MOST_JOBS, Execution
 from ..suite import running as suite
 from . import entrant_options as entrants
-from . import frontier
 
 _RESERVED = "10^15, which no training meets"
 
@@ -224,7 +223,7 @@ def _audit(options: argparse.Namespace) -> Report:
 
 def _frontier(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
-    chosen, sweeps = frontier.sweeps(
+    chosen, sweeps = entrants.sweeps(
         scenario, *(_numbers(options, flag) for flag in ("thresholds", "strengths", "shares"))
     )
     names = _rules() if options.coordinators is None else options.coordinators

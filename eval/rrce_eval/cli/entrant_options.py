@@ -1,19 +1,24 @@
-"""The labelled entrants that the options `--coordinators` and `--policy` ask for."""
+"""The labelled entrants that `--coordinators`, `--policy` and the sweeps of `frontier` ask for."""
 
 import functools
 import importlib
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from coordinators import LearnedCoordinator
+from coordinators import FairnessThreshold, LearnedCoordinator, Utilitarian
 from coordinators.learning.policy_folder import run_folders
-from coordinators.registry import BUILT_INS
-from rrce_env import InputError
+from coordinators.registry import BUILT_INS, accepting, names
+from rrce_env import InputError, Scenario
 from rrce_env.support import checks
 
-from ..entrants import runs_in
+from ..entrants import Entrant, built_in, runs_in
+
+_THRESHOLD_FACTORS = (0, 0.25, 0.5, 1, 2, 4, 16, 64, 256)
+_STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+_SHARES = (0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def gather(
@@ -78,3 +83,33 @@ def imported(name: str) -> Any:
         return functools.reduce(getattr, attribute.split("."), module)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from None
+
+
+def sweeps(
+    scenario: Scenario,
+    thresholds: list[float] | None,
+    strengths: list[float] | None,
+    shares: list[float] | None,
+) -> tuple[dict[str, list[Entrant]], dict[str, Any]]:
+    """Return the swept coordinators by label, and the settings that the report's curves need."""
+    if thresholds is None:
+        thresholds = [(scenario.threshold or 1) * factor for factor in _THRESHOLD_FACTORS]
+    sweep: dict[str, float | None] = {
+        f"rrce Δ={x:.10g}": x for x in sorted(thresholds) if x != math.inf
+    }
+    sweep["rrce Δ=∞"] = None
+    chosen = {
+        label: [built_in("rrce", scenario, Utilitarian() if x is None else FairnessThreshold(x))]
+        for label, x in sweep.items()
+    }
+    settings: dict[str, Any] = {"sweep": sweep}
+    for key, option, given, default, form in (
+        ("shares", "share", shares, _SHARES, "{} Δ={:.10g}×mean"),
+        ("strengths", "strength", strengths, _STRENGTHS, "{} s={:.10g}"),
+    ):
+        swept = names(option=option) if given != [] else []
+        swept = accepting(scenario, swept) if given is None else swept
+        settings[key] = {x: {form.format(x, v): v for v in sorted(given or default)} for x in swept}
+        for name, curve in settings[key].items():
+            chosen |= {label: [built_in(name, scenario, value)] for label, value in curve.items()}
+    return chosen, settings

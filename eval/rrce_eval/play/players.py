@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coordinators.incentives import Incentives
-from rrce_env import Game, InputError
+from coordinators.lottery import Lottery
+from rrce_env import InputError, RunwayGame
 from rrce_env.states import States
 from rrce_env.support import checks
-from rrce_env.support.arrays import Ints
+from rrce_env.support.arrays import Floats, Ints
 
 PLAYERS = ("obedient", "noisy", "rational")
 _DEFAULT_NOISE = 0.1
@@ -36,14 +36,11 @@ class Players:
         return actions
 
 
-def best_responses(game: Game, announced: Incentives, advice: Ints) -> Ints:
-    """Return what rational queues do in one round. They obey on ties."""
-    actions = advice.copy()
-    for player, possible, table in announced.tables():
-        told = advice[player]
-        costs = table[possible.searchsorted(told)]
-        legal = game.legal_actions(player)
-        best = legal[costs[legal].argmin()]
-        if costs[told] - costs[best] > announced.tolerance[player]:
-            actions[player] = best
-    return actions
+def best_responses(game: RunwayGame, announced: Lottery, advice: Ints, tolerance: Floats) -> Ints:
+    """Return what rational queues do in one round. A gain within `tolerance` is a tie."""
+    queues, strategies = np.arange(game.n_players), announced.strategies(game.n_actions)
+    responses = np.hstack(list(game.mixed_responses(strategies))).reshape(-1, *game.legal.shape)
+    chances = np.array(strategies)[queues, :, advice] * announced.weights
+    costs = np.einsum("ik,kia->ia", chances, responses)
+    best = np.where(game.legal, costs, np.inf).argmin(axis=1)
+    return np.where(costs[queues, advice] - costs[queues, best] > tolerance, best, advice)

@@ -91,8 +91,9 @@ class Scorer:
         states, playing = simulator.states, self._recorder.playing
         advice, actions, announced = given if heard is None else heard[None], given, None
         if self._announcements.has_lotteries:
-            announced = self._announcements.behind(self._airport.game, advice[0])
-            self._gaps += announced.gaps.max() if announced else 0
+            game = self._airport.game
+            if announced := self._announcements.behind(game, advice[0]):
+                self._gaps += self._announcements.measured(game, announced).gaps.max()
         if self._players.kind != "obedient":
             actions = self._disobeying(States(self._rules, states), advice, announced)
         if self._phantoms is not None:
@@ -152,20 +153,21 @@ class Scorer:
         self._claims += claims.sum(axis=(0, 2))
         self._disobeyed_claims += (disobeyed & claims).sum(axis=(0, 2))
 
-    def _disobeying(
-        self, states: States, advice: Ints, announced: incentives.Incentives | None
-    ) -> Ints:
+    def _disobeying(self, states: States, advice: Ints, announced: Lottery | None) -> Ints:
         if self._players.kind == "noisy":
             return self._players.with_slips(states, advice, self._generators)
         if announced:
-            return best_responses(self._airport.game, announced, advice[0])[None]
+            return self._rational(self._airport.game, announced, advice[0])[None]
         rules, actions, backlog = self._rules, advice.copy(), states.backlog.astype(np.int64)
         tempted = rules.gains_from_deviating(backlog, states.is_open, advice).any(axis=1)
         for day in np.flatnonzero(tempted & self._recorder.playing):
             game = RunwayGame(rules, states.states[day].tobytes())
-            measured = self._announcements.measured(game, certain(advice[day]))
-            actions[day] = best_responses(game, measured, advice[day])
+            actions[day] = self._rational(game, certain(advice[day]), advice[day])
         return actions
+
+    def _rational(self, game: RunwayGame, announced: Lottery, advice: Ints) -> Ints:
+        check = self._announcements.measured(game, announced)
+        return advice if check.hold else best_responses(game, announced, advice, check.tolerance)
 
 
 def _added_in_order(total: Floats, rows: Floats) -> Floats:
@@ -212,7 +214,7 @@ class _ScoredSimulator(Simulator):
 
 
 class _Announcements:
-    """The incentives of the distribution that a recommendation was drawn from."""
+    """The lottery that a recommendation was drawn from, and its incentives."""
 
     def __init__(self, coordinator: object) -> None:
         is_certain = isinstance(coordinator, BatchCoordinator)
@@ -220,14 +222,13 @@ class _Announcements:
         self.has_lotteries = self._solve is not None
         self._known: dict[Hashable, incentives.Incentives] = {}
 
-    def behind(self, game: Game, advice: Ints) -> incentives.Incentives | None:
+    def behind(self, game: Game, advice: Ints) -> Lottery | None:
         """Return `None` if the advice was certain, or the announcement could not have given it."""
         solution = self._solve(game) if self._solve else None
         if not isinstance(solution, Solution):
             return None
-        if (lottery := lottery_of(solution)).is_certain or not _could_draw(lottery, advice):
-            return None
-        return self.measured(game, lottery)
+        lottery = lottery_of(solution)
+        return None if lottery.is_certain or not _could_draw(lottery, advice) else lottery
 
     def measured(self, game: Game, lottery: Lottery) -> incentives.Incentives:
         key = game.cost_key, lottery.key(), lottery.weights.tobytes()
