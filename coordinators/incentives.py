@@ -90,19 +90,19 @@ class Incentives(NamedTuple):
 
 def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) -> Incentives:
     """Measure the incentives that `obedience` asks for, or else those of a plain CE."""
-    n, profiles = game.n_players, lottery.profiles
-    margins = obedience.margins if obedience else np.zeros(n)
-    found = np.empty((4, n))
-    parts = (
-        game.mixed_responses(lottery.mixed) if profiles is None else game.pure_responses(profiles)
-    )
+    profiles, weights = lottery.profiles, lottery.weights[:, None]
+    margins = obedience.margins if obedience else np.zeros(game.n_players)
+    found = np.empty((4, game.n_players))
+    if profiles is None:
+        parts = game.mixed_responses(lottery.mixed)
+    else:
+        parts = game.pure_responses(profiles)
     for players, starts, is_legal, responses in _by_players(game, parts):
         chances = np.zeros(responses.shape)
         if profiles is None:
-            chances[:] = np.concatenate(list(lottery.mixed[players]), axis=1)
+            chances[:] = np.hstack(lottery.mixed[players]) * weights
         else:
-            chances[np.arange(len(profiles))[:, None], profiles[:, players] + starts] = 1
-        chances *= lottery.weights[:, None]
+            chances[np.arange(len(profiles))[:, None], profiles[:, players] + starts] = weights
         _measure(found, players.start, responses, chances, starts, is_legal, margins[players])
     costs, gaps, coarse_gaps, shortfalls = found
     shortfalls = coarse_gaps if obedience and obedience.coarse else shortfalls
@@ -115,8 +115,8 @@ def measure(game: Game, lottery: Lottery, obedience: Obedience | None = None) ->
 
 
 def _by_players(game: Game, parts: Iterator[Floats]) -> Iterator[tuple[slice, Ints, Bools, Floats]]:
-    """Yield each part of the responses after its players, where their actions begin in it, and
-    which of those are legal."""
+    """For each part of the responses, yield its players, the places in it at which their actions
+    begin, the flags of the legal actions, and the part itself."""
     first, starts = 0, game.starts
     for part in parts:
         begin, end = starts[first], starts[first] + part.shape[1]
@@ -147,20 +147,20 @@ def _measure(
         for told in range(begin, end):
             chance = 0.0
             for k in range(count):
-                for a in range(begin, end if chances[k, told] else 0):
-                    expected[a] = (expected[a] if chance else 0) + chances[k, told] * responses[
-                        k, a
-                    ]
-                chance += chances[k, told]
+                weight = chances[k, told]
+                for a in range(begin, end if weight else 0):
+                    expected[a] = (expected[a] if chance else 0) + weight * responses[k, a]
+                chance += weight
             for a in range(begin, end if chance else 0):
                 if a == told:
                     cost += expected[a]
                 elif is_legal[a]:
                     gain = expected[told] - expected[a]
-                    gap, shortfall = max(gap, gain), max(shortfall, gain + margins[i] * chance)
-                    summed[a] += gain
+                    gap, summed[a] = max(gap, gain), summed[a] + gain
+                    # Unlike `max`, this keeps a NaN, which then fails the check.
+                    shortfall = np.maximum(shortfall, gain + margins[i] * chance)
         for a in range(begin, end):
-            coarse_gap = max(coarse_gap, summed[a])
+            coarse_gap = np.maximum(coarse_gap, summed[a])
         player = first + i
         found[0, player], found[1, player] = cost, gap
         found[2, player], found[3, player] = coarse_gap, shortfall

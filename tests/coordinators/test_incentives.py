@@ -13,7 +13,9 @@ from coordinators import (
     RRCECoordinator,
     Utilitarian,
     best_lottery,
+    incentives,
 )
+from coordinators.lottery import Lottery
 from rrce_env import InputError, NormalFormGame, PolymatrixGame, SolverError
 
 SOLVERS = [
@@ -85,3 +87,11 @@ def test_a_huge_reward_gives_an_equilibrium_or_an_error(seed):
             with contextlib.suppress(SolverError):
                 assert_no_gain(game, solver.solve(game), 1e-3)
     assert_no_gain(game := forms(costs)[0], CECoordinator().solve(game))
+
+
+@pytest.mark.parametrize("coarse", [False, True])
+def test_a_chance_that_is_not_a_number_fails_the_check(coarse):
+    game, profiles = NormalFormGame([np.eye(2)] * 2), np.array([[0, 1], [1, 0]])
+    obedience = incentives.Obedience(game, coarse=coarse)
+    assert incentives.measure(game, Lottery(np.array([0.5, 0.5]), profiles), obedience).hold
+    assert not incentives.measure(game, Lottery(np.array([1, np.nan]), profiles), obedience).hold
