@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from coordinators import CECoordinator, NashCoordinator, RRCECoordinator, Utilitarian
 from rrce_env import SolverError
+from rrce_env.support.compiled import clock
 
 from .awkward import KINDS, awkward_game, exact_best_total
 from .report import duration, table
@@ -48,12 +48,12 @@ def _use_one_thread() -> None:
 def _trial(kind: str, seed: int) -> Trial:
     game, seconds, found = awkward_game(kind, seed), {}, {}
     for name, make in _SOLVERS.items():
-        started = time.process_time()
+        started = clock()
         try:
             found[name] = make(seed).solve(game).objective
         except SolverError as error:
             print(f"{name}, {kind}, seed {seed}: {error}")
-        seconds[name] = time.process_time() - started
+        seconds[name] = clock() - started
     matches = None
     if math.prod(game.n_actions) <= _ORACLES_OUTCOMES:
         exact = exact_best_total(game)
