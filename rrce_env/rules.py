@@ -1,4 +1,4 @@
-"""An airport's constants, and the rules of one round: which claims count and what they cost."""
+"""An airport's constants, and which claims count in a round."""
 
 import dataclasses
 from functools import cache, cached_property
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .separation import Separation
-from .support.arrays import Bools, Floats, Ints, Observation, frozen
+from .support.arrays import Floats, Ints, Observation, frozen
 
 STAKES = ("backlog", "rate")
 UNLIMITED = 2**24
@@ -129,23 +129,18 @@ class Rules:
 
     @cached_property
     def unit_costs(self) -> Floats:
-        """What each queue pays for one of the units that `yield_cost` counts."""
+        """What each queue pays for a unit: k waiting aircraft count as k·(k + 1) units, or under
+        rate stakes each yielded runway as one."""
         return (self.round_minutes if self.sees_backlog else self.least_penalty) * self._scales
 
     @cached_property
     def _scales(self) -> Floats:
         return np.array(self.weights) / 2 if self.sees_backlog else np.array(self.rates)
 
-    def yield_cost(self, backlog: Any, claimed: Any) -> Floats:
-        """Return what each queue pays if it claims `claimed` runways unopposed."""
-        left = np.maximum(backlog - claimed * self.capacity, 0)
-        units = left * (left + 1) if self.sees_backlog else self.n_runways - claimed
-        return np.asarray(self.unit_costs * units)
-
-    def conflict_cost(self, backlog: Any) -> Floats:
-        """Return what each queue pays per rival on each runway that it claims."""
-        units = backlog * (backlog + 1) if self.sees_backlog else 1
-        return np.asarray(self.collision_penalty * self._scales * units)
+    @cached_property
+    def conflict_costs(self) -> Floats:
+        """What each queue pays per rival on a runway that it claims, if one aircraft waits."""
+        return self.collision_penalty * self._scales * (2 if self.sees_backlog else 1)
 
     @property
     def gaps(self) -> Floats:
@@ -155,56 +150,9 @@ class Rules:
         by_class = np.array(separation.seconds) / 60
         return np.asarray(by_class[np.ix_(separation.classes, separation.classes)])
 
-    def claim_bounds(self, backlog: Ints, is_open: Bools) -> tuple[Ints, Ints]:
-        """Return the mask of the runways that each queue may claim, and how many it can use.
-
-        `backlog` has the shape `(..., n)` of both results, and `is_open` has `(..., r)`.
-        """
-        access = np.array(self.allowed) & is_open.dot(self.tables.values)[..., None]
-        counts = self.tables.counts[access]
-        return access, np.minimum(
-            -(-backlog // self.capacity), counts
-        ) if self.sees_backlog else counts
-
     def claims_of(self, actions: Ints) -> Ints:
         """Return `(..., r)` flags of the runways that each of `actions` claims, as 0 and 1."""
         return np.asarray(self.tables.bits[self.all_runways - actions])
-
-    def legal(self, access: Ints, claim_limits: Ints) -> Bools:
-        """Return `(..., 2^r)` flags of the actions whose claims can all be used."""
-        every = np.arange(self.all_runways + 1)
-        kept = self.usable_claims(every, access[..., None], claim_limits[..., None])
-        return np.asarray(self.all_runways - kept == every)
-
-    def usable_claims(self, actions: Ints, access: Ints, claim_limits: Ints) -> Ints:
-        """Return the claim masks of `actions`, without the claims that cannot be used.
-
-        Those are the runways outside `access`, and the last claims beyond `claim_limits`.
-        """
-        return np.asarray(self.tables.first[~actions & access, claim_limits])
-
-    def gains_from_deviating(self, backlog: Ints, is_open: Bools, actions: Ints) -> Floats:
-        """Return what each queue would save by its best response to the others' `actions`.
-
-        This is the equilibrium check for one joint action in each of many rounds. `backlog`,
-        `actions` and the result have the shape `(..., n)`, and `is_open` has `(..., r)`.
-        """
-        access, limits = self.claim_bounds(backlog, is_open)
-        claims = self.usable_claims(actions, access, limits)
-        claimed = self.tables.bits.take(claims, axis=0)
-        rivals = claimed.sum(axis=-2, keepdims=True) - claimed
-        floor, per_rival = self.yield_cost(backlog, limits), self.conflict_cost(backlog)
-
-        def cost(count: Any, met: Any) -> Floats:
-            return np.asarray(self.yield_cost(backlog, count) - floor + per_rival * met)
-
-        # The best way to claim k runways is to take those with the fewest rivals.
-        usable = self.tables.bits.take(access, axis=0)
-        fewest = np.sort(np.where(usable, rivals, self.n_queues), axis=-1).cumsum(axis=-1)
-        best = cost(0, 0)
-        for k in range(1, self.n_runways + 1):
-            best = np.where(k <= limits, np.minimum(best, cost(k, fewest[..., k - 1])), best)
-        return cost(self.tables.counts[claims], (rivals * claimed).sum(axis=-1)) - best
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The cached tables are left out, because a game may go to another process at every step.

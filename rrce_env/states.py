@@ -128,15 +128,5 @@ class States:
             mixed ^= mixed >> np.uint64(32)
         return mixed.view(np.int64).argsort(axis=1)
 
-    @property
-    def claim_bounds(self) -> tuple[Ints, Ints]:
-        """The mask of the runways that each queue may claim, and how many of them it can use. Both
-        have the shape `(b, n)`."""
-        return self.rules.claim_bounds(self.backlog.astype(np.int64), self.is_open)
-
-    def made_legal(self, actions: Ints) -> Ints:
-        """Return the `(b, n)` `actions` without the claims that their queues cannot use."""
-        return self.rules.all_runways - self.rules.usable_claims(actions, *self.claim_bounds)
-
     def _by_runway(self, part: slice) -> Floats:
         return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)

@@ -264,7 +264,7 @@ class RunwayGame(Game):
 
         `profiles` holds valid joint actions, and has the shape `(..., n)` of the result.
         """
-        return self._rules.usable_claims(profiles, self.stakes.access, self.stakes.claim_limits)
+        return self.stakes.usable_claims(profiles)
 
     @cached_property
     def illegal(self) -> Bools | None:
@@ -273,7 +273,7 @@ class RunwayGame(Game):
     @cached_property
     def legal(self) -> Bools:
         """Whether each queue can use every claim of each action. The shape is `(n, 2^r)`."""
-        return frozen(self._rules.legal(self.stakes.access, self.stakes.claim_limits))
+        return frozen(self.stakes.legal)
 
     def matrix(self, i: int, j: int) -> Floats:
         """Return what player `i` pays because of player `j`, which is the paper's matrix C^ij.
@@ -361,11 +361,7 @@ class RunwayGame(Game):
 
     @cached_property
     def _kept_claims(self) -> Ints:
-        """The mask of the usable claims of each queue's actions. The shape is `(n, 2^r)`."""
-        stakes, actions = self.stakes, np.arange(2**self.n_runways)
-        return self._rules.usable_claims(
-            actions, stakes.access[:, None], stakes.claim_limits[:, None]
-        )
+        return self.stakes.kept_claims
 
     @cached_property
     def cost_floor(self) -> Floats:

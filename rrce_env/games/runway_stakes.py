@@ -10,6 +10,7 @@ from ..rules import claim_tables
 from ..states import States
 from ..support import checks
 from ..support.arrays import Bools, Floats, Ints
+from ..support.compiled import kernel
 
 
 class Stakes(NamedTuple):
@@ -50,7 +51,31 @@ class Stakes(NamedTuple):
         shape is `(n, r)`."""
         return self.conflict_costs[..., None] - self.gains[..., :1] + self.own_prices
 
-    def rows(self, index: int | Ints | None) -> "Stakes":
+    def usable_claims(self, actions: Ints) -> Ints:
+        """Return the claim masks of `actions`, without the claims that cannot be used.
+
+        Those are the runways outside `access`, and the last claims beyond `claim_limits`. The
+        queues are the last axis of `actions` and of the result.
+        """
+        first = claim_tables(self.yield_costs.shape[-1] - 1).first
+        return np.asarray(first[~actions & self.access, self.claim_limits])
+
+    @property
+    def kept_claims(self) -> Ints:
+        """The usable claims of each action of each queue. The shape is `(n, 2^r)`."""
+        actions = np.arange(2 ** (self.yield_costs.shape[-1] - 1))
+        each = self._replace(
+            access=self.access[..., None], claim_limits=self.claim_limits[..., None]
+        )
+        return each.usable_claims(actions)
+
+    @property
+    def legal(self) -> Bools:
+        """Whether each queue can use every claim of each action. The shape is `(n, 2^r)`."""
+        kept = self.kept_claims
+        return np.asarray(kept == np.arange(kept.shape[-1])[::-1])
+
+    def rows(self, index: int | Ints | Bools | None) -> "Stakes":
         """Index the first axis. A number picks one round, and `None` makes one round a batch."""
         parts: list[Any] = [None if part is None else part[index] for part in self]
         return Stakes(*parts)
@@ -72,16 +97,91 @@ class Stakes(NamedTuple):
 
 def stakes_of(rounds: States) -> Stakes:
     """Return the stakes that the airport's rules set in each of `rounds`."""
-    if not (
-        np.isfinite(rounds.states).all() and (rounds.backlog == abs(rounds.backlog.round())).all()
-    ):
+    rules, states = rounds.rules, np.require(rounds.states, np.float64, ("C", "W"))
+    shape = len(states), rules.n_queues
+    costs = np.empty((*shape, rules.n_runways + 1)), np.empty(shape)
+    parts = *costs, np.empty(shape, np.int64), np.empty(shape, np.int64)
+    traits = np.array(rules.allowed), rules.unit_costs, rules.conflict_costs
+    given = states, *traits, rules.layout.open.start, rules.capacity, rules.sees_backlog
+    if states.shape[1] not in rules.state_sizes or not _fill_stakes(parts, *given):
         raise InputError(
-            "expected raw observations, which are finite and start with whole backlogs; got "
-            f"{checks.brief(rounds.states)}"
+            "expected this airport's raw observations, which are finite and start with whole "
+            f"backlogs; got {checks.brief(rounds.states)}"
         )
-    rules, backlog = rounds.rules, rounds.backlog.astype(np.int64)
-    yield_costs = np.empty((*backlog.shape, rules.n_runways + 1))
-    claimed = np.arange(rules.n_runways + 1)[:, None, None]
-    yield_costs.transpose(2, 0, 1)[:] = rules.yield_cost(backlog, claimed)
-    conflict_costs = np.zeros(backlog.shape) + rules.conflict_cost(backlog)
-    return Stakes(yield_costs, conflict_costs, *rules.claim_bounds(backlog, rounds.is_open))
+    return Stakes(*parts)
+
+
+@kernel
+def _fill_stakes(
+    parts: tuple[Floats, Floats, Ints, Ints],
+    states: Floats,
+    allowed: Ints,
+    unit_costs: Floats,
+    unit_conflicts: Floats,
+    first_open: int,
+    capacity: int,
+    sees_backlog: bool,
+) -> bool:
+    """Fill in the `parts` of the stakes, and return whether `states` are raw observations."""
+    yield_costs, conflict_costs, access, claim_limits = parts
+    rows, n, r = len(states), len(allowed), yield_costs.shape[2] - 1
+    is_raw = True
+    for row in range(rows):
+        is_open = 0
+        for place in range(states.shape[1]):
+            is_raw &= np.isfinite(states[row, place])
+        for k in range(r):
+            is_open = 2 * is_open + int(states[row, first_open + k] > 0)
+        for i in range(n):
+            backlog, usable, needed = states[row, i], 0, 0
+            is_raw &= backlog == abs(np.floor(backlog))
+            access[row, i] = allowed[i] & is_open
+            for k in range(r + 1):
+                left = max(backlog - k * capacity, 0.0)
+                units = left * (left + 1) if sees_backlog else r - k
+                yield_costs[row, i, k] = unit_costs[i] * units
+                usable, needed = usable + (access[row, i] >> k & 1), needed + int(units > 0)
+            claim_limits[row, i] = min(usable, needed)
+            at_stake = backlog * (backlog + 1) / 2 if sees_backlog else 1.0
+            conflict_costs[row, i] = unit_conflicts[i] * at_stake
+    return is_raw
+
+
+def gains_from_deviating(stakes: Stakes, actions: Ints) -> Floats:
+    """Return what each queue would save by its best response to the others' `(b, n)` `actions`.
+
+    This is the equilibrium check for one joint action in each of many rounds without prices.
+    """
+    return _best_gains(*stakes[:4], stakes.usable_claims(actions))
+
+
+@kernel
+def _best_gains(
+    yield_costs: Floats, conflict_costs: Floats, access: Ints, claim_limits: Ints, claims: Ints
+) -> Floats:
+    (rows, n), r = claims.shape, yield_costs.shape[2] - 1
+    gains, claimants = np.empty((rows, n)), np.empty(r, np.int64)
+    for row in range(rows):
+        for k in range(r):
+            claimants[k] = 0
+            for i in range(n):
+                claimants[k] += claims[row, i] >> k & 1
+        for i in range(n):
+            own, floor = claims[row, i], yield_costs[row, i, claim_limits[row, i]]
+            count = rivals = 0
+            for k in range(r):
+                count, rivals = count + (own >> k & 1), rivals + (own >> k & 1) * (claimants[k] - 1)
+            paid = yield_costs[row, i, count] - floor + conflict_costs[row, i] * rivals
+            # The best way to claim some runways is to take those with the fewest rivals.
+            best, left, rivals = yield_costs[row, i, 0] - floor, access[row, i], 0
+            for count in range(1, claim_limits[row, i] + 1):
+                fewest, taken = n, 0
+                for k in range(r):
+                    if left >> k & 1 and claimants[k] - (own >> k & 1) < fewest:
+                        fewest, taken = claimants[k] - (own >> k & 1), k
+                left, rivals = left - (1 << taken), rivals + fewest
+                best = min(
+                    best, yield_costs[row, i, count] - floor + conflict_costs[row, i] * rivals
+                )
+            gains[row, i] = paid - best
+    return gains

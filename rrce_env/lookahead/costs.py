@@ -13,7 +13,8 @@ from .. import limits
 from ..games.runway_stakes import Stakes
 from ..rules import Rules
 from ..states import States
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
+from ..support.compiled import kernel
 from ..support.dates import HOURS
 from .index import ServiceIndex
 from .ordering import OrderSearch
@@ -34,6 +35,7 @@ class LookAhead:
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
+        self._constants = rules.n_runways, rules.layout.round.start, float(rules.round_minutes)
         rates = np.array(rules.hourly_rates or [rules.rates] * HOURS)
         self.peak_rates: Floats = rates.max(axis=0)
         self._index = ServiceIndex(rules, rates)
@@ -45,40 +47,79 @@ class LookAhead:
         The delay of each queue counts `multipliers` `(b, n)` times as much as its weight says.
         """
         rules = self._rules
-        hours = (rounds.number * (rules.round_minutes / 60) + 1e-9).astype(np.int64) % HOURS
-        weights = (rounds.weights * multipliers * trust(rounds.no_shows))[..., None]
-        # Ties go to the oldest aircraft, and then by turns, as in the dispatch rules.
-        weights = weights * (1 + _TIE * (rounds.ages - rounds.turn[..., None] / rules.n_queues))
-        least, prices = np.zeros(plain.access.shape), None
+        weights, hours = np.empty(plain.access.shape), np.empty(len(rounds), np.int64)
+        weights[:] = rounds.weights * multipliers
+        if rounds.has_no_shows:
+            weights *= trust(rounds.no_shows)
+        tied = _with_ties(weights, hours, rounds.states, rounds.turn, *self._constants)
+        least, prices = np.zeros(weights.shape), None
         if self.orders:
-            entries, advice = weights.size * rules.n_queues, "Take fewer rounds at a time."
+            entries, advice = tied.size * rules.n_queues, "Take fewer rounds at a time."
             limits.enforce(entries, limits.TABLE_ENTRIES, "prices of the game ahead", advice)
-            idle, gain, prices = self.orders(rounds, weights[..., 0].copy(), hours)
+            idle, gain, prices = self.orders(rounds, tied[..., 0].copy(), hours)
             least, gains = idle - gain * plain.claim_limits, gain[..., None]
         else:
             worth = self._index(np.array(rounds.backlog, order="C"), hours)
-            gains = np.maximum(worth, _LEAST_WORTH) * weights * rules.round_minutes
-
-        before = plain.gains
-        # A queue that gains nothing by a runway has every reason to avoid a conflict.
-        first = np.where(has_gain := before[..., 0] > 0, before[..., 0], 1)
-        dearness = np.where(has_gain, plain.conflict_costs / first, 2)
-        is_cheap = np.asarray(((dearness <= 1) & (plain.claim_limits > 0)).any(axis=1))
-        if is_cheap.any():
-            # Where a conflict can pay, the equilibria depend on the ratios of a queue's gains.
-            scaled = before * (gains[..., 0] / first)[..., None]
-            gains = np.where(is_cheap[:, None, None], scaled, gains)
-            if prices is not None:
-                claimable = plain.claimable[is_cheap, None]
-                prices[is_cheap] = _with_no_net_benefit(prices[is_cheap]) * claimable + 0.0
+            gains = np.maximum(worth, _LEAST_WORTH) * tied * rules.round_minutes
+        costs = plain.yield_costs.copy(), plain.conflict_costs.copy()
+        is_cheap = _restake(*costs, plain.claim_limits.copy(), least, gains)
+        if prices is not None and is_cheap.any():
+            claimable = plain.claimable[is_cheap, None]
+            prices[is_cheap] = _with_no_net_benefit(prices[is_cheap]) * claimable + 0.0
         if plain.prices is not None:
             prices = plain.prices if prices is None else prices + plain.prices
-        gains, yield_costs = gains * plain.slots, np.empty(plain.yield_costs.shape)
-        yield_costs[..., -1] = least
-        for k in reversed(range(rules.n_runways)):
-            yield_costs[..., k] = yield_costs[..., k + 1] + gains[..., k]
-        conflict_costs = dearness * (yield_costs[..., 0] - yield_costs[..., 1])
-        return Stakes(yield_costs, conflict_costs, plain.access, plain.claim_limits, prices)
+        return Stakes(*costs, plain.access, plain.claim_limits, prices)
+
+
+@kernel
+def _with_ties(
+    weights: Floats, hours: Ints, states: Floats, turn: Ints, r: int, clock: int, minutes: float
+) -> Floats:
+    """Return the `(b, n, r)` weights of the queues' next aircraft, and fill in the `hours`.
+
+    Ties go to the oldest aircraft, and then by turns, as in the dispatch rules.
+    """
+    rows, n = weights.shape
+    tied = np.empty((rows, n, r))
+    for row in range(rows):
+        hours[row] = int(int(states[row, clock]) * (minutes / 60) + 1e-9) % HOURS
+        for i in range(n):
+            for k in range(r):
+                age = states[row, n + i * r + k]
+                tied[row, i, k] = weights[row, i] * (1 + _TIE * (age - turn[row, i] / n))
+    return tied
+
+
+@kernel
+def _restake(
+    yield_costs: Floats, conflict_costs: Floats, claim_limits: Ints, least: Floats, gains: Floats
+) -> Bools:
+    """Turn the rounds' own costs into those ahead, and mark the rounds where a conflict can pay.
+
+    A queue's cost is `least` if it gets all the runways that it can use. `gains` has what each of
+    them saves it, or one entry for all.
+    """
+    (rows, n), r = claim_limits.shape, yield_costs.shape[2] - 1
+    is_cheap, scales = np.zeros(rows, np.bool_), np.empty(n)
+    for row in range(rows):
+        for i in range(n):
+            first = yield_costs[row, i, 0] - yield_costs[row, i, 1]
+            # A queue that gains nothing by a runway has every reason to avoid a conflict.
+            conflict_costs[row, i] = conflict_costs[row, i] / first if first > 0 else 2.0
+            is_cheap[row] |= conflict_costs[row, i] <= 1 and claim_limits[row, i] > 0
+            scales[i] = gains[row, i, 0] / (first if first > 0 else 1.0)
+        for i in range(n):
+            later, yield_costs[row, i, r] = yield_costs[row, i, r], least[row, i]
+            for k in range(r - 1, -1, -1):
+                gain = gains[row, i, min(k, gains.shape[2] - 1)]
+                if is_cheap[row]:  # The equilibria then depend on the ratios of a queue's gains.
+                    gain = (yield_costs[row, i, k] - later) * scales[i]
+                later = yield_costs[row, i, k]
+                yield_costs[row, i, k] = yield_costs[row, i, k + 1] + gain * (
+                    k < claim_limits[row, i]
+                )
+            conflict_costs[row, i] *= yield_costs[row, i, 0] - yield_costs[row, i, 1]
+    return is_cheap
 
 
 def look_ahead(rules: Rules) -> LookAhead:

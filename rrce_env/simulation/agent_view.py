@@ -6,6 +6,7 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
+from ..games.runway_stakes import stakes_of
 from ..scenario import Scenario
 from ..states import States
 from ..support import checks
@@ -84,8 +85,8 @@ class AgentView:
 
     def masks(self, simulator: Simulator) -> Bools:
         """Return `(b·n, m)` flags of the legal claims, and then one for each number of phantoms."""
-        rules, shown = simulator.rules, States(simulator.rules, simulator.states)
-        legal = rules.legal(*shown.claim_bounds).reshape(-1, self._n_claims)
+        shown = States(simulator.rules, simulator.states)
+        legal = stakes_of(shown).legal.reshape(-1, self._n_claims)
         return np.hstack(
             [legal, np.ones((len(legal), self._phantoms + bool(self._phantoms)), bool)]
         )

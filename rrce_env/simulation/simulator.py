@@ -232,6 +232,6 @@ def _tables(scenario: Scenario, reward: Reward) -> tuple[Any, Any, Floats]:
     constants["decides_late"] = rules.decide == "late"
     traits = np.zeros(rules.n_queues, dynamics.TRAITS)
     traits["allowed"], traits["weight"] = rules.allowed, rules.weights
-    traits["unit_cost"], traits["conflict_cost"] = rules.unit_costs, rules.conflict_cost(1)
+    traits["unit_cost"], traits["conflict_cost"] = rules.unit_costs, rules.conflict_costs
     traits["wake"] = separation.classes if separation else 0
     return constants, traits, np.array(separation.seconds) if separation else np.zeros((0, 0))

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from .. import limits
 from ..games.runway import owners_to_actions
+from ..games.runway_stakes import stakes_of
 from ..rules import UNLIMITED, Rules
 from ..scenario import Scenario
 from ..states import States
@@ -78,8 +79,7 @@ def pick_masks(states: States, flat: bool) -> Bools:
     If no queue can use a runway, every pick is allowed for it.
     """
     rules, shape = states.rules, (len(states), -1)
-    access, claim_limits = states.claim_bounds
-    masks = (rules.tables.bits[access * (claim_limits > 0)] > 0).swapaxes(1, 2)
+    masks = stakes_of(states).claimable.swapaxes(1, 2)
     masks = masks | ~masks.any(axis=2, keepdims=True)
     if not flat:
         return np.asarray(masks.reshape(shape))

@@ -6,6 +6,7 @@ import numpy as np
 
 from coordinators.lottery import Lottery
 from rrce_env import InputError, RunwayGame
+from rrce_env.games.runway_stakes import stakes_of
 from rrce_env.states import States
 from rrce_env.support import checks
 from rrce_env.support.arrays import Floats, Ints
@@ -30,7 +31,7 @@ class Players:
         draws = np.array([rng.random((2, states.rules.n_queues)) for rng in generators])
         actions, slips = advice.copy(), draws[:, 0] < self.noise
         if slips.any():
-            legal = states.rules.legal(*(bound[slips] for bound in states.claim_bounds))
+            legal = stakes_of(states).rows(slips).legal
             picks = (draws[:, 1][slips] * legal.sum(axis=1)).astype(np.int64)
             actions[slips] = (legal.cumsum(axis=1) > picks[:, None]).argmax(axis=1)
         return actions

@@ -15,6 +15,7 @@ from coordinators import BatchCoordinator, incentives
 from coordinators.lottery import Lottery, certain
 from coordinators.solution import Solution, lottery_of
 from rrce_env import Game, RunwayGame, Scenario
+from rrce_env.games.runway_stakes import gains_from_deviating, stakes_of
 from rrce_env.metrics import EpisodeRecorder
 from rrce_env.simulation.base import HasSimulator, replace_simulator
 from rrce_env.simulation.options import Options
@@ -140,12 +141,18 @@ class Scorer:
         states, advice, actions, playing, is_certain = map(
             np.array, zip(*self._unmeasured, strict=True)
         )
-        self._unmeasured, layout = [], self._rules.layout
-        backlog = states[..., layout.backlog].astype(np.int64)
-        is_open = states[..., layout.open] > 0
-        gaps = regrets = self._rules.gains_from_deviating(backlog, is_open, advice).max(axis=2)
+        self._unmeasured, stakes = (
+            [],
+            stakes_of(States(self._rules, states.reshape(playing.size, -1))),
+        )
+
+        def highest_gains(joint: Ints) -> Floats:
+            gains = gains_from_deviating(stakes, joint.reshape(stakes.access.shape))
+            return np.asarray(gains.max(axis=1).reshape(playing.shape))
+
+        gaps = regrets = highest_gains(advice)
         if (disobeyed := (actions != advice) & playing[..., None]).any():
-            regrets = self._rules.gains_from_deviating(backlog, is_open, actions).max(axis=2)
+            regrets = highest_gains(actions)
         self._gaps = _added_in_order(self._gaps, gaps * playing * is_certain[:, None])
         self._regrets = _added_in_order(self._regrets, regrets * playing)
         claims = (advice != self._rules.all_runways) & playing[..., None]
@@ -158,10 +165,12 @@ class Scorer:
             return self._players.with_slips(states, advice, self._generators)
         if announced:
             return self._rational(self._airport.game, announced, advice[0])[None]
-        rules, actions, backlog = self._rules, advice.copy(), states.backlog.astype(np.int64)
-        tempted = rules.gains_from_deviating(backlog, states.is_open, advice).any(axis=1)
+        actions, tempted = (
+            advice.copy(),
+            gains_from_deviating(stakes_of(states), advice).any(axis=1),
+        )
         for day in np.flatnonzero(tempted & self._recorder.playing):
-            game = RunwayGame(rules, states.states[day].tobytes())
+            game = RunwayGame(self._rules, states.states[day].tobytes())
             actions[day] = self._rational(game, certain(advice[day]), advice[day])
         return actions
 

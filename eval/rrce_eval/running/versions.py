@@ -11,7 +11,17 @@ import coordinators
 import rrce_env
 
 CODE = "rrce-env code"
-_LIBRARIES = ("numpy", "scipy", "gymnasium", "highspy", "cvxpy", "clarabel", "daqp", "python-flint")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "gymnasium",
+    "highspy",
+    "cvxpy",
+    "clarabel",
+    "daqp",
+    "python-flint",
+)
 
 
 @functools.cache

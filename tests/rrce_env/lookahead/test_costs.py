@@ -6,7 +6,7 @@ from coordinators import (
     Rounds,
     RRCECoordinator,
 )
-from rrce_env import Queue, RunwayGame, Scenario
+from rrce_env import Queue, Runway, RunwayGame, Scenario
 
 
 def game_at(scenario, backlog):
@@ -35,3 +35,23 @@ def test_the_index_knows_the_rates_of_the_hour():
     state[1, scenario.rules.layout.round] = 200
     actions = RRCECoordinator().recommend(Rounds(scenario.rules, state).ahead())
     assert actions.tolist() == [[1, 0], [0, 1]]
+
+
+def equilibria_by_brute_force(game):
+    table = game.cost_table()
+    stable = [x <= x.min(axis=i, keepdims=True) * (1 + 1e-12) for i, x in enumerate(table)]
+    return np.argwhere(np.all(stable, axis=0)).tolist()
+
+
+@pytest.mark.parametrize("penalty", [0.7, 1.9, 3.1, 5000])
+@pytest.mark.parametrize("backlog", [[5, 3, 0], [4, 7, 2], [9, 3, 6]])
+def test_the_game_ahead_keeps_the_pure_equilibria_where_a_conflict_can_pay(penalty, backlog):
+    queues = [Queue("a", 0.4), Queue("b", 1.1, weight=2), Queue("c", 0.2)]
+    runways = [Runway("left"), Runway("right")]
+    game = game_at(Scenario(queues, runways, capacity=2, collision_penalty=penalty), backlog)
+    assert equilibria_by_brute_force(game.ahead()) == equilibria_by_brute_force(game)
+
+
+def test_a_queue_with_nothing_at_stake_now_avoids_a_conflict_ahead():
+    game = RunwayGame.paper(rates=[0, 3], runways=1).ahead()
+    assert game.costs([0, 0])[0] > game.costs([1, 0])[0]

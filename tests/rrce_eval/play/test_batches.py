@@ -26,6 +26,7 @@ from coordinators import (
     as_policy,
 )
 from rrce_env import Day, InputError, OneQueuePerRunway, Queue, Scenario
+from rrce_env.games.runway_stakes import gains_from_deviating
 from rrce_eval import compare, evaluate, from_policy
 from rrce_eval.play import playing, scoring
 
@@ -114,11 +115,11 @@ def test_the_gains_of_many_rounds_are_those_of_the_equilibrium_check(scenario, s
     env.action_space.seed(seed)
     backlog = np.random.default_rng(seed).integers(6, size=len(scenario.queues))
     game = env.reset(seed=seed, options={"backlog": backlog})[1]["game"]
-    is_open = Rounds(game.rules, game.state[None]).is_open[0]
+    stakes = Rounds(game.rules, game.state[None]).stakes
     for actions in (env.action_space.sample() for _ in range(4)):
         strategies = [np.eye(m)[[a]] for m, a in zip(game.n_actions, actions, strict=True)]
         expected = Solution.from_strategies(game, [1], strategies).incentive_gap
-        gains = game.rules.gains_from_deviating(game.backlog, is_open, actions)
+        gains = gains_from_deviating(stakes, actions[None])
         assert gains.max() == pytest.approx(expected, rel=1e-12, abs=0)
 
 
