@@ -11,12 +11,13 @@ from .errors import InputError
 from .games.runway import RunwayGame
 from .scenario import Scenario
 from .simulation import spaces
-from .simulation.base import HasRunwaySpec, frames
+from .simulation.base import frames
 from .simulation.options import ScenarioLike as ScenarioLike
 from .simulation.options import checked_options, scenario_from
 from .simulation.reports import Reports
 from .simulation.settings import Settings
 from .simulation.simulator import Simulator
+from .simulation.spec import HasRunwaySpec
 from .support import checks, seeding
 from .support.arrays import Ints, Observation
 

@@ -15,12 +15,13 @@ from .errors import InputError
 from .rounds import Rounds
 from .scenario import Scenario
 from .simulation import resuming, spaces
-from .simulation.base import HasRunwaySpec, frames
+from .simulation.base import frames
 from .simulation.batch_info import BatchInfo, Games, games_of
 from .simulation.options import ScenarioLike, checked_options, scenario_from
 from .simulation.reports import NextReports, Reports
 from .simulation.settings import Settings
 from .simulation.simulator import Simulator
+from .simulation.spec import HasRunwaySpec
 from .support import checks
 from .support.arrays import Bools, Floats, Ints, Observation
 

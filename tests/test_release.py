@@ -33,6 +33,12 @@ def test_a_stored_spec_makes_the_same_env(release):
     assert released.random_play(old) == released.random_play(gym.make(released.spec()))
 
 
+def test_a_pickled_spec_makes_the_same_env():
+    old = pickle.loads((DATA / "f09ba4a" / "spec.pickle").read_bytes())
+    assert old == released.spec()
+    assert released.random_play(gym.make(old)) == released.random_play(gym.make(released.spec()))
+
+
 @each_release
 def test_a_pickled_scenario_plays_as_a_new_one(release):
     for name, old in opened(release)["scenarios"].items():

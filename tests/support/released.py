@@ -158,6 +158,7 @@ def store(folder):
         lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items()]
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     (folder / "values.pickle").write_bytes(pickled)
+    (folder / "spec.pickle").write_bytes(pickle.dumps(spec()))
 
 
 if __name__ == "__main__":
