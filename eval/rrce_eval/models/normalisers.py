@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from rrce_env import InputError
+from rrce_env.support.text import note
 
 from ..copies import is_sb3_model
 
@@ -52,6 +53,8 @@ def _doubt(
         return "the model was trained under a VecNormalize, and the env has none"
     if was_normalised is False and model.num_timesteps and given and "norm_obs" in given[0]:
         return "the model was trained without normalised observations, but the env has them"
+    if was_normalised is None and not given:
+        note("this loaded model does not show whether it needs a normaliser, and the env has none")
     return None
 
 
@@ -63,14 +66,22 @@ def _was_normalised(model: Any, layers: list[Any], observations: gym.Space[Any])
     shown: Any = getattr(model, "_last_obs", None)
     if raw is None or (shown is not None and hasattr(model, "logger")):
         return False
-    is_array = isinstance(raw, np.ndarray) and shown is not None
-    if is_array and (shown < 0).any() and not all(map(observations.contains, shown)):
-        return True
-    if any("norm_obs" in vars(layer) for layer in layers):  # It may have had norm_obs=False.
-        return None
+    has_wrapper = any("norm_obs" in vars(layer) for layer in layers)
     if shown is None:  # It was loaded with an env. Off-policy models keep `raw` in any case.
-        return None if hasattr(model, "replay_buffer") else True
-    return (is_array and bool(((shown < 0).any(axis=0) & (raw >= 0).all(axis=0)).any())) or None
+        return None if has_wrapper or hasattr(model, "replay_buffer") else True
+    if not isinstance(shown, np.ndarray):
+        return None
+    if shown.min() >= 0:
+        return False if (shown == 1).any() else None  # Normalising leaves no exact 1.
+    if not all(map(observations.contains, shown)):
+        return True
+    # Frames may have been stacked after `raw` was taken, so the last ones are compared.
+    columns = (raw >= 0).all(axis=0).ravel()
+    columns &= (shown < 0).any(axis=0).ravel()[-len(columns) :]
+    if has_wrapper:  # It may have had norm_obs=False, so only a negative backlog is proof.
+        rules = layers[-1].scenario.rules
+        columns = columns[: rules.n_queues * rules.sees_backlog]
+    return bool(columns.any()) or None
 
 
 def _count(statistics: Any) -> float:

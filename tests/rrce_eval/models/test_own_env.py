@@ -11,7 +11,13 @@ from running import without_timings
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
 
 from coordinators import FCFSCoordinator, as_policy
 from rrce_env import InputError, OneQueuePerRunway, Queue, ScaledObservation, Scenario, parallel_env
@@ -167,6 +173,35 @@ def test_a_loaded_model_that_saw_raw_observations_needs_no_normaliser(kind, tmp_
     expected = delay(model, envs, 1)
     assert delay(kind.load(tmp_path / "m"), bare, 1) == expected
     assert delay(kind.load(tmp_path / "m", env=envs), envs, 1) == expected
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+@pytest.mark.parametrize("trained", [True, False])
+def test_a_loaded_model_is_refused_with_the_other_norm_obs(tmp_path, trained, frames):
+    def warm(norm_obs, **options):
+        envs = VecFrameStack(
+            VecNormalize(RunwayVecEnv(4, FIELD, **options), True, norm_obs), frames
+        )
+        return A2C("MlpPolicy", envs, **TINY).learn(128), envs
+
+    def loaded(model):
+        model.save(tmp_path / "m")
+        return A2C.load(tmp_path / "m")
+
+    model, envs = warm(trained)
+    with pytest.raises(InputError, match="the model was trained"):
+        evaluate(loaded(model), warm(not trained)[1])
+    # Debts are negative without any normaliser.
+    model, envs = warm(trained, fairness="queue")
+    assert delay(loaded(model), envs, 1) == delay(model, envs, 1)
+
+
+def test_a_model_that_shows_no_trace_of_its_normaliser_gets_a_note(tmp_path, capsys):
+    bare = RunwayVecEnv(2, FIELD, flat=True)
+    DQN("MlpPolicy", bare, buffer_size=9).learn(32).save(tmp_path / "m")
+    for env, is_in_doubt in [(None, False), (bare, True)]:
+        delay(DQN.load(tmp_path / "m", env=env), bare, 1)
+        assert ("whether it needs a normaliser" in capsys.readouterr().err) == is_in_doubt
 
 
 def test_a_wrong_normaliser_is_refused(tmp_path):
