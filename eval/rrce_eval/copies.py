@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import io
 import operator
 import os
@@ -10,9 +11,9 @@ import random
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -25,7 +26,7 @@ _TRAINING_ONLY = (
     (f"{_SB3}.logger", "Logger"),
 )
 _LIBRARIES = ("coordinators.", "stable_baselines3.", "sb3_contrib.")
-_OUR_PACKAGES = ("rrce_env", "coordinators", "rrce_eval")
+_NOT_USERS = ("rrce_env", "coordinators", "rrce_eval", "rrce_train", "rrce_launch", "sitecustomize")
 _CachedFunction = type(functools.cache(len))
 _GENERATORS = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _registry_lock = threading.Lock()
@@ -52,7 +53,11 @@ class Uncopied:
         return type(self), ()
 
 
-_SHARED = (type, ModuleType, _CachedFunction, Uncopied)
+class _SentModule:
+    """A user's module that has come to a worker with its code."""
+
+
+_SHARED = (type, ModuleType, _SentModule, _CachedFunction, Uncopied)
 
 
 class Copier:
@@ -95,7 +100,8 @@ def for_worker(value: Any) -> bytes:
     """Return a pickle for another process, with the code and variables of the user's modules."""
     # Code that holds something unpicklable, such as an open file, can only go by name.
     with _registry_lock, contextlib.suppress(Exception), contextlib.ExitStack() as stack:
-        for module in _users_modules():
+        known = cloudpickle.list_registry_pickle_by_value()
+        for module in (x for x in _nearby_modules() if x.__name__ not in known):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return _dumps(value)
@@ -114,11 +120,32 @@ def for_parent(value: Any) -> bytes:
     return _dumps(value, name)
 
 
-def fingerprint(value: Any) -> bytes:
-    """Return what changes with the state of a user's object, or nothing if that cannot be seen."""
-    with contextlib.suppress(Exception):
-        return _dumps(value, lambda part: is_library_code(part) or None)
-    return b""
+def fingerprints(value: Any) -> dict[Hashable, bytes]:
+    """Return what changes with the state of a user's object, by the place that holds the state.
+
+    The place `None` is the object. The others are the variables of the user's modules and classes,
+    and the values that cached functions have kept. What cannot be pickled gives no bytes.
+    """
+    caches = set()
+
+    def key_of(part: Any) -> bool | None:
+        if isinstance(part, _CachedFunction):
+            caches.add(part)
+        return is_library_code(part) or None
+
+    def fingerprint(part: Any) -> bytes:
+        with contextlib.suppress(Exception):
+            return _dumps(part, key_of)
+        return b""
+
+    found: dict[Hashable, bytes] = {None: fingerprint(value)}
+    for module in (modules := users_modules()):
+        classes = [x for x in vars(module).values() if isinstance(x, type)]
+        for holder in [module, *(x for x in classes if sys.modules.get(x.__module__) in modules)]:
+            variables = vars(holder).copy().items()
+            found |= {(holder, k): fingerprint(x) for k, x in variables if not k.startswith("__")}
+    # A cache that has only grown is another place, and so counts as no state.
+    return found | {(x, x.cache_info().misses): fingerprint(gc.get_referents(x)) for x in [*caches]}
 
 
 def loads(content: bytes, look_up: Callable[[Any], Any]) -> Any:
@@ -156,6 +183,11 @@ def _reduced(value: Any) -> tuple[Any, ...] | None:
         return object.__new__, (type(value),), state, None, None, _set_fields
     if is_a(value, f"{_SB3}.monitor", "ResultsWriter"):  # A copy must write to no log.
         return type(None), ()
+    if type(value) is ModuleType and value.__name__ in cloudpickle.list_registry_pickle_by_value():
+        # cloudpickle would give the module other variables than the globals of its functions.
+        witness = FunctionType(compile("", "", "exec"), vars(value))
+        fields = {name: x for name, x in vars(value).items() if name != "__builtins__"}
+        return _SentModule, (), (witness, fields), None, None, _share_globals
     # A cached function would go by name, even if the rest of its module goes as code.
     if isinstance(value, _CachedFunction) and (
         value.__module__ in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
@@ -163,6 +195,11 @@ def _reduced(value: Any) -> tuple[Any, ...] | None:
     ):
         return _cached, (value.__wrapped__, value.cache_parameters())
     return None
+
+
+def _share_globals(module: _SentModule, state: tuple[FunctionType, dict[str, Any]]) -> None:
+    module.__dict__ = state[0].__globals__
+    vars(module).update(state[1])
 
 
 def _set_fields(instance: Any, fields: dict[str, Any]) -> None:
@@ -173,16 +210,20 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _users_modules() -> Iterator[ModuleType]:
-    """Yield the modules in the current folder or the script's, except those that are installed."""
+def users_modules() -> list[ModuleType]:
+    """Return the imported modules that are neither installed nor ours."""
+    found, standard = [], sysconfig.get_path("stdlib")
+    for name, module in sys.modules.copy().items():
+        file = str(getattr(module, "__dict__", {}).get("__file__"))
+        is_installed = "-packages" in file or file.startswith(standard) or not file.endswith(".py")
+        if not is_installed and name == module.__name__ and name.split(".")[0] not in _NOT_USERS:
+            found.append(module)
+    return found
+
+
+def _nearby_modules() -> list[ModuleType]:
+    """Return the user's modules in the current folder or the script's."""
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     folders = [Path.cwd(), *([Path(script).resolve().parent] if script else [])]
     own = tuple(f"{folder}{os.sep}" for folder in folders)
-    known, standard = cloudpickle.list_registry_pickle_by_value(), sysconfig.get_path("stdlib")
-    for name, module in sys.modules.copy().items():
-        file = str(getattr(module, "__dict__", {}).get("__file__"))
-        is_installed = "-packages" in file or file.startswith(standard)
-        is_ours = name.partition(".")[0] in _OUR_PACKAGES
-        is_near = file.endswith(".py") and str(folders[0] / file).startswith(own)
-        if is_near and name == module.__name__ and not (is_installed or is_ours or name in known):
-            yield module
+    return [x for x in users_modules() if str(folders[0] / str(x.__file__)).startswith(own)]

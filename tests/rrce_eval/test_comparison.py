@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -36,12 +37,12 @@ class Favours:
         self.favourite, self.log, self.odd_seed = favourite, log, odd_seed
 
     def reset(self, seed=None):
-        self.first = self.favourite ^ (seed == self.odd_seed)
-        if self.log:
-            with self.log.open("a") as stream:
-                print(seed, file=stream)
+        self.seed, self.first = seed, self.favourite ^ (seed == self.odd_seed)
 
     def recommend(self, game):
+        if self.log and not game.round:
+            with self.log.open("a") as stream:
+                print(self.seed, file=stream)
         return game.action_for([self.first if game.backlog[self.first] else 1 - self.first])
 
 
@@ -144,6 +145,15 @@ def test_a_changed_coordinator_never_gets_its_old_score(tmp_path, capsys):
     with pytest.raises(InputError, match="mine: its episode 1 no longer"):
         compare({"mine": Priority(["UA", "AA"])}, scenario, out=tmp_path)
     assert "--resume" in capsys.readouterr().err
+
+
+def test_a_copy_that_differs_for_no_visible_reason_fails_under_a_timeout():
+    class KnowsItsProcess(Favours):
+        def reset(self, seed=None):
+            self.first = int(os.getpid() == self.favourite)
+
+    failed = compare({"mine": KnowsItsProcess(os.getpid())}, FIELD, 3, timeout=60).summary["failed"]
+    assert "differently from the original" in failed["mine"]
 
 
 def test_resume_needs_a_folder():

@@ -160,3 +160,88 @@ def test_all_ways_equal_a_plain_loop(tmp_path, start):
     assert expected["cached"] < expected["spooked"] < expected["lambda"]
     for way, scores in found.items():
         assert scores == pytest.approx(expected), way
+
+
+COUNTER = """
+days = 0
+
+def new_day():
+    global days
+    days += 1
+"""
+FAR = """
+class Counts:
+    days = 0
+
+    def reset(self, seed=None):
+        Counts.days += 1
+
+    def recommend(self, game):
+        return game.action_for([int(Counts.days > 4)])
+"""
+STATE_OUTSIDE = """
+import functools, json, sys
+sys.path.append("../elsewhere")
+import counter, far
+from rrce_env import Queue, Scenario
+from rrce_eval import compare
+
+def serve(game, is_late):
+    return game.action_for([int(is_late)])
+
+class InModule:
+    def recommend(self, game):
+        if not game.round:
+            counter.new_day()
+        return serve(game, counter.days > 4)
+
+class InLateImport:
+    def recommend(self, game):
+        import late
+        if not game.round:
+            late.new_day()
+        return serve(game, late.days > 4)
+
+@functools.cache
+def kept(key):
+    return []
+
+class InCache:
+    def recommend(self, game):
+        if not game.round:
+            kept("days").append(0)
+        return serve(game, len(kept("days")) > 4)
+
+class Stateless:
+    def recommend(self, game):
+        import late
+        return serve(game, counter.days < 0 or late.days < 0 or len(kept(game.round)))
+
+field = Scenario([Queue("a", 0.5), Queue("b", 0.2)], horizon=20)
+entrants = {x.__name__: x() for x in (Stateless, InModule, InLateImport, InCache, far.Counts)}
+results = compare(entrants, field, 8, 0, **json.loads(sys.argv[1]))
+print(json.dumps({x: results.scores(x, "mean_delay")[0].tolist() for x in entrants}))
+"""
+
+
+def test_state_outside_a_coordinator_gives_the_scores_of_a_plain_loop(tmp_path):
+    files = {"counter": COUNTER, "late": COUNTER, "script": STATE_OUTSIDE, "../elsewhere/far": FAR}
+    for folder in ("here", "elsewhere"):
+        (tmp_path / folder).mkdir()
+    for name, text in files.items():
+        (tmp_path / "here" / f"{name}.py").write_text(text)
+
+    def played(**options):
+        command = [sys.executable, "script.py", json.dumps(options)]
+        done = subprocess.run(command, cwd=tmp_path / "here", capture_output=True, check=True)
+        return json.loads(done.stdout), done.stderr.decode()
+
+    expected, _ = played()
+    first = expected.pop("Stateless")
+    for scores in expected.values():
+        assert [a == b for a, b in zip(scores, first, strict=True)] == [True] * 4 + [False] * 4
+    for options in ({"timeout": 60}, {"jobs": 2}):
+        found, notes = played(**options)
+        assert found == expected | {"Stateless": first}
+    assert notes.count("played in this process") == 4
+    assert "Stateless is played" not in notes

@@ -1,7 +1,7 @@
 """The episodes of one entrant of a comparison, in the form in which they are stored."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from rrce_env import Scenario
 from rrce_env.env import RunwayEnv
 from rrce_env.simulation.reports import Reports
 
-from ..copies import fingerprint
+from ..copies import fingerprints
 from ..entrants import Entrant, check_same_airport
 from ..held_out import check_held_out
 from ..models.agents import Agents
@@ -57,12 +57,15 @@ class EpisodeJob:
         check_held_out(name, actor.subject, self._scenario, self._seed, count, self._in_sample)
         return list(map(_as_stored, play(actor, days, self._players, renewed)))
 
-    def state(self) -> bytes:
-        """Start a day, and return the fingerprint of all that the entrant brings into it."""
+    def state(self) -> dict[Hashable, bytes]:
+        """Start a day, and return the fingerprints of all that the entrant brings into it."""
         actor = self._latest if self._latest and not self._is_made_anew else self._actor()
-        self._latest, maker = actor, self.entrant.is_factory and self.entrant.source
+        held = self.entrant.is_factory and self.entrant.source, actor.subject
         with actor.alone(0):
-            return fingerprint((maker, actor.subject))
+            if not self._latest:
+                fingerprints(held)  # The first pickle of an object adds a field to its class.
+            self._latest = actor
+            return fingerprints(held)
 
     def _actor(self) -> Actor:
         source = self.entrant.source() if self.entrant.is_factory else self.entrant.source

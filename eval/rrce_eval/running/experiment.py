@@ -148,10 +148,13 @@ def to_play_again(store: Store, runner: Runner, resume: bool) -> list[Key]:
         if stamp := versions.stamp(job.identity):
             if stored := [key for key in stored if store.results[key].get("stamp") != stamp]:
                 note(f"{name} is played again: it was stored with other code, weights or versions")
-        elif resume:
+        elif resume and len(stored) > 1:
             # A coordinator that learns has changed most by its last result, so that one is tested.
-            stored = stored[-1:]
-        elif stored:
+            if runner.repeats(stored[-1], store.results[stored[-1]]):
+                stored = stored[-1:]
+            else:
+                note(f"{name} may carry state or have changed, so all is played again")
+        elif stored and not resume:
             note(
                 f"{name} may have changed, so its {counted(len(stored), f'stored {runner.unit}')}"
                 f"{' is' if len(stored) == 1 else 's are'} played again. If it is the same, "
@@ -174,5 +177,5 @@ def confirm(store: Store, runner: Runner, keys: list[Key], advance: Callable[[],
                 f"{store.folder} holds a different experiment (another code or policy of {name}: "
                 f"its {runner.unit} {key.number} no longer gives the stored result). Choose "
                 f"another --out, or give it another name to keep the rest.{order} One that draws "
-                "must use the seed of reset, and one that learns cannot be resumed."
+                "must use the seed of reset."
             )

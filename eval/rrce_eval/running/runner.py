@@ -89,6 +89,18 @@ class Runner:
         yield from self._on_workers([key for key in rest if key.series in self._pickles])
         yield from self._here(here)
 
+    def repeats(self, key: Key, stored: Result) -> bool:
+        """Return whether a new copy on a worker gives the `stored` result, and keeps no state."""
+        try:
+            pickled = self._pickles.get(key.series) or self._pickled(key.series)
+        except InputError:
+            return False
+        [(_, [result])] = self._workers.run(Task(x, pickled, False) for x in self._batches([key]))
+        del self._since[key]
+        if is_repeated := not result.pop("keeps_state", True) and agree(stored, result):
+            self._played_in_check[key] = result | {"stamp": None}
+        return is_repeated
+
     def waiting_for(self) -> str:
         """Describe the oldest running task of each series, such as `mine (episode 3, 41 s)`."""
         oldest: dict[Series, str] = {}

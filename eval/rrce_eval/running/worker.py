@@ -4,7 +4,6 @@ Each has a loky executor of its own, so that a crash or a timeout ends only the 
 """
 
 import contextlib
-import functools
 import itertools
 import multiprocessing
 import os
@@ -14,7 +13,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent import futures
 from multiprocessing import resource_tracker
 from typing import Any
@@ -24,6 +23,7 @@ from numba.core import event
 
 from coordinators.support import interrupts
 
+from ..copies import users_modules
 from .tasks import Answers, Result, Task, perform
 
 _LOADING_SECONDS = 300
@@ -36,6 +36,7 @@ _workers: dict[tuple[str, int], "_Worker"] = {}
 _ended: set[str] = set()
 _parent: Any
 """In a worker, the line to its parent."""
+_copy: "_Copy | None" = None
 
 
 class Pool:
@@ -82,7 +83,9 @@ def carry_out(run: str, task: Task, timeout: float | None) -> list[Result]:
                 worker = _workers[key] = _workers.get(key) or _Worker()
                 with interrupts.hidden_from_children():
                     future = worker.executor.submit(_load_and_run, task)
-            return worker.result(future, timeout)
+            if results := worker.result(future, timeout):
+                return results
+            _stop(key)
         except futures.BrokenExecutor:
             _stop(key)
         except TimeoutError:
@@ -159,21 +162,24 @@ def _leave_with_parent() -> None:
 class _Copy:
     """A worker's copy of a job. It is kept for its next task, and with it a solver's cache."""
 
-    def __init__(self, pickled_job: bytes, in_order: bool) -> None:
-        self.job, self.next, self._in_order = pickle.loads(pickled_job), 0, in_order
-        self._as_new: bytes | None = None
+    def __init__(self, task: Task) -> None:
+        self.job, self._first, self._next = pickle.loads(task.pickled_job), task, 0
+        self._as_new: dict[Hashable, bytes] = {}
+
+    def can_do(self, task: Task) -> bool:
+        is_past = task.in_order and task.keys[0].number < self._next
+        return task[1:] == self._first[1:] and not is_past
 
     def __call__(self, numbers: Sequence[int]) -> list[Result]:
-        for earlier in range(self.next, numbers[0]) if self._in_order else ():
+        for earlier in range(self._next, numbers[0]) if self._first.in_order else ():
             _timed_apart(self.job, [earlier])
-        self.next = numbers[-1] + 1
-        if self._in_order or self.job.identity:
+        self._next = numbers[-1] + 1
+        if self._first.in_order or self.job.identity:
             return list(self.job(numbers))
-        # The first pickle of an object adds a field to its class, so it is made twice.
-        for _ in range(2 * (self._as_new is None)):
-            self._as_new = _timed_apart(self.job.state)
-        results = _timed_apart(self.job, numbers)
-        keeps_state = not self._as_new or self.job.state() != self._as_new
+        self._as_new = self._as_new or _timed_apart(self.job.state)
+        results, state = _timed_apart(self.job, numbers), self.job.state()
+        self._as_new = state | self._as_new  # A place counts as new when it is first seen.
+        keeps_state = not state[None] or not state.items() <= self._as_new.items()
         return [result | {"keeps_state": keeps_state} for result in results]
 
 
@@ -184,18 +190,17 @@ def _timed_apart(work: Callable[..., Any], *arguments: Any) -> Any:
     return outcome
 
 
-_copy_of = functools.lru_cache(1)(_Copy)
-
-
 def _load_and_run(task: Task) -> list[Result]:
-    numbers = [key.number for key in task.keys]
-    try:
-        if task.in_order and _copy_of(task.pickled_job, True).next > numbers[0]:
-            _copy_of.cache_clear()
-        copy = _copy_of(task.pickled_job, task.in_order)
-    except (Exception, SystemExit) as error:
-        return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
+    """Return the task's results, or none if it needs a new process."""
+    global _copy
+    if not (_copy and _copy.can_do(task)):
+        if _copy and task.in_order and users_modules():  # These remember the earlier copies' play.
+            return []
+        try:
+            _copy = _Copy(task)
+        except (Exception, SystemExit) as error:
+            return [{"error": f"a worker cannot load it ({type(error).__name__}: {error})"}]
     _parent.send(-1)
-    results = perform(copy, numbers)
+    results = perform(_copy, [key.number for key in task.keys])
     _parent.send(1)
     return results

@@ -388,18 +388,16 @@ class Learns:
         return game.action_for([self.episodes % 3, 0])
 
 
-@pytest.mark.parametrize("stored", [1, 3])
-def test_a_coordinator_that_learns_gets_its_scores_in_a_grown_folder_or_is_refused(
-    tmp_path, stored
-):
-    compare({"mine": Learns()}, FIELD, stored, out=tmp_path)
-    if stored > 1:
-        with pytest.raises(InputError, match="one that learns cannot be resumed"):
-            compare({"mine": Learns()}, FIELD, 5, out=tmp_path, resume=True)
-    grown = compare({"mine": Learns()}, FIELD, 5, out=tmp_path, resume=stored == 1)
-    assert without_timings(grown.rows) == without_timings(
-        compare({"mine": Learns()}, FIELD, 5).rows
-    )
+class LearnsLate(Learns):
+    def recommend(self, game):
+        return game.action_for([int(self.episodes > 4), 0])
+
+
+@pytest.mark.parametrize(("kind", "stored"), [(Learns, 1), (Learns, 3), (LearnsLate, 3)])
+def test_a_coordinator_that_learns_gets_its_scores_in_a_resumed_folder(tmp_path, kind, stored):
+    compare({"mine": kind()}, FIELD, stored, out=tmp_path)
+    grown = compare({"mine": kind()}, FIELD, 6, out=tmp_path, resume=True)
+    assert without_timings(grown.rows) == without_timings(compare({"mine": kind()}, FIELD, 6).rows)
 
 
 def test_a_crash_while_playing_again_loses_no_stored_episode(tmp_path):

@@ -176,17 +176,17 @@ def test_a_dask_worker_keeps_neither_old_code_nor_old_state(tmp_path, monkeypatc
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     env = os.environ | {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
 
-    def compared(name, *flags, status=0):
-        arguments = ("compare", "--episodes", 2, "--timeout", 60, "--coordinators", name, *flags)
-        printed = summary(*arguments, cwd=work, status=status)
+    def compared(name, *flags, timeout=("--timeout", 60)):
+        arguments = ("compare", "--episodes", 2, *timeout, "--coordinators", name, *flags)
+        printed = summary(*arguments, cwd=work)
         del sys.modules["installed"]
         return without_timings(printed)
 
     with cluster(tmp_path) as dask:
         dask.add_workers("only", env=env)
         (library / "installed.py").write_text(INSTALLED.format(second=1))
-        printed = compared("installed:Remembers", "--scheduler", dask.address, status=1)
-        assert "differently from the original" in printed["failed"]["installed:Remembers"]
+        there = compared("installed:Remembers", "--scheduler", dask.address)
+        assert there == compared("installed:Remembers", timeout=())
         (library / "installed.py").write_text(INSTALLED.format(second=2))
         there = compared("installed:Fixed", "--scheduler", dask.address)
     assert there == compared("installed:Fixed")
