@@ -90,8 +90,9 @@ def _fairest_then_cheapest(program: Program, goal: Threshold, least: float) -> W
         return float(goal.fairness(found.weights.dot(program.costs[: len(found.weights)])))
 
     found = program.minimise(goal._replace(tie=_TIES[0]))
-    value = fairness(found)
-    rounding = 1e-10 * min(value - least, program.span) + 1e-14 * abs(value)
+    value, paid = fairness(found), float(found.weights.dot(program.costs).sum())
+    # J may be near 0, as the goal has no constant, and yet be a sum of large terms.
+    rounding = 1e-10 * min(value - least, program.span) + 1e-14 * abs(value) + 1e-13 * paid
     if not found.finished or value <= max(found.bound, least) + rounding:
         return found
     bound, finished = found.bound, False
