@@ -1,5 +1,7 @@
 """What each solver does with a congestion game. Every answer has the bound of its relaxation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rrce_env import CongestionGame, InputError, limits
@@ -7,9 +9,10 @@ from rrce_env.games.base import unravel
 from rrce_env.support.arrays import Ints
 
 from ..correlated.best_lottery import mix, optimise
-from ..correlated.columns import CorrelatedColumns, pure_columns
+from ..correlated.columns import CorrelatedColumns, Offer, pure_columns
 from ..correlated.goals import Linear, goal_of
 from ..correlated.incentive_rows import IncentiveRows
+from ..correlated.master import Duals
 from ..incentives import Obedience, have_margins
 from ..lottery import certain
 from ..problem import Problem
@@ -20,6 +23,7 @@ from .negotiation import Negotiation, no_fit, random_actions
 from .search import CongestionFinder, Relaxation
 
 _QUICK_TO_LIST = 2**18
+_COLUMNS_AT_ONCE = 2**12
 
 
 def rrce(problem: Problem, search: str, restarts: int) -> Solution:
@@ -42,15 +46,30 @@ def rrce(problem: Problem, search: str, restarts: int) -> Solution:
 
 
 def ce(problem: Problem) -> Solution:
-    """Return the best CE of a small game, from one program over all joint actions that fit."""
+    """Return the best CE of a small game, from a program that gets all joint actions that fit."""
     _refuse_a_margin(problem.obedience)
     game = problem.game
     assert isinstance(game, CongestionGame)
     goal = goal_of(problem) or Linear(np.ones(game.n_players))
     profiles = _some(game, fitting_profiles(game))
-    columns = CorrelatedColumns(IncentiveRows(game, problem.obedience), goal, [], problem.deadline)
-    columns.add(pure_columns(profiles))
+    profiles = profiles[game.profile_costs(profiles).sum(axis=1).argsort(kind="stable")]
+    parts = np.array_split(profiles, len(profiles) // _COLUMNS_AT_ONCE + 1)
+    rows = IncentiveRows(game, problem.obedience)
+    columns = CorrelatedColumns(rows, goal, [_InParts(parts)], problem.deadline)
+    # With a Nash equilibrium there is an answer whenever the time is up.
+    stable = (part[have_margins(game, part, np.zeros(game.n_players))] for part in parts)
+    columns.add(pure_columns(next(filter(len, stable))))
     return problem.verified(optimise(columns, problem).lottery, bound_of(problem))
+
+
+class _InParts:
+    """Offers each part of the joint actions once, whatever the duals."""
+
+    def __init__(self, parts: list[Ints]) -> None:
+        self._parts = iter(parts)
+
+    def offers(self, duals: Duals, in_use: Ints, deadline: Deadline) -> Iterator[Offer]:
+        return (Offer(pure_columns(part)) for part in self._parts)
 
 
 def nash(game: CongestionGame, rng: np.random.Generator) -> Solution:

@@ -5,6 +5,7 @@ import itertools
 
 import cvxpy as cp
 import numpy as np
+import oracles
 import pytest
 from congested import fitting, gains_by_hand, least_threshold, small_arguments
 from running import ROOT
@@ -233,3 +234,14 @@ def test_random_starts_find_each_way_to_share_one_slot():
     game = CongestionGame([[0, 1]] * 3, [[0, 15]] * 3, capacity=[1, 3])
     solution = RRCECoordinator(Minimax(), "random", 30, seed=0).solve(game)
     assert solution.costs == pytest.approx([10, 10, 10])
+
+
+def test_the_ce_of_many_joint_actions_is_optimal_and_heeds_its_time_limit():
+    own = np.random.default_rng(0).random((8, 3))
+    game = CongestionGame([[0, 1, 2]] * 8, own, load_costs=lambda k, load: load * (k + 1.0))
+    best = CECoordinator(Minimax()).solve(game)
+    assert best.objective == pytest.approx(oracles.best_ce(game, 0) / 8)
+    # With no time at all, the answer is a lottery over some Nash equilibria.
+    hurried = CECoordinator(Minimax(), time_limit=1e-9).solve(game)
+    assert hurried.objective > best.objective + 1e-3
+    assert hurried.incentive_gap < 1e-9
