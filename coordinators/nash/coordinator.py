@@ -8,11 +8,10 @@ from rrce_env.games.congestion import CongestionGame
 from ..base import Randomness, Solver
 from ..congestion import solving as congestion
 from ..lottery import certain
-from ..search.annealing import Annealing
 from ..search.parts import Parts
 from ..solution import Solution, verified
 from ..support.deadline import NEVER
-from .search import NashSearch, by_pairs, is_sparse
+from .search import NashSearch, by_pairs, is_sparse, settled
 
 
 class NashCoordinator(Solver):
@@ -48,11 +47,9 @@ class NashCoordinator(Solver):
         if isinstance(game, CongestionGame):
             return congestion.nash(game, rng)
         if isinstance(pairs := by_pairs(game), PolymatrixGame) and is_sparse(pairs):
-            search, margins = Annealing(pairs, rng), np.zeros(game.n_players)
-            search.start()
-            profile, is_calm = search.settle(margins, 24)
+            profile, is_calm = settled(pairs, rng, NEVER)
             if is_calm:
                 return verified(game, certain(profile))
-            if mixed := Parts(pairs, margins, rng).completed(profile, NEVER):
+            if mixed := Parts(pairs, np.zeros(game.n_players), rng).completed(profile, NEVER):
                 return verified(game, mixed)
         return verified(game, NashSearch(game).find(rng))

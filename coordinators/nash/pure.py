@@ -73,9 +73,13 @@ def pure_equilibria(game: Game, margins: Floats, deadline: Deadline = NEVER) -> 
     return np.asarray(found[np.lexsort(found.T[::-1])])
 
 
+def is_quick_to_list(game: Game) -> bool:
+    return isinstance(game, NormalFormGame) or joint_actions(game) <= _QUICK_TO_ENUMERATE
+
+
 def quickly_listed(game: Game, margins: Floats, deadline: Deadline = NEVER) -> Ints:
     """Return `pure_equilibria`, or an empty list where listing them would take long."""
-    if isinstance(game, NormalFormGame) or joint_actions(game) <= _QUICK_TO_ENUMERATE:
+    if is_quick_to_list(game):
         with contextlib.suppress(LimitError):
             return pure_equilibria(game, margins, deadline)
     return np.zeros((0, game.n_players), dtype=np.int64)

@@ -25,7 +25,7 @@ from .conditions import Conditions, Start
 from .lemke import iterate_linearised, lemke
 from .logit import follow_logit_path
 from .newton import newton
-from .pure import quickly_listed
+from .pure import is_quick_to_list, quickly_listed
 
 NEWTON_STEPS = 8
 ATTEMPTS = 12
@@ -108,8 +108,8 @@ class NashSearch:
                 start.support[:] = False
             if isinstance(game, RunwayGame) and (attempt or not self._general):
                 found: Lottery | None = certain(_best_responses(game, start.weights, rng, deadline))
-            elif attempt == 1 and len(self._pure):
-                found = certain(self._pure[rng.integers(len(self._pure))])
+            elif attempt == 1 and (pure := self._some_pure(rng, deadline)):
+                found = pure
             else:
                 found = self._from_conditions(start, attempt, rng, deadline)
             if found is None:
@@ -130,9 +130,17 @@ class NashSearch:
             return self.find(rng, deadline, 1 if is_dense else None, near)
         return None
 
+    def _some_pure(self, rng: np.random.Generator, deadline: Deadline) -> Lottery | None:
+        """Long chains of dominance, huge penalties or many players can defeat the other methods."""
+        if len(self._pure):
+            return certain(self._pure[rng.integers(len(self._pure))])
+        if not isinstance(self._game, PolymatrixGame) or is_quick_to_list(self._game):
+            return None
+        profile, is_calm = settled(self._game, rng, deadline)
+        return certain(profile) if is_calm else None
+
     @cached_property
     def _pure(self) -> Ints:
-        """The pure equilibria. Long chains of dominance can defeat the other methods."""
         return quickly_listed(self._game, np.zeros(self._game.n_players))
 
     def _from_conditions(
@@ -181,6 +189,15 @@ class NashSearch:
         # Solving once on the support removes the rounding that the pivots have gathered.
         polished = newton(conditions, x, x > 0, 2, deadline)
         return x if polished is None else polished
+
+
+def settled(
+    game: PolymatrixGame, rng: np.random.Generator, deadline: Deadline
+) -> tuple[Ints, bool]:
+    """Take best responses from a random start. Return their end, and whether all came to rest."""
+    search = Annealing(game, rng, deadline)
+    search.start()
+    return search.settle(np.zeros(game.n_players), 24)
 
 
 def _best_responses(

@@ -178,3 +178,14 @@ def test_the_logit_path_solves_what_linearising_cannot(monkeypatch):
         game = NormalFormGame(table - table.mean(axis=0))
         oracles.assert_equilibrium(game, solution := NashCoordinator(seed).solve(game))
         assert np.count_nonzero(solution.joint) > 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_best_responses_find_an_equilibrium_where_huge_penalties_defeat_the_pivots(seed):
+    rng = np.random.default_rng(0)
+    pairs = np.argwhere(np.triu(rng.random((20, 20)) < 0.2, 1))
+    own = rng.integers(0, 10, (20, 5)) * 0.1
+    game = PolymatrixGame.from_pairs(np.r_[pairs, pairs[:, ::-1]], 1e12 * np.eye(5), own)
+    solution = NashCoordinator(seed).solve(game)
+    assert solution.incentive_gap < 1e-6
+    assert solution.costs.max() < 1
