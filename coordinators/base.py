@@ -52,7 +52,8 @@ class Coordinator(abc.ABC):
             game: A game, which gives `(n,)` actions, or b `Rounds`, which give `(b, n)`.
         """
         if isinstance(game, Rounds):
-            return np.array([self.recommend(game[row]) for row in range(len(game))])
+            rows = [self.recommend(game[row]) for row in range(len(game))]
+            return np.array(rows) if rows else np.empty(game.backlog.shape, np.int64)
         return self.solve(game).sample(self.rng)
 
     def reset(self, seed: int | None = None) -> None:

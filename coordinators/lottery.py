@@ -63,6 +63,7 @@ class Lottery(NamedTuple):
         """Return the chance of each joint action, as a table."""
         advice = "Use weights and strategies, marginals or sample."
         limits.enforce(count_profiles(n_actions), limits.TABLE_ENTRIES, "joint actions", advice)
+        limits.enforce(len(n_actions), limits.TABLE_PLAYERS, "players of the joint table", advice)
         joint = np.zeros(n_actions)
         if self.profiles is not None:
             np.add.at(joint, tuple(self.profiles.T), self.weights)

@@ -31,10 +31,11 @@ class RRCECoordinator(ObjectiveSolver):
 
     Any such lottery is a correlated equilibrium (CE), and it is quick to find with many players.
     It can cost more than the best CE, which `CECoordinator` finds. With the default search and a
-    built-in objective, the two agree on a runway game in which a conflict costs each queue at least
-    what a runway gains it, as in every built-in scenario. The solution's `lower_bound` then equals
-    its objective. With penalties near 10^9, RRCE's objective can also be far below the exact CE's,
-    because an equilibrium is checked only up to a tolerance. Such an objective is no real gain.
+    built-in objective, the two agree on a runway game without `prices` in which a conflict costs
+    each queue at least what a runway gains it, as in every built-in scenario. The solution's
+    `lower_bound` then equals its objective. With penalties near 10^9, RRCE's objective can also be
+    far below the exact CE's, because an equilibrium is checked only up to a tolerance. Such an
+    objective is no real gain.
 
     In a large game nothing is proved: the answer is an equilibrium, but a better one may exist.
     In a `CongestionGame` the `lower_bound` says how much better that could be. Answers are

@@ -99,7 +99,8 @@ class Solution:
         Raises:
             InputError: If a shape is wrong, or chances are negative or do not sum to 1.
         """
-        chances = checked_distribution(weights, np.shape(weights)[:1] or (1,), "weights")
+        given = checks.cost_array(weights, "weights")
+        chances = checked_distribution(given, given.shape[:1] or (1,), "weights")
         listed = checks.items(checked_game(game).by_player(strategies, "strategies"), "strategies")
         if len(listed) != game.n_players:
             raise InputError(f"expected strategies for {game.n_players} players, got {len(listed)}")

@@ -7,6 +7,7 @@ from .errors import LimitError
 RUNWAYS = 12
 QUEUES = 1000
 TABLE_ENTRIES = 2**26
+TABLE_PLAYERS = 63  # An array has at most 64 axes.
 USES = 2**27
 RESOURCES = 2**24
 COST_MAGNITUDE = 1e100

@@ -138,7 +138,7 @@ class Rounds(States):
             is_wanted = is_open[:, runway] & leading.any(axis=1)
             for priority in priorities:
                 scores = _masked(priority, runway, won, leading)
-                if math.isnan((best := scores.max(axis=1, keepdims=True)).max()):
+                if math.isnan((best := scores.max(axis=1, keepdims=True)).max(initial=0)):
                     raise InputError(f"a priority for runway {runway} is NaN")
                 leading &= scores == best
             first = np.where(leading, turn, len(queues)).argmin(axis=1)

@@ -129,4 +129,4 @@ class States:
         return mixed.view(np.int64).argsort(axis=1)
 
     def _by_runway(self, part: slice) -> Floats:
-        return self.states[:, part].reshape(len(self.states), -1, self.rules.n_runways)
+        return self.states[:, part].reshape(-1, self.rules.n_queues, self.rules.n_runways)

@@ -128,6 +128,8 @@ def recommend_all(
 ) -> Ints:
     """Return the `(b, n)` legal actions for `rounds`. `starts` marks more days that start."""
     rules = rounds.rules
+    if not len(rounds):
+        return np.empty((0, rules.n_queues), np.int64)
     if _has_state(coordinator) and (starting := coordinator._starting(rounds) | starts).any():
         coordinator.restart(starting)
     # The flag is not inherited, since a user's subclass may pick otherwise.

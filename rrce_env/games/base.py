@@ -100,6 +100,7 @@ class Game(abc.ABC):
             "entries of the dense table",
             "Use costs(profile); the default coordinators need no table.",
         )
+        limits.enforce(n, limits.TABLE_PLAYERS, "players of the dense table", "Use costs(profile).")
         table = np.empty((n, joint))
         for start in range(0, joint, 2**14):
             numbers = np.arange(start, min(start + 2**14, joint))

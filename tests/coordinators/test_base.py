@@ -1,7 +1,10 @@
+import gymnasium as gym
+import numpy as np
 import pytest
 
 import coordinators
-from coordinators import CECoordinator, Coordinator, FCFSCoordinator
+from coordinators import CECoordinator, Coordinator, FCFSCoordinator, make
+from coordinators.registry import BUILT_INS
 
 
 @pytest.mark.parametrize(
@@ -30,3 +33,15 @@ def test_other_coordinators_show_their_settings_too():
 
     assert repr(FCFSCoordinator()).startswith("FCFSCoordinator(")
     assert repr(Wrapper(CECoordinator(seed=0))) == f"Wrapper(inner={CECoordinator(seed=0)!r})"
+
+
+@pytest.mark.parametrize("scenario", ["hub", "wake"])
+def test_every_built_in_takes_a_selection_of_no_rounds(scenario):
+    envs = gym.make_vec("rrce_env:Runway-v0", 3, scenario=scenario)
+    envs.reset(seed=0)
+    rounds = envs.unwrapped.rounds
+    none = rounds[rounds.number > 5]
+    for name in set(BUILT_INS) - {"optimal"}:
+        for given in (none, none.ahead()):
+            actions = make(name, scenario).recommend(given)
+            assert (actions.shape, actions.dtype) == ((0, rounds.backlog.shape[1]), np.int64), name

@@ -172,3 +172,17 @@ def test_changing_a_joint_leaves_the_cached_solution_alone():
     solver = CECoordinator()
     solver.solve(CHICKEN).joint[:] = 0
     assert solver.solve(CHICKEN).joint.sum() == pytest.approx(1)
+
+
+def test_a_table_of_more_players_than_an_array_has_axes_is_past_a_limit():
+    game = PolymatrixGame({}, [[1.0]] * 65)
+    for table in (game.cost_table, lambda: RRCECoordinator().solve(game).joint):
+        with pytest.raises(LimitError, match="players of the"):
+            table()
+
+
+def test_ragged_weights_are_bad_input():
+    with pytest.raises(InputError, match="weights"):
+        Solution.from_strategies(
+            NormalFormGame(np.zeros((2, 2, 2))), [[1], [0, 1]], [np.eye(2)] * 2
+        )
