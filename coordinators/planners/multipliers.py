@@ -11,7 +11,8 @@ from rrce_env import Scenario
 from rrce_env.lookahead.costs import look_ahead, trust
 from rrce_env.rounds import Rounds
 from rrce_env.rules import Rules
-from rrce_env.support.arrays import Floats
+from rrce_env.support.arrays import Floats, Ints
+from rrce_env.support.compiled import kernel
 from rrce_env.support.dates import MINUTES_PER_DAY
 
 FROM_LEDGER = ("queue", "aircraft")
@@ -32,23 +33,44 @@ class Multipliers:
 
     def __call__(self, rounds: Rounds) -> Floats:
         """Return how many times its weight each queue's delay counts, in the shape `(b, n)`."""
-        rules, weights = self._rules, self._weights
+        rules = self._rules
         if self._fairness not in FROM_LEDGER:
             return np.ones(rounds.backlog.shape)
-        minutes, played = believed_minutes(rounds, rules), rounds.states[:, rules.layout.round]
-        if self._fairness == "queue":
-            borne = minutes * weights
-            share = _total(borne) / len(weights)
+        ledger = believed_minutes(rounds, rules), rounds.states[:, rules.layout.aircraft] + 1e-9
+        settings = self._fairness == "queue", self._strength, float(rules.round_minutes), self._day
+        return _from_debts(ledger, rounds.number, self._weights, *settings)
+
+
+@kernel
+def _from_debts(
+    ledger: tuple[Floats, Floats],
+    played: Ints,
+    weights: Floats,
+    per_queue: bool,
+    strength: float,
+    round_minutes: float,
+    day: int,
+) -> Floats:
+    (minutes, aircraft), n = ledger, len(weights)
+    multipliers, borne = np.empty(minutes.shape), np.empty(n)
+    for row in range(len(played)):
+        delay = shares = weight = 0.0
+        for i in range(n):
+            own = minutes[row, i]
+            borne[i] = own * weights[i] if per_queue else own / aircraft[row, i]
+            delay, weight = delay + (borne[i] if per_queue else own), weight + weights[i]
+            shares += 1.0 if per_queue else aircraft[row, i]
+        share, unit, growth = delay / shares, 1e-9, _AIRCRAFT_GROWTH
+        if per_queue:
             # One aircraft-round is added, so that the day's first wait is not taken for a trend.
-            scale = share + sum(rules.weights) / len(weights) * rules.round_minutes
-            late = np.minimum(played, self._day) / self._day
+            unit, late = weight / n, min(played[row], day) / day
             growth = _QUEUE_GROWTH + (_QUEUE_GROWTH_AT_END - _QUEUE_GROWTH) * late * late
-        else:
-            aircraft = rounds.states[:, rules.layout.aircraft] + 1e-9
-            borne, share = minutes / aircraft, _total(minutes) / _total(aircraft)
-            scale, growth = share + 1e-9 * rules.round_minutes, np.array(_AIRCRAFT_GROWTH)
-        pace = self._strength * growth * played / scale
-        return _about_exp((borne - share) * pace)
+        pace = strength * growth * played[row] / (share + unit * round_minutes)
+        for i in range(n):
+            # This is near e^x and keeps the order, but grows too slowly to overflow.
+            factor = (1 + abs((borne[i] - share) * pace) / 8) ** 8
+            multipliers[row, i] = factor if borne[i] > share else 1 / factor
+    return multipliers
 
 
 def believed_minutes(rounds: Rounds, rules: Rules) -> Floats:
@@ -61,7 +83,9 @@ def believed_minutes(rounds: Rounds, rules: Rules) -> Floats:
     expected = look_ahead(rules).peak_rates * (ages + 1)
     doubted = np.maximum(rounds.backlog - 1 - expected - 3 * np.sqrt(expected), 0)
     minutes = rounds.states[:, rules.layout.minutes] - doubted * ages * rules.round_minutes / 2
-    return np.asarray(np.maximum(minutes, 0) * trust(rounds.no_shows))
+    return np.asarray(
+        np.maximum(minutes, 0) * (trust(rounds.no_shows) if rounds.has_no_shows else 1)
+    )
 
 
 def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
@@ -74,16 +98,3 @@ def with_ages(worth: Floats, ages: Floats, strength: float) -> Floats:
     axes = tuple(range(1, worth.ndim))
     most, oldest = worth.max(axes, keepdims=True), ages.max(axes, keepdims=True)
     return np.asarray(worth + most * strength * ages**2 / (oldest + 1e-300))
-
-
-def _total(values: Floats) -> Floats:
-    """Return the `(b, 1)` row sums. Unlike `sum`, this rounds a row alike in any batch."""
-    return values.cumsum(axis=1)[:, -1:]
-
-
-def _about_exp(x: Floats) -> Floats:
-    """Approximate e^x by (1 + |x|/8)^±8, which keeps the order and grows too slowly to overflow."""
-    factor = 1 + abs(x) / 8
-    for _ in range(3):
-        factor = factor * factor
-    return np.where(x > 0, factor, 1 / factor)
