@@ -6,7 +6,7 @@ import io
 import json
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -73,15 +73,10 @@ def claimed(folder: Path, manifest: str) -> Iterator[bool]:
         lock.release()
 
 
-def write_csv(
-    path: FilePath, rows: Sequence[Mapping[str, Any]], columns: Iterable[str] = ()
-) -> None:
-    """Write `rows` so that a spreadsheet opens them safely.
-
-    The header is `columns`, or else the first row's keys.
-    """
+def write_csv(path: FilePath, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write `rows` under the first one's keys, so that a spreadsheet opens them safely."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, list(columns) or list(rows[0] if rows else ()))
+    writer = csv.DictWriter(buffer, list(rows[0] if rows else ()))
     writer.writeheader()
     writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
     text = buffer.getvalue()
