@@ -141,11 +141,19 @@ def test_guided_rrce_goes_on_after_a_search_hits_its_limit(monkeypatch, failing)
 @pytest.mark.parametrize("number", [2567, 3915])
 def test_rounding_neither_traps_nor_defeats_lemke(number, monkeypatch):
     game, pivots, pivot = awkward_game("10^6 penalty", number), [], lemke._pivot
-    monkeypatch.setattr(lemke, "_pivot", lambda *given: pivots.append(given[3]) or pivot(*given))
+
+    def one_at_a_time(tableau, basis, entering, count):
+        for _ in range(count):
+            pivots.append(entering)
+            if (entering := pivot(tableau, basis, entering, 1)) < 0:
+                break
+        return entering
+
+    monkeypatch.setattr(lemke, "_pivot", one_at_a_time)
     for seed in range(100):
         oracles.assert_equilibrium(game, NashCoordinator(seed).solve(game))
     # A single circle that ran to the limit would take 4,000.
-    assert sum(pivots) < 100 * 1500
+    assert len(pivots) < 100 * 100
 
 
 def test_a_long_chain_of_dominance_does_not_defeat_the_search():
