@@ -79,10 +79,6 @@ class Rounds(States):
         """The numbers that decide each round's costs, in the form that solvers read."""
         return self._repriced or stakes_of(self)
 
-    def made_legal(self, actions: Ints) -> Ints:
-        """Return the `(b, n)` `actions` without the claims that their queues cannot use."""
-        return self.rules.all_runways - self.stakes.usable_claims(actions)
-
     def ahead(self) -> Self:
         """Return these rounds with each queue's weighted minutes of delay from now on as its cost.
 

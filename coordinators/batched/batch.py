@@ -137,7 +137,7 @@ def recommend_all(
         return owners_to_actions(rules, coordinator.assign(rounds))
     # A user's `assign` may change the arrays in place, so it gets a copy.
     own = dataclasses.replace(rounds, states=rounds.states.copy())
-    return rounds.made_legal(owners_to_actions(rules, coordinator.owners_of(own)))
+    return rounds.stakes.made_legal(owners_to_actions(rules, coordinator.owners_of(own)))
 
 
 def _has_state(coordinator: BatchCoordinator) -> bool:

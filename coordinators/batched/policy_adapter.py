@@ -17,7 +17,7 @@ from rrce_env.protocol import (
     start_episode,
     takes_rounds,
 )
-from rrce_env.rounds import Rounds, as_rounds
+from rrce_env.rounds import Rounds
 from rrce_env.simulation import spaces
 from rrce_env.simulation.spaces import actions_to_picks, is_flat, pick_space
 from rrce_env.support import seeding
@@ -99,7 +99,7 @@ class CoordinatorPolicy:
             if plays_batches(first):
                 return recommend_all(first, rounds, starts)
             advice = np.asarray(first.recommend(rounds))
-            return rounds.made_legal(advice) if self._picks else advice
+            return rounds.stakes.made_legal(advice) if self._picks else advice
         while len(self._coordinators) < len(batch):
             self._add_copy()
         actions = []
@@ -108,7 +108,7 @@ class CoordinatorPolicy:
             if starts[row]:
                 start_episode(coordinator, None)
             advice = checked_advice(coordinator.recommend(game), game)
-            actions.append(as_rounds(game).made_legal(advice)[0] if self._picks else advice)
+            actions.append(game.stakes.made_legal(advice) if self._picks else advice)
         return np.array(actions)
 
     def _add_copy(self) -> None:

@@ -93,7 +93,7 @@ def start_if_tied(problem: Problem, judged: Problem, best: Lottery) -> Lottery:
     game, starts = problem.game, problem.starts
     if starts is None or not isinstance(game, RunwayGame) or starts.min(axis=1).max() < 0:
         return best
-    starts = game.rules.all_runways - game.usable_claims(starts[starts.min(axis=1) >= 0])
+    starts = game.stakes.made_legal(starts[starts.min(axis=1) >= 0])
     costs = judged.game.cost_floor + measure(judged.game, best).costs
     rounding = 1e-9 * np.abs(costs).sum()
     for start in starts[have_margins(game, starts, problem.obedience.margins)]:

@@ -60,6 +60,11 @@ class Stakes(NamedTuple):
         first = claim_tables(self.yield_costs.shape[-1] - 1).first
         return np.asarray(first[~actions & self.access, self.claim_limits])
 
+    def made_legal(self, actions: Ints) -> Ints:
+        """Return `actions` without the claims that their queues cannot use."""
+        all_runways: int = 2 ** (self.yield_costs.shape[-1] - 1) - 1
+        return all_runways - self.usable_claims(actions)
+
     @property
     def kept_claims(self) -> Ints:
         """The usable claims of each action of each queue. The shape is `(n, 2^r)`."""
