@@ -10,7 +10,7 @@ from rrce_env.support.arrays import Ints
 
 from ..correlated.best_lottery import mix, optimise
 from ..correlated.columns import CorrelatedColumns, Offer, pure_columns
-from ..correlated.goals import Linear, goal_of
+from ..correlated.goals import first_goal
 from ..correlated.incentive_rows import IncentiveRows
 from ..correlated.master import Duals
 from ..incentives import Obedience, have_margins
@@ -50,14 +50,13 @@ def ce(problem: Problem) -> Solution:
     _refuse_a_margin(problem.obedience)
     game = problem.game
     assert isinstance(game, CongestionGame)
-    goal = goal_of(problem) or Linear(np.ones(game.n_players))
     profiles = _some(game, fitting_profiles(game))
     profiles = profiles[game.profile_costs(profiles).sum(axis=1).argsort(kind="stable")]
     parts = np.array_split(profiles, len(profiles) // _COLUMNS_AT_ONCE + 1)
     rows = IncentiveRows(game, problem.obedience)
-    columns = CorrelatedColumns(rows, goal, [_InParts(parts)], problem.deadline)
+    columns = CorrelatedColumns(rows, first_goal(problem), [_InParts(parts)], problem.deadline)
     # With a Nash equilibrium there is an answer whenever the time is up.
-    stable = (part[have_margins(game, part, np.zeros(game.n_players))] for part in parts)
+    stable = (_equilibria_among(game, part) for part in parts)
     columns.add(pure_columns(next(filter(len, stable))))
     return problem.verified(optimise(columns, problem).lottery, bound_of(problem))
 
@@ -118,7 +117,10 @@ def fitting_profiles(game: CongestionGame) -> Ints:
 
 def listed_equilibria(game: CongestionGame) -> Ints:
     """List the pure equilibria, in rising order. There are some unless nothing fits."""
-    profiles = fitting_profiles(game)
+    return _equilibria_among(game, fitting_profiles(game))
+
+
+def _equilibria_among(game: CongestionGame, profiles: Ints) -> Ints:
     if not len(profiles):
         return profiles
     return np.asarray(profiles[have_margins(game, profiles, np.zeros(game.n_players))])

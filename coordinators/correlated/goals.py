@@ -90,6 +90,11 @@ def goal_of(problem: Problem) -> Goal | None:
     return Threshold(delta, groups, past, levels - levels.max())
 
 
+def first_goal(problem: Problem) -> Goal:
+    """Return the goal that a program starts with: the problem's own, or else the total cost."""
+    return goal_of(problem) or Linear(np.ones(problem.game.n_players))
+
+
 def lower_bound(problem: Problem, goal: Goal, bound: float) -> float:
     """Turn a `bound` on the goal into one on the problem's objective."""
     if isinstance(goal, Threshold):

@@ -24,7 +24,7 @@ from ..support.deadline import Deadline, OutOfTime
 from ..support.general_form import Tabular, general_form, legal_counts
 from .best_lottery import BestLottery, OutsideDomain, mix, optimise
 from .columns import CorrelatedColumns
-from .goals import Goal, Linear, Program, goal_of
+from .goals import Program, first_goal
 from .incentive_rows import IncentiveRows
 from .joint_actions import JointActionFinder
 from .tables import structure
@@ -188,13 +188,13 @@ class _Methods:
         return optimise(program, self._problem)
 
     def _rows(self) -> BestLottery:
-        program = RowProgram(self._table, self._goal, self._orbits, self._early())
+        program = RowProgram(self._table, first_goal(self._problem), self._orbits, self._early())
         return optimise(program, self._problem)
 
     def _dense(self) -> BestLottery:
         """Solve the paper's program, which has every joint action and every row from the start."""
         table = OutcomeTable(self._game, self._obedience, self._deadline, thinned=False)
-        program = RowProgram(table, self._goal, None, self._deadline)
+        program = RowProgram(table, first_goal(self._problem), None, self._deadline)
         program.take_all_rows()
         return optimise(program, self._problem)
 
@@ -209,10 +209,6 @@ class _Methods:
         optimum = optimise(program, self._problem)
         return optimum._replace(lottery=structure.marginals(self._game, optimum.lottery))
 
-    @property
-    def _goal(self) -> Goal:
-        return goal_of(self._problem) or Linear(np.ones(self._game.n_players))
-
     def _early(self) -> Deadline:
         """Return a deadline that leaves time for columns, which have a CE to show at any moment."""
         return self._deadline.share(0.8)
@@ -225,7 +221,7 @@ class _Methods:
         possible = self._table.possible if is_table and self._has_table else None
         finder = JointActionFinder(game, rng, deadline, possible)
         rows = IncentiveRows(game, obedience, units)
-        columns = CorrelatedColumns(rows, self._goal, [finder], deadline)
+        columns = CorrelatedColumns(rows, first_goal(self._problem), [finder], deadline)
         # A Nash equilibrium is a CE, so with one there is an answer from the first solve on. With
         # three or more players, that is worth its search only on a retry, or if time may run out.
         may_fail = (

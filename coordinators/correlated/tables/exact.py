@@ -25,7 +25,7 @@ _TIE = 2**44
 class ExactProgram:
     def __init__(self, table: OutcomeTable, randomness: Randomness, deadline: Deadline) -> None:
         self._table, self._randomness, self._deadline = table, randomness, deadline
-        self.game, self.span = table.game, float(table.game.cost_span.max())
+        self.span = float(table.game.cost_span.max())
         self.costs = table.above_floor()
         wholes, scales = whole_costs(table)
         numerators, denominators = [], []
