@@ -35,7 +35,8 @@ class LookAhead:
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._constants = rules.n_runways, rules.layout.round.start, float(rules.round_minutes)
+        places = rules.layout.ages.start, rules.layout.round.start
+        self._constants = rules.n_runways, *places, float(rules.round_minutes)
         rates = np.array(rules.hourly_rates or [rules.rates] * HOURS)
         self.peak_rates: Floats = rates.max(axis=0)
         self._index = ServiceIndex(rules, rates)
@@ -73,7 +74,14 @@ class LookAhead:
 
 @kernel
 def _with_ties(
-    weights: Floats, hours: Ints, states: Floats, turn: Ints, r: int, clock: int, minutes: float
+    weights: Floats,
+    hours: Ints,
+    states: Floats,
+    turn: Ints,
+    r: int,
+    first_age: int,
+    clock: int,
+    minutes: float,
 ) -> Floats:
     """Return the `(b, n, r)` weights of the queues' next aircraft, and fill in the `hours`.
 
@@ -85,7 +93,7 @@ def _with_ties(
         hours[row] = int(int(states[row, clock]) * (minutes / 60) + 1e-9) % HOURS
         for i in range(n):
             for k in range(r):
-                age = states[row, n + i * r + k]
+                age = states[row, first_age + i * r + k]
                 tied[row, i, k] = weights[row, i] * (1 + _TIE * (age - turn[row, i] / n))
     return tied
 
