@@ -213,8 +213,6 @@ def have_margins(game: Game, profiles: Ints, margins: Floats) -> Bools:
         told = np.arange(len(profiles))[:, None], profiles[:, players] + starts
         others = np.where(is_legal, responses, np.inf)
         others[told] = np.inf
-        paid[:, players], least[:, players] = (
-            responses[told],
-            np.minimum.reduceat(others, starts, 1),
-        )
+        paid[:, players] = responses[told]
+        least[:, players] = np.minimum.reduceat(others, starts, 1)
     return np.asarray((paid + margins - least <= game.tie_at(paid + np.abs(margins))).all(axis=1))

@@ -198,10 +198,8 @@ class RunwayEnv(HasRunwaySpec, gym.Env[Observation, Ints]):
     def _observe(self, conflicts: int) -> tuple[Observation, dict[str, Any]]:
         simulator = self._simulator
         rules, state, hides_ledger = simulator.rules, simulator.states[0], simulator.hides_ledger
-        self._game, queues = (
-            RunwayGame(rules, state.tobytes(), hides_ledger),
-            simulator.shown.queues[0],
-        )
+        self._game = RunwayGame(rules, state.tobytes(), hides_ledger)
+        queues = simulator.shown.queues[0]
         info = {
             "game": self._game,
             "joined": queues["joined"].copy(),

@@ -83,10 +83,8 @@ def inspect_links(graph: Graph, barriers: Floats) -> None:
                 for a in range(mi):
                     for b in range(mj):
                         theirs, mine = table[felt[t] + a * mj + b], table[paid[t] + b * mi + a]
-                        is_mirror, highest = (
-                            is_mirror and theirs == mine,
-                            max(highest, theirs, mine),
-                        )
+                        is_mirror = is_mirror and theirs == mine
+                        highest = max(highest, theirs, mine)
             barriers[i] = max(barriers[i], highest)
             if is_mirror:
                 paid[t] = MIRROR

@@ -164,10 +164,8 @@ def _value_claims(
             if opens[tree[node].runway] == 0:
                 best[tree[node].runway] = tree[node].queue
             node = tree[node].parent
-        width, rest = (
-            max(_ORDERS_IN_ALL // (count + 1), 1),
-            (batch.held_up[row], batch.blocked[row]),
-        )
+        width = max(_ORDERS_IN_ALL // (count + 1), 1)
+        rest = batch.held_up[row], batch.blocked[row]
         _split(idle[row], now, _search(now, best, later, width), later, *rest)
         for i in queues:
             for k in range(r):

@@ -189,9 +189,8 @@ def _compare(options: argparse.Namespace) -> Report:
     scenario = scenario_from(options) or Scenario.load("hub")
     if options.threshold is not None:
         options.objective = options.objective or "fairness"
-        registry.named_objective(
-            options.objective, options.threshold
-        )  # This refuses flags that disagree.
+        # This refuses flags that disagree.
+        registry.named_objective(options.objective, options.threshold)
         scenario = dataclasses.replace(scenario, threshold=options.threshold)
     if (names := options.coordinators) is None:
         names = comparison.default_names(scenario)

@@ -32,17 +32,17 @@ def gather(
     named: dict[str, list[str]] = {}
     for entry in entries:
         label, equals, name = (part.strip() for part in entry.partition("="))
-        names = named.setdefault(checks.text(label, f"the label in {entry!r}"), [])
-        if (name := name if equals else label) in names:
+        members = named.setdefault(checks.text(label, f"the label in {entry!r}"), [])
+        if (name := name if equals else label) in members:
             raise InputError(f"--coordinators names {entry!r} twice")
         if label != name and label in folders:
             raise InputError(f"the name {label!r} is taken by a policy")
-        names.append(name)
-    listed = {name for names in named.values() for name in names}
+        members.append(name)
+    listed = {name for members in named.values() for name in members}
     named |= {name: [name] for name in folders if name not in listed}
     return {
-        label: [run for name in names for run in _runs(name, folders, tasks)]
-        for label, names in named.items()
+        label: [run for name in members for run in _runs(name, folders, tasks)]
+        for label, members in named.items()
     }
 
 

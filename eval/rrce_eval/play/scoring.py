@@ -141,10 +141,8 @@ class Scorer:
         states, advice, actions, playing, is_certain = map(
             np.array, zip(*self._unmeasured, strict=True)
         )
-        self._unmeasured, stakes = (
-            [],
-            stakes_of(States(self._rules, states.reshape(playing.size, -1))),
-        )
+        self._unmeasured = []
+        stakes = stakes_of(States(self._rules, states.reshape(playing.size, -1)))
 
         def highest_gains(joint: Ints) -> Floats:
             gains = gains_from_deviating(stakes, joint.reshape(stakes.access.shape))
@@ -165,10 +163,8 @@ class Scorer:
             return self._players.with_slips(states, advice, self._generators)
         if announced:
             return self._rational(self._airport.game, announced, advice[0])[None]
-        actions, tempted = (
-            advice.copy(),
-            gains_from_deviating(stakes_of(states), advice).any(axis=1),
-        )
+        actions = advice.copy()
+        tempted = gains_from_deviating(stakes_of(states), advice).any(axis=1)
         for day in np.flatnonzero(tempted & self._recorder.playing):
             game = RunwayGame(self._rules, states.states[day].tobytes())
             actions[day] = self._rational(game, certain(advice[day]), advice[day])

@@ -168,7 +168,8 @@ class _Copy:
 
     def can_do(self, task: Task) -> bool:
         is_past = task.in_order and task.keys[0].number < self._next
-        return task[1:] == self._first[1:] and not is_past
+        is_same_job = task.pickled_job == self._first.pickled_job
+        return is_same_job and task.in_order == self._first.in_order and not is_past
 
     def __call__(self, numbers: Sequence[int]) -> list[Result]:
         for earlier in range(self._next, numbers[0]) if self._first.in_order else ():
